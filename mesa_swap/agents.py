@@ -1,0 +1,223 @@
+"""The cell: a Mesa agent whose methods are the rules of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import mesa
+
+from mesa_swap import checks
+from mesa_swap.moves import Move, chance
+
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+    from mesa_swap.species import Species
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+RULES = ("detach_probability", "move_probability", "swap_probability", "division_probability")
+HOOKS = ("after_move", "after_swap", "after_division", "after_death", "after_switch")
+TRAITS = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates")
+
+
+def local(rule: Method) -> Method:
+    """Promise that a rule depends only on `move`, the species and the model's fixed parameters.
+
+    Its answers are then kept in a table that the compiled engines read, and its mean-field
+    equation can be derived.
+    """
+    # The mark names the function, so that a wrapper which copies attributes promises nothing.
+    rule.local = rule  # type: ignore[attr-defined]
+    return rule
+
+
+def event(rate: float) -> Callable[[Method], Method]:
+    """Make a method a new kind of event, which each cell carries out at random times at `rate`.
+
+    An event `push` has the attribute `push_rate`, which a cell can set for itself.
+    """
+    rate = checks.rate("the rate in @event(rate=...)", rate)
+
+    def mark(method: Method) -> Method:
+        method.event_rate = rate  # type: ignore[attr-defined]
+        return method
+
+    return mark
+
+
+class SwitchRates(Mapping[str, float]):
+    """Rates by the name of a species. It cannot be edited, so that no change goes unnoticed."""
+
+    def __init__(self, rates: Mapping[str, float]) -> None:
+        if not isinstance(rates, Mapping):
+            raise TypeError(f"switch_rates must map names of species to rates, not {rates!r}")
+        self._rates = {
+            name: checks.rate(f"the rate of switching to {name!r}", rate)
+            for name, rate in rates.items()
+        }
+
+    def __getitem__(self, name: str) -> float:
+        return self._rates[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rates)
+
+    def __len__(self) -> int:
+        return len(self._rates)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._rates.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._rates)
+
+
+class FromSpecies:
+    """An attribute that a cell takes from its species until it is given its own."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, cell: Cell | None, owner: type) -> Any:
+        return self if cell is None else getattr(cell.species, self.name)
+
+
+class Cell(mesa.Agent):
+    """A cell. Subclass it and override a rule or a hook to change the model.
+
+    A cell attempts each kind of event at a rate, and a rule gives the chance that the attempt
+    succeeds. Any override is honoured; rules marked `@local` keep compiled speed.
+
+    Attributes:
+        species: Assign a `Species` or its name to switch.
+        parent_id: The `unique_id` of the cell that divided to make this one, or None.
+        move_rate, division_rate, death_rate, adhesion, switch_rates: Those of the species,
+            until they are assigned for this cell. Daughters inherit them.
+        parameters: A subclass's own parameters with their defaults. They become attributes of the
+            model, and can be set and swept like `rho`.
+        inherits: The names of further attributes that a daughter gets a copy of.
+    """
+
+    model: SwapModel
+    species: Species
+    parent_id: int | None = None
+    parameters: ClassVar[Mapping[str, Any]] = {}
+    inherits: ClassVar[tuple[str, ...]] = ()
+
+    move_rate: Any = FromSpecies()
+    division_rate: Any = FromSpecies()
+    death_rate: Any = FromSpecies()
+    adhesion: Any = FromSpecies()
+    switch_rates: Any = FromSpecies()
+
+    _events: ClassVar[tuple[str, ...]] = ()
+    _slot = 0  # while the cell is off the lattice
+    _lifted_from: tuple[int, int] | None = None
+
+    def __init__(self, model: SwapModel, species: Species | str | None = None) -> None:
+        """Make a cell that is not yet on the lattice; `model.grid.place_agent` puts it there."""
+        model._population.prepare(self, species)
+        super().__init__(model)
+
+    # Rules
+
+    @local
+    def detach_probability(self, move: Move) -> float:
+        """The chance that this cell breaks its bonds: (1 − adhesion)^(like neighbours)."""
+        adhesion = self.adhesion
+        return (1 - adhesion) ** move.like_neighbours if adhesion else 1.0
+
+    @local
+    def move_probability(self, move: Move) -> float:
+        """The chance that it hops to an empty site."""
+        return chance(self, "detach_probability", move)
+
+    @local
+    def swap_probability(self, move: Move) -> float:
+        """The chance that it swaps with the occupant: rho × its detach × the partner's detach."""
+        assert move.partner is not None
+        return (
+            self.model.rho
+            * chance(self, "detach_probability", move)
+            * chance(move.partner, "detach_probability", move.reversed())
+        )
+
+    @local
+    def division_probability(self, move: Move) -> float:
+        """The chance that it places a daughter on an empty site."""
+        return 1.0
+
+    # Hooks. Each is called once the lattice has changed, with `model.clock` at the event.
+
+    def after_move(self, direction: tuple[int, int]) -> None:
+        """This cell has hopped to an empty site."""
+
+    def after_swap(self, partner: Cell) -> None:
+        """This cell has swapped. Both cells are told, first the one that attempted it."""
+
+    def after_division(self, daughter: Cell) -> None:
+        """This cell has divided."""
+
+    def after_death(self, pos: tuple[int, int]) -> None:
+        """This cell has died at `pos`, and has left the model."""
+
+    def after_switch(self, previous: Species) -> None:
+        """This cell has changed species through `switch_rates`."""
+
+    # The cell's place in the model
+
+    @property
+    def pos(self) -> tuple[int, int] | None:
+        """The site (x, y), or None off the lattice. Assigning to it moves the cell."""
+        return self.model._population.position(self)
+
+    @pos.setter
+    def pos(self, pos: tuple[int, int] | None) -> None:
+        if pos is not None:
+            self.model.grid.move_agent(self, pos)
+        elif self._slot:
+            self.model.grid.remove_agent(self)
+
+    @property
+    def parent(self) -> Cell | None:
+        """The cell that divided to make this one, while it lives."""
+        return self.model._population.by_id.get(self.parent_id or 0)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("model", "unique_id", "pos") or "model" not in self.__dict__:
+            object.__setattr__(self, name, value)
+        else:
+            self.model._population.assign(self, name, value)
+
+    def __delattr__(self, name: str) -> None:
+        object.__delattr__(self, name)
+        self.model._population.retimed.add(self._slot)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        events = {}
+        for base in reversed(cls.__mro__):
+            for name, member in vars(base).items():
+                if callable(member) and hasattr(member, "event_rate"):
+                    events[name] = member.event_rate
+        cls._events = tuple(events)
+        for name, rate in events.items():
+            marked_here = hasattr(vars(cls).get(name), "event_rate")
+            if not hasattr(cls, f"{name}_rate") or (marked_here and f"{name}_rate" not in vars(cls)):
+                setattr(cls, f"{name}_rate", rate)
+
+    def _attempts(self) -> Iterator[tuple[float, str, str]]:
+        """The rate, kind and name of all that this cell attempts."""
+        yield self.move_rate, "move", ""
+        yield self.division_rate, "division", ""
+        yield self.death_rate, "death", ""
+        for name, rate in self.switch_rates.items():
+            yield rate, "switch", name
+        for name in self._events:
+            yield getattr(self, f"{name}_rate"), "event", name
+
+    def __repr__(self) -> str:
+        if "unique_id" not in vars(self):
+            return f"<{type(self).__name__}>"
+        return f"<{type(self).__name__} {self.unique_id} of {self.species.name!r} at {self.pos}>"

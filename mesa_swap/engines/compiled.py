@@ -1,0 +1,89 @@
+"""How kernels are compiled, and the random generator that they inline."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+# Numba's disk cache watches only the file that defines a kernel, not the helpers inlined from
+# other files. A checksum of them all in the cached name keeps old machine code from being loaded.
+_HERE = Path(__file__).parent
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "lattice.py"]
+_CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
+
+# Kernels allocate nothing, so they can do without reference counts, which would cost more than
+# an attempt does.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder can be written, so each process compiles for itself.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function into the kernels that call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+# Numba checks each signed index for being negative. Kernels index with `at(i)` to spare that.
+at = np.uint64
+
+Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
+
+def new_stream(seed: np.random.SeedSequence) -> np.ndarray:
+    return np.random.SFC64(seed).state["state"]["state"].copy()
+
+
+@inline
+def load(stored: np.ndarray) -> Stream:
+    return stored[0], stored[1], stored[2], stored[3]
+
+
+@inline
+def store(stored: np.ndarray, stream: Stream) -> None:
+    stored[0], stored[1], stored[2], stored[3] = stream
+
+
+@inline
+def draw(stream: Stream) -> tuple[np.uint64, Stream]:
+    """64 random bits and the stream after them. This is SFC64, bit for bit as in NumPy."""
+    a, b, c, counter = stream
+    bits = a + b + counter
+    rotated = c << np.uint64(24) | c >> np.uint64(40)
+    return bits, (b ^ b >> np.uint64(11), c * np.uint64(9), rotated + bits, counter + np.uint64(1))
+
+
+@intrinsic
+def _high_product(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return numba.uint64(numba.uint64, numba.uint64), generate
+
+
+@inline
+def uniform(bits: np.uint64) -> float:
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def split(bits: np.uint64, choices: int) -> tuple[np.int64, np.uint64]:
+    """A whole number below `choices`, and the random bits that are left over.
+
+    They are the whole and the fractional part of `choices * bits / 2**64`.
+    """
+    whole = _high_product(bits, np.uint64(choices))  # type: ignore[call-arg]
+    return np.int64(whole), bits * np.uint64(choices)

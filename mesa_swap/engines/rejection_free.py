@@ -1,0 +1,293 @@
+"""The n-fold way, compiled. It wins when adhesion is strong or the lattice is jammed.
+
+Each cell's true rate, summed over its events, is rounded up to a power of two, and the cell is
+kept in the bin for that power. A bin is drawn by its weight and a cell within it uniformly, so an
+event costs the same on any size of lattice. What the rounding added, less than half, is thinned
+away. Weights are integers, so their total has no rounding error to build up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mesa_swap.engines.compiled import at, draw, inline, kernel, load, split, store, uniform
+from mesa_swap.engines.lookup import (
+    CHANNELS,
+    DIVIDE,
+    DONE,
+    MISSED,
+    OWN_SHIFT,
+    PAUSED,
+    Rules,
+    Tables,
+    describe,
+    fate_rate,
+    give_birth,
+    look_up,
+    meet_fate,
+    pair_rate,
+)
+from mesa_swap.engines.state import (
+    EVENTS,
+    VACANT,
+    WATCH_FULL,
+    Arrays,
+    State,
+    code_at,
+    exchange,
+    neighbour,
+)
+from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, WALL
+
+# A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.
+BINS = 39
+NO_BIN = -1
+WEIGHT, WAITING, TOP = range(3)  # the entries of `Bins.book`; TOP is at or above each bin in use
+CROWDED = PAUSED + 1  # a kernel's word that a bin needs more room
+
+
+class Bins(NamedTuple):
+    members: np.ndarray  # sites; those of bin b begin at starts[b]
+    starts: np.ndarray
+    sizes: np.ndarray
+    bin_of: np.ndarray
+    rank: np.ndarray  # a site's place within its bin
+    descriptions: np.ndarray
+    waiting: np.ndarray  # a stack of the sites whose bin may be wrong
+    is_waiting: np.ndarray
+    book: np.ndarray
+
+
+@inline
+def _rate(arrays: Arrays, tables: Tables, bins: Bins, site: int, channel: int) -> float:
+    here = bins.descriptions[at(site)]
+    there = bins.descriptions[at(neighbour(arrays, site, channel & (DEGREE - 1)))]
+    rate = pair_rate(tables, here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
+    return look_up(tables, channel, here, there) if rate < 0 else rate
+
+
+@inline
+def _choose(
+    arrays: Arrays, tables: Tables, bins: Bins, site: int, chosen: float
+) -> tuple[int, float]:
+    """Add up a cell's rates until they pass `chosen`. Return the channel reached and the sum.
+
+    The channel is -1 for a death or a switch, and CHANNELS if the sum never passes. The sum is
+    negative after a miss.
+    """
+    code = code_at(arrays, site)
+    total = fate_rate(tables, code)
+    if chosen < total:
+        return -1, total
+    for channel in range(CHANNELS if tables.division_bounds[at(code)] else DIVIDE):
+        rate = _rate(arrays, tables, bins, site, channel)
+        if rate < 0:
+            return CHANNELS, rate
+        total += rate
+        if chosen < total:
+            return channel, total
+    return CHANNELS, total
+
+
+@inline
+def _bin_for(weight: float) -> int:
+    """The lowest bin whose weight is at least this, read from the float's exponent."""
+    exponent = (np.float64(weight).view(np.int64) - 1 >> 52) - 1022
+    return min(max(exponent, 0), BINS - 1) if weight > 0 else NO_BIN
+
+
+@inline
+def _rebin(bins: Bins, site: int, old: int, new: int) -> None:
+    if old != NO_BIN:
+        bins.sizes[at(old)] -= 1
+        last = bins.members[at(bins.starts[at(old)] + bins.sizes[at(old)])]
+        bins.members[at(bins.starts[at(old)] + bins.rank[at(site)])] = last
+        bins.rank[at(last)] = bins.rank[at(site)]
+        bins.book[WEIGHT] -= 1 << old
+    if new != NO_BIN:
+        bins.members[at(bins.starts[at(new)] + bins.sizes[at(new)])] = site
+        bins.rank[at(site)] = bins.sizes[at(new)]
+        bins.sizes[at(new)] += 1
+        bins.book[WEIGHT] += 1 << new
+        bins.book[TOP] = max(bins.book[TOP], new)
+    bins.bin_of[at(site)] = new
+
+
+@inline
+def _settle(arrays: Arrays, tables: Tables, bins: Bins, unit: float) -> int:
+    """Put each waiting site in its bin. After an early return it goes on where it stopped."""
+    while bins.book[WAITING]:
+        site, new = np.int64(bins.waiting[at(bins.book[WAITING] - 1)]), NO_BIN
+        if EMPTY < code_at(arrays, site) < WALL:
+            _, rate = _choose(arrays, tables, bins, site, math.inf)
+            if rate < 0:
+                return MISSED
+            new = _bin_for(rate * (1 / unit))
+        if new != bins.bin_of[at(site)]:
+            if new != NO_BIN and bins.starts[new] + bins.sizes[new] == bins.starts[new + 1]:
+                return CROWDED
+            _rebin(bins, site, np.int64(bins.bin_of[at(site)]), new)
+        bins.is_waiting[at(site)] = False
+        bins.book[WAITING] -= 1
+    return DONE
+
+
+@inline
+def _wait(arrays: Arrays, bins: Bins, site: int, height: int) -> int:
+    """Stack a site unless it is waiting already, without a branch. Return the new height."""
+    wanted = (code_at(arrays, site) != WALL) & (not bins.is_waiting[at(site)])
+    bins.waiting[at(height)] = site
+    bins.is_waiting[at(site)] |= wanted
+    return height + wanted
+
+
+@inline
+def _wait_around(arrays: Arrays, bins: Bins, begin: int, end: int) -> int:
+    height = end
+    for index in range(begin, end):
+        site = np.int64(bins.waiting[at(index)])
+        for direction in range(DEGREE):
+            height = _wait(arrays, bins, neighbour(arrays, site, direction), height)
+    return height
+
+
+@inline
+def _disturb(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbours: bool) -> None:
+    """Stack the sites whose rates depend on two that have changed."""
+    changed = _wait(arrays, bins, target, _wait(arrays, bins, site, 0))
+    beside = _wait_around(arrays, bins, 0, changed)
+    for index in range(beside if reads_neighbours else changed):
+        near = np.int64(bins.waiting[at(index)])
+        bins.descriptions[at(near)] = describe(arrays, near)
+    bins.book[WAITING] = _wait_around(arrays, bins, changed, beside) if reads_neighbours else beside
+
+
+@inline
+def _pick(bins: Bins, weight: int) -> tuple[int, int]:
+    """The site at this point of the total weight, and its bin."""
+    while not bins.sizes[at(bins.book[TOP])]:
+        bins.book[TOP] -= 1
+    index = bins.book[TOP]
+    while weight >= bins.sizes[at(index)] << index:
+        weight -= bins.sizes[at(index)] << index
+        index -= 1
+    return np.int64(bins.members[at(bins.starts[at(index)] + (weight >> index))]), index
+
+
+@kernel
+def _events(
+    arrays: Arrays,
+    tables: Tables,
+    bins: Bins,
+    unit: float,
+    reads_neighbours: bool,
+    until: float,
+    draws: np.ndarray,
+) -> int:
+    while True:
+        status = _settle(arrays, tables, bins, unit)
+        if status != DONE:
+            return status
+        if not draws[0] or (arrays.book[WATCH_FULL] and not arrays.book[VACANT]):
+            return PAUSED
+        bits, stream = draw(load(arrays.stream))
+        wait = -math.log(1.0 - uniform(bits)) / (bins.book[WEIGHT] * unit)
+        # Waiting has no memory, so an event that falls after `until` is simply forgotten.
+        if not bins.book[WEIGHT] or arrays.clock[0] + wait > until:
+            store(arrays.stream, stream)
+            arrays.clock[0] = until
+            return DONE
+        bits, stream = draw(stream)
+        site, index = _pick(bins, split(bits, bins.book[WEIGHT])[0])
+        bits, stream = draw(stream)
+        chosen = uniform(bits) * (1 << index) * unit
+        channel, total = _choose(arrays, tables, bins, site, chosen)
+        if total < 0:  # Nothing is stored yet, so the same draws are made again.
+            return MISSED
+        store(arrays.stream, stream)
+        arrays.clock[0] += wait
+        draws[0] -= 1
+        if channel == CHANNELS:
+            continue
+        arrays.book[EVENTS] += 1
+        direction = channel & (DEGREE - 1)
+        target = site if channel < 0 else neighbour(arrays, site, direction)
+        if channel < 0:
+            meet_fate(arrays, tables, site, chosen)
+        elif channel >= DIVIDE:
+            give_birth(arrays, tables, site, direction)
+        else:
+            exchange(arrays, site, direction, target)
+            if code_at(arrays, site) == code_at(arrays, target):
+                continue
+        _disturb(arrays, bins, site, target, reads_neighbours)
+
+
+@kernel
+def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
+    for site in range(len(descriptions)):
+        walled = code_at(arrays, site) >= WALL
+        descriptions[site] = WALL << OWN_SHIFT if walled else describe(arrays, site)
+
+
+class RejectionFreeEngine:
+    name = "rejection_free"
+    DRAW_COST = 64  # about how many of the direct engine's draws one of ours is worth
+
+    def __init__(self, state: State, rules: Rules) -> None:
+        self.state, self.rules = state, rules
+        self.bins: Bins | None = None
+
+    def reconsider(self) -> None:
+        """Check every site's bin. If no rate has changed, the run goes on as it would have."""
+        if (bins := self.bins) is not None:
+            codes = self.state.arrays.sites & CODE_MASK
+            bins.is_waiting[:] = (codes != EMPTY) & (codes < WALL) | (bins.bin_of != NO_BIN)
+            sites = np.flatnonzero(bins.is_waiting)
+            bins.waiting[: len(sites)], bins.book[WAITING] = sites, len(sites)
+            _describe_all(self.state.arrays, bins.descriptions)
+
+    def run(self, until: float, effort: int) -> None:
+        state, rules = self.state, self.rules
+        if (bins := self.bins) is None:
+            bins = self.bins = _empty_bins(state.lattice.size)
+            self.reconsider()
+        # The top bin must hold the highest possible rate, rounding included.
+        highest = (rules.move_bound + rules.other_bound) * (1 + 1e-9)
+        unit = math.ldexp(1.0, max(math.frexp(highest)[1], -900) - (BINS - 1))
+        draws = np.array([effort // self.DRAW_COST + 1])
+        while True:
+            status = _events(
+                state.arrays, rules.tables, bins, unit, rules.reads_neighbours, until, draws
+            )
+            if status == MISSED:
+                rules.fill()
+            elif status == CROWDED:
+                bins = self.bins = _with_room(bins)
+            else:
+                return
+
+
+def _empty_bins(size: int) -> Bins:
+    room = min(size, 16_384)
+    return Bins(
+        members=np.zeros(BINS * room, np.int32),
+        starts=np.arange(BINS + 1, dtype=np.int64) * room,
+        sizes=np.zeros(BINS, np.int64),
+        bin_of=np.full(size, NO_BIN, np.int8),
+        rank=np.zeros(size, np.int32),
+        descriptions=np.zeros(size, np.int64),
+        waiting=np.zeros(size + 1, np.int32),
+        is_waiting=np.zeros(size, np.bool_),
+        book=np.zeros(3, np.int64),
+    )
+
+
+def _with_room(bins: Bins) -> Bins:
+    """The same bins in the same order, each with room to double."""
+    starts = np.concatenate([[0], np.cumsum(2 * bins.sizes + 16 + bins.sizes.sum() // BINS)])
+    members = np.zeros(starts[-1], np.int32)
+    for old, new, size in zip(bins.starts, starts, bins.sizes, strict=False):
+        members[new : new + size] = bins.members[old : old + size]
+    return bins._replace(members=members, starts=starts)

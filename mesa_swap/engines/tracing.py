@@ -1,0 +1,61 @@
+"""Kernels that read the lattice for the recording."""
+
+import numpy as np
+
+from mesa_swap.engines.compiled import at, inline, kernel
+from mesa_swap.engines.state import Arrays, code_at
+from mesa_swap.lattice import CODE_MASK
+
+Shape = tuple[int, int]
+
+
+@inline
+def _unwrapped(arrays: Arrays, shape: Shape, slot: int) -> tuple[int, int]:
+    site, stride = arrays.site_of[at(slot)], np.uint32(shape[1] + 2)
+    column = np.int64(np.uint32(site // stride))
+    x, y = column - 1, site - column * stride - 1
+    return x + shape[0] * arrays.winding[at(slot), 0], y + shape[1] * arrays.winding[at(slot), 1]
+
+
+@kernel
+def unwrap(arrays: Arrays, shape: Shape, slots: np.ndarray, positions: np.ndarray) -> None:
+    for row in range(len(slots)):
+        positions[at(row), 0], positions[at(row), 1] = _unwrapped(arrays, shape, slots[at(row)])
+
+
+@kernel
+def add_squared_steps(
+    arrays: Arrays,
+    shape: Shape,
+    slots: np.ndarray,
+    last: np.ndarray,
+    interval: float,
+    sums: np.ndarray,
+    looks: np.ndarray,
+) -> None:
+    """Add dx², dy² and `interval` to `sums[code]` for each cell, and note where it is now.
+
+    `last[row]` holds a cell's code and position at the look before. A step counts for the species
+    that began it, and the first look at a cell for code 0.
+    """
+    for index in range(len(slots)):
+        row, slot = at(index), slots[at(index)]
+        x, y = _unwrapped(arrays, shape, slot)
+        code, dx, dy = at(last[row, 0]), x - last[row, 1], y - last[row, 2]
+        if dx | dy:
+            sums[code, 0] += dx * dx
+            sums[code, 1] += dy * dy
+        looks[code] += 1
+        last[row, 0], last[row, 1], last[row, 2] = code_at(arrays, arrays.site_of[at(slot)]), x, y
+    for code in range(len(looks)):
+        sums[code, 2] += interval * looks[code]
+        looks[code] = 0
+
+
+@kernel
+def count_columns(sites: np.ndarray, counts: np.ndarray) -> None:
+    """Fill `counts[code, x]`. Its last row takes the walls."""
+    stride, walls = len(sites) // (counts.shape[1] + 2), counts.shape[0] - 1
+    for x in range(counts.shape[1]):
+        for site in range((x + 1) * stride + 1, (x + 2) * stride - 1):
+            counts[at(min(sites[at(site)] & CODE_MASK, walls)), at(x)] += 1

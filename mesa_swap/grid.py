@@ -1,0 +1,137 @@
+"""The SingleGrid that shows the lattice to Mesa. It stores nothing, so it is never stale."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from mesa.space import SingleGrid
+
+from mesa_swap import checks
+from mesa_swap.agents import Cell
+from mesa_swap.engines.state import VACANT
+from mesa_swap.lattice import EMPTY
+from mesa_swap.population import Population
+
+Position = tuple[int, int]
+
+
+class Column(Sequence[Cell | None]):
+    """Reads like one of the lists in which Mesa's own grid keeps its agents."""
+
+    def __init__(self, population: Population, x: int) -> None:
+        lattice = population.state.lattice
+        self._population = population
+        self._sites = range(lattice.site(x, 0), lattice.site(x, lattice.height))
+
+    def __len__(self) -> int:
+        return len(self._sites)
+
+    def __getitem__(self, y: Any) -> Any:
+        if isinstance(y, slice):
+            return [self._population.cell_at(site) for site in self._sites[y]]
+        return self._population.cell_at(self._sites[y])
+
+
+class SwapGrid(SingleGrid):
+    """Mesa's `SingleGrid`, read from and written to the arrays that the engines use.
+
+    A blocked site holds no agent, and is not empty.
+    """
+
+    def __init__(self, population: Population) -> None:
+        # Mesa's constructor is not called: it would build a second copy of the lattice.
+        self._population, self._state = population, population.state
+        self._columns: list[Column] = []
+        self._neighborhood_cache: dict[Any, Any] = {}
+        self.properties: dict[str, Any] = {}
+
+    width = property(lambda self: self._state.lattice.width)
+    height = property(lambda self: self._state.lattice.height)
+    torus = property(lambda self: self._state.lattice.torus)
+    num_cells = property(lambda self: self.width * self.height)
+
+    @property
+    def _grid(self) -> list[Column]:
+        self._population.wake()
+        if not self._columns:
+            self._columns = [Column(self._population, x) for x in range(self.width)]
+        return self._columns
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return found[:] if isinstance(found, Column) else found
+
+    @property
+    def _empty_mask(self) -> np.ndarray:
+        return self._state.codes() == EMPTY
+
+    @property
+    def empties(self) -> set[Position]:
+        return {(x, y) for x, y in np.argwhere(self._empty_mask).tolist()}
+
+    def build_empties(self) -> None:
+        """There is nothing to build: `empties` is worked out when it is read."""
+
+    def exists_empty_cells(self) -> bool:
+        return self._state.book[VACANT] > 0
+
+    def is_cell_empty(self, pos: Position) -> bool:
+        return self._state.sites[self._site(pos)] == EMPTY
+
+    def place_agent(self, agent: Cell, pos: Position) -> None:
+        if self._own(agent).pos is not None:
+            raise ValueError(f"{agent!r} is on the lattice already; move_agent moves it")
+        self._population.place(agent, self._empty_site(pos))
+
+    def remove_agent(self, agent: Cell) -> None:
+        """Take a cell off the lattice. It stays in `model.agents`, idle, until `agent.remove()`."""
+        if agent.pos is not None:
+            self._population.lift(self._own(agent))
+
+    def move_agent(self, agent: Cell, pos: Position) -> None:
+        if self._own(agent).pos is None:
+            self.place_agent(agent, pos)
+        elif (site := self._population.site_of(agent)) != self._site(pos):
+            self._population.exchange(site, self._empty_site(pos))
+
+    def swap_pos(self, agent_a: Cell, agent_b: Cell) -> None:
+        for agent in (agent_a, agent_b):
+            if self._own(agent).pos is None:
+                raise ValueError(f"{agent!r} is not on the lattice")
+        self._population.exchange(*map(self._population.site_of, (agent_a, agent_b)))
+
+    def move_to_empty(self, agent: Cell) -> None:
+        random = self._own(agent).random
+        if not self.exists_empty_cells():
+            raise ValueError("the lattice has no empty site")
+        for _ in range(50):
+            pos = random.randrange(self.width), random.randrange(self.height)
+            if self.is_cell_empty(pos):
+                break
+        else:
+            pos = random.choice(sorted(self.empties))
+        self.move_agent(agent, pos)
+
+    def _own(self, agent: Cell) -> Cell:
+        if not isinstance(agent, Cell):
+            raise TypeError(f"only a Cell can be on this grid, not {type(agent).__name__}")
+        if self._population.by_id.get(agent.unique_id) is not agent:
+            raise ValueError(f"{agent!r} has been removed, or belongs to another model")
+        return agent
+
+    def _site(self, pos: Position) -> int:
+        x, y = pos
+        if type(x) is not int or type(y) is not int:
+            x, y = (checks.whole("a coordinate", value, -(2**62)) for value in pos)
+        lattice = self._state.lattice
+        if not lattice.torus and not (0 <= x < lattice.width and 0 <= y < lattice.height):
+            raise ValueError(f"{(x, y)} is outside the {lattice.width} by {lattice.height} lattice")
+        return lattice.site(x % lattice.width, y % lattice.height)
+
+    def _empty_site(self, pos: Position) -> int:
+        site = self._site(pos)
+        if self._state.sites[site] != EMPTY:
+            occupant = self._population.cell_at(site)
+            cause = f"it holds {occupant!r}" if occupant else "it is blocked"
+            raise ValueError(f"site {tuple(pos)} is not empty: {cause}")
+        return site

@@ -1,0 +1,193 @@
+"""Where the cells start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mesa_swap import checks
+from mesa_swap.lattice import Lattice
+
+Span = tuple[int, int] | range | slice | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Fill:
+    species: str
+    density: float
+    count: int | None
+    region: np.ndarray = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A recipe for a random start. Each method returns a new layout.
+
+    The paper's block of A in a background of B is
+
+        Layout(200, 20).fill("A", x=(80, 120)).fill_rest("B", density=0.5)
+    """
+
+    width: int
+    height: int
+    _fills: tuple[_Fill, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        lattice = Lattice(self.width, self.height)
+        object.__setattr__(self, "width", lattice.width)
+        object.__setattr__(self, "height", lattice.height)
+
+    def fill(
+        self,
+        species: str,
+        density: float | None = None,
+        *,
+        count: int | None = None,
+        x: Span = None,
+        y: Span = None,
+        where: np.ndarray | None = None,
+    ) -> Layout:
+        """Put cells of a species in a region. Densities add where regions overlap.
+
+        Args:
+            species: Its name.
+            density: The chance for each site, independently. Without this or `count`, it is 1.
+            count: An exact number of cells, placed uniformly. Exact counts can share a region,
+                but cannot overlap a density or a different region.
+            x: The columns (start, stop), counted from 0 and without `stop`. By default, all.
+            y: The same for rows.
+            where: A boolean array [x, y] that narrows the region further.
+        """
+        species = getattr(species, "name", species)
+        if density is not None and count is not None:
+            raise ValueError(f"give a density or a count for species {species!r}, not both")
+        region = np.zeros((self.width, self.height), bool)
+        region[_span("x", x, self.width), _span("y", y, self.height)] = True
+        if where is not None:
+            region &= check_mask("where", where, region.shape)
+        if count is not None:
+            count, density = checks.whole(f"the count of species {species!r}", count), 0.0
+        density = 1.0 if density is None else density
+        density = checks.probability(f"the density of species {species!r}", density)
+        layout = replace(self, _fills=(*self._fills, _Fill(species, density, count, region)))
+        layout._check_overlaps()
+        return layout
+
+    def fill_rest(
+        self, species: str, density: float | None = None, *, count: int | None = None
+    ) -> Layout:
+        """Like `fill`, for the sites outside every region so far."""
+        rest = np.ones((self.width, self.height), bool)
+        for fill in self._fills:
+            rest &= ~fill.region
+        return self.fill(species, density, count=count, where=rest)
+
+    def _check_overlaps(self) -> None:
+        *earlier, new = self._fills
+        for fill in earlier:
+            counts = (fill.count is not None) + (new.count is not None)
+            shared = counts == 2 and np.array_equal(fill.region, new.region)
+            if counts and not shared and (fill.region & new.region).any():
+                raise ValueError(
+                    f"the regions of {fill.species!r} and {new.species!r} overlap, and an exact "
+                    "count can only share its whole region with other exact counts"
+                )
+        self._check_total(sum(self._density(fill, fill.region) for fill in self._fills))
+
+    @staticmethod
+    def _density(fill: _Fill, region: np.ndarray) -> np.ndarray:
+        if fill.count is None:
+            return region * fill.density
+        if fill.count > (sites := np.count_nonzero(region)):
+            raise ValueError(f"{fill.count} cells of {fill.species!r} do not fit on {sites} sites")
+        return region * (fill.count / max(sites, 1))
+
+    @staticmethod
+    def _check_total(total: Any) -> None:
+        if np.max(total) > 1 + 1e-12:
+            x, y = np.unravel_index(np.argmax(total), np.shape(total))
+            raise ValueError(
+                f"the densities at x = {x}, y = {y} add up to {np.max(total):.6g}, which is above "
+                "1. To fill only the sites that are left, use fill_rest"
+            )
+
+    def expected(self, names: Sequence[str], blocked: np.ndarray | None = None) -> np.ndarray:
+        """The mean occupancy over many starts, indexed [species, x, y]."""
+        density = np.zeros((len(names), self.width, self.height))
+        for fill in self._fills:
+            code = names.index(checks.known("species", fill.species, names))
+            density[code] += self._density(fill, _open(fill, blocked))
+        self._check_total(density.sum(axis=0))
+        return density
+
+    def sample(
+        self, names: Sequence[str], rng: np.random.Generator, blocked: np.ndarray | None = None
+    ) -> np.ndarray:
+        """One start, coded like `SwapModel`'s `initial`."""
+        occupancy = np.zeros((self.width, self.height), np.uint8)
+        chance = rng.random(occupancy.shape)
+        for fill in self._fills:
+            code = names.index(checks.known("species", fill.species, names)) + 1
+            free = _open(fill, blocked) & (occupancy == 0)
+            if fill.count is None:
+                chance[free] -= fill.density
+                occupancy[free & (chance < 0)] = code
+            else:
+                self._density(fill, free)
+                occupancy.flat[rng.choice(np.flatnonzero(free), fill.count, replace=False)] = code
+        return occupancy
+
+
+def _open(fill: _Fill, blocked: np.ndarray | None) -> np.ndarray:
+    return fill.region if blocked is None else fill.region & ~blocked
+
+
+def _span(name: str, span: Any, length: int) -> slice:
+    if span is None:
+        return slice(None)
+    if isinstance(span, range | slice) and span.step in (1, None):
+        span = span.start or 0, length if span.stop is None else span.stop
+    if not isinstance(span, tuple | list) or len(span) != 2:
+        raise TypeError(f"{name} must be a pair (start, stop), not {span!r}")
+    start, stop = (checks.whole(name, end) for end in span)
+    if not start < stop <= length:
+        raise ValueError(f"{name} = ({start}, {stop}) must satisfy 0 <= start < stop <= {length}")
+    return slice(start, stop)
+
+
+def check_mask(name: str, mask: Any, shape: tuple[int, ...]) -> np.ndarray:
+    mask = np.asarray(mask)
+    if mask.shape != shape:
+        raise ValueError(f"{name} has shape {mask.shape}, but the lattice [x, y] has {shape}")
+    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+        raise ValueError(f"{name} must hold only True and False")
+    return mask.astype(bool)
+
+
+def check_occupancy(initial: Any, species: int) -> np.ndarray:
+    """Return a start that was given as an array, as one of small integers."""
+    try:
+        array = np.asarray(initial)
+    except ValueError:
+        raise ValueError("initial is ragged: its rows differ in length") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError("initial must be a Layout or an array of integers, and not ragged")
+    if array.ndim != 2 or not array.size:
+        raise ValueError(
+            f"initial must be a two-dimensional array [x, y] with at least one site, not one of "
+            f"shape {array.shape}. A single row has shape (width, 1)"
+        )
+    Lattice(*array.shape)
+    wrong = ~((array >= 0) & (array <= species))
+    if array.dtype.kind == "f":
+        wrong |= array != np.round(array)
+    if wrong.any():
+        x, y = np.argwhere(wrong)[0]
+        raise ValueError(
+            f"initial[{x}, {y}] is {array[x, y]}, an unknown species: each entry must be an "
+            f"integer from 0 (empty) to {species}, the number of species"
+        )
+    return array.astype(np.uint8)

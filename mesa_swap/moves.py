@@ -1,0 +1,130 @@
+"""What a rule is told about an attempt."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from mesa_swap.lattice import CODE_MASK, DEGREE, DIRECTIONS, EMPTY, WALL
+
+if TYPE_CHECKING:
+    from mesa_swap.agents import Cell
+    from mesa_swap.population import Population
+    from mesa_swap.species import Species
+
+    Neighbours = tuple[Species | None, ...]
+
+
+class Move:
+    """An attempt to move or divide, as the cell that is asked sees it, before anything changes.
+
+    Attributes:
+        direction: (dx, dy) from the cell to the target site.
+        partner: The cell on the target site, or None.
+    """
+
+    __slots__ = ("direction", "partner")
+    direction: tuple[int, int]
+    partner: Cell | None
+
+    @property
+    def target(self) -> Species | None:
+        """The species on the target site."""
+        return None if self.partner is None else self.partner.species
+
+    @property
+    def neighbours(self) -> Neighbours:
+        """The species at +x, −x, +y and −y of the cell. An empty site or a wall is None."""
+        raise NotImplementedError
+
+    @property
+    def target_neighbours(self) -> Neighbours:
+        """The same around the target site, so the cell itself is among them."""
+        raise NotImplementedError
+
+    @property
+    def like_neighbours(self) -> int:
+        """How many of `neighbours` are of the cell's own species."""
+        raise NotImplementedError
+
+    @property
+    def target_pos(self) -> tuple[int, int]:
+        """The target site's (x, y). A local rule may not read it."""
+        raise NotImplementedError
+
+    def reversed(self) -> Move:
+        """A swap as the partner sees it."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        def name(species: Species | None) -> str | None:
+            return species and species.name
+
+        return (
+            f"Move(direction={self.direction}, target={name(self.target)!r}, "
+            f"neighbours={tuple(map(name, self.neighbours))}, "
+            f"target_neighbours={tuple(map(name, self.target_neighbours))})"
+        )
+
+
+class LiveMove(Move):
+    """A move that reads the lattice, and only as much of it as the rule asks for."""
+
+    __slots__ = ("_cell", "_heading", "_population", "_site", "_target")
+
+    def __init__(
+        self,
+        population: Population,
+        cell: Cell,
+        site: int,
+        heading: int,
+        target: int,
+        partner: Cell | None,
+    ) -> None:
+        self._population, self._cell, self.partner = population, cell, partner
+        self._site, self._target = site, target
+        self._heading, self.direction = heading, DIRECTIONS[heading]
+
+    def _codes(self, site: int) -> list[int]:
+        state = self._population.state
+        return [state.sites[state.neighbour(site, d)] & CODE_MASK for d in range(DEGREE)]
+
+    def _species(self, site: int) -> Neighbours:
+        species = self._population.species
+        return tuple([species[c - 1] if EMPTY < c < WALL else None for c in self._codes(site)])
+
+    @property
+    def neighbours(self) -> Neighbours:
+        return self._species(self._site)
+
+    @property
+    def target_neighbours(self) -> Neighbours:
+        return self._species(self._target)
+
+    @property
+    def like_neighbours(self) -> int:
+        return self._codes(self._site).count(self._population.state.sites[self._site] & CODE_MASK)
+
+    @property
+    def target_pos(self) -> tuple[int, int]:
+        return self._population.state.lattice.position(self._target)
+
+    def reversed(self) -> Move:
+        if self.partner is None:
+            raise ValueError("the target site is empty, so there is no partner's side to this move")
+        return LiveMove(
+            self._population, self.partner, self._target, self._heading ^ 1, self._site, self._cell
+        )
+
+
+def chance(cell: Cell, rule: str, move: Move) -> float:
+    """Ask one of a cell's rules, and refuse an answer that is no probability."""
+    answer = getattr(cell, rule)(move)
+    try:
+        if 0 <= answer <= 1:
+            return answer
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{type(cell).__name__}.{rule} returned {answer!r}, which is not a probability from 0 to "
+        f"1, for a cell of species {cell.species.name!r} and {move!r}"
+    )

@@ -1,0 +1,273 @@
+"""Keeps Mesa's agents and the arrays telling the same story.
+
+The arrays hold the state. Agents are made when someone first asks for them, and from then on
+births, deaths and switches in a compiled engine reach them at the end of each step.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesa_swap import checks
+from mesa_swap.agents import TRAITS, Cell, SwitchRates
+from mesa_swap.engines import state as kernels
+from mesa_swap.engines.state import NEXT_ID, SLOTS, TURNOVER, State
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
+from mesa_swap.species import Species
+
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+
+BYTES_PER_AGENT = 600
+_NO_PENDING_CELL = (0, 0, 0)
+
+
+class Population:
+    def __init__(self, model: SwapModel, state: State, species: tuple[Species, ...]) -> None:
+        self.model, self.state, self.species = model, state, species
+        self.codes = {kind.name: code for code, kind in enumerate(species, 1)}
+        self.cells: dict[int, Cell] = {}  # by slot
+        self.by_id: dict[int, Cell] = {}  # on the lattice or off it
+        self.awake = False
+        self.retimed: set[int] = set()  # slots whose rates the Python engine must read again
+        self.own_state: set[str] = set()  # the attributes ever set on a single cell
+        self._mirrored = np.zeros(0, np.int64)  # for each slot, its agent's id and code
+        self._turnover = -1
+        self._syncing = False
+        self._pending = _NO_PENDING_CELL  # the slot, id and parent of the agent being made
+
+    # From the arrays to the agents
+
+    def wake(self) -> None:
+        """Make the agents, if they have not been made yet."""
+        if not self.awake:
+            cells = int(self.state.arrays.counts.sum())
+            mend = "Read model.occupancy in place of the agents, and use @local rules."
+            checks.fits_in_memory(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
+            self._mirrored = np.zeros(len(self.state.site_of), np.int64)
+            self.awake = True
+        self.sync()
+
+    def sync(self) -> None:
+        """Catch up with a compiled engine."""
+        state = self.state
+        if not self.awake or self._turnover == state.book[TURNOVER] or self._syncing:
+            return
+        self._syncing = True
+        try:
+            ids = state.arrays.ids[: state.book[SLOTS] + 1]
+            now = np.where(ids > 0, ids << CODE_BITS | state.codes_of(np.arange(len(ids))), 0)
+            changed = np.flatnonzero(now != self._mirrored[: len(ids)])
+            changed = changed[np.argsort(ids[changed], kind="stable")].tolist()
+            for slot in changed:
+                if (cell := self.cells.get(slot)) and cell.unique_id != ids[slot]:
+                    self._detach(cell)
+                    cell.remove()
+            for slot in changed:
+                if slot in self.cells:
+                    self._follow_species(self.cells[slot])
+                elif ids[slot]:
+                    self._adopt(slot, self._species_in(slot).cell)
+            self._turnover = state.book[TURNOVER]
+        finally:
+            self._syncing = False
+
+    def _species_in(self, slot: int) -> Species:
+        return self.species[(self.state.sites[self.state.site_of[slot]] & CODE_MASK) - 1]
+
+    def _adopt(self, slot: int, kind: type[Cell]) -> Cell:
+        """Make the agent for a cell that the arrays already hold."""
+        arrays = self.state.arrays
+        self._pending = slot, int(arrays.ids[slot]), int(arrays.parents[slot])
+        try:
+            cell = kind(self.model, self._species_in(slot))
+            if self._pending is not _NO_PENDING_CELL:
+                raise TypeError(f"{kind.__name__}.__init__ must call super().__init__")
+        finally:
+            self._pending = _NO_PENDING_CELL
+        return cell
+
+    def _attach(self, cell: Cell, slot: int) -> None:
+        object.__setattr__(cell, "_slot", slot)
+        self.cells[slot] = cell
+        self._mirrored[slot] = cell.unique_id << CODE_BITS | self.codes[cell.species.name]
+        self.retimed.add(slot)
+
+    def _detach(self, cell: Cell) -> None:
+        del self.cells[cell._slot]
+        self._mirrored[cell._slot] = 0
+        self.retimed.add(cell._slot)
+        object.__setattr__(cell, "_slot", 0)
+
+    def _follow_species(self, cell: Cell) -> None:
+        self._become(cell, self._species_in(cell._slot))
+
+    def _become(self, cell: Cell, species: Species) -> None:
+        if species.cell is not cell.species.cell:
+            self._change_class(cell, species.cell)
+        object.__setattr__(cell, "species", species)
+        if cell._slot:
+            self._attach(cell, cell._slot)
+
+    def _change_class(self, cell: Cell, kind: type[Cell]) -> None:
+        self.model._refile(cell, lambda: object.__setattr__(cell, "__class__", kind))
+
+    def _caught_up(self) -> None:
+        """Note a change that was made to the arrays and the agents together."""
+        self.state.edits += 1
+        self._turnover = self.state.book[TURNOVER]
+
+    # What agents call
+
+    def resolve(self, species: Species | str) -> Species:
+        name = species.name if isinstance(species, Species) else species
+        found = self.species[self.codes[checks.known("species", name, self.codes)] - 1]
+        if isinstance(species, Species) and species != found:
+            raise ValueError(f"{species!r} differs from the model's {found!r}")
+        return found
+
+    def prepare(self, cell: Cell, species: Species | str | None) -> None:
+        """Give a new agent its species, before Mesa registers it."""
+        if self._pending is not _NO_PENDING_CELL:
+            species = self._species_in(self._pending[0])
+        elif species is not None:
+            species = self.resolve(species)
+        else:
+            fitting = [kind for kind in self.species if kind.cell is type(cell)] or self.species
+            if len(fitting) > 1:
+                names = " or ".join(repr(kind.name) for kind in fitting)
+                raise ValueError(f"name the new cell's species: {names}")
+            species = fitting[0]
+        if type(cell) is not species.cell:
+            self.own_state.add("__class__")
+        self.own_state.update(vars(cell))  # whatever was set before super().__init__
+        for name in self._own_traits(cell):
+            object.__setattr__(cell, name, self._checked(cell, name, getattr(cell, name)))
+        object.__setattr__(cell, "species", species)
+
+    def enrol(self, agent: Any) -> None:
+        """Give an agent that Mesa has just registered its id, from the count that engines use."""
+        (slot, identity, parent), self._pending = self._pending, _NO_PENDING_CELL
+        if not slot:
+            identity = self.state.book[NEXT_ID]
+            self.state.book[NEXT_ID] += 1
+        agent.unique_id = identity
+        if isinstance(agent, Cell):
+            self.by_id[identity] = agent
+            if parent:
+                object.__setattr__(agent, "parent_id", parent)
+            if slot:
+                self._attach(agent, slot)
+
+    def dismiss(self, agent: Any) -> None:
+        if isinstance(agent, Cell):
+            self.lift(agent)
+            self.by_id.pop(agent.unique_id, None)
+
+    def position(self, cell: Cell) -> tuple[int, int] | None:
+        if not cell._slot:
+            return None
+        self.state.locate()
+        return self.state.lattice.position(self.state.site_of[cell._slot])
+
+    def assign(self, cell: Cell, name: str, value: Any) -> None:
+        """Set an attribute of one cell, and see that the simulation takes notice."""
+        if name == "species":
+            self.switch(cell, value)
+            return
+        if name == "__class__":
+            self._change_class(cell, value)
+        else:
+            object.__setattr__(cell, name, self._checked(cell, name, value))
+        self.own_state.add(name)
+        if name.endswith(("_rate", "_rates", "__class__")):
+            self.retimed.add(cell._slot)
+
+    def _checked(self, cell: Cell, name: str, value: Any) -> Any:
+        if name == "adhesion":
+            return checks.probability(name, value)
+        if name == "switch_rates":
+            return SwitchRates({self.resolve(to).name: r for to, r in SwitchRates(value).items()})
+        return checks.rate(name, value) if self._is_trait(cell, name) else value
+
+    @staticmethod
+    def _is_trait(cell: Cell, name: str) -> bool:
+        return name in TRAITS or (name.endswith("_rate") and name[:-5] in cell._events)
+
+    def _own_traits(self, cell: Cell) -> list[str]:
+        if not self.own_state:
+            return []
+        return [name for name in vars(cell) if self._is_trait(cell, name)]
+
+    # Edits. Each checks first and changes after, so that a failed one leaves the model whole.
+
+    def cell_at(self, site: int) -> Cell | None:
+        word = self.state.sites[site]
+        return self.cells[word >> CODE_BITS] if EMPTY < word & CODE_MASK < WALL else None
+
+    def site_of(self, cell: Cell) -> int:
+        self.state.locate()
+        return self.state.site_of[cell._slot]
+
+    def place(self, cell: Cell, site: int) -> None:
+        code, parent = self.codes[cell.species.name], cell.parent_id or 0
+        self._attach(cell, kernels.add(self.state.arrays, site, code, cell.unique_id, parent))
+        if cell._lifted_from:
+            self.state.wind_towards(cell._slot, cell._lifted_from)
+        self._caught_up()
+
+    def lift(self, cell: Cell) -> None:
+        if cell._slot:
+            object.__setattr__(cell, "_lifted_from", self.state.unwrapped(cell._slot))
+            kernels.remove(self.state.arrays, self.site_of(cell))
+            self._detach(cell)
+            self._caught_up()
+
+    def exchange(self, site: int, target: int) -> None:
+        cells = [cell for cell in (self.cell_at(site), self.cell_at(target)) if cell]
+        before = [self.state.unwrapped(cell._slot) for cell in cells]
+        self.state.exchange(site, target)
+        for cell, position in zip(cells, before, strict=True):
+            self.state.wind_towards(cell._slot, position)
+        self.state.edits += 1
+
+    def switch(self, cell: Cell, species: Species | str) -> None:
+        species = self.resolve(species)
+        if cell._slot:
+            kernels.switch(self.state.arrays, self.site_of(cell), self.codes[species.name])
+            self._caught_up()
+        self._become(cell, species)
+
+    def divide(self, mother: Cell, direction: int) -> Cell:
+        site, species = self.site_of(mother), mother.species
+        target = self.state.neighbour(site, direction)
+        if not mother._slot or self.state.sites[target] != EMPTY:
+            raise RuntimeError("division_probability changed the lattice; use a hook or an @event")
+        names = (*self._own_traits(mother), *mother.inherits)
+        inherited = {name: copy.copy(getattr(mother, name)) for name in names}
+        code = self.codes[species.divides_into or species.name]
+        slot = kernels.divide(self.state.arrays, site, direction, code)
+        self._follow_species(mother)
+        self._caught_up()
+        try:
+            daughter = self._adopt(slot, type(mother))
+        except BaseException:
+            if slot in self.cells:
+                self.cells[slot].remove()
+            else:
+                kernels.remove(self.state.arrays, target)
+            self.switch(mother, species)
+            raise
+        for name, value in inherited.items():
+            setattr(daughter, name, value)
+        return daughter
+
+    def replace_species(self, species: tuple[Species, ...]) -> None:
+        if [kind.name for kind in species] != list(self.codes):
+            raise ValueError(f"the species must keep their names and order: {list(self.codes)}")
+        self.species = species
+        for cell in self.by_id.values():
+            self._become(cell, self.resolve(cell.species.name))

@@ -1,0 +1,205 @@
+"""The DataCollector: what is recorded at each step."""
+
+from __future__ import annotations
+
+import json
+import operator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+
+from mesa_swap import checks, compat
+from mesa_swap.engines.tracing import count_columns
+from mesa_swap.tracking import Frame
+
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+
+RECORDS = ("profile", "occupancy", "tracks", "ssd")
+_RESERVED = {
+    *RECORDS,
+    *("clock", "fill_time", "end_time", "seed", "setup", "description", "start", "count"),
+    *("time", "species", "x", "y", "cell", "axis", "replicate", "position", "cell_species"),
+    *("ssd_time", "blocked", "statistic", "runs"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What theory needs to know about a run. It travels in each record, and so in `batch_run`."""
+
+    description: str  # JSON
+    start: np.ndarray  # mean occupancy: [species, x, y], or [species, x] if no row differs
+    blocked: np.ndarray | None
+
+    def __deepcopy__(self, memo: Any) -> Setup:
+        return self
+
+    def __repr__(self) -> str:
+        return "<setup>"
+
+
+def jsonable(value: Any) -> Any:
+    """A stand-in for a value that JSON has no form for."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.__qualname__ if hasattr(value, "__qualname__") else repr(value)
+
+
+def describe(model: SwapModel) -> str:
+    scheduler, recorder = model.scheduler, model._recorder
+    rules = "python" if scheduler.need_for_python() else "local" if scheduler.custom else "default"
+    description = {
+        "model": type(model).__name__,
+        "width": model.grid.width,
+        "height": model.grid.height,
+        "torus": model.torus,
+        "rho": model.rho,
+        "species": [{f.name: getattr(kind, f.name) for f in fields(kind)} for kind in model.species],
+        "parameters": {name: getattr(model, name) for name in model._parameters},
+        "rules": rules,
+        "engine": scheduler.requested,
+        "dt": model.dt,
+        "ssd_step": min(model.ssd_step or model.dt, model.dt),
+        "reporters": recorder.own_reporters,
+        "disturbed": False,
+    }
+    return json.dumps(description, default=jsonable)
+
+
+def _count(code: int, model: SwapModel) -> int:
+    return int(model._state.arrays.counts[code])
+
+
+def _setup(model: SwapModel) -> Setup:
+    return model._recorder.setup
+
+
+def _profile(model: SwapModel) -> np.ndarray:
+    counts = np.zeros((len(model.species) + 2, model.grid.width), np.int32)
+    count_columns(model._state.arrays.sites, counts)
+    return counts[1:-1] / model.grid.height
+
+
+def _occupancy(model: SwapModel) -> np.ndarray:
+    return model.occupancy.astype(np.uint8)
+
+
+def _tracks(model: SwapModel) -> Frame:
+    return model._tracker.frame()
+
+
+def _ssd(model: SwapModel) -> np.ndarray:
+    return model._tracker.sums[1:].copy()
+
+
+_REPORTERS = {"profile": _profile, "occupancy": _occupancy, "tracks": _tracks, "ssd": _ssd}
+
+
+def check_record(record: str | Iterable[str] | None, tracking: bool) -> tuple[str, ...]:
+    if record is None:
+        return ("profile", "tracks") if tracking else ("profile",)
+    names = record.replace(",", " ").split() if isinstance(record, str) else record
+    wanted = {checks.known("kind of record", name, RECORDS) for name in names}
+    if tracking and "ssd" not in wanted:
+        wanted.add("tracks")
+    return tuple(name for name in RECORDS if name in wanted)
+
+
+class Recorder(mesa.DataCollector):
+    """Mesa's DataCollector, with one record for each step, in which the lattice is whole arrays."""
+
+    setup: Setup
+
+    def __init__(
+        self,
+        names: Iterable[str],
+        record: tuple[str, ...],
+        reporters: Mapping[str, Any],
+        agent_reporters: Mapping[str, Any],
+    ) -> None:
+        own: dict[str, Any] = {
+            "clock": "clock",
+            **{f"count_{name}": partial(_count, code) for code, name in enumerate(names, 1)},
+            "fill_time": "fill_time",
+            "seed": "seed",
+            **{name: _REPORTERS[name] for name in record},
+            "setup": _setup,
+        }
+        for name in reporters:
+            if name in own or name in _RESERVED:
+                raise ValueError(f"a reporter cannot be named {name!r}: the recording uses that")
+        # Mesa would wrap a name in a function that cannot be pickled.
+        by_agent = {
+            name: operator.attrgetter(reporter) if isinstance(reporter, str) else reporter
+            for name, reporter in agent_reporters.items()
+        }
+        super().__init__(model_reporters=own | dict(reporters), agent_reporters=by_agent)
+        self.record, self._built_in = record, set(own)
+        self._latest_step = -1
+
+    @property
+    def own_reporters(self) -> list[str]:
+        return [name for name in self.model_reporters if name not in self._built_in]
+
+    def __len__(self) -> int:
+        return len(self.model_vars["clock"])
+
+    def take_start(self, model: SwapModel, start: np.ndarray) -> None:
+        """Make the record of time 0, or make it again."""
+        if (start == start[:, :, :1]).all():
+            start = start[:, :, 0].astype(float)
+        start.flags.writeable = False
+        self.setup = Setup(describe(model), start, model.blocked)
+        compat.truncate_records(self, 0)
+        self._latest_step = -1
+        self.collect(model)
+        compat.file_under_step_zero(self)
+        self._latest_step = 0
+
+    def outdated(self, model: SwapModel) -> bool:
+        return self.setup.description != describe(model)
+
+    def note_disturbance(self) -> None:
+        """Mark the run as one that no theory of its start describes."""
+        if not self.setup.description.endswith('"disturbed": true}'):
+            description = json.loads(self.setup.description) | {"disturbed": True}
+            self.setup = replace(self.setup, description=json.dumps(description))
+
+    def collect(self, model: SwapModel) -> None:
+        """Record the model. A second call within one step replaces the first."""
+        if model.steps == self._latest_step:
+            compat.truncate_records(self, len(self) - 1)
+        length = len(self)
+        try:
+            super().collect(model)
+        except BaseException:
+            compat.truncate_records(self, length)
+            self._latest_step = -1
+            raise
+        self._latest_step = model.steps
+
+    def check_room(self, steps: float) -> None:
+        """Refuse to record this many more steps if they would not fit in memory."""
+        size = 200 + 200 * len(next(reversed(self._agent_records.values()), ()))
+        for values in self.model_vars.values():
+            latest = values[-1] if values else None
+            size += getattr(getattr(latest, "positions", latest), "nbytes", 0) + 40
+        checks.fits_in_memory(
+            f"a recording of {len(self) + steps:,.0f} steps",
+            (len(self) + steps) * size,
+            "Use a larger dt, record less, or track fewer cells.",
+        )
+
+    def thin(self, most: int) -> None:
+        """Keep at most this many records, spread evenly in time, with the first and the last."""
+        if len(self) > checks.whole("most", most, 4):
+            times = np.array(self.model_vars["clock"])
+            keep = np.searchsorted(times, np.linspace(times[0], times[-1], most // 2))
+            compat.drop_records(self, sorted({*keep.tolist(), len(self) - 1}))

@@ -1,0 +1,144 @@
+"""Recordings as labelled arrays: a Dataset for the analysis, and a tidy table of tracks."""
+
+from __future__ import annotations
+
+import functools
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap import checks
+from mesa_swap.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from mesa_swap.tracking import Frame
+
+FORMAT_VERSION = 1
+Records = Mapping[str, Sequence[Any]]
+
+
+class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
+    """Named arrays with their dimensions; an array named after its dimension labels it.
+
+    This is a Dataset without xarray, which would cost more than a short simulation does.
+    """
+
+    @classmethod
+    def from_records(cls, records: Records) -> Run:
+        setup = records["setup"][-1]
+        description = json.loads(setup.description)
+        names = [species["name"] for species in description["species"]]
+        rows = _distinct_times(records)
+
+        def series(name: str) -> np.ndarray:
+            return np.array([records[name][row] for row in rows])
+
+        run = cls(
+            time=(("time",), series("clock")),
+            species=(("species",), np.array(names)),
+            x=(("x",), np.arange(description["width"])),
+            count=(("time", "species"), np.stack([series(f"count_{n}") for n in names], axis=1)),
+            fill_time=((), np.array(records["fill_time"][-1], float)),
+            end_time=((), np.array(records["clock"][-1], float)),
+            seed=((), np.array(records["seed"][-1], np.int64)),
+            description=((), np.array(setup.description)),
+            start=(("species", "x", "y")[: setup.start.ndim], setup.start.astype(float)),
+        )
+        if setup.blocked is not None:
+            run["blocked"] = ("x", "y"), setup.blocked.astype(np.uint8)
+        if "profile" in records:
+            run["profile"] = ("time", "species", "x"), series("profile")
+        if "occupancy" in records:
+            run["occupancy"] = ("time", "x", "y"), series("occupancy")
+        if "ssd" in records:
+            sums = series("ssd")
+            run["ssd"] = ("time", "species", "axis"), sums[:, :, :2]
+            run["ssd_time"] = ("time", "species"), sums[:, :, 2]
+        if "tracks" in records:
+            run.update(_dense_tracks([records["tracks"][row] for row in rows]))
+        for name in description["reporters"]:
+            run[name] = _reported(name, [records[name][row] for row in rows])
+        used = {dimension for dimensions, _ in run.values() for dimension in dimensions}
+        labels = {"y": np.arange(description["height"]), "axis": np.array(["x", "y"])}
+        run.update({name: ((name,), values) for name, values in labels.items() if name in used})
+        return run
+
+
+def _distinct_times(records: Records) -> np.ndarray:
+    """The last record of each time: a model that has stopped repeats its time."""
+    return np.flatnonzero(np.diff(records["clock"], append=np.inf))
+
+
+def _reported(name: str, values: list[Any]) -> tuple[tuple[str, ...], np.ndarray]:
+    try:
+        array = np.array([np.nan if value is None else value for value in values])
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biufU":
+        raise ValueError(
+            f"the reporter {name!r} cannot go in a Dataset: it must give numbers, text or arrays "
+            "of one shape. Its values are in model.datacollector.model_vars"
+        )
+    return ("time", *(f"{name}_{axis}" for axis in range(array.ndim - 1))), array
+
+
+def _dense_tracks(frames: list[Frame]) -> dict[str, Any]:
+    ids = np.unique(np.concatenate(list({id(frame.ids): frame.ids for frame in frames}.values())))
+    checks.fits_in_memory(
+        f"the tracks of {len(ids):,} cells at {len(frames):,} times",
+        9 * len(ids) * len(frames),
+        "model.tracks() gives a table that holds each cell only while it lives.",
+    )
+    # Single precision holds whole numbers exactly up to 2**24.
+    small = all(np.abs(frame.positions).max(initial=0) < 2**24 for frame in frames)
+    positions = np.full((len(frames), len(ids), 2), np.nan, np.float32 if small else float)
+    codes = np.zeros((len(frames), len(ids)), np.uint8)
+    for row, frame in enumerate(frames):
+        columns = slice(None) if len(frame.ids) == len(ids) else np.searchsorted(ids, frame.ids)
+        positions[row, columns], codes[row, columns] = frame.positions, frame.codes
+    return {
+        "cell": (("cell",), ids),
+        "position": (("time", "cell", "axis"), positions),
+        "cell_species": (("time", "cell"), codes),
+    }
+
+
+def tracks_table(records: Records) -> pd.DataFrame:
+    rows = _distinct_times(records)
+    frames = [records["tracks"][row] for row in rows]
+    sizes = [len(frame.ids) for frame in frames]
+    checks.fits_in_memory(f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells.")
+    names = [species["name"] for species in json.loads(records["setup"][-1].description)["species"]]
+    positions = np.concatenate([frame.positions for frame in frames]).astype(float)
+    codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
+    return pd.DataFrame(
+        {
+            "particle": np.concatenate([frame.ids for frame in frames]),
+            "frame": np.repeat(np.arange(len(frames)), sizes),
+            "time": np.repeat(np.asarray(records["clock"])[rows], sizes),
+            "x": positions[:, 0],
+            "y": positions[:, 1],
+            "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
+        }
+    )
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    packages = ("mesa", "numpy", "numba", "scipy", "xarray")
+    found = {name: metadata.version(name) for name in packages}
+    return {"mesa_swap": __version__, "python": platform.python_version(), **found}
+
+
+def to_dataset(run: Run) -> xr.Dataset:
+    import xarray as xr  # here, because workers of a sweep never need it
+
+    attributes = {"format_version": FORMAT_VERSION, "versions": json.dumps(versions())}
+    return xr.Dataset(dict(run), attrs=attributes)

@@ -1,0 +1,125 @@
+"""What a cell's class overrides, and so which engines can honour it."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import mesa
+
+from mesa_swap import checks
+from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, FromSpecies
+from mesa_swap.species import Species
+
+_ORIGINAL = {name: getattr(Cell, name) for name in (*RULES, *HOOKS, "__init__", "remove", "step")}
+
+
+def overrides(kind: type[Cell], name: str) -> bool:
+    return getattr(kind, name) is not _ORIGINAL[name]
+
+
+def is_local(kind: type[Cell], rule: str) -> bool:
+    method = getattr(kind, rule)
+    return getattr(method, "local", None) is method
+
+
+def bases(kind: type) -> list[type]:
+    return [base for base in kind.__mro__ if base is not object and "mesa" != _package(base)]
+
+
+def _package(base: type) -> str:
+    return base.__module__.partition(".")[0]
+
+
+def members(species: Iterable[Species]) -> list[Any]:
+    """Everything defined in these species' classes, so that a change to one can be noticed."""
+    kinds = dict.fromkeys(base for kind in species for base in kind.cell.__mro__[:-1])
+    return [member for kind in kinds if kind is not mesa.Agent for member in vars(kind).values()]
+
+
+def declared_parameters(kinds: Iterable[type[Cell]]) -> dict[str, Any]:
+    """The parameters that these classes and their bases declare, with their defaults."""
+    declared: dict[str, Any] = {}
+    for kind in kinds:
+        own: dict[str, Any] = {}
+        for base in reversed(kind.__mro__):
+            if not isinstance(defaults := vars(base).get("parameters", {}), Mapping):
+                raise TypeError(f"{base.__name__}.parameters must map names to default values")
+            own |= defaults
+        for name, default in own.items():
+            if repr(declared.setdefault(name, default)) != repr(default):
+                raise ValueError(
+                    f"two cell classes declare the parameter {name!r} with different defaults. "
+                    "A parameter belongs to the model, so give one of them another name"
+                )
+    return declared
+
+
+def check_class(kind: type[Cell]) -> None:
+    """Refuse overrides that no engine would act on."""
+    name = kind.__name__
+    for trait in TRAITS:
+        if not isinstance(inspect.getattr_static(kind, trait), FromSpecies):
+            raise TypeError(
+                f"{name} defines {trait}. Set it in Species(..., {trait}=...), or assign "
+                f"self.{trait} for one cell. For a value that varies between events, override a "
+                "rule, which scales it by a probability"
+            )
+    for event in kind._events:
+        checks.rate(f"{name}.{event}_rate", inspect.getattr_static(kind, f"{event}_rate"))
+    if overrides(kind, "step"):
+        raise TypeError(
+            f"{name} defines step(), which a continuous-time model never calls. Mark the method "
+            "with @event(rate=...) under another name, or rename it and call it from the model's "
+            "step() with model.agents.do"
+        )
+    if isinstance(kind.inherits, str):
+        raise TypeError(f"{name}.inherits must be a tuple of names: ({kind.inherits!r},)")
+    _warn_of_unused_methods(kind)
+
+
+def _warn_of_unused_methods(kind: type[Cell]) -> None:
+    methods = {
+        name: member
+        for base in bases(kind)
+        if base is not Cell
+        for name, member in vars(base).items()
+        if inspect.isfunction(member)
+    }
+    called = {name for method in methods.values() for name in method.__code__.co_names}
+    for name in methods.keys() - called - {*RULES, *HOOKS, *kind._events}:
+        nearest = difflib.get_close_matches(name, (*RULES, *HOOKS), n=1, cutoff=0.75)
+        if nearest or is_local(kind, name) or hasattr(methods[name], "event_rate"):
+            hint = f" Did you mean {nearest[0]}?" if nearest else ""
+            warnings.warn(
+                f"{kind.__name__}.{name} is not a rule, a hook or an event, so the simulation "
+                f"never calls it.{hint}",
+                stacklevel=2,
+            )
+
+
+def need_for_python(species: tuple[Species, ...]) -> str | None:
+    """Why only the Python engine can run these classes, if that is so."""
+    births = any(kind.division_rate for kind in species)
+    for kind in dict.fromkeys(kind.cell for kind in species):
+        name = kind.__name__
+        for rule in RULES:
+            if not is_local(kind, rule):
+                return f"{name}.{rule} is overridden and not marked @local"
+        for method in (*HOOKS, "remove"):
+            if overrides(kind, method):
+                return f"{name} overrides {method}"
+        if kind._events:
+            return f"{name}.{kind._events[0]} is an event of its own"
+        if births and (overrides(kind, "__init__") or kind.inherits):
+            return f"{name} sets up each daughter, through __init__ or inherits"
+    return None
+
+
+def need_for_python_by_cell(own_state: set[str]) -> str | None:
+    """The same, for what has been set on single cells."""
+    for name in (*TRAITS, *RULES, *HOOKS, "__class__"):
+        if name in own_state:
+            return f"a cell has its own {name.strip('_')}"
+    return None

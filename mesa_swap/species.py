@@ -1,0 +1,62 @@
+"""Kinds of cell."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from mesa_swap import checks
+from mesa_swap.agents import Cell, SwitchRates
+from mesa_swap.lattice import MAX_SPECIES
+
+
+@dataclass(frozen=True)
+class Species:
+    """A kind of cell: its rates, its adhesion, and the class that holds its rules.
+
+    Args:
+        name: How layouts, results and plots refer to it.
+        move_rate: Attempts to move per unit time, in all four directions together.
+        division_rate: Attempts to place a daughter on a neighbouring site, per unit time.
+        death_rate: Deaths per unit time.
+        adhesion: From 0 to 1. A cell with n like neighbours detaches with chance (1 − adhesion)^n.
+        cell: `Cell` or a subclass of it.
+        switch_rates: The rates at which a cell becomes another species, by that species' name.
+        divides_into: The species of both cells after a division, if it is not this one.
+    """
+
+    name: str
+    move_rate: float = 1.0
+    division_rate: float = 0.0
+    death_rate: float = 0.0
+    adhesion: float = 0.0
+    cell: type[Cell] = Cell
+    switch_rates: Mapping[str, float] = field(default_factory=dict)
+    divides_into: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
+            raise ValueError(f"a species' name must be a line of text, not {self.name!r}")
+        of = f"of species {self.name!r}"
+        for name in ("move_rate", "division_rate", "death_rate"):
+            object.__setattr__(self, name, checks.rate(f"{name} {of}", getattr(self, name)))
+        object.__setattr__(self, "adhesion", checks.probability(f"adhesion {of}", self.adhesion))
+        object.__setattr__(self, "switch_rates", SwitchRates(self.switch_rates))
+        if not (isinstance(self.cell, type) and issubclass(self.cell, Cell)):
+            raise TypeError(f"cell {of} must be Cell or a subclass of it, not {self.cell!r}")
+        if self.name in self.switch_rates:
+            raise ValueError(f"switch_rates {of} names that species itself")
+
+
+def check_species(species: Species | Iterable[Species]) -> tuple[Species, ...]:
+    """Check that these can share a lattice."""
+    listed = tuple(species) if isinstance(species, Iterable) else (species,)
+    if not listed or not all(isinstance(kind, Species) for kind in listed):
+        raise TypeError(f"species must be a list of one or more Species, not {species!r}")
+    if len(listed) > MAX_SPECIES:
+        raise ValueError(f"{len(listed)} species are too many: the limit is {MAX_SPECIES}")
+    names = [kind.name for kind in listed]
+    for kind in listed:
+        if names.count(kind.name) > 1:
+            raise ValueError(f"two species are named {kind.name!r}")
+        for name in (*kind.switch_rates, kind.divides_into or kind.name):
+            checks.known("species", name, names)
+    return listed

@@ -1,0 +1,113 @@
+"""Following chosen cells: their unwrapped tracks, and running sums of their squared steps."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesa_swap import checks
+from mesa_swap.agents import Cell
+from mesa_swap.engines.state import TURNOVER
+from mesa_swap.engines.tracing import add_squared_steps, unwrap
+from mesa_swap.layout import check_mask
+
+if TYPE_CHECKING:
+    from mesa_swap.population import Population
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The tracked cells at one time. Frames share `ids` and `codes` while those stay the same."""
+
+    ids: np.ndarray
+    codes: np.ndarray
+    positions: np.ndarray  # [cell, axis], unwrapped
+
+    def __deepcopy__(self, memo: Any) -> Frame:
+        return self  # Its arrays are read-only.
+
+    def __repr__(self) -> str:
+        return f"<positions of {len(self.ids)} cells>"
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+class Tracker:
+    def __init__(self, population: Population, choice: Any, seed: np.random.SeedSequence) -> None:
+        self.population, self.state = population, population.state
+        self.choice, self.seed = choice, seed
+        self.shape = self.state.lattice.width, self.state.lattice.height
+        self.sums = np.zeros((len(population.species) + 1, 3))  # [code, (dx², dy², time)]
+        self._looks = np.zeros(len(self.sums), np.int64)
+        self.ids, self.last = np.zeros(0, np.int64), np.zeros((0, 3), np.int32)
+        self.choose()
+
+    def choose(self) -> None:
+        """Settle which cells, or which species, are followed."""
+        state, choice, codes = self.state, self.choice, self.population.codes
+        self.chosen_ids: np.ndarray | None = None
+        self.chosen_codes: list[int] | None = None
+        self._turnover = -1
+        if choice is True or (isinstance(choice, str) and choice == "all" and "all" not in codes):
+            return
+        slots = state.live_slots()
+        ids = state.arrays.ids[slots]
+        if isinstance(choice, numbers.Real):
+            if (count := checks.whole("track", choice, 1)) > len(ids):
+                raise ValueError(f"track={count} is more than the {len(ids)} cells on the lattice")
+            self.chosen_ids = np.random.default_rng(self.seed).choice(ids, count, replace=False)
+        elif isinstance(choice, np.ndarray) and choice.ndim == 2:
+            inside = np.zeros(state.lattice.size, bool)
+            state.lattice.interior(inside)[...] = check_mask("track", choice, self.shape)
+            state.locate()
+            self.chosen_ids = ids[inside[state.arrays.site_of[slots]]]
+        else:
+            single = isinstance(choice, str | Cell) or not isinstance(choice, Iterable)
+            self.choice = items = [choice] if single else list(choice)
+            if all(isinstance(item, Cell | numbers.Integral) for item in items):
+                self.chosen_ids = np.array([getattr(i, "unique_id", i) for i in items], np.int64)
+                if len(unknown := np.setdiff1d(self.chosen_ids, ids)):
+                    raise ValueError(f"track names the id {unknown[0]}, which no cell has")
+            else:
+                self.chosen_codes = [codes[self.population.resolve(item).name] for item in items]
+
+    def _find(self) -> None:
+        """Find the chosen cells' slots, if any cell has come, gone or switched."""
+        state = self.state
+        state.locate()
+        if self._turnover == state.book[TURNOVER]:
+            return
+        slots = state.live_slots()
+        if self.chosen_ids is not None:
+            slots = slots[np.isin(state.arrays.ids[slots], self.chosen_ids)]
+        elif self.chosen_codes is not None:
+            slots = slots[np.isin(state.codes_of(slots), self.chosen_codes)]
+        ids, last = _frozen(state.arrays.ids[slots]), np.zeros((len(slots), 3), np.int32)
+        _, now, before = np.intersect1d(ids, self.ids, assume_unique=True, return_indices=True)
+        last[now] = self.last[before]
+        self.slots, self.codes = slots.astype(np.int32), _frozen(state.codes_of(slots))
+        self.ids, self.last, self._turnover = ids, last, state.book[TURNOVER]
+
+    def frame(self) -> Frame:
+        self._find()
+        positions = np.empty((len(self.slots), 2), np.int32)
+        unwrap(self.state.arrays, self.shape, self.slots, positions)
+        return Frame(self.ids, self.codes, _frozen(positions))
+
+    def restart_steps(self) -> None:
+        """Look without counting, so that a move made by hand is no step."""
+        self._find()
+        self.last[:, 0] = 0
+        self.look(0.0)
+
+    def look(self, interval: float) -> None:
+        self._find()
+        arrays = self.state.arrays
+        add_squared_steps(arrays, self.shape, self.slots, self.last, interval, self.sums, self._looks)

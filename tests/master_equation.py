@@ -1,0 +1,104 @@
+"""The exact law of a tiny lattice, from its generator. It shares no code with the package."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.linalg import expm_multiply
+
+STEPS = ((1, 0), (-1, 0), (0, 1), (0, -1))
+
+# A right model fails one test in 10,000, and a control must fail a thousand times more clearly.
+ACCEPT, REJECT = 1e-4, 1e-7
+
+
+@dataclass(frozen=True)
+class Process:
+    """Rates are listed by species, from species 1. A state is a dict from (x, y) to species."""
+
+    shape: tuple
+    torus: bool = False
+    rho: float = 0.5
+    move: tuple = (1.0, 1.0)
+    divide: tuple = (0.0, 0.0)
+    die: tuple = (0.0, 0.0)
+    adhesion: tuple = (0.0, 0.0)
+    switch: dict = field(default_factory=dict)  # (from, to): rate
+    offspring: dict = field(default_factory=dict)
+    blocked: tuple = ()
+    factor: object = None  # (process, kind of event, state, site, step): multiplies the chance
+    extra: object = None  # (process, state, site): yields (rate, changes)
+
+    def beside(self, site, step):
+        x, y = site[0] + step[0], site[1] + step[1]
+        if self.torus:
+            x, y = x % self.shape[0], y % self.shape[1]
+        inside = 0 <= x < self.shape[0] and 0 <= y < self.shape[1]
+        return (x, y) if inside and (x, y) != site and (x, y) not in self.blocked else None
+
+    def around(self, state, site):
+        return [state.get(self.beside(site, step), 0) for step in STEPS]
+
+    def free(self, state, site):
+        kind = state[site]
+        return (1 - self.adhesion[kind - 1]) ** self.around(state, site).count(kind)
+
+    def events(self, state):
+        factor = self.factor or (lambda *arguments: 1)
+        for site, kind in state.items():
+            if not kind:
+                continue
+            yield self.die[kind - 1], {site: 0}
+            for (old, new), rate in self.switch.items():
+                yield rate * (old == kind), {site: new}
+            if self.extra:
+                yield from self.extra(self, state, site)
+            for step in STEPS:
+                if (target := self.beside(site, step)) is None:
+                    continue
+                rate = self.move[kind - 1] / 4 * self.free(state, site)
+                if state[target]:
+                    rate *= self.rho * self.free(state, target)
+                    rate *= factor(self, "swap", state, site, step)
+                else:
+                    rate *= factor(self, "hop", state, site, step)
+                    birth = self.divide[kind - 1] / 4 * factor(self, "divide", state, site, step)
+                    child = self.offspring.get(kind, kind)
+                    yield birth, {site: child, target: child}
+                yield rate, {site: state[target], target: kind}
+
+    def law(self, start, time):
+        """The probability of each state that can be reached, by its flattened occupancy."""
+        sites = list(np.ndindex(self.shape))
+        states = [tuple(np.ravel(start).tolist())]
+        index, entries = {states[0]: 0}, []
+        for column, flat in enumerate(states):
+            state = dict(zip(sites, flat, strict=True))
+            for rate, changes in self.events(state):
+                if rate:
+                    after = tuple((state | changes).values())
+                    if after not in index:
+                        index[after] = len(states)
+                        states.append(after)
+                    entries += [(rate, index[after], column), (-rate, column, column)]
+        rates, rows, columns = zip(*entries, strict=True)
+        generator = sparse.csc_array((rates, (rows, columns)), shape=(len(states),) * 2)
+        chances = expm_multiply(generator * time, np.eye(1, len(states))[0])
+        return dict(zip(states, chances, strict=True))
+
+
+def p_value(samples, law):
+    """Pearson's test, with the states expected fewer than 10 times pooled."""
+    seen = Counter(tuple(np.ravel(sample).tolist()) for sample in samples)
+    if seen.keys() - law.keys():
+        return 0.0
+    expected = np.array(list(law.values())) * len(samples)
+    observed = np.array([seen[state] for state in law])
+    order = np.argsort(expected)
+    pooled = max(np.count_nonzero(expected < 10), np.searchsorted(np.cumsum(expected[order]), 10) + 1)
+    expected, observed = (
+        np.append(values[order[pooled:]], values[order[:pooled]].sum())
+        for values in (expected, observed)
+    )
+    return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), len(expected) - 1)
