@@ -63,10 +63,16 @@ class MesaModel(mesa.Model):
         self.steps = steps
         if hasattr(self, "_default_schedule"):
             self._default_schedule._current_event.cancel()
-            self._advance_time(steps) if steps > self.time else None
+            if steps > self.time:
+                self._advance_time(float(steps))
             self._default_schedule._schedule_next(self.time + 1)
         elif hasattr(self, "time"):
             self.time = float(steps)
+
+    def _unstorable_extras(self) -> list[str]:
+        """The parts of Mesa 3.5 that are in use, and that a checkpoint does not hold."""
+        events = getattr(getattr(self, "_event_list", None), "_events", ())
+        return ["scheduled_events"] * (sum(not event.CANCELED for event in events) > 1)
 
     def _show_last_record_to_batch_run(self) -> None:
         """Before Mesa 3.5, `batch_run` reports up to `steps − 1`, so it would drop the record at
@@ -102,3 +108,15 @@ def file_under_step_zero(collector: mesa.DataCollector) -> None:
         collector._collection_steps[:] = [0]
     if records := collector._agent_records:
         collector._agent_records = {0: [(0, *row[1:]) for row in records[max(records)]]}
+
+
+def other_records(collector: mesa.DataCollector) -> dict[str, Any]:
+    return {"agent_records": collector._agent_records, "tables": collector.tables}
+
+
+def restore_records(collector: mesa.DataCollector, other: dict[str, Any], steps: int) -> None:
+    collector._agent_records = other.get("agent_records", {})
+    collector.tables = other.get("tables", {})
+    if hasattr(collector, "_collection_steps"):
+        length = len(collector.model_vars["clock"])
+        collector._collection_steps = list(range(steps + 1 - length, steps + 1))

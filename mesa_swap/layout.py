@@ -64,8 +64,7 @@ class Layout:
         species = getattr(species, "name", species)
         if density is not None and count is not None:
             raise ValueError(f"give a density or a count for species {species!r}, not both")
-        region = np.zeros((self.width, self.height), bool)
-        region[_span("x", x, self.width), _span("y", y, self.height)] = True
+        region = self.region(x, y)
         if where is not None:
             region &= check_mask("where", where, region.shape)
         if count is not None:
@@ -75,6 +74,12 @@ class Layout:
         layout = replace(self, _fills=(*self._fills, _Fill(species, density, count, region)))
         layout._check_overlaps()
         return layout
+
+    def region(self, x: Span = None, y: Span = None) -> np.ndarray:
+        """A rectangle as a boolean array [x, y], as `blocked` and `track` take it."""
+        region = np.zeros((self.width, self.height), bool)
+        region[_span("x", x, self.width), _span("y", y, self.height)] = True
+        return region
 
     def fill_rest(
         self, species: str, density: float | None = None, *, count: int | None = None

@@ -17,7 +17,7 @@ from mesa_swap.grid import SwapGrid
 from mesa_swap.lattice import WALL, Lattice
 from mesa_swap.layout import Layout, check_mask, check_occupancy
 from mesa_swap.population import Population
-from mesa_swap.recording import Recorder, check_record
+from mesa_swap.recording import Recorder, Setup, check_record
 from mesa_swap.results import Run, to_dataset, tracks_table
 from mesa_swap.rules import classes
 from mesa_swap.scheduler import GillespieScheduler
@@ -91,7 +91,7 @@ class SwapModel(MesaModel):
 
         kinds = check_species([Species("A"), Species("B")] if species is None else species)
         names = [kind.name for kind in kinds]
-        occupancy, self._blocked = self._lay_out(initial, names, blocked, for_start)
+        occupancy, start, self._blocked = self._lay_out(initial, names, blocked, for_start)
         lattice = Lattice(*occupancy.shape, torus=torus)  # type: ignore[misc]
         self._state = State(lattice, occupancy, self._blocked, for_kernels)
         self._population = Population(self, self._state, kinds)
@@ -114,17 +114,18 @@ class SwapModel(MesaModel):
             self._tracker = Tracker(self._population, track if tracking else True, for_tracks)
         self._recorder = Recorder(names, record, reporters or {}, agent_reporters or {})
         self.datacollector = self._recorder
-        self._record_start()
+        self._record_start(None if self._state.edits else start)
         self.running = not self._finished
 
     def _lay_out(
         self, initial: Any, names: list[str], blocked: Any, seed: np.random.SeedSequence
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """The start, its mean over samples if it is random, and the blocked sites."""
         if initial is None:
             initial = Layout(*(np.shape(blocked) if np.ndim(blocked) == 2 else (50, 50)))
             for name in names:
                 initial = initial.fill(name, 0.5 / len(names))
-        self._layout = layout = initial if isinstance(initial, Layout) else None
+        layout = initial if isinstance(initial, Layout) else None
         if not layout:
             occupancy = check_occupancy(initial, len(names))
         shape = (layout.width, layout.height) if layout else occupancy.shape
@@ -134,11 +135,12 @@ class SwapModel(MesaModel):
             blocked = check_mask("blocked", blocked, shape)
             blocked.flags.writeable = False
         if layout:
-            return layout.sample(names, np.random.default_rng(seed), blocked), blocked
+            sample = layout.sample(names, np.random.default_rng(seed), blocked)
+            return sample, layout.expected(names, blocked), blocked
         if blocked is not None and occupancy[blocked].any():
             x, y = np.argwhere(blocked & (occupancy > 0))[0]
             raise ValueError(f"initial has a cell on the blocked site ({x}, {y})")
-        return occupancy, blocked
+        return occupancy, None, blocked
 
     def _set_parameters(self, given: Mapping[str, Any]) -> None:
         if not isinstance(given, Mapping):
@@ -200,7 +202,7 @@ class SwapModel(MesaModel):
         if self.clock == 0:
             self._refresh_start()
         elif self.scheduler.disturbed or self._settings != self._current_settings():
-            self._recorder.note_disturbance()
+            self._recorder.setup = self._recorder.setup.disturbed()
         if edited and "ssd" in self._recorder.record:
             self._tracker.restart_steps()
 
@@ -240,12 +242,9 @@ class SwapModel(MesaModel):
         parameters = [repr(getattr(self, name)) for name in self._parameters]
         return self.rho, self.species, parameters, self.scheduler.need_for_python()
 
-    def _record_start(self) -> None:
-        names = list(self._population.codes)
-        if self._layout and not self._state.edits:
-            start = self._layout.expected(names, self.blocked)
-        else:
-            start = self.occupancy == np.arange(1, len(names) + 1)[:, None, None]
+    def _record_start(self, start: np.ndarray | None) -> None:
+        if start is None:
+            start = self.occupancy == np.arange(1, len(self.species) + 1)[:, None, None]
         self.scheduler.note_if_full()
         if "ssd" in self._recorder.record:
             self._tracker.restart_steps()
@@ -258,11 +257,18 @@ class SwapModel(MesaModel):
         if edited and hasattr(self, "_tracker"):
             self._tracker.choose()
         if edited or self._recorder.outdated(self):
-            self._record_start()
+            self._record_start(None if edited else self._recorder.setup.start)
 
-    def _run(self) -> Run:
+    def _setup(self) -> Setup:
+        """The start and the settings, marked as disturbed if the settings have changed since."""
         if self.clock == 0:
             self._refresh_start()
+        elif self._settings != self._current_settings():
+            return self._recorder.setup.disturbed()
+        return self._recorder.setup
+
+    def _run(self) -> Run:
+        self._setup()
         return Run.from_records(self._recorder.model_vars)
 
     def to_dataset(self) -> xr.Dataset:
@@ -273,8 +279,7 @@ class SwapModel(MesaModel):
         """The recorded tracks, unwrapped: a row of particle, frame, time, x, y, species a point."""
         if "tracks" not in self._recorder.record:
             raise ValueError("no tracks were recorded: make the model with track='all', or the like")
-        if self.clock == 0:
-            self._refresh_start()
+        self._setup()
         return tracks_table(self._recorder.model_vars)
 
     # The state

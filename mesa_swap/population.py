@@ -75,6 +75,24 @@ class Population:
         finally:
             self._syncing = False
 
+    def restore(self, stored: list[tuple[int, str, int]] | None) -> list[Cell]:
+        """Make the agents with these ids, species and slots, without their classes' `__init__`."""
+        self.awake, cells = stored is not None, []
+        self._mirrored = np.zeros(len(self.state.site_of), np.int64)
+        self._turnover = self.state.book[TURNOVER] if self.awake else -1
+        self.state.locate()
+        next_id = self.state.book[NEXT_ID]
+        for identity, name, slot in stored or ():
+            cells.append(object.__new__(self.resolve(name).cell))
+            self.state.book[NEXT_ID] = identity
+            Cell.__init__(cells[-1], self.model, name)
+            if slot:
+                if self.state.arrays.ids[slot] != identity or self._species_in(slot).name != name:
+                    raise ValueError("the checkpoint's cells do not fit its lattice")
+                self._attach(cells[-1], slot)
+        self.state.book[NEXT_ID] = next_id
+        return cells
+
     def _species_in(self, slot: int) -> Species:
         return self.species[(self.state.sites[self.state.site_of[slot]] & CODE_MASK) - 1]
 

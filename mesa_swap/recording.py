@@ -24,7 +24,7 @@ _RESERVED = {
     *RECORDS,
     *("clock", "fill_time", "end_time", "seed", "setup", "description", "start", "count"),
     *("time", "species", "x", "y", "cell", "axis", "replicate", "position", "cell_species"),
-    *("ssd_time", "blocked", "statistic", "runs"),
+    *("ssd_time", "blocked", "cell_id", "final_count", "completed", "runs", "density"),
 }
 
 
@@ -35,6 +35,11 @@ class Setup:
     description: str  # JSON
     start: np.ndarray  # mean occupancy: [species, x, y], or [species, x] if no row differs
     blocked: np.ndarray | None
+
+    def disturbed(self) -> Setup:
+        """The same, marked as a run that no theory of its start describes."""
+        description = json.dumps(json.loads(self.description) | {"disturbed": True})
+        return self if description == self.description else replace(self, description=description)
 
     def __deepcopy__(self, memo: Any) -> Setup:
         return self
@@ -153,7 +158,7 @@ class Recorder(mesa.DataCollector):
 
     def take_start(self, model: SwapModel, start: np.ndarray) -> None:
         """Make the record of time 0, or make it again."""
-        if (start == start[:, :, :1]).all():
+        if start.ndim == 3 and (start == start[:, :, :1]).all():
             start = start[:, :, 0].astype(float)
         start.flags.writeable = False
         self.setup = Setup(describe(model), start, model.blocked)
@@ -163,14 +168,17 @@ class Recorder(mesa.DataCollector):
         compat.file_under_step_zero(self)
         self._latest_step = 0
 
+    def also_record(self, name: str, model: SwapModel) -> None:
+        """Add "profile" or "occupancy" to what a model records, before its first step."""
+        if model.steps:
+            raise ValueError("what is recorded can only be changed before the first step")
+        if checks.known("kind of record", name, RECORDS[:2]) not in self.record:
+            self._new_model_reporter(name, _REPORTERS[name])
+            self.record, self._built_in = (*self.record, name), {*self._built_in, name}
+            self.take_start(model, self.setup.start)
+
     def outdated(self, model: SwapModel) -> bool:
         return self.setup.description != describe(model)
-
-    def note_disturbance(self) -> None:
-        """Mark the run as one that no theory of its start describes."""
-        if not self.setup.description.endswith('"disturbed": true}'):
-            description = json.loads(self.setup.description) | {"disturbed": True}
-            self.setup = replace(self.setup, description=json.dumps(description))
 
     def collect(self, model: SwapModel) -> None:
         """Record the model. A second call within one step replaces the first."""
@@ -185,12 +193,15 @@ class Recorder(mesa.DataCollector):
             raise
         self._latest_step = model.steps
 
+    def array_bytes(self) -> int:
+        """The size of the arrays in the latest record."""
+        latest = (values[-1] for values in self.model_vars.values() if values)
+        return sum(getattr(getattr(value, "positions", value), "nbytes", 8) for value in latest)
+
     def check_room(self, steps: float) -> None:
         """Refuse to record this many more steps if they would not fit in memory."""
-        size = 200 + 200 * len(next(reversed(self._agent_records.values()), ()))
-        for values in self.model_vars.values():
-            latest = values[-1] if values else None
-            size += getattr(getattr(latest, "positions", latest), "nbytes", 0) + 40
+        agents = len(next(reversed(self._agent_records.values()), ()))
+        size = self.array_bytes() + 50 * len(self.model_vars) + 200 * agents
         checks.fits_in_memory(
             f"a recording of {len(self) + steps:,.0f} steps",
             (len(self) + steps) * size,

@@ -6,11 +6,10 @@ to `SwapModel`, and takes the class of its cells as `cell`.
 
 from typing import Any
 
-import numpy as np
-
 from mesa_swap import checks
 from mesa_swap.agents import Cell
 from mesa_swap.layout import Layout
+from mesa_swap.measure import unlike_bonds
 from mesa_swap.model import SwapModel
 from mesa_swap.species import Species
 
@@ -30,6 +29,13 @@ def _mixture(width: int, height: int, density: float, share_a: float, least: int
     cells = max(round(checks.probability("density", density) * layout.width * layout.height), least)
     count_a = round(checks.probability("share_a", share_a) * cells)
     return layout.fill("A", count=count_a).fill("B", count=cells - count_a)
+
+
+def _unlike_bonds(model: SwapModel) -> float:
+    return unlike_bonds(model.occupancy, torus=model.torus).value
+
+
+REPORTERS = {"unlike_bonds": _unlike_bonds}
 
 
 class MixingModel(SwapModel):
@@ -99,8 +105,7 @@ class TracerModel(SwapModel):
     ) -> None:
         layout = _mixture(width, height, density, share_a, least=1)
         width, height = layout.width, layout.height
-        centre = np.zeros((width, height), bool)
-        centre[width // 3 : width - width // 3, height // 3 : height - height // 3] = True
+        centre = layout.region(*((size // 3, size - size // 3) for size in (width, height)))
         # A species with no cells must not set the pace at which the others are drawn.
         rate_a, rate_b = checks.rate("rate_a", rate_a), checks.rate("rate_b", rate_b)
         species = [
@@ -148,7 +153,10 @@ class ColonisationModel(SwapModel):
 
 
 class SortingModel(SwapModel):
-    """Two species sort by adhesion on a full torus (Fig. 12): `p` binds A to A, and `q` B to B."""
+    """Two species sort by adhesion on a full torus (Fig. 12): `p` binds A to A, and `q` B to B.
+
+    It records whole lattices, and the share of unlike bonds as `unlike_bonds`.
+    """
 
     duration = 15_000.0
 
@@ -176,6 +184,7 @@ class SortingModel(SwapModel):
             Species("B", rate_b, adhesion=checks.probability("q", q), cell=cell),
         ]
         options.setdefault("record", "occupancy")
+        options["reporters"] = {**REPORTERS, **(options.get("reporters") or {})}
         super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **options)
 
 

@@ -29,6 +29,7 @@ MOST_EFFORT = 2**22
 # read the neighbours. These are constants, so that no run depends on the machine's speed.
 BREAK_EVEN = {False: 40.0, True: 30.0}
 RELUCTANCE = 1.15  # the gain that a change of engine must promise
+_STORED = ("requested", "fill_time", "disturbed", "_edits", "_effort", "_window")
 
 
 class GillespieScheduler:
@@ -57,6 +58,24 @@ class GillespieScheduler:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_members": []}
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "plain": {name: getattr(self, name) for name in _STORED},
+            "engine": self.engine.name,
+            "direct": (self.direct.generator, self.direct.rate),
+            "python": self.python.random,
+            "bins": self.rejection_free.snapshot(),
+        }
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        for name in _STORED:
+            setattr(self, name, stored["plain"][name])
+        self.engine = getattr(self, checks.known("engine", stored["engine"], ENGINES[1:]))
+        self.direct.generator, self.direct.rate = stored["direct"]
+        self.python.random = stored["python"]
+        self.python.reconsider()
+        self.rejection_free.restore(stored["bins"])
 
     @property
     def clock(self) -> float:

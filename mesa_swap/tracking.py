@@ -34,6 +34,9 @@ class Frame:
         return f"<positions of {len(self.ids)} cells>"
 
 
+_STORED = ("chosen_ids", "chosen_codes", "sums", "ids", "last")
+
+
 def _frozen(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
@@ -77,6 +80,14 @@ class Tracker:
                     raise ValueError(f"track names the id {unknown[0]}, which no cell has")
             else:
                 self.chosen_codes = [codes[self.population.resolve(item).name] for item in items]
+
+    def snapshot(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _STORED}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        if stored["sums"].shape != self.sums.shape or not np.isin(stored["last"][:, 0], range(len(self.sums))).all():
+            raise ValueError("the checkpoint's tracks do not fit its species")
+        vars(self).update({name: stored[name] for name in _STORED}, _turnover=-1)
 
     def _find(self) -> None:
         """Find the chosen cells' slots, if any cell has come, gone or switched."""

@@ -17,8 +17,9 @@ _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "lattice.py"]
 _CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
 
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than
-# an attempt does.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+# an attempt does. They keep the interpreter's lock, so a page that reads the lattice from another
+# thread never sees half an event.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -248,6 +248,28 @@ class RejectionFreeEngine:
             bins.waiting[: len(sites)], bins.book[WAITING] = sites, len(sites)
             _describe_all(self.state.arrays, bins.descriptions)
 
+    def snapshot(self) -> list[np.ndarray] | None:
+        """The members of each bin. Their order is all that the lattice does not determine."""
+        if (bins := self.bins) is None:
+            return None
+        return [bins.members[start:][:size] for start, size in zip(bins.starts, bins.sizes, strict=False)]
+
+    def restore(self, stored: list[np.ndarray] | None) -> None:
+        self.bins = None
+        if stored is None:
+            return
+        members, size = np.concatenate(stored).astype(np.int32), self.state.lattice.size
+        if len(stored) != BINS or len(np.intersect1d(members, np.arange(size))) < len(members):
+            raise ValueError("the checkpoint's bins do not fit its lattice")
+        bins = _empty_bins(size)
+        for index, sites in enumerate(stored):
+            bins.bin_of[sites], bins.rank[sites] = index, np.arange(len(sites))
+            bins.sizes[index] = len(sites)
+            bins.book[WEIGHT] += len(sites) << index
+        bins.starts[1:], bins.book[TOP] = np.cumsum(bins.sizes), BINS - 1
+        self.bins = _with_room(bins._replace(members=members))
+        self.reconsider()
+
     def run(self, until: float, effort: int) -> None:
         state, rules = self.state, self.rules
         if (bins := self.bins) is None:

@@ -119,10 +119,14 @@ def divide(arrays: Arrays, site: int, direction: int, code: int) -> int:
 
 
 @kernel
-def _locate(sites: np.ndarray, site_of: np.ndarray) -> None:
+def _locate(sites: np.ndarray, site_of: np.ndarray, book: np.ndarray) -> None:
+    book[LOCATED] = 1
     for site in range(len(sites)):
         word = np.int64(sites[at(site)])
         site_of[at(word >> CODE_BITS if word & CODE_MASK < WALL else 0)] = site
+
+
+_BY_SLOT = ("ids", "parents", "winding", "freed")
 
 
 class State:
@@ -183,6 +187,53 @@ class State:
         self.arrays = Arrays(*(np.array(array) for array in self.arrays))
         self._make_views()
 
+    def snapshot(self) -> dict[str, Any]:
+        self.locate()
+        used = self.book[SLOTS] + 1
+        by_slot = {name: getattr(self.arrays, name)[:used] for name in _BY_SLOT}
+        rest = {name: getattr(self.arrays, name) for name in ("sites", "book", "clock", "stream")}
+        return {**by_slot, **rest, "edits": self.edits}
+
+    def check_snapshot(self, stored: dict[str, Any], species: int) -> None:
+        """Kernels check no index, so nothing from a file reaches them unless it is consistent."""
+        sites, book, ids = stored["sites"], stored["book"], stored["ids"]
+        blank = self.lattice.blank()
+        for name in (*_BY_SLOT, "sites", "book", "clock", "stream"):
+            ours = getattr(self.arrays, name)
+            shape = (len(ids), *ours.shape[1:]) if name in _BY_SLOT else ours.shape
+            if (stored[name].dtype, stored[name].shape) != (ours.dtype, shape):
+                raise ValueError(f"the checkpoint's array {name!r} does not fit the lattice")
+        words = sites[(blank == EMPTY) & (sites != EMPTY) & (sites != WALL)]
+        slots, freed = words >> CODE_BITS, stored["freed"][: book[FREED]]
+        room = np.count_nonzero((blank == EMPTY) & (sites != WALL))
+        if not (
+            (sites == blank)[blank != EMPTY].all()
+            and np.isin(words & CODE_MASK, np.arange(1, species + 1)).all()
+            and np.array_equal(np.sort(np.r_[slots, freed]), np.arange(1, len(ids)))
+            and np.array_equal(np.sort(slots), np.flatnonzero(ids))
+            and (book[SLOTS], book[FREED], book[VACANT]) == (len(ids) - 1, len(freed), room - len(words))
+            and book[SLOTS] <= room
+        ):
+            raise ValueError("the checkpoint's lattice is not consistent")
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        sites, used = stored["sites"], len(stored["ids"])
+        size = stored["book"][VACANT] + np.count_nonzero(stored["ids"]) + 1
+        by_slot = {
+            name: np.pad(stored[name], [(0, size - used), *[(0, 0)] * (stored[name].ndim - 1)])
+            for name in _BY_SLOT
+        }
+        counts = np.bincount(sites & CODE_MASK, minlength=CODE_MASK + 1).astype(np.int64)
+        counts[[EMPTY, WALL, SEAM]] = 0
+        self.arrays = self.arrays._replace(
+            **by_slot,
+            **{name: stored[name] for name in ("sites", "book", "clock", "stream")},
+            site_of=np.full(size, self.lattice.nowhere, np.uint32),
+            counts=counts,
+        )
+        self._make_views()
+        self.edits, self.book[LOCATED] = stored["edits"], 0
+
     @property
     def just_filled(self) -> bool:
         return bool(self.book[WATCH_FULL]) and not self.book[VACANT]
@@ -190,8 +241,7 @@ class State:
     def locate(self) -> None:
         """Bring `site_of` up to date: the fastest kernel moves words and nothing else."""
         if not self.book[LOCATED]:
-            _locate(self.arrays.sites, self.arrays.site_of)
-            self.book[LOCATED] = 1
+            _locate(self.arrays.sites, self.arrays.site_of, self.arrays.book)
 
     def codes(self) -> np.ndarray:
         """A copy of each site's code, indexed [x, y]."""

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 MOST_ENTRIES = 2**20  # 50 MB. A table that reaches this is emptied, and fills again.
 KEPT_TABLES = 8
 
-# Kernels read tables without the interpreter's lock, so no two threads share one.
+# Filling a table takes several moves, so no two threads share one.
 _kept = threading.local()
 
 

@@ -1,0 +1,3 @@
+from mesa_swap.cli import main
+
+main()

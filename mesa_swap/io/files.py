@@ -1,0 +1,57 @@
+"""Writing files so that nothing is lost: whole or not at all, and over nothing unasked."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+def refuse_existing(path: Path, mend: str = "pass overwrite=True") -> None:
+    if os.path.lexists(path):
+        raise FileExistsError(f"{path} exists. Choose another place, or {mend}")
+
+
+@contextmanager
+def writing(path: PathLike, overwrite: bool, durable: bool = True) -> Iterator[Path]:
+    """Yield a temporary path, and put that file in the place of `path` once it is complete."""
+    path = Path(path)
+    if not overwrite:
+        refuse_existing(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".unfinished-{secrets.token_hex(4)}{path.suffix}")
+    try:
+        yield temporary
+        if durable:
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_version(path: PathLike, kind: str, found: object, newest: int) -> None:
+    if found is None:
+        raise ValueError(f"{path} is not {kind} of mesa_swap: it has no format version")
+    if found not in range(1, newest + 1):
+        raise ValueError(
+            f"{path} has format version {found}, and this mesa_swap reads up to {newest}: "
+            "upgrade mesa_swap"
+        )
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
+    """Write a table whose text a spreadsheet will not take for formulas."""
+
+    def as_text(value: object) -> object:
+        risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{value}" if risky else value
+
+    text = table.select_dtypes(exclude="number")
+    table = table.assign(**{str(name): text[name].astype(object).map(as_text) for name in text})
+    with writing(path, overwrite) as temporary:
+        table.rename(columns=as_text).to_csv(temporary, index=False, encoding="utf-8")

@@ -1,0 +1,216 @@
+"""Diffusion coefficients from tracks.
+
+A source is a recording, or a table with the columns particle, time, x and y, and perhaps species
+and replicate. Errors come from the spread between replicates where there are 8 or more, and
+otherwise from that between tracks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap import checks
+from mesa_swap.measure.estimate import Estimate, clustered
+from mesa_swap.measure.replicates import one_setting
+
+ENOUGH_REPLICATES = 8
+_COLUMNS = ("particle", "time", "x", "y")
+
+
+def track_table(source: Any) -> pd.DataFrame:
+    """The tracks in a recording as a table; with a replicate column if it has several runs."""
+    if isinstance(table := getattr(source, "table", source), pd.DataFrame):
+        return table
+    if not hasattr(source, "data_vars"):
+        raise TypeError(f"expected a table of tracks or a recording, not {type(source).__name__}")
+    data = one_setting(source)
+    if "position" not in data:
+        raise ValueError("the recording holds no tracks: make the model with track='all', or the like")
+    several = "replicate" in data.position.dims
+    positions = data.position.values.reshape(-1, *data.position.shape[-3:])
+    run, cell, frame = np.nonzero(np.isfinite(positions[..., 0]).transpose(0, 2, 1))
+    codes = data.cell_species.values.reshape(positions.shape[:-1])[run, frame, cell].astype(int)
+    ids = data.get("cell_id", data.cell).values.reshape(-1, positions.shape[2])
+    columns = {
+        "particle": ids[run, cell].astype(np.int64),
+        "frame": frame,
+        "time": data.time.values[frame],
+        "x": positions[run, frame, cell, 0].astype(float),
+        "y": positions[run, frame, cell, 1].astype(float),
+        "species": pd.Categorical.from_codes(codes - 1, data.species.values),
+    }
+    return pd.DataFrame(columns | ({"replicate": data.replicate.values[run]} if several else {}))
+
+
+class _Points:
+    """A table's points as arrays, in order of track and time."""
+
+    def __init__(self, source: Any, species: str | None) -> None:
+        table = track_table(source)
+        for column in (*_COLUMNS, *(["species"] if species is not None else [])):
+            if column not in table:
+                raise ValueError(f"the table of tracks has no column {column!r}")
+        time, x, y = (table[column].to_numpy(float) for column in _COLUMNS[1:])
+        track = pd.factorize(table["particle"])[0]
+        if not np.isfinite(time + x + y).all() or (track < 0).any():
+            raise ValueError("the table of tracks has missing values: drop those rows first")
+        run = pd.factorize(table["replicate"])[0] if "replicate" in table else np.zeros_like(track)
+        track = pd.factorize(run * (track.max(initial=0) + 1) + track)[0]
+        order = np.lexsort((time, track))
+        self.time, self.x, self.y = time[order], x[order], y[order]
+        self.track, self.run = track[order], run[order]
+        self.steps = np.flatnonzero(np.diff(self.track) == 0)  # the point at which each begins
+        if (self.time[self.steps] == self.time[self.steps + 1]).any():
+            raise ValueError("a track has two points at one time: give each branch its own id")
+        self.chosen = np.ones(len(order), bool)
+        if species is not None:
+            kinds = table["species"].astype("category")
+            checks.known("species", species, map(str, kinds.cat.categories))
+            self.chosen = (kinds == species).to_numpy()[order]
+        self.by_run = self.run.max(initial=0) + 1 >= ENOUGH_REPLICATES
+
+    @cached_property
+    def interval(self) -> float:
+        """The time between frames: the shortest step that is not rare."""
+        durations = self.time[self.steps + 1] - self.time[self.steps]
+        if not len(durations):
+            return math.nan
+        short = np.quantile(durations, 0.25, method="higher")
+        return float(np.median(durations[(durations > 0.6 * short) & (durations < 1.4 * short)]))
+
+    @cached_property
+    def _frames(self) -> np.ndarray:
+        """Frame numbers that rise through all tracks, with wide spaces between those."""
+        skips = np.zeros(len(self.time), np.int64)
+        durations = self.time[self.steps + 1] - self.time[self.steps]
+        skips[self.steps + 1] = np.maximum(np.rint(durations / self.interval), 1)
+        return np.cumsum(skips) + (self.track.astype(np.int64) << 36)
+
+    @cached_property
+    def typical_span(self) -> int:
+        """The length in frames of the track that the median step belongs to."""
+        if not len(self.steps):
+            return 0
+        first = np.flatnonzero(np.diff(self.track, prepend=-1))
+        spans = np.maximum.reduceat(self._frames, first) - self._frames[first]
+        return int(np.median(spans[self.track[self.steps]]))
+
+    def pairs(self, frames: int) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of points that are this many frames apart."""
+        end = np.searchsorted(self._frames, self._frames + frames).clip(max=len(self.time) - 1)
+        begin = np.flatnonzero((self._frames[end] == self._frames + frames) & self.chosen)
+        return begin, end[begin]
+
+    def moves(self, begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Squared displacements, and the times that they took."""
+        squares = (self.x[end] - self.x[begin]) ** 2 + (self.y[end] - self.y[begin]) ** 2
+        return squares, self.time[end] - self.time[begin]
+
+    def groups(self, begin: np.ndarray) -> np.ndarray:
+        return (self.run if self.by_run else self.track)[begin]
+
+    def in_frames(self, name: str, lag: float) -> int:
+        frames = checks.positive(name, lag) / self.interval
+        return round(frames) if abs(frames - np.rint(frames)) < 0.1 and frames > 0.5 else 0
+
+
+def d_star(source: Any, species: str | None = None) -> Estimate:
+    """The paper's estimate from the sum of squared displacements: Σ(dx² + dy²) / (4 Σ dt).
+
+    It tends to the theory's D* as the step between looks shrinks, and to the long-time coefficient
+    as it grows. A recording's running sums are used if it has them. A gap counts at its length.
+    """
+    if hasattr(source, "data_vars") and "ssd" in source:
+        return _from_sums(one_setting(source), species)
+    points = _Points(source, species)
+    begin = points.steps[points.chosen[points.steps]]
+    groupings = [points.groups(begin)]
+    if not points.by_run:  # A swap moves two cells at once, so steps in one frame are correlated.
+        times = pd.factorize(points.time[begin])[0]
+        groupings.append(points.run[begin] * (times.max(initial=0) + 1) + times)
+    return _ratio(*points.moves(begin, begin + 1), *groupings)
+
+
+def _ratio(squares: np.ndarray, durations: np.ndarray, *groupings: np.ndarray) -> Estimate:
+    if not (total := 4 * durations.sum()):
+        return Estimate(math.nan)
+    value = squares.sum() / total
+    return clustered(value, (squares - 4 * value * durations) / total, *groupings)
+
+
+def _from_sums(data: Any, species: str | None) -> Estimate:
+    names = list(data.species.values)
+    chosen = data.sel(species=names if species is None else [checks.known("species", species, names)])
+    totals = chosen.ssd.sum(("species", "axis"), skipna=False), chosen.ssd_time.sum("species", skipna=False)
+    squares, durations = (np.atleast_2d(total.values) for total in totals)
+    steps = [np.diff(row[np.isfinite(row)]) for row in (*squares, *durations)]
+    run = np.repeat(np.arange(len(squares)), [len(row) for row in steps[: len(squares)]])
+    squares, durations = np.split(np.concatenate(steps), 2)
+    used = durations > 0
+    by_run = run.max(initial=0) + 1 >= ENOUGH_REPLICATES
+    return _ratio(squares[used], durations[used], run[used] if by_run else np.arange(used.sum()))
+
+
+def msd(source: Any, lags: Iterable[float] | None = None, species: str | None = None) -> pd.DataFrame:
+    """The mean squared displacement, averaged over tracks and over starting times.
+
+    Returns:
+        `value`, `error` and the number of `pairs`, by lag. A lag with no data is NaN. By default
+        there are up to 24 lags, as far as half the length of a typical track.
+    """
+    points = _Points(source, species)
+    if lags is None:
+        longest = max(points.typical_span // 2, 1)
+        frames = np.r_[np.geomspace(1, longest, 12), np.linspace(1, longest, 12)].round()
+        lags = np.unique(frames) * points.interval if points.typical_span else []
+    lags, rows = list(lags), []
+    for lag in lags:
+        count = points.in_frames("a lag", lag)
+        begin, end = points.pairs(count) if count else (np.zeros(0, int),) * 2
+        estimate = _ratio(points.moves(begin, end)[0], np.full(len(begin), 0.25), points.groups(begin))
+        rows.append((estimate.value, estimate.error, len(begin)))
+    index = pd.Index(lags, name="lag", dtype=float)
+    return pd.DataFrame(rows, index, ["value", "error", "pairs"])
+
+
+def default_window(source: Any) -> tuple[float, float]:
+    """The lags between which `long_time_diffusion` takes its slope unless it is told."""
+    return _default_window(_Points(source, None))
+
+
+def _default_window(points: _Points) -> tuple[float, float]:
+    longest = max(round(0.4 * points.typical_span), 2)
+    return max(round(longest / 4), 1) * points.interval, longest * points.interval
+
+
+def long_time_diffusion(
+    source: Any, window: tuple[float, float] | None = None, species: str | None = None
+) -> Estimate:
+    """A quarter of the slope of the mean squared displacement between two lags.
+
+    By default those are 10 % and 40 % of the length of a typical track. Between walls the
+    displacement levels off, and this is then no diffusion coefficient.
+    """
+    points = _Points(source, species)
+    if not len(points.steps):
+        return Estimate(math.nan)
+    frames = [points.in_frames("window", lag) for lag in window or _default_window(points)]
+    if not 0 < frames[0] < frames[1]:
+        raise ValueError(
+            f"window must be two rising multiples of the frame interval {points.interval:g}, "
+            f"not {window}"
+        )
+    pairs = [points.pairs(count) for count in frames]
+    if not all(len(begin) for begin, _ in pairs):
+        return Estimate(math.nan)
+    (near, early), (far, late) = (points.moves(*pair) for pair in pairs)
+    scale = 4 * (late.mean() - early.mean())
+    influence = np.r_[(near.mean() - near) / len(near), (far - far.mean()) / len(far)] / scale
+    groups = points.groups(np.r_[pairs[0][0], pairs[1][0]])
+    return clustered((far.mean() - near.mean()) / scale, influence, groups)

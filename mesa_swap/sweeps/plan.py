@@ -1,0 +1,182 @@
+"""What a sweep runs: its settings, the seed of each run, and how one run is made."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mesa_swap import checks
+from mesa_swap.model import SwapModel
+from mesa_swap.results import Run
+from mesa_swap.rules.classes import declared_parameters
+
+Factory = Callable[..., SwapModel]
+MOST_RUNS = 10_000_000
+# These change what is kept of a run and not the run, so they play no part in its seed.
+_OBSERVING = ("record", "track", "reporters", "agent_reporters")
+
+
+def canonical(value: Any) -> Any:
+    """A value as JSON that is the same in every process: 1 and 1.0 alike, classes by name."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Real):
+        return int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
+    if isinstance(value, Mapping):
+        return {str(key): canonical(value[key]) for key in sorted(value, key=str)}
+    if isinstance(value, list | tuple | range):
+        return [canonical(item) for item in value]
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return f"array {value.shape} {hashlib.sha256(value.astype('<f8').tobytes()).hexdigest()[:16]}"
+    if isinstance(value, partial):
+        return [canonical(value.func), canonical(value.args), canonical(value.keywords)]
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__
+    if is_dataclass(value):
+        return {field.name: canonical(getattr(value, field.name)) for field in fields(value)}
+    if hasattr(value, "__dict__"):
+        return [type(value).__qualname__, canonical(vars(value))]
+    raise TypeError(
+        f"a sweep cannot derive a seed from {value!r}: use numbers, text, lists, dicts, arrays, "
+        "classes or dataclasses"
+    )
+
+
+def digest(value: Any) -> bytes:
+    return hashlib.sha256(json.dumps(canonical(value)).encode()).digest()
+
+
+def defaults_of(factory: Factory) -> dict[str, Any]:
+    """The arguments that a model's class, or a function that makes one, takes by name."""
+    if hasattr(factory, "defaults"):
+        return dict(factory.defaults)
+    found: dict[str, Any] = {}
+    chain = [factory]
+    if isinstance(factory, type):
+        chain = [vars(base)["__init__"] for base in factory.__mro__ if "__init__" in vars(base)]
+    for function in chain:
+        parameters = inspect.signature(function).parameters.values()
+        found = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD} | found
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+            break
+    else:
+        found = defaults_of(SwapModel) | found
+    found.pop("self", None)
+    return found
+
+
+def build(factory: Factory, arguments: Mapping[str, Any], seed: int) -> SwapModel:
+    """Make one model. Names that it does not take are the parameters that its cells declare."""
+    accepted = defaults_of(factory)
+    own = {name: value for name, value in arguments.items() if name not in accepted}
+    named = {name: value for name, value in arguments.items() if name in accepted}
+    if own:
+        if "parameters" not in accepted:
+            checks.known("parameter", next(iter(own)), accepted)
+        named["parameters"] = {**(named.get("parameters") or {}), **own}
+    try:
+        model = factory(**named, **{"rng" if "rng" in accepted else "seed": seed})
+    except ValueError as error:
+        if str(error).startswith("unknown parameter of the cells"):
+            cells = [arguments["cell"]] if "cell" in arguments else getattr(factory, "cells", [])
+            known = [name for name in accepted if name not in ("rng", "seed", "scenario")]
+            for name in own:
+                checks.known("parameter", name, [*declared_parameters(cells), *known])
+        raise
+    if not isinstance(model, SwapModel):
+        raise TypeError(f"the model to run must be a SwapModel, not {type(model).__name__}")
+    if model.seed != seed:
+        raise ValueError("the model ignores its seed: pass `rng` on to SwapModel")
+    return model
+
+
+def end_of(model: SwapModel, until: float | None) -> float | None:
+    """When a run ends at the latest; None if it goes on until the model stops itself."""
+    for end in (until, model.stop_time, getattr(model, "duration", None)):
+        if end is not None:
+            return end
+    if not model.stop_when_full:
+        raise ValueError("say how long to run: pass until=, or give the model a stop_time")
+    return None
+
+
+def simulate(factory: Factory, arguments: Mapping[str, Any], until: float | None, seed: int) -> Run:
+    model = build(factory, arguments, seed)
+    end = end_of(model, until)
+    model.run_model() if end is None else model.advance_to(end)
+    return model._run()
+
+
+@dataclass(frozen=True)
+class Plan:
+    factory: Factory
+    vary: dict[str, list[Any]]
+    fixed: dict[str, Any]
+    replicates: int
+    seed: int
+    until: float | None
+
+    def __post_init__(self) -> None:
+        for name in (*self.vary, *self.fixed):
+            if name in ("rng", "seed"):
+                raise ValueError(f"{name} cannot be set for a run: it follows from the sweep's seed")
+            if name in self.vary and name in self.fixed:
+                raise ValueError(f"{name} is both varied and fixed")
+        for name, values in self.vary.items():
+            if len({json.dumps(canonical(value)) for value in values}) < len(values):
+                raise ValueError(f"the values of {name} repeat: {values}")
+        if self.runs > MOST_RUNS:
+            raise ValueError(f"{self.runs:,} runs are too many: the limit is {MOST_RUNS:,}")
+
+    @property
+    def runs(self) -> int:
+        return self.replicates * int(np.prod([len(v) for v in self.vary.values()], dtype=object))
+
+    def point(self, index: int) -> dict[str, Any]:
+        places = np.unravel_index(index, [len(values) for values in self.vary.values()])
+        return {name: self.vary[name][place] for name, place in zip(self.vary, places, strict=True)}
+
+    def points(self) -> Iterator[dict[str, Any]]:
+        return map(self.point, range(self.runs // self.replicates))
+
+    @cached_property
+    def _defaults(self) -> dict[str, Any]:
+        return {
+            name: canonical(default)
+            for name, default in defaults_of(self.factory).items()
+            if isinstance(default, str | int | float | type | None)
+        }
+
+    def telling(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """These arguments without those that are at their defaults."""
+        given = canonical(arguments)
+        return {name: value for name, value in given.items() if value != self._defaults.get(name, ...)}
+
+    def seeds(self, point: Mapping[str, Any]) -> Iterator[int]:
+        """A run's seed is a hash of the sweep's seed, the run's parameters and its number."""
+        arguments = {k: v for k, v in {**self.fixed, **point}.items() if k not in _OBSERVING}
+        stem = digest([self.seed, self.telling(arguments)])
+        for replicate in range(self.replicates):
+            bits = hashlib.sha256(stem + str(replicate).encode()).digest()
+            yield int.from_bytes(bits[:8]) >> 11
+
+
+def listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    lists = {}
+    for name, values in vary.items():
+        if isinstance(values, str | Mapping | set) or not isinstance(values, Iterable):
+            raise TypeError(f"the values of {name} must be a list, not {values!r}")
+        lists[name] = [value.item() if isinstance(value, np.generic) else value for value in values]
+        if not lists[name]:
+            raise ValueError(f"there are no values of {name} to vary over")
+    return lists

@@ -1,0 +1,19 @@
+"""What theory predicts. Nothing here runs a simulation."""
+
+from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates, separation_threshold
+from mesa_swap.theory.diffusion import d_star, tracer_diffusion
+from mesa_swap.theory.mean_field import MeanField, solve_mean_field
+from mesa_swap.theory.pde import solve_pde
+from mesa_swap.theory.system import NoTheoryError
+
+__all__ = [
+    "MeanField",
+    "NoTheoryError",
+    "d_star",
+    "equilibrium_unlike_bonds",
+    "separates",
+    "separation_threshold",
+    "solve_mean_field",
+    "solve_pde",
+    "tracer_diffusion",
+]

@@ -1,0 +1,90 @@
+"""Which theory holds for a model, and what it predicts there."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mesa_swap.model import SwapModel
+from mesa_swap.theory import pde
+from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates
+from mesa_swap.theory.diffusion import d_star, tracer_diffusion
+from mesa_swap.theory.mean_field import MeanField
+from mesa_swap.theory.system import NoTheoryError, System
+
+THEORIES = {"paper": "PDE", "corrected": "corrected PDE", "mean_field": "mean field"}
+MOST_SITES_IN_2D = 50_000
+
+
+class Equations:
+    """The equations for a model's column profiles, solved onwards in time as they are asked for."""
+
+    def __init__(self, source: Any, theory: str = "auto", model: SwapModel | None = None) -> None:
+        self.system = system = System.of(source)
+        if theory == "auto":
+            theory = "mean_field" if system.departure else "paper"
+        self.name, self.notes = THEORIES[theory], []
+        self._corrected, self._mean_field = theory == "corrected", None
+        if theory == "mean_field":
+            self._mean_field = MeanField(source, model)
+            self.notes.append("The mean field treats sites as independent: an approximation.")
+            alike = self._mean_field.keeps_rows_alike()
+        else:
+            pde.check_holds(system, self._corrected)
+            alike = system.start.ndim == 2
+        if not alike and system.width * system.height > MOST_SITES_IN_2D:
+            if system.blocked is not None:
+                raise NoTheoryError(
+                    f"with blocked sites on over {MOST_SITES_IN_2D:,} sites it is slow to solve; "
+                    "call solve_mean_field(..., dimensions=2) yourself"
+                )
+            alike = True
+            self.notes.append("Rows differ, but on a lattice this large they are taken as alike.")
+        self._time, self._density = 0.0, system.density(1 if alike else 2)
+
+    def profiles(self, times: np.ndarray) -> xr.DataArray:
+        """The profiles at these times, which rise from the last that was asked for."""
+        start, spans = self._density, times - self._time
+        if self._mean_field:
+            density = self._mean_field.evolve(start, spans)
+        else:
+            density = pde.solve(replace(self.system, start=start), spans, self._corrected, start.ndim - 1, 1)
+        self._time, self._density = times[-1], density[-1]
+        return self.system.label(times, density.mean(axis=3) if start.ndim == 3 else density)
+
+
+def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, float]:
+    """D* for each species, and the long-time D (NaN if it has no theory), with so many cells."""
+    system.require_papers_rules("the formula for D*")
+    if not system.torus or 1 in (system.width, system.height):
+        raise NoTheoryError("the formula for D* needs a torus of more than one row")
+    if system.has_turnover:
+        raise NoTheoryError("the formula for D* does not hold with division, death or switching")
+    if system.start.ndim == 3 or np.ptp(system.start, axis=1).max() > 1e-12:
+        raise NoTheoryError("the formula for D* needs a uniform start from a Layout")
+    # A tagged cell sees the other cells on the other sites, so a lone cell sees density 0.
+    others = (counts - np.eye(len(counts))).clip(0) / (system.width * system.height - 1)
+    others /= others.sum(axis=1, keepdims=True).clip(1)
+    short = np.array([d_star(seen, system.rho, system.move)[k] for k, seen in enumerate(others)])
+    if not system.has_equal_rates or not counts.any():
+        return short, math.nan
+    k = counts.argmax()
+    return short, float(tracer_diffusion(min(others[k].sum(), 1), system.rho, system.move[k]))
+
+
+def sorting_theory(system: System, counts: np.ndarray) -> tuple[bool, float]:
+    """Whether the species separate, and if not their share of unlike bonds at equilibrium."""
+    plain = system.rules == "default" and system.blocked is None and not system.has_turnover
+    mobile = system.rho > 0 and system.move.any() and 1 not in (system.width, system.height)
+    even = len(counts) == 2 and np.abs(counts - system.width * system.height / 2).max() <= 0.5
+    if not (plain and mobile and even and system.torus):
+        raise NoTheoryError(
+            "the threshold for separation holds only for two species that swap, in equal numbers "
+            "on a full torus, under the paper's rules"
+        )
+    apart = separates(*system.adhesion)
+    return apart, math.nan if apart else equilibrium_unlike_bonds(*system.adhesion)

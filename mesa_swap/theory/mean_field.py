@@ -1,0 +1,229 @@
+"""The lattice equations of any model whose rules are local.
+
+    d⟨u⟩/dt = Σ over events of (the change it makes) × (its rate, averaged over the neighbourhood)
+
+The average treats the eight sites that a rule can see as independent. That is an approximation.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mesa_swap.engines.lookup import CHANNELS, DIVIDE, OWN_BITS
+from mesa_swap.lattice import DEGREE, DIRECTIONS
+from mesa_swap.model import SwapModel
+from mesa_swap.rules.standins import StandIns
+from mesa_swap.rules.table import LocalRules, attempt_rate, description
+from mesa_swap.species import Species
+from mesa_swap.theory.integration import check_size, check_times, integrate
+from mesa_swap.theory.system import NoTheoryError, System, setup_of
+
+MOST_QUESTIONS = 1_000_000
+MOST_SPECIES_SEEN = 20
+
+
+class _Term(NamedTuple):
+    """One kind of event. Its rate is `constant`, or else `here @ there.T` by the configurations
+    of the three other neighbours of each of the two sites."""
+
+    channel: int
+    code: int
+    target: int
+    constant: float
+    here: np.ndarray | None = None
+    there: np.ndarray | None = None
+
+
+class MeanField:
+    """The equations that a model's rules imply.
+
+    Args:
+        source: A `SwapModel` or its recording.
+        model: For a recording made with rules of your own, a model that has those rules.
+    """
+
+    def __init__(self, source: Any, model: SwapModel | None = None) -> None:
+        self.system = system = System.of(source)
+        if system.rules == "python":
+            raise NoTheoryError(
+                "the mean field needs rules that are all @local, with no hooks, events or "
+                "per-cell values"
+            )
+        model = source if isinstance(source, SwapModel) else _model_for(source, model)
+        LocalRules(model).refresh()  # holds the rules to their promise
+        self._species, self._stand_ins = model.species, StandIns(model, set())
+        self._questions = 0
+        codes = (np.flatnonzero(system.present) + 1).tolist()
+        self._codes = [0, *codes]
+        terms = (
+            self._tabulate(channel, code, target)
+            for code, channel in itertools.product(codes, range(CHANNELS))
+            for target in (self._codes if channel < DIVIDE else [0])
+            if target != code and attempt_rate(model.species[code - 1], channel)
+        )
+        self._terms = [term for term in terms if term.constant or term.here is not None]
+        self._reads_neighbours = any(term.here is not None for term in self._terms)
+        if self._reads_neighbours and system.torus and {system.width, system.height} & {2, 3}:
+            raise NoTheoryError("on a torus 2 or 3 sites across, a rule sees the same site twice")
+
+    def _tabulate(self, channel: int, code: int, target: int) -> _Term:
+        """Ask the rule about each neighbourhood that it can tell apart."""
+        direction, masks = channel % DEGREE, [OWN_BITS, OWN_BITS]
+        attempts = attempt_rate(self._species[code - 1], channel)
+        others = np.zeros((DEGREE - 1, 1), int)
+        while True:
+            sides = [
+                description(code, np.insert(others, direction, target, axis=0)),
+                description(target, np.insert(others, direction ^ 1, code, axis=0)),
+            ]
+            (_, here, rows), (_, there, columns) = (
+                np.unique(side & mask, return_index=True, return_inverse=True)
+                for side, mask in zip(sides, masks, strict=True)
+            )
+            self._questions += len(here) * len(there)
+            if self._questions > MOST_QUESTIONS:
+                raise NoTheoryError(
+                    f"these rules tell more than {MOST_QUESTIONS:,} neighbourhoods apart, which "
+                    "is the mean field's limit"
+                )
+            chances, read = np.zeros((len(here), len(there))), masks
+            for (i, first), (j, second) in itertools.product(enumerate(here), enumerate(there)):
+                chances[i, j] = self._stand_ins.ask(channel, *map(int, (sides[0][first], sides[1][second])))
+                read = [old | new for old, new in zip(read, self._stand_ins.masks, strict=True)]
+            if read == masks:
+                break
+            if len(self._codes) - 1 > MOST_SPECIES_SEEN:
+                raise NoTheoryError(
+                    f"for rules that read neighbours, the mean field's limit is "
+                    f"{MOST_SPECIES_SEEN} species"
+                )
+            masks, others = read, np.array([*itertools.product(self._codes, repeat=DEGREE - 1)]).T
+        if not np.ptp(chances):
+            return _Term(channel, code, target, attempts * chances[0, 0])
+        # Rules are mostly products of a factor for each site, so few singular values are not 0.
+        left, values, right = np.linalg.svd(attempts * chances, full_matrices=False)
+        kept = values > 1e-14 * values[0]
+        return _Term(channel, code, target, 0, (left * values)[rows][:, kept], right.T[columns][:, kept])
+
+    def rate_of_change(self, density: np.ndarray) -> np.ndarray:
+        """d(density)/dt for densities [species, x, y], or [species, x] with all rows alike."""
+        system, density = self.system, np.asarray(density, float)
+        shape = len(system.names), system.width, system.height
+        if density.shape == shape:
+            return self._change(density)
+        if density.shape != shape[:2]:
+            raise ValueError(f"density must have shape {shape} or {shape[:2]}, not {density.shape}")
+        if system.blocked is not None:
+            raise NoTheoryError("with blocked sites the rows differ: use dimensions=2")
+        weights = self._row_weights()
+        return self._change(np.repeat(density[:, :, None], len(weights), axis=2)) @ weights
+
+    def _row_weights(self) -> np.ndarray:
+        """Only the two rows next to each wall differ from the rest, so five can stand for all."""
+        height = self.system.height
+        if self.system.torus:
+            return np.ones(1)
+        return (np.ones(height) if height <= 5 else np.array([1, 1, height - 4, 1, 1])) / height
+
+    def keeps_rows_alike(self) -> bool:
+        """Whether column profiles are enough: no mask, a uniform start in y, and no drift in y."""
+        system = self.system
+        if system.blocked is not None or system.start.ndim == 3:
+            return False
+        probe = np.repeat((system.start + 0.1 / len(system.names))[:, :, None] / 1.3, 5, axis=2)
+        change = self._change(probe)
+        return system.torus or np.allclose(change, change[:, :, ::-1], rtol=0, atol=1e-13)
+
+    def _beyond(self, field: np.ndarray, direction: int, wall: Any) -> np.ndarray:
+        """For each site, the value at its neighbour in this direction."""
+        axis, step = direction // 2 - 2, sum(DIRECTIONS[direction])
+        shifted = np.roll(field, -step, axis)
+        if not self.system.torus or (self.system.width, self.system.height)[axis] == 1:
+            np.moveaxis(shifted, axis, -1)[..., -1 if step > 0 else 0] = wall
+        return shifted
+
+    def _change(self, density: np.ndarray) -> np.ndarray:
+        system = self.system
+        room = 1.0 if system.blocked is None else ~system.blocked
+        holds = np.concatenate([(room - density.sum(axis=0))[None], density])
+        if self._reads_neighbours:
+            looks = holds[self._codes]  # To a rule, a wall looks empty.
+            looks[0] = 1 - density.sum(axis=0)
+            wall = np.eye(len(looks), 1)
+            around = [self._beyond(looks, direction, wall) for direction in range(DEGREE)]
+            configurations = [_joint(around[:d] + around[d + 1 :]) for d in range(DEGREE)]
+        change = np.zeros_like(holds)
+        for direction in range(DEGREE):
+            beyond, at_target = self._beyond(holds, direction, 0), np.zeros_like(holds)
+            for term in self._terms:
+                if term.channel % DEGREE != direction:
+                    continue
+                rate: Any = term.constant
+                if term.here is not None and term.there is not None:
+                    here = np.tensordot(term.here.T, configurations[direction], 1)
+                    there = np.tensordot(term.there.T, configurations[direction ^ 1], 1)
+                    rate = (here * self._beyond(there, direction, 0)).sum(axis=0)
+                flux = rate * holds[term.code] * beyond[term.target]
+                stays, arrives = term.target, term.code
+                if term.channel >= DIVIDE:
+                    stays = arrives = system.offspring[term.code - 1] + 1
+                change[term.code] -= flux
+                change[stays] += flux
+                at_target[term.target] -= flux
+                at_target[arrives] += flux
+            change += self._beyond(at_target, direction ^ 1, 0)
+        return change[1:] + system.fates(density)
+
+    def evolve(self, start: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The densities at these times, from `start` at time 0."""
+        system, dimensions = self.system, start.ndim - 1
+        check_size(start[0].size * (len(self._codes) ** 3 if self._reads_neighbours else len(start)))
+        rates = system.move * dimensions + system.division + system.death
+        fastest = 2 * (rates + system.switching.sum(axis=1)).max()
+        return integrate(self.rate_of_change, start, times, fastest, reach=2)
+
+
+def solve_mean_field(
+    source: Any, times: Any, *, dimensions: int = 1, model: SwapModel | None = None
+) -> xr.DataArray:
+    """The mean density by time, species and position, from the equations of a model's own rules.
+
+    With `dimensions=1` each column is taken to be well mixed; 2 solves for each site, and is needed
+    with blocked sites or a drift along y. `source` and `model` are as for `MeanField`.
+    """
+    equations, times = MeanField(source, model), check_times(times)
+    system = equations.system
+    return system.label(times, equations.evolve(system.density(dimensions), times))
+
+
+def _joint(sites: list[np.ndarray]) -> np.ndarray:
+    """The chance of each configuration of three independent sites."""
+    first, second, third = sites
+    joint = first[:, None, None] * second[None, :, None] * third[None, None]
+    return joint.reshape(-1, *first.shape[1:])
+
+
+def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
+    """A model with the rules that made this recording."""
+    recorded = setup_of(recording)[0]
+    if model is None:
+        if recorded["rules"] != "default":
+            raise NoTheoryError("a recording holds no code: pass a model with its rules, as model=")
+        species = [
+            Species(**{name: value for name, value in kind.items() if name in _FIELDS})
+            for kind in recorded["species"]
+        ]
+        return SwapModel([[0]], species, recorded["rho"])
+    given = json.loads(model._setup().description)
+    for key in ("species", "rho", "parameters", "rules", "disturbed"):
+        if given[key] != recorded[key]:
+            raise ValueError(f"the model has {key} = {given[key]}, the recording {recorded[key]}")
+    return model
+
+
+_FIELDS = Species.__dataclass_fields__.keys() - {"cell"}

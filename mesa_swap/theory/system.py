@@ -1,0 +1,141 @@
+"""A model's parameters and start as plain arrays, read from the model or from its recording."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mesa_swap.measure.replicates import one_setting
+
+
+class NoTheoryError(ValueError):
+    """The theory that was asked for does not hold for this case."""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    names: tuple[str, ...]
+    start: np.ndarray  # mean occupancy [species, x], or [species, x, y] if rows differ
+    move: np.ndarray
+    division: np.ndarray
+    death: np.ndarray
+    switching: np.ndarray  # rates [from, to]
+    offspring: np.ndarray  # the species of both cells after a division
+    adhesion: np.ndarray
+    rho: float
+    torus: bool = False
+    height: int = 2
+    blocked: np.ndarray | None = None
+    rules: str = "default"  # or "local", or "python"
+
+    @classmethod
+    def of(cls, source: Any) -> System:
+        description, start, blocked = setup_of(source)
+        if description["disturbed"]:
+            raise NoTheoryError(
+                "cells or parameters were changed during the run, so theory from its start "
+                "does not describe it"
+            )
+        species = description["species"]
+        names = tuple(kind["name"] for kind in species)
+        return cls(
+            names=names,
+            start=np.asarray(start, float),
+            move=np.array([kind["move_rate"] for kind in species]),
+            division=np.array([kind["division_rate"] for kind in species]),
+            death=np.array([kind["death_rate"] for kind in species]),
+            switching=np.array([[k["switch_rates"].get(n, 0.0) for n in names] for k in species]),
+            offspring=np.array([names.index(k["divides_into"] or k["name"]) for k in species]),
+            adhesion=np.array([kind["adhesion"] for kind in species]),
+            rho=description["rho"],
+            torus=description["torus"],
+            height=description["height"],
+            blocked=blocked if blocked is not None and blocked.any() else None,
+            rules=description["rules"],
+        )
+
+    @property
+    def width(self) -> int:
+        return self.start.shape[1]
+
+    @property
+    def present(self) -> np.ndarray:
+        """Which species are there at the start, or can come about."""
+        present = self.start.reshape(len(self.names), -1).any(axis=1)
+        for _ in self.names:
+            present |= self.switching[present].any(axis=0)
+            present[self.offspring[present & (self.division > 0)]] = True
+        return present
+
+    @property
+    def has_turnover(self) -> bool:
+        return bool((self.division + self.death + self.switching.sum(axis=1))[self.present].any())
+
+    @property
+    def has_equal_rates(self) -> bool:
+        return len(set(self.move[self.present])) <= 1
+
+    def density(self, dimensions: int) -> np.ndarray:
+        """The start, by columns or by sites."""
+        if dimensions not in (1, 2):
+            raise ValueError(f"dimensions must be 1 or 2, not {dimensions!r}")
+        if self.start.ndim == 1 + dimensions:
+            return self.start
+        if dimensions == 1:
+            return self.start.mean(axis=2)
+        return np.repeat(self.start[:, :, None], self.height, axis=2)
+
+    def fates(self, density: np.ndarray) -> np.ndarray:
+        """The rate of change of `density` through death and switching."""
+        matrix = self.switching.T - np.diag(self.switching.sum(axis=1) + self.death)
+        return (matrix @ density.reshape(len(matrix), -1)).reshape(density.shape)
+
+    @property
+    def departure(self) -> str | None:
+        """What this system has that the paper's equations leave out, if anything."""
+        if self.rules != "default":
+            return "rules or per-cell values of your own"
+        if self.adhesion[self.present].any():
+            return "adhesion"
+        return None if self.blocked is None else "blocked sites"
+
+    def require_papers_rules(self, theory: str, mend: str = "") -> None:
+        if self.departure:
+            raise NoTheoryError(f"{theory} does not hold with {self.departure}{mend}")
+
+    def label(self, times: np.ndarray, density: np.ndarray) -> xr.DataArray:
+        space = {axis: np.arange(size) for axis, size in zip("xy", density.shape[2:], strict=False)}
+        coordinates = {"time": times, "species": list(self.names), **space}
+        return xr.DataArray(density, coordinates, list(coordinates), name="density")
+
+
+def setup_of(source: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray | None]:
+    """The description, the mean start and the blocked sites of a model or a recording."""
+    if hasattr(source, "_setup"):
+        setup = source._setup()
+        return json.loads(setup.description), setup.start, setup.blocked
+    if not isinstance(source, xr.Dataset) or "description" not in source:
+        raise TypeError(f"expected a SwapModel or its recording, not {type(source).__name__}")
+    data = one_setting(source)
+    descriptions = [json.loads(text) for text in np.unique(data.description.values)]
+    if len(descriptions) > 1 and not any(each["disturbed"] for each in descriptions):
+        raise NoTheoryError("the replicates differ in their parameters")
+    description = max(descriptions, key=lambda each: each["disturbed"])
+    # A sweep over sizes pads the smaller lattices.
+    sizes = {"x": slice(description["width"]), "y": slice(description["height"])}
+    data = data.isel(sizes, missing_dims="ignore")
+    start = data.start.mean("replicate") if "replicate" in data.start.dims else data.start
+    blocked = None
+    if "blocked" in data:
+        masks = data.blocked.values.reshape(-1, *data.blocked.shape[-2:])
+        if (masks != masks[0]).any() or not np.isin(masks, (0, 1)).all():
+            raise NoTheoryError("the replicates differ in their blocked sites")
+        blocked = masks[0].astype(bool)
+    values = start.values
+    if values.ndim == 3 and (values == values[:, :, :1]).all():
+        values = values[:, :, 0]
+    return description, values, blocked

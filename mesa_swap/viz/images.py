@@ -1,0 +1,72 @@
+"""Lattices as pixels, and runs as GIFs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.colors import to_rgb
+from PIL import Image, ImageDraw, ImageFont
+
+from mesa_swap import checks
+from mesa_swap.io.files import PathLike, writing
+from mesa_swap.theory.system import setup_of
+from mesa_swap.viz import style
+
+MOST_FRAMES = 300
+
+
+def lattice_pixels(occupancy: Any, blocked: Any = None) -> np.ndarray:
+    """RGB bytes with a pixel for each site, and y upwards."""
+    codes = np.asarray(occupancy).astype(int)
+    colours = [style.EMPTY, *map(style.colour, range(codes.max())), style.BLOCKED]
+    palette = (255 * np.array([to_rgb(each) for each in colours])).round().astype(np.uint8)
+    if blocked is not None:
+        codes[np.asarray(blocked, bool)] = -1
+    return palette[codes.T[::-1]]
+
+
+def lattice_key(names: Any, occupancy: Any, blocked: Any = None) -> dict[str, str]:
+    """The colour of each thing that can be seen."""
+    key = {str(name): style.colour(index) for index, name in enumerate(names)}
+    vacant = np.asarray(occupancy) == 0
+    if blocked is not None and np.any(blocked):
+        key["blocked"], vacant = style.BLOCKED, vacant & ~np.asarray(blocked, bool)
+    return key | ({"empty": style.EMPTY} if vacant.any() else {})
+
+
+def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = False) -> None:
+    """Animate a model or a recording that has `record="occupancy"`; of replicates, the first.
+
+    Of more than 300 records, 300 are taken at even steps.
+    """
+    data = source.to_dataset() if hasattr(source, "to_dataset") else source
+    if "occupancy" not in data:
+        raise ValueError("a GIF needs whole lattices: make the model with record='occupancy'")
+    data = data.isel(replicate=0, missing_dims="ignore")
+    description, _, blocked = setup_of(data)
+    width, height = description["width"], description["height"]
+    lattices = data.occupancy[..., :width, :height].squeeze(
+        [name for name in data.occupancy.dims if name not in ("time", "x", "y")]
+    )
+    lattices = lattices.dropna("time")
+    lattices = lattices[np.unique(np.linspace(0, len(lattices) - 1, MOST_FRAMES).round().astype(int))]
+    scale = 640 / max(width, height)
+    scale = int(scale) if scale >= 1 else scale
+    size = max(round(width * scale), 1), max(round(height * scale), 1)
+    font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 14)
+    key = lattice_key(data.species.values, lattices.min("time"), blocked)
+    canvas = Image.new("RGB", (max(size[0], 140 + int(sum(font.getlength(n) + 30 for n in key))), size[1] + 28), "white")
+    pen, left = ImageDraw.Draw(canvas), 140.0
+    for name, shade in key.items():
+        pen.rectangle((left, 8, left + 12, 20), fill=shade, outline=style.INK)
+        pen.text((left + 17, 6), name, style.INK, font)
+        left += font.getlength(name) + 30
+    frames = []
+    for lattice in lattices:
+        frame, image = canvas.copy(), Image.fromarray(lattice_pixels(lattice, blocked))
+        frame.paste(image.resize(size, Image.Resampling.NEAREST), (0, 28))
+        ImageDraw.Draw(frame).text((4, 6), f"t = {float(lattice.time):g}", style.INK, font)
+        frames.append(frame.quantize())
+    duration = 1000 / checks.number("fps", fps, 0.1, 50)
+    with writing(path, overwrite) as temporary:
+        frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)
