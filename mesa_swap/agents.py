@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import mesa
 
 from mesa_swap import checks
-from mesa_swap.moves import Move, chance
+from mesa_swap.moves import Move, checked
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
@@ -113,6 +113,7 @@ class Cell(mesa.Agent):
 
     _events: ClassVar[tuple[str, ...]] = ()
     _slot = 0  # while the cell is off the lattice
+    _set_early: tuple[str, ...] = ()
     _lifted_from: tuple[int, int] | None = None
 
     def __init__(self, model: SwapModel, species: Species | str | None = None) -> None:
@@ -131,17 +132,18 @@ class Cell(mesa.Agent):
     @local
     def move_probability(self, move: Move) -> float:
         """The chance that it hops to an empty site."""
-        return chance(self, "detach_probability", move)
+        return checked(self.detach_probability(move), self, "detach_probability", move)
 
     @local
     def swap_probability(self, move: Move) -> float:
         """The chance that it swaps with the occupant: rho × its detach × the partner's detach."""
-        assert move.partner is not None
-        return (
-            self.model.rho
-            * chance(self, "detach_probability", move)
-            * chance(move.partner, "detach_probability", move.reversed())
-        )
+        partner, back = move.partner, move.reversed()
+        assert partner is not None
+        own, other = self.detach_probability(move), partner.detach_probability(back)
+        if own != 1.0 or other != 1.0:
+            checked(own, self, "detach_probability", move)
+            checked(other, partner, "detach_probability", back)
+        return self.model.rho * own * other
 
     @local
     def division_probability(self, move: Move) -> float:
@@ -185,10 +187,13 @@ class Cell(mesa.Agent):
         return self.model._population.by_id.get(self.parent_id or 0)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("model", "unique_id", "pos") or "model" not in self.__dict__:
+        if name in ("model", "unique_id", "pos"):
             object.__setattr__(self, name, value)
-        else:
+        elif hasattr(self, "model"):
             self.model._population.assign(self, name, value)
+        else:  # before super().__init__
+            object.__setattr__(self, name, value)
+            object.__setattr__(self, "_set_early", (*self._set_early, name))
 
     def __delattr__(self, name: str) -> None:
         object.__delattr__(self, name)
@@ -218,6 +223,6 @@ class Cell(mesa.Agent):
             yield getattr(self, f"{name}_rate"), "event", name
 
     def __repr__(self) -> str:
-        if "unique_id" not in vars(self):
+        if not hasattr(self, "unique_id"):
             return f"<{type(self).__name__}>"
         return f"<{type(self).__name__} {self.unique_id} of {self.species.name!r} at {self.pos}>"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -318,13 +319,10 @@ class SwapModel(MesaModel):
 
     # Settings, which may be changed between steps
 
-    @property
-    def rho(self) -> float:
-        return self._rho
-
-    @rho.setter
-    def rho(self, rho: float) -> None:
+    def _set_rho(self, rho: float) -> None:
         self._rho = checks.probability("rho", rho)
+
+    rho = property(attrgetter("_rho"), _set_rho, doc="The swapping probability.")
 
     @property
     def species(self) -> tuple[Species, ...]:

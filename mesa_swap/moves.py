@@ -18,13 +18,17 @@ class Move:
     """An attempt to move or divide, as the cell that is asked sees it, before anything changes.
 
     Attributes:
-        direction: (dx, dy) from the cell to the target site.
         partner: The cell on the target site, or None.
     """
 
-    __slots__ = ("direction", "partner")
-    direction: tuple[int, int]
+    __slots__ = ("_heading", "partner")
+    _heading: int
     partner: Cell | None
+
+    @property
+    def direction(self) -> tuple[int, int]:
+        """(dx, dy) from the cell to the target site."""
+        return DIRECTIONS[self._heading]
 
     @property
     def target(self) -> Species | None:
@@ -69,7 +73,7 @@ class Move:
 class LiveMove(Move):
     """A move that reads the lattice, and only as much of it as the rule asks for."""
 
-    __slots__ = ("_cell", "_heading", "_population", "_site", "_target")
+    __slots__ = ("_cell", "_population", "_site", "_target")
 
     def __init__(
         self,
@@ -81,8 +85,7 @@ class LiveMove(Move):
         partner: Cell | None,
     ) -> None:
         self._population, self._cell, self.partner = population, cell, partner
-        self._site, self._target = site, target
-        self._heading, self.direction = heading, DIRECTIONS[heading]
+        self._site, self._heading, self._target = site, heading, target
 
     def _codes(self, site: int) -> list[int]:
         state = self._population.state
@@ -116,11 +119,10 @@ class LiveMove(Move):
         )
 
 
-def chance(cell: Cell, rule: str, move: Move) -> float:
-    """Ask one of a cell's rules, and refuse an answer that is no probability."""
-    answer = getattr(cell, rule)(move)
+def checked(answer: float, cell: Cell, rule: str, move: Move) -> float:
+    """Refuse a rule's answer if it is no probability."""
     try:
-        if 0 <= answer <= 1:
+        if 0.0 <= answer <= 1.0:
             return answer
     except (TypeError, ValueError):
         pass

@@ -161,8 +161,8 @@ class Population:
             species = fitting[0]
         if type(cell) is not species.cell:
             self.own_state.add("__class__")
-        self.own_state.update(vars(cell))  # whatever was set before super().__init__
-        for name in self._own_traits(cell):
+        self.own_state.update(cell._set_early)
+        for name in cell._set_early:
             object.__setattr__(cell, name, self._checked(cell, name, getattr(cell, name)))
         object.__setattr__(cell, "species", species)
 

@@ -106,12 +106,7 @@ class TracerModel(SwapModel):
         layout = _mixture(width, height, density, share_a, least=1)
         width, height = layout.width, layout.height
         centre = layout.region(*((size // 3, size - size // 3) for size in (width, height)))
-        # A species with no cells must not set the pace at which the others are drawn.
-        rate_a, rate_b = checks.rate("rate_a", rate_a), checks.rate("rate_b", rate_b)
-        species = [
-            Species("A", rate_a if share_a > 0 else rate_b, cell=cell),
-            Species("B", rate_b if share_a < 1 else rate_a, cell=cell),
-        ]
+        species = [Species("A", rate_a, cell=cell), Species("B", rate_b, cell=cell)]
         options.setdefault("record", "tracks,ssd")
         options.setdefault("track", centre if density * centre.size >= 100 else "all")
         super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **options)

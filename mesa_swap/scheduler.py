@@ -53,11 +53,12 @@ class GillespieScheduler:
         self.engine: Any = self.direct
         self._edits = self.state.edits
         self._members: list[Any] = []
+        self._classes: list[type] = []
         self._species: Any = None
         self._start_window(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_members": []}
+        return vars(self) | {"_members": [], "_classes": [], "_species": None}
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -86,7 +87,7 @@ class GillespieScheduler:
     def need_for_python(self) -> str | None:
         """Why no compiled engine is exact for this model, if that is so."""
         species = self.population.species
-        members = classes.members(species)
+        members = classes.members(self._classes)
         unchanged = len(members) == len(self._members) and species is self._species
         if not (unchanged and all(map(operator.is_, members, self._members))):
             kinds = dict.fromkeys(kind.cell for kind in species)
@@ -95,7 +96,8 @@ class GillespieScheduler:
             self._need = classes.need_for_python(species) or self.model._need_for_python()
             self.all_local = all(classes.is_local(kind, rule) for kind in kinds for rule in RULES)
             self.custom = any(classes.overrides(kind, rule) for kind in kinds for rule in RULES)
-            self._members, self._species = members, species
+            self._classes = list(dict.fromkeys(b for kind in kinds for b in classes.bases(kind)))
+            self._members, self._species = classes.members(self._classes), species
             if self.engine is self.python:
                 self.python.reconsider()
         return self._need or classes.need_for_python_by_cell(self.population.own_state)
@@ -119,7 +121,7 @@ class GillespieScheduler:
         if need := self.need_for_python():
             return need
         if self.engine is self.direct:
-            return "all rules are local, and attempts have not been seen to fail nearly always"
+            return "all rules are local, and enough attempts succeed"
         return "all rules are local, and nearly all attempts fail"
 
     def _use(self, engine: Any) -> None:
@@ -139,7 +141,7 @@ class GillespieScheduler:
         """At the end of a window, change engine if the other would have got through it sooner."""
         elapsed = self.clock - self._window[0]
         events = self.state.book[EVENTS] - self._window[1]
-        cost = events * BREAK_EVEN[self.rules.reads_neighbours]
+        cost = events * BREAK_EVEN[self.rules.paces[1].reads_neighbours]
         if self.engine is self.direct:
             draws = self.direct.rate * elapsed
             if draws < 0.9 * self._effort:

@@ -108,8 +108,10 @@ class Tracker:
 
     def frame(self) -> Frame:
         self._find()
-        positions = np.empty((len(self.slots), 2), np.int32)
-        unwrap(self.state.arrays, self.shape, self.slots, positions)
+        for kind, limit in ((np.int16, 2**15), (np.int64, 2**63)):  # Memory is most of the cost.
+            positions = np.empty((len(self.slots), 2), kind)
+            if unwrap(self.state.arrays, self.shape, self.slots, positions.ravel()) < limit:
+                break
         return Frame(self.ids, self.codes, _frozen(positions))
 
     def restart_steps(self) -> None:

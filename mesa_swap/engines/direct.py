@@ -4,7 +4,12 @@ Every site (or every cell, on a sparse lattice) is drawn at the highest rate tha
 and a draw becomes an event with the chance that thins it to the event's true rate. The total rate
 of draws is then constant, so their number in an interval is one Poisson variate and no draw needs
 a time of its own. When one does, the k-th of n lies at a Beta(k, n - k + 1) share of the interval.
+
+When sites are drawn and no rule reads the neighbours, the two ends of a bond share its exchanges
+equally, whichever cell attempts them. That halves the draws for rho up to 1/2.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +20,7 @@ from mesa_swap.engines.lookup import (
     MISSED,
     MOVE,
     PAUSED,
+    Pace,
     Rules,
     Tables,
     describe,
@@ -37,9 +43,11 @@ from mesa_swap.engines.state import (
     neighbour,
     word_at,
 )
-from mesa_swap.lattice import CODE_BITS, DEGREE, WALL
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, WALL
 
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
+# The entries of `progress`: the draws still to make, and whether one is held, with its bits.
+LEFT, HELD, BITS = range(3)
 
 
 @inline
@@ -51,10 +59,13 @@ def _rate(arrays: Arrays, tables: Tables, site: int, target: int, channel: int) 
 
 
 @inline
-def _move(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
+def _move(arrays: Arrays, tables: Tables, shared: bool, site: int, direction: int, chosen: float) -> int:
     """Attempt a move that crosses the seam, or whose rule reads the neighbours."""
     target = neighbour(arrays, site, direction)
     rate = _rate(arrays, tables, site, target, MOVE + direction)
+    if shared:
+        back = pair_rate(tables, code_at(arrays, target), code_at(arrays, site), MOVE + (direction ^ 1))
+        rate = (rate + back) / 2
     if chosen >= rate:
         return UNKNOWN if rate < 0 else FAILED
     exchange(arrays, site, direction, target)
@@ -65,8 +76,6 @@ def _move(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: flo
 def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
     """Attempt to die, switch or divide."""
     code = code_at(arrays, site)
-    if code >= WALL:
-        return FAILED
     if chosen * DEGREE < fate_rate(tables, code):
         meet_fate(arrays, tables, site, chosen * DEGREE)
         return SUCCEEDED
@@ -80,73 +89,88 @@ def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: fl
 
 
 @inline
-def _exchange_if(arrays: Arrays, by_cell: bool, accepted: int, site: int, target: int) -> None:
-    """Exchange two sites without a branch, which the processor would guess wrong half the time."""
-    mover, other = word_at(arrays, site), word_at(arrays, target)
-    difference = (mover ^ other) * accepted
-    arrays.sites[at(site)], arrays.sites[at(target)] = mover ^ difference, other ^ difference
-    if by_cell:
-        arrays.site_of[at((mover >> CODE_BITS) * accepted)] = target
-        arrays.site_of[at((other >> CODE_BITS) * accepted)] = site
+def _aim(arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.uint64) -> tuple[int, ...]:
+    """The slot, site and direction of a draw, and 63 more bits that say what is attempted."""
+    pick, rest = split(bits, choices * DEGREE)
+    index, direction = np.int64(at(pick) // at(DEGREE)), np.int64(at(pick) % at(DEGREE))
+    site = np.int64(arrays.site_of[at(index + 1)]) if by_cell else first + index
+    return index + 1, site, direction, np.int64(rest >> np.uint64(1))
 
 
 @inline
-def _attempts(
-    arrays: Arrays,
-    tables: Tables,
-    by_cell: bool,
-    choices: int,
-    bounds: tuple[float, float],
-    progress: np.ndarray,
-) -> int:
-    """Go on from draw `progress[0]` to draw `progress[1]`."""
-    move_bound, scale = bounds[0] / DEGREE, (bounds[0] + bounds[1]) / DEGREE * 2.0**-53
-    stream, book, first_site = load(arrays.stream), arrays.book, arrays.offsets[0]
-    left, events, status = progress[1] - progress[0], 0, DONE
+def _plain_moves(arrays: Arrays, pace: Pace, by_cell: bool, choices: int, progress: Any) -> None:
+    """Carry out draws that the two codes settle, and hold the first one that needs more.
+
+    This is the hot loop. It has no branch on success, which would be guessed wrong half the time.
+    """
+    stream, first, left, events = load(arrays.stream), arrays.offsets[0], progress[LEFT], 0
     while left:
-        bits, next_stream = draw(stream)
-        pick, rest = split(bits, choices * DEGREE)
-        index, direction = np.int64(at(pick) // at(DEGREE)), np.int64(at(pick) % at(DEGREE))
-        chosen = np.int64(rest >> np.uint64(11)) * scale
-        site = np.int64(arrays.site_of[at(index + 1)]) if by_cell else first_site + index
+        bits, stream = draw(stream)
+        slot, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
         target = site + arrays.offsets[at(direction)]
-        rate = pair_rate(tables, code_at(arrays, site), code_at(arrays, target), MOVE + direction)
-        if chosen >= move_bound:
-            outcome = _react(arrays, tables, site, direction, chosen - move_bound)
-            if (by_cell and book[SLOTS] > choices) or (book[WATCH_FULL] and not book[VACANT]):
-                status = PAUSED
-        elif rate < 0:
-            outcome = _move(arrays, tables, site, direction, chosen)
-        else:
-            outcome = np.int64(chosen < rate)
-            _exchange_if(arrays, by_cell, outcome, site, target)
-            stream, left, events = next_stream, left - 1, events + outcome
-            continue
-        if outcome == UNKNOWN:  # The same draw is made again, so a cold table changes no run.
-            status = MISSED
+        mover, other = word_at(arrays, site), word_at(arrays, target)
+        threshold = pace.thresholds[at(((mover & CODE_MASK) << CODE_BITS | other & CODE_MASK) * DEGREE + direction)]
+        if threshold < 0 or rest > pace.last_move:
+            progress[HELD], progress[BITS] = 1, np.int64(bits)
             break
-        stream, left, events = next_stream, left - 1, events + outcome
-        if status == PAUSED:
-            break
+        accepted = np.int64(rest < threshold)
+        difference = (mover ^ other) * accepted
+        arrays.sites[at(site)], arrays.sites[at(target)] = mover ^ difference, other ^ difference
+        if by_cell:
+            step = (site ^ target) * accepted
+            arrays.site_of[at(slot)] = site ^ step
+            arrays.site_of[at(other >> CODE_BITS)] = target ^ step
+        left, events = left - 1, events + accepted
     store(arrays.stream, stream)
-    progress[0] = progress[1] - left
-    book[EVENTS] += events
-    return status
+    progress[LEFT] = left
+    arrays.book[EVENTS] += events
 
 
 @kernel
-def _attempts_by_site(
-    arrays: Arrays, tables: Tables, choices: int, bounds: tuple[float, float], progress: np.ndarray
-) -> int:
+def _plain_moves_by_site(arrays: Arrays, pace: Pace, choices: int, progress: Any) -> None:
     arrays.book[LOCATED] = 0
-    return _attempts(arrays, tables, False, choices, bounds, progress)
+    _plain_moves(arrays, pace, False, choices, progress)
 
 
 @kernel
-def _attempts_by_cell(
-    arrays: Arrays, tables: Tables, choices: int, bounds: tuple[float, float], progress: np.ndarray
+def _plain_moves_by_cell(arrays: Arrays, pace: Pace, choices: int, progress: Any) -> None:
+    _plain_moves(arrays, pace, True, choices, progress)
+
+
+@kernel
+def _attempts(
+    arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
 ) -> int:
-    return _attempts(arrays, tables, True, choices, bounds, progress)
+    book, scale = arrays.book, (pace.move_bound + pace.other_bound) / DEGREE * 2.0**-63
+    while progress[LEFT]:
+        if progress[HELD]:
+            bits = np.uint64(progress[BITS])
+        elif pace.reads_neighbours:
+            bits, stream = draw(load(arrays.stream))
+            store(arrays.stream, stream)
+        else:
+            if by_cell:
+                _plain_moves_by_cell(arrays, pace, choices, progress)
+            else:
+                _plain_moves_by_site(arrays, pace, choices, progress)
+            continue
+        _, site, direction, rest = _aim(arrays, by_cell, arrays.offsets[0], choices, bits)
+        if code_at(arrays, site) >= WALL:
+            outcome = FAILED
+        elif rest <= pace.last_move:
+            outcome = _move(arrays, tables, pace.shared, site, direction, rest * scale)
+        else:
+            outcome = _react(arrays, tables, site, direction, (rest - pace.last_move) * scale)
+        if outcome == UNKNOWN:  # The draw is held for the next call, so a cold table changes no run.
+            progress[HELD], progress[BITS] = 1, np.int64(bits)
+            return MISSED
+        progress[HELD] = 0
+        progress[LEFT] -= 1
+        if outcome == SUCCEEDED:
+            book[EVENTS] += 1
+            if (by_cell and book[SLOTS] > choices) or (book[WATCH_FULL] and not book[VACANT]):
+                return PAUSED
+    return DONE
 
 
 class DirectEngine:
@@ -158,17 +182,18 @@ class DirectEngine:
 
     def plan(self, span: float) -> tuple[bool, int, float]:
         """Whether to draw cells or sites for this long, among how many, and at what total rate."""
-        lattice, rules = self.state.lattice, self.rules
-        bound = rules.move_bound + rules.other_bound
+        lattice, (for_sites, for_cells) = self.state.lattice, self.rules.paces
         sites, slots = lattice.size - 2 * lattice.stride, self.state.book[SLOTS]
-        if rules.other_bound and slots:  # Daughters need slots too.
+        if for_cells.other_bound and slots:  # Daughters need slots too.
             slots = min(slots + slots // 8 + 8, len(self.state.site_of) - 1)
+        site_rate = sites * (for_sites.move_bound + for_sites.other_bound)
+        cell_rate = slots * (for_cells.move_bound + for_cells.other_bound)
         # Drawing cells wastes no draw on an empty site, but keeps `site_of` as it goes, which
         # costs most once that outgrows the cache. After drawing sites it must be found afresh.
-        cost = 1.5 if sites < 100_000 else 2.5
-        by_cell = slots * cost * bound * span < sites * (bound * span + 0.5)
-        choices = slots if by_cell else sites
-        return by_cell, choices, choices * bound
+        cost = (1.5 if sites < 100_000 else 2.5) if not for_cells.reads_neighbours else 1.1
+        if cell_rate * cost * span < site_rate * span + 0.5 * sites * (site_rate > 0):
+            return True, slots, cell_rate
+        return False, sites, site_rate
 
     def run(self, until: float, effort: int) -> None:
         state, rules = self.state, self.rules
@@ -180,18 +205,16 @@ class DirectEngine:
             raise OverflowError(f"at time {start:g} the clock is too coarse for rates this high")
         if by_cell:
             state.locate()
-        attempts = _attempts_by_cell if by_cell else _attempts_by_site
-        bounds = rules.move_bound, rules.other_bound
         draws, status = self.generator.poisson(rate * (end - start)), DONE
-        progress = np.array((0, draws))
+        progress = np.array((draws, 0, 0))
         try:
             while draws:
-                status = attempts(state.arrays, rules.tables, choices, bounds, progress)
+                status = _attempts(state.arrays, rules.tables, rules.paces[by_cell], by_cell, choices, progress)
                 if status != MISSED:
                     break
                 rules.fill()
         finally:
-            done = progress[0]
+            done = draws - progress[LEFT]
             if done == draws and status != PAUSED:
                 state.clock[0] = end
             elif done:

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mesa_swap.engines.compiled import at, inline, kernel
-from mesa_swap.engines.state import Arrays, code_at, divide, neighbour, remove, switch
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, WALL
+from mesa_swap.engines.state import Arrays, code_at, divide, remove, switch, word_at
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM, WALL
 
 MOVE, DIVIDE = 0, DEGREE  # add a direction to get a channel
 CHANNELS = 2 * DEGREE
@@ -41,13 +41,24 @@ class Tables(NamedTuple):
     fates: np.ndarray  # [code, new code]: running sums of the rates of dying (0) and switching
 
 
+class Pace(NamedTuple):
+    """The bounds on rates, over the species that are on the lattice or can come about."""
+
+    move_bound: float  # the highest rate at which any cell attempts to move
+    other_bound: float  # the same for dividing, dying and switching together
+    # For `direct`, as shares of both bounds in units of 2**-63: `move_bound`, and the rates of
+    # moves in `Tables.pairs`, flattened from [code, target's code, direction].
+    last_move: int
+    thresholds: np.ndarray
+    reads_neighbours: bool
+    shared: bool  # whether a move's rate is the mean of those from the two ends of its bond
+
+
 class Rules(Protocol):
     """What a compiled engine needs from the rules."""
 
     tables: Tables
-    move_bound: float  # the highest rate at which any cell attempts to move
-    other_bound: float  # the same for dividing, dying and switching together
-    reads_neighbours: bool
+    paces: tuple[Pace, Pace]  # for drawing sites, and for drawing cells
 
     def fill(self) -> None:
         """Answer the question in `tables.missed`."""
@@ -70,8 +81,11 @@ def describe(arrays: Arrays, site: int) -> int:
     own = code_at(arrays, site)
     description = own << OWN_SHIFT
     for direction in range(DEGREE):
-        code = code_at(arrays, neighbour(arrays, site, direction))
-        code = EMPTY if code == WALL else code
+        word = word_at(arrays, site + arrays.offsets[direction])
+        code = word & CODE_MASK
+        if code >= WALL:
+            code = code_at(arrays, word >> CODE_BITS) if code == SEAM else EMPTY
+            code = EMPTY if code == WALL else code
         description += (code << direction * CODE_BITS) + ((code == own) << LIKE_SHIFT)
     return description
 

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import math
+from math import inf, log
 from random import Random
 from typing import TYPE_CHECKING
 
-from mesa_swap.engines.state import EVENTS, VACANT, WATCH_FULL
 from mesa_swap.engines.weights import Weights
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, WALL
-from mesa_swap.moves import LiveMove, chance
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, DIRECTIONS, EMPTY, SEAM, WALL
+from mesa_swap.moves import LiveMove, checked
 
 if TYPE_CHECKING:
     from mesa_swap.agents import Cell
     from mesa_swap.population import Population
+
+# What a cell can attempt: the running sum of the rates, the kind of event, and its name.
+Menu = tuple[tuple[float, str, str], ...]
 
 
 class PythonEngine:
@@ -21,29 +23,32 @@ class PythonEngine:
 
     def __init__(self, population: Population, random: Random) -> None:
         self.population, self.state, self.random = population, population.state, random
+        self._offsets = self.state.lattice.offsets
         self.reconsider()
 
     def reconsider(self) -> None:
         """Read every cell's rates again."""
         self._weights = Weights()
-        self._menus: dict[int, list[tuple[float, str, str]]] = {}
+        self._menus: dict[int, Menu] = {-1: ()}
         self.population.retimed.update(self.population.cells)
 
     def run(self, until: float, effort: int) -> None:
-        random, weights, retimed = self.random.random, self._weights, self.population.retimed
-        clock, book, cells = self.state.clock, self.state.book, self.population.cells
-        total = weights.total()
-        while book[VACANT] or not book[WATCH_FULL]:
-            if retimed:
+        random, find, retimed = self.random.random, self._weights.find, self.population.retimed
+        clock, cells, menus = self.state.clock, self.population.cells, self._menus
+        time, total = clock[0], self._read_rates()
+        while True:
+            if retimed:  # A cell has come, gone, or changed a rate.
                 total = self._read_rates()
+                if self.state.just_filled:
+                    return
             # Waiting has no memory, so an event that falls after `until` is simply forgotten.
-            time = clock[0] - math.log(1.0 - random()) / total if total else math.inf
+            time = time - log(1.0 - random()) / total if total else inf
             if time > until:
                 clock[0] = until
                 return
             clock[0] = time
-            slot, point = weights.find(random() * total)
-            for bound, kind, name in self._menus.get(slot, ()):
+            slot, point = find(random() * total)
+            for bound, kind, name in menus[slot]:
                 if point < bound:
                     if kind == "move":
                         self._move(cells[slot], slot, int(random() * DEGREE))
@@ -53,36 +58,43 @@ class PythonEngine:
 
     def _read_rates(self) -> float:
         """List what each cell whose rates have changed can attempt. Return the total rate."""
+        distinct: dict[Menu, Menu] = {}  # Cells that are alike share a menu, and so the cache.
         for slot in self.population.retimed:
             cell = self.population.cells.get(slot)
-            menu, total = [], 0.0
+            entries, total = [], 0.0
             for rate, kind, name in cell._attempts() if cell else ():
                 if rate:
                     total += rate
-                    menu.append((total, kind, name))
-            self._menus[slot], self._weights[slot] = menu, total
+                    entries.append((total, kind, name))
+            menu = self._menus[slot] = distinct.setdefault(tuple(entries), tuple(entries))
+            self._weights[slot] = menu[-1][0] if menu else 0.0
         self.population.retimed.clear()
         return self._weights.total()
 
     def _move(self, cell: Cell, slot: int, direction: int) -> None:
-        state = self.state
+        state, population = self.state, self.population
         site = state.site_of[slot]
-        target = state.neighbour(site, direction)
+        target = site + self._offsets[direction]
         word = state.sites[target]
-        if word & CODE_MASK == WALL:
+        if crosses_seam := word & CODE_MASK == SEAM:
+            target = word >> CODE_BITS
+            word = state.sites[target]
+        if word == WALL:
             return
-        partner = self.population.cells[word >> CODE_BITS] if word else None
-        move = LiveMove(self.population, cell, site, direction, target, partner)
-        rule = "move_probability" if partner is None else "swap_probability"
-        if self.random.random() >= chance(cell, rule, move):
+        partner = population.cells[word >> CODE_BITS] if word else None
+        move = LiveMove(population, cell, site, direction, target, partner)
+        if partner is None:
+            chance = checked(cell.move_probability(move), cell, "move_probability", move)
+        else:
+            chance = checked(cell.swap_probability(move), cell, "swap_probability", move)
+        if self.random.random() >= chance:
             return
         state.exchange(site, target)
-        if target != site + state.lattice.offsets[direction]:
+        if crosses_seam:
             state.wind(target, direction)
             state.wind(site, direction ^ 1)
-        state.book[EVENTS] += 1
         if partner is None:
-            cell.after_move(move.direction)
+            cell.after_move(DIRECTIONS[direction])
         else:
             cell.after_swap(partner)
             partner.after_swap(cell)
@@ -107,6 +119,7 @@ class PythonEngine:
         if self.state.sites[target] != EMPTY:
             return
         move = LiveMove(self.population, cell, site, direction, target, None)
-        if self.random.random() < chance(cell, "division_probability", move):
+        chance = checked(cell.division_probability(move), cell, "division_probability", move)
+        if self.random.random() < chance:
             daughter = self.population.divide(cell, direction)
             cell.after_division(daughter)

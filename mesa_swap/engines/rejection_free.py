@@ -271,17 +271,17 @@ class RejectionFreeEngine:
         self.reconsider()
 
     def run(self, until: float, effort: int) -> None:
-        state, rules = self.state, self.rules
+        state, rules, pace = self.state, self.rules, self.rules.paces[1]
         if (bins := self.bins) is None:
             bins = self.bins = _empty_bins(state.lattice.size)
             self.reconsider()
         # The top bin must hold the highest possible rate, rounding included.
-        highest = (rules.move_bound + rules.other_bound) * (1 + 1e-9)
+        highest = (pace.move_bound + pace.other_bound) * (1 + 1e-9)
         unit = math.ldexp(1.0, max(math.frexp(highest)[1], -900) - (BINS - 1))
         draws = np.array([effort // self.DRAW_COST + 1])
         while True:
             status = _events(
-                state.arrays, rules.tables, bins, unit, rules.reads_neighbours, until, draws
+                state.arrays, rules.tables, bins, unit, pace.reads_neighbours, until, draws
             )
             if status == MISSED:
                 rules.fill()

@@ -11,16 +11,21 @@ Shape = tuple[int, int]
 
 @inline
 def _unwrapped(arrays: Arrays, shape: Shape, slot: int) -> tuple[int, int]:
-    site, stride = arrays.site_of[at(slot)], np.uint32(shape[1] + 2)
-    column = np.int64(np.uint32(site // stride))
+    site, stride = np.int64(arrays.site_of[at(slot)]), shape[1] + 2
+    column = np.int64((site + 0.5) * (1 / stride))  # site // stride, without a slow division
     x, y = column - 1, site - column * stride - 1
     return x + shape[0] * arrays.winding[at(slot), 0], y + shape[1] * arrays.winding[at(slot), 1]
 
 
 @kernel
-def unwrap(arrays: Arrays, shape: Shape, slots: np.ndarray, positions: np.ndarray) -> None:
+def unwrap(arrays: Arrays, shape: Shape, slots: np.ndarray, positions: np.ndarray) -> int:
+    """Fill `positions`, and return a number with as many bits as the largest of them."""
+    bits = 0
     for row in range(len(slots)):
-        positions[at(row), 0], positions[at(row), 1] = _unwrapped(arrays, shape, slots[at(row)])
+        x, y = _unwrapped(arrays, shape, slots[at(row)])
+        positions[at(2 * row)], positions[at(2 * row + 1)] = x, y
+        bits |= abs(x) | abs(y)
+    return bits
 
 
 @kernel

@@ -16,6 +16,7 @@ class Weights:
     def __init__(self) -> None:
         self._weights: list[list[float]] = [[]]
         self._sums: list[list[float]] = [[0.0]]
+        self._latest = [0.0]
         self._blocks: Weights | None = None
         self._stale: set[int] = set()
 
@@ -35,7 +36,9 @@ class Weights:
     def total(self) -> float:
         while self._stale:
             block = self._stale.pop()
-            self._sums[block] = list(accumulate(self._weights[block], initial=0.0))
+            sums = list(accumulate(self._weights[block], initial=0.0))
+            # Blocks that are alike share one list, which then stays in the processor's cache.
+            self._sums[block] = self._latest = self._latest if sums == self._latest else sums
             if self._blocks:
                 self._blocks[block] = self._sums[block][-1]
         return self._blocks.total() if self._blocks else self._sums[0][-1]
@@ -46,10 +49,10 @@ class Weights:
         The item is -1 if rounding has put the point past the end of a block.
         """
         block = 0
-        if self._blocks:
-            block, point = self._blocks.find(point)
+        if blocks := self._blocks:
+            block, point = blocks.find(point)
         sums = self._sums[block]
-        if block < 0 or point >= sums[-1]:
+        if point >= sums[-1] or block < 0:
             return -1, 0.0
         place = bisect_right(sums, point) - 1
         return block * BLOCK + place, point - sums[place]

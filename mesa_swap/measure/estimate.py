@@ -26,7 +26,7 @@ class Estimate:
 
     def __str__(self) -> str:
         if not self.error > 0 or not math.isfinite(self.value + self.error):
-            return f"{self.value:.4g}"
+            return f"{self.value:.{4 if math.isnan(self.error) else 8}g}"
         digits = 1 - math.floor(math.log10(self.error))
         if digits > 6:
             return f"{self.value:.4g} ± {self.error:.2g}"

@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import mesa
-
 from mesa_swap import checks
 from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, FromSpecies
 from mesa_swap.species import Species
@@ -32,10 +30,12 @@ def _package(base: type) -> str:
     return base.__module__.partition(".")[0]
 
 
-def members(species: Iterable[Species]) -> list[Any]:
-    """Everything defined in these species' classes, so that a change to one can be noticed."""
-    kinds = dict.fromkeys(base for kind in species for base in kind.cell.__mro__[:-1])
-    return [member for kind in kinds if kind is not mesa.Agent for member in vars(kind).values()]
+def members(kinds: Iterable[type]) -> list[Any]:
+    """Everything defined in these classes, so that a change to one can be noticed."""
+    found: list[Any] = []
+    for kind in kinds:
+        found += (kind.__bases__, *vars(kind).values())
+    return found
 
 
 def declared_parameters(kinds: Iterable[type[Cell]]) -> dict[str, Any]:

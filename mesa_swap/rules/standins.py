@@ -18,8 +18,8 @@ from mesa_swap.engines.lookup import (
     OWN_BITS,
     OWN_SHIFT,
 )
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, DIRECTIONS
-from mesa_swap.moves import Move, chance
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE
+from mesa_swap.moves import Move, checked
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
@@ -99,7 +99,8 @@ class StandIns:
         else:
             rule = "move_probability" if move.partner is None else "swap_probability"
         try:
-            return float(chance(self.cells[here >> OWN_SHIFT], rule, move))
+            asked = self.cells[here >> OWN_SHIFT]
+            return float(checked(getattr(asked, rule)(move), asked, rule, move))
         except AttributeError as error:
             if not any(error.obj is cell for cell in self.cells[1:]):
                 raise
@@ -139,13 +140,13 @@ def _guard(model: SwapModel, stand_ins: StandIns) -> Any:
 
 
 class _TracedMove(Move):
-    __slots__ = ("_descriptions", "_heading", "_side", "_stand_ins")
+    __slots__ = ("_descriptions", "_side", "_stand_ins")
 
     def __init__(
         self, stand_ins: StandIns, heading: int, descriptions: tuple[int, int], side: int
     ) -> None:
         self._stand_ins, self._descriptions, self._side = stand_ins, descriptions, side
-        self._heading, self.direction = heading, DIRECTIONS[heading]
+        self._heading = heading
         self.partner = stand_ins.cells[descriptions[1 - side] >> OWN_SHIFT]
 
     def _read(self, side: int, bits: int) -> int:

@@ -15,12 +15,14 @@ from mesa_swap.engines.lookup import (
     LOOK_FURTHER,
     OWN_BITS,
     OWN_SHIFT,
+    Pace,
     Tables,
     insert,
     pair_index,
 )
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM
 from mesa_swap.rules.dependencies import Snapshot
+from mesa_swap.rules.pace import paces_for
 from mesa_swap.rules.standins import BrokenPromiseError, StandIns
 
 if TYPE_CHECKING:
@@ -54,7 +56,7 @@ class Table:
             fates[code] = np.cumsum([kind.death_rate, *(kind.switch_rates.get(n, 0) for n in names)])
         division = np.array([0.0, *(kind.division_rate for kind in species)])
         offspring = [0, *(names.index(kind.divides_into or kind.name) + 1 for kind in species)]
-        keys, rates = _hash_table(256)
+        keys, rates = _hash_table(1024)
         self.tables = Tables(
             pairs=np.zeros(pair_index(CODE_MASK + 1, 0, 0)),
             masks=np.zeros((pair_index(len(species) + 1, 0, 0), 2), np.int64),
@@ -65,9 +67,7 @@ class Table:
             offspring=np.array(offspring, np.int64),
             fates=fates,
         )
-        self.move_bound = max(kind.move_rate for kind in species)
-        self.other_bound = float((division + fates[:, -1]).max())
-        self.reads_neighbours = False
+        self._paces: dict[bytes, tuple[Pace, Pace]] = {}
         stand_ins = StandIns(model, self.reads)
         for code, kind in enumerate(species, 1):
             for channel in range(CHANNELS):
@@ -93,13 +93,22 @@ class Table:
             settled = False
         rate = attempt_rate(self.species[code - 1], channel) * answer if settled else LOOK_FURTHER
         self.tables.pairs[pair_index(code, target, channel)] = rate
-        self.reads_neighbours |= not settled
+
+    def paces(self, counts: np.ndarray) -> tuple[Pace, Pace]:
+        """A species that is absent and cannot come about does not set the pace for the others."""
+        present = counts[: len(self.species) + 1] > 0
+        if (key := present.tobytes()) not in self._paces:
+            if len(self._paces) >= 4:
+                self._paces.clear()
+            self._paces[key] = paces_for(self.tables, self.species, present)
+        return self._paces[key]
 
     def fill(self, stand_ins: StandIns) -> None:
         channel, here, there = self.tables.missed.tolist()
         code = here >> OWN_SHIFT
         rate = attempt_rate(self.species[code - 1], channel) * stand_ins.ask(channel, here, there)
-        if 2 * self.entries >= len(self.tables.rates):
+        # A small table is kept sparse, because each collision costs a mispredicted branch.
+        if self.entries * (8 if self.entries < 4096 else 2) >= len(self.tables.rates):
             self._make_room()
         # Older entries stay true when a mask widens: they did not depend on the bits it gains.
         masks = self.tables.masks[pair_index(code, there >> OWN_SHIFT, channel)]
@@ -131,6 +140,7 @@ class LocalRules:
     """One model's link to the table that is right for it just now."""
 
     table: Table
+    paces: tuple[Pace, Pace]
 
     def __init__(self, model: SwapModel) -> None:
         self.model = model
@@ -142,9 +152,6 @@ class LocalRules:
         return LocalRules, (self.model,)
 
     tables = property(lambda self: self.table.tables)
-    move_bound = property(lambda self: self.table.move_bound)
-    other_bound = property(lambda self: self.table.other_bound)
-    reads_neighbours = property(lambda self: self.table.reads_neighbours)
 
     def refresh(self) -> tuple[bool, bool]:
         """Find the table. Return whether it is another one, and whether the rules have changed."""
@@ -164,7 +171,9 @@ class LocalRules:
             self.table = Table(model)
             self._take_snapshot()
             kept[:] = [self.table, *kept[: KEPT_TABLES - 1]]
-        return self.table is not previous, changed
+        bounds = self.paces[1][:2] if previous else None
+        self.paces = self.table.paces(model._state.arrays.counts)
+        return self.table is not previous or self.paces[1][:2] != bounds, changed
 
     def _check_own_state(self, snapshot: Snapshot) -> None:
         """Catch state that a stand-in would not miss, because it has a default."""

@@ -66,7 +66,7 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
         frame, image = canvas.copy(), Image.fromarray(lattice_pixels(lattice, blocked))
         frame.paste(image.resize(size, Image.Resampling.NEAREST), (0, 28))
         ImageDraw.Draw(frame).text((4, 6), f"t = {float(lattice.time):g}", style.INK, font)
-        frames.append(frame.quantize())
+        frames.append(frame.quantize(method=Image.Quantize.FASTOCTREE))
     duration = 1000 / checks.number("fps", fps, 0.1, 50)
     with writing(path, overwrite) as temporary:
         frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)

@@ -1,0 +1,51 @@
+"""Print every benchmark as a Markdown table."""
+
+import argparse
+import os
+import platform
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks import engines, resources
+from benchmarks.timing import Row
+from mesa_swap.results import versions
+
+GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
+    "mesa": engines.against_plain_mesa,
+    "mixing": engines.whole_mixing_run,
+    "floor": engines.against_the_floor,
+    "scaling": engines.scaling,
+    "sorting": engines.sorting,
+    "auto": engines.choice_of_engine,
+    "memory": resources.memory,
+    "start": resources.start_up,
+    "sweeps": resources.sweeps,
+    "drawing": resources.drawing,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*GROUPS, "spparks"], help="these groups alone")
+    parser.add_argument("--spparks", type=Path, help="a SPPARKS executable to compare with")
+    parser.add_argument("--rounds", type=int, default=3, help="more rounds give steadier figures")
+    arguments = parser.parse_args()
+    groups = dict(GROUPS)
+    if arguments.spparks:
+        if not os.access(arguments.spparks, os.X_OK):
+            parser.error(f"{arguments.spparks} is not an executable")
+        groups["spparks"] = partial(engines.against_spparks, executable=arguments.spparks)
+    warnings.simplefilter("ignore", FutureWarning)  # Mesa 3.5, of the one call that 3.3 has
+    print(platform.platform(terse=True), platform.machine(), f"{os.cpu_count()} cores,", versions())
+    print("\n| Measure | Result | Target | From |\n| --- | --- | --- | --- |")
+    for name, group in groups.items():
+        for row in group(arguments.rounds) if name in (arguments.only or groups) else ():
+            print(row, flush=True)
+    if not arguments.spparks:
+        print("\nSPPARKS was not compared: give its executable with --spparks.")
+
+
+if __name__ == "__main__":
+    main()
