@@ -81,8 +81,10 @@ class MixingModel(SwapModel):
 class TracerModel(SwapModel):
     """Tagged cells diffuse in a uniform crowd on a torus (Figs. 5 to 7).
 
-    It records the tracks and squared steps of the cells that start in the central ninth, or of all
-    cells if there are fewer than 100. Density 0 means one lone cell.
+    It records the tracks and squared steps of a ninth of the cells, or of all if there are fewer
+    than 100. Density 0 means one lone cell. The paper tags the central ninth of the lattice; here
+    the cells are drawn from all of it, because that square's own density is off by chance, and
+    shifts a run's D* by up to several per cent in a way that no error from one run can show.
     """
 
     duration = 1000.0
@@ -104,11 +106,10 @@ class TracerModel(SwapModel):
         **options: Any,
     ) -> None:
         layout = _mixture(width, height, density, share_a, least=1)
-        width, height = layout.width, layout.height
-        centre = layout.region(*((size // 3, size - size // 3) for size in (width, height)))
+        cells = round(density * layout.width * layout.height)
         species = [Species("A", rate_a, cell=cell), Species("B", rate_b, cell=cell)]
         options.setdefault("record", "tracks,ssd")
-        options.setdefault("track", centre if density * centre.size >= 100 else "all")
+        options.setdefault("track", cells // 9 if cells >= 100 else "all")
         super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **options)
 
 

@@ -59,5 +59,4 @@ def test_the_scenarios_start_as_in_the_paper():
         assert abs((model.occupancy[~expected] == 2).mean() - 0.5) < 0.05
     assert SortingModel().counts == {"A": 200, "B": 200}
     assert TracerModel(density=0).counts == {"A": 1, "B": 0}
-    tracks = TracerModel(density=1).tracks()
-    assert (len(tracks), tracks.x.min(), tracks.y.max()) == (2500, 50, 99)
+    assert len(TracerModel(density=1).tracks()) == 2500

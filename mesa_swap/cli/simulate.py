@@ -11,7 +11,7 @@ from mesa_swap.cli import arguments
 from mesa_swap.scenarios import SCENARIOS
 
 RULES_MODULE = arguments.RULES_MODULE
-_REPLICATES = {"mixing": 100, "tracer": 4, "colonisation": 100}
+_REPLICATES = {"mixing": 100, "tracer": 8, "colonisation": 100}
 _FINE_STEP = 0.02  # It biases D* by under 1 % at the paper's rates.
 
 Scenario = Annotated[str, typer.Argument(help=f"{', '.join(SCENARIOS)}, or a TOML file.")]

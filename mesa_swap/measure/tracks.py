@@ -134,7 +134,13 @@ def d_star(source: Any, species: str | None = None) -> Estimate:
     if not points.by_run:  # A swap moves two cells at once, so steps in one frame are correlated.
         times = pd.factorize(points.time[begin])[0]
         groupings.append(points.run[begin] * (times.max(initial=0) + 1) + times)
-    return _ratio(*points.moves(begin, begin + 1), *groupings)
+    moves = points.moves(begin, begin + 1)
+    return _wider(_ratio(*moves, *groupings), _ratio(*moves, points.run[begin]))
+
+
+def _wider(within_runs: Estimate, between_runs: Estimate) -> Estimate:
+    """A few replicates give a poor error, but can show that runs differ more than steps suggest."""
+    return between_runs if between_runs.error > within_runs.error else within_runs
 
 
 def _ratio(squares: np.ndarray, durations: np.ndarray, *groupings: np.ndarray) -> Estimate:
@@ -154,7 +160,9 @@ def _from_sums(data: Any, species: str | None) -> Estimate:
     squares, durations = np.split(np.concatenate(steps), 2)
     used = durations > 0
     by_run = run.max(initial=0) + 1 >= ENOUGH_REPLICATES
-    return _ratio(squares[used], durations[used], run[used] if by_run else np.arange(used.sum()))
+    between_runs = _ratio(squares[used], durations[used], run[used])
+    within = _ratio(squares[used], durations[used], np.arange(used.sum()))
+    return between_runs if by_run else _wider(within, between_runs)
 
 
 def msd(source: Any, lags: Iterable[float] | None = None, species: str | None = None) -> pd.DataFrame:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mesa_swap.species import Species
 
 MOST_ENTRIES = 2**20  # 50 MB. A table that reaches this is emptied, and fills again.
+FIRST_SIZE = 1024
 KEPT_TABLES = 8
 
 # Filling a table takes several moves, so no two threads share one.
@@ -56,7 +57,7 @@ class Table:
             fates[code] = np.cumsum([kind.death_rate, *(kind.switch_rates.get(n, 0) for n in names)])
         division = np.array([0.0, *(kind.division_rate for kind in species)])
         offspring = [0, *(names.index(kind.divides_into or kind.name) + 1 for kind in species)]
-        keys, rates = _hash_table(1024)
+        keys, rates = _hash_table(FIRST_SIZE)
         self.tables = Tables(
             pairs=np.zeros(pair_index(CODE_MASK + 1, 0, 0)),
             masks=np.zeros((pair_index(len(species) + 1, 0, 0), 2), np.int64),

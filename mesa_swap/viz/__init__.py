@@ -10,7 +10,7 @@ from mesa_swap.viz.plots import (
     plot_threshold,
     plot_tracks,
 )
-from mesa_swap.viz.style import colour, new_figure
+from mesa_swap.viz.style import colour, new_figure, share_legend
 
 __all__ = [
     "colour",
@@ -23,4 +23,5 @@ __all__ = [
     "plot_threshold",
     "plot_tracks",
     "save_gif",
+    "share_legend",
 ]

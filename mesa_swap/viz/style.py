@@ -65,7 +65,7 @@ def legend_above(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 
     )
 
 
-def take_legend(figure: Figure, columns: int = 8) -> None:
+def share_legend(figure: Figure, columns: int = 8) -> None:
     """Replace the legends of a figure's panels with one below them all."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:

@@ -1,0 +1,1 @@
+"""The paper's studies, and three beyond it. `python -m analysis` runs them all."""

@@ -1,0 +1,44 @@
+"""Beyond the paper: D* against the true long-time coefficient."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from analysis.shared import lines_by_rho, worst_deviation
+from analysis.study import GRID, Claim, Study, main
+from mesa_swap import measure, theory, viz
+from mesa_swap.scenarios import TracerModel
+
+WINDOW = (100, 400)
+DILUTE = 0.001  # One cell is too few for a long-time slope, so this stands for c = 0.
+
+
+def run(study: Study) -> Iterator[Claim]:
+    measured = xr.DataArray(np.nan, [("density", [DILUTE, *GRID[1:]]), ("rho", [*GRID])])
+    for density in measured.density.values:
+        side = (1000 if density == DILUTE else 150) // (3 if study.quick else 1)
+        options = {"density": density, "width": side, "height": side, "track": "all", "record": "tracks"}
+        for rho in GRID:
+            # The formula is least exact without swapping, so it is measured best there.
+            runs = 40 if rho == 0 and density < 1 else 8
+            until = 5000 if density == DILUTE else 1000
+            data = study.sweep(TracerModel, {}, runs, rho=rho, dt=100, until=until, **options)
+            measured.loc[density, rho] = measure.long_time_diffusion(data, WINDOW).value
+    formula = xr.apply_ufunc(theory.tracer_diffusion, *xr.broadcast(measured.density, measured.rho))
+    short = xr.apply_ufunc(np.vectorize(theory.d_star), measured.density, measured.rho)
+
+    figure, axes = viz.new_figure(1, 2, size=(9.5, 3.7))
+    lines_by_rho(axes[0], measured, theory.tracer_diffusion, "Long-time D")
+    ratio = measured / short.where(short > 0)
+    viz.plot_heatmap(ratio.assign_coords(density=list(GRID)), "Long-time D ÷ D*", ax=axes[1])
+    caption = f"**The long-time coefficient**, from the slope of the MSD between lags {WINDOW[0]} and {WINDOW[1]}. Lines are `tracer_diffusion`. c = {DILUTE} on 1000 × 1000 stands for c = 0."
+    study.save(figure, "long_time", caption)
+
+    worst = worst_deviation(measured, formula)
+    yield Claim("Check", "`tracer_diffusion` is within 3 % of the long-time D over the whole grid", f"at worst {worst:.1%}", worst < 0.03)
+    yield Claim("Paper", "D\\* misses the correlation between steps, and so the true spread", f"the long-time D is as little as {float(ratio.min()):.0%} of D\\*", float(ratio.min()) < 0.9)
+
+
+if __name__ == "__main__":
+    main(run, name="long_time")

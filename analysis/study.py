@@ -1,0 +1,97 @@
+"""What the studies share: where runs and figures go, and the report of claims."""
+
+import argparse
+import io
+import sys
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import loky
+import xarray as xr
+from matplotlib.figure import Figure
+from PIL import Image
+
+import mesa_swap
+
+RHOS = (0.0, 0.5, 1.0)
+GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement, what was measured for it, and whether that bears it out."""
+
+    source: str  # "Paper" for the paper's own, "Check" for what this package must get right
+    statement: str
+    measured: str
+    holds: bool
+
+    def __str__(self) -> str:
+        verdict = "holds" if self.holds else "**does not hold**"
+        return f"| {self.source} | {self.statement} | {self.measured} | {verdict} |"
+
+
+@dataclass
+class Study:
+    out: Path
+    quick: bool = False
+    seed: int = 1
+    executor: Any = None
+    figures: dict[str, str] = field(default_factory=dict)
+
+    def sweep(self, model: Any, vary: dict[str, Any], replicates: int, **fixed: Any) -> xr.Dataset:
+        """`mesa_swap.sweep`; in quick mode with a tenth of the replicates."""
+        if self.quick:
+            replicates = max(replicates // 10, min(replicates, 2))
+        options = {"until": fixed.pop("until", None), "seed": self.seed, "executor": self.executor}
+        return mesa_swap.sweep(model, vary, fixed=fixed, replicates=replicates, **options)
+
+    def save(self, figure: Figure, name: str, caption: str) -> None:
+        buffer = io.BytesIO()
+        figure.savefig(buffer, dpi=110)
+        image = Image.open(buffer).convert("RGB")
+        image.quantize(255, Image.Quantize.FASTOCTREE).save(self.out / f"{name}.png", optimize=True)
+        self.figures[name] = caption
+
+
+def report(study: Study, claims: Iterable[Claim]) -> str:
+    command = f"python -m analysis --seed {study.seed}" + " --quick" * study.quick
+    lines = [
+        "# Results",
+        "",
+        f"`{command}` writes this page and its figures, and computes each verdict. *Paper* marks a",
+        "claim of the paper, and *Check* something that this package must get right. ± is one standard",
+        "error. *Noise* is the RMS error that sampling alone would give. Figures have the paper's numbers.",
+    ]
+    if study.quick:
+        lines += ["", "**Quick mode uses too few runs for the verdicts to be trusted.**"]
+    lines += ["", "| Source | Claim | Measured | Verdict |", "| --- | --- | --- | --- |"]
+    lines += map(str, claims)
+    for name, caption in sorted(study.figures.items(), key=lambda item: item[0][:3] != "fig"):
+        lines += ["", caption, "", f"![{name}]({name}.png)"]
+    return "\n".join(lines) + "\n"
+
+
+def main(*studies: Callable[[Study], Iterable[Claim]], name: str = "") -> None:
+    """Run studies and write their report. The exit status is 1 if a check fails in full mode."""
+    parser = argparse.ArgumentParser(description="Reproduce the paper's results.")
+    parser.add_argument("--out", type=Path, help="the folder; figures and report there are replaced")
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter runs, as in CI")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    out = arguments.out or Path("results", (name or "analysis") + "-quick" * arguments.quick)
+    out.mkdir(parents=True, exist_ok=True)
+    claims: list[Claim] = []
+    with loky.ProcessPoolExecutor() as executor:
+        study = Study(out, arguments.quick, arguments.seed, executor)
+        for run in studies:
+            start, found = time.perf_counter(), list(run(study))
+            print(*found, f"({time.perf_counter() - start:.0f} s)", sep="\n", flush=True)
+            claims += found
+    study.figures = dict(sorted(study.figures.items()))
+    (out / "report.md").write_text(report(study, claims), encoding="utf-8")
+    print(f"Wrote {out / 'report.md'}")
+    sys.exit(not arguments.quick and any(c.source == "Check" and not c.holds for c in claims))

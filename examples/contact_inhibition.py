@@ -1,0 +1,26 @@
+"""Contact inhibition: each neighbour makes a division less likely. The strength is swept."""
+
+from mesa_swap import Cell, local, measure, sweep, viz
+from mesa_swap.scenarios import ColonisationModel
+
+
+class Inhibited(Cell):
+    parameters = {"inhibition": 0.5}
+
+    @local
+    def division_probability(self, move):
+        crowd = sum(n is not None for n in move.neighbours)
+        return (1 - self.model.inhibition) ** crowd
+
+
+if __name__ == "__main__":
+    vary, fixed = {"inhibition": [0, 0.3, 0.6]}, {"cell": Inhibited, "density_b": 0, "dt": 50}
+    data = sweep(ColonisationModel, vary, fixed=fixed, replicates=10, until=1000, seed=1, workers=1)
+    cells = measure.over_replicates(data, "count").value.sel(species="A")
+    print(cells.sel(time=1000).to_series())
+    figure, ax = viz.new_figure(size=(5, 3.5))
+    for index, strength in enumerate(vary["inhibition"]):
+        ax.plot(cells.time, cells.sel(inhibition=strength), color=viz.colour(index), label=strength)
+    ax.set(xlabel="Time", ylabel="Cells")
+    ax.legend(title="Inhibition", frameon=False)
+    figure.savefig("contact_inhibition.png")

@@ -1,0 +1,31 @@
+"""A new kind of event: a cell shoves its neighbour one site on, and takes its place."""
+
+from mesa_swap import Cell, Layout, Species, SwapModel, ensemble, event, measure, viz
+
+
+class Pusher(Cell):
+    @event(rate=2.0)
+    def push(self):
+        grid, (x, y) = self.model.grid, self.pos
+        dx, dy = self.random.choice([(1, 0), (-1, 0), (0, 1), (0, -1)])
+        near, far = (x + dx, y + dy), (x + 2 * dx, y + 2 * dy)
+        if not grid.out_of_bounds(far) and grid[near] and grid.is_cell_empty(far):
+            grid.move_agent(grid[near], far)
+            grid.move_agent(self, near)
+
+
+def make_model(cell, rng=None):
+    layout = Layout(80, 10).fill("A", x=(30, 50))
+    return SwapModel(layout, [Species("A", cell=cell)], rho=0, dt=50, rng=rng)
+
+
+if __name__ == "__main__":
+    figure, ax = viz.new_figure(size=(5, 3.5))
+    for index, cell in enumerate((Cell, Pusher)):
+        data = ensemble(make_model, 8, until=50, seed=1, cell=cell)
+        profile = measure.profiles(data).value.sel(time=50, species="A")
+        print(f"{cell.__name__}: density at the centre {profile[35:45].mean():.2f}")
+        ax.plot(profile.x, profile, color=viz.colour(index), label=cell.__name__)
+    ax.set(xlabel="x (sites)", ylabel="Density at t = 50")
+    ax.legend(frameon=False)
+    figure.savefig("pushing.png")
