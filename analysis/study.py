@@ -53,7 +53,7 @@ class Study:
         buffer = io.BytesIO()
         figure.savefig(buffer, dpi=110)
         image = Image.open(buffer).convert("RGB")
-        image.quantize(255, Image.Quantize.FASTOCTREE).save(self.out / f"{name}.png", optimize=True)
+        image.quantize(255, dither=Image.Dither.NONE).save(self.out / f"{name}.png", optimize=True)
         self.figures[name] = caption
 
 

@@ -35,6 +35,14 @@ class Layout:
     height: int
     _fills: tuple[_Fill, ...] = field(default=(), repr=False)
 
+    def __new__(cls, *_: Any, children: Any = None, **__: Any) -> Any:
+        # `solara run` takes whatever a script calls Layout for the frame of its page.
+        if children is not None:
+            import solara
+
+            return solara.AppLayout(children=children)
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         lattice = Lattice(self.width, self.height)
         object.__setattr__(self, "width", lattice.width)

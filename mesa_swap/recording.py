@@ -54,7 +54,7 @@ def jsonable(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, Mapping):
         return dict(value)
-    return value.__qualname__ if hasattr(value, "__qualname__") else repr(value)
+    return value.__name__ if hasattr(value, "__name__") else repr(value)
 
 
 def describe(model: SwapModel) -> str:

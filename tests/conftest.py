@@ -1,7 +1,10 @@
 import os
+import sys
 
 import pytest
 from hypothesis import settings
+
+from mesa_swap.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -11,3 +14,19 @@ settings.load_profile("quick")
 @pytest.fixture(params=["python", "direct", "rejection_free"])
 def engine(request):
     return request.param
+
+
+@pytest.fixture
+def mesa_swap(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder. Return its output, or its message if it `fails`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MESA_SWAP_TRACEBACK", raising=False)
+
+    def run(*words, fails=False):
+        monkeypatch.setattr(sys, "argv", ["mesa-swap", *words[0].split(), *map(str, words[1:])])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert bool(ended.value.code) == fails, ended.value.code
+        return str(ended.value.code) if fails else capsys.readouterr().out
+
+    return run

@@ -144,7 +144,7 @@ def _blank_model(header: dict[str, Any]) -> SwapModel:
 
 def _check_fit(model: SwapModel, header: dict[str, Any]) -> None:
     def outline(description: dict[str, Any], record: Any, by_agent: Any) -> dict[str, Any]:
-        kinds = [(s["name"], s["cell"].rpartition(".")[2]) for s in description["species"]]
+        kinds = [(s["name"], s["cell"]) for s in description["species"]]
         kept = {key: description[key] for key in ("model", "width", "height", "torus", "reporters")}
         return kept | {"species": kinds, "record": list(record), "agent_reporters": list(by_agent)}
 

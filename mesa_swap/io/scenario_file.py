@@ -70,7 +70,9 @@ class ScenarioFile:
             if len(fills) == 1:
                 key = "count" if "count" in fills[0] else "density"
                 self.defaults[f"{name}.{key}"] = fills[0].get(key, 1.0)
-        self(rng=0)
+        known = [*self.defaults, *self(rng=0)._parameters]
+        for name in self.vary:
+            checks.known("name under [vary]:", name, known)
 
     def __call__(self, **changes: Any) -> SwapModel:
         for name in changes:

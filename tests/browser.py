@@ -1,0 +1,100 @@
+"""A Solara server on loopback, and a real browser that can reach nothing else."""
+
+import http.server
+import importlib.util
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def chromium():
+    names = (os.environ.get("MESA_SWAP_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+def what_is_missing():
+    if not chromium():
+        return "no browser: put chromium on PATH, or name it in MESA_SWAP_CHROMIUM"
+    if not importlib.util.find_spec("playwright"):
+        return "no playwright: pip install '.[test]'"
+    if not Path(sys.prefix, "share", "solara", "cdn").is_dir():
+        return "no offline assets for the page: pip install '.[offline]'"
+    return None
+
+
+@contextmanager
+def serving(arguments, log):
+    """Run a command that serves a page. Yield its address, and the assets that it tried to fetch."""
+    fetched = []
+
+    class NoCDN(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            fetched.append(self.path)
+            self.send_error(404)
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    cdn = http.server.ThreadingHTTPServer(("127.0.0.1", 0), NoCDN)
+    threading.Thread(target=cdn.serve_forever, daemon=True).start()
+    environment = os.environ | {
+        "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+        "SOLARA_ASSETS_CDN": f"http://127.0.0.1:{cdn.server_port}/",
+    }
+    command = [sys.executable, "-m", *arguments, "--port", str(port), "--no-open"]
+    with log.open("w") as output:
+        process = subprocess.Popen(command, env=environment, stdout=output, stderr=output, cwd=log.parent)
+    try:
+        for _ in range(600):
+            assert process.poll() is None, log.read_text()
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.2)
+        yield f"http://127.0.0.1:{port}", fetched
+    finally:
+        process.kill()
+        process.wait()
+        cdn.shutdown()
+        cdn.server_close()
+
+
+@contextmanager
+def browsing():
+    """Yield a function that opens a tab, and the JavaScript errors and outside requests so far."""
+    from playwright.sync_api import sync_playwright
+
+    faults = []
+
+    def guard(route):
+        if route.request.url.startswith("http://127.0.0.1:"):
+            route.continue_()
+        else:
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
+
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium(), args=flags)
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        context.route("**/*", guard)
+        context.set_default_timeout(90_000)
+
+        def open_tab(address):
+            page = context.new_page()
+            page.on("pageerror", lambda error: faults.append(f"JavaScript error: {error}"))
+            page.on("console", lambda said: said.type == "error" and faults.append(said.text))
+            page.goto(address)
+            page.locator(".swap-clock").wait_for()
+            return page
+
+        try:
+            yield open_tab, faults
+        finally:
+            browser.close()

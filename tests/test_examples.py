@@ -1,0 +1,66 @@
+"""The examples, the analysis in quick mode, and the benchmarks' baseline."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from master_equation import ACCEPT, REJECT, Process, p_value
+from PIL import Image
+
+from analysis import single_species
+from analysis.study import Study
+from benchmarks.plain_mesa import PlainModel
+from mesa_swap.theory import pde
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "sensible"),
+    [
+        ("drift", lambda n: n[1] < 1.5 * n[2]),
+        ("unlike_adhesion", lambda n: n[0] > 0.75),
+        ("contact_inhibition", lambda n: n[1] > n[3] > n[5]),
+        ("chemotaxis", lambda n: n[0] > -6),
+        ("pushing", lambda n: n[0] > n[1] + 0.15),
+        ("cell_cycle", lambda n: n[1] < 1.5 * n[2]),
+    ],
+)
+def test_each_example_shows_its_effect_and_draws_it(tmp_path, monkeypatch, capsys, name, sensible):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert sensible([float(number) for number in re.findall(r"(?<!\w)-?\d[\d.]*", capsys.readouterr().out)])
+    assert Image.open(f"{name}.png").width > 400
+
+
+def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
+    command = [sys.executable, "-m", "analysis", "--quick", "--out", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    figures = {path.stem for path in tmp_path.glob("*.png")}
+    assert figures >= {f"fig{number:02}" for number in (*range(3, 11), 12, 13, 14)}
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert all(f"({figure}.png)" in report for figure in figures)
+    assert re.search(r"Without swapping no pattern forms.*\| holds", report)
+    assert re.search(r"a step of 1\).*does not hold", report)
+
+
+def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
+    assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
+    right = pde.rate_of_change
+    monkeypatch.setattr(pde, "rate_of_change", lambda *arguments: 1.5 * right(*arguments))
+    assert not any(claim.holds for claim in single_species.run(Study(tmp_path)))
+
+
+def test_the_plain_mesa_baseline_is_the_same_process():
+    start, samples = np.array([[1, 2], [1, 0], [2, 0]]), []
+    for seed in range(3000):
+        model = PlainModel(start, 0.5, False, 1.5)
+        model.random.seed(seed)
+        model.step()
+        samples.append([getattr(cell, "species", 0) for cell in model.grid])
+    assert p_value(samples, Process((3, 2)).law(start, 1.5)) > ACCEPT
+    assert p_value(samples, Process((3, 2), rho=0.3).law(start, 1.5)) < REJECT
