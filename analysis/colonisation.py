@@ -41,13 +41,36 @@ def run(study: Study) -> Iterator[Claim]:
     study.save(figure, "fig10", "**Fig. 10.** Colonisation against the PDE with logistic growth.")
 
     drops = [(a.value - b.value) / hypot(a.error, b.error) for a, b in pairwise(filling.values())]
-    yield Claim("Paper", "The time to fill falls with ρ (a clear fall, and no clear rise)", "for ρ = 0 to 1: " + ", ".join(map(str, filling.values())), max(drops) > 3 and min(drops) > -3)
-    score = max(abs(filling[rho].value - value) / hypot(filling[rho].error, error) for rho, (value, error) in REFERENCE.items())
-    yield Claim("Check", "Those times match a separate simulator's 2969 ± 59, 1944 ± 46 and 1786 ± 39 at ρ = 0, 0.5, 1", f"within {score:.1f} standard errors", score < 3)
+    yield Claim(
+        "Paper",
+        "The time to fill falls with ρ (a clear fall, and no clear rise)",
+        "for ρ = 0 to 1: " + ", ".join(map(str, filling.values())),
+        max(drops) > 3 and min(drops) > -3,
+    )
+    score = max(
+        abs(filling[rho].value - value) / hypot(filling[rho].error, error)
+        for rho, (value, error) in REFERENCE.items()
+    )
+    yield Claim(
+        "Check",
+        "Those times match a separate simulator's 2969 ± 59, 1944 ± 46 and 1786 ± 39 at ρ = 0, 0.5, 1",
+        f"within {score:.1f} standard errors",
+        score < 3,
+    )
     worst = max(error / noise for rho in RHOS[1:] for error, noise in misfit[rho])
-    yield Claim("Paper", "With division the PDE still describes ρ = 0.5 and 1", f"at worst {worst:.2f} × noise", worst < 1.5)
+    yield Claim(
+        "Paper",
+        "With division the PDE still describes ρ = 0.5 and 1",
+        f"at worst {worst:.2f} × noise",
+        worst < 1.5,
+    )
     (early, noise), (late, _) = misfit[0]
-    yield Claim("Paper", "At ρ = 0 it does not, and the gap grows with time", f"error {early:.3f} at t = 500 and {late:.3f} at t = 1000; noise {noise:.3f}", late > early > 1.5 * noise)
+    yield Claim(
+        "Paper",
+        "At ρ = 0 it does not, and the gap grows with time",
+        f"error {early:.3f} at t = 500 and {late:.3f} at t = 1000; noise {noise:.3f}",
+        late > early > 1.5 * noise,
+    )
 
 
 if __name__ == "__main__":

@@ -19,9 +19,18 @@ def run(study: Study) -> Iterator[Claim]:
             ax.label_outer()
             errors.append(pooled(comparison, 1000))
         (before, noise), (after, _) = errors
-        yield Claim("Check", f"At ρ = 0 the corrected PDE cuts the error at least threefold ({start})", f"from {before:.4f} to {after:.4f}; noise {noise:.4f}", before > 3 * after)
+        yield Claim(
+            "Check",
+            f"At ρ = 0 the corrected PDE cuts the error at least threefold ({start})",
+            f"from {before:.4f} to {after:.4f}; noise {noise:.4f}",
+            before > 3 * after,
+        )
     viz.share_legend(figure)
-    study.save(figure, "corrected_pde", "**Without swapping**, at t = 1000: the paper's PDE and the corrected one.")
+    study.save(
+        figure,
+        "corrected_pde",
+        "**Without swapping**, at t = 1000: the paper's PDE and the corrected one.",
+    )
 
 
 if __name__ == "__main__":

@@ -23,13 +23,28 @@ def run(study: Study) -> Iterator[Claim]:
     study.save(figure, "fig05", caption)
 
     worst = worst_deviation(measured, exact)
-    yield Claim("Check", f"D\\* is within 2 % of theory at all points of Fig. 5, at a step of {SSD_STEP}", f"at worst {worst:.2%}", worst < 0.02)
+    yield Claim(
+        "Check",
+        f"D\\* is within 2 % of theory at all points of Fig. 5, at a step of {SSD_STEP}",
+        f"at worst {worst:.2%}",
+        worst < 0.02,
+    )
     gain = float(measured.isel(density=slice(1, None)).diff("rho").min())
-    yield Claim("Paper", "In a crowd, more swapping always raises D\\*", f"by at least {gain:.3f} for each 0.25 of ρ", gain > 0)
+    yield Claim(
+        "Paper",
+        "In a crowd, more swapping always raises D\\*",
+        f"by at least {gain:.3f} for each 0.25 of ρ",
+        gain > 0,
+    )
 
     coarse = study.sweep(TracerModel, {}, 1, density=0.75, rho=0, record="ssd", ssd_step=1)
     bias = measure.d_star(coarse).value / theory.d_star(0.75, 0) - 1
-    yield Claim("Paper", "The SSD gives D\\* (no step is named; here, a step of 1)", f"{bias:+.1%} at c = 0.75, ρ = 0", abs(bias) < 0.02)
+    yield Claim(
+        "Paper",
+        "The SSD gives D\\* (no step is named; here, a step of 1)",
+        f"{bias:+.1%} at c = 0.75, ρ = 0",
+        abs(bias) < 0.02,
+    )
 
 
 if __name__ == "__main__":

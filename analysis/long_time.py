@@ -18,7 +18,13 @@ def run(study: Study) -> Iterator[Claim]:
     measured = xr.DataArray(np.nan, [("density", [DILUTE, *GRID[1:]]), ("rho", [*GRID])])
     for density in measured.density.values:
         side = (1000 if density == DILUTE else 150) // (3 if study.quick else 1)
-        options = {"density": density, "width": side, "height": side, "track": "all", "record": "tracks"}
+        options = {
+            "density": density,
+            "width": side,
+            "height": side,
+            "track": "all",
+            "record": "tracks",
+        }
         for rho in GRID:
             # The formula is least exact without swapping, so it is measured best there.
             runs = 40 if rho == 0 and density < 1 else 8
@@ -36,8 +42,18 @@ def run(study: Study) -> Iterator[Claim]:
     study.save(figure, "long_time", caption)
 
     worst = worst_deviation(measured, formula)
-    yield Claim("Check", "`tracer_diffusion` is within 3 % of the long-time D over the whole grid", f"at worst {worst:.1%}", worst < 0.03)
-    yield Claim("Paper", "D\\* misses the correlation between steps, and so the true spread", f"the long-time D is as little as {float(ratio.min()):.0%} of D\\*", float(ratio.min()) < 0.9)
+    yield Claim(
+        "Check",
+        "`tracer_diffusion` is within 3 % of the long-time D over the whole grid",
+        f"at worst {worst:.1%}",
+        worst < 0.03,
+    )
+    yield Claim(
+        "Paper",
+        "D\\* misses the correlation between steps, and so the true spread",
+        f"the long-time D is as little as {float(ratio.min()):.0%} of D\\*",
+        float(ratio.min()) < 0.9,
+    )
 
 
 if __name__ == "__main__":

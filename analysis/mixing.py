@@ -11,7 +11,9 @@ STARTS, TIMES = ("block", "halves", "full"), (0, 100, 1000)
 
 
 def run(study: Study) -> Iterator[Claim]:
-    sweep = study.sweep(MixingModel, {"start": STARTS, "rho": RHOS}, 100, record="profile,occupancy")
+    sweep = study.sweep(
+        MixingModel, {"start": STARTS, "rho": RHOS}, 100, record="profile,occupancy"
+    )
     block = sweep.sel(parameter_start="block")
     caption = "**Fig. 3.** One run, under the mean column density of 100 (A solid, B dashed; full height is 1)."
     study.save(snapshots(block, TIMES), "fig03", caption)
@@ -28,23 +30,47 @@ def run(study: Study) -> Iterator[Claim]:
             if (start, rho) != ("full", 0):  # There nothing moves, and there is no noise.
                 ratios[start, rho] = [noise_ratio(comparison, time) for time in TIMES[1:]]
     viz.share_legend(figure)
-    study.save(figure, "fig04", "**Fig. 4.** Three starts and three values of ρ against the paper's PDE.")
+    study.save(
+        figure, "fig04", "**Fig. 4.** Three starts and three values of ρ against the paper's PDE."
+    )
 
     spread = summarise(block).set_index("rho")
     gains = spread.spread_A.diff() / (2**0.5 * spread.spread_A_error)
     measured = ", ".join(f"{value:.1f}" for value in spread.spread_A)
-    yield Claim("Paper", "Swapping spreads a block of cells faster", f"s.d. of A's x at t = 1000 for ρ = 0, 0.5, 1: {measured}", gains.min() > 3)
+    yield Claim(
+        "Paper",
+        "Swapping spreads a block of cells faster",
+        f"s.d. of A's x at t = 1000 for ρ = 0, 0.5, 1: {measured}",
+        gains.min() > 3,
+    )
 
     worst = max(max(values) for (_, rho), values in ratios.items() if rho)
-    yield Claim("Paper", "With ρ = 0.5 or 1 the PDE describes the mean (error under 1.5 × noise)", f"at worst {worst:.2f} × noise", worst < 1.5)
+    yield Claim(
+        "Paper",
+        "With ρ = 0.5 or 1 the PDE describes the mean (error under 1.5 × noise)",
+        f"at worst {worst:.2f} × noise",
+        worst < 1.5,
+    )
     least = min(ratios[start, 0][-1] for start in STARTS[:2])
-    yield Claim("Paper", "With ρ = 0 it does not, where there are empty sites", f"at least {least:.1f} × noise at t = 1000", least > 1.5)
+    yield Claim(
+        "Paper",
+        "With ρ = 0 it does not, where there are empty sites",
+        f"at least {least:.1f} × noise at t = 1000",
+        least > 1.5,
+    )
 
     # Bands of 10 columns, so that the largest of many noisy means is no false peak.
     bands = block.profile.sel(species="B", time=list(TIMES[1:])).coarsen(x=10).mean()
-    excess = (bands.mean("replicate") - 0.5) / (bands.std("replicate") / bands.sizes["replicate"] ** 0.5)
+    excess = (bands.mean("replicate") - 0.5) / (
+        bands.std("replicate") / bands.sizes["replicate"] ** 0.5
+    )
     peaks = excess.max(("time", "x")).values
-    yield Claim("Paper", "B piles up above its starting density at ρ = 0 only", "highest band, in standard errors above 0.5: " + ", ".join(f"{peak:.1f}" for peak in peaks), peaks[0] > 4 > max(peaks[1:]))
+    yield Claim(
+        "Paper",
+        "B piles up above its starting density at ρ = 0 only",
+        "highest band, in standard errors above 0.5: " + ", ".join(f"{peak:.1f}" for peak in peaks),
+        peaks[0] > 4 > max(peaks[1:]),
+    )
 
 
 if __name__ == "__main__":

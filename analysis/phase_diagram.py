@@ -14,11 +14,16 @@ def run(study: Study) -> Iterator[Claim]:
     adhesions = np.arange(0.5, 10, 3 if study.quick else 1) / 10
     size = {"width": 40, "height": 40, "dt": 100, "record": ""}
     data = study.sweep(SortingModel, {"p": adhesions, "q": adhesions}, 2, until=4000, **size)
-    early, late = (data.unlike_bonds.sel(time=slice(*span)).mean(("time", "replicate")) for span in ((300, 800), (3000, 4000)))
+    early, late = (
+        data.unlike_bonds.sel(time=slice(*span)).mean(("time", "replicate"))
+        for span in ((300, 800), (3000, 4000))
+    )
 
     figure, axes = viz.new_figure(1, 2, size=(10, 4.2))
     viz.plot_heatmap(late, "Share of unlike bonds, t = 3000 to 4000", ax=axes[0])
-    viz.plot_heatmap(early - late, "Its fall since t = 300 to 800", ax=axes[1], cmap="Blues", vmin=0)
+    viz.plot_heatmap(
+        early - late, "Its fall since t = 300 to 800", ax=axes[1], cmap="Blues", vmin=0
+    )
     for ax in axes:
         viz.plot_threshold(ax=ax)
     caption = "**Sorting over p and q**, on a 40 × 40 torus. Beyond the exact threshold patterns go on coarsening; towards p = q = 1 they freeze first."
@@ -26,12 +31,26 @@ def run(study: Study) -> Iterator[Claim]:
 
     looseness = (1 - data.p) * (1 - data.q)
     mixed = looseness > 0.3  # Nearer the threshold, at 0.17, equilibrium takes too long.
-    exact = xr.apply_ufunc(np.vectorize(theory.equilibrium_unlike_bonds), data.p.where(mixed, 0), data.q.where(mixed, 0))
+    exact = xr.apply_ufunc(
+        np.vectorize(theory.equilibrium_unlike_bonds),
+        data.p.where(mixed, 0),
+        data.q.where(mixed, 0),
+    )
     worst = float(abs(late - exact).where(mixed).max())
-    yield Claim("Check", "Well below the threshold the share of unlike bonds is Onsager's, within 0.01", f"at worst {worst:.4f} over {int(mixed.sum())} points", worst < 0.01)
+    yield Claim(
+        "Check",
+        "Well below the threshold the share of unlike bonds is Onsager's, within 0.01",
+        f"at worst {worst:.4f} over {int(mixed.sum())} points",
+        worst < 0.01,
+    )
     apart = xr.apply_ufunc(np.vectorize(theory.separates), data.p, data.q)
     beyond, below = (float((early - late).where(where).mean()) for where in (apart, mixed))
-    yield Claim("Check", "Beyond it the pattern goes on coarsening, and below it does not", f"the share falls by {beyond:.3f} and by {below:.3f}", beyond > 0.02 and abs(below) < 0.005)
+    yield Claim(
+        "Check",
+        "Beyond it the pattern goes on coarsening, and below it does not",
+        f"the share falls by {beyond:.3f} and by {below:.3f}",
+        beyond > 0.02 and abs(below) < 0.005,
+    )
 
 
 if __name__ == "__main__":

@@ -51,11 +51,19 @@ def measured_d_star(study: Study, share_a: float, species: str = "AB") -> xr.Dat
     """The SSD estimate by species, density and rho. Density 0 is one cell, in 200 runs."""
     short = {"until": 50} if study.quick else {}
     vary = {"density": GRID[1:], "rho": GRID}
-    crowds = study.sweep(TracerModel, vary, 1, share_a=share_a, record="ssd", ssd_step=SSD_STEP, dt=50, **short)
+    crowds = study.sweep(
+        TracerModel, vary, 1, share_a=share_a, record="ssd", ssd_step=SSD_STEP, dt=50, **short
+    )
     values = xr.DataArray(np.nan, [("species", [*species]), ("density", [*GRID]), ("rho", [*GRID])])
     for name in species:
         # A lone cell's steps are uncorrelated, so a coarse step does not bias its estimate.
-        alone = {"density": 0, "share_a": float(name == "A"), "record": "ssd", "ssd_step": 2, "dt": 1000}
+        alone = {
+            "density": 0,
+            "share_a": float(name == "A"),
+            "record": "ssd",
+            "ssd_step": 2,
+            "dt": 1000,
+        }
         lone = study.sweep(TracerModel, {"rho": GRID}, 200, **alone, **short)
         for rho in GRID:
             values.loc[name, 0, rho] = measure.d_star(lone.sel(rho=rho), name).value

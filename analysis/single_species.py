@@ -12,7 +12,9 @@ TIMES = (0, 100, 1000)
 
 def run(study: Study) -> Iterator[Claim]:
     sweep = study.sweep(MixingModel, {"rho": RHOS}, 100, density_b=0, record="profile,occupancy")
-    study.save(snapshots(sweep, TIMES), "fig13", "**Fig. 13.** One species: a run, under the mean of 100.")
+    study.save(
+        snapshots(sweep, TIMES), "fig13", "**Fig. 13.** One species: a run, under the mean of 100."
+    )
 
     figure, axes = viz.new_figure(1, 3, sharey=True)
     ratios = []
@@ -23,7 +25,12 @@ def run(study: Study) -> Iterator[Claim]:
         ratios += [noise_ratio(comparison, time) for time in TIMES[1:]]
     viz.share_legend(figure)
     study.save(figure, "fig14", "**Fig. 14.** One species against the heat equation.")
-    yield Claim("Paper", "One species follows the heat equation at every ρ", f"at worst {max(ratios):.2f} × noise", max(ratios) < 1.5)
+    yield Claim(
+        "Paper",
+        "One species follows the heat equation at every ρ",
+        f"at worst {max(ratios):.2f} × noise",
+        max(ratios) < 1.5,
+    )
 
 
 if __name__ == "__main__":

@@ -12,8 +12,13 @@ REFERENCE = {(0.9, 0.7): (0.204, 0.004), (0.98, 0.98): (0.358, 0.003)}
 
 
 def run(study: Study) -> Iterator[Claim]:
-    runs = {(p, q): study.sweep(SortingModel, {}, 40, p=p, q=q) for p, q in (*REFERENCE, (0.7, 0.7))}
-    shares = {key: measure.unlike_bonds(data.occupancy.isel(time=-1), torus=True) for key, data in runs.items()}
+    runs = {
+        (p, q): study.sweep(SortingModel, {}, 40, p=p, q=q) for p, q in (*REFERENCE, (0.7, 0.7))
+    }
+    shares = {
+        key: measure.unlike_bonds(data.occupancy.isel(time=-1), torus=True)
+        for key, data in runs.items()
+    }
 
     figure, axes = viz.new_figure(1, 3, size=(10, 3.9))
     viz.plot_lattice(runs[0.9, 0.7].occupancy[0, 0], "AB", ax=axes[0]).set_title("t = 0")
@@ -23,18 +28,46 @@ def run(study: Study) -> Iterator[Claim]:
     study.save(figure, "fig12", "**Fig. 12.** A random start, and two patterns at t = 15,000.")
 
     unequal, strong, equal = shares.values()
-    yield Claim("Paper", "Both pairs of adhesions sort the cells, and p = 0.9, q = 0.7 more coarsely", f"unlike bonds fall from 0.5 to {unequal}, and to {strong} at p = q = 0.98", unequal.interval(0.999)[1] < strong.interval(0.999)[0] < strong.interval(0.999)[1] < 0.5)
-    yield Claim("Paper", "Patterns are coarser where the two adhesions differ (read as a general rule)", f"equal adhesions of 0.7 give {equal}; at 0.98 the lattice is merely frozen", unequal.value < equal.value)
-    score = max(abs(shares[key].value - value) / hypot(shares[key].error, error) for key, (value, error) in REFERENCE.items())
-    yield Claim("Check", "The two shares match a separate simulator's 0.204 ± 0.004 and 0.358 ± 0.003", f"within {score:.1f} standard errors", score < 3)
+    yield Claim(
+        "Paper",
+        "Both pairs of adhesions sort the cells, and p = 0.9, q = 0.7 more coarsely",
+        f"unlike bonds fall from 0.5 to {unequal}, and to {strong} at p = q = 0.98",
+        unequal.interval(0.999)[1] < strong.interval(0.999)[0] < strong.interval(0.999)[1] < 0.5,
+    )
+    yield Claim(
+        "Paper",
+        "Patterns are coarser where the two adhesions differ (read as a general rule)",
+        f"equal adhesions of 0.7 give {equal}; at 0.98 the lattice is merely frozen",
+        unequal.value < equal.value,
+    )
+    score = max(
+        abs(shares[key].value - value) / hypot(shares[key].error, error)
+        for key, (value, error) in REFERENCE.items()
+    )
+    yield Claim(
+        "Check",
+        "The two shares match a separate simulator's 0.204 ± 0.004 and 0.358 ± 0.003",
+        f"within {score:.1f} standard errors",
+        score < 3,
+    )
 
     jammed = study.sweep(SortingModel, {}, 10, rho=0).occupancy
     changed = int((jammed.isel(time=0) != jammed.isel(time=-1)).sum())
-    yield Claim("Paper", "Without swapping no pattern forms", f"{changed} sites change", changed == 0)
+    yield Claim(
+        "Paper", "Without swapping no pattern forms", f"{changed} sites change", changed == 0
+    )
 
     mixed = study.sweep(SortingModel, {}, 20, p=0.3, q=0.3, width=100, height=100, until=500)
-    share, exact = measure.mean(mixed.unlike_bonds.isel(time=-1)), theory.equilibrium_unlike_bonds(0.3, 0.3)
-    yield Claim("Check", f"At p = q = 0.3 on 100 × 100 the share is Onsager's {exact:.4f}", str(share), abs(share.value - exact) < 3 * share.error)
+    share, exact = (
+        measure.mean(mixed.unlike_bonds.isel(time=-1)),
+        theory.equilibrium_unlike_bonds(0.3, 0.3),
+    )
+    yield Claim(
+        "Check",
+        f"At p = q = 0.3 on 100 × 100 the share is Onsager's {exact:.4f}",
+        str(share),
+        abs(share.value - exact) < 3 * share.error,
+    )
 
 
 if __name__ == "__main__":

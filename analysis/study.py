@@ -78,7 +78,9 @@ def report(study: Study, claims: Iterable[Claim]) -> str:
 def main(*studies: Callable[[Study], Iterable[Claim]], name: str = "") -> None:
     """Run studies and write their report. The exit status is 1 if a check fails in full mode."""
     parser = argparse.ArgumentParser(description="Reproduce the paper's results.")
-    parser.add_argument("--out", type=Path, help="the folder; figures and report there are replaced")
+    parser.add_argument(
+        "--out", type=Path, help="the folder; figures and report there are replaced"
+    )
     parser.add_argument("--quick", action="store_true", help="fewer and shorter runs, as in CI")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()

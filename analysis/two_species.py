@@ -27,15 +27,33 @@ def run(study: Study) -> Iterator[Claim]:
             deviations.append(worst_deviation(points, expected))
         caption = f"**Fig. {number}.** D\\* with rates 1 and 2, where {share_a:.0%} of the cells are A. Lines are the theory; the method is that of Fig. 5."
         study.save(figure, f"fig{number:02}", caption)
-        yield Claim("Check", f"D\\* is within 2 % of theory at all points of Fig. {number}", f"at worst {max(deviations):.2%}", max(deviations) < 0.02)
+        yield Claim(
+            "Check",
+            f"D\\* is within 2 % of theory at all points of Fig. {number}",
+            f"at worst {max(deviations):.2%}",
+            max(deviations) < 0.02,
+        )
         results.append(measured)
 
     even, more_b = results
     ratio = float((even.sel(species="B") / even.sel(species="A").where(lambda a: a > 0)).min())
-    yield Claim("Paper", "The species with the higher rate diffuses faster, unless both are jammed", f"B ÷ A is at least {ratio:.2f}", ratio > 1)
+    yield Claim(
+        "Paper",
+        "The species with the higher rate diffuses faster, unless both are jammed",
+        f"B ÷ A is at least {ratio:.2f}",
+        ratio > 1,
+    )
     change = (more_b / even.where(even > 0) - 1).isel(density=slice(1, None))
-    still, least = float(abs(change.sel(rho=0)).max()), float(change.isel(rho=slice(1, None)).mean("density").min())
-    yield Claim("Paper", "More of the fast species speeds up both when ρ > 0, and neither when ρ = 0", f"at least {least:+.1%}, averaged over c; at ρ = 0 within {still:.1%}", least > 0 and still < 0.02)
+    still, least = (
+        float(abs(change.sel(rho=0)).max()),
+        float(change.isel(rho=slice(1, None)).mean("density").min()),
+    )
+    yield Claim(
+        "Paper",
+        "More of the fast species speeds up both when ρ > 0, and neither when ρ = 0",
+        f"at least {least:+.1%}, averaged over c; at ρ = 0 within {still:.1%}",
+        least > 0 and still < 0.02,
+    )
 
 
 if __name__ == "__main__":

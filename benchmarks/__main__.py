@@ -28,7 +28,9 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[*GROUPS, "spparks"], help="these groups alone")
+    parser.add_argument(
+        "--only", nargs="+", choices=[*GROUPS, "spparks"], help="these groups alone"
+    )
     parser.add_argument("--spparks", type=Path, help="a SPPARKS executable to compare with")
     parser.add_argument("--rounds", type=int, default=3, help="more rounds give steadier figures")
     arguments = parser.parse_args()

@@ -27,7 +27,9 @@ class Shy(Cell):
         return super().swap_probability(move) / crowd
 
 
-def crowd(density: float, dt: float, side: int = SIDE, cell: Any = Cell, **options: Any) -> SwapModel:
+def crowd(
+    density: float, dt: float, side: int = SIDE, cell: Any = Cell, **options: Any
+) -> SwapModel:
     layout = Layout(side, side).fill("A", density / 2).fill("B", density / 2)
     species = [Species("A", cell=cell), Species("B", cell=cell)]
     return SwapModel(layout, species, torus=True, dt=dt, rng=1, **options)
@@ -49,7 +51,9 @@ def against_plain_mesa(rounds: int) -> Iterator[Row]:
         at = f"c = {density:g}"
         yield ratio(f"Plain Mesa ÷ `auto`, {at}", best["plain"], best["direct"], at_least=400)
         yield ratio(f"`python` ÷ plain Mesa, {at}", best["python"], best["plain"], at_most=1.5)
-    best = race(3 * rounds, plain=plain(0.5, PlainShyCell), ours=stepping(crowd(0.5, 100, cell=Shy)))
+    best = race(
+        3 * rounds, plain=plain(0.5, PlainShyCell), ours=stepping(crowd(0.5, 100, cell=Shy))
+    )
     yield ratio("Plain Mesa ÷ `auto`, a local rule, c = 0.5", *best.values(), at_least=100)
 
 
@@ -65,23 +69,34 @@ def whole_mixing_run(rounds: int) -> Iterator[Row]:
 
     ours = timed(lambda: MixingModel(rng=1).advance_to(1000))
     best = race(min(rounds, 2), plain=timed(plain_run), ours=lambda: min(ours() for _ in range(10)))
-    yield ratio("Plain Mesa ÷ `MixingModel` to t = 1000, construction included", *best.values(), at_least=150)
+    yield ratio(
+        "Plain Mesa ÷ `MixingModel` to t = 1000, construction included",
+        *best.values(),
+        at_least=150,
+    )
 
 
 def against_the_floor(rounds: int) -> Iterator[Row]:
     sites, stream = np.arange(SIDE**2, dtype=np.uint32), new_stream(np.random.SeedSequence(1))
     floor = timed(partial(exchange_blindly, sites, SIDE, stream, 4_000_000), 4_000_000)
-    best = race(6 * rounds, full=stepping(crowd(1, 200)), half=stepping(crowd(0.5, 400)), floor=floor)
+    best = race(
+        6 * rounds, full=stepping(crowd(1, 200)), half=stepping(crowd(0.5, 400)), floor=floor
+    )
     yield ratio("`auto` ÷ the floor, c = 1", best["full"], best["floor"], at_most=2)
     yield ratio("`auto` ÷ the floor, c = 0.5", best["half"], best["floor"], at_most=2)
 
 
 def against_spparks(rounds: int, executable: Path) -> Iterator[Row]:
     attempt = stepping(crowd(0.5, 400, rho=0))
-    modes = {mode: partial(spparks.seconds_for_each_hop, executable, mode, SIDE) for mode in spparks.MODES}
+    modes = {
+        mode: partial(spparks.seconds_for_each_hop, executable, mode, SIDE)
+        for mode in spparks.MODES
+    }
     best = race(2 * rounds, ours=lambda: min(attempt() for _ in range(3)) / 0.5, **modes)
     for mode in modes:
-        yield ratio(f"SPPARKS `{mode}` ÷ `auto`, for each hop", best[mode], best["ours"], at_least=10)
+        yield ratio(
+            f"SPPARKS `{mode}` ÷ `auto`, for each hop", best[mode], best["ours"], at_least=10
+        )
 
 
 def scaling(rounds: int) -> Iterator[Row]:
@@ -91,7 +106,9 @@ def scaling(rounds: int) -> Iterator[Row]:
         large=stepping(crowd(1, 10, 1000)),
         sparse=stepping(crowd(0.01, 10_000)),
     )
-    yield ratio("1000 × 1000 ÷ 150 × 150, for each attempt", best["large"], best["dense"], at_most=3)
+    yield ratio(
+        "1000 × 1000 ÷ 150 × 150, for each attempt", best["large"], best["dense"], at_most=3
+    )
     yield ratio("c = 0.01 ÷ c = 1, for each attempt", best["sparse"], best["dense"], at_most=3)
     best = race(
         5 * rounds,
@@ -117,7 +134,11 @@ def sorting(rounds: int) -> Iterator[Row]:
             model.engine = engine
             return timed(lambda: model.advance_to(10_000))()
 
-        best = race(rounds, direct=partial(onwards, "direct"), auto=lambda: min(onwards("auto") for _ in range(5)))
+        best = race(
+            rounds,
+            direct=partial(onwards, "direct"),
+            auto=lambda: min(onwards("auto") for _ in range(5)),
+        )
         what = f"`direct` ÷ `auto`, sorting at p = {p}, q = {q}, t = 5,000 to 10,000"
         yield ratio(what, *best.values(), at_least=target)
 
@@ -130,10 +151,17 @@ def choice_of_engine(rounds: int) -> Iterator[Row]:
         model: Any = SCENARIOS[name]
         end = {"tracer": 100, "sorting": 5000}.get(name, model.duration)
 
-        def run(engine: str, make: Any = partial(model, rng=1, **arguments), end: float = end) -> None:
+        def run(
+            engine: str, make: Any = partial(model, rng=1, **arguments), end: float = end
+        ) -> None:
             make(engine=engine).advance_to(end)
 
         best = race(2 * rounds, **{e: timed(partial(run, e)) for e in ("auto", *COMPILED)})
         winner = min(COMPILED, key=best.__getitem__)
         settings = "".join(f", {key} = {value}" for key, value in arguments.items())
-        yield ratio(f"`auto` ÷ the best (`{winner}`), {name}{settings}", best["auto"], best[winner], at_most=1.5)
+        yield ratio(
+            f"`auto` ÷ the best (`{winner}`), {name}{settings}",
+            best["auto"],
+            best[winner],
+            at_most=1.5,
+        )

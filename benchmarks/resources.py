@@ -34,7 +34,12 @@ def memory(rounds: int) -> Iterator[Row]:
         yield Row(f"MB of state for a million cells, `{engine}`", held, "allocated", at_most=100)
     if sys.platform == "linux":
         program = "from benchmarks.engines import crowd\nm = crowd(1, 1, 1000); m.step(); m.agents"
-        yield Row("MB for a million cells with agents", _peak_megabytes(program), "the process's peak", at_most=1000)
+        yield Row(
+            "MB for a million cells with agents",
+            _peak_megabytes(program),
+            "the process's peak",
+            at_most=1000,
+        )
 
 
 def start_up(rounds: int) -> Iterator[Row]:
@@ -53,7 +58,9 @@ print(len(compiled.buffer) // 2)
 def sweeps(rounds: int) -> Iterator[Row]:
     def sweep(replicates: int, workers: int) -> Any:
         vary = {"rho": [0, 0.5, 1]}
-        return mesa_swap.sweep(MixingModel, vary, replicates=replicates, seed=1, keep="means", workers=workers)
+        return mesa_swap.sweep(
+            MixingModel, vary, replicates=replicates, seed=1, keep="means", workers=workers
+        )
 
     sweep(1, 1)
     tenth = round(3 / timed(partial(sweep, 10, 1), 10)())  # replicates for 3 seconds
@@ -63,13 +70,23 @@ def sweeps(rounds: int) -> Iterator[Row]:
         two=timed(partial(sweep, 10 * tenth, 2)),
         short=timed(partial(sweep, tenth, 1)),
     )
-    yield ratio("A sweep on one worker ÷ on two, their start included", best["one"], best["two"], at_least=1.7)
+    yield ratio(
+        "A sweep on one worker ÷ on two, their start included",
+        best["one"],
+        best["two"],
+        at_least=1.7,
+    )
     yield ratio("Ten times the runs ÷ one time", best["one"], best["short"])
     if sys.platform == "linux":
         program = "import mesa_swap\nfrom mesa_swap.scenarios import MixingModel as M\n"
         program += "mesa_swap.ensemble(M, {}, keep='means')"
         many, few = (_peak_megabytes(program.format(runs)) for runs in (2000, 200))
-        yield Row("Peak memory, 2,000 runs ÷ 200, means only", many / few, f"{many:.0f} MB against {few:.0f} MB", at_most=1.05)
+        yield Row(
+            "Peak memory, 2,000 runs ÷ 200, means only",
+            many / few,
+            f"{many:.0f} MB against {few:.0f} MB",
+            at_most=1.05,
+        )
 
 
 def drawing(rounds: int) -> Iterator[Row]:
@@ -82,8 +99,16 @@ def drawing(rounds: int) -> Iterator[Row]:
 
     def stock() -> None:
         renderer = SpaceRenderer(model, backend="matplotlib")
-        renderer.render(agent_portrayal=lambda cell: AgentPortrayalStyle(color="C0" if cell.species.name == "A" else "C1"))
+        renderer.render(
+            agent_portrayal=lambda cell: AgentPortrayalStyle(
+                color="C0" if cell.species.name == "A" else "C1"
+            )
+        )
         renderer.canvas.get_figure().savefig(io.BytesIO(), format="png", bbox_inches="tight")
 
     best = race(rounds, stock=timed(stock), ours=timed(partial(lattice_png, model)))
-    yield ratio("Mesa's `SpaceRenderer` ÷ `LatticePanel`, a full 150 × 150 frame", *best.values(), at_least=5)
+    yield ratio(
+        "Mesa's `SpaceRenderer` ÷ `LatticePanel`, a full 150 × 150 frame",
+        *best.values(),
+        at_least=5,
+    )

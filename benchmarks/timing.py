@@ -25,7 +25,9 @@ class Row:
         else:
             target, met = "", True
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        return f"| {self.what} | {value} | {target}{'' if met else ', **missed**'} | {self.detail} |"
+        return (
+            f"| {self.what} | {value} | {target}{'' if met else ', **missed**'} | {self.detail} |"
+        )
 
 
 def race(rounds: int, **trials: Trial) -> dict[str, float]:

@@ -23,23 +23,23 @@ _LATER = {
 }
 
 __all__ = [
-    "Comparison",
-    "SweepError",
-    "compare",
-    "ensemble",
-    "from_batch_run",
-    "summarise",
-    "sweep",
     "BrokenPromiseError",
     "Cell",
+    "Comparison",
     "GillespieScheduler",
     "Layout",
     "Move",
     "Species",
     "SwapModel",
+    "SweepError",
     "__version__",
+    "compare",
+    "ensemble",
     "event",
+    "from_batch_run",
     "local",
+    "summarise",
+    "sweep",
 ]
 
 

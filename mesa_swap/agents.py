@@ -209,7 +209,9 @@ class Cell(mesa.Agent):
         cls._events = tuple(events)
         for name, rate in events.items():
             marked_here = hasattr(vars(cls).get(name), "event_rate")
-            if not hasattr(cls, f"{name}_rate") or (marked_here and f"{name}_rate" not in vars(cls)):
+            if not hasattr(cls, f"{name}_rate") or (
+                marked_here and f"{name}_rate" not in vars(cls)
+            ):
                 setattr(cls, f"{name}_rate", rate)
 
     def _attempts(self) -> Iterator[tuple[float, str, str]]:

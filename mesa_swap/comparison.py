@@ -18,7 +18,6 @@ from mesa_swap.theory.choice import THEORIES, Equations, diffusion_theory, sorti
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
 
 
-
 @dataclass
 class Comparison:
     """What `compare` found. A part that does not apply is None, and `notes` says why.
@@ -81,7 +80,10 @@ def compare(source: Any, theory: str = "auto", *, model: SwapModel | None = None
             _compare_profiles(comparison, data, system, theory, model)
     except NoTheoryError as reason:
         comparison.notes.append(f"No theory for the profiles: {reason}.")
-    for wanted, part in (({"ssd", "position"}, _diffusion), ({"unlike_bonds", "occupancy"}, _sorting)):
+    for wanted, part in (
+        ({"ssd", "position"}, _diffusion),
+        ({"unlike_bonds", "occupancy"}, _sorting),
+    ):
         try:
             rows += part(data, system, comparison.notes) if wanted & set(data) else []
         except NoTheoryError as reason:
@@ -117,7 +119,11 @@ def _compare_profiles(
     profiles["ratio"] = profiles.error / profiles.noise.where(profiles.noise > 0)
     if profiles.empty:
         raise NoTheoryError("the lattice is empty")
-    comparison.theory, comparison.predicted, comparison.profiles = equations.name, predicted, profiles
+    comparison.theory, comparison.predicted, comparison.profiles = (
+        equations.name,
+        predicted,
+        profiles,
+    )
     comparison.notes += notes
 
 
@@ -137,7 +143,9 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
     if bias > 0.02:
         notes[-1] += " That is coarse, and pulls it towards the long-time D: try a finer ssd_step."
     if tracks is not None and len(data.time) > 2:
-        notes.append("The long-time D is the slope from lag {:g} to {:g}.".format(*default_window(tracks)))
+        notes.append(
+            "The long-time D is the slope from lag {:g} to {:g}.".format(*default_window(tracks))
+        )
     return rows
 
 

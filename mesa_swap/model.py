@@ -145,7 +145,9 @@ class SwapModel(MesaModel):
 
     def _set_parameters(self, given: Mapping[str, Any]) -> None:
         if not isinstance(given, Mapping):
-            raise TypeError(f"parameters must be a dict, not {given!r}. In batch_run, list the dicts")
+            raise TypeError(
+                f"parameters must be a dict, not {given!r}. In batch_run, list the dicts"
+            )
         declared = classes.declared_parameters(kind.cell for kind in self.species)
         for name in given:
             checks.known("parameter of the cells", name, declared)
@@ -212,7 +214,9 @@ class SwapModel(MesaModel):
         done = math.floor((self.clock - self._origin) / self.dt + _SLIVER)
         end = float(f"{self._origin + (done + 1) * self.dt:.15g}")
         if end <= self.clock:
-            raise OverflowError(f"dt = {self.dt:g} is too small to move the clock at {self.clock:g}")
+            raise OverflowError(
+                f"dt = {self.dt:g} is too small to move the clock at {self.clock:g}"
+            )
         limit = self._until if self.stop_time is None else min(self._until, self.stop_time)
         if limit < end - _SLIVER * self.dt:
             self._origin = max(limit, self.clock)
@@ -279,7 +283,9 @@ class SwapModel(MesaModel):
     def tracks(self) -> pd.DataFrame:
         """The recorded tracks, unwrapped: a row of particle, frame, time, x, y, species a point."""
         if "tracks" not in self._recorder.record:
-            raise ValueError("no tracks were recorded: make the model with track='all', or the like")
+            raise ValueError(
+                "no tracks were recorded: make the model with track='all', or the like"
+            )
         self._setup()
         return tracks_table(self._recorder.model_vars)
 

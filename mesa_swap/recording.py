@@ -66,7 +66,9 @@ def describe(model: SwapModel) -> str:
         "height": model.grid.height,
         "torus": model.torus,
         "rho": model.rho,
-        "species": [{f.name: getattr(kind, f.name) for f in fields(kind)} for kind in model.species],
+        "species": [
+            {f.name: getattr(kind, f.name) for f in fields(kind)} for kind in model.species
+        ],
         "parameters": {name: getattr(model, name) for name in model._parameters},
         "rules": rules,
         "engine": scheduler.requested,

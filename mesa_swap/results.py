@@ -114,7 +114,9 @@ def tracks_table(records: Records) -> pd.DataFrame:
     rows = _distinct_times(records)
     frames = [records["tracks"][row] for row in rows]
     sizes = [len(frame.ids) for frame in frames]
-    checks.fits_in_memory(f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells.")
+    checks.fits_in_memory(
+        f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells."
+    )
     names = [species["name"] for species in json.loads(records["setup"][-1].description)["species"]]
     positions = np.concatenate([frame.positions for frame in frames]).astype(float)
     codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)

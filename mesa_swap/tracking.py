@@ -85,7 +85,10 @@ class Tracker:
         return {name: getattr(self, name) for name in _STORED}
 
     def restore(self, stored: dict[str, Any]) -> None:
-        if stored["sums"].shape != self.sums.shape or not np.isin(stored["last"][:, 0], range(len(self.sums))).all():
+        if (
+            stored["sums"].shape != self.sums.shape
+            or not np.isin(stored["last"][:, 0], range(len(self.sums))).all()
+        ):
             raise ValueError("the checkpoint's tracks do not fit its species")
         vars(self).update({name: stored[name] for name in _STORED}, _turnover=-1)
 
@@ -123,4 +126,6 @@ class Tracker:
     def look(self, interval: float) -> None:
         self._find()
         arrays = self.state.arrays
-        add_squared_steps(arrays, self.shape, self.slots, self.last, interval, self.sums, self._looks)
+        add_squared_steps(
+            arrays, self.shape, self.slots, self.last, interval, self.sums, self._looks
+        )

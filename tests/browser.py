@@ -48,7 +48,9 @@ def serving(arguments, log):
     }
     command = [sys.executable, "-m", *arguments, "--port", str(port), "--no-open"]
     with log.open("w") as output:
-        process = subprocess.Popen(command, env=environment, stdout=output, stderr=output, cwd=log.parent)
+        process = subprocess.Popen(
+            command, env=environment, stdout=output, stderr=output, cwd=log.parent
+        )
     try:
         for _ in range(600):
             assert process.poll() is None, log.read_text()

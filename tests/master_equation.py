@@ -96,7 +96,9 @@ def p_value(samples, law):
     expected = np.array(list(law.values())) * len(samples)
     observed = np.array([seen[state] for state in law])
     order = np.argsort(expected)
-    pooled = max(np.count_nonzero(expected < 10), np.searchsorted(np.cumsum(expected[order]), 10) + 1)
+    pooled = max(
+        np.count_nonzero(expected < 10), np.searchsorted(np.cumsum(expected[order]), 10) + 1
+    )
     expected, observed = (
         np.append(values[order[pooled:]], values[order[:pooled]].sum())
         for values in (expected, observed)

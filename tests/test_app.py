@@ -21,7 +21,7 @@ if missing := what_is_missing():
 
 from playwright.sync_api import expect
 
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=60_000)
 pytestmark = pytest.mark.xdist_group("browser")
 SOLARA = ["solara", "run", "--production", "--no-check-version", "--host", "127.0.0.1"]
 
@@ -84,7 +84,9 @@ def test_step_play_slide_and_reset(address, open_tab, scenario, dt, plots, key, 
     expect(page.locator(f"img[alt={plots[0]}]")).not_to_have_attribute("src", first_plot)
 
     press(page, "▶")
-    expect(page.locator(".swap-clock")).not_to_have_text(re.compile(rf": ({dt}|{2 * dt}|{3 * dt})$"))
+    expect(page.locator(".swap-clock")).not_to_have_text(
+        re.compile(rf": ({dt}|{2 * dt}|{3 * dt})$")
+    )
     press(page, "❚❚")
     expect(page.get_by_role("button", name="Step")).to_be_enabled()
 
@@ -122,7 +124,10 @@ def test_the_picture_and_the_downloads_are_the_model_and_tabs_are_apart(address,
 
 def test_a_bad_control_shows_a_message_and_the_page_lives_on(address, open_tab):
     page = open_tab(address)
-    for seed, shown in (("<b>one</b>", "the seed must be a whole number, not '<b>one</b>'"), ("7", "seed 7")):
+    for seed, shown in (
+        ("<b>one</b>", "the seed must be a whole number, not '<b>one</b>'"),
+        ("7", "seed 7"),
+    ):
         page.get_by_label("Seed").fill(seed)
         page.get_by_label("Seed").press("Enter")
         press(page, "Reset")

@@ -42,7 +42,9 @@ def test_the_file_says_what_made_it(mesa_swap):
 def test_nothing_is_overwritten_unasked(mesa_swap):
     mesa_swap(f"run mixing {QUICK}")
     before = Path("results/mixing/results.nc").read_bytes()
-    assert "--overwrite" in mesa_swap(f"run mixing {QUICK} --rho 1 --out results/mixing", fails=True)
+    assert "--overwrite" in mesa_swap(
+        f"run mixing {QUICK} --rho 1 --out results/mixing", fails=True
+    )
     assert "mixing-2" in mesa_swap(f"run mixing {QUICK} --rho 1")
     assert Path("results/mixing/results.nc").read_bytes() == before
     mesa_swap(f"run mixing {QUICK} --rho 1 --out results/mixing --overwrite")
@@ -78,7 +80,10 @@ def test_rules_come_from_a_file_that_is_named(mesa_swap):
     output = mesa_swap(f"run mixing {QUICK} --bias 0.9 --until 100 --rules", EXAMPLES / "drift.py")
     assert "against the mean field" in output
     description = json.loads(load_results("results/mixing/results.nc").description.values[0])
-    assert (description["parameters"], description["species"][0]["cell"]) == ({"bias": 0.9}, "Drifter")
+    assert (description["parameters"], description["species"][0]["cell"]) == (
+        {"bias": 0.9},
+        "Drifter",
+    )
     output = mesa_swap(f"run mixing {QUICK} --until 10 --rules", EXAMPLES / "pushing.py")
     assert "No theory for the profiles" in output
     assert "Engine: python, as Pusher.push is an event of its own" in output
@@ -87,13 +92,21 @@ def test_rules_come_from_a_file_that_is_named(mesa_swap):
 
 
 def test_a_scenario_file_is_run_and_swept(mesa_swap):
-    assert "mean field" in mesa_swap("run --replicates 2 --until 20 --G1.density 0.2", EXAMPLES / "scratch.toml")
-    mesa_swap("sweep --replicates 2 --workers 1 --vary rho=0.5 --out swept", EXAMPLES / "scratch.toml")
+    assert "mean field" in mesa_swap(
+        "run --replicates 2 --until 20 --G1.density 0.2", EXAMPLES / "scratch.toml"
+    )
+    mesa_swap(
+        "sweep --replicates 2 --workers 1 --vary rho=0.5 --out swept", EXAMPLES / "scratch.toml"
+    )
     summary = pd.read_csv("swept/summary.csv")
     assert summary[["rho", "G1.move_rate", "runs"]].values.tolist() == [[0.5, 1, 2], [0.5, 4, 2]]
 
 
 def test_text_stays_text_in_the_summary(mesa_swap):
-    Path("rules.py").write_text("import mesa_swap\nclass Tagged(mesa_swap.Cell):\n    parameters = {'tag': ''}")
-    mesa_swap(f"sweep mixing {QUICK} --workers 1 --rules rules.py --out out --vary", "tag==1+1,$\\x{$")
+    Path("rules.py").write_text(
+        "import mesa_swap\nclass Tagged(mesa_swap.Cell):\n    parameters = {'tag': ''}"
+    )
+    mesa_swap(
+        f"sweep mixing {QUICK} --workers 1 --rules rules.py --out out --vary", "tag==1+1,$\\x{$"
+    )
     assert pd.read_csv("out/summary.csv").tag.tolist() == ["'=1+1", "$\\x{$"]

@@ -10,6 +10,8 @@ from scipy import linalg, stats
 
 from mesa_swap import Cell, Layout, Species, SwapModel, local
 
+pytestmark = pytest.mark.slow
+
 START = np.array([[1, 2], [1, 0], [2, 0]])
 FULL = np.array([[1, 1], [1, 2], [2, 2]])
 SORTING = Process((3, 2), rho=0.7, move=(1.0, 2.5), adhesion=(0.5, 0.3))
@@ -94,7 +96,9 @@ def profiles(engine, rho, time, copies=1200):
     strip = np.zeros((8, 5), int)
     strip[:3, :4], strip[3:5, :4] = 1, 2
     blocked = np.tile(np.arange(5) == 4, (8, copies))
-    model = SwapModel(np.tile(strip, copies), None, rho, dt=time, engine=engine, rng=2, blocked=blocked)
+    model = SwapModel(
+        np.tile(strip, copies), None, rho, dt=time, engine=engine, rng=2, blocked=blocked
+    )
     model.step()
     strips = model.occupancy.reshape(8, copies, 5).transpose(1, 0, 2)
     counts = np.stack([(strips == code).sum(axis=2) for code in (1, 2)], axis=1)
@@ -137,7 +141,9 @@ def test_the_time_at_which_the_lattice_fills_is_exact(engine):
     species = [Species("A", move_rate=0, division_rate=1)]
     times = []
     for seed in range(800):
-        model = SwapModel([[0], [1], [1], [0]], species, 0, False, 7, engine, seed, stop_when_full=True)
+        model = SwapModel(
+            [[0], [1], [1], [0]], species, 0, False, 7, engine, seed, stop_when_full=True
+        )
         model.run_model()
         assert model.clock == model.fill_time
         times.append(model.fill_time)
@@ -157,3 +163,39 @@ def test_a_growing_colony_outgrows_its_slots_without_losing_time(engine):
     assert stats.binomtest(undivided, 6400, np.exp(-1)).pvalue > ACCEPT
     assert stats.binomtest(undivided, 6400, np.exp(-1.12)).pvalue < REJECT
     assert model.counts["B"] == 2 * (6400 - undivided)
+
+
+def test_the_rejection_free_total_has_no_rounding_to_build_up():
+    species = [Species("A", 1, 0.3, 0.1, 0.37), Species("B", 1e-6, adhesion=0.99)]
+    layout = Layout(30, 30).fill("A", 0.4).fill("B", 0.3)
+    model = SwapModel(layout, species, 0.7, True, 2000, "rejection_free", 1)
+    model.step()
+    engine = model.scheduler.rejection_free
+    kept, bin_of = engine.bins.book[0], engine.bins.bin_of.copy()
+    engine.bins = None
+    engine.run(model.clock, 0)
+    assert kept == engine.bins.book[0] == sum(1 << int(index) for index in bin_of if index >= 0)
+    assert (bin_of == engine.bins.bin_of).all()
+
+
+def test_auto_changes_engine_as_a_run_fills_and_as_it_is_opened_again():
+    model = SwapModel(
+        Layout(40, 40).fill("A", 0.5).fill("B", 0.2),
+        [Species("A", 1, 0.1), Species("B")],
+        0,
+        dt=5,
+        rng=1,
+    )
+    engines = []
+    for end in (5, 500):
+        model.advance_to(end)
+        engines.append(model.engine)
+    model.dt = 1e12
+    model.step()  # A jammed lattice gets there at once.
+    assert (engines, model.clock) == (["direct", "rejection_free"], 1e12 + 500)
+    model = SwapModel(np.ones((40, 40)), [Species("A")], 0, dt=100, rng=1)
+    model.step()
+    model.rho = 1
+    assert model.engine == "rejection_free"
+    model.step()
+    assert model.engine == "direct"

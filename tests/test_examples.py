@@ -33,10 +33,13 @@ ROOT = Path(__file__).parents[1]
 def test_each_example_shows_its_effect_and_draws_it(tmp_path, monkeypatch, capsys, name, sensible):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert sensible([float(number) for number in re.findall(r"(?<!\w)-?\d[\d.]*", capsys.readouterr().out)])
+    assert sensible(
+        [float(number) for number in re.findall(r"(?<!\w)-?\d[\d.]*", capsys.readouterr().out)]
+    )
     assert Image.open(f"{name}.png").width > 400
 
 
+@pytest.mark.slow
 def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     command = [sys.executable, "-m", "analysis", "--quick", "--out", tmp_path]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
@@ -48,6 +51,7 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     assert re.search(r"a step of 1\).*does not hold", report)
 
 
+@pytest.mark.slow
 def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
     assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
     right = pde.rate_of_change

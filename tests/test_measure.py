@@ -14,7 +14,12 @@ from mesa_swap.scenarios import ColonisationModel, MixingModel, SortingModel, Tr
 from mesa_swap.theory import NoTheoryError
 
 GAPPY = pd.DataFrame(
-    {"particle": [1, 1, 1, 1, 2, 2], "time": [0, 2, 4, 10, 2, 4], "x": [0, 1, 1, 4, 5, 5], "y": [0, 0, 2, 2, 0, 3]}
+    {
+        "particle": [1, 1, 1, 1, 2, 2],
+        "time": [0, 2, 4, 10, 2, 4],
+        "x": [0, 1, 1, 4, 5, 5],
+        "y": [0, 0, 2, 2, 0, 3],
+    }
 )
 
 
@@ -74,7 +79,10 @@ def test_bonds_and_clusters_respect_the_torus():
     assert measure.unlike_bonds(stripes, torus=True).value == 3 / 12
     assert np.isnan(measure.unlike_bonds([[1, 0, 2]], torus=False).value)
     for torus, sizes in ((False, [[2, 3], [1, 2], [1, 2]]), (True, [[1, 4], [2, 3]])):
-        assert measure.cluster_sizes(stripes, torus=torus)[["species", "size"]].values.tolist() == sizes
+        assert (
+            measure.cluster_sizes(stripes, torus=torus)[["species", "size"]].values.tolist()
+            == sizes
+        )
 
 
 @given(st.integers(1, 4), st.integers(2, 3), st.booleans(), st.sampled_from([None, 1, (1, 2)]))
@@ -101,13 +109,30 @@ def test_profiles_have_standard_errors_and_unfinished_runs_give_nan():
     np.testing.assert_allclose(profiles.error[0], stats.sem(data.profile[:, 0]))
     assert profiles.value.sel(time=slice(float(data.fill_time.min()), None)).isnull().all()
     assert measure.fill_time(data).value == data.fill_time.mean()
-    cut = ensemble(ColonisationModel, 6, seed=1, width=10, height=4, division_a=0.1, dt=10, until=data.fill_time.median().item())
+    cut = ensemble(
+        ColonisationModel,
+        6,
+        seed=1,
+        width=10,
+        height=4,
+        division_a=0.1,
+        dt=10,
+        until=data.fill_time.median().item(),
+    )
     assert cut.fill_time.notnull().any()
     assert np.isnan(measure.fill_time(cut).value)
 
 
 def test_compare_tells_a_theory_that_fits_from_one_that_does_not():
-    data = sweep(MixingModel, {"rho": [0, 0.5]}, fixed={"width": 80, "dt": 200}, replicates=200, until=200, seed=1, workers=1)
+    data = sweep(
+        MixingModel,
+        {"rho": [0, 0.5]},
+        fixed={"width": 80, "dt": 200},
+        replicates=200,
+        until=200,
+        seed=1,
+        workers=1,
+    )
 
     def ratio(rho, theory):
         return compare(data.sel(rho=rho), theory).profiles.ratio[200, "A"]
@@ -133,7 +158,9 @@ def test_compare_solves_for_each_site_around_an_obstacle():
     layout = Layout(30, 10).fill("A", x=(0, 10))
 
     def make(rng=None):
-        return SwapModel(layout, [Species("A")], dt=100, blocked=layout.region((12, 14), (0, 8)), rng=rng)
+        return SwapModel(
+            layout, [Species("A")], dt=100, blocked=layout.region((12, 14), (0, 8)), rng=rng
+        )
 
     assert compare(ensemble(make, 100, until=100, seed=1)).profiles.ratio[100, "A"] < 1.5
 
@@ -144,7 +171,9 @@ def test_compare_holds_d_star_and_bonds_against_theory():
     assert values.theory["D*"].tolist() == pytest.approx([0.4375, 0.6875], abs=1e-3)
     assert (abs(values.error["D*"]) < 4 * values.noise["D*"]).all()
     assert values.theory["Long-time D"].isna().all()
-    values = compare(ensemble(SortingModel, 20, until=100, seed=1, p=0.3, q=0.3, width=40, height=40)).values
+    values = compare(
+        ensemble(SortingModel, 20, until=100, seed=1, p=0.3, q=0.3, width=40, height=40)
+    ).values
     assert abs(values.error.item()) < 4 * values.noise.item() < 0.02
     with pytest.raises(NoTheoryError, match="torus"):
         compare(SwapModel(record="ssd"))

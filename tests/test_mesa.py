@@ -112,7 +112,9 @@ def test_a_failed_edit_leaves_the_model_whole(engine):
 @given(
     engine=st.sampled_from(["python", "direct", "rejection_free"]),
     torus=st.booleans(),
-    edits=st.lists(st.tuples(st.integers(0, 8), st.integers(0, 99), st.integers(-1, 4)), max_size=30),
+    edits=st.lists(
+        st.tuples(st.integers(0, 8), st.integers(0, 99), st.integers(-1, 4)), max_size=30
+    ),
 )
 def test_any_mix_of_edits_and_steps_keeps_the_model_whole(engine, torus, edits):
     model = SwapModel(np.eye(4, 3), GROWING, torus=torus, engine=engine, rng=1, track="all")

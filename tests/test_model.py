@@ -1,13 +1,16 @@
 import copy
 import gc
 import math
+import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
 import time
 import tracemalloc
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -272,3 +275,17 @@ import mesa_swap, mesa_swap.scenarios
 print([name for name in ("solara", "dask", "matplotlib") if name in set(sys.modules) - before])
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+def test_the_package_works_where_nothing_can_be_written(tmp_path):
+    """A file stands where each cache folder would be, which stops even an administrator."""
+    package = Path(compiled.__file__).parents[1]
+    shutil.copytree(package, tmp_path / "mesa_swap", ignore=shutil.ignore_patterns("__pycache__"))
+    for path in (tmp_path / "mesa_swap" / "engines" / "__pycache__", tmp_path / "home"):
+        path.touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
+    program = "import mesa_swap as m; s = m.SwapModel(engine='python'); s.step(); print(m.__file__)"
+    output = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path, env=os.environ | homes, text=True
+    )
+    assert output.startswith(str(tmp_path))

@@ -60,13 +60,19 @@ class SameRulesByHand(Process):
 
 def factor(process, kind, state, site, step):
     if state[site] == 2:
-        return 0.5 ** process.around(state, process.beside(site, step)).count(1) if kind == "divide" else 1
+        return (
+            0.5 ** process.around(state, process.beside(site, step)).count(1)
+            if kind == "divide"
+            else 1
+        )
     if kind == "swap":
         return 1 / np.count_nonzero(process.around(state, site))
     return 0.4 if kind == "hop" and step != STEPS[0] else 1
 
 
-BY_HAND = SameRulesByHand((3, 2), False, 0.9, (2.0, 1.0), (0, 0.8), adhesion=(0.2, 0), factor=factor)
+BY_HAND = SameRulesByHand(
+    (3, 2), False, 0.9, (2.0, 1.0), (0, 0.8), adhesion=(0.2, 0), factor=factor
+)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +124,9 @@ def test_the_engine_follows_the_rules_and_says_why():
     marked, unmarked = classes_marked_by(local)[0], classes_marked_by(lambda rule: rule)[0]
     assert small(marked).engine == "direct"
     assert small(unmarked).engine == "python"
-    assert "Shy.move_probability is overridden and not marked @local" in small(unmarked).engine_reason
+    assert (
+        "Shy.move_probability is overridden and not marked @local" in small(unmarked).engine_reason
+    )
     with pytest.raises(ValueError, match=r"cannot run this model: Shy\.move_probability"):
         small(unmarked, engine="direct")
 
@@ -223,7 +231,9 @@ class Gated(Mixin, Cell):
 """
     exec(source, notebook)
     assert_gate_is_followed(
-        notebook["Gated"], lambda model: notebook.update(model=model) or exec(change, notebook), engine
+        notebook["Gated"],
+        lambda model: notebook.update(model=model) or exec(change, notebook),
+        engine,
     )
 
 
@@ -237,7 +247,9 @@ def test_a_parameter_first_read_deep_in_a_run_is_watched():
 
     def moves(gate):
         start = np.pad(np.ones((2, 2), int), 2)
-        model = SwapModel(start, [Species("A", cell=Lonely)], dt=9, parameters={"gate": gate}, rng=1)
+        model = SwapModel(
+            start, [Species("A", cell=Lonely)], dt=9, parameters={"gate": gate}, rng=1
+        )
         model.step()
         return bool((model.occupancy != start).any())
 
@@ -299,7 +311,9 @@ def test_a_broken_promise_names_the_method_and_the_mend(body, cause):
     model = small(Liar)
     for cell in model.agents:
         cell.age = cell.energy = 0.5
-    with pytest.raises(BrokenPromiseError, match=rf"Liar\.swap_probability.*{cause}.*Remove @local"):
+    with pytest.raises(
+        BrokenPromiseError, match=rf"Liar\.swap_probability.*{cause}.*Remove @local"
+    ):
         model.step()
 
 

@@ -26,7 +26,10 @@ def test_the_file_makes_the_model_that_it_describes(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_files_saved_on_windows_work(tmp_path, encoding):
     text = TEXT.replace("G2", '"Gµ"').replace('""', '"')
-    assert read(tmp_path, text.replace("\n", "\r\n"), encoding).identity == read(tmp_path, text).identity
+    assert (
+        read(tmp_path, text.replace("\n", "\r\n"), encoding).identity
+        == read(tmp_path, text).identity
+    )
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read(tmp_path, text, "cp1252")().species[1].name == "Gµ"
 
@@ -54,7 +57,10 @@ def test_a_mistake_is_named_with_the_nearest_right_key(tmp_path, old, new, told)
 
 
 def test_cell_classes_come_only_from_the_caller(tmp_path):
-    text = TEXT.replace("move_rate = 2", 'cell = "Drifter"') + "bias = [0, 1]\n[parameters]\nbias = 0.1"
+    text = (
+        TEXT.replace("move_rate = 2", 'cell = "Drifter"')
+        + "bias = [0, 1]\n[parameters]\nbias = 0.1"
+    )
     model = read(tmp_path, text, cells=[Drifter])()
     assert (model.species[0].cell, model.bias) == (Drifter, 0.1)
 

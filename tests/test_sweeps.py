@@ -75,8 +75,15 @@ def test_workers_see_a_class_as_it_is_now(monkeypatch):
 
 def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     options = {"replicates": 60, "fixed": {"cell": Drifter}, "until": 300}
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path / "dask")}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": str(tmp_path / "dask"),
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as client,
+    ):
         victim, seen = next(iter(client.run(os.getpid).values())), []
 
         def kill():
@@ -105,11 +112,18 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     ],
 )
 def test_running_means_are_those_of_the_runs(model, fixed):
-    runs, means = (small(model=model, fixed=FIXED | fixed, until=200, keep=keep) for keep in ("runs", "means"))
+    runs, means = (
+        small(model=model, fixed=FIXED | fixed, until=200, keep=keep) for keep in ("runs", "means")
+    )
     for name in {"profile", "count", "fill_time", "ssd", "unlike_bonds"} & set(runs):
-        xr.testing.assert_allclose(measure.over_replicates(means, name), measure.over_replicates(runs, name))
+        xr.testing.assert_allclose(
+            measure.over_replicates(means, name), measure.over_replicates(runs, name)
+        )
     assert "replicate" not in means.dims
-    tables = [summarise(data).filter(regex="^(count|fill|unlike|runs)|d_star_A$") for data in (runs, means)]
+    tables = [
+        summarise(data).filter(regex="^(count|fill|unlike|runs)|d_star_A$")
+        for data in (runs, means)
+    ]
     pd.testing.assert_frame_equal(*tables)
 
 
@@ -135,7 +149,9 @@ class Crashing(MixingModel):
 
 
 def test_a_failing_run_is_reported_and_loses_no_other():
-    with pytest.raises(SweepError, match=r"rho=0\.5, replicate \d \(seed \d+\): ZeroDivisionError: bad luck") as caught:
+    with pytest.raises(
+        SweepError, match=r"rho=0\.5, replicate \d \(seed \d+\): ZeroDivisionError: bad luck"
+    ) as caught:
         small(model=Unlucky, replicates=8)
     results, whole = caught.value.results, small(replicates=8)
     failed = (whole.rho == 0.5) & (whole.seed % 2 == 1)
@@ -182,11 +198,14 @@ def test_a_failed_write_stops_the_sweep_and_leaves_it_resumable(tmp_path, monkey
     assert small(out=tmp_path).identical(small())
 
 
+@pytest.mark.slow
 def test_after_kills_at_several_moments_the_command_ends_as_an_unbroken_one(tmp_path):
     command = [sys.executable, "-m", "mesa_swap", "sweep", "mixing", "--vary", "rho=0,0.5,1"]
     command += ["--replicates", "60", "--seed", "4", "--workers", "2", "--out", str(tmp_path)]
     for stored in (0, 20, 90, 180):
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as process:
             while not (tmp_path / "sweep.json").exists() or len(parts(tmp_path)) < stored:
                 assert process.poll() is None
                 time.sleep(0.01)
@@ -194,7 +213,9 @@ def test_after_kills_at_several_moments_the_command_ends_as_an_unbroken_one(tmp_
     subprocess.run(command, check=True, capture_output=True)
     expected = sweep(MixingModel, {"rho": [0, 0.5, 1]}, replicates=60, seed=4, workers=1)
     assert load_results(tmp_path / "results.nc").identical(expected)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), summarise(expected), check_dtype=False)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "summary.csv"), summarise(expected), check_dtype=False
+    )
     assert (tmp_path / "summary.png").stat().st_size > 10_000
 
 

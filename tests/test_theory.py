@@ -64,7 +64,9 @@ def test_growth_death_and_switching_have_their_closed_forms(time):
 
 def test_the_mean_field_of_the_default_rules_is_the_papers_equations_2_and_3():
     rates, rho = (1.0, 2.5), 0.3
-    model = SwapModel(Layout(6, 5).fill("A", 0.2).fill("B", 0.2), [Species("A", 1), Species("B", 2.5)], rho, True)
+    model = SwapModel(
+        Layout(6, 5).fill("A", 0.2).fill("B", 0.2), [Species("A", 1), Species("B", 2.5)], rho, True
+    )
     a, b = density = np.random.default_rng(1).dirichlet([1, 1, 1], (6, 5)).transpose(2, 0, 1)[:2]
 
     def around(u):
@@ -75,19 +77,27 @@ def test_the_mean_field_of_the_default_rules_is_the_papers_equations_2_and_3():
         return rate / 4 * hops + sum(rates) / 4 * rho * (v * around(u) - u * around(v))
 
     expected = [papers(a, b, rates[0]), papers(b, a, rates[1])]
-    np.testing.assert_allclose(MeanField(model).rate_of_change(density), expected, rtol=0, atol=1e-15)
+    np.testing.assert_allclose(
+        MeanField(model).rate_of_change(density), expected, rtol=0, atol=1e-15
+    )
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
 def test_the_two_solvers_agree_under_the_default_rules(dimensions):
     layout = Layout(12, 7).fill("A", 0.9, x=(0, 4), y=(0, 5)).fill_rest("B", 0.4)
-    model = SwapModel(layout, [Species("A", 2, death_rate=0.02), Species("B", switch_rates={"A": 0.1})], 0.8)
-    pde, mean_field = (solve(model, [9, 3], dimensions=dimensions) for solve in (solve_pde, solve_mean_field))
+    model = SwapModel(
+        layout, [Species("A", 2, death_rate=0.02), Species("B", switch_rates={"A": 0.1})], 0.8
+    )
+    pde, mean_field = (
+        solve(model, [9, 3], dimensions=dimensions) for solve in (solve_pde, solve_mean_field)
+    )
     np.testing.assert_allclose(pde, mean_field, atol=1e-7)
 
 
 def test_drift_gives_the_flux_of_the_asymmetric_exclusion_process():
-    model = SwapModel(Layout(8, 6).fill("A", 0.5), [Species("A", 2, cell=Drifter)], parameters={"bias": 0.6})
+    model = SwapModel(
+        Layout(8, 6).fill("A", 0.5), [Species("A", 2, cell=Drifter)], parameters={"bias": 0.6}
+    )
     u = np.random.default_rng(1).random(8)
     right, left = 2 / 4 * 0.8, 2 / 4 * 0.2
     flux = right * u[:-1] * (1 - u[1:]) - left * u[1:] * (1 - u[:-1])
@@ -101,7 +111,12 @@ def test_drift_gives_the_flux_of_the_asymmetric_exclusion_process():
         (BY_HAND, classes_marked_by(local)),
         (replace(BY_HAND, shape=(4, 2), blocked=((1, 1), (3, 0))), classes_marked_by(local)),
         (replace(BY_HAND, shape=(5, 1), torus=True), classes_marked_by(local)),
-        (Process((3, 2), divide=(0, 1), adhesion=(0.5, 0.2), offspring={2: 1}, switch={(1, 2): 1}), (Cell, Cell)),
+        (
+            Process(
+                (3, 2), divide=(0, 1), adhesion=(0.5, 0.2), offspring={2: 1}, switch={(1, 2): 1}
+            ),
+            (Cell, Cell),
+        ),
     ],
 )
 def test_the_mean_field_is_the_generator_averaged_over_independent_sites(process, cells):
@@ -117,12 +132,18 @@ def test_the_mean_field_is_the_generator_averaged_over_independent_sites(process
                 expected[code, *site] += weight * rate
                 expected[state[site], *site] -= weight * rate
     layout = Layout(*process.shape).fill("A", 0.3).fill("B", 0.3)
-    model = SwapModel(layout, species_of(process, cells), process.rho, process.torus, blocked=blocked)
-    np.testing.assert_allclose(MeanField(model).rate_of_change(chances[1:]), expected[1:], atol=1e-13)
+    model = SwapModel(
+        layout, species_of(process, cells), process.rho, process.torus, blocked=blocked
+    )
+    np.testing.assert_allclose(
+        MeanField(model).rate_of_change(chances[1:]), expected[1:], atol=1e-13
+    )
 
 
 def test_columns_are_the_mean_over_rows_with_the_walls_counted():
-    model = SwapModel(Layout(6, 11).fill("A", 0.3).fill("B", 0.3), species_of(BY_HAND, classes_marked_by(local)))
+    model = SwapModel(
+        Layout(6, 11).fill("A", 0.3).fill("B", 0.3), species_of(BY_HAND, classes_marked_by(local))
+    )
     equations, columns = MeanField(model), np.random.default_rng(1).random((2, 6)) / 2
     sites = equations.rate_of_change(np.repeat(columns[:, :, None], 11, axis=2))
     np.testing.assert_allclose(equations.rate_of_change(columns), sites.mean(axis=2), atol=1e-15)
@@ -137,7 +158,9 @@ def test_the_corrected_pde_changes_the_species_but_not_their_total(dimensions):
         return solve_pde(model, 30, corrected=corrected, dimensions=dimensions)
 
     np.testing.assert_allclose(solve(0.5, True), solve(0.5, False), atol=1e-7)
-    np.testing.assert_allclose(solve(0, True).sum("species"), solve(0, False).sum("species"), atol=1e-7)
+    np.testing.assert_allclose(
+        solve(0, True).sum("species"), solve(0, False).sum("species"), atol=1e-7
+    )
     assert abs(solve(0, True) - solve(0, False)).max() > 0.02
 
 
@@ -145,7 +168,9 @@ def test_the_coefficients_have_their_known_values():
     assert theory.d_star(1, 1) == 0.5
     assert theory.d_star(1, 0) == 0
     np.testing.assert_allclose(theory.d_star([0.25, 0.25], 1, [1, 2]), [0.4375, 0.6875])
-    np.testing.assert_allclose(theory.tracer_diffusion([0.25, 0.5, 0.75], 0), [0.1612, 0.0905, 0.0371], atol=5e-5)
+    np.testing.assert_allclose(
+        theory.tracer_diffusion([0.25, 0.5, 0.75], 0), [0.1612, 0.0905, 0.0371], atol=5e-5
+    )
     nearly_full = 1 - 1e-8
     ratio = theory.tracer_diffusion(nearly_full, 0) / theory.d_star(nearly_full, 0)
     assert ratio == pytest.approx(1 / (np.pi - 1))

@@ -28,7 +28,9 @@ def test_names_are_drawn_as_text():
     viz.plot_series(model.to_dataset(), ax=axes[2])
     figure.savefig(io.BytesIO())
     for ax in axes:
-        labels = [text.get_text().replace("\\$", "$").strip() for text in ax.get_legend().get_texts()]
+        labels = [
+            text.get_text().replace("\\$", "$").strip() for text in ax.get_legend().get_texts()
+        ]
         assert labels[:2] == names
 
 
@@ -56,7 +58,9 @@ def test_the_live_theory_solved_frame_by_frame_is_the_pde():
     np.testing.assert_allclose(lines[1].get_ydata(), theory.solve_pde(model, 28)[0, 0], atol=1e-6)
 
 
-@pytest.mark.parametrize("options", [{"density": 0}, {"rate_a": 0, "rate_b": 0}, {"width": 3, "height": 1}])
+@pytest.mark.parametrize(
+    "options", [{"density": 0}, {"rate_a": 0, "rate_b": 0}, {"width": 3, "height": 1}]
+)
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_extreme_controls_still_draw(name, options):
     if "density" in options and name in ("mixing", "colonisation"):
@@ -85,7 +89,9 @@ def test_a_rule_that_fails_on_the_page_stops_the_run_with_a_message():
         def move_probability(self, move):
             return 2
 
-    model = page._for_page(SwapModel)(initial=Layout(4, 4).fill("A", count=2), species=[Species("A", 9, cell=Broken)], rng=1)
+    model = page._for_page(SwapModel)(
+        initial=Layout(4, 4).fill("A", count=2), species=[Species("A", 9, cell=Broken)], rng=1
+    )
     model.step()
     assert not model.running
     assert "Broken.move_probability returned 2" in model._page_problem

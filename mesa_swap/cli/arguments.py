@@ -89,7 +89,7 @@ def choose_model(
     if scenario.lower().endswith(".toml"):
         model = read_scenario(scenario, cells.values())
         if rules and not any("cell" in kind for kind in model.identity["species"]):
-            raise ValueError(f"no species in {scenario} names a class of {rules}, as cell = \"...\"")
+            raise ValueError(f'no species in {scenario} names a class of {rules}, as cell = "..."')
         return model
     models = SCENARIOS | {name: kind for name, kind in classes.items() if name not in cells}
     chosen = models[checks.known("scenario", scenario, models)]
@@ -103,7 +103,9 @@ def choose_model(
         options["cell"] = cell(options["cell"])
     elif rules and scenario in SCENARIOS:
         if len(cells) != 1:
-            raise ValueError(f"choose a cell class of {rules} with --cell. It has: {', '.join(cells) or 'none'}")
+            raise ValueError(
+                f"choose a cell class of {rules} with --cell. It has: {', '.join(cells) or 'none'}"
+            )
         [options["cell"]] = cells.values()
     return chosen
 

@@ -79,7 +79,9 @@ def run(
     if checks.known("theory", theory, ["auto", *THEORIES]) != "auto":
         Equations(first, theory)  # to refuse before the runs, and not after
     try:
-        data = mesa_swap.sweep(model, {}, fixed=fixed, until=until, workers=workers, progress=True, **options)
+        data = mesa_swap.sweep(
+            model, {}, fixed=fixed, until=until, workers=workers, progress=True, **options
+        )
     except mesa_swap.SweepError as error:
         if error.results is not None:
             io.save_results(error.results, folder / "results.nc", overwrite=overwrite)
@@ -105,7 +107,9 @@ def run(
     end = end_of(sample, until)
     sample.run_model() if end is None else sample.advance_to(end)
     print(f"Engine: {sample.engine}, as {sample.engine_reason}.")
-    arguments.save_figure(run_figure(data, comparison, sample.to_dataset(), title), folder / files[1])
+    arguments.save_figure(
+        run_figure(data, comparison, sample.to_dataset(), title), folder / files[1]
+    )
     if gif:
         film = build(model, fixed, int(data.seed[0]))
         film._recorder.also_record("occupancy", film)
@@ -123,7 +127,9 @@ def _print_outcomes(data: Any) -> None:
     print("Cells at the end:", ", ".join(counts))
     filled = int((data.fill_time > 0).sum())
     if filled and math.isnan(found["fill_time"].value):
-        print(f"Only {filled} of {data.replicates} runs filled the lattice: raise --until for a mean.")
+        print(
+            f"Only {filled} of {data.replicates} runs filled the lattice: raise --until for a mean."
+        )
     elif filled:
         print(f"Time to fill the lattice: {found['fill_time']}")
 
@@ -131,8 +137,12 @@ def _print_outcomes(data: Any) -> None:
 def sweep(
     context: typer.Context,
     scenario: Scenario,
-    out: Annotated[Path, typer.Option(help="The sweep's folder. Use it again to resume or extend.")],
-    vary: Annotated[list[str] | None, typer.Option(help="NAME=V1,V2,... Repeat it for a grid.")] = None,
+    out: Annotated[
+        Path, typer.Option(help="The sweep's folder. Use it again to resume or extend.")
+    ],
+    vary: Annotated[
+        list[str] | None, typer.Option(help="NAME=V1,V2,... Repeat it for a grid.")
+    ] = None,
     replicates: Replicates = None,
     seed: Seed = None,
     until: Until = None,
@@ -150,8 +160,12 @@ def sweep(
     from mesa_swap.viz.reports import sweep_figure
 
     values = arguments.parse_vary(vary or [])
-    name, model, fixed, options = _prepare([scenario, *context.args], rules, values, replicates, seed)
-    values = listed({k: v for k, v in getattr(model, "vary", {}).items() if k not in fixed} | values)
+    name, model, fixed, options = _prepare(
+        [scenario, *context.args], rules, values, replicates, seed
+    )
+    values = listed(
+        {k: v for k, v in getattr(model, "vary", {}).items() if k not in fixed} | values
+    )
     firsts = {key: listing[0] for key, listing in values.items()}
     for key, listing in values.items():  # A mistyped value is told now, and not after the sweep.
         for value in listing:
@@ -165,7 +179,11 @@ def sweep(
         arguments.save_figure(sweep_figure(summary, swept(data), title), out / "summary.png")
         shown = summary.dropna(axis=1, how="all")
         print(title)
-        print(shown.loc[:, ~shown.columns.str.endswith("_error")].to_string(index=False, max_rows=30, float_format="{:.4g}".format))
+        print(
+            shown.loc[:, ~shown.columns.str.endswith("_error")].to_string(
+                index=False, max_rows=30, float_format="{:.4g}".format
+            )
+        )
         print(f"Wrote results.nc, summary.csv and summary.png in {out}")
 
     options |= {"until": until, "keep": keep, "workers": workers, "executor": scheduler}

@@ -59,12 +59,16 @@ def _rate(arrays: Arrays, tables: Tables, site: int, target: int, channel: int) 
 
 
 @inline
-def _move(arrays: Arrays, tables: Tables, shared: bool, site: int, direction: int, chosen: float) -> int:
+def _move(
+    arrays: Arrays, tables: Tables, shared: bool, site: int, direction: int, chosen: float
+) -> int:
     """Attempt a move that crosses the seam, or whose rule reads the neighbours."""
     target = neighbour(arrays, site, direction)
     rate = _rate(arrays, tables, site, target, MOVE + direction)
     if shared:
-        back = pair_rate(tables, code_at(arrays, target), code_at(arrays, site), MOVE + (direction ^ 1))
+        back = pair_rate(
+            tables, code_at(arrays, target), code_at(arrays, site), MOVE + (direction ^ 1)
+        )
         rate = (rate + back) / 2
     if chosen >= rate:
         return UNKNOWN if rate < 0 else FAILED
@@ -89,7 +93,9 @@ def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: fl
 
 
 @inline
-def _aim(arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.uint64) -> tuple[int, ...]:
+def _aim(
+    arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.uint64
+) -> tuple[int, ...]:
     """The slot, site and direction of a draw, and 63 more bits that say what is attempted."""
     pick, rest = split(bits, choices * DEGREE)
     index, direction = np.int64(at(pick) // at(DEGREE)), np.int64(at(pick) % at(DEGREE))
@@ -109,7 +115,9 @@ def _plain_moves(arrays: Arrays, pace: Pace, by_cell: bool, choices: int, progre
         slot, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
         target = site + arrays.offsets[at(direction)]
         mover, other = word_at(arrays, site), word_at(arrays, target)
-        threshold = pace.thresholds[at(((mover & CODE_MASK) << CODE_BITS | other & CODE_MASK) * DEGREE + direction)]
+        threshold = pace.thresholds[
+            at(((mover & CODE_MASK) << CODE_BITS | other & CODE_MASK) * DEGREE + direction)
+        ]
         if threshold < 0 or rest > pace.last_move:
             progress[HELD], progress[BITS] = 1, np.int64(bits)
             break
@@ -161,7 +169,9 @@ def _attempts(
             outcome = _move(arrays, tables, pace.shared, site, direction, rest * scale)
         else:
             outcome = _react(arrays, tables, site, direction, (rest - pace.last_move) * scale)
-        if outcome == UNKNOWN:  # The draw is held for the next call, so a cold table changes no run.
+        if (
+            outcome == UNKNOWN
+        ):  # The draw is held for the next call, so a cold table changes no run.
             progress[HELD], progress[BITS] = 1, np.int64(bits)
             return MISSED
         progress[HELD] = 0
@@ -209,7 +219,9 @@ class DirectEngine:
         progress = np.array((draws, 0, 0))
         try:
             while draws:
-                status = _attempts(state.arrays, rules.tables, rules.paces[by_cell], by_cell, choices, progress)
+                status = _attempts(
+                    state.arrays, rules.tables, rules.paces[by_cell], by_cell, choices, progress
+                )
                 if status != MISSED:
                     break
                 rules.fill()

@@ -252,7 +252,10 @@ class RejectionFreeEngine:
         """The members of each bin. Their order is all that the lattice does not determine."""
         if (bins := self.bins) is None:
             return None
-        return [bins.members[start:][:size] for start, size in zip(bins.starts, bins.sizes, strict=False)]
+        return [
+            bins.members[start:][:size]
+            for start, size in zip(bins.starts, bins.sizes, strict=False)
+        ]
 
     def restore(self, stored: list[np.ndarray] | None) -> None:
         self.bins = None

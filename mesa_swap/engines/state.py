@@ -211,7 +211,8 @@ class State:
             and np.isin(words & CODE_MASK, np.arange(1, species + 1)).all()
             and np.array_equal(np.sort(np.r_[slots, freed]), np.arange(1, len(ids)))
             and np.array_equal(np.sort(slots), np.flatnonzero(ids))
-            and (book[SLOTS], book[FREED], book[VACANT]) == (len(ids) - 1, len(freed), room - len(words))
+            and (book[SLOTS], book[FREED], book[VACANT])
+            == (len(ids) - 1, len(freed), room - len(words))
             and book[SLOTS] <= room
         ):
             raise ValueError("the checkpoint's lattice is not consistent")

@@ -2,6 +2,19 @@
 
 from mesa_swap.io.checkpoint import load_checkpoint, save_checkpoint
 from mesa_swap.io.netcdf import load_results, save_results
+from mesa_swap.io.profiles import Profiles, read_positions, read_profiles
 from mesa_swap.io.scenario_file import read_scenario
+from mesa_swap.io.tracks import Tracks, read_tracks
 
-__all__ = ["load_checkpoint", "load_results", "read_scenario", "save_checkpoint", "save_results"]
+__all__ = [
+    "Profiles",
+    "Tracks",
+    "load_checkpoint",
+    "load_results",
+    "read_positions",
+    "read_profiles",
+    "read_scenario",
+    "read_tracks",
+    "save_checkpoint",
+    "save_results",
+]

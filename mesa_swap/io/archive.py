@@ -49,4 +49,13 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], list[np.ndarray]]:
             raise DamagedFileError(f"{path} is damaged, or not from mesa_swap: {error}") from None
 
 
-_ORDINARY = (KeyError, ValueError, TypeError, EOFError, OSError, RuntimeError, MemoryError, SyntaxError)
+_ORDINARY = (
+    KeyError,
+    ValueError,
+    TypeError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    MemoryError,
+    SyntaxError,
+)

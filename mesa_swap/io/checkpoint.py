@@ -69,7 +69,9 @@ def save_checkpoint(
     if model.datacollector is not model._recorder:
         extras.append("datacollector")
     if extras := [name for name in extras if name not in ignore]:
-        raise UnstorableError(f"a checkpoint cannot store your own {extras[0]}: pass ignore={extras}")
+        raise UnstorableError(
+            f"a checkpoint cannot store your own {extras[0]}: pass ignore={extras}"
+        )
     tracker, recorder = getattr(model, "_tracker", None), model._recorder
     header = {
         "format_version": FORMAT_VERSION,
@@ -79,7 +81,9 @@ def save_checkpoint(
         "record": recorder.record,
         "agent_reporters": list(recorder.agent_reporters),
         "ignored": sorted(ignore),
-        "cells": [[c.unique_id, c.species.name, c._slot] for c in cells] if population.awake else None,
+        "cells": [[c.unique_id, c.species.name, c._slot] for c in cells]
+        if population.awake
+        else None,
         "state": encode(model._state.snapshot()),
         "run": encode(
             {
@@ -152,7 +156,9 @@ def _check_fit(model: SwapModel, header: dict[str, Any]) -> None:
         raise ValueError("the model to load into must be new, and this one has been stepped")
     recorder = model._recorder
     given = outline(json.loads(describe(model)), recorder.record, recorder.agent_reporters)
-    for key, stored in outline(header["description"], header["record"], header["agent_reporters"]).items():
+    for key, stored in outline(
+        header["description"], header["record"], header["agent_reporters"]
+    ).items():
         if given[key] != stored:
             raise ValueError(f"the checkpoint has {key} = {stored}, but the model has {given[key]}")
 
@@ -185,7 +191,12 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
         model.grid.properties[name].data = data
     records, other, attributes, *by_cell = (
         {name: decode(value) for name, value in stored.items()}
-        for stored in (header["records"], header["other_records"], header["model"], *header["cell_state"])
+        for stored in (
+            header["records"],
+            header["other_records"],
+            header["model"],
+            *header["cell_state"],
+        )
     )
     length = len(records["clock"])
     recorder.model_vars = {name: records.get(name, [None] * length) for name in recorder.model_vars}

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from mesa_swap import checks
+
 PathLike = str | os.PathLike[str]
 
 
@@ -37,7 +39,7 @@ def writing(path: PathLike, overwrite: bool, durable: bool = True) -> Iterator[P
 def check_version(path: PathLike, kind: str, found: object, newest: int) -> None:
     if found is None:
         raise ValueError(f"{path} is not {kind} of mesa_swap: it has no format version")
-    if found not in range(1, newest + 1):
+    if checks.whole("format_version", found, 1) > newest:
         raise ValueError(
             f"{path} has format version {found}, and this mesa_swap reads up to {newest}: "
             "upgrade mesa_swap"

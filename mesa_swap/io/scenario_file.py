@@ -53,7 +53,9 @@ class ScenarioFile:
         self.cells = list(cells)
         self.vary = _flatten(document.get("vary", {}))
         self.replicates, self.seed = document.get("replicates"), document.get("seed")
-        self.identity = {k: v for k, v in document.items() if k not in ("vary", "replicates", "seed")}
+        self.identity = {
+            k: v for k, v in document.items() if k not in ("vary", "replicates", "seed")
+        }
         top = {name: document[name] for name in _TOP[1:5] if name in document}
         self.defaults = {
             **dict.fromkeys((*_TOP[1:5], *_TABLES["recording"], "parameters", "rng")),  # type: ignore[misc]
@@ -64,7 +66,9 @@ class ScenarioFile:
         }
         for kind in document["species"]:
             name = kind["name"]
-            self.defaults |= {f"{name}.{key}": kind.get(key, getattr(Species, key)) for key in _NUMBERS}
+            self.defaults |= {
+                f"{name}.{key}": kind.get(key, getattr(Species, key)) for key in _NUMBERS
+            }
             self.defaults |= _flatten({f"{name}.switch_rates": kind.get("switch_rates", {})})
             fills = [fill for fill in document.get("start", []) if fill["species"] == name]
             if len(fills) == 1:
@@ -81,7 +85,9 @@ class ScenarioFile:
         layout = blank = Layout(values["width"], values["height"])
         for fill in document.get("start", []):
             name = fill["species"]
-            amount = {key: values.get(f"{name}.{key}", fill.get(key)) for key in ("density", "count")}
+            amount = {
+                key: values.get(f"{name}.{key}", fill.get(key)) for key in ("density", "count")
+            }
             if not checks.flag("rest", fill.get("rest", False)):
                 layout = layout.fill(name, x=fill.get("x"), y=fill.get("y"), **amount)
             elif "x" in fill or "y" in fill:
@@ -92,7 +98,9 @@ class ScenarioFile:
         options = {k: v for k, v in values.items() if "." not in k and k not in ("width", "height")}
         options["parameters"] = document.get("parameters", {}) | (values["parameters"] or {})
         species = [self._species(kind, values) for kind in document["species"]]
-        return SwapModel(layout, species, blocked=np.any(regions, 0) if regions else None, **options)
+        return SwapModel(
+            layout, species, blocked=np.any(regions, 0) if regions else None, **options
+        )
 
     def _species(self, kind: Mapping[str, Any], values: Mapping[str, Any]) -> Species:
         name, classes = kind["name"], {cell.__name__: cell for cell in (Cell, *self.cells)}
@@ -105,7 +113,9 @@ class ScenarioFile:
             name,
             *(values[f"{name}.{key}"] for key in _NUMBERS),  # type: ignore[misc]
             cell=classes[checks.known("cell class", cell, classes)],
-            switch_rates={to: values[f"{name}.switch_rates.{to}"] for to in kind.get("switch_rates", {})},
+            switch_rates={
+                to: values[f"{name}.switch_rates.{to}"] for to in kind.get("switch_rates", {})
+            },
             divides_into=kind.get("divides_into"),
         )
 
@@ -137,7 +147,13 @@ def _check_keys(document: Mapping[str, Any]) -> None:
     sections: dict[str, Any] = {"the top level": (*_TOP, *_TABLES, *_LISTS), **_TABLES, **_LISTS}
 
     def check(section: str, table: Any) -> None:
-        where = f"[[{section}]]" if section in _LISTS else f"[{section}]" if section in _TABLES else section
+        where = (
+            f"[[{section}]]"
+            if section in _LISTS
+            else f"[{section}]"
+            if section in _TABLES
+            else section
+        )
         if not isinstance(table, dict):
             raise ValueError(f"{section} must be written as {where}")
         for key in table if sections[section] else ():

@@ -36,9 +36,14 @@ def decode(content: bytes, name: object, notes: list[str], encoding: str | None 
     except UnicodeDecodeError as error:
         if encoding or marked:
             raise ValueError(f"{name} is not valid {encoding or marked}: {error}") from None
+        lenient = content.decode("utf-8", errors="replace")
+        if 2 * lenient.count("\ufffd") < len(lenient) - len(lenient.encode("ascii", "ignore")):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ValueError(f"{name}, line {line}: a stray byte in a UTF-8 file") from None
         # Digits and separators are the same in all the code pages, so only names are at risk.
         text = content.decode("cp1252", errors="replace")
         notes.append("The file is not UTF-8, so names and units were read as Windows-1252.")
     if "\0" in text:
-        raise ValueError(f"{name} is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{name} is not a text file: line {line} has a NUL byte")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -17,7 +17,9 @@ def one_setting(data: xr.Dataset) -> xr.Dataset:
     swept = [name for name in data.description.dims if name != "replicate"]
     if several := [name for name in swept if data.sizes[name] > 1]:
         example = ", ".join(f"{name!r}: {data[name].values[0].item()!r}" for name in several)
-        raise ValueError(f"this is a sweep: choose one setting first, as in data.sel({{{example}}})")
+        raise ValueError(
+            f"this is a sweep: choose one setting first, as in data.sel({{{example}}})"
+        )
     data = data.squeeze(swept)
     if "completed" in data and not data.completed.all():
         data = data.isel(replicate=data.completed.values.astype(bool))

@@ -24,21 +24,23 @@ _COLUMNS = ("particle", "time", "x", "y")
 
 
 def track_table(source: Any) -> pd.DataFrame:
-    """The tracks in a recording as a table; with a replicate column if it has several runs."""
+    """The tracks in a recording as a table that trackpy takes. No two replicates share an id."""
     if isinstance(table := getattr(source, "table", source), pd.DataFrame):
         return table
     if not hasattr(source, "data_vars"):
         raise TypeError(f"expected a table of tracks or a recording, not {type(source).__name__}")
     data = one_setting(source)
     if "position" not in data:
-        raise ValueError("the recording holds no tracks: make the model with track='all', or the like")
+        raise ValueError(
+            "the recording holds no tracks: make the model with track='all', or the like"
+        )
     several = "replicate" in data.position.dims
     positions = data.position.values.reshape(-1, *data.position.shape[-3:])
     run, cell, frame = np.nonzero(np.isfinite(positions[..., 0]).transpose(0, 2, 1))
     codes = data.cell_species.values.reshape(positions.shape[:-1])[run, frame, cell].astype(int)
-    ids = data.get("cell_id", data.cell).values.reshape(-1, positions.shape[2])
+    ids = data.get("cell_id", data.cell).values
     columns = {
-        "particle": ids[run, cell].astype(np.int64),
+        "particle": run * data.sizes["cell"] + cell if several else ids[cell].astype(np.int64),
         "frame": frame,
         "time": data.time.values[frame],
         "x": positions[run, frame, cell, 0].astype(float),
@@ -46,6 +48,18 @@ def track_table(source: Any) -> pd.DataFrame:
         "species": pd.Categorical.from_codes(codes - 1, data.species.values),
     }
     return pd.DataFrame(columns | ({"replicate": data.replicate.values[run]} if several else {}))
+
+
+def frame_interval_of(durations: np.ndarray) -> float:
+    """The time between frames: the shortest step that is not rare."""
+    if not len(durations):
+        return math.nan
+    short = np.quantile(durations, 0.25, method="higher")
+    return float(np.median(durations[(durations > 0.6 * short) & (durations < 1.4 * short)]))
+
+
+def step_durations(source: Any) -> np.ndarray:
+    return _Points(source, None).durations
 
 
 class _Points:
@@ -66,7 +80,8 @@ class _Points:
         self.time, self.x, self.y = time[order], x[order], y[order]
         self.track, self.run = track[order], run[order]
         self.steps = np.flatnonzero(np.diff(self.track) == 0)  # the point at which each begins
-        if (self.time[self.steps] == self.time[self.steps + 1]).any():
+        self.durations = self.time[self.steps + 1] - self.time[self.steps]
+        if not self.durations.all():
             raise ValueError("a track has two points at one time: give each branch its own id")
         self.chosen = np.ones(len(order), bool)
         if species is not None:
@@ -77,19 +92,13 @@ class _Points:
 
     @cached_property
     def interval(self) -> float:
-        """The time between frames: the shortest step that is not rare."""
-        durations = self.time[self.steps + 1] - self.time[self.steps]
-        if not len(durations):
-            return math.nan
-        short = np.quantile(durations, 0.25, method="higher")
-        return float(np.median(durations[(durations > 0.6 * short) & (durations < 1.4 * short)]))
+        return frame_interval_of(self.durations)
 
     @cached_property
     def _frames(self) -> np.ndarray:
         """Frame numbers that rise through all tracks, with wide spaces between those."""
         skips = np.zeros(len(self.time), np.int64)
-        durations = self.time[self.steps + 1] - self.time[self.steps]
-        skips[self.steps + 1] = np.maximum(np.rint(durations / self.interval), 1)
+        skips[self.steps + 1] = np.maximum(np.rint(self.durations / self.interval), 1)
         return np.cumsum(skips) + (self.track.astype(np.int64) << 36)
 
     @cached_property
@@ -152,8 +161,13 @@ def _ratio(squares: np.ndarray, durations: np.ndarray, *groupings: np.ndarray) -
 
 def _from_sums(data: Any, species: str | None) -> Estimate:
     names = list(data.species.values)
-    chosen = data.sel(species=names if species is None else [checks.known("species", species, names)])
-    totals = chosen.ssd.sum(("species", "axis"), skipna=False), chosen.ssd_time.sum("species", skipna=False)
+    chosen = data.sel(
+        species=names if species is None else [checks.known("species", species, names)]
+    )
+    totals = (
+        chosen.ssd.sum(("species", "axis"), skipna=False),
+        chosen.ssd_time.sum("species", skipna=False),
+    )
     squares, durations = (np.atleast_2d(total.values) for total in totals)
     steps = [np.diff(row[np.isfinite(row)]) for row in (*squares, *durations)]
     run = np.repeat(np.arange(len(squares)), [len(row) for row in steps[: len(squares)]])
@@ -165,7 +179,9 @@ def _from_sums(data: Any, species: str | None) -> Estimate:
     return between_runs if by_run else _wider(within, between_runs)
 
 
-def msd(source: Any, lags: Iterable[float] | None = None, species: str | None = None) -> pd.DataFrame:
+def msd(
+    source: Any, lags: Iterable[float] | None = None, species: str | None = None
+) -> pd.DataFrame:
     """The mean squared displacement, averaged over tracks and over starting times.
 
     Returns:
@@ -181,7 +197,9 @@ def msd(source: Any, lags: Iterable[float] | None = None, species: str | None = 
     for lag in lags:
         count = points.in_frames("a lag", lag)
         begin, end = points.pairs(count) if count else (np.zeros(0, int),) * 2
-        estimate = _ratio(points.moves(begin, end)[0], np.full(len(begin), 0.25), points.groups(begin))
+        estimate = _ratio(
+            points.moves(begin, end)[0], np.full(len(begin), 0.25), points.groups(begin)
+        )
         rows.append((estimate.value, estimate.error, len(begin)))
     index = pd.Index(lags, name="lag", dtype=float)
     return pd.DataFrame(rows, index, ["value", "error", "pairs"])

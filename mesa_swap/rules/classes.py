@@ -23,7 +23,7 @@ def is_local(kind: type[Cell], rule: str) -> bool:
 
 
 def bases(kind: type) -> list[type]:
-    return [base for base in kind.__mro__ if base is not object and "mesa" != _package(base)]
+    return [base for base in kind.__mro__ if base is not object and _package(base) != "mesa"]
 
 
 def _package(base: type) -> str:

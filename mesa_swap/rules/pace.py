@@ -11,7 +11,9 @@ from mesa_swap.species import Species
 CODES = CODE_MASK + 1
 
 
-def paces_for(tables: Tables, species: tuple[Species, ...], present: np.ndarray) -> tuple[Pace, Pace]:
+def paces_for(
+    tables: Tables, species: tuple[Species, ...], present: np.ndarray
+) -> tuple[Pace, Pace]:
     """The pace for drawing sites, and that for drawing cells. `present` is indexed by code."""
     before = 0
     while before < (before := int(np.count_nonzero(present))):

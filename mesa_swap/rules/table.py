@@ -54,7 +54,9 @@ class Table:
         names = [kind.name for kind in species]
         fates = np.zeros((len(species) + 1, len(species) + 1))
         for code, kind in enumerate(species, 1):
-            fates[code] = np.cumsum([kind.death_rate, *(kind.switch_rates.get(n, 0) for n in names)])
+            fates[code] = np.cumsum(
+                [kind.death_rate, *(kind.switch_rates.get(n, 0) for n in names)]
+            )
         division = np.array([0.0, *(kind.division_rate for kind in species)])
         offspring = [0, *(names.index(kind.divides_into or kind.name) + 1 for kind in species)]
         keys, rates = _hash_table(FIRST_SIZE)

@@ -65,4 +65,8 @@ def _parameters(row: Mapping[str, Any]) -> dict[str, Any]:
     skipped = {*_NOT_PARAMETERS, *RECORDS, *counts, *description["reporters"], "parameters"}
     names = itertools.takewhile(lambda name: name != "AgentID", row)
     given = {name: row[name] for name in names if name not in skipped}
-    return given | {name: description["parameters"][name] for name in description["parameters"] if "parameters" in row}
+    return given | {
+        name: description["parameters"][name]
+        for name in description["parameters"]
+        if "parameters" in row
+    }

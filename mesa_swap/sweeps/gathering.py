@@ -48,7 +48,9 @@ def _aligned(runs: Sequence[Run]) -> list[Run]:
             for name, (dims, array) in run.items():
                 if dimension in dims and name != dimension and len(own) < len(union):
                     axis = dims.index(dimension)
-                    wider = _blank(array, (*array.shape[:axis], len(union), *array.shape[axis + 1 :]))
+                    wider = _blank(
+                        array, (*array.shape[:axis], len(union), *array.shape[axis + 1 :])
+                    )
                     wider[(slice(None),) * axis + (np.searchsorted(union, own),)] = array
                     run[name] = dims, wider
             run[dimension] = (dimension,), union
@@ -132,7 +134,10 @@ class Means:
         for name, (dims, values) in _numbers(run).items():
             step = values - self._mean[name][1]
             self._mean[name] = dims, self._mean[name][1] + step / self._count
-            self._squares[name] = dims, self._squares[name][1] + step * (values - self._mean[name][1])
+            self._squares[name] = (
+                dims,
+                self._squares[name][1] + step * (values - self._mean[name][1]),
+            )
 
     def result(self) -> Run | None:
         if not self._count:

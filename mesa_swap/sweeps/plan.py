@@ -37,7 +37,9 @@ def canonical(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [canonical(item) for item in value]
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return f"array {value.shape} {hashlib.sha256(value.astype('<f8').tobytes()).hexdigest()[:16]}"
+        return (
+            f"array {value.shape} {hashlib.sha256(value.astype('<f8').tobytes()).hexdigest()[:16]}"
+        )
     if isinstance(value, partial):
         return [canonical(value.func), canonical(value.args), canonical(value.keywords)]
     if hasattr(value, "__qualname__"):
@@ -129,7 +131,9 @@ class Plan:
     def __post_init__(self) -> None:
         for name in (*self.vary, *self.fixed):
             if name in ("rng", "seed"):
-                raise ValueError(f"{name} cannot be set for a run: it follows from the sweep's seed")
+                raise ValueError(
+                    f"{name} cannot be set for a run: it follows from the sweep's seed"
+                )
             if name in self.vary and name in self.fixed:
                 raise ValueError(f"{name} is both varied and fixed")
         for name, values in self.vary.items():
@@ -160,7 +164,9 @@ class Plan:
     def telling(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """These arguments without those that are at their defaults."""
         given = canonical(arguments)
-        return {name: value for name, value in given.items() if value != self._defaults.get(name, ...)}
+        return {
+            name: value for name, value in given.items() if value != self._defaults.get(name, ...)
+        }
 
     def seeds(self, point: Mapping[str, Any]) -> Iterator[int]:
         """A run's seed is a hash of the sweep's seed, the run's parameters and its number."""

@@ -36,9 +36,13 @@ class Failure:
 
     def __str__(self) -> str:
         lines = self.traceback.strip().splitlines()
-        cause = " ".join(line for line in lines if not line.startswith((" ", "Traceback", "During")))
+        cause = " ".join(
+            line for line in lines if not line.startswith((" ", "Traceback", "During"))
+        )
         settings = [f"{name}={canonical(value)}" for name, value in self.parameters.items()]
-        return f"{', '.join([*settings, f'replicate {self.replicate}'])} (seed {self.seed}): {cause}"
+        return (
+            f"{', '.join([*settings, f'replicate {self.replicate}'])} (seed {self.seed}): {cause}"
+        )
 
 
 class SweepError(RuntimeError):
@@ -110,7 +114,9 @@ def sweep(
     settings, failures = [], []
     with ExitStack() as stack:
         hired = stack.enter_context(hire(plan, code, workers, executor))
-        store = None if out is None else stack.enter_context(open_store(out, settings_of(plan, code)))
+        store = (
+            None if out is None else stack.enter_context(open_store(out, settings_of(plan, code)))
+        )
         advance = stack.enter_context(_progress_bar(plan.runs, progress))
         for task in stack.enter_context(closing(_finished_tasks(plan, hired, store))):
             if task.replicate == 0:

@@ -102,7 +102,11 @@ def _differences(old: Any, new: Any, name: str = "") -> Iterator[str]:
             yield from _differences(old.get(key, ...), new.get(key, ...), inner)
     elif old != new:
         before, now = ("not set" if value is ... else json.dumps(value) for value in (old, new))
-        yield f"{name} has changed" if name.startswith("the code") else f"{name} was {before}, now {now}"
+        yield (
+            f"{name} has changed"
+            if name.startswith("the code")
+            else f"{name} was {before}, now {now}"
+        )
 
 
 class Store:
@@ -150,7 +154,11 @@ def open_store(folder: PathLike, settings: dict[str, Any]) -> Iterator[Store]:
         raise RuntimeError(f"{folder} is in use by another sweep") from None
     try:
         if (stored := stored_settings(folder)) is None:
-            header = {"format_version": FORMAT_VERSION, "settings": settings, "versions": versions()}
+            header = {
+                "format_version": FORMAT_VERSION,
+                "settings": settings,
+                "versions": versions(),
+            }
             with writing(folder / SETTINGS, overwrite=False) as temporary:
                 temporary.write_text(json.dumps(header, indent=2), encoding="utf-8")
         else:

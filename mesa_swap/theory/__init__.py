@@ -1,7 +1,7 @@
 """What theory predicts. Nothing here runs a simulation."""
 
 from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates, separation_threshold
-from mesa_swap.theory.diffusion import d_star, tracer_diffusion
+from mesa_swap.theory.diffusion import d_star, ssd_diffusion, tracer_diffusion
 from mesa_swap.theory.mean_field import MeanField, solve_mean_field
 from mesa_swap.theory.pde import solve_pde
 from mesa_swap.theory.system import NoTheoryError
@@ -15,5 +15,6 @@ __all__ = [
     "separation_threshold",
     "solve_mean_field",
     "solve_pde",
+    "ssd_diffusion",
     "tracer_diffusion",
 ]

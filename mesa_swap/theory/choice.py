@@ -52,7 +52,9 @@ class Equations:
         if self._mean_field:
             density = self._mean_field.evolve(start, spans)
         else:
-            density = pde.solve(replace(self.system, start=start), spans, self._corrected, start.ndim - 1, 1)
+            density = pde.solve(
+                replace(self.system, start=start), spans, self._corrected, start.ndim - 1, 1
+            )
         self._time, self._density = times[-1], density[-1]
         return self.system.label(times, density.mean(axis=3) if start.ndim == 3 else density)
 

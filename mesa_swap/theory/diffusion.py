@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import comb, factorial, roots_legendre
 
 # Between two opposite neighbours of a site that is cut out of the square lattice.
 _CONDUCTANCE = 1 / (np.pi - 2)
@@ -46,3 +47,32 @@ def tracer_diffusion(c: Any, rho: Any, rate: float = 1.0) -> Any:
 def long_time_factor(c: Any, rho: Any) -> Any:
     m = 1 - c + 2 * c * rho
     return m - c * (1 - c) * (1 - 2 * rho) ** 2 / (c + 2 * rho * (1 - c) + _CONDUCTANCE * (1 + m))
+
+
+def ssd_diffusion(c: float, rho: float, step: float, rate: float = 1.0) -> float:
+    """What the SSD estimate gives when cells are seen once every `step`, for equal rates.
+
+    It falls from `d_star` at step 0 to `tracer_diffusion`, and rests on the same approximation as
+    that: the gap or cell that a step leaves behind walks freely around the tagged cell.
+    """
+    short, step = float(d_star(c, rho, rate)), float(_within("step", step, np.inf))
+    if not step * rate:
+        return short
+    # In units of r / 4: how fast the disturbance walks, and how fast it crosses the tagged cell.
+    walk, cross, time = 2 - c + 2 * c * rho, c + 2 * rho * (1 - c), rate * step / 4
+    order, weights = _stehfest()
+    s = order * np.log(2) / time
+    # Laplace transforms of P(back at e) − P(at −e): on the whole lattice, then around the cell.
+    nodes, shares = roots_legendre(200)
+    k = (nodes + 1) * np.pi / 2
+    excess = s[:, None] + 4 * walk * np.sin(k / 2) ** 2
+    free = np.sin(k) ** 2 / np.sqrt(excess * (excess + 4 * walk)) @ shares
+    memory = 2 * c * (1 - c) * (1 - 2 * rho) ** 2 / (1 / free + 2 * cross - walk)
+    return float(short - rate / 4 * weights @ (memory / order**2) / np.log(2))
+
+
+def _stehfest(half: int = 6) -> tuple[np.ndarray, np.ndarray]:
+    """Gaver and Stehfest's inversion: f(t) = (ln 2 / t) Σ weight × F(order × ln 2 / t)."""
+    order, j = np.arange(1, 2 * half + 1), np.arange(1, half + 1)[:, None]
+    terms = j ** (half + 1) * comb(half, j) * comb(2 * j, j) * comb(j, order - j) / factorial(half)
+    return order, (-1.0) ** (order + half) * terms.sum(axis=0)

@@ -93,7 +93,9 @@ class MeanField:
                 )
             chances, read = np.zeros((len(here), len(there))), masks
             for (i, first), (j, second) in itertools.product(enumerate(here), enumerate(there)):
-                chances[i, j] = self._stand_ins.ask(channel, *map(int, (sides[0][first], sides[1][second])))
+                chances[i, j] = self._stand_ins.ask(
+                    channel, *map(int, (sides[0][first], sides[1][second]))
+                )
                 read = [old | new for old, new in zip(read, self._stand_ins.masks, strict=True)]
             if read == masks:
                 break
@@ -108,7 +110,9 @@ class MeanField:
         # Rules are mostly products of a factor for each site, so few singular values are not 0.
         left, values, right = np.linalg.svd(attempts * chances, full_matrices=False)
         kept = values > 1e-14 * values[0]
-        return _Term(channel, code, target, 0, (left * values)[rows][:, kept], right.T[columns][:, kept])
+        return _Term(
+            channel, code, target, 0, (left * values)[rows][:, kept], right.T[columns][:, kept]
+        )
 
     def rate_of_change(self, density: np.ndarray) -> np.ndarray:
         """d(density)/dt for densities [species, x, y], or [species, x] with all rows alike."""
@@ -182,7 +186,9 @@ class MeanField:
     def evolve(self, start: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The densities at these times, from `start` at time 0."""
         system, dimensions = self.system, start.ndim - 1
-        check_size(start[0].size * (len(self._codes) ** 3 if self._reads_neighbours else len(start)))
+        check_size(
+            start[0].size * (len(self._codes) ** 3 if self._reads_neighbours else len(start))
+        )
         rates = system.move * dimensions + system.division + system.death
         fastest = 2 * (rates + system.switching.sum(axis=1)).max()
         return integrate(self.rate_of_change, start, times, fastest, reach=2)

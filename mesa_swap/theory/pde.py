@@ -67,30 +67,27 @@ def rate_of_change(
 ) -> np.ndarray:
     """Finite volumes: what leaves a volume through a face enters the next, so mass is kept."""
     by_species = (-1, *[1] * (density.ndim - 1))
-    change = system.fates(density)
-    if system.division.any():
-        births = system.division.reshape(by_species) * density * (1 - density.sum(axis=0))
-        change -= births
-        np.add.at(change, system.offspring, 2 * births)
-    diffusivity = system.move.reshape(by_species) / 4
-    if corrected:
-        diffusivity = system.move[system.present].max(initial=0) / 4
+    divisions = system.division.reshape(by_species) * density * (1 - density.sum(axis=0))
+    change = system.fates(density) + system.births(divisions)
+    diffusivity = (system.fastest_move if corrected else system.move.reshape(by_species)) / 4
     for axis in range(1, density.ndim):
         here, gain = density.swapaxes(1, axis), change.swapaxes(1, axis)
         beyond = np.concatenate([here[:, 1:], here[:, :1]], axis=1)
-        face, gradient = (here + beyond) / 2, (beyond - here) / spacing
+        face, gradient = (here + beyond) / 2, (beyond - here) / spacing**2
         flux = (_corrected_flux if corrected else _papers_flux)(
             diffusivity, system.rho, face, gradient
         )
         if not system.torus:
             flux[:, -1] = 0
-        gain += flux / spacing
-        gain[:, 1:] -= flux[:, :-1] / spacing
-        gain[:, 0] -= flux[:, -1] / spacing
+        gain += flux
+        gain[:, 1:] -= flux[:, :-1]
+        gain[:, 0] -= flux[:, -1]
     return change
 
 
 def _papers_flux(diffusivity: Any, rho: float, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    if len(u) == 1:  # All else cancels.
+        return diffusivity * gradient
     total, total_gradient = u.sum(axis=0), gradient.sum(axis=0)
     hops = diffusivity * ((1 - total) * gradient + u * total_gradient)
     own_swaps = diffusivity * (total * gradient - u * total_gradient)
@@ -98,8 +95,10 @@ def _papers_flux(diffusivity: Any, rho: float, u: np.ndarray, gradient: np.ndarr
     return hops + rho * (own_swaps + others)
 
 
-def _corrected_flux(diffusivity: Any, rho: float, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+def _corrected_flux(
+    diffusivity: Any, rho: float, u: np.ndarray, gradient: np.ndarray
+) -> np.ndarray:
     total = u.sum(axis=0)
-    factor = long_time_factor(np.clip(total, 0, 1), rho)
+    factor = long_time_factor(np.minimum(np.maximum(total, 0), 1), rho)
     share = u / np.maximum(total, 1e-12)
     return diffusivity * (factor * gradient + (1 - factor) * share * gradient.sum(axis=0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class System:
     def width(self) -> int:
         return self.start.shape[1]
 
-    @property
+    @cached_property
     def present(self) -> np.ndarray:
         """Which species are there at the start, or can come about."""
         present = self.start.reshape(len(self.names), -1).any(axis=1)
@@ -91,8 +92,24 @@ class System:
 
     def fates(self, density: np.ndarray) -> np.ndarray:
         """The rate of change of `density` through death and switching."""
-        matrix = self.switching.T - np.diag(self.switching.sum(axis=1) + self.death)
-        return (matrix @ density.reshape(len(matrix), -1)).reshape(density.shape)
+        return (self._fates @ density.reshape(len(density), -1)).reshape(density.shape)
+
+    def births(self, divisions: np.ndarray) -> np.ndarray:
+        """The rate of change when each species divides this often: one cell goes, and two come."""
+        return (self._births @ divisions.reshape(len(divisions), -1)).reshape(divisions.shape)
+
+    @cached_property
+    def _fates(self) -> np.ndarray:
+        return self.switching.T - np.diag(self.switching.sum(axis=1) + self.death)
+
+    @cached_property
+    def _births(self) -> np.ndarray:
+        same = np.eye(len(self.names))
+        return 2 * same[:, self.offspring] - same
+
+    @cached_property
+    def fastest_move(self) -> float:
+        return float(self.move[self.present].max(initial=0))
 
     @property
     def departure(self) -> str | None:

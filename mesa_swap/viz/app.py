@@ -18,7 +18,10 @@ def _rate(species: str, value: float = 1.0) -> Slider:
 
 
 def _size(width: int, height: int) -> dict[str, Slider]:
-    return {"width": Slider("Width", width, 10, 300, 10), "height": Slider("Height", height, 10, 300, 10)}
+    return {
+        "width": Slider("Width", width, 10, 300, 10),
+        "height": Slider("Height", height, 10, 300, 10),
+    }
 
 
 def _controls(rho: float, own: dict[str, Any], dt: int, most_dt: int) -> dict[str, Any]:

@@ -49,13 +49,19 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
         [name for name in data.occupancy.dims if name not in ("time", "x", "y")]
     )
     lattices = lattices.dropna("time")
-    lattices = lattices[np.unique(np.linspace(0, len(lattices) - 1, MOST_FRAMES).round().astype(int))]
+    lattices = lattices[
+        np.unique(np.linspace(0, len(lattices) - 1, MOST_FRAMES).round().astype(int))
+    ]
     scale = 640 / max(width, height)
     scale = int(scale) if scale >= 1 else scale
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 14)
     key = lattice_key(data.species.values, lattices.min("time"), blocked)
-    canvas = Image.new("RGB", (max(size[0], 140 + int(sum(font.getlength(n) + 30 for n in key))), size[1] + 28), "white")
+    canvas = Image.new(
+        "RGB",
+        (max(size[0], 140 + int(sum(font.getlength(n) + 30 for n in key))), size[1] + 28),
+        "white",
+    )
     pen, left = ImageDraw.Draw(canvas), 140.0
     for name, shade in key.items():
         pen.rectangle((left, 8, left + 12, 20), fill=shade, outline=style.INK)
@@ -69,4 +75,6 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
         frames.append(frame.quantize(method=Image.Quantize.FASTOCTREE))
     duration = 1000 / checks.number("fps", fps, 0.1, 50)
     with writing(path, overwrite) as temporary:
-        frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)
+        frames[0].save(
+            temporary, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0
+        )

@@ -44,10 +44,14 @@ class Watch:
         return [name for name, suits in wanted.items() if suits] or ["growth"]
 
     def figure(self, names: list[str], size: tuple[float, float] = (4.6, 3.4)) -> Figure:
-        figure, axes = style.new_figure(1, len(names), (size[0] * len(names), size[1]), squeeze=False)
+        figure, axes = style.new_figure(
+            1, len(names), (size[0] * len(names), size[1]), squeeze=False
+        )
         if len(names) == 1:  # Fixed margins halve the time for a frame, and keep the axes still.
             figure.set_layout_engine(None)
-            figure.subplots_adjust(0.72 / size[0], 0.52 / size[1], 1 - 0.2 / size[0], 1 - 0.3 / size[1])
+            figure.subplots_adjust(
+                0.72 / size[0], 0.52 / size[1], 1 - 0.2 / size[0], 1 - 0.3 / size[1]
+            )
         for name, ax in zip(names, axes.flat, strict=True):
             getattr(self, name)(ax)
         return figure
@@ -59,7 +63,9 @@ class Watch:
             raise ValueError(f"this panel needs a model that records {name!r}")
         length = min(len(recorded[name]), len(recorded["clock"]))
         rows = np.unique(np.linspace(0, length - 1, MOST_POINTS).round().astype(int))
-        return np.array([recorded["clock"][row] for row in rows]), [recorded[name][row] for row in rows]
+        return np.array([recorded["clock"][row] for row in rows]), [
+            recorded[name][row] for row in rows
+        ]
 
     @cached_property
     def _equations(self) -> Equations:
@@ -73,10 +79,14 @@ class Watch:
                 vars(self).pop("_equations", None)  # The start may have been edited.
             if self.model.clock == 0 or self.model.clock not in self._totals:
                 self._predicted = self._equations.profiles(np.array([self.model.clock])).values[0]
-                self._totals[self.model.clock] = self._predicted.sum(axis=1) * self.model.grid.height
+                self._totals[self.model.clock] = (
+                    self._predicted.sum(axis=1) * self.model.grid.height
+                )
                 if len(self._totals) > 2 * MOST_POINTS:
                     times = np.array(list(self._totals))
-                    kept = times[np.searchsorted(times, np.linspace(times[0], times[-1], MOST_POINTS))]
+                    kept = times[
+                        np.searchsorted(times, np.linspace(times[0], times[-1], MOST_POINTS))
+                    ]
                     self._totals = {time: self._totals[time] for time in kept}
         except NoTheoryError as reason:
             _note(ax, reason)
@@ -108,7 +118,11 @@ class Watch:
             times, counts = self._series(f"count_{name}")
             ax.plot(times, counts, ".", ms=4, mew=0, color=colour(index))
             if has_theory:
-                ax.plot([*self._totals], [row[index] for row in self._totals.values()], color=colour(index))
+                ax.plot(
+                    [*self._totals],
+                    [row[index] for row in self._totals.values()],
+                    color=colour(index),
+                )
         ax.set_ylim(0, 1.05 * self.model.grid.num_cells)
         self._time_axis(ax)
         theory = [_key(self._equations.name)] if has_theory else []
@@ -131,11 +145,20 @@ class Watch:
         return times, first, positions
 
     def trails(self, ax: Axes) -> None:
-        style.axes(ax, "x from the start (sites)", "y from the start (sites)").set_aspect("equal", adjustable="datalim")
+        style.axes(ax, "x from the start (sites)", "y from the start (sites)").set_aspect(
+            "equal", adjustable="datalim"
+        )
         _, first, positions = self._displacements()
         count = len(first.ids)
         for index, cell in enumerate(np.linspace(0, count - 1, min(TRAILS, count)).astype(int)):
-            ax.plot(*(positions[:, cell] - positions[0, cell]).T, lw=0.8, marker="o", ms=4, markevery=[-1], color=colour(index % 6))
+            ax.plot(
+                *(positions[:, cell] - positions[0, cell]).T,
+                lw=0.8,
+                marker="o",
+                ms=4,
+                markevery=[-1],
+                color=colour(index % 6),
+            )
         ax.set_title(f"Trails of {min(TRAILS, count)} of {count} tagged cells", size="medium")
 
     def diffusion(self, ax: Axes) -> None:
@@ -147,7 +170,9 @@ class Watch:
             times, sums = self._series("ssd")
             totals = np.array(sums)
             for k in present:
-                rate = totals[:, k, :2].sum(axis=1) / np.where(totals[:, k, 2], totals[:, k, 2], np.inf)
+                rate = totals[:, k, :2].sum(axis=1) / np.where(
+                    totals[:, k, 2], totals[:, k, 2], np.inf
+                )
                 ax.plot(times, rate * times, "x", ms=4, markevery=0.05, color=colour(k))
             keys.append(_key("SSD", ls="", marker="x"))
         if "tracks" in recorded:
@@ -177,7 +202,9 @@ class Watch:
         times, shares = self._series("unlike_bonds")
         ax.plot(times, shares, color=INK, marker="o", ms=3, markevery=[-1], label="this run")
         try:
-            share = sorting_theory(System.of(self.model), np.array([*self.model.counts.values()]))[1]
+            share = sorting_theory(System.of(self.model), np.array([*self.model.counts.values()]))[
+                1
+            ]
             if math.isfinite(share):
                 ax.axhline(share, color=colour(0), ls="--", label="Onsager's equilibrium")
         except NoTheoryError:

@@ -11,7 +11,6 @@ from typing import Any
 import reacton.core
 import solara
 from mesa.visualization import Slider, SolaraViz
-
 from mesa.visualization.utils import update_counter
 
 from mesa_swap.model import SwapModel

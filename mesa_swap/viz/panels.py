@@ -51,13 +51,19 @@ def lattice_png(model: SwapModel) -> bytes:
 def _plot_png(watch: Watch, names: list[str], size: tuple[float, float], dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
     with _between_steps(watch.model), _drawing:
-        watch.figure(names, size).savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 1})
+        watch.figure(names, size).savefig(
+            buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 1}
+        )
     return buffer.getvalue()
 
 
 def _image(png: bytes, name: str, style: str = "") -> None:
     source = "data:image/png;base64," + base64.b64encode(png).decode()
-    solara.HTML("img", attributes={"src": source, "alt": name}, style=f"width: 100%; display: block; {style}")
+    solara.HTML(
+        "img",
+        attributes={"src": source, "alt": name},
+        style=f"width: 100%; display: block; {style}",
+    )
 
 
 def _use_watch(model: SwapModel) -> Watch:
@@ -69,9 +75,15 @@ def ClockPanel(model: SwapModel) -> None:
     """The simulated time, and the counts. Mesa's own display counts steps."""
     update_counter.get()
     with _between_steps(model), solara.Div(style=_FLEX):
-        solara.Text(f"Simulated time: {model.clock:,.8g}", style="font-size: 1.25rem", classes=["swap-clock"])
+        solara.Text(
+            f"Simulated time: {model.clock:,.8g}",
+            style="font-size: 1.25rem",
+            classes=["swap-clock"],
+        )
         cells = ", ".join(f"{name} {count:,}" for name, count in model.counts.items())
-        solara.Text(f"ρ = {model.rho:g} · cells: {cells} · seed {model.seed}", classes=["swap-settings"])
+        solara.Text(
+            f"ρ = {model.rho:g} · cells: {cells} · seed {model.seed}", classes=["swap-settings"]
+        )
         if model.stop_when_full and model.fill_time == model.clock:
             solara.Text("The lattice is full.", style="font-weight: bold")
 
@@ -81,7 +93,9 @@ def LatticePanel(model: SwapModel) -> None:
     """The lattice as an image with a pixel for each site, and a legend."""
     update_counter.get()
     width, height = model.grid.width, model.grid.height
-    with solara.Div(style={"max-width": f"{min(400 * width // height, 1400)}px", "min-width": "40px"}):
+    with solara.Div(
+        style={"max-width": f"{min(400 * width // height, 1400)}px", "min-width": "40px"}
+    ):
         _image(lattice_png(model), "lattice", "image-rendering: pixelated; border: 1px solid #888")
     with solara.Div(style=_FLEX):
         for name, shade in lattice_key(model.counts, model.occupancy, model.blocked).items():
@@ -89,7 +103,9 @@ def LatticePanel(model: SwapModel) -> None:
                 swatch = "display: inline-block; width: 12px; height: 12px; margin-right: 5px;"
                 solara.HTML("span", style=f"{swatch} border: 1px solid #888; background: {shade}")
                 solara.Text(name)
-        solara.Text(f"{width} × {height} sites, {'torus' if model.torus else 'walls'}", style="opacity: 0.7")
+        solara.Text(
+            f"{width} × {height} sites, {'torus' if model.torus else 'walls'}", style="opacity: 0.7"
+        )
 
 
 @solara.component

@@ -31,7 +31,9 @@ def plot_lattice(
     ax.imshow(lattice_pixels(occupancy, blocked), extent=extent, interpolation="nearest")
     ax.set(xlabel="x", ylabel="y")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(
+            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        )
     if len(names):
         key = lattice_key(names, occupancy, blocked).items()
         style.legend_above(ax, [Patch(fc=c, ec=INK, lw=0.4, label=plain(name)) for name, c in key])
@@ -58,7 +60,9 @@ def plot_profiles(
         handles.append(Patch(color=colour(index), label=plain(name)))
         for time, strength in zip(times, strengths, strict=True):
             dots = profiles.sel(species=name, time=time)
-            ax.plot(dots.x, dots, ".", ms=3, color=lighter(colour(index), strength), mew=0, zorder=3)
+            ax.plot(
+                dots.x, dots, ".", ms=3, color=lighter(colour(index), strength), mew=0, zorder=3
+            )
             if theory is not None:
                 line = theory.sel(species=name, time=time)
                 ax.plot(line.x, line, lw=1.3, color=lighter(colour(index), strength * 0.85))
@@ -89,7 +93,9 @@ def plot_series(data: xr.Dataset, name: str = "count", *, ax: Axes | None = None
     return ax
 
 
-def plot_tracks(source: Any, most: int = 30, *, unit: str = "sites", ax: Axes | None = None) -> Axes:
+def plot_tracks(
+    source: Any, most: int = 30, *, unit: str = "sites", ax: Axes | None = None
+) -> Axes:
     """Up to `most` tracks, spread evenly over the ids, with a dot where each ends."""
     ax = style.axes(ax, f"x ({unit})", f"y ({unit})")
     table = measure.track_table(source)
@@ -104,7 +110,9 @@ def plot_tracks(source: Any, most: int = 30, *, unit: str = "sites", ax: Axes | 
         shade = colour(kinds.tolist().index(track.species.iloc[-1]) if by_species else index % 6)
         ax.plot(track.x, track.y, lw=0.7, color=shade, marker="o", ms=3.5, markevery=[-1])
     if by_species:
-        style.legend_above(ax, [Patch(color=colour(k), label=plain(n)) for k, n in enumerate(kinds)])
+        style.legend_above(
+            ax, [Patch(color=colour(k), label=plain(n)) for k, n in enumerate(kinds)]
+        )
     ax.set_aspect("equal", adjustable="datalim")
     return ax
 
@@ -120,11 +128,18 @@ def plot_msd(
     ax: Axes | None = None,
 ) -> Axes:
     """The table from `measure.msd`, with two standard errors, and the lines 4 D t."""
-    ax = style.axes(ax, f"Lag ({units[1]})" if units[1] else "Lag", f"Squared displacement ({units[0]}²)")
-    ax.errorbar(msd.index, msd.value, 2 * msd.error, fmt="o", ms=3, lw=0.8, color=color, label=plain(label))
+    ax = style.axes(
+        ax, f"Lag ({units[1]})" if units[1] else "Lag", f"Squared displacement ({units[0]}²)"
+    )
+    ax.errorbar(
+        msd.index, msd.value, 2 * msd.error, fmt="o", ms=3, lw=0.8, color=color, label=plain(label)
+    )
     ends = np.array([0, msd.index.max() if len(msd) else 1])
     handles = [each for each in ax.containers if each.get_label()]
-    for coefficient, dashes, name in ((d_star, "--", "4 D* t"), (long_time, "-", "4 D t, long-time")):
+    for coefficient, dashes, name in (
+        (d_star, "--", "4 D* t"),
+        (long_time, "-", "4 D t, long-time"),
+    ):
         if coefficient is not None and np.isfinite(coefficient):
             ax.plot(ends, 4 * coefficient * ends, dashes, lw=1, color=color)
             handles.append(Line2D([], [], color=INK, ls=dashes, lw=1, label=name))  # type: ignore[arg-type]
@@ -141,7 +156,9 @@ def plot_heatmap(
     ax = style.axes(ax, *({"rho": "ρ"}.get(str(name), name) for name in values.dims))
     values = values.sortby(list(values.dims))
     across, up = (values[name].values for name in values.dims)
-    across, up = ([*map(plain, ticks)] if ticks.dtype.kind in "UOb" else ticks for ticks in (across, up))
+    across, up = (
+        [*map(plain, ticks)] if ticks.dtype.kind in "UOb" else ticks for ticks in (across, up)
+    )
     mesh = ax.pcolormesh(across, up, values.values.T, **{"cmap": "viridis", **options})
     ax.figure.colorbar(mesh, ax=ax, label=plain(label or values.name or ""))
     if max(values.shape) <= 6:
@@ -152,7 +169,9 @@ def plot_heatmap(
     return ax
 
 
-def plot_threshold(p: float | None = None, q: float | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_threshold(
+    p: float | None = None, q: float | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The adhesions beyond which an even, full mixture separates, and where (p, q) lies."""
     ax = style.axes(ax, "p (adhesion of A)", "q (adhesion of B)")
     along = np.linspace(0, separation_threshold(0), 100)

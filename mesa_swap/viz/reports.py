@@ -41,7 +41,11 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
         panels: list[Panel] = [partial(_squared_steps, data, comparison)] if "ssd" in data else []
         if "position" in data:
             tracks = measure.track_table(data)
-            panels = [partial(plots.plot_tracks, tracks), *panels, partial(_msd, tracks, comparison)]
+            panels = [
+                partial(plots.plot_tracks, tracks),
+                *panels,
+                partial(_msd, tracks, comparison),
+            ]
         rows.append((3.8, panels))
     if turnover:
         filled = [partial(_fill_times, data)] if data.fill_time.max() > 0 else []
@@ -51,7 +55,10 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
         panels = [partial(_unlike_bonds, data, comparison)]
         if "occupancy" in data:
             panels.append(partial(_pair_correlation, data, description["torus"], times[-1]))
-        if comparison.values is not None and "Final share of unlike bonds" in comparison.values.index:
+        if (
+            comparison.values is not None
+            and "Final share of unlike bonds" in comparison.values.index
+        ):
             panels.append(partial(plots.plot_threshold, *adhesions))
         rows.append((3.0, panels))
     heights = [height for height, _ in rows]
@@ -72,7 +79,9 @@ def _snapshot(sample: xr.Dataset, time: float, ax: Axes) -> None:
 
 
 def _profile(data: xr.Dataset, comparison: Comparison, time: float, ax: Axes) -> None:
-    plots.plot_profiles(data, comparison.predicted, [time], theory_name=comparison.theory or "", ax=ax)
+    plots.plot_profiles(
+        data, comparison.predicted, [time], theory_name=comparison.theory or "", ax=ax
+    )
     ax.set_title(f"t = {time:g}", loc="left", size="medium")
 
 
@@ -90,9 +99,18 @@ def _squared_steps(data: xr.Dataset, comparison: Comparison, ax: Axes) -> None:
         if one.ssd_time.max() > 0:
             per_cell = one.ssd / one.ssd_time.where(one.ssd_time > 0) * one.time
             every = max(len(one.time) // 20, 1)
-            ax.plot(one.time[::every], per_cell[::every], "o", ms=3, color=colour(index), label=plain(name))
+            ax.plot(
+                one.time[::every],
+                per_cell[::every],
+                "o",
+                ms=3,
+                color=colour(index),
+                label=plain(name),
+            )
             if np.isfinite(short := _theory(comparison, "D*", name)):
-                ax.plot(one.time, 4 * short * one.time, "--", lw=1, color=colour(index), label="4 D* t")
+                ax.plot(
+                    one.time, 4 * short * one.time, "--", lw=1, color=colour(index), label="4 D* t"
+                )
     style.legend_above(ax)
 
 
@@ -121,14 +139,26 @@ def _pair_correlation(data: xr.Dataset, torus: bool, time: float, ax: Axes) -> N
     style.axes(ax, "Taxicab distance (sites)", f"Pair correlation at t = {time:g}")
     ax.axhline(1, color=INK, lw=0.8, ls=":")
     for index, name in enumerate(data.species.values):
-        table = measure.pair_correlation(data.occupancy.sel(time=time), torus=torus, species=index + 1)[:15]
-        ax.errorbar(table.index, table.value, 2 * table.error, fmt="o-", ms=3, color=colour(index), label=plain(f"{name} with {name}"))
+        table = measure.pair_correlation(
+            data.occupancy.sel(time=time), torus=torus, species=index + 1
+        )[:15]
+        ax.errorbar(
+            table.index,
+            table.value,
+            2 * table.error,
+            fmt="o-",
+            ms=3,
+            color=colour(index),
+            label=plain(f"{name} with {name}"),
+        )
     style.legend_above(ax)
 
 
 def sweep_figure(summary: pd.DataFrame, varied: list[str], title: str) -> Figure:
     """Each outcome in a summary against the first parameter, with a line for each of the others."""
-    outcomes = [name for name in summary if f"{name}_error" in summary and summary[name].notna().any()]
+    outcomes = [
+        name for name in summary if f"{name}_error" in summary and summary[name].notna().any()
+    ]
     outcomes = [name for name in outcomes if summary[name].nunique() > 1] or outcomes
     columns = min(len(outcomes), 3) if len(outcomes) != 4 else 2
     figure, grid = style.new_figure(math.ceil(len(outcomes) / columns), columns, squeeze=False)
@@ -141,9 +171,22 @@ def sweep_figure(summary: pd.DataFrame, varied: list[str], title: str) -> Figure
             label = ", ".join(f"{key} = {value}" for key, value in zip(others, values, strict=True))
             line = line.sort_values(first)
             along = line[first] if line[first].dtype.kind in "iuf" else line[first].map(plain)
-            ax.errorbar(along, line[name], 2 * line[f"{name}_error"], fmt="o-", ms=4, color=colour(index), label=plain(label))
+            ax.errorbar(
+                along,
+                line[name],
+                2 * line[f"{name}_error"],
+                fmt="o-",
+                ms=4,
+                color=colour(index),
+                label=plain(label),
+            )
     for ax in grid.flat[len(outcomes) :]:
         ax.remove()
     if others:
-        figure.legend(*grid.flat[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+        figure.legend(
+            *grid.flat[0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=3,
+            frameon=False,
+        )
     return figure

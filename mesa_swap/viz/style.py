@@ -32,7 +32,9 @@ def plain(text: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def new_figure(rows: int = 1, columns: int = 1, size: Any = None, **options: Any) -> tuple[Figure, Any]:
+def new_figure(
+    rows: int = 1, columns: int = 1, size: Any = None, **options: Any
+) -> tuple[Figure, Any]:
     """A figure and its axes, as from `pyplot.subplots` but with no window or global state."""
     figure = Figure(figsize=size or (4.2 * columns, 3.2 * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
@@ -73,4 +75,6 @@ def share_legend(figure: Figure, columns: int = 8) -> None:
             labels = (text.get_text() for text in legend.get_texts())
             entries |= dict(zip(labels, legend.legend_handles, strict=True))
             legend.remove()
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )

@@ -1,0 +1,191 @@
+"""Density profiles over time, and the positions of cells, from the lab."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap import checks
+from mesa_swap.io.files import PathLike
+from mesa_swap.io.tables import MOST_BYTES, Table, open_table
+from mesa_swap.io.text import read_bytes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_X = ("x", "positionx", "position", "distance", "centroidx")
+_KIND = ("population", "species", "colour", "color", "celltype", "type")
+_ROLES = {
+    "time": ("time", "t"),
+    "x": _X,
+    "density": ("density", "celldensity", "profile"),
+    "replicate": ("replicate", "rep", "repeat"),
+    "population": _KIND,
+}
+
+
+@dataclass
+class Profiles:
+    """Densities by replicate, time, species and x; NaN where the file has none."""
+
+    density: xr.DataArray = field(repr=False)
+    space_unit: str = "unstated"
+    time_unit: str = "unstated"
+    notes: list[str] = field(default_factory=list)
+
+
+def read_profiles(
+    path: PathLike,
+    *,
+    populations: Sequence[str] = (),
+    select: Mapping[str, object] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    **options: Any,
+) -> Profiles:
+    """Read a table with a row for each time and x, and perhaps replicate and population.
+
+    Args:
+        populations: The columns of densities, if each population has its own.
+        select: Keep the rows with these values, such as {"seeding": 10000}.
+        columns: Headings or numbers (from 1) for time, x, density, replicate and population.
+        options: `sheet`, `decimal` and `encoding`, for a file that leaves them in doubt.
+    """
+    values = [f"density of {name}" for name in populations] or ["density"]
+    roles = {
+        role: names
+        for role, names in _ROLES.items()
+        if not populations or role not in ("density", "population")
+    }
+    chosen = {**(columns or {}), **dict(zip(values, populations, strict=False))}
+    needs = [("time",), ("x",), *((role,) for role in values)]
+    table = open_table(
+        path,
+        read_bytes(path, MOST_BYTES),
+        dict.fromkeys(values, ()) | roles,
+        needs,
+        columns=chosen,
+        **options,
+    )
+    others = [place for place in range(len(table.header)) if place not in table.places.values()]
+    table.places |= {f"other {place}": place for place in others}
+    table.load(select)
+    time, x, *densities = table.numbers("time", "x", *values)
+    rows = pd.DataFrame({"time": time, "x": x, "line": table.lines})
+    for key, role, default in (("replicate", "replicate", "1"), ("species", "population", "cells")):
+        rows[key] = table.labels(role) if role in table.places else default
+    keys = ["replicate", "time", "species", "x"]
+    placed = rows.time.notna() & rows.x.notna() & (rows.replicate != "") & (rows.species != "")
+    _refuse_repeats(table, rows[placed], keys, others)
+    names = [table.heading(role) for role in values] if populations else [rows.species]
+    rows = pd.concat(
+        rows.assign(species=name, density=d)[placed]
+        for name, d in zip(names, densities, strict=True)
+    )
+    if (rows.density < 0).any():
+        raise ValueError(
+            f"{path}, line {rows.line[rows.density < 0].iloc[0]}: a density is negative"
+        )
+    if count := int((~placed).sum()):
+        table.notes.append(
+            f"{count} rows lack a time, an x, a replicate or a population, and were left out."
+        )
+    if rows.density.isna().all():
+        raise ValueError(f"{path} holds no density")
+    _refuse_stray_names(table, rows, rare=True)
+    size = 8.0 * rows[keys].nunique().astype(float).prod()
+    checks.fits_in_memory("a table of all times by all x", size, "Do the profiles share their x?")
+    density = rows.set_index(keys).density.sort_index().to_xarray()
+    density = density.assign_coords(
+        {name: density[name].values.astype(str) for name in ("replicate", "species")}
+    )
+    if count := int(density.isnull().sum()):
+        table.notes.append(f"{count} of {density.size} densities are missing.")
+    return Profiles(
+        density, table.unit("x") or "unstated", table.unit("time") or "unstated", table.notes
+    )
+
+
+def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str], others: list[int]) -> None:
+    """Rows for the same place and time are different experiments, which must not be averaged."""
+    repeated = rows.duplicated(keys)
+    if not repeated.any():
+        return
+    mend = "Add a replicate column, or remove one"
+    found = {table.header[place]: table.labels(f"other {place}")[rows.index] for place in others}
+    telling = [
+        name
+        for name in found
+        if not rows.assign(other=found[name]).duplicated([*keys, "other"]).any()
+    ]
+    if telling:
+        name = min(telling, key=lambda name: len(set(found[name])))
+        values = list(dict.fromkeys(found[name]))
+        mend = (
+            f"They differ in {name!r} ({', '.join(values[:8])}): choose one with --select "
+            f"{name}={values[0]}, or say what it is, as in --column replicate={name}"
+        )
+    raise ValueError(
+        f"{table.path}, line {rows.line[repeated].iloc[0]}: two rows have the same time and x. {mend}"
+    )
+
+
+def _refuse_stray_names(table: Table, rows: pd.DataFrame, rare: bool) -> None:
+    """A slip of the keyboard would otherwise become a population of its own."""
+    counts = rows.species.value_counts()
+    stray = counts.index.str.casefold().str.strip(".").duplicated() | (
+        rare & (counts < counts.max() / 2)
+    )
+    if stray.any():
+        name = counts.index[np.argmax(stray)]
+        raise ValueError(
+            f"{table.path}, line {rows.line[rows.species == name].iloc[0]}: is {name!r} mistyped? "
+            f"The rows of each population: {', '.join(f'{k} {n}' for k, n in counts[:8].items())}"
+        )
+
+
+def read_positions(
+    path: PathLike, *, select: Mapping[str, object] | None = None, **options: Any
+) -> pd.DataFrame:
+    """Read cells' x and y, and species if there is one. Two columns with no header are x and y.
+
+    `options` are `columns` (for the roles x, y and species), `sheet`, `decimal` and `encoding`.
+    """
+    roles = {
+        "x": _X,
+        "y": ("y", "positiony", "centroidy"),
+        "species": _KIND,
+        "time": ("time", "t", "frame", "positiont"),
+    }
+    content = read_bytes(path, MOST_BYTES)
+    table = open_table(
+        path,
+        content,
+        roles,
+        [("x",), ("y",)],
+        headless=lambda rows: ["x", "y"] if len(rows[0]) == 2 else None,
+        **options,
+    )
+    table.load(select)
+    if "time" in table.places and len(set(table.labels("time"))) > 1:
+        raise ValueError(
+            f"{path} has several times: choose one, as select={{{table.heading('time')!r}: 0}}"
+        )
+    cells = pd.DataFrame(dict(zip("xy", table.numbers("x", "y"), strict=True)))
+    incomplete = cells.isna().any(axis=1)
+    if "species" in table.places:
+        cells["species"] = table.labels("species")
+        incomplete |= cells.species == ""
+    if incomplete.any():
+        raise ValueError(
+            f"{path}, line {table.lines[incomplete.to_numpy()][0]}: a cell has no position or no species"
+        )
+    if "species" in cells:
+        _refuse_stray_names(table, cells.assign(line=table.lines), rare=False)
+    for note in table.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return cells

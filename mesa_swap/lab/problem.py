@@ -1,0 +1,137 @@
+"""The PDE that a fit solves: its parameters, its grid, and its profiles at the data's points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from scipy.integrate import odeint
+
+from mesa_swap import checks
+from mesa_swap.theory import pde
+from mesa_swap.theory.system import System
+
+VOLUMES = 120  # The grid is refined until it has at least this many.
+MOST_COLUMNS = 1000
+
+
+class Problem:
+    """Densities are shares of the capacity, indexed [time, species, x]. No flux passes the ends."""
+
+    def __init__(
+        self,
+        names: list[str],
+        times: np.ndarray,
+        x: np.ndarray,
+        switches: Iterable[tuple[str, str]],
+        divides: Mapping[str, str] | Iterable[str] | None,
+        separate: Iterable[str],
+    ) -> None:
+        self.names, self.times, self.x = names, times - times[0], x
+        if len(times) < 2 or not 3 <= len(x) <= MOST_COLUMNS // len(names):
+            raise ValueError(
+                f"a fit needs at least 2 times, and 3 to {MOST_COLUMNS // len(names)} positions; "
+                f"these profiles have {len(times)} and {len(x)}"
+            )
+        self.edges = x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2
+        self.length = self.edges[1] - self.edges[0]
+        refine = -(-VOLUMES // len(x)) | 1  # odd, so that a volume is centred on each point
+        self.spacing = self.length / (refine * len(x))
+        self.grid = self.edges[0] + self.spacing * (np.arange(refine * len(x)) + 0.5)
+
+        def index(name: str) -> int:
+            return names.index(checks.known("population", name, names))
+
+        divides = names if divides is None else divides
+        into = divides if isinstance(divides, Mapping) else {name: name for name in divides}
+        self._offspring = np.array([index(into.get(name, name)) for name in names])
+        separate = [
+            checks.known("separate parameter", name, ("diffusivity", "division_rate"))
+            for name in separate
+        ]
+        # Each parameter's kind, and the entries of the System that it sets.
+        self.parameters: dict[str, tuple[str, list]] = {}
+        for kind, members in (("diffusivity", names), ("division_rate", list(into))):
+            groups = (
+                {f"{kind}_{name}": [name] for name in members}
+                if kind in separate
+                else {kind: members}
+            )
+            self.parameters |= {
+                key: (kind, [*map(index, group)]) for key, group in groups.items() if group
+            }
+        for old, new in (switches := list(switches)):
+            if old == new:
+                raise ValueError(f"{old!r} cannot switch to itself")
+            key = "switch_rate" if len(switches) == 1 else f"switch_rate_{old}_{new}"
+            self.parameters[key] = "switch_rate", [index(old), index(new)]
+        self.parameters["rho"] = "rho", []
+        self.corrected = len(names) > 1 and "diffusivity" not in separate
+
+    def scale(self, name: str) -> float:
+        """A size that is natural for a parameter."""
+        kind, duration = self.parameters[name][0], self.times[-1]
+        return {"diffusivity": (self.length / 20) ** 2 / duration, "rho": 1.0}.get(
+            kind, 1 / duration
+        )
+
+    def limit(self, name: str) -> float:
+        """A value beyond which the profiles no longer change."""
+        return self.scale(name) * {"rho": 1, "diffusivity": 1e4}.get(self.parameters[name][0], 300)
+
+    def system(self, values: Mapping[str, float], spacing: float) -> System:
+        """The model with these values, in sites of this size."""
+        count = len(self.names)
+        move, division, switching = np.zeros(count), np.zeros(count), np.zeros((count, count))
+        for name, (kind, where) in self.parameters.items():
+            if kind == "diffusivity":
+                move[where] = 4 * values[name] / spacing**2
+            elif kind == "division_rate":
+                division[where] = values[name]
+            elif kind == "switch_rate":
+                switching[tuple(where)] = values[name]
+        none = np.zeros(count)
+        start = np.ones((count, 1))
+        return System(
+            tuple(self.names),
+            start,
+            move,
+            division,
+            none,
+            switching,
+            self._offspring,
+            none,
+            values["rho"],
+        )
+
+    def spread(self, profiles: np.ndarray, onto: np.ndarray) -> np.ndarray:
+        """Profiles at other points, joined by straight lines over any that are missing."""
+        return np.array(
+            [np.interp(onto, self.x[np.isfinite(row)], row[np.isfinite(row)]) for row in profiles]
+        )
+
+    def solve(self, values: Mapping[str, float], first: np.ndarray) -> np.ndarray:
+        system, start = self.system(values, self.spacing), self.spread(first, self.grid).T
+
+        def change(flat: np.ndarray, _: float) -> np.ndarray:
+            density = np.ascontiguousarray(flat.reshape(start.shape).T)
+            return pde.rate_of_change(system, self.corrected, 1, density).T.ravel()
+
+        # With the species of one volume side by side the Jacobian is banded, which LSODA exploits.
+        band = {"ml": 2 * len(first) - 1, "mu": 2 * len(first) - 1}
+        flat, report = odeint(
+            change,
+            start.ravel(),
+            self.times,
+            rtol=1e-8,
+            atol=1e-9,
+            mxstep=20_000,
+            full_output=True,
+            **band,
+        )
+        if report["message"] != "Integration successful.":
+            raise RuntimeError(f"the PDE has no solution at {dict(values)}: check the capacity")
+        fine = flat.reshape(-1, *start.shape).transpose(0, 2, 1)
+        return np.array(
+            [[np.interp(self.x, self.grid, row) for row in profiles] for profiles in fine]
+        )

@@ -1,0 +1,62 @@
+"""Files that each version of a format wrote must open for good. Never rewrite these samples."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mesa_swap import compare, sweep
+from mesa_swap.io import load_checkpoint, load_results, read_scenario, save_results
+from mesa_swap.scenarios import MixingModel
+from mesa_swap.sweeps import workers
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def test_results_of_version_1(tmp_path):
+    data = load_results(SAMPLES / "results-1.nc")
+    assert (data.sizes["rho"], data.sizes["replicate"], list(data.time)) == (2, 2, [0, 5, 10])
+    assert ((data.occupancy == 1).mean("y") == data.profile.sel(species="A")).all()
+    assert compare(data.sel(rho=1)).theory == "PDE"
+    save_results(data, tmp_path / "again.nc")
+    assert load_results(tmp_path / "again.nc").identical(data)
+    data.assign_attrs(format_version=2).to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
+    with pytest.raises(ValueError, match="format version 2"):
+        load_results(tmp_path / "newer.nc")
+
+
+def test_a_sweep_folder_of_version_1_resumes_without_running_anything(tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES / "sweep-1", tmp_path / "sweep")
+    monkeypatch.delattr(workers, "simulate")
+    fixed = {"width": 6, "height": 3, "dt": 5, "record": "profile,occupancy,tracks,ssd"}
+    data = sweep(
+        MixingModel,
+        {"rho": [0, 1]},
+        fixed=fixed,
+        replicates=2,
+        until=10,
+        workers=1,
+        out=tmp_path / "sweep",
+    )
+    assert data.equals(load_results(SAMPLES / "results-1.nc"))
+
+
+def test_a_checkpoint_of_version_1():
+    model = load_checkpoint(SAMPLES / "checkpoint-1.ckpt")
+    assert (model.clock, model.engine, model.note) == (4, "rejection_free", {"dish": (3, "b")})
+    assert (model.to_dataset().occupancy[-1] == model.occupancy).all()
+    model.advance_to(8)
+    assert np.count_nonzero(model.occupancy) == len(model.agents)
+    assert list(model.to_dataset().time) == [0, 2, 4, 6, 8]
+
+
+def test_a_scenario_file_of_version_1():
+    scenario = read_scenario(SAMPLES / "scenario-1.toml")
+    model = scenario(rng=1)
+    assert (model.grid.width, model.species[0].switch_rates, model.blocked.sum()) == (
+        90,
+        {"G2": 0.05},
+        84,
+    )
+    assert scenario.vary == {"rho": [0, 1], "G1.move_rate": [1, 4]}
