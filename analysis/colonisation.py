@@ -53,7 +53,8 @@ def run(study: Study) -> Iterator[Claim]:
     )
     yield Claim(
         "Check",
-        "Those times match a separate simulator's 2969 ± 59, 1944 ± 46 and 1786 ± 39 at ρ = 0, 0.5, 1",
+        "Those times match a separate simulator's 2969 ± 59, 1944 ± 46 and 1786 ± 39 at ρ = 0, "
+        "0.5, 1",
         f"within {score:.1f} standard errors",
         score < 3,
     )

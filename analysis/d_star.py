@@ -19,7 +19,10 @@ def run(study: Study) -> Iterator[Claim]:
     viz.plot_heatmap(measured, "D*, simulated", ax=axes[0], vmin=0, vmax=0.5)
     viz.plot_heatmap(exact, "D*, theory", ax=axes[1], vmin=0, vmax=0.5)
     lines_by_rho(axes[2], measured, theory.d_star, "D*")
-    caption = f"**Fig. 5.** D\\* from a ninth of the cells on a 150 × 150 torus, to t = 1000, at a step of {SSD_STEP}. For c = 0: one cell, 200 runs, step 2."
+    caption = (
+        "**Fig. 5.** D\\* from a ninth of the cells on a 150 × 150 torus, to t = 1000, at a step "
+        f"of {SSD_STEP}. For c = 0: one cell, 200 runs, step 2."
+    )
     study.save(figure, "fig05", caption)
 
     worst = worst_deviation(measured, exact)

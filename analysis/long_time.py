@@ -38,7 +38,10 @@ def run(study: Study) -> Iterator[Claim]:
     lines_by_rho(axes[0], measured, theory.tracer_diffusion, "Long-time D")
     ratio = measured / short.where(short > 0)
     viz.plot_heatmap(ratio.assign_coords(density=list(GRID)), "Long-time D ÷ D*", ax=axes[1])
-    caption = f"**The long-time coefficient**, from the slope of the MSD between lags {WINDOW[0]} and {WINDOW[1]}. Lines are `tracer_diffusion`. c = {DILUTE} on 1000 × 1000 stands for c = 0."
+    caption = (
+        f"**The long-time coefficient**, from the slope of the MSD between lags {WINDOW[0]} and "
+        f"{WINDOW[1]}. Lines are `tracer_diffusion`. c = {DILUTE} on 1000 × 1000 stands for c = 0."
+    )
     study.save(figure, "long_time", caption)
 
     worst = worst_deviation(measured, formula)

@@ -15,7 +15,10 @@ def run(study: Study) -> Iterator[Claim]:
         MixingModel, {"start": STARTS, "rho": RHOS}, 100, record="profile,occupancy"
     )
     block = sweep.sel(parameter_start="block")
-    caption = "**Fig. 3.** One run, under the mean column density of 100 (A solid, B dashed; full height is 1)."
+    caption = (
+        "**Fig. 3.** One run, under the mean column density of 100 (A solid, B dashed; full "
+        "height is 1)."
+    )
     study.save(snapshots(block, TIMES), "fig03", caption)
 
     figure, axes = viz.new_figure(3, 3, size=(12, 8), sharex=True, sharey=True)

@@ -26,7 +26,10 @@ def run(study: Study) -> Iterator[Claim]:
     )
     for ax in axes:
         viz.plot_threshold(ax=ax)
-    caption = "**Sorting over p and q**, on a 40 × 40 torus. Beyond the exact threshold patterns go on coarsening; towards p = q = 1 they freeze first."
+    caption = (
+        "**Sorting over p and q**, on a 40 × 40 torus. Beyond the exact threshold patterns go on "
+        "coarsening; towards p = q = 1 they freeze first."
+    )
     study.save(figure, "phase_diagram", caption)
 
     looseness = (1 - data.p) * (1 - data.q)

@@ -63,8 +63,10 @@ def report(study: Study, claims: Iterable[Claim]) -> str:
         "# Results",
         "",
         f"`{command}` writes this page and its figures, and computes each verdict. *Paper* marks a",
-        "claim of the paper, and *Check* something that this package must get right. ± is one standard",
-        "error. *Noise* is the RMS error that sampling alone would give. Figures have the paper's numbers.",
+        "claim of the paper, and *Check* something that this package must get right. ± is one "
+        "standard",
+        "error. *Noise* is the RMS error that sampling alone would give. Figures have the "
+        "paper's numbers.",
     ]
     if study.quick:
         lines += ["", "**Quick mode uses too few runs for the verdicts to be trusted.**"]

@@ -25,7 +25,10 @@ def run(study: Study) -> Iterator[Claim]:
             lines_by_rho(axes[index], points, line, f"D* of {name}")
             expected = xr.apply_ufunc(np.vectorize(line), points.density, points.rho)
             deviations.append(worst_deviation(points, expected))
-        caption = f"**Fig. {number}.** D\\* with rates 1 and 2, where {share_a:.0%} of the cells are A. Lines are the theory; the method is that of Fig. 5."
+        caption = (
+            f"**Fig. {number}.** D\\* with rates 1 and 2, where {share_a:.0%} of the cells are A. "
+            "Lines are the theory; the method is that of Fig. 5."
+        )
         study.save(figure, f"fig{number:02}", caption)
         yield Claim(
             "Check",

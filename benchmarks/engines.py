@@ -143,6 +143,10 @@ def sorting(rounds: int) -> Iterator[Row]:
         yield ratio(what, *best.values(), at_least=target)
 
 
+def _run(make: Any, engine: str, end: float) -> None:
+    make(engine=engine).advance_to(end)
+
+
 def choice_of_engine(rounds: int) -> Iterator[Row]:
     cases: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in SCENARIOS]
     cases += [("mixing", {"start": "full", "rho": 0}), ("colonisation", {"rho": 0})]
@@ -150,13 +154,10 @@ def choice_of_engine(rounds: int) -> Iterator[Row]:
     for name, arguments in cases:
         model: Any = SCENARIOS[name]
         end = {"tracer": 100, "sorting": 5000}.get(name, model.duration)
-
-        def run(
-            engine: str, make: Any = partial(model, rng=1, **arguments), end: float = end
-        ) -> None:
-            make(engine=engine).advance_to(end)
-
-        best = race(2 * rounds, **{e: timed(partial(run, e)) for e in ("auto", *COMPILED)})
+        make = partial(model, rng=1, **arguments)
+        best = race(
+            2 * rounds, **{e: timed(partial(_run, make, e, end)) for e in ("auto", *COMPILED)}
+        )
         winner = min(COMPILED, key=best.__getitem__)
         settings = "".join(f", {key} = {value}" for key, value in arguments.items())
         yield ratio(

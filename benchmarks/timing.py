@@ -49,7 +49,7 @@ def stepping(model: SwapModel, steps: int = 1) -> Trial:
     """Seconds for each attempt, all rates being 1. A first step loads the kernels."""
     model.step()
     attempts = sum(model.counts.values()) * model.dt * steps
-    return timed(lambda: [model.step() for _ in range(steps)], attempts)
+    return timed(lambda: model.advance_to(model.clock + steps * model.dt), attempts)
 
 
 def versus(first: float, second: float) -> str:

@@ -29,6 +29,8 @@ def choose_seed(rng: Any, seed: Any) -> int:
 
 
 class MesaModel(mesa.Model):
+    time: float  # Mesa's count of steps, from 3.4
+
     def __init__(self, seed: int, scenario: Any) -> None:
         super().__init__(rng=seed)
         if scenario is not None:

@@ -114,7 +114,7 @@ class Layout:
     def _density(fill: _Fill, region: np.ndarray) -> np.ndarray:
         if fill.count is None:
             return region * fill.density
-        if fill.count > (sites := np.count_nonzero(region)):
+        if fill.count > (sites := int(region.sum())):
             raise ValueError(f"{fill.count} cells of {fill.species!r} do not fit on {sites} sites")
         return region * (fill.count / max(sites, 1))
 

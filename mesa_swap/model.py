@@ -61,6 +61,8 @@ class SwapModel(MesaModel):
         scenario: Passed by Mesa 3.5's page to a constructor that takes `**kwargs`.
     """
 
+    _origin: float  # the time from which the ends of steps are counted
+
     def __init__(
         self,
         initial: Any = None,

@@ -61,7 +61,7 @@ class Move:
 
     def __repr__(self) -> str:
         def name(species: Species | None) -> str | None:
-            return species and species.name
+            return species.name if species else None
 
         return (
             f"Move(direction={self.direction}, target={name(self.target)!r}, "

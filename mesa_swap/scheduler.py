@@ -106,7 +106,8 @@ class GillespieScheduler:
         checks.known("engine", engine, ENGINES)
         if (need := self.need_for_python()) and engine not in ("auto", "python"):
             raise ValueError(
-                f"the {engine!r} engine cannot run this model: {need}. Use engine='auto' or 'python'"
+                f"the {engine!r} engine cannot run this model: {need}. Use engine='auto' or "
+                "'python'"
             )
         self.requested = engine
         if need or engine != "auto":

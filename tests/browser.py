@@ -30,7 +30,7 @@ def what_is_missing():
 
 @contextmanager
 def serving(arguments, log):
-    """Run a command that serves a page. Yield its address, and the assets that it tried to fetch."""
+    """Serve a page. Yield its address, and the assets that the server tried to fetch."""
     fetched = []
 
     class NoCDN(http.server.BaseHTTPRequestHandler):

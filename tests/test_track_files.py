@@ -41,7 +41,8 @@ def full_xml(spots="", edges=""):
 <TrackMate><Model spatialunits="µm" timeunits="sec"><AllSpots>{SPOTS}{spots}</AllSpots><AllTracks>
 <Track TRACK_ID="0">{edge(2, 1)}{edge(0, 1)}{"".join(edge(*pair) for pair in edges)}</Track>
 <Track TRACK_ID="1">{edge(3, 4)}</Track><Track TRACK_ID="2">{edge(0, 4)}</Track></AllTracks>
-<FilteredTracks><TrackID TRACK_ID="0"/><TrackID TRACK_ID="1"/></FilteredTracks></Model></TrackMate>"""
+<FilteredTracks><TrackID TRACK_ID="0"/><TrackID TRACK_ID="1"/></FilteredTracks>
+</Model></TrackMate>"""
 
 
 def simple_xml():

@@ -32,7 +32,7 @@ def _options(
 
 def main() -> None:
     """Run the command. An error is one message, unless MESA_SWAP_TRACEBACK is set."""
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # An old Windows console has no ± or µ.
             stream.reconfigure(errors="backslashreplace")

@@ -94,7 +94,7 @@ def choose_model(
     models = SCENARIOS | {name: kind for name, kind in classes.items() if name not in cells}
     chosen = models[checks.known("scenario", scenario, models)]
 
-    def cell(name: Any) -> type:
+    def cell(name: Any) -> Any:
         return {"Cell": Cell, **cells}[checks.known("cell class", name, ["Cell", *cells])]
 
     if "cell" in vary:

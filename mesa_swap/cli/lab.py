@@ -87,7 +87,7 @@ def tracks(
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Measure how fast tracked cells spread; with --density, --motility and --diameter, also rho."""
+    """Measure how fast tracked cells spread, and estimate rho."""
     from mesa_swap import io, lab, measure
     from mesa_swap.measure.tracks import default_window, frame_interval_of, step_durations
 
@@ -110,7 +110,8 @@ def tracks(
     notes = list(found.notes)
     if long.value - short.value > max(0.2 * short.value, 1.5 * math.hypot(long.error, short.error)):
         notes.append(
-            "The long-time D is above the SSD coefficient: these cells seem to persist or drift, which the model's cannot."
+            "The long-time D is above the SSD coefficient: these cells seem to persist or drift, "
+            "which the model's cannot."
         )
     if out or not as_json:
         from mesa_swap.viz.lab import tracks_figure
@@ -141,7 +142,8 @@ def tracks(
         f"{file.name}: {found.format}; {found.tracks} tracks, {used} used, with {found.steps} steps"
     )
     print(
-        f"Length unit: {found.space_unit}. Time unit: {found.time_unit}. Frame interval: {interval:g}."
+        f"Length unit: {found.space_unit}. Time unit: {found.time_unit}. Frame interval: "
+        f"{interval:g}."
     )
     print(f"SSD coefficient D*: {short} (standard error)")
     print(f"Long-time D, from lag {window[0]:g} to {window[1]:g}: {long}")

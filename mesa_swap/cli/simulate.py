@@ -65,7 +65,7 @@ def run(
     gif: Annotated[bool, typer.Option("--gif", help="Also animate one run.")] = False,
     workers: Annotated[int, typer.Option(help="Processes to run in.")] = 1,
 ) -> None:
-    """Average replicates of a scenario, compare them with theory, and save a figure and the data."""
+    """Average runs of a scenario, compare them with theory, and save a figure and the data."""
     import mesa_swap
     from mesa_swap import checks, io, viz
     from mesa_swap.sweeps.plan import build, canonical, end_of

@@ -37,7 +37,9 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 # Numba checks each signed index for being negative. Kernels index with `at(i)` to spare that.
-at = np.uint64
+at: Any = np.uint64
+# It also widens unsigned numbers to 64 bits, and makes a float of those plus a signed one.
+signed: Any = np.int64
 
 Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
@@ -77,14 +79,14 @@ def _high_product(typing_context: Any, first: Any, second: Any) -> Any:
 
 @inline
 def uniform(bits: np.uint64) -> float:
-    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+    return signed(bits >> np.uint64(11)) * 2.0**-53
 
 
 @inline
-def split(bits: np.uint64, choices: int) -> tuple[np.int64, np.uint64]:
+def split(bits: np.uint64, choices: int) -> tuple[int, np.uint64]:
     """A whole number below `choices`, and the random bits that are left over.
 
     They are the whole and the fractional part of `choices * bits / 2**64`.
     """
-    whole = _high_product(bits, np.uint64(choices))  # type: ignore[call-arg]
-    return np.int64(whole), bits * np.uint64(choices)
+    whole = _high_product(bits, np.uint64(choices))
+    return signed(whole), bits * np.uint64(choices)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, draw, inline, kernel, load, split, store
+from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
 from mesa_swap.engines.lookup import (
     DIVIDE,
     DONE,
@@ -98,9 +98,9 @@ def _aim(
 ) -> tuple[int, ...]:
     """The slot, site and direction of a draw, and 63 more bits that say what is attempted."""
     pick, rest = split(bits, choices * DEGREE)
-    index, direction = np.int64(at(pick) // at(DEGREE)), np.int64(at(pick) % at(DEGREE))
-    site = np.int64(arrays.site_of[at(index + 1)]) if by_cell else first + index
-    return index + 1, site, direction, np.int64(rest >> np.uint64(1))
+    index, direction = signed(at(pick) // at(DEGREE)), signed(at(pick) % at(DEGREE))
+    site = signed(arrays.site_of[at(index + 1)]) if by_cell else first + index
+    return index + 1, site, direction, signed(rest >> np.uint64(1))
 
 
 @inline
@@ -119,9 +119,9 @@ def _plain_moves(arrays: Arrays, pace: Pace, by_cell: bool, choices: int, progre
             at(((mover & CODE_MASK) << CODE_BITS | other & CODE_MASK) * DEGREE + direction)
         ]
         if threshold < 0 or rest > pace.last_move:
-            progress[HELD], progress[BITS] = 1, np.int64(bits)
+            progress[HELD], progress[BITS] = 1, signed(bits)
             break
-        accepted = np.int64(rest < threshold)
+        accepted = signed(rest < threshold)
         difference = (mover ^ other) * accepted
         arrays.sites[at(site)], arrays.sites[at(target)] = mover ^ difference, other ^ difference
         if by_cell:
@@ -172,7 +172,7 @@ def _attempts(
         if (
             outcome == UNKNOWN
         ):  # The draw is held for the next call, so a cold table changes no run.
-            progress[HELD], progress[BITS] = 1, np.int64(bits)
+            progress[HELD], progress[BITS] = 1, signed(bits)
             return MISSED
         progress[HELD] = 0
         progress[LEFT] -= 1

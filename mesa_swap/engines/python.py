@@ -103,7 +103,7 @@ class PythonEngine:
         if kind == "division":
             self._divide(cell, slot, int(self.random.random() * DEGREE))
         elif kind == "death":
-            position = cell.pos
+            position = self.state.lattice.position(self.state.site_of[slot])
             cell.remove()
             cell.after_death(position)
         elif kind == "switch":

@@ -7,11 +7,11 @@ away. Weights are integers, so their total has no rounding error to build up.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, draw, inline, kernel, load, split, store, uniform
+from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
 from mesa_swap.engines.lookup import (
     CHANNELS,
     DIVIDE,
@@ -93,7 +93,7 @@ def _choose(
 @inline
 def _bin_for(weight: float) -> int:
     """The lowest bin whose weight is at least this, read from the float's exponent."""
-    exponent = (np.float64(weight).view(np.int64) - 1 >> 52) - 1022
+    exponent: Any = (np.float64(weight).view(np.int64) - 1 >> 52) - 1022
     return min(max(exponent, 0), BINS - 1) if weight > 0 else NO_BIN
 
 
@@ -118,7 +118,7 @@ def _rebin(bins: Bins, site: int, old: int, new: int) -> None:
 def _settle(arrays: Arrays, tables: Tables, bins: Bins, unit: float) -> int:
     """Put each waiting site in its bin. After an early return it goes on where it stopped."""
     while bins.book[WAITING]:
-        site, new = np.int64(bins.waiting[at(bins.book[WAITING] - 1)]), NO_BIN
+        site, new = signed(bins.waiting[at(bins.book[WAITING] - 1)]), NO_BIN
         if EMPTY < code_at(arrays, site) < WALL:
             _, rate = _choose(arrays, tables, bins, site, math.inf)
             if rate < 0:
@@ -127,7 +127,7 @@ def _settle(arrays: Arrays, tables: Tables, bins: Bins, unit: float) -> int:
         if new != bins.bin_of[at(site)]:
             if new != NO_BIN and bins.starts[new] + bins.sizes[new] == bins.starts[new + 1]:
                 return CROWDED
-            _rebin(bins, site, np.int64(bins.bin_of[at(site)]), new)
+            _rebin(bins, site, signed(bins.bin_of[at(site)]), new)
         bins.is_waiting[at(site)] = False
         bins.book[WAITING] -= 1
     return DONE
@@ -146,7 +146,7 @@ def _wait(arrays: Arrays, bins: Bins, site: int, height: int) -> int:
 def _wait_around(arrays: Arrays, bins: Bins, begin: int, end: int) -> int:
     height = end
     for index in range(begin, end):
-        site = np.int64(bins.waiting[at(index)])
+        site = signed(bins.waiting[at(index)])
         for direction in range(DEGREE):
             height = _wait(arrays, bins, neighbour(arrays, site, direction), height)
     return height
@@ -158,7 +158,7 @@ def _disturb(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbour
     changed = _wait(arrays, bins, target, _wait(arrays, bins, site, 0))
     beside = _wait_around(arrays, bins, 0, changed)
     for index in range(beside if reads_neighbours else changed):
-        near = np.int64(bins.waiting[at(index)])
+        near = signed(bins.waiting[at(index)])
         bins.descriptions[at(near)] = describe(arrays, near)
     bins.book[WAITING] = _wait_around(arrays, bins, changed, beside) if reads_neighbours else beside
 
@@ -172,7 +172,7 @@ def _pick(bins: Bins, weight: int) -> tuple[int, int]:
     while weight >= bins.sizes[at(index)] << index:
         weight -= bins.sizes[at(index)] << index
         index -= 1
-    return np.int64(bins.members[at(bins.starts[at(index)] + (weight >> index))]), index
+    return signed(bins.members[at(bins.starts[at(index)] + (weight >> index))]), index
 
 
 @kernel

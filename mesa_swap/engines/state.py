@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, inline, kernel, new_stream
+from mesa_swap.engines.compiled import at, inline, kernel, new_stream, signed
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice
 
 # The entries of `Arrays.book`.
@@ -35,8 +35,8 @@ class Arrays(NamedTuple):
 
 
 @inline
-def word_at(arrays: Arrays, site: int) -> Any:
-    return np.int64(arrays.sites[at(site)])  # Numba makes a float of unsigned plus signed.
+def word_at(arrays: Arrays, site: int) -> int:
+    return signed(arrays.sites[at(site)])
 
 
 @inline
@@ -122,7 +122,7 @@ def divide(arrays: Arrays, site: int, direction: int, code: int) -> int:
 def _locate(sites: np.ndarray, site_of: np.ndarray, book: np.ndarray) -> None:
     book[LOCATED] = 1
     for site in range(len(sites)):
-        word = np.int64(sites[at(site)])
+        word = signed(sites[at(site)])
         site_of[at(word >> CODE_BITS if word & CODE_MASK < WALL else 0)] = site
 
 
@@ -150,7 +150,7 @@ class State:
         room = occupancy.size
         if blocked is not None:
             lattice.interior(sites)[blocked] = WALL
-            room -= np.count_nonzero(blocked)
+            room -= int(blocked.sum())
         site_of = np.full(room + 1, lattice.nowhere, np.uint32)
         ids = np.zeros(room + 1, np.int64)
         site_of[slots], ids[slots] = taken, slots

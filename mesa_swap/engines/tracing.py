@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, inline, kernel
+from mesa_swap.engines.compiled import at, inline, kernel, signed
 from mesa_swap.engines.state import Arrays, code_at
 from mesa_swap.lattice import CODE_MASK
 
@@ -11,8 +11,8 @@ Shape = tuple[int, int]
 
 @inline
 def _unwrapped(arrays: Arrays, shape: Shape, slot: int) -> tuple[int, int]:
-    site, stride = np.int64(arrays.site_of[at(slot)]), shape[1] + 2
-    column = np.int64((site + 0.5) * (1 / stride))  # site // stride, without a slow division
+    site, stride = signed(arrays.site_of[at(slot)]), shape[1] + 2
+    column = signed((site + 0.5) * (1 / stride))  # site // stride, without a slow division
     x, y = column - 1, site - column * stride - 1
     return x + shape[0] * arrays.winding[at(slot), 0], y + shape[1] * arrays.winding[at(slot), 1]
 

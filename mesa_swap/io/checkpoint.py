@@ -23,7 +23,7 @@ from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.species import Species
 
 FORMAT_VERSION = 1
-_BUILT_IN = {kind.__name__: kind for kind in (SwapModel, *SCENARIOS.values())}
+_BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
 _SETTINGS = ("rho", "dt", "ssd_step", "stop_time", "stop_when_full", "running")
 _SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
 _OURS_ON_A_CELL = ("model", "unique_id", "species", "_slot")
@@ -99,7 +99,7 @@ def save_checkpoint(
         ),
         "records": own("the records of", recorder.model_vars),
         "other_records": own("the DataCollector's", compat.other_records(recorder)),
-        "model": own("the model's attribute", vars(model), _ours_on_a_model()),
+        "model": own("the model's attribute", model.__dict__, _ours_on_a_model()),
         "cell_state": [own("a cell's attribute", vars(cell), _OURS_ON_A_CELL) for cell in cells],
     }
     write_archive(path, header, encode.arrays, overwrite)
@@ -202,9 +202,9 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
     recorder.model_vars = {name: records.get(name, [None] * length) for name in recorder.model_vars}
     compat.restore_records(recorder, other, steps)
     recorder._latest_step = steps
-    vars(model).update({k: v for k, v in attributes.items() if k not in _ours_on_a_model()})
+    model.__dict__.update({k: v for k, v in attributes.items() if k not in _ours_on_a_model()})
     for cell, stored in zip(cells, by_cell, strict=True):
-        vars(cell).update({k: v for k, v in stored.items() if k not in _OURS_ON_A_CELL})
+        cell.__dict__.update({k: v for k, v in stored.items() if k not in _OURS_ON_A_CELL})
     population.own_state = set(run["own_state"])
     model.scheduler.restore(run["scheduler"])
     model._settings = model._current_settings()

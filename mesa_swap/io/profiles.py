@@ -12,7 +12,8 @@ import pandas as pd
 
 from mesa_swap import checks
 from mesa_swap.io.files import PathLike
-from mesa_swap.io.tables import MOST_BYTES, Table, open_table
+from mesa_swap.io.rows import MOST_BYTES
+from mesa_swap.io.tables import Table, open_table
 from mesa_swap.io.text import read_bytes
 
 if TYPE_CHECKING:
@@ -130,7 +131,8 @@ def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str], others: l
             f"{name}={values[0]}, or say what it is, as in --column replicate={name}"
         )
     raise ValueError(
-        f"{table.path}, line {rows.line[repeated].iloc[0]}: two rows have the same time and x. {mend}"
+        f"{table.path}, line {rows.line[repeated].iloc[0]}: two rows have the same time and x. "
+        f"{mend}"
     )
 
 
@@ -182,7 +184,8 @@ def read_positions(
         incomplete |= cells.species == ""
     if incomplete.any():
         raise ValueError(
-            f"{path}, line {table.lines[incomplete.to_numpy()][0]}: a cell has no position or no species"
+            f"{path}, line {table.lines[incomplete.to_numpy()][0]}: a cell has no position or no "
+            "species"
         )
     if "species" in cells:
         _refuse_stray_names(table, cells.assign(line=table.lines), rare=False)

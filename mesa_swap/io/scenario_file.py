@@ -103,7 +103,7 @@ class ScenarioFile:
         )
 
     def _species(self, kind: Mapping[str, Any], values: Mapping[str, Any]) -> Species:
-        name, classes = kind["name"], {cell.__name__: cell for cell in (Cell, *self.cells)}
+        name, classes = kind["name"], {"Cell": Cell} | {cell.__name__: cell for cell in self.cells}
         if (cell := kind.get("cell", "Cell")) not in classes and not self.cells:
             raise ValueError(
                 f"species {name!r} has the cell class {cell!r}. A scenario file runs no code: name "
@@ -136,7 +136,7 @@ def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> ScenarioF
 
 def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads A.move_rate as a table A; this makes it one name again."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         inner = _flatten(value) if isinstance(value, dict) else None
         flat |= {name: value} if inner is None else {f"{name}.{k}": v for k, v in inner.items()}

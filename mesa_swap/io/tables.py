@@ -1,33 +1,25 @@
-"""Tables as people save them. The one place that finds the delimiter, the header and the columns."""
+"""Tables as people save them: finding the header, the columns and the rows that count."""
 
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.io.files import PathLike
 from mesa_swap.io.numbers import looks_numeric, parse_numbers
-from mesa_swap.io.text import decode
+from mesa_swap.io.rows import Row, Source, sources_in
 
-MOST_BYTES = 300_000_000
-_HEAD = 200  # the header must be among this many rows
-_DELIMITERS = (",", ";", "\t", "|", " ")
 _UNITS = r"um|µm|μm|microns?|mm|nm|px|pixels?|s|sec|seconds?|min|minutes?|h|hrs?|hours?|days?"
 
-Row = Sequence[str]
 Roles = Mapping[str, Sequence[str]]  # for each role, the names of its column, the best first
 
 
@@ -43,21 +35,6 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip(" \t\xa0\u200b\ufeff"))
-
-
-@dataclass
-class Source:
-    """One way to cut a file into rows: a delimiter, or a sheet."""
-
-    rows: Callable[[], Iterator[Row]]
-    delimiter: str = ""
-    sheet: str = ""
-
-    def head(self) -> list[Row]:
-        try:
-            return list(itertools.islice(self.rows(), _HEAD))
-        except csv.Error:
-            return []
 
 
 @dataclass
@@ -81,7 +58,7 @@ class Table:
 
     def _pass_more_headings(self) -> None:
         """Pass rows with no number under the header. TrackMate has three, the last with units."""
-        for row in itertools.islice(self.source.rows(), self.first_row, self.first_row + 8):
+        for row in self.source.head()[self.first_row :]:
             cells = {place: clean(row[place]) for place in self.places.values() if place < len(row)}
             if any(map(looks_numeric, row)) or any(
                 re.match(r"[-+]?\d", cell) for cell in cells.values()
@@ -134,7 +111,8 @@ class Table:
         shifted = self.source.delimiter == " " and len(row) != named and len(filled) > 1
         if (filled[-1] >= width and not self.source.sheet) or (shifted and looks_numeric(row[-1])):
             raise ValueError(
-                f"{self.path}, line {line}: {len(row)} fields under a header of {named}. Is there a "
+                f"{self.path}, line {line}: {len(row)} fields under a header of {named}. Is there "
+                "a "
                 "missing heading, or a delimiter inside a value, such as a decimal comma?"
             )
         return [*row[:width], *[""] * (width - len(row))]
@@ -212,7 +190,7 @@ def open_table(
     path, notes, columns = Path(path), [], dict(columns or {})  # type: ignore[var-annotated]
     for role in columns:
         checks.known("role of a column:", role, roles)
-    sources = _sources(path, content, sheet, encoding, notes)
+    sources = sources_in(path, content, sheet, encoding, notes)
     found, nearest = [], (0, 0, "it is empty")
     for source in sources:
         for index, header, first_row in _headers(source.head(), headless):
@@ -285,73 +263,3 @@ def _refuse_doubt(table: Table, columns: Mapping[str, str | int]) -> None:
                 f"{table.path}: columns {twins[0]} and {twins[1]} could both be {role}. Choose "
                 f"one, as in --column {role}={twins[0]}"
             )
-
-
-def _sources(
-    path: Path, content: bytes, sheet: str | None, encoding: str | None, notes: list[str]
-) -> list[Source]:
-    if content.startswith(b"PK\x03\x04"):
-        sheets = _sheets(path, content)
-        names = [source.sheet for source in sheets]
-        return (
-            sheets if sheet is None else [sheets[names.index(checks.known("sheet", sheet, names))]]
-        )
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{path} is an old or a locked Excel file: save it as .xlsx or CSV")
-    if sheet is not None:
-        raise ValueError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
-    lines = decode(content, path, notes, encoding).split("\n")
-
-    def cut(delimiter: str) -> Source:
-        text = (
-            (lambda: (" ".join(line.split()) for line in lines))
-            if delimiter == " "
-            else (lambda: lines)
-        )
-        return Source(
-            lambda: _strictly(csv.reader(text(), delimiter=delimiter, skipinitialspace=True)),
-            delimiter,
-        )
-
-    # The delimiter that the most lines have is tried first. On a tie the comma comes last,
-    # because it may be the decimal mark.
-    shares = {
-        d: sum(d in line for line in lines[:_HEAD]) - (d == ",") / 2 for d in _DELIMITERS[:-1]
-    }
-    return [*map(cut, sorted(shares, key=shares.__getitem__, reverse=True)), cut(" ")]
-
-
-def _strictly(reader: Any) -> Iterator[Row]:
-    """A stray quote would swallow the rows after it without a word."""
-    before = 0
-    for row in reader:
-        if reader.line_num > before + 1 and any(
-            cell.count(reader.dialect.delimiter) >= max(len(row) - 1, 2) for cell in row
-        ):
-            raise csv.Error(f"a quote on line {before + 1} is not closed")
-        before = reader.line_num
-        yield row
-
-
-def _sheets(path: Path, content: bytes) -> list[Source]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > MOST_BYTES:
-            raise ValueError(f"unpacked it is too large: the limit is {MOST_BYTES / 1e6:.0f} MB")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception as error:
-        raise ValueError(f"{path} cannot be read as an .xlsx workbook: {error}") from None
-
-    def source(sheet: Any) -> Source:
-        def rows() -> Iterator[Row]:
-            sheet.reset_dimensions()  # Some programs write wrong ones.
-            for row in sheet.iter_rows(values_only=True):
-                yield ["" if cell is None else str(cell) for cell in row]
-
-        return Source(rows, sheet=sheet.title)
-
-    return [*map(source, workbook.worksheets)]

@@ -12,7 +12,8 @@ import pandas as pd
 
 from mesa_swap import checks
 from mesa_swap.io.files import PathLike
-from mesa_swap.io.tables import MOST_BYTES, Row, Table, open_table, split_unit
+from mesa_swap.io.rows import MOST_BYTES, Row
+from mesa_swap.io.tables import Table, open_table, split_unit
 from mesa_swap.io.text import read_bytes
 from mesa_swap.io.trackmate_xml import TrackMateXML, is_xml
 from mesa_swap.measure.tracks import frame_interval_of
@@ -43,7 +44,7 @@ _ROLES = {
 }
 _NEEDS = (("id",), ("time", "frame"), ("x",), ("y",))
 # Each format, the names that give it away, and the units that it leaves unsaid.
-_FORMATS = (
+_FORMATS: tuple[tuple[str, set[str], str, str], ...] = (
     ("TrackMate CSV", {"trackid", "positionx", "positiont"}, "", ""),
     ("Imaris", {"trackid", "positionx", "unit"}, "", "frame"),
     ("ImageJ Manual Tracking", {"trackn", "slicen"}, "pixel", ""),
@@ -131,8 +132,14 @@ def read_tracks(
     if len(usable) == usable.particle.nunique():
         raise ValueError(f"{path} has no track with two points that can be used. {' '.join(notes)}")
     return Tracks(
-        _framed(usable, notes), form, *units, points.particle.nunique(), len(points), notes
-    )  # type: ignore[call-arg,arg-type]
+        _framed(usable, notes),
+        form,
+        units[0],
+        units[1],
+        points.particle.nunique(),
+        len(points),
+        notes,
+    )
 
 
 def _celltrackr(rows: list[Row]) -> list[str] | None:

@@ -62,7 +62,8 @@ class ProfileFit:
             if name not in self.parameters
         ]
         units = f"Lengths are in {self.space_unit}, and times in {self.time_unit}."
-        residual = f"RMS residual: {self.rms_residual:.3g}, or {self.rms_residual / self.capacity:.1%} of the capacity."
+        rms = self.rms_residual
+        residual = f"RMS residual: {rms:.3g}, or {rms / self.capacity:.1%} of the capacity."
         return "\n".join([*lines, units, residual, *self.notes])
 
     __repr__ = __str__
@@ -140,7 +141,7 @@ def fit_profiles(
     """Fit "diffusivity", "division_rate" and "rho" to the mean profiles, starting from the first.
 
     Args:
-        profiles: From `read_profiles`, or densities by time and x, and perhaps species and replicate.
+        profiles: From `read_profiles`, or densities by time, x and perhaps species and replicate.
         capacity: The density of a full lattice, in the data's units.
         fixed: Values for the parameters that are not to be fitted.
         switches: Pairs of populations (from, to). Each adds a "switch_rate".
@@ -208,7 +209,8 @@ def fit_profiles(
 def _arranged(density: xr.DataArray) -> xr.DataArray:
     if not isinstance(density, xr.DataArray) or not {"time", "x"} <= set(density.dims) <= {*_ORDER}:
         raise TypeError(
-            "profiles must come from read_profiles, or have the dimensions time and x, and at most species and replicate more"
+            "profiles must come from read_profiles, or have the dimensions time and x, and at "
+            "most species and replicate more"
         )
     for name, label in (("species", "cells"), ("replicate", 0)):
         if name not in density.dims:
@@ -230,7 +232,8 @@ def _least_squares(
     known[0] = False
     if known.sum() <= len(free) + 1:
         raise ValueError(
-            f"{known.sum()} densities after the first time are too few to fit {len(free)} parameters"
+            f"{known.sum()} densities after the first time are too few to fit {len(free)} "
+            "parameters"
         )
     if not free:
         return {}
@@ -242,7 +245,7 @@ def _least_squares(
 
     @functools.lru_cache(maxsize=2)
     def misfit(*scaled: float) -> np.ndarray:
-        trial = values | dict(zip(free, (scaled * scales).tolist(), strict=True))
+        trial = values | dict(zip(free, (scales * scaled).tolist(), strict=True))
         return (problem.solve(trial, mean[0]) - mean)[known]
 
     def residuals(scaled: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def start_from_positions(
             "there must be cells, and each must lie in the field, from (0, 0) to `size`"
         )
     shape = np.floor(extent) + 1 if size is None else np.ceil(extent - 1e-9)
-    lattice = Lattice(*(int(length) for length in shape))
+    lattice = Lattice(int(shape[0]), int(shape[1]))
     occupancy = np.zeros((lattice.width, lattice.height), np.int64)
     if len(points) > occupancy.size:
         raise ValueError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -98,7 +98,7 @@ def sweep(
     Raises:
         SweepError: after all other runs are done, if any failed.
     """
-    gatherer = {"runs": AllRuns, "means": Means}[checks.known("keep", keep, ("runs", "means"))]
+    gatherer: Any = {"runs": AllRuns, "means": Means}[checks.known("keep", keep, ("runs", "means"))]
     if seed is None and out is not None:
         seed = (stored_settings(out) or {}).get("seed")
     plan = Plan(
@@ -152,7 +152,7 @@ def ensemble(
     progress: bool = False,
     **arguments: Any,
 ) -> xr.Dataset:
-    """Replicates of `model(**arguments)`: a `sweep` that varies nothing, by default in this process.
+    """Replicates of `model(**arguments)`: a `sweep` that varies nothing, in this process.
 
     The run with `data.seed[k]` is the run of `model(rng=data.seed[k].item(), **arguments)`.
     """
@@ -209,7 +209,7 @@ class _Task:
     outcome: Run | str | None = None
 
 
-def _finished_tasks(plan: Plan, workers: Workers, store: Store | None) -> Iterator[_Task]:
+def _finished_tasks(plan: Plan, workers: Workers, store: Store | None) -> Generator[_Task]:
     """Store runs as they finish, and yield them in the plan's order, so that sums round alike."""
     tasks = (
         _Task(index, point, replicate, seed)
@@ -224,7 +224,8 @@ def _finished_tasks(plan: Plan, workers: Workers, store: Store | None) -> Iterat
                 if (task := next(tasks, None)) is None:
                     break
                 queue.append(task)
-                task.outcome = store and store.load(task.point, task.replicate, task.seed)
+                if store:
+                    task.outcome = store.load(task.point, task.replicate, task.seed)
                 if task.outcome is None:
                     running[workers.submit(task.index, task.seed)] = task
             if not queue:

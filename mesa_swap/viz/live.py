@@ -165,7 +165,7 @@ class Watch:
         style.axes(ax, "Simulated time", "Squared displacement (sites²)")
         model, recorded, keys = self.model, self.model._recorder.model_vars, []
         counts = np.array(list(model.counts.values()), float)
-        present = np.flatnonzero(counts)
+        present = np.flatnonzero(counts).tolist()
         if "ssd" in recorded:
             times, sums = self._series("ssd")
             totals = np.array(sums)

@@ -22,8 +22,8 @@ MOST_RECORDS = 400
 # dragged, and (from 3.5) shows its count of steps as "Time".
 _CSS = """
 .swap-page .vue-grid-layout { height: auto !important; }
-.swap-page .vue-grid-item { position: static !important; transform: none !important; width: 100% !important;
-                 height: auto !important; padding: 8px 4px; }
+.swap-page .vue-grid-item { position: static !important; transform: none !important;
+    width: 100% !important; height: auto !important; padding: 8px 4px; }
 .swap-page .vue-resizable-handle, .swap-page .v-tabs { display: none !important; }
 .v-navigation-drawer .v-card { margin: 4px !important; }
 .v-navigation-drawer .v-card__title { padding: 4px 16px 0; font-size: 1rem; }
@@ -46,14 +46,14 @@ def _for_page(model_class: type[SwapModel]) -> type[SwapModel]:
     """A subclass that turns errors into a message, and keeps its recording short."""
 
     class OnPage(model_class):  # type: ignore[valid-type,misc]
-        @functools.wraps(model_class.__init__)
+        @functools.wraps(model_class.__init__)  # type: ignore[misc]
         def __init__(self, **arguments: Any) -> None:
             problem = None
             try:
                 super().__init__(**arguments)
             except Exception as error:
                 problem = f"{error}. Change the controls and press Reset."
-                vars(self).clear()
+                self.__dict__.clear()
                 SwapModel.__init__(self, [[0]])  # Mesa needs some model to reset from.
             self._page_problem, self._page_lock = problem, threading.RLock()
             self._page_frame = threading.Lock()  # replaced by the one held while a frame is drawn
@@ -84,7 +84,7 @@ def _start_value(control: Any) -> Any:
 
 @solara.component
 def SwapPage(
-    model_class: type[SwapModel],
+    model_class: Any,
     model_params: dict[str, Any] | None = None,
     components: Sequence[Any] = (Dashboard,),
     name: str | None = None,

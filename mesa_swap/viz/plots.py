@@ -155,10 +155,9 @@ def plot_heatmap(
         raise ValueError(f"a heat map needs two dimensions, not {values.dims}")
     ax = style.axes(ax, *({"rho": "ρ"}.get(str(name), name) for name in values.dims))
     values = values.sortby(list(values.dims))
-    across, up = (values[name].values for name in values.dims)
-    across, up = (
-        [*map(plain, ticks)] if ticks.dtype.kind in "UOb" else ticks for ticks in (across, up)
-    )
+    ticks: list[Any] = [values[name].values for name in values.dims]
+    ticks = [[*map(plain, each)] if each.dtype.kind in "UOb" else each for each in ticks]
+    across, up = ticks
     mesh = ax.pcolormesh(across, up, values.values.T, **{"cmap": "viridis", **options})
     ax.figure.colorbar(mesh, ax=ax, label=plain(label or values.name or ""))
     if max(values.shape) <= 6:

@@ -1,0 +1,108 @@
+"""The ways to cut a user's file into rows of text: by each delimiter, or by each sheet."""
+
+import contextlib
+import csv
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mesa_swap import checks
+from mesa_swap.io.text import decode
+
+MOST_BYTES = 300_000_000
+_HEAD = 200  # the header must be among this many rows
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+Row = Sequence[str]
+
+
+@dataclass
+class Source:
+    """One way to cut a file into rows: a delimiter, or a sheet."""
+
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str = ""
+    sheet: str = ""
+
+    def head(self) -> list[Row]:
+        """The first rows, as far as they can be read. Reading them all tells of any fault."""
+        rows: list[Row] = []
+        with contextlib.suppress(csv.Error):
+            for row in itertools.islice(self.rows(), _HEAD):
+                rows.append(row)
+        return rows
+
+
+def sources_in(
+    path: Path, content: bytes, sheet: str | None, encoding: str | None, notes: list[str]
+) -> list[Source]:
+    if content.startswith(b"PK\x03\x04"):
+        sheets = _sheets(path, content)
+        names = [source.sheet for source in sheets]
+        return (
+            sheets if sheet is None else [sheets[names.index(checks.known("sheet", sheet, names))]]
+        )
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{path} is an old or a locked Excel file: save it as .xlsx or CSV")
+    if sheet is not None:
+        raise ValueError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
+    lines = decode(content, path, notes, encoding).split("\n")
+
+    def cut(delimiter: str) -> Source:
+        text = (
+            (lambda: (" ".join(line.split()) for line in lines))
+            if delimiter == " "
+            else (lambda: lines)
+        )
+        return Source(
+            lambda: _strictly(csv.reader(text(), delimiter=delimiter, skipinitialspace=True)),
+            delimiter,
+        )
+
+    # The delimiter that the most lines have is tried first. On a tie the comma comes last,
+    # because it may be the decimal mark.
+    shares = {
+        d: sum(d in line for line in lines[:_HEAD]) - (d == ",") / 2 for d in _DELIMITERS[:-1]
+    }
+    return [*map(cut, sorted(shares, key=shares.__getitem__, reverse=True)), cut(" ")]
+
+
+def _strictly(reader: Any) -> Iterator[Row]:
+    """A stray quote would swallow the rows after it without a word."""
+    before = 0
+    for row in reader:
+        if reader.line_num > before + 1 and any(
+            cell.count(reader.dialect.delimiter) >= max(len(row) - 1, 2) for cell in row
+        ):
+            raise csv.Error(f"a quote on line {before + 1} is not closed")
+        before = reader.line_num
+        yield row
+
+
+def _sheets(path: Path, content: bytes) -> list[Source]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > MOST_BYTES:
+            raise ValueError(f"unpacked it is too large: the limit is {MOST_BYTES / 1e6:.0f} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    except Exception as error:
+        raise ValueError(f"{path} cannot be read as an .xlsx workbook: {error}") from None
+
+    def source(sheet: Any) -> Source:
+        def rows() -> Iterator[Row]:
+            sheet.reset_dimensions()  # Some programs write wrong ones.
+            for row in sheet.iter_rows(values_only=True):
+                yield ["" if cell is None else str(cell) for cell in row]
+
+        return Source(rows, sheet=sheet.title)
+
+    return [*map(source, workbook.worksheets)]
