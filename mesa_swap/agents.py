@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import mesa
@@ -81,6 +82,17 @@ class FromSpecies:
 
     def __get__(self, cell: Cell | None, owner: type) -> Any:
         return self if cell is None else getattr(cell.species, self.name)
+
+
+class Parameters(dict[str, Any]):
+    """On a class, the defaults that it declares. On a cell, the values that its model has now."""
+
+    def __get__(self, cell: Cell | None, owner: type) -> Mapping[str, Any]:
+        if cell is None:
+            return self
+        return MappingProxyType(
+            {name: getattr(cell.model, name) for name in cell.model._parameters}
+        )
 
 
 class Cell(mesa.Agent):

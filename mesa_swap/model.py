@@ -155,7 +155,8 @@ class SwapModel(MesaModel):
             checks.known("parameter of the cells", name, declared)
         for name, default in declared.items():
             taken = ("steps", "time", "running", "random", "rng", "scheduler", "datacollector")
-            if hasattr(SwapModel, name) or name in taken or name.startswith("_"):
+            ours = hasattr(SwapModel, name) or isinstance(getattr(type(self), name, 0), property)
+            if ours or name in taken or name.startswith("_"):
                 raise ValueError(f"a parameter cannot be named {name!r}: the model uses that")
             if name in given or not hasattr(self, name):
                 setattr(self, name, given[name] if name in given else copy.deepcopy(default))
@@ -236,6 +237,15 @@ class SwapModel(MesaModel):
                 self.scheduler.advance(until if until < end - _SLIVER * step else end)
             finally:
                 self._tracker.look(self.clock - before)
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Reseed the simulation too, so that copies of one model can go their own ways."""
+        super().reset_rng(rng)
+        self.scheduler.reseed(int(self.rng.integers(2**63)))
+
+    def reset_randomizer(self, seed: int | None = None) -> None:
+        super().reset_randomizer(seed)
+        self.scheduler.reseed(self.random.getrandbits(63))
 
     @property
     def _finished(self) -> bool:

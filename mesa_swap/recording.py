@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
+import numbers
 import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -14,6 +16,8 @@ import numpy as np
 
 from mesa_swap import checks, compat
 from mesa_swap.engines.tracing import count_columns
+from mesa_swap.rules.dependencies import Snapshot
+from mesa_swap.rules.standins import BrokenPromiseError
 from mesa_swap.tracking import Frame
 
 if TYPE_CHECKING:
@@ -57,6 +61,16 @@ def jsonable(value: Any) -> Any:
     return value.__name__ if hasattr(value, "__name__") else repr(value)
 
 
+def _parameter_names(model: SwapModel) -> list[str]:
+    """Those that the cells declare, and any plain attribute of the model that a local rule names."""
+    named: Iterable[str] = ()
+    if model.scheduler.custom and model.scheduler.all_local:
+        with contextlib.suppress(BrokenPromiseError):  # The first step tells of it.
+            named = Snapshot(model, ()).names.keys() - {"steps", "time", "running"}
+    plain = [name for name in named if isinstance(model.__dict__.get(name), numbers.Real | str)]
+    return sorted({*model._parameters, *plain})
+
+
 def describe(model: SwapModel) -> str:
     scheduler, recorder = model.scheduler, model._recorder
     rules = "python" if scheduler.need_for_python() else "local" if scheduler.custom else "default"
@@ -69,7 +83,7 @@ def describe(model: SwapModel) -> str:
         "species": [
             {f.name: getattr(kind, f.name) for f in fields(kind)} for kind in model.species
         ],
-        "parameters": {name: getattr(model, name) for name in model._parameters},
+        "parameters": {name: getattr(model, name) for name in _parameter_names(model)},
         "rules": rules,
         "engine": scheduler.requested,
         "dt": model.dt,

@@ -4,6 +4,7 @@ Defaults are the paper's values. Each passes further keywords, such as `record` 
 to `SwapModel`, and takes the class of its cells as `cell`.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from mesa_swap import checks
@@ -38,7 +39,23 @@ def _unlike_bonds(model: SwapModel) -> float:
 REPORTERS = {"unlike_bonds": _unlike_bonds}
 
 
-class MixingModel(SwapModel):
+def _trait(index: int, name: str) -> Any:
+    """A flat argument that can also be read and assigned between steps, like `rho`."""
+
+    def assign(model: SwapModel, value: float) -> None:
+        species = list(model.species)
+        species[index] = replace(species[index], **{name: value})  # type: ignore[arg-type]
+        model.species = species
+
+    return property(lambda model: getattr(model.species[index], name), assign)
+
+
+class _Scenario(SwapModel):
+    duration: float  # how long the paper runs it
+    rate_a, rate_b = _trait(0, "move_rate"), _trait(1, "move_rate")
+
+
+class MixingModel(_Scenario):
     """Two species mix between walls (Figs. 3, 4, 13 and 14).
 
     `start` is "block" (A fills the middle fifth, with B around it at density 0.5), "halves" (A on
@@ -78,7 +95,7 @@ class MixingModel(SwapModel):
         super().__init__(layout, species, rho, torus, dt, engine, rng, seed=seed, **options)
 
 
-class TracerModel(SwapModel):
+class TracerModel(_Scenario):
     """Tagged cells diffuse in a uniform crowd on a torus (Figs. 5 to 7).
 
     It records the tracks and squared steps of a ninth of the cells, or of all if there are fewer
@@ -113,10 +130,12 @@ class TracerModel(SwapModel):
         super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **options)
 
 
-class ColonisationModel(SwapModel):
+class ColonisationModel(_Scenario):
     """A divides and spreads through B until the lattice is full (Figs. 8 to 10)."""
 
     duration = 20_000.0
+    division_a, division_b = _trait(0, "division_rate"), _trait(1, "division_rate")
+    death_a, death_b = _trait(0, "death_rate"), _trait(1, "death_rate")
 
     def __init__(
         self,
@@ -148,13 +167,14 @@ class ColonisationModel(SwapModel):
         super().__init__(layout, species, rho, torus, dt, engine, rng, seed=seed, **options)
 
 
-class SortingModel(SwapModel):
+class SortingModel(_Scenario):
     """Two species sort by adhesion on a full torus (Fig. 12): `p` binds A to A, and `q` B to B.
 
     It records whole lattices, and the share of unlike bonds as `unlike_bonds`.
     """
 
     duration = 15_000.0
+    p, q = _trait(0, "adhesion"), _trait(1, "adhesion")
 
     def __init__(
         self,

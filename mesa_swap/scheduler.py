@@ -11,6 +11,7 @@ import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.agents import RULES
+from mesa_swap.engines.compiled import new_stream
 from mesa_swap.engines.direct import DirectEngine
 from mesa_swap.engines.python import PythonEngine
 from mesa_swap.engines.rejection_free import RejectionFreeEngine
@@ -59,6 +60,12 @@ class GillespieScheduler:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_members": [], "_classes": [], "_species": None}
+
+    def reseed(self, seed: int) -> None:
+        for_kernels, for_engines = np.random.SeedSequence(seed).spawn(2)
+        self.state.arrays.stream[:] = new_stream(for_kernels)
+        self.direct.generator = np.random.default_rng(for_engines)
+        self.python.random.seed(seed)
 
     def snapshot(self) -> dict[str, Any]:
         return {

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from examples.drift import Drifter
-from mesa_swap import Layout, Species, SwapModel, compare, ensemble, measure, sweep
+from mesa_swap import Cell, Layout, Species, SwapModel, compare, ensemble, local, measure, sweep
 from mesa_swap.scenarios import ColonisationModel, MixingModel, SortingModel, TracerModel
 from mesa_swap.theory import NoTheoryError
 
@@ -177,3 +177,20 @@ def test_compare_holds_d_star_and_bonds_against_theory():
     assert abs(values.error.item()) < 4 * values.noise.item() < 0.02
     with pytest.raises(NoTheoryError, match="torus"):
         compare(SwapModel(record="ssd"))
+
+
+def test_compare_refuses_a_model_whose_undeclared_parameter_differs():
+    class Slow(Cell):
+        @local
+        def move_probability(self, move):
+            return self.model.ease
+
+    def make(ease, rng=None):
+        model = MixingModel(width=10, height=2, cell=Slow, rng=rng)
+        model.ease = ease
+        return model
+
+    data = ensemble(make, 2, until=5, seed=1, ease=0.2)
+    assert compare(data, model=make(0.2)).theory == "mean field"
+    with pytest.raises(ValueError, match="the model has parameters"):
+        compare(data, model=make(0.9))

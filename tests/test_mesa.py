@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from mesa.space import SingleGrid
 
 from mesa_swap import Cell, Layout, Species, SwapModel
+from mesa_swap.scenarios import SortingModel
 
 GROWING = [Species("A", 1, 0.5, 0.1, switch_rates={"B": 0.1}), Species("B", death_rate=0.1)]
 
@@ -156,3 +157,13 @@ def test_a_collector_of_the_users_own_is_collected_too():
     model.advance_to(2)
     assert model.datacollector.model_vars == {"when": [1, 2]}
     assert model.to_dataset().sizes["time"] == 3
+
+
+def test_a_scenarios_flat_rates_can_be_assigned():
+    model = SortingModel(p=0, q=0, dt=5, rng=1)
+    model.step()
+    model.p, model.rate_b, before = 1, 0, model.occupancy
+    assert [(kind.adhesion, kind.move_rate) for kind in model.species] == [(1, 1), (0, 0)]
+    model.rate_a = 0
+    model.step()
+    assert (model.occupancy == before).all()

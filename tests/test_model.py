@@ -289,3 +289,13 @@ def test_the_package_works_where_nothing_can_be_written(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, env=os.environ | homes, text=True
     )
     assert output.startswith(str(tmp_path))
+
+
+def test_reseeded_copies_go_their_own_ways(engine):
+    model, ends = busy(engine), []
+    for seed in (1, 1, 2):
+        twin = copy.deepcopy(model)
+        twin.reset_rng(seed)
+        twin.advance_to(5)
+        ends.append(twin.occupancy.tolist())
+    assert ends[0] == ends[1] != ends[2]

@@ -357,3 +357,35 @@ def test_a_model_with_local_rules_is_pickled_without_changing_its_run(engine):
     for each in (model, twin):
         each.advance_to(50)
     assert twin.to_dataset().identical(model.to_dataset())
+
+
+def test_a_parameter_read_through_the_cell_is_the_models_and_not_the_default(engine):
+    class Gated(Cell):
+        parameters = {"gate": 0}
+
+        @local
+        def move_probability(self, move):
+            return self.parameters["gate"]
+
+    model = SwapModel(np.eye(6), [Species("A", cell=Gated)], 0, dt=5, engine=engine, rng=1)
+    model.step()
+    assert (model.occupancy == np.eye(6)).all()
+    model.gate = 1
+    model.step()
+    assert (model.occupancy != np.eye(6)).any()
+
+
+def test_state_that_a_local_rule_does_not_read_breaks_no_promise():
+    class Honest(Cell):
+        @local
+        def swap_probability(self, move):
+            return self.species.move_rate * (move.target.name == "A") / len(self.model.species)
+
+    model = small(Honest)
+    cell = next(iter(model.agents))
+    cell.name, cell.direction = "first", (1, 0)
+    model.step()
+    assert model.engine == "direct"
+    cell.move_rate = 2
+    model.step()
+    assert model.engine == "python"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mesa_swap import checks
-from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, FromSpecies
+from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, FromSpecies, Parameters
 from mesa_swap.species import Species
 
 _ORIGINAL = {name: getattr(Cell, name) for name in (*RULES, *HOOKS, "__init__", "remove", "step")}
@@ -47,6 +47,8 @@ def declared_parameters(kinds: Iterable[type[Cell]]) -> dict[str, Any]:
             if not isinstance(defaults := vars(base).get("parameters", {}), Mapping):
                 raise TypeError(f"{base.__name__}.parameters must map names to default values")
             own |= defaults
+            if defaults and not isinstance(defaults, Parameters):
+                base.parameters = Parameters(defaults)  # type: ignore[attr-defined]
         for name, default in own.items():
             if repr(declared.setdefault(name, default)) != repr(default):
                 raise ValueError(

@@ -34,6 +34,7 @@ _UNREPEATABLE = {
 }
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
 _ATOMS = (type(None), int, float, complex, bytes, range, np.generic, types.EllipsisType)
+_BY_NAME = {"getattr", "hasattr", "vars", "__dict__", "attrgetter"}
 _MOST_PARTS = 200_000
 
 
@@ -70,6 +71,7 @@ class Snapshot:
         self.complete = True
         self.names: dict[str, str] = {}  # each attribute that is named, and by which rule
         self.strings: set[str] = set()
+        self.computes_names = False  # whether those strings may be names of attributes
         self._spaces: list[Mapping[str, Any]] = []  # where those names may be looked up
         self._seen: dict[int, Any] = {}
         self._rule = ""  # the one being followed; empty where nothing is held to the promise
@@ -115,7 +117,7 @@ class Snapshot:
     def _follow(self, value: Any) -> None:
         if isinstance(value, str):
             self.parts.append(value)
-            self.strings.add(value)
+            self.strings.update([value] if self._rule else ())
         elif isinstance(value, _ATOMS):
             self.parts.append((type(value), value))
         elif id(value) in self._seen:
@@ -196,6 +198,7 @@ class Snapshot:
         self._follow((function.__defaults__, function.__kwdefaults__, vars(function)))
         global_names, attributes, imports, strings = _mentions(function.__code__)
         self.strings.update(strings)
+        self.computes_names |= bool(_BY_NAME & {*global_names, *attributes})
         for name in global_names:
             self._follow(function.__globals__.get(name))
         for name in imports:

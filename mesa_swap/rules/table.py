@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mesa_swap.agents import RULES, TRAITS
 from mesa_swap.engines.lookup import (
     CHANNEL_SHIFT,
     CHANNELS,
@@ -181,11 +182,11 @@ class LocalRules:
     def _check_own_state(self, snapshot: Snapshot) -> None:
         """Catch state that a stand-in would not miss, because it has a default."""
         population = self.model._population
-        for name in population.own_state | {"parent_id"}:
-            named = name in snapshot.names and any(
-                hasattr(kind.cell, name) for kind in population.species
-            )
-            if (named and not name.endswith(("_probability", "__"))) or name in snapshot.strings:
+        # A cell's own rates and rules put the model on the Python engine, which needs no promise.
+        for name in sorted({"parent_id", *population.own_state} - {*TRAITS, *RULES, "__class__"}):
+            has_default = any(hasattr(kind.cell, name) for kind in population.species)
+            by_string = snapshot.computes_names and name in snapshot.strings
+            if (has_default and name in snapshot.names) or by_string:
                 rule = snapshot.names.get(name) or "A rule"
                 raise BrokenPromiseError.of(rule, f"reads the per-cell state `{name}`")
 
