@@ -62,7 +62,7 @@ def jsonable(value: Any) -> Any:
 
 
 def _parameter_names(model: SwapModel) -> list[str]:
-    """Those that the cells declare, and any plain attribute of the model that a local rule names."""
+    """Those that the cells declare, and the plain attributes that a local rule names."""
     named: Iterable[str] = ()
     if model.scheduler.custom and model.scheduler.all_local:
         with contextlib.suppress(BrokenPromiseError):  # The first step tells of it.
