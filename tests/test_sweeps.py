@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from filelock import FileLock
 
 from examples.drift import Drifter
-from mesa_swap import Cell, SweepError, ensemble, local, measure, summarise, sweep
+from mesa_swap import Cell, SweepError, compare, ensemble, local, measure, summarise, sweep
 from mesa_swap.io import load_results
 from mesa_swap.scenarios import ColonisationModel, MixingModel, SortingModel, TracerModel
 from mesa_swap.sweeps import store, workers
@@ -125,6 +125,13 @@ def test_running_means_are_those_of_the_runs(model, fixed):
         for data in (runs, means)
     ]
     pd.testing.assert_frame_equal(*tables)
+
+
+def test_an_ensemble_can_keep_only_its_means():
+    runs, means = (
+        ensemble(MixingModel, 3, until=20, seed=1, keep=keep, **FIXED) for keep in ("runs", "means")
+    )
+    pd.testing.assert_frame_equal(compare(means).profiles, compare(runs).profiles)
 
 
 def test_sizes_and_steps_can_be_varied():

@@ -77,7 +77,7 @@ def stack(runs: Sequence[Run | None], axes: dict[str, Any]) -> Run:
         arrays = [run[name][1] if name in run else blank for run in filled]
         if any(array.shape != like.shape for array in arrays):
             raise ValueError(f"the shape of {name!r} differs between runs")
-        stacked[name] = (*axes, *dims), np.stack(arrays).reshape(*shape, *like.shape)
+        stacked[name] = (*axes, *dims), np.stack(arrays).reshape((*shape, *like.shape))
     for name, labels in axes.items():
         stacked[name] = (name,), as_labels(labels)
     return stacked

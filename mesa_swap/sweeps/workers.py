@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -11,7 +12,7 @@ import time
 import traceback
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -76,6 +77,8 @@ class Workers:
     def __init__(self, executor: Any, count: int, capacity: int, job: tuple[str, bytes]) -> None:
         self._executor, self._count, self.capacity, self._job = executor, count, capacity, job
         self._own = executor is None
+        if self._own:
+            self._executor = _pool(count, may_fork=True)
 
     def submit(self, point: int, seed: int) -> Future[Run | str]:
         if self._executor is None:
@@ -114,7 +117,23 @@ class Workers:
             self._executor = None
 
 
-def _pool(count: int) -> Any:
+class _ForkedPool(ProcessPoolExecutor):
+    def __init__(self, count: int) -> None:
+        before = set(multiprocessing.active_children())
+        super().__init__(count, multiprocessing.get_context("fork"), _serve, (os.getpid(),))
+        self.submit(int).result()  # Fork now, before there is a lock or a thread to inherit.
+        self._children = set(multiprocessing.active_children()) - before
+
+    def shutdown(self, wait: bool = True, *, kill_workers: bool = False, **options: Any) -> None:
+        for child in self._children if kill_workers else ():
+            child.kill()
+        super().shutdown(wait, **options)
+
+
+def _pool(count: int, may_fork: bool = False) -> Any:
+    """Forking spares each worker two seconds of imports, but is safe only without threads."""
+    if may_fork and sys.platform == "linux" and threading.active_count() == 1:
+        return _ForkedPool(count)
     import loky
 
     return loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
