@@ -1,7 +1,8 @@
 """The paper's four experiments, with flat arguments for `batch_run`, sliders and the command line.
 
 Defaults are the paper's values. Each passes further keywords, such as `record` or `stop_time`, on
-to `SwapModel`, and takes the class of its cells as `cell`.
+to `SwapModel`, and takes the class of its cells as `cell`. Mesa 3.3's page accepts those keywords
+only under the name `kwargs`.
 """
 
 from dataclasses import replace
@@ -81,7 +82,7 @@ class MixingModel(_Scenario):
         engine: str = "auto",
         rng: Any = None,
         seed: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
         defaults = {"block": (1.0, 0.5), "halves": (0.9, 0.9), "full": (1.0, 1.0)}
         a, b = defaults[checks.known("start", start, defaults)]
@@ -92,7 +93,7 @@ class MixingModel(_Scenario):
             middle = checks.whole("width", width, 2) // 2
             layout = Layout(width, height).fill("A", a, x=(0, middle)).fill_rest("B", b)
         species = [Species("A", rate_a, cell=cell), Species("B", rate_b, cell=cell)]
-        super().__init__(layout, species, rho, torus, dt, engine, rng, seed=seed, **options)
+        super().__init__(layout, species, rho, torus, dt, engine, rng, seed=seed, **kwargs)
 
 
 class TracerModel(_Scenario):
@@ -120,14 +121,14 @@ class TracerModel(_Scenario):
         engine: str = "auto",
         rng: Any = None,
         seed: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
         layout = _mixture(width, height, density, share_a, least=1)
         cells = round(density * layout.width * layout.height)
         species = [Species("A", rate_a, cell=cell), Species("B", rate_b, cell=cell)]
-        options.setdefault("record", "tracks,ssd")
-        options.setdefault("track", cells // 9 if cells >= 100 else "all")
-        super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **options)
+        kwargs.setdefault("record", "tracks,ssd")
+        kwargs.setdefault("track", cells // 9 if cells >= 100 else "all")
+        super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **kwargs)
 
 
 class ColonisationModel(_Scenario):
@@ -156,15 +157,15 @@ class ColonisationModel(_Scenario):
         engine: str = "auto",
         rng: Any = None,
         seed: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
         layout = _block(width, height, density_a, density_b)
         species = [
             Species("A", rate_a, division_a, death_a, cell=cell),
             Species("B", rate_b, division_b, death_b, cell=cell),
         ]
-        options.setdefault("stop_when_full", True)
-        super().__init__(layout, species, rho, torus, dt, engine, rng, seed=seed, **options)
+        kwargs.setdefault("stop_when_full", True)
+        super().__init__(layout, species, rho, torus, dt, engine, rng, seed=seed, **kwargs)
 
 
 class SortingModel(_Scenario):
@@ -192,16 +193,16 @@ class SortingModel(_Scenario):
         engine: str = "auto",
         rng: Any = None,
         seed: Any = None,
-        **options: Any,
+        **kwargs: Any,
     ) -> None:
         layout = _mixture(width, height, density, share_a)
         species = [
             Species("A", rate_a, adhesion=checks.probability("p", p), cell=cell),
             Species("B", rate_b, adhesion=checks.probability("q", q), cell=cell),
         ]
-        options.setdefault("record", "occupancy")
-        options["reporters"] = {**REPORTERS, **(options.get("reporters") or {})}
-        super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **options)
+        kwargs.setdefault("record", "occupancy")
+        kwargs["reporters"] = {**REPORTERS, **(kwargs.get("reporters") or {})}
+        super().__init__(layout, species, rho, True, dt, engine, rng, seed=seed, **kwargs)
 
 
 SCENARIOS: dict[str, type[SwapModel]] = {

@@ -154,8 +154,8 @@ from mesa_swap import Layout, SwapModel
 from mesa_swap.viz.panels import ClockPanel, GrowthPanel
 
 class Small(SwapModel):
-    def __init__(self, **options):
-        super().__init__(Layout(8, 8).fill("A", 0.5), **options)
+    def __init__(self, **kwargs):
+        super().__init__(Layout(8, 8).fill("A", 0.5), **kwargs)
 
 model = Small(rng=1)
 renderer = SpaceRenderer(model)

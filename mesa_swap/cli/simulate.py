@@ -30,7 +30,7 @@ def parameter_help() -> str:
         options = [
             f"--{p.name.replace('_', '-')}" + f" {p.default}" * (p.default is not None)
             for p in parameters
-            if p.name not in ("cell", "rng", "seed", "options")
+            if p.name not in ("cell", "rng", "seed", "kwargs")
         ]
         lines.append(f"{name}: {', '.join(options)}")
     return "\n\n".join(lines)

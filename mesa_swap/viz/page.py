@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import threading
 import time
 from collections.abc import Sequence
@@ -46,7 +47,6 @@ def _for_page(model_class: type[SwapModel]) -> type[SwapModel]:
     """A subclass that turns errors into a message, and keeps its recording short."""
 
     class OnPage(model_class):  # type: ignore[valid-type,misc]
-        @functools.wraps(model_class.__init__)  # type: ignore[misc]
         def __init__(self, **arguments: Any) -> None:
             problem = None
             try:
@@ -72,6 +72,10 @@ def _for_page(model_class: type[SwapModel]) -> type[SwapModel]:
                     self._page_problem = f"The run stopped: {error}. Press Reset."
                 self.running &= not self._page_problem
 
+    # Mesa reads the signature, and 3.3 takes ** under any other name for a missing argument.
+    parameters = inspect.signature(model_class.__init__).parameters.values()
+    renamed = [p.replace(name="kwargs") if p.kind is p.VAR_KEYWORD else p for p in parameters]
+    OnPage.__init__.__signature__ = inspect.Signature(renamed)  # type: ignore[attr-defined]
     OnPage.__name__ = OnPage.__qualname__ = model_class.__name__
     return OnPage
 
