@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 from mesa_swap import Cell, Layout, Species, SwapModel, local
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.once
 
 START = np.array([[1, 2], [1, 0], [2, 0]])
 FULL = np.array([[1, 1], [1, 2], [2, 2]])

@@ -39,7 +39,7 @@ def test_each_example_shows_its_effect_and_draws_it(tmp_path, monkeypatch, capsy
     assert Image.open(f"{name}.png").width > 400
 
 
-@pytest.mark.slow
+@pytest.mark.once
 def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     command = [sys.executable, "-m", "analysis", "--quick", "--out", tmp_path]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
@@ -51,7 +51,7 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     assert re.search(r"a step of 1\).*does not hold", report)
 
 
-@pytest.mark.slow
+@pytest.mark.once
 def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
     assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
     right = pde.rate_of_change

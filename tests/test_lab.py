@@ -13,6 +13,7 @@ from scipy import stats
 from mesa_swap import Layout, Species, SwapModel, ensemble, io, lab, measure, theory
 from mesa_swap.scenarios import MixingModel, TracerModel
 
+pytestmark = pytest.mark.once
 public_data = pytest.mark.skipif(
     not os.environ.get("MESA_SWAP_DATA"), reason="MESA_SWAP_DATA names no folder of public data"
 )
@@ -44,7 +45,6 @@ def test_the_ssd_at_a_finite_step_follows_its_formula(rho, step):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.25, 0.75])
 def test_tracks_give_rho_with_intervals_that_cover_it(rho):
     estimates = [rho_of(tracks_at(rho, seed)) for seed in range(80)]
@@ -68,7 +68,6 @@ def two_colours(rho, seed, replicates=1):
     return ensemble(MixingModel, replicates, until=120, seed=seed, **options).profile
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.25, 0.75])
 def test_two_colours_give_rho_with_intervals_that_cover_it(rho):
     fits = [
@@ -92,7 +91,6 @@ def noisy_heat(seed, replicates):
     return xr.DataArray(exact + noise, {"replicate": range(replicates), "time": times, "x": x})
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("replicates", [1, 10])
 def test_intervals_count_the_noise_in_the_first_profile(replicates):
     fits = [

@@ -17,6 +17,8 @@ from mesa_swap import measure
 from mesa_swap.io import read_tracks
 from mesa_swap.io.numbers import parse_numbers
 
+pytestmark = pytest.mark.once
+
 # (track, frame, x, y); the first track has a gap.
 POINTS = [(1, 0, 1000.5, 2), (1, 1, 1003.5, 6), (1, 3, 1003.5, 8), (2, 1, 7.25, 1), (2, 2, 8.25, 1)]
 D_STAR = (25 + 4 + 1) / (4 * 4)  # for each frame

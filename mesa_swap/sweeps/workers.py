@@ -132,7 +132,7 @@ class _ForkedPool(ProcessPoolExecutor):
 
 def _pool(count: int, may_fork: bool = False) -> Any:
     """Forking spares each worker two seconds of imports, but is safe only without threads."""
-    if may_fork and sys.platform == "linux" and threading.active_count() == 1:
+    if may_fork and sys.platform == "linux" and len(sys._current_frames()) == 1:
         return _ForkedPool(count)
     import loky
 
