@@ -17,7 +17,7 @@ class Chemotactic(Cell):
 if __name__ == "__main__":
     model = SwapModel(Layout(40, 40).fill("A", 0.15), [Species("A", cell=Chemotactic)], rng=1)
     x, y = np.indices((40, 40))
-    signal = PropertyLayer("signal", 40, 40, 0.0)
+    signal = PropertyLayer("signal", 40, 40, 0.0, float)
     signal.data = -0.6 * np.hypot(x - 26, y - 22)
     model.grid.add_property_layer(signal)
 

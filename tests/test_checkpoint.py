@@ -82,7 +82,7 @@ def social(seed):
         reporters={"swaps": lambda model: len(getattr(model, "log", ()))},
         agent_reporters={"luck": "luck"},
     )
-    model.grid.add_property_layer(PropertyLayer("food", 6, 6, 1.0))
+    model.grid.add_property_layer(PropertyLayer("food", 6, 6, 1.0, float))
     model.log = model.also_log = []
     return model
 

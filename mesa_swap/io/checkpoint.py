@@ -187,7 +187,7 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
         model._tracker.restore(run["tracker"])
     for name, data in run["layers"].items():
         if name not in model.grid.properties:
-            model.grid.add_property_layer(PropertyLayer(name, *data.shape, 0.0))
+            model.grid.add_property_layer(PropertyLayer(name, *data.shape, 0.0, float))
         model.grid.properties[name].data = data
     records, other, attributes, *by_cell = (
         {name: decode(value) for name, value in stored.items()}
