@@ -196,7 +196,7 @@ def _set_times(
     elif unit not in ("", "frame"):
         notes.append(f"The file's own times, in {unit}, were replaced by the frame interval.")
     points["time"] = points.frame * checks.positive("frame_interval", interval)
-    return named or "time unit"
+    return named or "unstated"
 
 
 def _set_lengths(
@@ -207,7 +207,7 @@ def _set_lengths(
     if unit.lower() in _METRIC:
         raise ValueError(f"the file is in {unit} already, so a pixel size would scale it twice")
     points[["x", "y"]] *= checks.positive("pixel_size", pixel_size)
-    return named or "length unit"
+    return named or "unstated"
 
 
 def _named_unit(own: str, named: str | None, option: str) -> str:

@@ -61,7 +61,7 @@ class ProfileFit:
             for name, value in self.values.items()
             if name not in self.parameters
         ]
-        units = f"Lengths are in {self.space_unit}, and times in {self.time_unit}."
+        units = f"Length unit: {self.space_unit}. Time unit: {self.time_unit}."
         rms = self.rms_residual
         residual = f"RMS residual: {rms:.3g}, or {rms / self.capacity:.1%} of the capacity."
         return "\n".join([*lines, units, residual, *self.notes])

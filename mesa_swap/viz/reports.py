@@ -62,7 +62,7 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
             panels.append(partial(plots.plot_threshold, *adhesions))
         rows.append((3.0, panels))
     heights = [height for height, _ in rows]
-    figure = Figure(figsize=(13, sum(heights) + 0.45), layout="constrained")
+    figure = Figure(figsize=(13, sum(heights) + 0.65), layout="constrained")
     figure.suptitle(plain(title))
     grid = figure.add_gridspec(len(rows), 6, height_ratios=[height - 0.6 for height in heights])
     for row, (_, panels) in enumerate(rows):
@@ -75,14 +75,13 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
 def _snapshot(sample: xr.Dataset, time: float, ax: Axes) -> None:
     lattice, blocked = sample.occupancy.sel(time=time), sample.get("blocked")
     plots.plot_lattice(lattice, list(sample.species.values), blocked=blocked, ax=ax)
-    ax.set_title(f"t = {time:g}", loc="left", size="medium")
+    ax.set_title(f"t = {time:g}", size="medium", pad=20)
 
 
 def _profile(data: xr.Dataset, comparison: Comparison, time: float, ax: Axes) -> None:
-    plots.plot_profiles(
-        data, comparison.predicted, [time], theory_name=comparison.theory or "", ax=ax
-    )
-    ax.set_title(f"t = {time:g}", loc="left", size="medium")
+    name = comparison.theory or ""
+    plots.plot_profiles(data, comparison.predicted, [time], theory_name=name, ax=ax)
+    ax.set_ylabel(f"Density at t = {time:g}")
 
 
 def _theory(comparison: Comparison, quantity: str, species: str) -> float:
