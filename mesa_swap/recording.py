@@ -169,6 +169,10 @@ class Recorder(mesa.DataCollector):
     def own_reporters(self) -> list[str]:
         return [name for name in self.model_reporters if name not in self._built_in]
 
+    def _validate_model_reporter(self, name: str, reporter: Any, model: SwapModel) -> None:
+        if name not in self._built_in:  # Mesa 3.4 would refuse a `partial`, though it can call one.
+            super()._validate_model_reporter(name, reporter, model)
+
     def __len__(self) -> int:
         return len(self.model_vars["clock"])
 

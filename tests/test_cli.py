@@ -20,6 +20,7 @@ QUICK = "--replicates 3 --seed 1 --width 20 --height 10"
         ("colonisation", "Time to fill the lattice"),
         ("colonisation --until 0", "Cells at the end"),
         ("sorting --p 0.2 --q=0.3 --until 1000", "Onsager"),
+        ("sorting --density 0.8", "unlike_bonds: 0."),
         ("sorting --share-a 0.2", "holds only for two species that swap, in equal numbers"),
     ],
 )

@@ -138,16 +138,15 @@ def test_500_models_do_not_grow_the_process():
             model = busy("auto", rng=seed)
             model.step()
             assert model.agents
-        reference = weakref.ref(model)
-        del model
-        gc.collect()
-        assert reference() is None
-        return tracemalloc.get_traced_memory()[0]
+        return weakref.ref(model)
 
-    run(20)
+    run(20)  # Kernels and tables are made once, and stay.
     tracemalloc.start()
     try:
-        assert run(500) < 200_000  # One model takes about 100,000 bytes.
+        last = run(500)
+        gc.collect()
+        assert last() is None
+        assert tracemalloc.get_traced_memory()[0] < 200_000  # under 400 bytes for each model
     finally:
         tracemalloc.stop()
 

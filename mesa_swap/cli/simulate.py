@@ -94,11 +94,11 @@ def run(
     print(title)
     if getattr(model, "vary", None):
         print("The file's [vary] is for `mesa-swap sweep`. This ran its other values.")
-    _print_outcomes(data)
     try:
         comparison = mesa_swap.compare(data, theory, model=first)
     except ValueError as reason:
         comparison = mesa_swap.Comparison(notes=[str(reason)])
+    _print_outcomes(data, measured_too=comparison.values is None)
     print(comparison)
 
     # The first replicate again, for its lattices: what is recorded does not change a run.
@@ -119,12 +119,18 @@ def run(
     print("Wrote", ", ".join(str(folder / file) for file in files))
 
 
-def _print_outcomes(data: Any) -> None:
+def _print_outcomes(data: Any, measured_too: bool) -> None:
+    """How the runs ended; and, where no theory will show them, the other measures."""
     from mesa_swap.sweeps.summary import outcomes
 
     found = outcomes(data)
     counts = [f"{name} {found[f'count_{name}']}" for name in data.species.values]
     print("Cells at the end:", ", ".join(counts))
+    for name, estimate in found.items() if measured_too else ():
+        if not name.startswith(("count_", "spread_", "fill_time")) and math.isfinite(
+            estimate.value
+        ):
+            print(f"{name}: {estimate}")
     filled = int((data.fill_time > 0).sum())
     if filled and math.isnan(found["fill_time"].value):
         print(
