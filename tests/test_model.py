@@ -1,3 +1,4 @@
+import collections
 import copy
 import gc
 import math
@@ -133,22 +134,27 @@ def test_seeds_of_every_kind_repeat():
 
 
 def test_500_models_do_not_grow_the_process():
-    def run(count):
-        for seed in range(count):
+    """A leak shows in every batch. The interpreter's own caches fill once, and then stay."""
+
+    def growth(kept):
+        before = tracemalloc.get_traced_memory()[0]
+        for seed in range(500):
             model = busy("auto", rng=seed)
             model.step()
-            assert model.agents
-        return weakref.ref(model)
+            kept.append(model.agents)
+        last = weakref.ref(model)
+        del model
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0] - before, last()
 
-    run(20)  # Kernels and tables are made once, and stay.
     tracemalloc.start()
     try:
-        last = run(500)
-        gc.collect()
-        assert last() is None
-        assert tracemalloc.get_traced_memory()[0] < 200_000  # under 400 bytes for each model
+        batches = [growth(collections.deque(maxlen=0)) for _ in range(3)]
+        control, _ = growth(collections.deque(maxlen=20))  # Twenty models are still held.
     finally:
         tracemalloc.stop()
+    assert batches[-1][1] is None
+    assert min(grown for grown, _ in batches) < 50_000 < control
 
 
 @pytest.mark.parametrize(
