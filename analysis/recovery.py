@@ -3,7 +3,7 @@
 It makes hundreds of fits, so `python -m analysis` leaves it out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -38,7 +38,9 @@ def from_profiles(replicates: int, rho: float, seed: int) -> lab.Parameter:
 
 
 def run(study: Study) -> Iterator[Claim]:
-    cases = [("Tracks", partial(from_tracks), rho, 300) for rho in (0, 0.25, 0.75)]
+    cases: list[tuple[str, Callable[..., lab.Parameter], float, int]] = [
+        ("Tracks", from_tracks, rho, 300) for rho in (0, 0.25, 0.75)
+    ]
     cases += [
         ("Profiles of one run", partial(from_profiles, 1), rho, 100) for rho in (0, 0.25, 0.75)
     ]

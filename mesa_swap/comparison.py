@@ -73,13 +73,13 @@ def compare(source: Any, theory: str = "auto", *, model: SwapModel | None = None
     system = System.of(source)
     data = one_setting(source).isel(x=slice(system.width))
     comparison, rows = Comparison(), []
-    if theory != "auto":
+    if theory != "auto":  # A theory that was asked for by name refuses aloud.
         _compare_profiles(comparison, data, system, theory, model)
-    try:
-        if theory == "auto" and "profile" in data:
+    elif "profile" in data:
+        try:
             _compare_profiles(comparison, data, system, theory, model)
-    except NoTheoryError as reason:
-        comparison.notes.append(f"No theory for the profiles: {reason}.")
+        except NoTheoryError as reason:
+            comparison.notes.append(f"No theory for the profiles: {reason}.")
     for wanted, part in (
         ({"ssd", "position"}, _diffusion),
         ({"unlike_bonds", "occupancy"}, _sorting),
@@ -138,7 +138,7 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
             found.append(("Long-time D", measure.long_time_diffusion(tracks, species=name), long))
         rows += [(what, name, e.value, e.error, theory) for what, e, theory in found]
     step = setup_of(data)[0]["ssd_step" if "ssd" in data else "dt"]
-    bias = system.move[system.present].max(initial=0) * step / 4
+    bias = system.fastest_move * step / 4
     notes.append(f"D* is measured at a step of {step:g}.")
     if bias > 0.02:
         notes[-1] += " That is coarse, and pulls it towards the long-time D: try a finer ssd_step."

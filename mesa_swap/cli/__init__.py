@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mesa_swap.cli import lab, serve, simulate
+from mesa_swap.cli import arguments, lab, serve, simulate
 from mesa_swap.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -50,6 +50,6 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         lines = [f"{error.strerror}: {error.filename}" if error.filename else error.strerror]
     for frame, line in traceback.walk_tb(error.__traceback__):
-        if frame.f_globals.get("__name__") == simulate.RULES_MODULE:
+        if frame.f_globals.get("__name__") == arguments.RULES_MODULE:
             lines[1:] = [f"in {Path(frame.f_code.co_filename).name}, line {line}"]
     return "\n".join(lines + getattr(error, "__notes__", []))

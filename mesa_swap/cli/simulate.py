@@ -10,7 +10,6 @@ import typer
 from mesa_swap.cli import arguments
 from mesa_swap.scenarios import SCENARIOS
 
-RULES_MODULE = arguments.RULES_MODULE
 _REPLICATES = {"mixing": 100, "tracer": 8, "colonisation": 100}
 _FINE_STEP = 0.02  # It biases D* by under 1 % at the paper's rates.
 
@@ -68,7 +67,7 @@ def run(
     """Average runs of a scenario, compare them with theory, and save a figure and the data."""
     import mesa_swap
     from mesa_swap import checks, io, viz
-    from mesa_swap.sweeps.plan import build, canonical, end_of
+    from mesa_swap.sweeps.plan import build, canonical, run_to_end
     from mesa_swap.theory.choice import THEORIES, Equations
     from mesa_swap.viz.reports import run_figure
 
@@ -104,8 +103,7 @@ def run(
     # The first replicate again, for its lattices: what is recorded does not change a run.
     sample = build(model, fixed, int(data.seed[0]))
     sample._recorder.also_record("occupancy", sample)
-    end = end_of(sample, until)
-    sample.run_model() if end is None else sample.advance_to(end)
+    run_to_end(sample, until)
     print(f"Engine: {sample.engine}, as {sample.engine_reason}.")
     arguments.save_figure(
         run_figure(data, comparison, sample.to_dataset(), title), folder / files[1]
@@ -161,8 +159,8 @@ def sweep(
     import mesa_swap
     from mesa_swap import io
     from mesa_swap.io.files import write_csv
+    from mesa_swap.measure.replicates import swept
     from mesa_swap.sweeps.plan import build, listed
-    from mesa_swap.sweeps.summary import swept
     from mesa_swap.viz.reports import sweep_figure
 
     values = arguments.parse_vary(vary or [])

@@ -12,15 +12,20 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def swept(data: xr.Dataset) -> list[str]:
+    """The dimensions of the parameters that a recording varies."""
+    return [str(name) for name in data.description.dims if name != "replicate"]
+
+
 def one_setting(data: xr.Dataset) -> xr.Dataset:
     """Refuse a recording that mixes settings, and leave out the runs that failed."""
-    swept = [name for name in data.description.dims if name != "replicate"]
-    if several := [name for name in swept if data.sizes[name] > 1]:
+    names = swept(data)
+    if several := [name for name in names if data.sizes[name] > 1]:
         example = ", ".join(f"{name!r}: {data[name].values[0].item()!r}" for name in several)
         raise ValueError(
             f"this is a sweep: choose one setting first, as in data.sel({{{example}}})"
         )
-    data = data.squeeze(swept)
+    data = data.squeeze(names)
     if "completed" in data and not data.completed.all():
         data = data.isel(replicate=data.completed.values.astype(bool))
     if not data.sizes.get("replicate", data.get("runs", 1)):

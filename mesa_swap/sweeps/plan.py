@@ -112,10 +112,16 @@ def end_of(model: SwapModel, until: float | None) -> float | None:
     return None
 
 
+def run_to_end(model: SwapModel, until: float | None) -> None:
+    if (end := end_of(model, until)) is None:
+        model.run_model()
+    else:
+        model.advance_to(end)
+
+
 def simulate(factory: Factory, arguments: Mapping[str, Any], until: float | None, seed: int) -> Run:
     model = build(factory, arguments, seed)
-    end = end_of(model, until)
-    model.run_model() if end is None else model.advance_to(end)
+    run_to_end(model, until)
     return model._run()
 
 

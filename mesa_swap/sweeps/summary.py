@@ -10,14 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import measure
-from mesa_swap.measure.replicates import one_setting, run_count
+from mesa_swap.measure.replicates import one_setting, run_count, swept
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def swept(data: xr.Dataset) -> list[str]:
-    return [str(name) for name in data.description.dims if name != "replicate"]
 
 
 def settings(data: xr.Dataset) -> list[dict[str, Any]]:
