@@ -43,10 +43,10 @@ def run(study: Study) -> Iterator[Claim]:
     coarse = study.sweep(TracerModel, {}, 1, density=0.75, rho=0, record="ssd", ssd_step=1)
     bias = measure.d_star(coarse).value / theory.d_star(0.75, 0) - 1
     yield Claim(
-        "Paper",
-        "The SSD gives D\\* (no step is named; here, a step of 1)",
+        "Caveat",
+        "The paper names no recording step. In a crowd, the SSD falls short of D\\* at a step of 1",
         f"{bias:+.1%} at c = 0.75, ρ = 0",
-        abs(bias) < 0.02,
+        bias < -0.02,
     )
 
 

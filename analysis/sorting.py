@@ -35,10 +35,10 @@ def run(study: Study) -> Iterator[Claim]:
         unequal.interval(0.999)[1] < strong.interval(0.999)[0] < strong.interval(0.999)[1] < 0.5,
     )
     yield Claim(
-        "Paper",
-        "Patterns are coarser where the two adhesions differ (read as a general rule)",
+        "Caveat",
+        "That compares two pairs, and is no general rule: equal adhesions can sort more coarsely",
         f"equal adhesions of 0.7 give {equal}; at 0.98 the lattice is merely frozen",
-        unequal.value < equal.value,
+        equal.interval(0.999)[1] < unequal.interval(0.999)[0],
     )
     score = max(
         abs(shares[key].value - value) / hypot(shares[key].error, error)

@@ -24,7 +24,7 @@ GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 class Claim:
     """A statement, what was measured for it, and whether that bears it out."""
 
-    source: str  # "Paper" for the paper's own, "Check" for what this package must get right
+    source: str  # "Paper", "Check" or "Caveat", as the report explains
     statement: str
     measured: str
     holds: bool
@@ -62,11 +62,10 @@ def report(study: Study, claims: Iterable[Claim]) -> str:
     lines = [
         "# Results",
         "",
-        f"`{command}` writes this page and its figures, and computes each verdict. *Paper* marks a",
-        "claim of the paper, and *Check* something that this package must get right. ± is one "
-        "standard",
-        "error. *Noise* is the RMS error that sampling alone would give. Figures have the "
-        "paper's numbers.",
+        f"`{command}` writes this page and its figures, and computes each verdict. *Paper* marks",
+        "what the paper says, *Check* something that this package must get right, and *Caveat* a",
+        "finding of ours on a point that the paper leaves open. ± is one standard error. *Noise*",
+        "is the RMS error that sampling alone would give. Figures have the paper's numbers.",
     ]
     if study.quick:
         lines += ["", "**Quick mode uses too few runs for the verdicts to be trusted.**"]

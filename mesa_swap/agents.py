@@ -36,7 +36,8 @@ def local(rule: Method) -> Method:
 def event(rate: float) -> Callable[[Method], Method]:
     """Make a method a new kind of event, which each cell carries out at random times at `rate`.
 
-    An event `push` has the attribute `push_rate`, which a cell can set for itself.
+    An event `push` has the attribute `push_rate`, which a cell can set for itself. Name it in the
+    class's `parameters` to set it for all cells, or to sweep it.
     """
     rate = checks.rate("the rate in @event(rate=...)", rate)
 
@@ -82,6 +83,18 @@ class FromSpecies:
 
     def __get__(self, cell: Cell | None, owner: type) -> Any:
         return self if cell is None else getattr(cell.species, self.name)
+
+
+class EventRate:
+    """An event's rate: the model's parameter of that name if there is one, or else `default`."""
+
+    def __init__(self, name: str, default: float) -> None:
+        self.name, self.default = name, default
+
+    def __get__(self, cell: Cell | None, owner: type) -> float:
+        if cell is None or self.name not in cell.model._event_parameters:
+            return self.default
+        return checks.rate(self.name, getattr(cell.model, self.name))
 
 
 class Parameters(dict[str, Any]):
@@ -224,7 +237,7 @@ class Cell(mesa.Agent):
             if not hasattr(cls, f"{name}_rate") or (
                 marked_here and f"{name}_rate" not in vars(cls)
             ):
-                setattr(cls, f"{name}_rate", rate)
+                setattr(cls, f"{name}_rate", EventRate(f"{name}_rate", rate))
 
     def _attempts(self) -> Iterator[tuple[float, str, str]]:
         """The rate, kind and name of all that this cell attempts."""

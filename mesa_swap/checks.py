@@ -1,12 +1,9 @@
 """Checks of user input. Each names the argument that it refuses."""
 
 import difflib
-import functools
 import math
 import numbers
-import os
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
@@ -69,24 +66,3 @@ def known(kind: str, name: object, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name).lower(), folded, n=1)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     raise ValueError(f"unknown {kind} {name!r}.{hint} Known: {', '.join(choices) or 'none'}")
-
-
-@functools.cache
-def memory_limit() -> int:
-    """The bytes that one result may take: a quarter of the memory, as results get copied."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows
-        memory = 16 * 2**30
-    container = Path("/sys/fs/cgroup/memory.max")
-    if os.access(container, os.R_OK) and (cap := container.read_text().strip()).isdigit():
-        memory = min(memory, int(cap))
-    return memory // 4
-
-
-def fits_in_memory(what: str, size: float, mend: str) -> None:
-    if size > memory_limit():
-        raise ValueError(
-            f"{what} would take {size / 1e9:,.1f} GB of memory, and the limit on this machine "
-            f"is {memory_limit() / 1e9:.1f} GB. {mend}"
-        )

@@ -55,7 +55,13 @@ class Comparison:
     __repr__ = __str__
 
 
-def compare(source: Any, theory: str = "auto", *, model: SwapModel | None = None) -> Comparison:
+def compare(
+    source: Any,
+    theory: str = "auto",
+    *,
+    model: SwapModel | None = None,
+    dimensions: int | None = None,
+) -> Comparison:
     """Hold all that was recorded against the theory that applies to it.
 
     Args:
@@ -63,6 +69,7 @@ def compare(source: Any, theory: str = "auto", *, model: SwapModel | None = None
         theory: For profiles: "paper", "corrected" or "mean_field". "auto" takes the paper's PDE
             where it holds, and otherwise the mean field of the model's own rules.
         model: For a recording made with rules of your own, a model that has those rules.
+        dimensions: 1 to take rows as alike, or 2 to solve for each site. By default, as they are.
 
     Raises:
         NoTheoryError: if no theory applies to anything that was recorded.
@@ -74,10 +81,10 @@ def compare(source: Any, theory: str = "auto", *, model: SwapModel | None = None
     data = one_setting(source).isel(x=slice(system.width))
     comparison, rows = Comparison(), []
     if theory != "auto":  # A theory that was asked for by name refuses aloud.
-        _compare_profiles(comparison, data, system, theory, model)
+        _compare_profiles(comparison, data, system, Equations(data, theory, model, dimensions))
     elif "profile" in data:
         try:
-            _compare_profiles(comparison, data, system, theory, model)
+            _compare_profiles(comparison, data, system, Equations(data, theory, model, dimensions))
         except NoTheoryError as reason:
             comparison.notes.append(f"No theory for the profiles: {reason}.")
     for wanted, part in (
@@ -98,12 +105,11 @@ def compare(source: Any, theory: str = "auto", *, model: SwapModel | None = None
 
 
 def _compare_profiles(
-    comparison: Comparison, data: xr.Dataset, system: System, theory: str, model: SwapModel | None
+    comparison: Comparison, data: xr.Dataset, system: System, equations: Equations
 ) -> None:
     measured = measure.profiles(data).dropna("time", subset=["value"])
     if not measured.sizes["time"]:
         raise NoTheoryError("there is no time at which every run has a record")
-    equations = Equations(data, theory, model)
     predicted, notes = equations.profiles(measured.time.values), equations.notes
     variance = measured.error**2
     if run_count(data) == 1:

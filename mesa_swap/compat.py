@@ -3,6 +3,7 @@
 import inspect
 import numbers
 import secrets
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,8 @@ import mesa
 import numpy as np
 
 from mesa_swap import checks
+
+_AT_A_TIME = "For a simulated time, divide it by dt; or call advance_to(time), and then act"
 
 
 def choose_seed(rng: Any, seed: Any) -> int:
@@ -31,6 +34,8 @@ def choose_seed(rng: Any, seed: Any) -> int:
 class MesaModel(mesa.Model):
     time: float  # Mesa's count of steps, from 3.4
 
+    dt: float
+
     def __init__(self, seed: int, scenario: Any) -> None:
         super().__init__(rng=seed)
         if scenario is not None:
@@ -51,30 +56,71 @@ class MesaModel(mesa.Model):
                 groups[type(agent)] = type(groups[old])([], random=self.random)
             groups[type(agent)].add(agent)
 
+    def _groups(self) -> list[tuple[str, list[int]]]:
+        """The order of `agents_by_type` and within it, on which a shuffle depends."""
+        groups = self._agents_by_type.items()
+        return [(kind.__name__, [agent.unique_id for agent in group]) for kind, group in groups]
+
+    def _regroup(self, stored: list[tuple[str, list[int]]], kinds: list[type]) -> None:
+        by_id = {agent.unique_id: agent for agent in self._all_agents}
+        by_name, groups = {kind.__name__: kind for kind in kinds}, self._agents_by_type
+        groups.clear()
+        for name, ids in stored:
+            if kind := type(by_id[ids[0]]) if ids else by_name.get(name):
+                groups[kind] = type(self._all_agents)([by_id[i] for i in ids], random=self.random)
+
+    def _reseed_mesa(self, seed: int) -> None:
+        super().reset_rng(seed)
+        self.random.seed(seed)
+        self._seed = seed
+
+    # Steps
+
+    def _before_step(self) -> None:
+        """Called before Mesa counts a step, and so before any of a subclass's `step`."""
+
+    def _wrapped_step(self, *arguments: Any, **options: Any) -> None:
+        self._before_step()
+        super()._wrapped_step(*arguments, **options)
+
     def _do_step(self) -> None:
         # Mesa 3.5 schedules the next step when this one ends. After an exception it would not,
         # and every later step() would silently do nothing.
+        before = self.steps
         try:
             super()._do_step()
         except BaseException:
+            self.time -= self.steps == before  # A step that is taken back brings no event nearer.
             self._default_schedule._schedule_next(self.time + 1)
             raise
 
-    def _set_steps(self, steps: int) -> None:
-        """Go on from this count of steps, as after a checkpoint."""
-        self.steps = steps
-        if hasattr(self, "_default_schedule"):
-            self._default_schedule._current_event.cancel()
-            if steps > self.time:
-                self._advance_time(float(steps))
-            self._default_schedule._schedule_next(self.time + 1)
-        elif hasattr(self, "time"):
-            self.time = float(steps)
+    def _counts_steps(self, call: str, mend: str) -> None:
+        if self.dt != 1:
+            warnings.warn(
+                f"Mesa's {call} counts steps, and each step is dt = {self.dt:g} of simulated time. "
+                f"{mend}",
+                stacklevel=3,
+            )
 
-    def _unstorable_extras(self) -> list[str]:
-        """The parts of Mesa 3.5 that are in use, and that a checkpoint does not hold."""
-        events = getattr(getattr(self, "_event_list", None), "_events", ())
-        return ["scheduled_events"] * (sum(not event.CANCELED for event in events) > 1)
+    if hasattr(mesa.Model, "schedule_event"):  # from Mesa 3.5
+
+        def run_until(self, end_time: float) -> None:
+            self._counts_steps("run_until", "To run to a simulated time, use advance_to(time)")
+            self._before_step()
+            super().run_until(end_time)
+
+        def run_for(self, duration: float) -> None:
+            self._counts_steps("run_for", "For simulated time, use advance_to(clock + duration)")
+            self._before_step()
+            super().run_for(duration)
+
+        def schedule_event(self, function: Callable[..., Any], **when: Any) -> Any:
+            self._counts_steps("schedule_event", _AT_A_TIME)
+            return super().schedule_event(function, **when)
+
+        def schedule_recurring(self, *arguments: Any, **options: Any) -> Any:
+            self._counts_steps("schedule_recurring", _AT_A_TIME)
+            return super().schedule_recurring(*arguments, **options)
 
     def _show_last_record_to_batch_run(self) -> None:
         """Before Mesa 3.5, `batch_run` reports up to `steps − 1`, so it would drop the record at
@@ -84,41 +130,3 @@ class MesaModel(mesa.Model):
             frame = frame.f_back
         if frame and "_collection_steps" not in frame.f_code.co_names:
             self.steps += self.steps <= frame.f_locals["max_steps"]
-
-
-def drop_records(collector: mesa.DataCollector, keep: list[int]) -> None:
-    """Keep only these of a collector's records, by their place in order."""
-    total = len(collector.model_vars["clock"])
-    for values in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])):
-        if len(values) >= total:
-            values[:] = [values[index] for index in keep]
-    for records in (collector._agent_records, collector._agenttype_records):
-        wanted = set(keep)
-        for index, step in enumerate(list(records)):
-            if index not in wanted:
-                del records[step]
-
-
-def truncate_records(collector: mesa.DataCollector, length: int) -> None:
-    for values in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])):
-        del values[length:]
-
-
-def file_under_step_zero(collector: mesa.DataCollector) -> None:
-    """Make the latest record the only one, and that of step 0."""
-    if hasattr(collector, "_collection_steps"):
-        collector._collection_steps[:] = [0]
-    if records := collector._agent_records:
-        collector._agent_records = {0: [(0, *row[1:]) for row in records[max(records)]]}
-
-
-def other_records(collector: mesa.DataCollector) -> dict[str, Any]:
-    return {"agent_records": collector._agent_records, "tables": collector.tables}
-
-
-def restore_records(collector: mesa.DataCollector, other: dict[str, Any], steps: int) -> None:
-    collector._agent_records = other.get("agent_records", {})
-    collector.tables = other.get("tables", {})
-    if hasattr(collector, "_collection_steps"):
-        length = len(collector.model_vars["clock"])
-        collector._collection_steps = list(range(steps + 1 - length, steps + 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -33,9 +34,14 @@ class Layout:
 
     width: int
     height: int
-    _fills: tuple[_Fill, ...] = field(default=(), repr=False)
+    _fills: tuple[_Fill, ...] = field(default=(), repr=False, kw_only=True)
 
-    def __new__(cls, *_: Any, children: Any = None, **__: Any) -> Any:
+    def __new__(cls, *sizes: Any, children: Any = None, **_: Any) -> Any:
+        if len(sizes) > 2:
+            raise TypeError(
+                f"a Layout takes a width and a height, not {sizes}: lattices have two dimensions, "
+                "and .fill() places the cells"
+            )
         # `solara run` takes whatever a script calls Layout for the frame of its page.
         if children is not None:
             import solara
@@ -79,6 +85,13 @@ class Layout:
             count, density = checks.whole(f"the count of species {species!r}", count), 0.0
         density = 1.0 if density is None else density
         density = checks.probability(f"the density of species {species!r}", density)
+        if density and not region.any():
+            warnings.warn(
+                f"the region for {species!r} has no site, so none is placed. fill_rest takes the "
+                "sites outside earlier regions, and not the gaps in them: for those, "
+                f".fill({species!r}, density=...) adds to the density that is there",
+                stacklevel=2,
+            )
         layout = replace(self, _fills=(*self._fills, _Fill(species, density, count, region)))
         layout._check_overlaps()
         return layout

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
-from mesa_swap import checks
+from mesa_swap import checks, collecting, memory
 from mesa_swap.compat import MesaModel, choose_seed
 from mesa_swap.engines.state import VACANT, State
 from mesa_swap.grid import SwapGrid
@@ -31,6 +32,26 @@ if TYPE_CHECKING:
 
 # A remainder below this share of a step is rounding, and makes no step of its own.
 _SLIVER = 1e-9
+
+
+def _given_once(name: str, kept_as: str, doc: str) -> Any:
+    """An argument that cannot change. A subclass may assign it all the same, as is Mesa's habit."""
+
+    def assign(model: SwapModel, value: Any) -> None:
+        if not hasattr(model, "_state"):
+            model.__dict__.setdefault("_assigned_early", {})[name] = value
+            return
+        alike: list[Any] = [
+            getattr(model, name),
+            *([None, model._seeded_by] if name == "seed" else []),
+        ]
+        if not any(value is each or np.array_equal(value, each) for each in alike):
+            mend = ", or call reset_rng(seed)" * (name == "seed")
+            raise AttributeError(
+                f"{name} cannot be assigned another value: pass it to SwapModel.__init__{mend}"
+            )
+
+    return property(lambda model: attrgetter(kept_as)(model), assign, doc=doc)
 
 
 class SwapModel(MesaModel):
@@ -87,7 +108,7 @@ class SwapModel(MesaModel):
     ) -> None:
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
-        self._run_seed = choose_seed(rng, seed)
+        self._run_seed, self._seeded_by = choose_seed(rng, seed), seed if rng is None else rng
         super().__init__(self.seed, scenario)
         # Each use of chance has its own stream, so that none can disturb another.
         for_start, for_kernels, for_engines, for_tracks = np.random.SeedSequence(self.seed).spawn(4)
@@ -97,6 +118,9 @@ class SwapModel(MesaModel):
         occupancy, start, self._blocked = self._lay_out(initial, names, blocked, for_start)
         lattice = Lattice(*occupancy.shape, torus=torus)  # type: ignore[misc]
         self._state = State(lattice, occupancy, self._blocked, for_kernels)
+        for name, value in self.__dict__.pop("_assigned_early", {}).items():
+            setattr(self, name, value)
+        self._event_parameters: tuple[str, ...] = ()
         self._population = Population(self, self._state, kinds)
         self._grid = SwapGrid(self._population)
         self.scheduler = GillespieScheduler(self, engine, for_engines)
@@ -116,7 +140,7 @@ class SwapModel(MesaModel):
         if {"tracks", "ssd"} & set(record):
             self._tracker = Tracker(self._population, track if tracking else True, for_tracks)
         self._recorder = Recorder(names, record, reporters or {}, agent_reporters or {})
-        self.datacollector = self._recorder
+        self._collector = getattr(self, "_collector", self._recorder)
         self._record_start(None if self._state.edits else start)
         self.running = not self._finished
 
@@ -133,7 +157,7 @@ class SwapModel(MesaModel):
             occupancy = check_occupancy(initial, len(names))
         shape = (layout.width, layout.height) if layout else occupancy.shape
         size = 8.0 * len(names) * shape[0] * shape[1]
-        checks.fits_in_memory("the densities of the start", size, "Use fewer sites or species.")
+        memory.check_fits("the densities of the start", size, "Use fewer sites or species.")
         if blocked is not None:
             blocked = check_mask("blocked", blocked, shape)
             blocked.flags.writeable = False
@@ -161,6 +185,7 @@ class SwapModel(MesaModel):
             if name in given or not hasattr(self, name):
                 setattr(self, name, given[name] if name in given else copy.deepcopy(default))
         self._parameters = tuple(declared)
+        self._event_parameters = classes.event_parameters({k.cell for k in self.species}, declared)
 
     # Running
 
@@ -203,8 +228,15 @@ class SwapModel(MesaModel):
         finally:
             self._until = math.inf
 
+    def _before_step(self) -> None:
+        if not self.steps and (once := collecting.once_of(self.datacollector)) and once.step < 0:
+            once.start(self)
+
     def _prepare_step(self) -> None:
+        table = getattr(self.scheduler.rules, "table", None)
         edited = self.scheduler.begin()
+        if self.clock > 0 and table is not getattr(self.scheduler.rules, "table", None):
+            self.scheduler.disturbed |= self._rules_have_changed()
         if self.clock == 0:
             self._refresh_start()
         elif self.scheduler.disturbed or self._settings != self._current_settings():
@@ -239,13 +271,23 @@ class SwapModel(MesaModel):
                 self._tracker.look(self.clock - before)
 
     def reset_rng(self, rng: Any = None) -> None:
-        """Reseed the simulation too, so that copies of one model can go their own ways."""
-        super().reset_rng(rng)
-        self.scheduler.reseed(int(self.rng.integers(2**63)))
+        """Reseed all use of chance, so that copies of one model can go their own ways."""
+        if rng is None:
+            super().reset_rng()
+        self._reseed(choose_seed(self.rng if rng is None else rng, None))
 
     def reset_randomizer(self, seed: int | None = None) -> None:
+        """The same as `reset_rng`. Without a seed it takes the model's own again."""
         super().reset_randomizer(seed)
-        self.scheduler.reseed(self.random.getrandbits(63))
+        if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
+            seed = self.random.getrandbits(53)  # Mesa takes text and fractions too.
+        self._reseed(self.seed if seed is None else choose_seed(seed, None))
+
+    def _reseed(self, seed: int) -> None:
+        self._run_seed = self._seeded_by = seed
+        self._reseed_mesa(seed)
+        self.scheduler.reseed(int(self.rng.integers(2**63)))
+        self._recorder.model_vars["seed"][-1] = seed
 
     @property
     def _finished(self) -> bool:
@@ -257,7 +299,8 @@ class SwapModel(MesaModel):
 
     def _current_settings(self) -> tuple[Any, ...]:
         parameters = [repr(getattr(self, name)) for name in self._parameters]
-        return self.rho, self.species, parameters, self.scheduler.need_for_python()
+        need = self.scheduler.need_for_python()
+        return self.rho, self.species, parameters, need, self.scheduler.custom
 
     def _record_start(self, start: np.ndarray | None) -> None:
         if start is None:
@@ -275,17 +318,24 @@ class SwapModel(MesaModel):
             self._tracker.choose()
         if edited or self._recorder.outdated(self):
             self._record_start(None if edited else self._recorder.setup.start)
+        if self.scheduler.custom and self.scheduler.all_local:
+            self._recorder.note_rules(self.scheduler.rules.identity())
+
+    def _rules_have_changed(self) -> bool:
+        identity = self._recorder.setup.rules
+        return identity is not None and self.scheduler.rules.differ_from(identity)
 
     def _setup(self) -> Setup:
         """The start and the settings, marked as disturbed if the settings have changed since."""
         if self.clock == 0:
             self._refresh_start()
-        elif self._settings != self._current_settings():
+        elif self._settings != self._current_settings() or self._rules_have_changed():
             return self._recorder.setup.disturbed()
         return self._recorder.setup
 
     def _run(self) -> Run:
-        self._setup()
+        if self.clock == 0:
+            self._refresh_start()
         return Run.from_records(self._recorder.model_vars)
 
     def to_dataset(self) -> xr.Dataset:
@@ -330,17 +380,28 @@ class SwapModel(MesaModel):
         """Why `engine` is the one in use."""
         return self.scheduler.reason()
 
-    seed = property(lambda self: self._run_seed, doc="The integer that repeats this run.")
+    seed = _given_once("seed", "_run_seed", "The integer that repeats this run.")
     grid = property(lambda self: self._grid, doc="The lattice as a Mesa SingleGrid.")
-    torus = property(lambda self: self._state.lattice.torus)
-    blocked = property(lambda self: self._blocked)
+    torus = _given_once("torus", "_state.lattice.torus", "Whether opposite edges are joined.")
+    blocked = _given_once("blocked", "_blocked", "The sites that no cell can enter, or None.")
+
+    @property
+    def datacollector(self) -> Any:
+        """The model's own recording, or a DataCollector that you assign: one record each step."""
+        return self._collector
+
+    @datacollector.setter
+    def datacollector(self, collector: Any) -> None:
+        if collector is not getattr(self, "_recorder", None):
+            collecting.once_a_step(collector)
+        self._collector = collector
 
     # Settings, which may be changed between steps
 
     def _set_rho(self, rho: float) -> None:
         self._rho = checks.probability("rho", rho)
 
-    rho = property(attrgetter("_rho"), _set_rho, doc="The swapping probability.")
+    rho = property(lambda self: self._rho, _set_rho, doc="The swapping probability.")
 
     @property
     def species(self) -> tuple[Species, ...]:
@@ -368,7 +429,7 @@ class SwapModel(MesaModel):
 
     @dt.setter
     def dt(self, dt: float) -> None:
-        self._dt, self._origin = checks.positive("dt", dt), self.clock
+        self._dt, self._origin = checks.positive("dt", dt), getattr(self, "clock", 0.0)
 
     @property
     def ssd_step(self) -> float | None:

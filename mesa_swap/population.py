@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesa_swap import checks
+from mesa_swap import checks, memory
 from mesa_swap.agents import TRAITS, Cell, SwitchRates
 from mesa_swap.engines import state as kernels
 from mesa_swap.engines.state import NEXT_ID, SLOTS, TURNOVER, State
@@ -46,7 +46,7 @@ class Population:
         if not self.awake:
             cells = int(self.state.arrays.counts.sum())
             mend = "Read model.occupancy in place of the agents, and use @local rules."
-            checks.fits_in_memory(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
+            memory.check_fits(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
             self._mirrored = np.zeros(len(self.state.site_of), np.int64)
             self.awake = True
         self.sync()

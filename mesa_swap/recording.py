@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import numbers
 import operator
@@ -14,10 +13,9 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
-from mesa_swap import checks, compat
+from mesa_swap import checks, collecting, memory
 from mesa_swap.engines.tracing import count_columns
-from mesa_swap.rules.dependencies import Snapshot
-from mesa_swap.rules.standins import BrokenPromiseError
+from mesa_swap.rules.local import Reach
 from mesa_swap.tracking import Frame
 
 if TYPE_CHECKING:
@@ -39,6 +37,7 @@ class Setup:
     description: str  # JSON
     start: np.ndarray  # mean occupancy: [species, x, y], or [species, x] if no row differs
     blocked: np.ndarray | None
+    rules: dict[str, Any] | None = None  # what `LocalRules.identity` gave, for the user's own
 
     def disturbed(self) -> Setup:
         """The same, marked as a run that no theory of its start describes."""
@@ -65,8 +64,7 @@ def _parameter_names(model: SwapModel) -> list[str]:
     """Those that the cells declare, and the plain attributes that a local rule names."""
     named: Iterable[str] = ()
     if model.scheduler.custom and model.scheduler.all_local:
-        with contextlib.suppress(BrokenPromiseError):  # The first step tells of it.
-            named = Snapshot(model, ()).names.keys() - {"steps", "time", "running"}
+        named = Reach(model).found.names.keys() - {"steps", "time", "running"}
     plain = [name for name in named if isinstance(model.__dict__.get(name), numbers.Real | str)]
     return sorted({*model._parameters, *plain})
 
@@ -163,7 +161,7 @@ class Recorder(mesa.DataCollector):
         }
         super().__init__(model_reporters=own | dict(reporters), agent_reporters=by_agent)
         self.record, self._built_in = record, set(own)
-        self._latest_step = -1
+        self._once = collecting.OncePerStep(self, self._built_in)
 
     @property
     def own_reporters(self) -> list[str]:
@@ -182,11 +180,11 @@ class Recorder(mesa.DataCollector):
             start = start[:, :, 0].astype(float)
         start.flags.writeable = False
         self.setup = Setup(describe(model), start, model.blocked)
-        compat.truncate_records(self, 0)
-        self._latest_step = -1
-        self.collect(model)
-        compat.file_under_step_zero(self)
-        self._latest_step = 0
+        self._once.restart(model)
+
+    def note_rules(self, identity: dict[str, Any] | None) -> None:
+        """Say in the record of time 0 which rules the run begins with."""
+        self.setup = self.model_vars["setup"][-1] = replace(self.setup, rules=identity)
 
     def also_record(self, name: str, model: SwapModel) -> None:
         """Add "profile" or "occupancy" to what a model records, before its first step."""
@@ -194,7 +192,8 @@ class Recorder(mesa.DataCollector):
             raise ValueError("what is recorded can only be changed before the first step")
         if checks.known("kind of record", name, RECORDS[:2]) not in self.record:
             self._new_model_reporter(name, _REPORTERS[name])
-            self.record, self._built_in = (*self.record, name), {*self._built_in, name}
+            self.record = (*self.record, name)
+            self._built_in.add(name)
             self.take_start(model, self.setup.start)
 
     def outdated(self, model: SwapModel) -> bool:
@@ -202,16 +201,7 @@ class Recorder(mesa.DataCollector):
 
     def collect(self, model: SwapModel) -> None:
         """Record the model. A second call within one step replaces the first."""
-        if model.steps == self._latest_step:
-            compat.truncate_records(self, len(self) - 1)
-        length = len(self)
-        try:
-            super().collect(model)
-        except BaseException:
-            compat.truncate_records(self, length)
-            self._latest_step = -1
-            raise
-        self._latest_step = model.steps
+        self._once(model)
 
     def array_bytes(self) -> int:
         """The size of the arrays in the latest record."""
@@ -222,7 +212,7 @@ class Recorder(mesa.DataCollector):
         """Refuse to record this many more steps if they would not fit in memory."""
         agents = len(next(reversed(self._agent_records.values()), ()))
         size = self.array_bytes() + 50 * len(self.model_vars) + 200 * agents
-        checks.fits_in_memory(
+        memory.check_fits(
             f"a recording of {len(self) + steps:,.0f} steps",
             (len(self) + steps) * size,
             "Use a larger dt, record less, or track fewer cells.",
@@ -233,4 +223,4 @@ class Recorder(mesa.DataCollector):
         if len(self) > checks.whole("most", most, 4):
             times = np.array(self.model_vars["clock"])
             keep = np.searchsorted(times, np.linspace(times[0], times[-1], most // 2))
-            compat.drop_records(self, sorted({*keep.tolist(), len(self) - 1}))
+            collecting.drop_records(self, sorted({*keep.tolist(), len(self) - 1}))

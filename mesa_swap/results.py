@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
+from mesa_swap import memory
 from mesa_swap.version import __version__
 
 if TYPE_CHECKING:
@@ -35,7 +35,9 @@ class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
         setup = records["setup"][-1]
         description = json.loads(setup.description)
         names = [species["name"] for species in description["species"]]
-        rows = _distinct_times(records)
+        rows, text = _distinct_times(records), setup.description
+        if setup.rules:
+            text = json.dumps(description | {"fingerprint": setup.rules})
 
         def series(name: str) -> np.ndarray:
             return np.array([records[name][row] for row in rows])
@@ -48,7 +50,7 @@ class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
             fill_time=((), np.array(records["fill_time"][-1], float)),
             end_time=((), np.array(records["clock"][-1], float)),
             seed=((), np.array(records["seed"][-1], np.int64)),
-            description=((), np.array(setup.description)),
+            description=((), np.array(text)),
             start=(("species", "x", "y")[: setup.start.ndim], setup.start.astype(float)),
         )
         if setup.blocked is not None:
@@ -91,7 +93,7 @@ def _reported(name: str, values: list[Any]) -> tuple[tuple[str, ...], np.ndarray
 
 def _dense_tracks(frames: list[Frame]) -> dict[str, Any]:
     ids = np.unique(np.concatenate(list({id(frame.ids): frame.ids for frame in frames}.values())))
-    checks.fits_in_memory(
+    memory.check_fits(
         f"the tracks of {len(ids):,} cells at {len(frames):,} times",
         9 * len(ids) * len(frames),
         "model.tracks() gives a table that holds each cell only while it lives.",
@@ -114,13 +116,12 @@ def tracks_table(records: Records) -> pd.DataFrame:
     rows = _distinct_times(records)
     frames = [records["tracks"][row] for row in rows]
     sizes = [len(frame.ids) for frame in frames]
-    checks.fits_in_memory(
-        f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells."
-    )
-    names = [species["name"] for species in json.loads(records["setup"][-1].description)["species"]]
+    memory.check_fits(f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells.")
+    description = json.loads(records["setup"][-1].description)
+    names = [species["name"] for species in description["species"]]
     positions = np.concatenate([frame.positions for frame in frames]).astype(float)
     codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "particle": np.concatenate([frame.ids for frame in frames]),
             "frame": np.repeat(np.arange(len(frames)), sizes),
@@ -130,6 +131,15 @@ def tracks_table(records: Records) -> pd.DataFrame:
             "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
         }
     )
+    return as_simulated(table, description)
+
+
+def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.DataFrame:
+    """Tell the measures that times are exact, and whether a gap may be time as another species."""
+    switches = any(kind["switch_rates"] or kind["divides_into"] for kind in description["species"])
+    by_hand = description["disturbed"] or description["rules"] == "python"
+    tracks.attrs.update(exact_times=True, switching=switches or by_hand)
+    return tracks
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from mesa_swap.engines.python import PythonEngine
 from mesa_swap.engines.rejection_free import RejectionFreeEngine
 from mesa_swap.engines.state import EVENTS, VACANT, WATCH_FULL
 from mesa_swap.rules import classes
-from mesa_swap.rules.table import LocalRules
+from mesa_swap.rules.local import LocalRules
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
@@ -100,6 +100,7 @@ class GillespieScheduler:
             kinds = dict.fromkeys(kind.cell for kind in species)
             for kind in kinds:
                 classes.check_class(kind)
+            classes.declared_parameters(kinds)
             self._need = classes.need_for_python(species) or self.model._need_for_python()
             self.all_local = all(classes.is_local(kind, rule) for kind in kinds for rule in RULES)
             self.custom = any(classes.overrides(kind, rule) for kind in kinds for rule in RULES)
@@ -128,9 +129,13 @@ class GillespieScheduler:
             return f"engine={self.requested!r} was asked for"
         if need := self.need_for_python():
             return need
-        if self.engine is self.direct:
-            return "all rules are local, and enough attempts succeed"
-        return "all rules are local, and nearly all attempts fail"
+        pace = (
+            "enough attempts succeed" if self.engine is self.direct else "nearly all attempts fail"
+        )
+        reason = f"all rules are local, and {pace}"
+        if doubt := self.rules.doubt:
+            reason += f"; the table is checked in full at each step, as the rules read {doubt}"
+        return reason
 
     def _use(self, engine: Any) -> None:
         if engine is not self.engine:
@@ -194,7 +199,6 @@ class GillespieScheduler:
     def end(self) -> None:
         self._edits = self.state.edits
         self.population.sync()
-        self.rules.release()
 
     def note_if_full(self) -> None:
         if self.clock == 0:

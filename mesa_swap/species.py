@@ -8,9 +8,11 @@ from mesa_swap.agents import Cell, SwitchRates
 from mesa_swap.lattice import MAX_SPECIES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Species:
     """A kind of cell: its rates, its adhesion, and the class that holds its rules.
+
+    A species equals its name, so `cell.species == "B"` and `move.neighbours.count("B")` work.
 
     Args:
         name: How layouts, results and plots refer to it.
@@ -44,6 +46,14 @@ class Species:
             raise TypeError(f"cell {of} must be Cell or a subclass of it, not {self.cell!r}")
         if self.name in self.switch_rates:
             raise ValueError(f"switch_rates {of} names that species itself")
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            return self.name == other
+        return self is other or (type(other) is type(self) and vars(self) == vars(other))
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
 
 def check_species(species: Species | Iterable[Species]) -> tuple[Species, ...]:

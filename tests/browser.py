@@ -1,6 +1,7 @@
 """A Solara server on loopback, and a real browser that can reach nothing else."""
 
 import http.server
+import importlib.metadata
 import importlib.util
 import os
 import shutil
@@ -10,7 +11,6 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
-from pathlib import Path
 
 
 def chromium():
@@ -23,7 +23,8 @@ def what_is_missing():
         return "no browser: put chromium on PATH, or name it in MESA_SWAP_CHROMIUM"
     if not importlib.util.find_spec("playwright"):
         return "no playwright: pip install '.[test]'"
-    if not Path(sys.prefix, "share", "solara", "cdn").is_dir():
+    # The assets' folder proves nothing: Solara makes it whenever it serves a page.
+    if not any(importlib.metadata.distributions(name="solara-assets")):
         return "no offline assets for the page: pip install '.[offline]'"
     return None
 

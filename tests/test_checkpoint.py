@@ -125,8 +125,8 @@ def test_a_damaged_foreign_or_newer_file_is_refused(tmp_path):
         path.write_bytes(wrong)
         with pytest.raises(ValueError, match="damaged"):
             load_checkpoint(path)
-    write_archive(path, header | {"format_version": 2}, arrays, overwrite=True)
-    with pytest.raises(ValueError, match="format version 2"):
+    write_archive(path, header | {"format_version": 99}, arrays, overwrite=True)
+    with pytest.raises(ValueError, match="format version 99"):
         load_checkpoint(path)
     sites = next(array for array in arrays if array.dtype == np.uint32)
     sites[12] = 5000 << 8 | 1

@@ -70,6 +70,15 @@ def test_nothing_is_overwritten_unasked(mesa_swap):
         ("run mixing --rules missing.py", "missing.py"),
         ("sweep mixing --vary rho=0,2 --out out", "rho must be between 0 and 1"),
         ("sweep mixing --vary rho --out out", "rho=0,0.5,1"),
+        ("sweep mixing --vary rho=0:1:0.25 --out out", "--vary rho=0,0.25,0.5,0.75,1"),
+        ("sweep mixing --vary rho=[0,1] --out out", "--vary rho=0,0.5,1"),
+        ("sweep mixing --vary rho=0 0.5 1 --out out", "join them with commas"),
+        ("run mixing --gif true", "takes no value"),
+        ("run mixing --replicate 2", "Did you mean --replicates"),
+        ("run mixing --output out", "Did you mean --out"),
+        ("run mixing --vary rho=0,1", "option of `mesa-swap sweep`"),
+        ("run mixing rho=0.2", "--rho 0.2"),
+        ("run mixing -rho 0.2", "--rho VALUE"),
     ],
 )
 def test_bad_input_is_one_message_and_writes_nothing(mesa_swap, words, cause):
@@ -111,3 +120,8 @@ def test_text_stays_text_in_the_summary(mesa_swap):
         f"sweep mixing {QUICK} --workers 1 --rules rules.py --out out --vary", "tag==1+1,$\\x{$"
     )
     assert pd.read_csv("out/summary.csv").tag.tolist() == ["'=1+1", "$\\x{$"]
+
+
+@pytest.mark.parametrize("command", ["", "run", "run mixing", "sweep", "tracks", "fit", "app"])
+def test_help_has_its_short_form(mesa_swap, command):
+    assert "Usage" in mesa_swap(f"{command} -h")

@@ -48,7 +48,8 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert all(f"({figure}.png)" in report for figure in figures)
     assert re.search(r"Without swapping no pattern forms.*\| holds", report)
-    assert re.search(r"a step of 1\).*does not hold", report)
+    assert re.search(r"\| Caveat \|.*a step of 1 \|.*\| holds", report)
+    assert re.search(r"\| Caveat \|.*no general rule", report)
 
 
 @pytest.mark.once

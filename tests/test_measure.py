@@ -194,3 +194,77 @@ def test_compare_refuses_a_model_whose_undeclared_parameter_differs():
     assert compare(data, model=make(0.2)).theory == "mean field"
     with pytest.raises(ValueError, match="the model has parameters"):
         compare(data, model=make(0.9))
+
+
+def go_and_stop(**options):
+    """Lone walkers, kept far apart, of which each is still for half of the time."""
+    species = [
+        Species("Go", switch_rates={"Stop": 0.1}),
+        Species("Stop", 0, switch_rates={"Go": 0.1}),
+    ]
+    model = SwapModel(Layout(900, 900).fill("Go", count=600), species, 0.5, True, rng=1, **options)
+    model.advance_to(200)
+    return model
+
+
+@pytest.mark.parametrize("track", ["Go", "all"])
+def test_time_as_another_species_is_no_part_of_a_species_coefficient(track):
+    model = go_and_stop(track=track, record="")
+    tracks = model.tracks()
+    for source in (model.to_dataset(), tracks, tracks[tracks.species == "Go"]):
+        estimate = measure.d_star(source, "Go")
+        assert abs(estimate.value - 0.25) < 4 * estimate.error < 0.008
+        spread = measure.msd(source, [5], "Go").iloc[0]
+        assert abs(spread.value - 5) < 4 * spread.error < 0.4
+    as_from_a_camera = tracks[tracks.species == "Go"].drop(columns="frame")
+    assert measure.d_star(as_from_a_camera).value < 0.15
+
+
+@pytest.mark.parametrize(
+    ("options", "finer"), [({"record": "ssd"}, "ssd_step"), ({"track": "all", "dt": 10}, "dt")]
+)
+def test_a_step_too_coarse_for_the_switching_warns(options, finer):
+    with pytest.warns(UserWarning, match=f"Use a finer {finer}"):
+        measure.d_star(go_and_stop(**options).to_dataset(), "Go")
+
+
+def free_walks(stops, dt=10):
+    """At rho = 1/2 each cell is a free walk, whose MSD is the lag."""
+    model = SwapModel(np.ones((50, 50)), [Species("A")], 0.5, True, dt, rng=1, track="all")
+    for stop in stops:
+        model.advance_to(stop)
+    return model
+
+
+def assert_msd_is_the_lag(table):
+    assert len(table)
+    assert (abs(table.value - table.index) < 4.5 * table.error).all(), table
+
+
+@given(
+    waits=st.lists(st.sampled_from([0.3, 1, 4, 8, 9.5, 10, 11, 24, 101]), min_size=1, max_size=5),
+    dt=st.sampled_from([3, 10]),
+)
+def test_any_pattern_of_recording_times_gives_msd_equal_to_the_lag(waits, dt):
+    data = free_walks(np.cumsum(waits), dt).to_dataset()
+    table, times = measure.msd(data), data.time.values
+    assert_msd_is_the_lag(table)
+    assert (
+        np.isclose(table.index.values[:, None, None], times - times[:, None]).any(axis=(1, 2)).all()
+    )
+    as_from_a_camera = pd.DataFrame(measure.track_table(data).to_dict("series"))
+    assert_msd_is_the_lag(measure.msd(as_from_a_camera))
+    long = measure.long_time_diffusion(data)
+    assert not abs(long.value - 0.25) > 4.5 * long.error
+
+
+def test_a_short_step_is_no_frame():
+    tracks = free_walks([101]).tracks()
+    table = measure.msd(tracks, [1, 10, 11])
+    assert table.pairs.tolist() == [2500, 25_000, 2500]
+    assert_msd_is_the_lag(table)
+    with pytest.raises(AssertionError):
+        assert_msd_is_the_lag(measure.msd(tracks.assign(time=10.0 * tracks.frame), [10]))
+    table = measure.msd(free_walks([24, 48, 72]).tracks(), [4, 8, 10, 24])
+    assert table.pairs.tolist() == [7500, 0, 15_000, 17_500]
+    assert_msd_is_the_lag(table.dropna())

@@ -155,7 +155,7 @@ def test_a_collector_of_the_users_own_is_collected_too():
     model = SwapModel(rng=1)
     model.datacollector = mesa.DataCollector({"when": "clock"})
     model.advance_to(2)
-    assert model.datacollector.model_vars == {"when": [1, 2]}
+    assert model.datacollector.model_vars == {"when": [0, 1, 2]}
     assert model.to_dataset().sizes["time"] == 3
 
 

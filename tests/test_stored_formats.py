@@ -3,8 +3,10 @@
 import shutil
 from pathlib import Path
 
+import mesa
 import numpy as np
 import pytest
+from samples import makers
 
 from mesa_swap import compare, sweep
 from mesa_swap.io import load_checkpoint, load_results, read_scenario, save_results
@@ -60,3 +62,27 @@ def test_a_scenario_file_of_version_1():
         84,
     )
     assert scenario.vary == {"rho": [0, 1], "G1.move_rate": [1, 4]}
+
+
+@pytest.mark.filterwarnings("ignore:.*(cannot be told|were made with|may not be those)")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_sweep_folder_with_rules_resumes_unless_they_have_changed(tmp_path, monkeypatch, version):
+    folder = shutil.copytree(SAMPLES / f"sweep-{version}-rules", tmp_path / "sweep")
+    stored = {path: path.read_bytes() for path in folder.glob("parts/*/*")}
+    with monkeypatch.context() as patch:
+        patch.setattr(makers.Shy, "shyness", 0)
+        with pytest.raises(ValueError, match="has changed"):
+            makers.sweep_with_rules(folder, 3)
+    data = makers.sweep_with_rules(folder, 3)
+    assert data.completed.sum() == 3
+    assert ("0.1.0", "0.2.0")[version - 1] in data.versions
+    assert all(path.read_bytes() == content for path, content in stored.items())
+    assert compare(data, model=MixingModel(1, cell=makers.Shy)).theory == "mean field"
+
+
+@pytest.mark.skipif(not hasattr(mesa.Model, "schedule_event"), reason="Mesa 3.5")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_with_events(version):
+    model = load_checkpoint(SAMPLES / f"checkpoint-{version}-events.ckpt", makers.Feeding())
+    model.advance_to(20)
+    assert model.meals == [2, 4, 8, 9, 12]

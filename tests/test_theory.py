@@ -11,7 +11,7 @@ from scipy.special import erf
 from test_rules import BY_HAND, classes_marked_by
 
 from examples.drift import Drifter
-from mesa_swap import Cell, Layout, Species, SwapModel, local, theory
+from mesa_swap import Cell, Layout, Species, SwapModel, compare, ensemble, local, theory
 from mesa_swap.scenarios import MixingModel, SortingModel
 from mesa_swap.theory import MeanField, NoTheoryError, solve_mean_field, solve_pde
 
@@ -243,3 +243,35 @@ def test_theory_refuses_where_it_does_not_hold(ask, cause):
 def test_impossible_values_are_refused(ask):
     with pytest.raises(ValueError, match=r"must|above 1|too many"):
         ask()
+
+
+def disc(side, radius, rng=None):
+    inside = np.hypot(*(np.indices((side, side)) - side // 2)) < radius
+    layout = Layout(side, side).fill("A", 0.9, where=inside)
+    return SwapModel(layout, [Species("A", division_rate=0.01)], dt=300, rng=rng)
+
+
+@pytest.mark.once
+def test_a_disc_is_not_spread_over_its_columns():
+    data = ensemble(disc, 6, until=300, seed=1, side=230, radius=25)
+    cells = float(data["count"].sel(time=300).mean())
+    assert 230 * float(solve_pde(data, 300).sum()) == pytest.approx(cells, rel=0.04)
+    assert 230 * float(compare(data).predicted[-1].sum()) == pytest.approx(cells, rel=0.04)
+    assert 230 * float(solve_pde(data, 300, dimensions=1).sum()) == pytest.approx(10_949, rel=0.01)
+
+
+def test_rows_that_differ_are_taken_as_alike_only_when_asked():
+    walls = SwapModel(Layout(12, 6).fill("A", 0.6, x=(0, 6)), [Species("A", adhesion=0.5)])
+    for solve, model in (
+        (solve_mean_field, disc(12, 3)),
+        (solve_mean_field, walls),
+        (solve_pde, disc(12, 3)),
+    ):
+        sites = solve(model, 50, dimensions=2).mean("y")
+        np.testing.assert_allclose(solve(model, 50), sites)
+        assert abs(solve(model, 50, dimensions=1) - sites).max() > 1e-3
+    large = disc(400, 25)
+    for ask in (solve_pde, solve_mean_field, lambda model, _: compare(model)):
+        with pytest.raises(NoTheoryError, match=r"rows differ.*dimensions=1"):
+            ask(large, 1)
+    assert "taken as alike" in str(compare(large, dimensions=1))

@@ -37,7 +37,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # An old Windows console has no ± or µ.
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="mesa-swap")
+        # As a short option, -h would also be found in a slip such as -rho.
+        app(["--help" if word == "-h" else word for word in sys.argv[1:]], prog_name="mesa-swap")
     except Exception as error:
         if os.environ.get("MESA_SWAP_TRACEBACK"):
             raise

@@ -4,11 +4,14 @@ import importlib.util
 import inspect
 import itertools
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from mesa_swap import checks
 from mesa_swap.agents import Cell
+from mesa_swap.cli import hints
 from mesa_swap.model import SwapModel
 from mesa_swap.scenarios import SCENARIOS
 
@@ -44,7 +47,8 @@ def parse_free_options(words: list[str]) -> tuple[str, dict[str, Any]]:
             raise ValueError(f"--{name} is given twice")
         options[parse_name(name)] = parse_value(value)
     if len(positional) != 1:
-        raise ValueError(f"name one scenario, such as 'mixing', not {positional or 'none'}")
+        stray = next(filter(None, map(hints.for_stray_word, positional[::-1])), "")
+        raise ValueError(f"name one scenario, such as 'mixing', not {positional or 'none'}{stray}")
     return positional[0], options
 
 
@@ -110,18 +114,32 @@ def choose_model(
     return chosen
 
 
-def output_folder(out: Path | None, name: str, files: list[str], overwrite: bool) -> Path:
-    """The folder for these files. Without `out` it is a new one under results/."""
+@contextmanager
+def output_folder(out: Path | None, name: str, files: list[str], overwrite: bool) -> Iterator[Path]:
+    """The folder for these files. Without `out` it is a new one under results/.
+
+    It is made at once, so that no other command takes it, and removed if it stays empty.
+    """
     from mesa_swap.io.files import refuse_existing
 
-    if out is None:
-        numbered = (Path("results", name + f"-{n}" * (n > 1)) for n in itertools.count(1))
-        out = next(folder for folder in numbered if overwrite or not folder.exists())
-    if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
-        raise NotADirectoryError(f"{out} cannot be a folder: a file is in the way")
-    for file in () if overwrite else files:
-        refuse_existing(out / file, "add --overwrite")
-    return out
+    numbered = (Path("results", name + f"-{n}" * (n > 1)) for n in itertools.count(1))
+    for folder in [out] if out else numbered:
+        made = [path for path in (folder, *folder.parents) if not path.exists()]
+        if not made and not out and not overwrite:
+            continue
+        if not (made[-1].parent if made else folder).is_dir():
+            raise NotADirectoryError(f"{folder} cannot be a folder: a file is in the way")
+        with suppress(FileExistsError):
+            folder.mkdir(parents=True, exist_ok=bool(out) or overwrite)
+            break
+    try:
+        for file in () if overwrite else files:
+            refuse_existing(folder / file, "add --overwrite")
+        yield folder
+    finally:
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()
 
 
 def save_figure(figure: Any, path: Path) -> None:

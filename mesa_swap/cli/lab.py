@@ -59,6 +59,7 @@ def _as_json(parameter: Any) -> dict[str, Any]:
 
 
 def tracks(
+    context: typer.Context,
     file: File,
     pixel_size: Annotated[float | None, typer.Option(help="The length of a pixel.")] = None,
     frame_interval: Annotated[float | None, typer.Option(help="The time between frames.")] = None,
@@ -94,7 +95,10 @@ def tracks(
     crowd: dict[str, Any] = {"density": density, "motility": motility, "diameter": diameter}
     if 0 < len(missing := [name for name, value in crowd.items() if value is None]) < 3:
         raise ValueError(f"an estimate of rho also needs --{' and --'.join(missing)}")
-    folder = arguments.output_folder(out, file.stem, ["tracks.png"], overwrite)
+    if out or not as_json:
+        folder = context.with_resource(
+            arguments.output_folder(out, file.stem, ["tracks.png"], overwrite)
+        )
     found = io.read_tracks(
         file,
         pixel_size=pixel_size,
@@ -151,6 +155,7 @@ def tracks(
 
 
 def fit(
+    context: typer.Context,
     file: File,
     capacity: Annotated[
         float, typer.Option(help="K, the density of a full layer, in the file's units.")
@@ -184,7 +189,9 @@ def fit(
     """Fit the PDE to density profiles: diffusivity, division_rate, switch_rate and rho."""
     from mesa_swap import io, lab
 
-    folder = arguments.output_folder(out, file.stem, ["fit.png", "residuals.csv"], overwrite)
+    if out or not as_json:
+        files = ["fit.png", "residuals.csv"]
+        folder = context.with_resource(arguments.output_folder(out, file.stem, files, overwrite))
     profiles = io.read_profiles(
         file, populations=population or (), **_reading(column, select, sheet, decimal, encoding)
     )

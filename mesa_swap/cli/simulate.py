@@ -2,12 +2,17 @@
 
 import inspect
 import math
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mesa_swap.cli import arguments
+from mesa_swap.cli import arguments, hints
 from mesa_swap.scenarios import SCENARIOS
 
 _REPLICATES = {"mixing": 100, "tracer": 8, "colonisation": 100}
@@ -19,6 +24,9 @@ Seed = Annotated[int | None, typer.Option(help="Repeats the results. By default 
 Until = Annotated[float | None, typer.Option(help="The time to run to. By default the paper's.")]
 Rules = Annotated[Path | None, typer.Option(help="A Python file with Cell subclasses. It is run.")]
 Out = Annotated[Path | None, typer.Option(help="The folder. By default a new one in results/.")]
+Anyway = Annotated[
+    bool, typer.Option("--resume-anyway", help="Go on though your code has changed.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files in the folder.")]
 
 
@@ -36,19 +44,86 @@ def parameter_help() -> str:
 
 
 def _prepare(
-    words: list[str], rules: Path | None, vary: dict[str, list[Any]], replicates: Any, seed: Any
-) -> tuple[str, Any, dict[str, Any], dict[str, Any]]:
-    """The scenario's name, its model, its fixed arguments, and those for `sweep`."""
-    scenario, fixed = arguments.parse_free_options(words)
+    context: typer.Context,
+    scenario: str,
+    rules: Path | None,
+    vary: dict[str, list[Any]],
+    replicates: Any,
+    seed: Any,
+) -> tuple[str, Any, dict[str, Any]]:
+    """The scenario's name, its job, and the arguments for `sweep`."""
+    from mesa_swap.sweeps.isolation import Job
+    from mesa_swap.sweeps.plan import Plan, listed
+
+    scenario, fixed = arguments.parse_free_options([scenario, *context.args])
     model = arguments.choose_model(scenario, rules, fixed, vary)
+    if context.info_name == "sweep":
+        in_file = {k: v for k, v in getattr(model, "vary", {}).items() if k not in fixed}
+        vary = listed(in_file | vary)
     if scenario == "tracer" and "ssd_step" not in vary and "ssd" in str(fixed.get("record", "ssd")):
         fixed.setdefault("ssd_step", _FINE_STEP)
+    # A mistyped value is told now, and not after the sweep.
+    job, firsts = Job(Plan(model, vary, fixed, 1, 0, None)), {k: v[0] for k, v in vary.items()}
+    for change in [{name: value} for name in vary for value in vary[name]] or [{}]:
+        with (
+            hints.for_values(context, fixed | firsts | change),
+            job.model(firsts | change, 0, True),
+        ):
+            pass
     choices = replicates, getattr(model, "replicates", None), _REPLICATES.get(scenario, 20)
     options = {
         "replicates": next(choice for choice in choices if choice is not None),
         "seed": getattr(model, "seed", None) if seed is None and hasattr(model, "vary") else seed,
     }
-    return Path(scenario).stem, model, fixed, options
+    return Path(scenario).stem, job, options | {"model": model, "vary": vary, "fixed": fixed}
+
+
+@contextmanager
+def _resumable(store: Path, out: Path | None) -> Iterator[None]:
+    """On Ctrl-C, say what is kept and how to go on. `out` is the folder, if it was not given."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if runs := _stored_runs(store):
+            command = shlex.join(["mesa-swap", *sys.argv[1:], *["--out", str(out)] * bool(out)])
+            print(
+                f"Stopped. {runs} finished runs are kept. To go on:\n  {command}", file=sys.stderr
+            )
+        raise typer.Exit(130) from None
+
+
+def _stored_runs(store: Path) -> int:
+    return sum(1 for _ in store.glob("parts/*/[0-9]*.npz"))
+
+
+def _replicates(folder: Path, given: bool, overwrite: bool, options: dict[str, Any]) -> Any:
+    """Make the runs, and write results.nc. Until then they are stored as a sweep's are."""
+    import mesa_swap
+    from mesa_swap import io
+    from mesa_swap.sweeps.store import InUseError, OtherSweepError
+
+    store, results = folder / "unfinished", folder / "results.nc"
+
+    def finish(data: Any) -> None:
+        io.save_results(data, results, overwrite=overwrite)
+
+    try:
+        with _resumable(store, None if given else folder):
+            data = mesa_swap.sweep(out=store, finish=finish, progress=True, **options)
+    except OtherSweepError as error:
+        if not overwrite:
+            error.add_note("--overwrite drops those unfinished runs.")
+            raise
+        shutil.rmtree(store)
+        return _replicates(folder, given, overwrite, options)
+    except BaseException as error:
+        if isinstance(error, mesa_swap.SweepError) and error.results is not None:
+            error.add_note(f"The other runs are in {results}")
+        elif not isinstance(error, InUseError | FileExistsError) and not _stored_runs(store):
+            shutil.rmtree(store, ignore_errors=True)
+        raise
+    shutil.rmtree(store)
+    return data
 
 
 def run(
@@ -61,32 +136,29 @@ def run(
     overwrite: Overwrite = False,
     rules: Rules = None,
     theory: Annotated[str, typer.Option(help="auto, paper, corrected or mean_field.")] = "auto",
+    dimensions: Annotated[
+        int | None, typer.Option("--theory-dimensions", help="1 takes rows as alike; 2 does not.")
+    ] = None,
     gif: Annotated[bool, typer.Option("--gif", help="Also animate one run.")] = False,
     workers: Annotated[int, typer.Option(help="Processes to run in.")] = 1,
+    resume_anyway: Anyway = False,
 ) -> None:
     """Average runs of a scenario, compare them with theory, and save a figure and the data."""
     import mesa_swap
-    from mesa_swap import checks, io, viz
-    from mesa_swap.sweeps.plan import build, canonical, run_to_end
+    from mesa_swap import checks, viz
+    from mesa_swap.sweeps.plan import canonical, run_to_end
     from mesa_swap.theory.choice import THEORIES, Equations
     from mesa_swap.viz.reports import run_figure
 
-    name, model, fixed, options = _prepare([scenario, *context.args], rules, {}, replicates, seed)
+    name, job, options = _prepare(context, scenario, rules, {}, replicates, seed)
+    model, fixed = options["model"], options["fixed"]
+    with job.model({}, 0, True) as first:
+        if checks.known("theory", theory, ["auto", *THEORIES]) != "auto":
+            Equations(first, theory, dimensions=dimensions)  # to refuse before the runs
     files = ["results.nc", "figure.png", *["run.gif"] * gif]
-    folder = arguments.output_folder(out, name, files, overwrite)
-    first = build(model, fixed, 0)
-    if checks.known("theory", theory, ["auto", *THEORIES]) != "auto":
-        Equations(first, theory)  # to refuse before the runs, and not after
-    try:
-        data = mesa_swap.sweep(
-            model, {}, fixed=fixed, until=until, workers=workers, progress=True, **options
-        )
-    except mesa_swap.SweepError as error:
-        if error.results is not None:
-            io.save_results(error.results, folder / "results.nc", overwrite=overwrite)
-            error.add_note(f"The other runs are in {folder / 'results.nc'}")
-        raise
-    io.save_results(data, folder / "results.nc", overwrite=overwrite)
+    folder = context.with_resource(arguments.output_folder(out, name, files, overwrite))
+    options |= {"until": until, "workers": workers, "resume_anyway": resume_anyway}
+    data = _replicates(folder, bool(out), overwrite, options)
 
     settings = ", ".join(f"{k} = {canonical(v)}" for k, v in ({"rho": first.rho} | fixed).items())
     title = f"{name}: {settings}; {data.replicates} runs, seed {data.attrs['seed']}"
@@ -94,25 +166,25 @@ def run(
     if getattr(model, "vary", None):
         print("The file's [vary] is for `mesa-swap sweep`. This ran its other values.")
     try:
-        comparison = mesa_swap.compare(data, theory, model=first)
+        comparison = mesa_swap.compare(data, theory, model=first, dimensions=dimensions)
     except ValueError as reason:
         comparison = mesa_swap.Comparison(notes=[str(reason)])
     _print_outcomes(data, measured_too=comparison.values is None)
     print(comparison)
 
     # The first replicate again, for its lattices: what is recorded does not change a run.
-    sample = build(model, fixed, int(data.seed[0]))
-    sample._recorder.also_record("occupancy", sample)
-    run_to_end(sample, until)
+    with job.model({}, int(data.seed[0]), True) as sample:
+        sample._recorder.also_record("occupancy", sample)
+        run_to_end(sample, until)
     print(f"Engine: {sample.engine}, as {sample.engine_reason}.")
     arguments.save_figure(
         run_figure(data, comparison, sample.to_dataset(), title), folder / files[1]
     )
     if gif:
-        film = build(model, fixed, int(data.seed[0]))
-        film._recorder.also_record("occupancy", film)
-        film.dt = min(film.dt, sample.clock / 100 or film.dt)
-        film.advance_to(sample.clock)
+        with job.model({}, int(data.seed[0]), True) as film:
+            film._recorder.also_record("occupancy", film)
+            film.dt = min(film.dt, sample.clock / 100 or film.dt)
+            film.advance_to(sample.clock)
         viz.save_gif(film, folder / "run.gif", overwrite=overwrite)
     print("Wrote", ", ".join(str(folder / file) for file in files))
 
@@ -154,26 +226,17 @@ def sweep(
     keep: Annotated[str, typer.Option(help="runs, or means for constant memory.")] = "runs",
     workers: Annotated[int | None, typer.Option(help="Processes. By default one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+    resume_anyway: Anyway = False,
 ) -> None:
     """Run a scenario over a grid of values, storing each run as it finishes."""
     import mesa_swap
     from mesa_swap import io
     from mesa_swap.io.files import write_csv
     from mesa_swap.measure.replicates import swept
-    from mesa_swap.sweeps.plan import build, listed
     from mesa_swap.viz.reports import sweep_figure
 
     values = arguments.parse_vary(vary or [])
-    name, model, fixed, options = _prepare(
-        [scenario, *context.args], rules, values, replicates, seed
-    )
-    values = listed(
-        {k: v for k, v in getattr(model, "vary", {}).items() if k not in fixed} | values
-    )
-    firsts = {key: listing[0] for key, listing in values.items()}
-    for key, listing in values.items():  # A mistyped value is told now, and not after the sweep.
-        for value in listing:
-            build(model, fixed | firsts | {key: value}, 0)
+    name, _, options = _prepare(context, scenario, rules, values, replicates, seed)
 
     def finish(data: Any) -> None:
         io.save_results(data, out / "results.nc", overwrite=True)
@@ -191,4 +254,7 @@ def sweep(
         print(f"Wrote results.nc, summary.csv and summary.png in {out}")
 
     options |= {"until": until, "keep": keep, "workers": workers, "executor": scheduler}
-    mesa_swap.sweep(model, values, fixed=fixed, out=out, progress=True, finish=finish, **options)
+    with _resumable(out, None):
+        mesa_swap.sweep(
+            out=out, resume_anyway=resume_anyway, progress=True, finish=finish, **options
+        )

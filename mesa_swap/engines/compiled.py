@@ -1,5 +1,6 @@
 """How kernels are compiled, and the random generator that they inline."""
 
+import contextlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 # Numba's disk cache watches only the file that defines a kernel, not the helpers inlined from
@@ -22,13 +24,28 @@ _CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
+class _CacheIfPossible(FunctionCache):
+    """A full disk or a spoilt file costs a compilation, and nothing more."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and keep the machine code on disk."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder can be written, so each process compiles for itself.
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # No folder can be written.
+        compiled._cache = _CacheIfPossible(function)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -24,6 +24,7 @@ class PythonEngine:
     def __init__(self, population: Population, random: Random) -> None:
         self.population, self.state, self.random = population, population.state, random
         self._offsets = self.state.lattice.offsets
+        self._shared_rates: list[float] = []
         self.reconsider()
 
     def reconsider(self) -> None:
@@ -36,7 +37,10 @@ class PythonEngine:
         random, find, retimed = self.random.random, self._weights.find, self.population.retimed
         clock, cells, menus = self.state.clock, self.population.cells, self._menus
         time, total = clock[0], self._read_rates()
+        shared = self.population.model._event_parameters
         while True:
+            if shared:
+                self._follow_shared_rates(shared)
             if retimed:  # A cell has come, gone, or changed a rate.
                 total = self._read_rates()
                 if self.state.just_filled:
@@ -55,6 +59,13 @@ class PythonEngine:
                     else:
                         self._act(cells[slot], slot, kind, name)
                     break
+
+    def _follow_shared_rates(self, names: tuple[str, ...]) -> None:
+        """Parameters that are rates of events can be assigned at any time, by a hook too."""
+        rates = [getattr(self.population.model, name) for name in names]
+        if rates != self._shared_rates:
+            self._shared_rates = rates
+            self.population.retimed.update(self.population.cells)
 
     def _read_rates(self) -> float:
         """List what each cell whose rates have changed can attempt. Return the total rate."""

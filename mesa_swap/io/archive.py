@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
+from mesa_swap import memory
 from mesa_swap.io.files import PathLike, writing
 
 
@@ -38,7 +38,7 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], list[np.ndarray]]:
         try:
             with zipfile.ZipFile(file) as archive:
                 size = sum(member.file_size for member in archive.infolist())
-                checks.fits_in_memory("its contents", size, "")
+                memory.check_fits("its contents", size, "")
                 header, arrays = dict(json.loads(archive.read("header.json"))), []
                 for index in range(len(archive.infolist()) - 1):
                     with archive.open(f"{index}.npy") as member:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import json
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from mesa.space import PropertyLayer
 
-from mesa_swap import compat
+from mesa_swap import collecting, schedule
 from mesa_swap.agents import Cell
 from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
@@ -22,7 +23,7 @@ from mesa_swap.results import versions
 from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.species import Species
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
 _SETTINGS = ("rho", "dt", "ssd_step", "stop_time", "stop_when_full", "running")
 _SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
@@ -65,14 +66,19 @@ def save_checkpoint(
     for cell in cells:
         if not isinstance(cell, Cell) or type(cell) is not cell.species.cell:
             raise UnstorableError(f"a checkpoint cannot store {cell!r}: no species has its class")
-    extras = model._unstorable_extras()
-    if model.datacollector is not model._recorder:
-        extras.append("datacollector")
+    tracker, recorder = getattr(model, "_tracker", None), model._recorder
+    # Within a subclass's step(), Mesa has counted a step that may not have been made yet.
+    agenda = schedule.snapshot(model, recorder._once.step)
+    collector = model.datacollector
+    stored = collector is not recorder and "datacollector" not in ignore
+    plain = collecting.once_of(collector) and not collector.agenttype_reporters
+    extras = ["scheduled_events"] * bool(agenda["events"])
+    extras += ["datacollector"] * (stored and not plain)
     if extras := [name for name in extras if name not in ignore]:
         raise UnstorableError(
-            f"a checkpoint cannot store your own {extras[0]}: pass ignore={extras}"
+            f"a checkpoint cannot store your own {extras[0]}. Pass ignore={extras}, if the model "
+            "that you load into will provide that"
         )
-    tracker, recorder = getattr(model, "_tracker", None), model._recorder
     header = {
         "format_version": FORMAT_VERSION,
         "kind": "checkpoint",
@@ -84,11 +90,13 @@ def save_checkpoint(
         "cells": [[c.unique_id, c.species.name, c._slot] for c in cells]
         if population.awake
         else None,
+        "groups": model._groups(),
+        "schedule": agenda,
         "state": encode(model._state.snapshot()),
         "run": encode(
             {
                 "settings": {name: getattr(model, name) for name in _SETTINGS},
-                "progress": (model.seed, model.steps, model._origin, model._start_edits),
+                "progress": (model.seed, recorder._once.step, model._origin, model._start_edits),
                 "chance": (model.random.getstate(), model.rng),
                 "scheduler": model.scheduler.snapshot(),
                 "tracker": tracker and tracker.snapshot(),
@@ -98,10 +106,15 @@ def save_checkpoint(
             }
         ),
         "records": own("the records of", recorder.model_vars),
-        "other_records": own("the DataCollector's", compat.other_records(recorder)),
+        "other_records": own("the DataCollector's", collecting.other_records(recorder)),
         "model": own("the model's attribute", model.__dict__, _ours_on_a_model()),
         "cell_state": [own("a cell's attribute", vars(cell), _OURS_ON_A_CELL) for cell in cells],
     }
+    if stored:
+        header["collector"] = [
+            own("the records of", collector.model_vars),
+            own("the DataCollector's", collecting.other_records(collector)),
+        ]
     write_archive(path, header, encode.arrays, overwrite)
 
 
@@ -128,6 +141,7 @@ def _blank_model(header: dict[str, Any]) -> SwapModel:
     kind = _BUILT_IN.get(stored["model"])
     own = [stored["model"]] * (kind is None) + header["agent_reporters"] + header["ignored"]
     own += [species["cell"] for species in stored["species"] if species["cell"] != "Cell"]
+    own += ["a DataCollector"] * ("collector" in header)
     own += [name for name in stored["reporters"] if name not in REPORTERS]
     if own or kind is None:
         raise ValueError(
@@ -155,6 +169,8 @@ def _check_fit(model: SwapModel, header: dict[str, Any]) -> None:
     if model.steps:
         raise ValueError("the model to load into must be new, and this one has been stepped")
     recorder = model._recorder
+    if "collector" in header and not collecting.once_of(model.datacollector):
+        raise ValueError("the run had a DataCollector of your own, and the model has none")
     given = outline(json.loads(describe(model)), recorder.record, recorder.agent_reporters)
     for key, stored in outline(
         header["description"], header["record"], header["agent_reporters"]
@@ -175,14 +191,20 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
         for kind, stored in zip(model.species, header["description"]["species"], strict=True)
     ]
     cells = population.restore(header["cells"])
+    if "groups" in header:
+        model._regroup(header["groups"], [kind.cell for kind in model.species])
     run = decode(header["run"])
     for name in _SETTINGS:
         setattr(model, name, run["settings"][name])
     model._run_seed, steps, model._origin, model._start_edits = run["progress"]
     model._blocked, recorder.setup = run["setup"].blocked, run["setup"]
+    model._seeded_by = model.seed
+    model._reseed_mesa(model.seed)
     model.random.setstate(run["chance"][0])
     model.rng = run["chance"][1]
-    model._set_steps(steps)
+    # Version 1 did not list the events. It refused to be saved with any, unless it was told.
+    unlisted: Any = {"events": None if "scheduled_events" in header["ignored"] else []}
+    schedule.restore(model, steps, header.get("schedule", unlisted))
     if run["tracker"]:
         model._tracker.restore(run["tracker"])
     for name, data in run["layers"].items():
@@ -196,15 +218,22 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
             header["other_records"],
             header["model"],
             *header["cell_state"],
+            *header.get("collector", [{}, {}]),
         )
     )
-    length = len(records["clock"])
-    recorder.model_vars = {name: records.get(name, [None] * length) for name in recorder.model_vars}
-    compat.restore_records(recorder, other, steps)
-    recorder._latest_step = steps
+    *by_cell, own_records, own_other = by_cell
+    collecting.restore_records(recorder, records, other, steps)
+    recorder._once.step = steps
     model.__dict__.update({k: v for k, v in attributes.items() if k not in _ours_on_a_model()})
     for cell, stored in zip(cells, by_cell, strict=True):
         cell.__dict__.update({k: v for k, v in stored.items() if k not in _OURS_ON_A_CELL})
     population.own_state = set(run["own_state"])
     model.scheduler.restore(run["scheduler"])
     model._settings = model._current_settings()
+    if once := collecting.once_of(model.datacollector):
+        once.forget()  # What it holds is the new model's start, and no part of this run.
+        if "collector" in header:
+            collecting.restore_records(model.datacollector, own_records, own_other, steps)
+            once.step = steps
+    if model.clock > 0 and model._rules_have_changed():
+        warnings.warn("the model's rules differ from those that ran until now", stacklevel=3)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,9 +14,21 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _storable(name: object) -> str:
+    """NetCDF takes "/" for a folder, and refuses some other names. Those are stored in %-codes."""
+    text = name if isinstance(name, str) else f" {name}"
+    if re.fullmatch(r"[^/\x00-\x1f.\s]([^/\x00-\x1f]*[^/\x00-\x1f\s])?", text):
+        return text
+    return "_" + re.sub(r"[/\x00-\x20%]", lambda found: f"%{ord(found[0]):02X}", text) + "%"
+
+
 def save_results(data: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a recording, an ensemble or a sweep to a NetCDF file."""
     data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    names = dict.fromkeys([*data.variables, *data.dims])
+    if stand_ins := {name: _storable(name) for name in names if _storable(name) != name}:
+        stored = json.dumps({stand_in: name for name, stand_in in stand_ins.items()})
+        data = data.rename(stand_ins).assign_attrs(true_names=stored)
     encoding = {
         name: {"zlib": True, "complevel": 1}
         for name, values in data.data_vars.items()
@@ -35,4 +49,4 @@ def load_results(path: PathLike) -> xr.Dataset:
         except (OSError, ValueError) as error:
             raise ValueError(f"{path} is damaged, or is not a NetCDF file: {error}") from None
     check_version(path, "a result", data.attrs.get("format_version"), FORMAT_VERSION)
-    return data
+    return data.rename(json.loads(data.attrs.pop("true_names", "{}")))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
+from mesa_swap import memory
 from mesa_swap.io.files import PathLike
 from mesa_swap.io.rows import MOST_BYTES
 from mesa_swap.io.tables import Table, open_table
@@ -99,7 +99,7 @@ def read_profiles(
         raise ValueError(f"{path} holds no density")
     _refuse_stray_names(table, rows, rare=True)
     size = 8.0 * rows[keys].nunique().astype(float).prod()
-    checks.fits_in_memory("a table of all times by all x", size, "Do the profiles share their x?")
+    memory.check_fits("a table of all times by all x", size, "Do the profiles share their x?")
     density = rows.set_index(keys).density.sort_index().to_xarray()
     density = density.assign_coords(
         {name: density[name].values.astype(str) for name in ("replicate", "species")}

@@ -78,6 +78,11 @@ class ScenarioFile:
         for name in self.vary:
             checks.known("name under [vary]:", name, known)
 
+    @property
+    def used_cells(self) -> list[type[Cell]]:
+        named = {kind.get("cell") for kind in self.identity["species"]}
+        return [cell for cell in self.cells if cell.__name__ in named]
+
     def __call__(self, **changes: Any) -> SwapModel:
         for name in changes:
             checks.known("parameter", name, self.defaults)

@@ -2,12 +2,14 @@
 
 import difflib
 import inspect
+import itertools
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mesa_swap import checks
-from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, FromSpecies, Parameters
+from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, EventRate, FromSpecies, Parameters
+from mesa_swap.rules.fingerprint import Fingerprint
 from mesa_swap.species import Species
 
 _ORIGINAL = {name: getattr(Cell, name) for name in (*RULES, *HOOKS, "__init__", "remove", "step")}
@@ -58,6 +60,36 @@ def declared_parameters(kinds: Iterable[type[Cell]]) -> dict[str, Any]:
     return declared
 
 
+def event_parameters(kinds: Iterable[type[Cell]], parameters: Iterable[str]) -> tuple[str, ...]:
+    """The parameters that are rates of events. Warn of those that only seem to set something."""
+    rates = set()
+    for kind, name in itertools.product(kinds, parameters):
+        member = inspect.getattr_static(kind, name, None)
+        if isinstance(member, EventRate) and name not in _read_by(kind, name[:-5]):
+            rates.add(name)
+        elif isinstance(member, EventRate):
+            warnings.warn(
+                f"the parameter {name!r} does not set the rate of the event {name[:-5]}, because "
+                "that event reads it. Give the parameter another name, or leave it to be the rate",
+                stacklevel=2,
+            )
+        elif name in TRAITS or (member is not None and not hasattr(member, "__get__")):
+            own = "that of its Species" if name in TRAITS else f"{kind.__name__}.{name}"
+            warnings.warn(
+                f"a cell's `self.{name}` is {own}, which the parameter {name!r} does not change. "
+                f"Only code that reads `self.model.{name}` follows the parameter",
+                stacklevel=2,
+            )
+    return tuple(sorted(rates))
+
+
+def _read_by(kind: type[Cell], method: str) -> set[str]:
+    found = Fingerprint(whole_run=False)
+    found.follow("", kind)
+    found.name(method)
+    return found.names.keys() - found.assigned
+
+
 def check_class(kind: type[Cell]) -> None:
     """Refuse overrides that no engine would act on."""
     name = kind.__name__
@@ -69,7 +101,7 @@ def check_class(kind: type[Cell]) -> None:
                 "rule, which scales it by a probability"
             )
     for event in kind._events:
-        checks.rate(f"{name}.{event}_rate", inspect.getattr_static(kind, f"{event}_rate"))
+        checks.rate(f"{name}.{event}_rate", getattr(kind, f"{event}_rate"))
     if overrides(kind, "step"):
         raise TypeError(
             f"{name} defines step(), which a continuous-time model never calls. Mark the method "

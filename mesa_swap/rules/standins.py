@@ -6,6 +6,7 @@ parameters through and refuses the rest, and its `move` notes what is read.
 
 from __future__ import annotations
 
+import functools
 import inspect
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -20,12 +21,16 @@ from mesa_swap.engines.lookup import (
 )
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE
 from mesa_swap.moves import Move, checked
+from mesa_swap.rules.fingerprint import ATOMS, Fingerprint
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
     from mesa_swap.moves import Neighbours
 
-_FORBIDDEN = {
+Question = tuple[int, int, int]  # a channel, and the descriptions of two sites
+Answer = tuple[float | None, int, int]
+
+FORBIDDEN = {
     **dict.fromkeys(("clock", "time", "steps", "running", "fill_time", "scheduler"), "the time"),
     **dict.fromkeys(("random", "rng", "seed"), "randomness"),
     **dict.fromkeys(
@@ -34,6 +39,7 @@ _FORBIDDEN = {
     ),
     **dict.fromkeys(("engine", "engine_reason"), "the choice of engine"),
 }
+SETTINGS = ("rho", "species", "blocked", "torus")
 
 
 class BrokenPromiseError(RuntimeError):
@@ -58,16 +64,43 @@ def _rule_at_fault(frames: list[Any]) -> str:
 
 
 class StandIns:
-    def __init__(self, model: SwapModel, reads: set[str]) -> None:
-        self.reads = reads  # the model's attributes that rules have read
-        self.species = (None, *model.species)
+    def __init__(self, model: SwapModel) -> None:
+        self.model, self.species = model, (None, *model.species)
         self.masks = [0, 0]
         self._broken: BrokenPromiseError | None = None
-        guarded = _guard(model, self)
-        self.cells: list[Any] = [None]
-        for species in model.species:
-            self.cells.append(object.__new__(species.cell))
-            vars(self.cells[-1]).update(model=guarded, species=species)
+        self._harmless = {*SETTINGS, "__dict__"}
+        guard: Any = object.__new__(_guard_for(type(model)))  # type: ignore[arg-type]
+        object.__setattr__(guard, "stand_ins", self)
+        # One for each species on each side of a move, since no cell is its own partner.
+        self.cells: tuple[list[Any], list[Any]] = [None], [None]
+        for cells in self.cells:
+            for species in model.species:
+                cells.append(object.__new__(species.cell))
+                vars(cells[-1]).update(model=guard, species=species)
+
+    def read_model(self, guard: Any, name: str) -> Any:
+        """An attribute of the model. Its methods and properties are bound to the guard too."""
+        model, kind = self.model, type(self.model)
+        if name in ("_population", "__class__"):
+            return self if name == "_population" else kind
+        if name in FORBIDDEN:
+            self.refuse(f"reads {FORBIDDEN[name]}, through `model.{name}`")
+        member = vars(model)[name] if name in vars(model) else member_of(kind, name)
+        if type(member) not in ATOMS and name not in self._harmless:
+            found = Fingerprint(whole_run=False)
+            found.follow(name, member)
+            for _, source in found.impure:
+                self.refuse(f"uses {source}")
+            self._harmless.add(name)
+        if name not in vars(model) and name not in SETTINGS:
+            if isinstance(member, functools.cached_property):
+                return member.func(guard)
+            stored = inspect.isgetsetdescriptor(member) or inspect.ismemberdescriptor(member)
+            if hasattr(type(member), "__get__") and not stored:
+                return member.__get__(guard, kind)
+            if not hasattr(kind, name) and (fallback := member_of(kind, "__getattr__")):
+                return fallback(guard, name)
+        return getattr(model, name)
 
     def refuse(self, deed: str) -> NoReturn:
         frames, frame = [], inspect.currentframe()
@@ -90,6 +123,13 @@ class StandIns:
     def by_id(self) -> NoReturn:
         self.refuse("reads the per-cell state `parent`")
 
+    def answer(self, question: Question) -> Answer:
+        """The chance, or None if the rule raises, with the parts of the question that it read."""
+        try:
+            return self.ask(*question), self.masks[0], self.masks[1]
+        except Exception:
+            return None, 0, 0
+
     def ask(self, channel: int, here: int, there: int) -> float:
         """The chance for two described sites. `masks` then tells which parts it depends on."""
         self.masks, self._broken = [OWN_BITS, OWN_BITS], None
@@ -99,10 +139,10 @@ class StandIns:
         else:
             rule = "move_probability" if move.partner is None else "swap_probability"
         try:
-            asked = self.cells[here >> OWN_SHIFT]
+            asked = self.cells[0][here >> OWN_SHIFT]
             return float(checked(getattr(asked, rule)(move), asked, rule, move))
         except AttributeError as error:
-            if not any(error.obj is cell for cell in self.cells[1:]):
+            if not any(error.obj is cell for cells in self.cells for cell in cells[1:]):
                 raise
             frames = [info.frame for info in reversed(inspect.trace(0))]
             deed = f"reads `{error.name}`, which is per-cell state or does not exist"
@@ -116,27 +156,27 @@ class StandIns:
                 raise self._broken from None
 
 
-def _guard(model: SwapModel, stand_ins: StandIns) -> Any:
-    """The model as a local rule sees it. Its methods and properties are bound to the guard too."""
+def member_of(kind: type, name: str) -> Any:
+    return next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), None)
 
-    class GuardedModel:
+
+@functools.lru_cache(maxsize=16)
+def _guard_for(kind: type) -> type:
+    """The class of the model as a local rule sees it."""
+
+    class LikeTheModels(type):
+        def __getattr__(cls, name: str) -> Any:
+            return getattr(kind, name)
+
+    class GuardedModel(metaclass=LikeTheModels):
         def __getattribute__(self, name: str) -> Any:
-            if name == "_population":
-                return stand_ins
-            if name == "__class__":
-                return type(model)
-            if name in _FORBIDDEN:
-                stand_ins.refuse(f"reads {_FORBIDDEN[name]}, through `model.{name}`")
-            stand_ins.reads.add(name)
-            member = inspect.getattr_static(model, name, None) if name not in vars(model) else None
-            if isinstance(member, property) and name not in ("rho", "species", "blocked", "torus"):
-                return member.__get__(self)
-            return member.__get__(self) if inspect.isfunction(member) else getattr(model, name)
+            return object.__getattribute__(self, "stand_ins").read_model(self, name)
 
         def __setattr__(self, name: str, value: Any) -> None:
-            stand_ins.refuse(f"sets `model.{name}`")
+            object.__getattribute__(self, "stand_ins").refuse(f"sets `model.{name}`")
 
-    return GuardedModel()
+    GuardedModel.__name__ = kind.__name__
+    return GuardedModel
 
 
 class _TracedMove(Move):
@@ -147,7 +187,7 @@ class _TracedMove(Move):
     ) -> None:
         self._stand_ins, self._descriptions, self._side = stand_ins, descriptions, side
         self._heading = heading
-        self.partner = stand_ins.cells[descriptions[1 - side] >> OWN_SHIFT]
+        self.partner = stand_ins.cells[1 - side][descriptions[1 - side] >> OWN_SHIFT]
 
     def _read(self, side: int, bits: int) -> int:
         self._stand_ins.masks[side] |= bits

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import threading
-from typing import TYPE_CHECKING, Any
+import hashlib
+import random
+from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import RULES, TRAITS
 from mesa_swap.engines.lookup import (
     CHANNEL_SHIFT,
     CHANNELS,
@@ -22,20 +22,14 @@ from mesa_swap.engines.lookup import (
     pair_index,
 )
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM
-from mesa_swap.rules.dependencies import Snapshot
 from mesa_swap.rules.pace import paces_for
-from mesa_swap.rules.standins import BrokenPromiseError, StandIns
-
-if TYPE_CHECKING:
-    from mesa_swap.model import SwapModel
-    from mesa_swap.species import Species
+from mesa_swap.rules.standins import Answer, BrokenPromiseError, Question, StandIns
+from mesa_swap.species import Species
 
 MOST_ENTRIES = 2**20  # 50 MB. A table that reaches this is emptied, and fills again.
 FIRST_SIZE = 1024
-KEPT_TABLES = 8
-
-# Filling a table takes several moves, so no two threads share one.
-_kept = threading.local()
+MOST_WITNESSES = 4096
+QUESTIONNAIRE = 400
 
 
 def description(own: int, neighbours: Any) -> Any:
@@ -45,12 +39,17 @@ def description(own: int, neighbours: Any) -> Any:
 
 
 class Table:
-    """The rates for one set of rules and parameters, shared by the models that have them."""
+    """The rates for one set of rules and parameters, shared by the models that have them.
 
-    def __init__(self, model: SwapModel) -> None:
-        self.species = species = model.species
-        self.reads: set[str] = set()
-        self.parts: list[Any] = []
+    Attributes:
+        witnesses: The first questions that were put to the rules, with their answers.
+        signature: What `signature` gave for those rules, once it has been asked for.
+    """
+
+    def __init__(self, stand_ins: StandIns) -> None:
+        self.species = species = stand_ins.model.species
+        self.witnesses: list[tuple[Question, Answer]] = []
+        self.signature: str | None = None
         self.entries = 0
         names = [kind.name for kind in species]
         fates = np.zeros((len(species) + 1, len(species) + 1))
@@ -72,7 +71,6 @@ class Table:
             fates=fates,
         )
         self._paces: dict[bytes, tuple[Pace, Pace]] = {}
-        stand_ins = StandIns(model, self.reads)
         for code, kind in enumerate(species, 1):
             for channel in range(CHANNELS):
                 if attempt_rate(kind, channel):
@@ -95,8 +93,19 @@ class Table:
             raise
         except Exception:  # It is raised again if the simulation really meets such a case.
             settled = False
+        self._witness((channel, here, there), stand_ins.answer((channel, here, there)))
         rate = attempt_rate(self.species[code - 1], channel) * answer if settled else LOOK_FURTHER
         self.tables.pairs[pair_index(code, target, channel)] = rate
+
+    def _witness(self, question: Question, answer: Answer) -> None:
+        if len(self.witnesses) < MOST_WITNESSES:
+            self.witnesses.append((question, answer))
+
+    def agrees(self, stand_ins: StandIns, some: int = MOST_WITNESSES, turn: int = 0) -> bool:
+        """Whether these rules answer as the table's did. Each `turn` asks other witnesses."""
+        stride = max(len(self.witnesses) // some, 1)
+        asked = self.witnesses[turn % stride :: stride]
+        return all(stand_ins.answer(question) == answer for question, answer in asked)
 
     def paces(self, counts: np.ndarray) -> tuple[Pace, Pace]:
         """A species that is absent and cannot come about does not set the pace for the others."""
@@ -110,7 +119,9 @@ class Table:
     def fill(self, stand_ins: StandIns) -> None:
         channel, here, there = self.tables.missed.tolist()
         code = here >> OWN_SHIFT
-        rate = attempt_rate(self.species[code - 1], channel) * stand_ins.ask(channel, here, there)
+        chance = stand_ins.ask(channel, here, there)
+        self._witness((channel, here, there), (chance, stand_ins.masks[0], stand_ins.masks[1]))
+        rate = attempt_rate(self.species[code - 1], channel) * chance
         # A small table is kept sparse, because each collision costs a mispredicted branch.
         if self.entries * (8 if self.entries < 4096 else 2) >= len(self.tables.rates):
             self._make_room()
@@ -140,68 +151,21 @@ def _hash_table(size: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros((size, 2), np.int64), np.full(size, -1.0)
 
 
-class LocalRules:
-    """One model's link to the table that is right for it just now."""
-
-    table: Table
-    paces: tuple[Pace, Pace]
-
-    def __init__(self, model: SwapModel) -> None:
-        self.model = model
-        self._stand_ins: StandIns | None = None
-        self._reads: frozenset[str] = frozenset()
-        self._snapshot: Snapshot | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LocalRules, (self.model,)
-
-    tables = property(lambda self: self.table.tables)
-
-    def refresh(self) -> tuple[bool, bool]:
-        """Find the table. Return whether it is another one, and whether the rules have changed."""
-        model, kept = self.model, vars(_kept).setdefault("tables", [])
-        snapshots = {self._reads: (now := Snapshot(model, self._reads))}
-        self._check_own_state(now)
-        changed = self._snapshot is not None and now.complete and now.parts != self._snapshot.parts
-        previous = self.table if self._snapshot else None
-        for table in kept:
-            if table.species == model.species:
-                if (reads := frozenset(table.reads)) not in snapshots:
-                    snapshots[reads] = Snapshot(model, reads)
-                if snapshots[reads].parts == table.parts:
-                    self.table, self._reads, self._snapshot = table, reads, snapshots[reads]
-                    break
-        else:
-            self.table = Table(model)
-            self._take_snapshot()
-            kept[:] = [self.table, *kept[: KEPT_TABLES - 1]]
-        bounds = self.paces[1][:2] if previous else None
-        self.paces = self.table.paces(model._state.arrays.counts)
-        return self.table is not previous or self.paces[1][:2] != bounds, changed
-
-    def _check_own_state(self, snapshot: Snapshot) -> None:
-        """Catch state that a stand-in would not miss, because it has a default."""
-        population = self.model._population
-        # A cell's own rates and rules put the model on the Python engine, which needs no promise.
-        for name in sorted({"parent_id", *population.own_state} - {*TRAITS, *RULES, "__class__"}):
-            has_default = any(hasattr(kind.cell, name) for kind in population.species)
-            by_string = snapshot.computes_names and name in snapshot.strings
-            if (has_default and name in snapshot.names) or by_string:
-                rule = snapshot.names.get(name) or "A rule"
-                raise BrokenPromiseError.of(rule, f"reads the per-cell state `{name}`")
-
-    def _take_snapshot(self) -> None:
-        self.table.parts = []
-        self._reads = frozenset(self.table.reads)
-        self._snapshot = Snapshot(self.model, self._reads)
-        self.table.parts = self._snapshot.parts
-
-    def fill(self) -> None:
-        self._stand_ins = self._stand_ins or StandIns(self.model, self.table.reads)
-        self.table.fill(self._stand_ins)
-
-    def release(self) -> None:
-        """End a step. Filling may have shown that the table depends on more than was known."""
-        if self._stand_ins:
-            self._stand_ins = None
-            self._take_snapshot()
+def signature(stand_ins: StandIns) -> str:
+    """A digest of the answers to fixed questions: what rules do, however they are written."""
+    chance, species, answers = random.Random(0), stand_ins.model.species, []
+    channels = CHANNELS if any(kind.division_rate for kind in species) else DIVIDE
+    for _ in range(QUESTIONNAIRE):
+        # Each question has its own share of empty sites, so that crowds and deserts both come up.
+        vacancy, channel = chance.random(), int(chance.random() * channels)
+        code, target, *around = (
+            1 + int(chance.random() * len(species)) if chance.random() > vacancy or not k else EMPTY
+            for k in range(2 + 2 * DEGREE)
+        )
+        target *= channel < DIVIDE
+        around[channel % DEGREE], around[DEGREE + (channel % DEGREE ^ 1)] = target, code
+        if attempt_rate(species[code - 1], channel):
+            sides = description(code, around[:DEGREE]), description(target, around[DEGREE:])
+            answer = stand_ins.answer((channel, *sides))[0]
+            answers.append(None if answer is None else f"{answer:.9g}")
+    return hashlib.sha256(repr(answers).encode()).hexdigest()[:16]

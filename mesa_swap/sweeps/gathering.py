@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
+from mesa_swap import memory
 from mesa_swap.results import Run
 from mesa_swap.sweeps.plan import canonical
 
@@ -72,7 +72,7 @@ def stack(runs: Sequence[Run | None], axes: dict[str, Any]) -> Run:
         if name in _LABELS:
             stacked[name] = dims, like
             continue
-        checks.fits_in_memory(f"{name!r} for all runs", like.nbytes * len(runs), MEND)
+        memory.check_fits(f"{name!r} for all runs", like.nbytes * len(runs), MEND)
         blank = np.zeros_like(like) if name in ("completed", "runs") else _blank(like, like.shape)
         arrays = [run[name][1] if name in run else blank for run in filled]
         if any(array.shape != like.shape for array in arrays):
@@ -126,7 +126,7 @@ class Means:
         self._count += 1
         if self._count == 1:
             self._mean = run
-            self._squares = Run(run, **{k: (d, a * 0.0) for k, (d, a) in _numbers(run).items()})
+            self._squares = Run(run | {k: (d, a * 0.0) for k, (d, a) in _numbers(run).items()})
             return
         run, self._mean, self._squares = _aligned([run, self._mean, self._squares])
         if '"disturbed": true' in str(run["description"][1]):
@@ -164,6 +164,11 @@ def _averageable(run: Run) -> Run:
     for name, (dims, values) in _numbers(run).items():
         if values.dtype.kind == "U":
             raise ValueError(f"the reporter {name!r} gives text, which has no mean: keep the runs")
+        if f"{name}_error" in run:
+            raise ValueError(
+                f"the reporter '{name}_error' has the name of the standard error of {name!r}: "
+                "rename it, or keep the runs"
+            )
         run[name] = dims, values.astype(float)
     return run
 

@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import json
 import numbers
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property, partial
@@ -15,8 +16,9 @@ import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.model import SwapModel
-from mesa_swap.results import Run
 from mesa_swap.rules.classes import declared_parameters
+from mesa_swap.rules.fingerprint import Fingerprint
+from mesa_swap.rules.origins import namespace_of, package_of
 
 Factory = Callable[..., SwapModel]
 MOST_RUNS = 10_000_000
@@ -52,6 +54,13 @@ def canonical(value: Any) -> Any:
         f"a sweep cannot derive a seed from {value!r}: use numbers, text, lists, dicts, arrays, "
         "classes or dataclasses"
     )
+
+
+def is_plain(value: Any) -> bool:
+    """Whether `canonical` tells all that there is to this value."""
+    if isinstance(value, dict | list | tuple):
+        return all(map(is_plain, value.items() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, str | range | numbers.Real | np.bool_)
 
 
 def digest(value: Any) -> bytes:
@@ -99,6 +108,15 @@ def build(factory: Factory, arguments: Mapping[str, Any], seed: int) -> SwapMode
         raise TypeError(f"the model to run must be a SwapModel, not {type(model).__name__}")
     if model.seed != seed:
         raise ValueError("the model ignores its seed: pass `rng` on to SwapModel")
+    for name, value in own.items():
+        held: Any = getattr(model, name, None)
+        replaced = np.isscalar(value) and held is not value and np.any(held != value)
+        if replaced or name not in model._parameters:
+            warnings.warn(
+                f"the model does not keep the value given for {name!r}: pass `parameters` on to "
+                "SwapModel, and do not assign that attribute afterwards",
+                stacklevel=2,
+            )
     return model
 
 
@@ -117,12 +135,6 @@ def run_to_end(model: SwapModel, until: float | None) -> None:
         model.run_model()
     else:
         model.advance_to(end)
-
-
-def simulate(factory: Factory, arguments: Mapping[str, Any], until: float | None, seed: int) -> Run:
-    model = build(factory, arguments, seed)
-    run_to_end(model, until)
-    return model._run()
 
 
 @dataclass(frozen=True)
@@ -173,6 +185,21 @@ class Plan:
         return {
             name: value for name, value in given.items() if value != self._defaults.get(name, ...)
         }
+
+    def fingerprint(self, values: Iterable[tuple[str, Any]] = ()) -> Fingerprint:
+        """The user's code in the model, the fixed arguments, and these varied ones."""
+        found, factory = Fingerprint(whole_run=True), self.factory
+        maker = factory.func if isinstance(factory, partial) else factory
+        found.packages.add(package_of(namespace_of(getattr(maker, "__module__", None))))
+        if self.until is None:
+            found.name("duration")
+        # Of a scenario file, all but its classes is among the sweep's settings.
+        found.follow("the model", factory.used_cells if hasattr(factory, "used_cells") else factory)
+        for name, value in (*sorted(self.fixed.items()), *values):
+            # So is plain data, and a default is as good as no value.
+            told = is_plain(value) or value is defaults_of(factory).get(name)
+            found.follow("" if told else f"the argument {name}", value)
+        return found
 
     def seeds(self, point: Mapping[str, Any]) -> Iterator[int]:
         """A run's seed is a hash of the sweep's seed, the run's parameters and its number."""

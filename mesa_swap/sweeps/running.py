@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from mesa_swap import checks
+from mesa_swap import checks, memory
 from mesa_swap.compat import choose_seed
 from mesa_swap.io.files import PathLike
 from mesa_swap.model import SwapModel
 from mesa_swap.results import Run, to_dataset
 from mesa_swap.sweeps.gathering import MEND, AllRuns, Means, join
-from mesa_swap.sweeps.plan import Factory, Plan, build, canonical, end_of, listed
-from mesa_swap.sweeps.store import Store, open_store, settings_of, stored_settings
-from mesa_swap.sweeps.workers import Workers, hire
+from mesa_swap.sweeps.isolation import Job
+from mesa_swap.sweeps.plan import Factory, Plan, canonical, end_of, listed
+from mesa_swap.sweeps.resuming import Ledger
+from mesa_swap.sweeps.store import open_store, read_header, settings_of
+from mesa_swap.sweeps.workers import Outcome, Workers, hire
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,13 +73,15 @@ def sweep(
     workers: int | None = None,
     executor: Any = None,
     out: PathLike | None = None,
+    resume_anyway: bool = False,
     progress: bool = False,
     finish: Callable[[xr.Dataset], None] | None = None,
 ) -> xr.Dataset:
     """Run a model for every combination of some parameters' values.
 
     A run's seed follows from `seed`, its parameters and its replicate number, so no result depends
-    on the workers, on order, or on values that are added later.
+    on the workers, on order, or on values that are added later. Each run has its own copy of its
+    arguments and of your code's variables, and `random` and `numpy.random` are seeded for it.
 
     Args:
         model: A `SwapModel` subclass, or a function that makes a model and takes `rng`.
@@ -91,7 +95,8 @@ def sweep(
         executor: In place of `workers`: a `concurrent.futures` executor, a Dask client, or the
             address of a Dask scheduler.
         out: A folder in which each run is stored as it finishes. The same call then resumes or
-            extends the sweep.
+            extends the sweep, unless your code has changed.
+        resume_anyway: Go on in `out` whether or not it has. `attrs["notes"]` then says so.
         progress: Whether to show a progress bar.
         finish: Called with the results while `out` is still claimed, to write more files there.
 
@@ -100,7 +105,7 @@ def sweep(
     """
     gatherer: Any = {"runs": AllRuns, "means": Means}[checks.known("keep", keep, ("runs", "means"))]
     if seed is None and out is not None:
-        seed = (stored_settings(out) or {}).get("seed")
+        seed = (read_header(out) or {"settings": {}})["settings"].get("seed")
     plan = Plan(
         model,
         listed(vary),
@@ -109,16 +114,16 @@ def sweep(
         choose_seed(None, seed),
         None if until is None else checks.number("until", until),
     )
-    sample = _rehearse(plan, keep)
-    code = _users_code(plan, sample)
+    job = Job(plan)
+    _rehearse(job, gatherer)
     settings, failures = [], []
     with ExitStack() as stack:
-        hired = stack.enter_context(hire(plan, code, workers, executor))
-        store = (
-            None if out is None else stack.enter_context(open_store(out, settings_of(plan, code)))
-        )
+        hired, ledger = stack.enter_context(hire(job, workers, executor)), None
+        if out is not None:
+            ledger = Ledger(stack.enter_context(open_store(out, settings_of(plan))), job)
+            ledger.resume(checks.flag("resume_anyway", resume_anyway))
         advance = stack.enter_context(_progress_bar(plan.runs, progress))
-        for task in stack.enter_context(closing(_finished_tasks(plan, hired, store))):
+        for task in stack.enter_context(closing(_finished_tasks(plan, hired, ledger))):
             if task.replicate == 0:
                 gathered = gatherer()
             if isinstance(task.outcome, str):
@@ -133,6 +138,7 @@ def sweep(
                 seed=plan.seed,
                 replicates=plan.replicates,
                 arguments=json.dumps(canonical(plan.fixed)),
+                **(ledger.attributes() if ledger else {}),
             )
             if finish:
                 finish(results)
@@ -160,44 +166,45 @@ def ensemble(
     return sweep(model, {}, fixed=arguments, replicates=replicates, workers=workers, **options)
 
 
-def _rehearse(plan: Plan, keep: str) -> SwapModel:
+def _rehearse(job: Job, gatherer: Any) -> None:
     """Make one model here, so that a mistake in all of the runs is told at once."""
-    first_error = None
+    plan, first_error = job.plan, None
     for point in plan.points():
-        try:
-            model = build(plan.factory, plan.fixed | point, 0)
-        except Exception as error:
-            first_error = first_error or error
-            continue
-        end = end_of(model, plan.until)
-        if end is not None and not model.stop_when_full:
-            steps = min(end, model.stop_time or end) / model.dt
-            model._recorder.check_room(steps)
-            size = (steps + 1) * model._recorder.array_bytes() + 2000
-            kept = plan.runs if keep == "runs" else 2 * plan.runs // plan.replicates
-            checks.fits_in_memory(f"the results of {plan.runs:,} runs", size * kept, MEND)
-        return model
+        with ExitStack() as stack:
+            try:
+                model = stack.enter_context(job.model(point, 0))
+            except Exception as error:
+                first_error = first_error or error
+                continue
+            _check_room(
+                model, plan, plan.runs if gatherer is AllRuns else 2 * plan.runs // plan.replicates
+            )
+            gatherer().add(model._run())
+            _warn_of_what_is_dropped(model)
+            return
     assert first_error is not None
     raise first_error
 
 
-def _users_code(plan: Plan, sample: SwapModel) -> list[Any]:
-    """The classes and functions in a sweep that are not this package's."""
-    factory = plan.factory.func if isinstance(plan.factory, partial) else plan.factory
-    values = [*plan.fixed.values(), *(value for values in plan.vary.values() for value in values)]
-    values += (plan.fixed.get("reporters") or {}).values()
-    items = [factory, type(sample), *(kind.cell for kind in sample.species), *values]
-    return [
-        base
-        for base in dict.fromkeys(
-            base for item in items if callable(item) for base in getattr(item, "__mro__", [item])
+def _check_room(model: SwapModel, plan: Plan, kept: int) -> None:
+    end = end_of(model, plan.until)
+    if end is not None and not model.stop_when_full:
+        steps = min(end, model.stop_time or end) / model.dt
+        model._recorder.check_room(steps)
+        size = (steps + 1) * model._recorder.array_bytes() + 2000
+        memory.check_fits(f"the results of {plan.runs:,} runs", size * kept, MEND)
+
+
+def _warn_of_what_is_dropped(model: SwapModel) -> None:
+    dropped = ["agent_reporters"] * bool(model._recorder.agent_reporters)
+    dropped += ["a DataCollector of your own"] * (model.datacollector is not model._recorder)
+    dropped += ["a DataCollector's tables"] * bool(model._recorder.tables)
+    if dropped:
+        warnings.warn(
+            f"a sweep does not keep the records of {' or '.join(dropped)}. It keeps what `record`, "
+            "`track` and `reporters` name; mesa.batch_run gives a row for each agent",
+            stacklevel=4,
         )
-        if hasattr(base, "__qualname__")
-        and str(base.__module__).partition(".")[0] not in _NOT_THE_USERS
-    ]
-
-
-_NOT_THE_USERS = {"mesa_swap", "mesa", "builtins", "typing", "abc", "numpy", "scipy", "None"}
 
 
 @dataclass
@@ -209,7 +216,7 @@ class _Task:
     outcome: Run | str | None = None
 
 
-def _finished_tasks(plan: Plan, workers: Workers, store: Store | None) -> Generator[_Task]:
+def _finished_tasks(plan: Plan, workers: Workers, ledger: Ledger | None) -> Generator[_Task]:
     """Store runs as they finish, and yield them in the plan's order, so that sums round alike."""
     tasks = (
         _Task(index, point, replicate, seed)
@@ -217,15 +224,15 @@ def _finished_tasks(plan: Plan, workers: Workers, store: Store | None) -> Genera
         for replicate, seed in enumerate(plan.seeds(point))
     )
     queue: deque[_Task] = deque()
-    running: dict[Future[Run | str], _Task] = {}
+    running: dict[Future[Outcome], _Task] = {}
     try:
         while True:
             while len(running) < workers.capacity and len(queue) < 8 * workers.capacity:
                 if (task := next(tasks, None)) is None:
                     break
                 queue.append(task)
-                if store:
-                    task.outcome = store.load(task.point, task.replicate, task.seed)
+                if ledger:
+                    task.outcome = ledger.store.load(task.point, task.replicate, task.seed)
                 if task.outcome is None:
                     running[workers.submit(task.index, task.seed)] = task
             if not queue:
@@ -234,8 +241,8 @@ def _finished_tasks(plan: Plan, workers: Workers, store: Store | None) -> Genera
             for future in wait(running, patience, FIRST_COMPLETED).done if running else ():
                 task = running.pop(future)
                 task.outcome = workers.outcome(future, task.index, task.seed)
-                if store and isinstance(task.outcome, Run):
-                    store.save(task.point, task.replicate, task.outcome)
+                if ledger and isinstance(task.outcome, Run):
+                    ledger.save(task.point, task.replicate, task.outcome)
             while queue and queue[0].outcome is not None:
                 yield queue.popleft()
     finally:

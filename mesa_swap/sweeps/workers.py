@@ -4,51 +4,47 @@ from __future__ import annotations
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
 import time
 import traceback
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import Any
-
-import cloudpickle
 
 from mesa_swap import checks
 from mesa_swap.results import Run
-from mesa_swap.sweeps.plan import Plan, simulate
+from mesa_swap.sweeps import shipping
+from mesa_swap.sweeps.isolation import Job
+from mesa_swap.sweeps.plan import run_to_end
 
-# Plans by token: those that this process started, and the last that it was sent.
-_started: dict[str, Plan] = {}
-_received: dict[str, Plan] = {}
+# Jobs by token: those that this process started, and the last that it was sent.
+_started: dict[str, Job] = {}
+_received: dict[str, Job | shipping.Unlike] = {}
+Outcome = Run | str | shipping.Unlike
 
 
-def work(token: str, pickled: bytes, point: int, seed: int) -> Run | str:
+def simulate(job: Job, point: int, seed: int) -> Run:
+    with job.model(job.plan.point(point), seed) as model:
+        run_to_end(model, job.plan.until)
+        return model._run()
+
+
+def work(token: str, parcel: bytes, point: int, seed: int) -> Outcome:
     """Carry out one run. A failure comes back as its traceback, which any executor can carry."""
+    if not (job := _started.get(token) or _received.get(token)):
+        job = shipping.unpack(parcel)
+        _received.clear()
+        _received[token] = job
     try:
-        if not (plan := _started.get(token) or _received.get(token)):
-            _received.clear()
-            plan = _received[token] = pickle.loads(pickled)
-        return simulate(plan.factory, plan.fixed | plan.point(point), plan.until, seed)
+        return job if isinstance(job, shipping.Unlike) else simulate(job, point, seed)
     except Exception:
         return traceback.format_exc()
-
-
-def _pickle_by_value(plan: Plan, code: Iterable[Any]) -> bytes:
-    """Send users' classes whole, as they are now. A worker may lack their file or its changes."""
-    modules = {sys.modules.get(getattr(item, "__module__", "")) for item in code} - {None}
-    added = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]  # type: ignore[union-attr]
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(plan)
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _serve(parent: int) -> None:
@@ -74,24 +70,43 @@ class _InProcess(Executor):
 class Workers:
     """Hands runs to an executor. `capacity` is how many it should have in hand."""
 
-    def __init__(self, executor: Any, count: int, capacity: int, job: tuple[str, bytes]) -> None:
-        self._executor, self._count, self.capacity, self._job = executor, count, capacity, job
+    def __init__(self, executor: Any, count: int, capacity: int, token: str) -> None:
+        self._executor, self._count, self.capacity, self._token = executor, count, capacity, token
         self._own = executor is None
+        self._here = isinstance(executor, _InProcess)
         if self._own:
             self._executor = _pool(count, may_fork=True)
 
-    def submit(self, point: int, seed: int) -> Future[Run | str]:
+    @cached_property
+    def _parcel(self) -> bytes:
+        return shipping.pack(_started[self._token])
+
+    def submit(self, point: int, seed: int) -> Future[Outcome]:
+        if self._here:
+            return _InProcess().submit(work, self._token, b"", point, seed)
         if self._executor is None:
             self._executor = _pool(self._count)
+        parcel = b"" if isinstance(self._executor, _ForkedPool) else self._parcel
         try:
-            return self._executor.submit(work, *self._job, point, seed)
+            return self._executor.submit(work, self._token, parcel, point, seed)
         except BrokenExecutor:
             if not self._own:
                 raise
             self.close()
             return self.submit(point, seed)
 
-    def outcome(self, future: Future[Run | str], point: int, seed: int) -> Run | str:
+    def outcome(self, future: Future[Outcome], point: int, seed: int) -> Run | str:
+        outcome = self._result(future, point, seed)
+        if not isinstance(outcome, shipping.Unlike):
+            return outcome
+        if not self._here:
+            warnings.warn(
+                f"{outcome.why}. So the runs are made in this process, one at a time", stacklevel=4
+            )
+        self._here = True
+        return self.outcome(self.submit(point, seed), point, seed)
+
+    def _result(self, future: Future[Outcome], point: int, seed: int) -> Outcome:
         try:
             return future.result()
         except BrokenExecutor:
@@ -102,11 +117,11 @@ class Workers:
         # A crash takes the whole pool down. Alone, a run shows whether it was the cause.
         with _pool(1) as alone:
             try:
-                return alone.submit(work, *self._job, point, seed).result()
+                return alone.submit(work, self._token, self._parcel, point, seed).result()
             except BrokenExecutor:
                 return "its worker process died: it crashed, or was killed for lack of memory"
 
-    def abandon(self, futures: Iterable[Future[Run | str]]) -> None:
+    def abandon(self, futures: Iterable[Future[Outcome]]) -> None:
         """Withdraw runs from someone else's executor. Our own is killed on closing."""
         for future in () if self._own else futures:
             future.cancel()
@@ -140,7 +155,7 @@ def _pool(count: int, may_fork: bool = False) -> Any:
 
 
 @contextmanager
-def hire(plan: Plan, code: list[Any], workers: int | None, executor: Any) -> Iterator[Workers]:
+def hire(job: Job, workers: int | None, executor: Any) -> Iterator[Workers]:
     if workers is not None and executor is not None:
         raise ValueError("give workers or an executor, not both")
     with ExitStack() as stack:
@@ -150,7 +165,7 @@ def hire(plan: Plan, code: list[Any], workers: int | None, executor: Any) -> Ite
             import loky
 
             count = loky.cpu_count() if workers is None else checks.whole("workers", workers, 1)
-            count = min(count, plan.runs)
+            count = min(count, job.plan.runs)
             executor, capacity = (_InProcess(), 1) if count == 1 else (None, 4 * count)
         elif hasattr(executor, "get_executor"):  # A Dask client, whose cluster may yet grow.
             count = sum(executor.nthreads().values())
@@ -164,10 +179,9 @@ def hire(plan: Plan, code: list[Any], workers: int | None, executor: Any) -> Ite
                 f"a Dask scheduler, not {executor!r}"
             )
         token = uuid.uuid4().hex
-        pickled = b"" if isinstance(executor, _InProcess) else _pickle_by_value(plan, code)
-        _started[token] = plan
+        _started[token] = job
         stack.callback(_started.pop, token)
-        hired = Workers(executor, count, capacity, (token, pickled))
+        hired = Workers(executor, count, capacity, token)
         stack.callback(hired.close)
         yield hired
 

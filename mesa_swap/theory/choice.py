@@ -17,13 +17,18 @@ from mesa_swap.theory.mean_field import MeanField
 from mesa_swap.theory.system import NoTheoryError, System
 
 THEORIES = {"paper": "PDE", "corrected": "corrected PDE", "mean_field": "mean field"}
-MOST_SITES_IN_2D = 50_000
 
 
 class Equations:
     """The equations for a model's column profiles, solved onwards in time as they are asked for."""
 
-    def __init__(self, source: Any, theory: str = "auto", model: SwapModel | None = None) -> None:
+    def __init__(
+        self,
+        source: Any,
+        theory: str = "auto",
+        model: SwapModel | None = None,
+        dimensions: int | None = None,
+    ) -> None:
         self.system = system = System.of(source)
         if theory == "auto":
             theory = "mean_field" if system.departure else "paper"
@@ -36,15 +41,9 @@ class Equations:
         else:
             pde.check_holds(system, self._corrected)
             alike = system.start.ndim == 2
-        if not alike and system.width * system.height > MOST_SITES_IN_2D:
-            if system.blocked is not None:
-                raise NoTheoryError(
-                    f"with blocked sites on over {MOST_SITES_IN_2D:,} sites it is slow to solve; "
-                    "call solve_mean_field(..., dimensions=2) yourself"
-                )
-            alike = True
-            self.notes.append("Rows differ, but on a lattice this large they are taken as alike.")
-        self._time, self._density = 0.0, system.density(1 if alike else 2)
+        self._time, self._density = 0.0, system.density(system.dimensions_for(dimensions, alike))
+        if not alike and dimensions == 1:
+            self.notes.append("The rows differ, and are taken as alike.")
 
     def profiles(self, times: np.ndarray) -> xr.DataArray:
         """The profiles at these times, which rise from the last that was asked for."""
@@ -56,7 +55,7 @@ class Equations:
                 replace(self.system, start=start), spans, self._corrected, start.ndim - 1, 1
             )
         self._time, self._density = times[-1], density[-1]
-        return self.system.label(times, density.mean(axis=3) if start.ndim == 3 else density)
+        return self.system.label(times, density, columns=True)
 
 
 def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, float]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ import xarray as xr
 from mesa_swap.engines.lookup import CHANNELS, DIVIDE, OWN_BITS
 from mesa_swap.lattice import DEGREE, DIRECTIONS
 from mesa_swap.model import SwapModel
+from mesa_swap.rules.local import LocalRules
 from mesa_swap.rules.standins import StandIns
-from mesa_swap.rules.table import LocalRules, attempt_rate, description
+from mesa_swap.rules.table import QUESTIONNAIRE, attempt_rate, description
 from mesa_swap.species import Species
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
@@ -56,7 +58,7 @@ class MeanField:
             )
         model = source if isinstance(source, SwapModel) else _model_for(source, model)
         LocalRules(model).refresh()  # holds the rules to their promise
-        self._species, self._stand_ins = model.species, StandIns(model, set())
+        self._species, self._stand_ins = model.species, StandIns(model)
         self._questions = 0
         codes = (np.flatnonzero(system.present) + 1).tolist()
         self._codes = [0, *codes]
@@ -135,13 +137,17 @@ class MeanField:
         return (np.ones(height) if height <= 5 else np.array([1, 1, height - 4, 1, 1])) / height
 
     def keeps_rows_alike(self) -> bool:
-        """Whether column profiles are enough: no mask, a uniform start in y, and no drift in y."""
+        """Whether column profiles are enough: rows start alike, and no rule tells walls apart."""
         system = self.system
         if system.blocked is not None or system.start.ndim == 3:
             return False
-        probe = np.repeat((system.start + 0.1 / len(system.names))[:, :, None] / 1.3, 5, axis=2)
-        change = self._change(probe)
-        return system.torus or np.allclose(change, change[:, :, ::-1], rtol=0, atol=1e-13)
+        columns = (
+            system.present[:, None]
+            * np.random.default_rng(0).random(system.start.shape)
+            / len(system.names)
+        )
+        change = self._change(np.repeat(columns[:, :, None], len(self._row_weights()), axis=2))
+        return bool(np.ptp(change, axis=2).max() <= 1e-11 * np.abs(change).max())
 
     def _beyond(self, field: np.ndarray, direction: int, wall: Any) -> np.ndarray:
         """For each site, the value at its neighbour in this direction."""
@@ -195,16 +201,20 @@ class MeanField:
 
 
 def solve_mean_field(
-    source: Any, times: Any, *, dimensions: int = 1, model: SwapModel | None = None
+    source: Any, times: Any, *, dimensions: int | None = None, model: SwapModel | None = None
 ) -> xr.DataArray:
     """The mean density by time, species and position, from the equations of a model's own rules.
 
-    With `dimensions=1` each column is taken to be well mixed; 2 solves for each site, and is needed
-    with blocked sites or a drift along y. `source` and `model` are as for `MeanField`.
+    `dimensions` is as for `solve_pde`, but blocked sites need 2. `source` and `model` are as for
+    `MeanField`.
     """
     equations, times = MeanField(source, model), check_times(times)
     system = equations.system
-    return system.label(times, equations.evolve(system.density(dimensions), times))
+    solved = system.dimensions_for(
+        dimensions, system.blocked is not None or equations.keeps_rows_alike()
+    )
+    density = equations.evolve(system.density(solved), times)
+    return system.label(times, density, columns=dimensions is None)
 
 
 def _joint(sites: list[np.ndarray]) -> np.ndarray:
@@ -225,10 +235,24 @@ def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
             for kind in recorded["species"]
         ]
         return SwapModel([[0]], species, recorded["rho"])
-    given = json.loads(model._setup().description)
-    for key in ("species", "rho", "parameters", "rules", "disturbed"):
+    setup = model._setup()
+    given = json.loads(setup.description)
+    for key in ("species", "rho", "parameters", "rules"):
         if given[key] != recorded[key]:
             raise ValueError(f"the model has {key} = {given[key]}, the recording {recorded[key]}")
+    then, now = recorded.get("fingerprint") or {}, setup.rules or {}
+    if given["disturbed"] or (then and then["answers"] != now.get("answers")):
+        raise ValueError(
+            "the model is not as it was when the recording was made: its rules, or a value that "
+            "they read, have changed. Restore them, or run it again"
+        )
+    if now and not (now["code"] and now["code"] == then.get("code")):
+        checked = f"they answer {QUESTIONNAIRE} questions alike" if then else "it does not say"
+        warnings.warn(
+            f"the model's rules may not be those that made the recording: {checked}"
+            + ", but their code is not known to be the same" * bool(then),
+            stacklevel=4,
+        )
     return model
 
 

@@ -19,7 +19,12 @@ from mesa_swap.theory.system import NoTheoryError, System
 
 
 def solve_pde(
-    source: Any, times: Any, *, corrected: bool = False, dimensions: int = 1, refine: int = 1
+    source: Any,
+    times: Any,
+    *,
+    corrected: bool = False,
+    dimensions: int | None = None,
+    refine: int = 1,
 ) -> xr.DataArray:
     """The mean density by time, species and position, from a model's start.
 
@@ -27,15 +32,17 @@ def solve_pde(
         source: A `SwapModel` or its recording. A `Layout` gives its mean, not one sample.
         times: When to give the density.
         corrected: Use the long-time coefficient `tracer_diffusion` in the place of D*.
-        dimensions: 1 for column profiles, which assumes that rows are alike; 2 for each site.
+        dimensions: 2 for each site; 1 for column profiles, with the rows taken as alike. By
+            default it gives column profiles, and solves for each site if the rows differ.
         refine: Finite volumes for each site along an axis. With 1 the flux is exactly that of the
             paper's lattice equations; more approach the continuum. Results are means over a site.
     """
     system = System.of(source)
     check_holds(system, corrected)
     times = check_times(times)
-    density = solve(system, times, corrected, dimensions, checks.whole("refine", refine, 1))
-    return system.label(times, density)
+    solved = system.dimensions_for(dimensions, system.start.ndim == 2)
+    density = solve(system, times, corrected, solved, checks.whole("refine", refine, 1))
+    return system.label(times, density, columns=dimensions is None)
 
 
 def check_holds(system: System, corrected: bool) -> None:

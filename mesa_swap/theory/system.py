@@ -12,6 +12,8 @@ import xarray as xr
 
 from mesa_swap.measure.replicates import one_setting
 
+MOST_SITES_UNASKED = 100_000
+
 
 class NoTheoryError(ValueError):
     """The theory that was asked for does not hold for this case."""
@@ -38,7 +40,7 @@ class System:
         description, start, blocked = setup_of(source)
         if description["disturbed"]:
             raise NoTheoryError(
-                "cells or parameters were changed during the run, so theory from its start "
+                "cells, parameters or rules were changed during the run, so theory from its start "
                 "does not describe it"
             )
         species = description["species"]
@@ -79,6 +81,17 @@ class System:
     @property
     def has_equal_rates(self) -> bool:
         return len(set(self.move[self.present])) <= 1
+
+    def dimensions_for(self, asked: int | None, rows_alike: bool) -> int:
+        """In how many dimensions to solve: rows that differ are taken as alike only if asked."""
+        if asked is not None or rows_alike:
+            return 1 if asked is None else asked
+        if self.width * self.height > MOST_SITES_UNASKED:
+            raise NoTheoryError(
+                f"the rows differ, and on over {MOST_SITES_UNASKED:,} sites it is slow to solve "
+                "for each site. Pass dimensions=2 to do that, or dimensions=1 to take them as alike"
+            )
+        return 2
 
     def density(self, dimensions: int) -> np.ndarray:
         """The start, by columns or by sites."""
@@ -124,7 +137,9 @@ class System:
         if self.departure:
             raise NoTheoryError(f"{theory} does not hold with {self.departure}{mend}")
 
-    def label(self, times: np.ndarray, density: np.ndarray) -> xr.DataArray:
+    def label(self, times: np.ndarray, density: np.ndarray, columns: bool = False) -> xr.DataArray:
+        if columns and density.ndim == 4:
+            density = density.mean(axis=3)
         space = {axis: np.arange(size) for axis, size in zip("xy", density.shape[2:], strict=False)}
         coordinates = {"time": times, "species": list(self.names), **space}
         return xr.DataArray(density, coordinates, list(coordinates), name="density")
@@ -139,9 +154,15 @@ def setup_of(source: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray | None
         raise TypeError(f"expected a SwapModel or its recording, not {type(source).__name__}")
     data = one_setting(source)
     descriptions = [json.loads(text) for text in np.unique(data.description.values)]
-    if len(descriptions) > 1 and not any(each["disturbed"] for each in descriptions):
-        raise NoTheoryError("the replicates differ in their parameters")
+    rules = [each.pop("fingerprint", None) for each in descriptions]
     description = max(descriptions, key=lambda each: each["disturbed"])
+    if not description["disturbed"] and any(each != description for each in descriptions):
+        raise NoTheoryError("the replicates differ in their parameters")
+    if len({each["answers"] for each in rules if each}) > 1:
+        description = description | {"disturbed": True}
+    elif known := next(filter(None, rules), None):
+        code = known["code"] if all(each == known for each in rules) else None
+        description = description | {"fingerprint": known | {"code": code}}
     # A sweep over sizes pads the smaller lattices.
     sizes = {"x": slice(description["width"]), "y": slice(description["height"])}
     data = data.isel(sizes, missing_dims="ignore")

@@ -1,0 +1,51 @@
+"""Whose code a module holds, and what of a library's can be relied on to act the same again."""
+
+import functools
+import re
+import sys
+import sysconfig
+from collections.abc import Mapping
+from typing import Any
+
+USERS, KNOWN, FOREIGN = "the user's", "known", "foreign"
+
+# What these compute follows from their arguments, but for the names below.
+_KNOWN = re.compile(
+    "_?(builtins|c?math|operator|functools|itertools|collections(_abc)?|dataclasses|enum|typing|"
+    "types|abc|copy|copyreg|numbers|fractions|decimal|statistics|bisect|heapq|string|re|thread|"
+    "contextlib|warnings|logging|reprlib|random|numpy|scipy|pandas|xarray|numba|mesa|mesa_swap)"
+)
+LOOKS_OUTSIDE = re.compile(
+    r"(load|read_|open|imread).*|fromfile|genfromtxt|memmap|input|eval|exec|compile|__import__|"
+    r"globals|locals|__globals__|__subclasses__"
+)
+# With these, an attribute can be read that the code does not name.
+REFLECTS = re.compile(r"(get|has|set)attr|vars|dir|attrgetter|methodcaller|__(dict|getattr.*)__")
+UNREPEATABLE = {
+    **dict.fromkeys(("random", "secrets", "uuid", "numpy.random"), "randomness"),
+    **dict.fromkeys(("time", "datetime"), "the time"),
+}
+
+
+def namespace_of(module: object) -> Mapping[str, Any]:
+    """The globals of the module with this name."""
+    return getattr(sys.modules.get(str(module)), "__dict__", {"__name__": module})
+
+
+def package_of(namespace: Mapping[str, Any]) -> str:
+    return str(namespace.get("__name__")).partition(".")[0]
+
+
+def origin_of(namespace: Mapping[str, Any]) -> str:
+    """Code is the user's unless it is installed, or compiled."""
+    return _origin(package_of(namespace), namespace.get("__file__"))
+
+
+@functools.cache
+def _origin(package: str, file: str | None) -> str:
+    if _KNOWN.fullmatch(package):
+        return KNOWN
+    if file is None or package == "__main__":
+        return FOREIGN if package in sys.stdlib_module_names else USERS
+    installed = "-packages" in file or file.startswith(sysconfig.get_path("stdlib"))
+    return FOREIGN if installed or file.endswith((".so", ".pyd")) else USERS

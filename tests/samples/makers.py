@@ -1,0 +1,34 @@
+"""The code that the samples with rules and events were made with."""
+
+import mesa
+import numpy as np
+
+from mesa_swap import Cell, Species, SwapModel, local, sweep
+from mesa_swap.scenarios import MixingModel
+
+
+class Shy(Cell):
+    shyness = 2
+
+    @local
+    def swap_probability(self, move):
+        crowd = sum(n is not None for n in move.neighbours)
+        return super().swap_probability(move) / crowd**self.shyness
+
+
+def sweep_with_rules(folder, replicates=1):
+    fixed = {"cell": Shy, "width": 12, "height": 4, "dt": 5}
+    options = {"replicates": replicates, "until": 10, "seed": 1, "workers": 1, "out": folder}
+    return sweep(MixingModel, {"rho": [1]}, fixed=fixed, **options)
+
+
+class Feeding(SwapModel):
+    def __init__(self):
+        super().__init__(np.eye(3), [Species("A")], rng=1)
+        self.meals = []
+        self.schedule_event(self.feed, at=2)
+        self.schedule_event(self.feed, at=9)
+        self.schedule_recurring(self.feed, mesa.time.Schedule(4, count=3))
+
+    def feed(self):
+        self.meals.append(self.steps)
