@@ -35,6 +35,7 @@ class MesaModel(mesa.Model):
     time: float  # Mesa's count of steps, from 3.4
 
     dt: float
+    _within_step = False
 
     def __init__(self, seed: int, scenario: Any) -> None:
         super().__init__(rng=seed)
@@ -81,18 +82,24 @@ class MesaModel(mesa.Model):
 
     def _wrapped_step(self, *arguments: Any, **options: Any) -> None:
         self._before_step()
-        super()._wrapped_step(*arguments, **options)
+        self._within_step = not hasattr(self, "_default_schedule")  # Else `_do_step` knows.
+        try:
+            super()._wrapped_step(*arguments, **options)
+        finally:
+            self._within_step = False
 
     def _do_step(self) -> None:
         # Mesa 3.5 schedules the next step when this one ends. After an exception it would not,
         # and every later step() would silently do nothing.
-        before = self.steps
+        before, self._within_step = self.steps, True
         try:
             super()._do_step()
         except BaseException:
             self.time -= self.steps == before  # A step that is taken back brings no event nearer.
             self._default_schedule._schedule_next(self.time + 1)
             raise
+        finally:
+            self._within_step = False
 
     def _counts_steps(self, call: str, mend: str) -> None:
         if self.dt != 1:

@@ -236,7 +236,7 @@ class SwapModel(MesaModel):
         table = getattr(self.scheduler.rules, "table", None)
         edited = self.scheduler.begin()
         if self.clock > 0 and table is not getattr(self.scheduler.rules, "table", None):
-            self.scheduler.disturbed |= self._rules_have_changed()
+            self.scheduler.disturbed = self.scheduler.disturbed or self._rules_have_changed()
         if self.clock == 0:
             self._refresh_start()
         elif self.scheduler.disturbed or self._settings != self._current_settings():

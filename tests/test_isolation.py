@@ -141,6 +141,7 @@ def test_the_callers_generators_are_left_as_they_were():
         "return config.cached()",
         "return config.Settings().speed",
         "return getattr(config, 'SPE' + str('ED'))",
+        "put, get = config.PAIR; put(config.SPEED); return get()",
         "config.SPEED *= 2; return config.speed() / 2",
     ],
 )
@@ -150,6 +151,12 @@ SPEED = 1.0
 def speed(): return SPEED
 @functools.cache
 def cached(): return SPEED
+def pair(value=0):
+    def put(new):
+        nonlocal value
+        value = new
+    return put, lambda: value
+PAIR = pair()
 class Settings:
     @functools.cached_property
     def speed(self): return SPEED

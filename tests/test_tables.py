@@ -54,6 +54,9 @@ class Slots: v: float = 0.0
 slots = Slots()
 class Meta(type): v = 0.0
 class Configured(metaclass=Meta): pass
+nameless = {{}}
+exec("class Made: v = 0.0", nameless)
+Made = nameless["Made"]
 class Base(SwapModel):
     def inherited(self): return self.v
 class Model(Base):
@@ -103,6 +106,7 @@ ROUTES = {
     "spread.cdf(1)": "spread = scipy.stats.uniform(1 - x, 1)",
     "hiding()": "hiding.v = x",
     "slots.v": "slots.v = x",
+    "Made.v": "Made.v = x",
     "Configured.v": "Meta.v = x",
     "os.environ.get('MESA_SWAP_TEST', 0)": "os.environ['MESA_SWAP_TEST'] = str(x)",
     "self._p": "Rule._p = x",

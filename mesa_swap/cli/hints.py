@@ -37,8 +37,12 @@ def for_values(context: typer.Context, given: dict[str, Any]) -> Iterator[None]:
                     raise ValueError("--vary is an option of `mesa-swap sweep`") from None
                 if near := difflib.get_close_matches(option, options, 1, 0.75):
                     raise ValueError(f"unknown option {option}. Did you mean {near[0]}?") from None
-            elif isinstance(value, str) and repr(value) in str(error):
-                error.add_note(_as_list(name, value))
+            elif (
+                isinstance(value, str)
+                and repr(value) in str(error)
+                and (hint := _as_list(name, value))
+            ):
+                error.add_note(hint)
         raise
 
 
@@ -50,4 +54,4 @@ def _as_list(name: str, value: str) -> str:
             return f"Ranges are not read. List the values: sweep --vary {name}={values}"
     if re.search(r"\d[,:\s]|\.\.|[][()]", value):
         return f"Write numbers as 0.5, and list several as: sweep --vary {name}=0,0.5,1"
-    return "See --help."
+    return ""

@@ -68,7 +68,8 @@ def save_checkpoint(
             raise UnstorableError(f"a checkpoint cannot store {cell!r}: no species has its class")
     tracker, recorder = getattr(model, "_tracker", None), model._recorder
     # Within a subclass's step(), Mesa has counted a step that may not have been made yet.
-    agenda = schedule.snapshot(model, recorder._once.step)
+    steps = model.steps - (model._within_step and recorder._once.step != model.steps)
+    agenda = schedule.snapshot(model, steps)
     collector = model.datacollector
     stored = collector is not recorder and "datacollector" not in ignore
     plain = collecting.once_of(collector) and not collector.agenttype_reporters
@@ -96,7 +97,7 @@ def save_checkpoint(
         "run": encode(
             {
                 "settings": {name: getattr(model, name) for name in _SETTINGS},
-                "progress": (model.seed, recorder._once.step, model._origin, model._start_edits),
+                "progress": (model.seed, steps, model._origin, model._start_edits),
                 "chance": (model.random.getstate(), model.rng),
                 "scheduler": model.scheduler.snapshot(),
                 "tracker": tracker and tracker.snapshot(),

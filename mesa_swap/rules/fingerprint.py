@@ -23,7 +23,7 @@ import numpy as np
 
 from mesa_swap.agents import Parameters, SwitchRates
 from mesa_swap.rules import bytecode, origins
-from mesa_swap.rules.origins import FOREIGN, KNOWN, USERS, namespace_of, package_of
+from mesa_swap.rules.origins import FOREIGN, KNOWN, USERS, home_of, namespace_of, package_of
 
 # Digests can be compared if this is the same. Raise its number whenever they come to differ.
 METHOD = f"1 {platform.python_implementation()} {platform.python_version()}"
@@ -87,8 +87,9 @@ class Fingerprint:
     def name(self, name: str) -> None:
         if name not in self.names:
             self.names[name] = self.cause
-            self._judge(name if name.startswith("__") else "")
-            for space in list(self.spaces):
+            if name.startswith("__"):
+                self._judge(name)
+            for space in [each for each in self.spaces if name in each[2]]:
                 self._look_up(name, *space)
 
     def open(self, label: str, space: Mapping[str, Any], owner: Any = None) -> None:
@@ -99,13 +100,14 @@ class Fingerprint:
             self._look_up(name, label, owner, space)
 
     def _look_up(self, name: str, label: str, owner: Any, space: Mapping[str, Any]) -> None:
-        if name not in space or (name in _BOOKKEEPING and isinstance(owner, type)):
+        if name in _BOOKKEEPING and isinstance(owner, type):
             return
         value = space[name]
         if name.startswith("__"):
-            function = isinstance(getattr(value, "__func__", value), types.FunctionType)
+            if not isinstance(getattr(value, "__func__", value), types.FunctionType):
+                return
             agent = isinstance(owner, type) and issubclass(owner, _RUNNING)
-            if not function or (agent and not self.whole_run and name in _NOT_IN_RULES):
+            if agent and not self.whole_run and name in _NOT_IN_RULES:
                 return
         ours = label == _OURS and (callable(value) or hasattr(value, "__get__"))
         self._variable(f"{label}.{name}" if label and not ours else "", owner, name, value)
@@ -205,7 +207,7 @@ class Fingerprint:
             self._value((value.__func__, value.__self__))
         elif kind is functools.cached_property:
             self._value(value.func)
-        elif self.origin(namespace_of(kind.__module__)) != USERS and hasattr(value, "__wrapped__"):
+        elif self.origin(home_of(kind)) != USERS and hasattr(value, "__wrapped__"):
             self._value((kind, value.__wrapped__))
             # A cache, or a compiled function, goes on with the values of its first call.
             remembers = hasattr(value, "cache_clear") or hasattr(value, "recompile")
@@ -216,7 +218,7 @@ class Fingerprint:
 
     def _instance(self, value: Any) -> None:
         """An object is what pickling would make it from."""
-        kind, namespace = type(value), namespace_of(type(value).__module__)
+        kind, namespace = type(value), home_of(type(value))
         if (origin := self.origin(namespace)) == FOREIGN:
             return self._give_up(value, f"a {kind.__name__}")
         if origin == USERS:
@@ -228,7 +230,11 @@ class Fingerprint:
             recipe = ""
         if not isinstance(recipe, str):
             maker, impure = () if recipe[0] is getattr else recipe[:1], len(self.impure)
-            self._value((*maker, *recipe[1:3], *(tuple(rest or ()) for rest in recipe[3:5])))
+            state = [
+                sorted(each.items(), key=lambda item: str(item[0])) if type(each) is dict else each
+                for each in recipe[1:3]
+            ]
+            self._value((*maker, *state, *(tuple(rest or ()) for rest in recipe[3:5])))
             if package_of(namespace) in ("scipy", "mesa"):  # Theirs hold generators and models.
                 del self.impure[impure:]
             if package_of(namespace) == "mesa" and hasattr(kind, "__get__"):  # an Observable
@@ -243,25 +249,34 @@ class Fingerprint:
         self.unknown.append(what)
 
     def _class(self, kind: type) -> None:
-        namespace, running = namespace_of(kind.__module__), issubclass(kind, _RUNNING)
+        namespace, running = home_of(kind), issubclass(kind, _RUNNING)
         if running:
             self.packages.add(package_of(namespace))
         if self.origin(namespace) != USERS:
             self._library(kind.__module__, kind.__qualname__)
-            if running and package_of(namespace) == _OURS:  # A user may have patched it.
-                self.open(_OURS, vars(kind))
-                self.follow("", kind.__bases__)
+            for base in kind.__mro__ if running else ():
+                if base.__module__.startswith(_OURS):  # A user may have patched it.
+                    self.open(_OURS, vars(base))
             return
         label, self.has_users_code = kind.__name__, True
         self._add(label)
-        self.follow(label, (type(kind), kind.__bases__))
+        self.follow(label, kind.__bases__ + (type(kind),) * (type(kind) is not type))
         self.open(label, vars(kind), kind)
-        theirs = [b for b in kind.__mro__ if self.origin(namespace_of(b.__module__)) != USERS]
-        for name, member in sorted(vars(kind).items()):
-            called = name.endswith("_rate") or hasattr(member, "event_rate")
-            called |= any(name in vars(base) for base in theirs) or issubclass(kind, enum.Enum)
-            if name.startswith("__") or (called and (self.whole_run or not running)):
-                self._look_up(name, label, kind, vars(kind))
+        # What Python and libraries call is named nowhere in the user's code.
+        called = {name for name in vars(kind) if name.startswith("__")}
+        if self.whole_run or not running:
+            for base in kind.__mro__:
+                if self.origin(home_of(base)) != USERS:
+                    called |= vars(base).keys() & vars(kind)
+            for name, member in vars(kind).items():
+                if (
+                    name.endswith("_rate")
+                    or hasattr(member, "event_rate")
+                    or issubclass(kind, enum.Enum)
+                ):
+                    called.add(name)
+        for name in sorted(called):
+            self._look_up(name, label, kind, vars(kind))
 
     def _function(self, function: types.FunctionType) -> None:
         scope, code = function.__globals__, function.__code__

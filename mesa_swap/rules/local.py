@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from mesa_swap.agents import RULES, TRAITS
@@ -19,12 +20,13 @@ from mesa_swap.rules.fingerprint import METHOD, Fingerprint
 from mesa_swap.rules.origins import package_of
 from mesa_swap.rules.standins import FORBIDDEN, SETTINGS, BrokenPromiseError, StandIns, member_of
 from mesa_swap.rules.table import MOST_WITNESSES, Table, signature
+from mesa_swap.species import Species
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
 
 KEPT_TABLES = 8
-ASKED_ON_ADOPTING, ASKED_EACH_STEP = 32, 2
+ASKED_ON_ADOPTING, ASKED_EACH_STEP = 16, 1
 
 # Filling a table takes several moves, so no two threads share one.
 _kept = threading.local()
@@ -45,7 +47,10 @@ class Reach:
         self.key: Any = [model.rho]
         if not rules:
             return
-        found.follow("species", tuple((type(each), vars(each)) for each in model.species))
+        # A table knows its species, but not what a subclass of Species adds to them.
+        found.follow(
+            "species", (*kinds, *(each for each in model.species if type(each) is not Species))
+        )
         found.impure.clear()
         for kind, rule in rules:
             found.cause = f"{kind.__name__}.{rule}"
@@ -53,8 +58,10 @@ class Reach:
         # A name on the model may be named by chance, so the stand-ins judge those that are read.
         self.impure = list(found.impure)
         taken = {*FORBIDDEN, *SETTINGS}
-        found.follow("model", (model.rho, model.torus))
-        found.follow("parameters", {name: getattr(model, name) for name in model._parameters})
+        found.parts["model"] = [repr((model.rho, model.torus))]
+        for name in model._parameters:
+            taken.add(name)
+            found.follow(f"model.{name}", getattr(model, name))
         found.reflects |= hasattr(type(model), "__getattr__")
         while names := sorted(found.names.keys() - taken):
             taken.update(names)
@@ -73,12 +80,12 @@ class Reach:
 
 def _attribute(model: SwapModel, name: str) -> Any:
     """An attribute's value, or else the code that gives it in each of the model's classes."""
-    member = member_of(type(model), name)
-    mesas = package_of(getattr(getattr(member, "fget", 0), "__globals__", {})) in (
-        "mesa",
-        "mesa_swap",
-    )
-    if name in vars(model) or mesas or inspect.ismemberdescriptor(member):
+    if name in vars(model):
+        return vars(model)[name]
+    if (member := member_of(type(model), name)) is None:
+        return None
+    package = package_of(getattr(getattr(member, "fget", None), "__globals__", {}))
+    if package in ("mesa", "mesa_swap") or inspect.ismemberdescriptor(member):
         return getattr(model, name, None)
     return tuple(vars(base)[name] for base in bases(type(model)) if name in vars(base)) or None
 
@@ -108,10 +115,10 @@ class LocalRules:
     def refresh(self) -> tuple[bool, bool]:
         """Find the table. Return whether it is another one, and whether the rules have changed."""
         reach = Reach(self.model)
-        previous: Any = getattr(self, "table", None)
         self._check_promise(reach)
+        previous: Any = getattr(self, "table", None)
         self._stand_ins = None
-        if (table := self._find(reach)) is None:
+        if (table := self._find(reach, self.stand_ins)) is None:
             table = Table(self.stand_ins())
             if reach.key is not None and not self._misled:
                 _kept.tables = [(reach.key, table), *_kept_tables()[: KEPT_TABLES - 1]]
@@ -122,17 +129,16 @@ class LocalRules:
         self.paces = table.paces(self.model._state.arrays.counts)
         return table is not previous or self.paces[1][:2] != bounds, changed
 
-    def _find(self, reach: Reach) -> Table | None:
+    def _find(self, reach: Reach, stand_ins: Callable[[], StandIns]) -> Table | None:
         own: Any = getattr(self, "table", None)
         if reach.key is None or self._misled:
-            checkable = own and self._key is None and len(own.witnesses) < MOST_WITNESSES
-            if checkable and own.species == self.model.species and own.agrees(self.stand_ins()):
-                return own
-            return None
+            private = own and self._key is None and own.species == self.model.species
+            checkable = private and len(own.witnesses) < MOST_WITNESSES
+            return own if checkable and own.agrees(stand_ins()) else None
         for key, table in [(self._key, own), *_kept_tables()]:
             if key == reach.key and table.species == self.model.species:
                 some = ASKED_EACH_STEP if table is own else ASKED_ON_ADOPTING
-                if not reach.custom or table.agrees(self.stand_ins(), some, self.model.steps):
+                if not reach.custom or table.agrees(stand_ins(), some, self.model.steps):
                     return table
                 _kept.tables = [each for each in _kept_tables() if each[1] is not table]
                 self._misled = True
@@ -153,9 +159,9 @@ class LocalRules:
 
     def identity(self) -> dict[str, Any]:
         """Digests of the rules as they are now: of their `answers`, and their `code` if known."""
-        reach, self._stand_ins = Reach(self.model), None
-        table = None if reach.key is None else self._find(reach)
-        answers = (table and table.signature) or signature(self.stand_ins())
+        reach, stand_ins = Reach(self.model), StandIns(self.model)  # A step may be using ours.
+        table = None if reach.key is None or self._misled else self._find(reach, lambda: stand_ins)
+        answers = (table and table.signature) or signature(stand_ins)
         if table:
             table.signature = answers
         code = hashlib.sha256(repr((METHOD, sorted(reach.found.parts.items()))).encode())
@@ -166,8 +172,7 @@ class LocalRules:
         now = self.identity()
         if now["answers"] != identity["answers"]:
             return True
-        same = now["code"] and now["code"] == identity["code"]
-        return not same and hasattr(self, "table") and not self.table.agrees(self.stand_ins())
+        return hasattr(self, "table") and not self.table.agrees(StandIns(self.model))
 
     def stand_ins(self) -> StandIns:
         self._stand_ins = self._stand_ins or StandIns(self.model)

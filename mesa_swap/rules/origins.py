@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 USERS, KNOWN, FOREIGN = "the user's", "known", "foreign"
+_IMMUTABLE_TYPE = 1 << 8
 
 # What these compute follows from their arguments, but for the names below.
 _KNOWN = re.compile(
@@ -30,6 +31,14 @@ UNREPEATABLE = {
 def namespace_of(module: object) -> Mapping[str, Any]:
     """The globals of the module with this name."""
     return getattr(sys.modules.get(str(module)), "__dict__", {"__name__": module})
+
+
+def home_of(kind: type) -> Mapping[str, Any]:
+    """The globals of a class's module. One that `exec` or `make_dataclass` made has none."""
+    namespace = namespace_of(kind.__module__)
+    in_python = not kind.__flags__ & _IMMUTABLE_TYPE
+    stray = kind.__module__ in ("builtins", "types", "abc") and kind.__name__ not in namespace
+    return {} if stray and in_python else namespace
 
 
 def package_of(namespace: Mapping[str, Any]) -> str:

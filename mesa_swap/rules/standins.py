@@ -157,7 +157,10 @@ class StandIns:
 
 
 def member_of(kind: type, name: str) -> Any:
-    return next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), None)
+    for base in kind.__mro__:
+        if name in base.__dict__:
+            return base.__dict__[name]
+    return None
 
 
 @functools.lru_cache(maxsize=16)

@@ -68,7 +68,7 @@ class Job:
 
     def _try_to_copy(self, value: Any) -> None:
         """Runs share a figure, and what cannot be copied. A copy shows the generators within."""
-        memo = dict(self._shared)
+        memo: dict[int, Any] = dict(self._shared)
         if type(value).__module__.startswith("matplotlib") or _copy(value, memo) is value:
             self._shared[id(value)] = value
         within = [each for each in memo.get(id(memo), ()) if isinstance(each, GENERATORS)]
@@ -108,14 +108,14 @@ class Job:
             bindings += [(owner, name, _get(owner, name)) for owner, name in self._assignable]
             stack.enter_context(_bound(bindings))
             stack.enter_context(_seeded([seed, salt]))
+            before = self._fingerprint() if self._looks and not trial else None
             yield build(factory, arguments, seed)
-            if self._looks and not trial:
-                self._warn_of_changes()
+            if before:
+                self._warn_of_changes(before.parts, self._fingerprint().parts)
 
-    def _warn_of_changes(self) -> None:
+    def _warn_of_changes(self, before: dict[str, Any], after: dict[str, Any]) -> None:
         """A program may count on runs to leave something behind for it, or for each other."""
         self._looks -= 1
-        before, after = self.code.parts, self._fingerprint().parts
         if changed := [label for label, parts in after.items() if parts != before.get(label)]:
             self._looks = 0
             warnings.warn(

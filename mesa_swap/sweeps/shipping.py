@@ -13,6 +13,7 @@ import sys
 import types
 import warnings
 import zlib
+from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -99,6 +100,7 @@ class _Packer(cloudpickle.Pickler):
     def __init__(self, file: Any, job: Job, modules: list[Any], undo: ExitStack) -> None:
         super().__init__(file)
         self._code, self._modules, self._undo = job.code, modules, undo
+        self._cells: dict[int, types.CellType] = defaultdict(types.CellType)
         self.globals_ref.update({id(vars(module)): _GlobalsOf(module) for module in modules})
 
     def reducer_override(self, value: Any) -> Any:
@@ -120,6 +122,10 @@ class _Packer(cloudpickle.Pickler):
                 return _cached, (value.__wrapped__, value.cache_parameters())
             self._send_by_value(value.__module__)
         recipe = super().reducer_override(value)
+        if isinstance(value, types.FunctionType) and recipe is not NotImplemented:
+            # Functions that share a variable of an enclosing one go on sharing it.
+            cells = [self._cells[id(cell)] for cell in value.__closure__ or ()]
+            return recipe[0], (*recipe[1][:-1], tuple(cells) or None), *recipe[2:]
         if isinstance(value, type) and recipe is not NotImplemented:
             # Without its tracking id a class arrives new, and not over one from an earlier sweep.
             return recipe[0], (*recipe[1][:-2], None, None), *recipe[2:]
