@@ -51,7 +51,11 @@ def _given_once(name: str, kept_as: str, doc: str) -> Any:
                 f"{name} cannot be assigned another value: pass it to SwapModel.__init__{mend}"
             )
 
-    return property(lambda model: attrgetter(kept_as)(model), assign, doc=doc)
+    def read(model: SwapModel) -> Any:
+        early = model.__dict__.get("_assigned_early", {})
+        return early[name] if name in early else attrgetter(kept_as)(model)
+
+    return property(read, assign, doc=doc)
 
 
 class SwapModel(MesaModel):
@@ -109,6 +113,7 @@ class SwapModel(MesaModel):
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
         self._run_seed, self._seeded_by = choose_seed(rng, seed), seed if rng is None else rng
+        early = self.__dict__.pop("_assigned_early", {})
         super().__init__(self.seed, scenario)
         # Each use of chance has its own stream, so that none can disturb another.
         for_start, for_kernels, for_engines, for_tracks = np.random.SeedSequence(self.seed).spawn(4)
@@ -118,7 +123,7 @@ class SwapModel(MesaModel):
         occupancy, start, self._blocked = self._lay_out(initial, names, blocked, for_start)
         lattice = Lattice(*occupancy.shape, torus=torus)  # type: ignore[misc]
         self._state = State(lattice, occupancy, self._blocked, for_kernels)
-        for name, value in self.__dict__.pop("_assigned_early", {}).items():
+        for name, value in early.items():
             setattr(self, name, value)
         self._event_parameters: tuple[str, ...] = ()
         self._population = Population(self, self._state, kinds)

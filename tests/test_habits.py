@@ -223,7 +223,7 @@ def test_a_subclass_may_assign_the_arguments_that_it_passes_on(early, seed):
         def __init__(self, passed):
             if early:
                 self.seed, self.torus, self.dt = seed, True, 2
-            super().__init__(torus=True, dt=2, seed=passed)
+            super().__init__(torus=self.torus if early else True, dt=2, seed=passed)
             if not early:
                 self.seed, self.torus, self.blocked = seed, True, None
 

@@ -197,7 +197,7 @@ GATES = [
     ("self.inherited", "Mixin.inherited = 1"),
     ("getattr(self, 'ga' + str('te'))", "Gated.gate = 1"),
     ("self.own_helper", "GATE = 1"),
-    ("self.model.gate", "model.gate = 1"),
+    ("self.model.open", "model.open = 1"),
     ("self.model.table[0]", "model.table[0] = 1"),
     ("self.model.rho", "model.rho = 1"),
     ("len(opaque)", "opaque.append(1)"),
@@ -223,7 +223,7 @@ class Config:
 config = Config()
 class Mixin: inherited = 0
 class Gated(Mixin, Cell):
-    gate, parameters = 0, {{"gate": 0, "table": [0]}}
+    gate, parameters = 0, {{"open": 0, "table": [0]}}
     @property
     def own_helper(self): return helper()
     @local

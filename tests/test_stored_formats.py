@@ -28,6 +28,7 @@ def test_results_of_version_1(tmp_path):
         load_results(tmp_path / "newer.nc")
 
 
+@pytest.mark.filterwarnings("ignore:.*were made with mesa_swap 0.1.0")
 def test_a_sweep_folder_of_version_1_resumes_without_running_anything(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES / "sweep-1", tmp_path / "sweep")
     monkeypatch.delattr(workers, "simulate")

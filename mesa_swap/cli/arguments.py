@@ -47,7 +47,7 @@ def parse_free_options(words: list[str]) -> tuple[str, dict[str, Any]]:
             raise ValueError(f"--{name} is given twice")
         options[parse_name(name)] = parse_value(value)
     if len(positional) != 1:
-        stray = next(filter(None, map(hints.for_stray_word, positional[::-1])), "")
+        stray = next(filter(None, map(hints.for_stray_word, positional)), "")
         raise ValueError(f"name one scenario, such as 'mixing', not {positional or 'none'}{stray}")
     return positional[0], options
 
