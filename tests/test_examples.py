@@ -39,7 +39,7 @@ def test_each_example_shows_its_effect_and_draws_it(tmp_path, monkeypatch, capsy
     assert Image.open(f"{name}.png").width > 400
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     command = [sys.executable, "-m", "analysis", "--quick", "--out", tmp_path]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)

@@ -69,6 +69,7 @@ def two_colours(rho, seed, replicates=1):
 
 
 @pytest.mark.parametrize("rho", [0, 0.25, 0.75])
+@pytest.mark.long
 def test_two_colours_give_rho_with_intervals_that_cover_it(rho):
     fits = [
         lab.fit_profiles(two_colours(rho, seed), 1, fixed={"division_rate": 0, "diffusivity": 0.25})
@@ -92,6 +93,7 @@ def noisy_heat(seed, replicates):
 
 
 @pytest.mark.parametrize("replicates", [1, 10])
+@pytest.mark.long
 def test_intervals_count_the_noise_in_the_first_profile(replicates):
     fits = [
         lab.fit_profiles(noisy_heat(seed, replicates), 1, fixed={"division_rate": 0})

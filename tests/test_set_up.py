@@ -24,7 +24,7 @@ COMMAND = [sys.executable, "-m", "mesa_swap"]
 
 
 @pytest.mark.once
-def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path):
+def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path, mesa_swap):
     command = [*COMMAND, "run", "mixing", "--replicates", "200"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         while len(parts := sorted(tmp_path.rglob("[0-9]*.npz"))) < 5:
@@ -35,7 +35,7 @@ def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path):
     assert process.returncode == 130
     assert int(re.search(r"(\d+) finished runs are kept", told)[1]) >= 5
     first = np.load(parts[0])["6"].item()  # its seed
-    subprocess.run([*COMMAND, *shlex.split(told.splitlines()[-1])[1:]], cwd=tmp_path, check=True)
+    mesa_swap(*shlex.split(told.splitlines()[-1])[1:])
     data = load_results(tmp_path / "results/mixing/results.nc")
     assert first in data.seed
     assert data.equals(ensemble(MixingModel, 200, seed=int(data.attrs["seed"])))

@@ -205,7 +205,7 @@ def test_a_failed_write_stops_the_sweep_and_leaves_it_resumable(tmp_path, monkey
     assert small(out=tmp_path).identical(small())
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_after_kills_at_several_moments_the_command_ends_as_an_unbroken_one(tmp_path):
     command = [sys.executable, "-m", "mesa_swap", "sweep", "mixing", "--vary", "rho=0,0.5,1"]
     command += ["--replicates", "60", "--seed", "4", "--workers", "2", "--out", str(tmp_path)]
