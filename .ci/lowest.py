@@ -19,7 +19,7 @@ with tempfile.TemporaryDirectory() as folder:
 
 import solara
 
-from mesa_swap.viz.app import Page
+from mesa_swap.app.main import Page
 
 solara.render(Page(), handle_error=False)[1].close()
 print("The lower bounds work.")

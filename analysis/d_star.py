@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from analysis.shared import SSD_STEP, lines_by_rho, measured_d_star, worst_deviation
+from analysis.shared import lines_by_rho, measured_d_star, worst_deviation
 from analysis.study import Claim, Study, main
 from mesa_swap import measure, theory, viz
-from mesa_swap.scenarios import TracerModel
+from mesa_swap.scenarios import FINE_SSD_STEP, TracerModel
 
 
 def run(study: Study) -> Iterator[Claim]:
@@ -21,14 +21,14 @@ def run(study: Study) -> Iterator[Claim]:
     lines_by_rho(axes[2], measured, theory.d_star, "D*")
     caption = (
         "**Fig. 5.** D\\* from a ninth of the cells on a 150 × 150 torus, to t = 1000, at a step "
-        f"of {SSD_STEP}. For c = 0: one cell, 200 runs, step 2."
+        f"of {FINE_SSD_STEP}. For c = 0: one cell, 200 runs, step 2."
     )
     study.save(figure, "fig05", caption)
 
     worst = worst_deviation(measured, exact)
     yield Claim(
         "Check",
-        f"D\\* is within 2 % of theory at all points of Fig. 5, at a step of {SSD_STEP}",
+        f"D\\* is within 2 % of theory at all points of Fig. 5, at a step of {FINE_SSD_STEP}",
         f"at worst {worst:.2%}",
         worst < 0.02,
     )

@@ -10,9 +10,7 @@ from matplotlib.figure import Figure
 
 from analysis.study import GRID, RHOS, Study
 from mesa_swap import Comparison, measure, viz
-from mesa_swap.scenarios import TracerModel
-
-SSD_STEP = 0.02
+from mesa_swap.scenarios import FINE_SSD_STEP, TracerModel
 
 
 def pooled(comparison: Comparison, time: float) -> tuple[float, float]:
@@ -52,7 +50,7 @@ def measured_d_star(study: Study, share_a: float, species: str = "AB") -> xr.Dat
     short = {"until": 50} if study.quick else {}
     vary = {"density": GRID[1:], "rho": GRID}
     crowds = study.sweep(
-        TracerModel, vary, 1, share_a=share_a, record="ssd", ssd_step=SSD_STEP, dt=50, **short
+        TracerModel, vary, 1, share_a=share_a, record="ssd", ssd_step=FINE_SSD_STEP, dt=50, **short
     )
     values = xr.DataArray(np.nan, [("species", [*species]), ("density", [*GRID]), ("rho", [*GRID])])
     for name in species:

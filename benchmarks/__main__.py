@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import engines, resources
 from benchmarks.timing import Row
-from mesa_swap.results import versions
+from mesa_swap.recording.results import versions
 
 GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "mesa": engines.against_plain_mesa,

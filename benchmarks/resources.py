@@ -93,7 +93,7 @@ def drawing(rounds: int) -> Iterator[Row]:
     from mesa.visualization import SpaceRenderer
     from mesa.visualization.components import AgentPortrayalStyle
 
-    from mesa_swap.viz.panels import lattice_png
+    from mesa_swap.app.panels import lattice_png
 
     model = crowd(1, 1)
 

@@ -12,7 +12,6 @@ from mesa_swap import checks
 from mesa_swap.moves import Move, checked
 
 if TYPE_CHECKING:
-    from mesa_swap.model import SwapModel
     from mesa_swap.species import Species
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -46,6 +45,16 @@ def event(rate: float) -> Callable[[Method], Method]:
         return method
 
     return mark
+
+
+def events_of(kind: type[Cell]) -> tuple[str, ...]:
+    """The names of a class's own kinds of event."""
+    return kind._events
+
+
+def slot_of(cell: Cell) -> int:
+    """Where the arrays hold a cell, or 0 while it is off the lattice."""
+    return cell._slot
 
 
 class SwitchRates(Mapping[str, float]):
@@ -92,7 +101,7 @@ class EventRate:
         self.name, self.default = name, default
 
     def __get__(self, cell: Cell | None, owner: type) -> float:
-        if cell is None or self.name not in cell.model._event_parameters:
+        if cell is None or self.name not in cell._population.event_parameters:
             return self.default
         return checks.rate(self.name, getattr(cell.model, self.name))
 
@@ -103,9 +112,8 @@ class Parameters(dict[str, Any]):
     def __get__(self, cell: Cell | None, owner: type) -> Mapping[str, Any]:
         if cell is None:
             return self
-        return MappingProxyType(
-            {name: getattr(cell.model, name) for name in cell.model._parameters}
-        )
+        names = cell._population.parameters
+        return MappingProxyType({name: getattr(cell.model, name) for name in names})
 
 
 class Cell(mesa.Agent):
@@ -117,14 +125,14 @@ class Cell(mesa.Agent):
     Attributes:
         species: Assign a `Species` or its name to switch.
         parent_id: The `unique_id` of the cell that divided to make this one, or None.
-        move_rate, division_rate, death_rate, adhesion, switch_rates: Those of the species,
-            until they are assigned for this cell. Daughters inherit them.
+        move_rate: The species' own, until it is assigned for this cell. Daughters inherit it.
+            The same goes for `division_rate`, `death_rate`, `adhesion` and `switch_rates`.
         parameters: A subclass's own parameters with their defaults. They become attributes of the
             model, and can be set and swept like `rho`.
         inherits: The names of further attributes that a daughter gets a copy of.
     """
 
-    model: SwapModel
+    model: Any  # a SwapModel
     species: Species
     parent_id: int | None = None
     parameters: ClassVar[Mapping[str, Any]] = {}
@@ -137,13 +145,15 @@ class Cell(mesa.Agent):
     switch_rates: Any = FromSpecies()
 
     _events: ClassVar[tuple[str, ...]] = ()
+    _population: Any = None  # `bridge.population.Population`, which keeps the arrays in step
     _slot = 0  # while the cell is off the lattice
     _set_early: tuple[str, ...] = ()
     _lifted_from: tuple[int, int] | None = None
 
-    def __init__(self, model: SwapModel, species: Species | str | None = None) -> None:
+    def __init__(self, model: Any, species: Species | str | None = None) -> None:
         """Make a cell that is not yet on the lattice; `model.grid.place_agent` puts it there."""
-        model._population.prepare(self, species)
+        object.__setattr__(self, "_population", model._population)
+        self._population.prepare(self, species, self._set_early)
         super().__init__(model)
 
     # Rules
@@ -197,7 +207,7 @@ class Cell(mesa.Agent):
     @property
     def pos(self) -> tuple[int, int] | None:
         """The site (x, y), or None off the lattice. Assigning to it moves the cell."""
-        return self.model._population.position(self)
+        return self._population.position(self._slot)
 
     @pos.setter
     def pos(self, pos: tuple[int, int] | None) -> None:
@@ -209,20 +219,21 @@ class Cell(mesa.Agent):
     @property
     def parent(self) -> Cell | None:
         """The cell that divided to make this one, while it lives."""
-        return self.model._population.by_id.get(self.parent_id or 0)
+        return self._population.by_id.get(self.parent_id or 0)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("model", "unique_id", "pos"):
             object.__setattr__(self, name, value)
-        elif hasattr(self, "model"):
-            self.model._population.assign(self, name, value)
+        elif self._population:
+            self._population.assign(self, name, value)
         else:  # before super().__init__
             object.__setattr__(self, name, value)
             object.__setattr__(self, "_set_early", (*self._set_early, name))
 
     def __delattr__(self, name: str) -> None:
         object.__delattr__(self, name)
-        self.model._population.retimed.add(self._slot)
+        if self._population:
+            self._population.retimed.add(self._slot)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -238,16 +249,6 @@ class Cell(mesa.Agent):
                 marked_here and f"{name}_rate" not in vars(cls)
             ):
                 setattr(cls, f"{name}_rate", EventRate(f"{name}_rate", rate))
-
-    def _attempts(self) -> Iterator[tuple[float, str, str]]:
-        """The rate, kind and name of all that this cell attempts."""
-        yield self.move_rate, "move", ""
-        yield self.division_rate, "division", ""
-        yield self.death_rate, "death", ""
-        for name, rate in self.switch_rates.items():
-            yield rate, "switch", name
-        for name in self._events:
-            yield getattr(self, f"{name}_rate"), "event", name
 
     def __repr__(self) -> str:
         if not hasattr(self, "unique_id"):

@@ -1,7 +1,5 @@
 """A recording beside its theory."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -80,17 +78,15 @@ def compare(
     system = System.of(source)
     data = one_setting(source).isel(x=slice(system.width))
     comparison, rows = Comparison(), []
-    if theory != "auto":  # A theory that was asked for by name refuses aloud.
-        _compare_profiles(comparison, data, system, Equations(data, theory, model, dimensions))
-    elif "profile" in data:
-        try:
+    try:
+        if theory != "auto" or "profile" in data:
             _compare_profiles(comparison, data, system, Equations(data, theory, model, dimensions))
-        except NoTheoryError as reason:
-            comparison.notes.append(f"No theory for the profiles: {reason}.")
-    for wanted, part in (
-        ({"ssd", "position"}, _diffusion),
-        ({"unlike_bonds", "occupancy"}, _sorting),
-    ):
+    except NoTheoryError as reason:
+        if theory != "auto":  # A theory that was asked for by name refuses aloud.
+            raise
+        comparison.notes.append(f"No theory for the profiles: {reason}.")
+    parts = ({"ssd", "position"}, _diffusion), ({"unlike_bonds", "occupancy"}, _sorting)
+    for wanted, part in parts:
         try:
             rows += part(data, system, comparison.notes) if wanted & set(data) else []
         except NoTheoryError as reason:
@@ -115,21 +111,14 @@ def _compare_profiles(
     if run_count(data) == 1:
         variance = (predicted * (1 - predicted)).clip(0) / system.height
         notes.append("With one run, the noise is that of independent sites.")
-    table = xr.Dataset(
-        {
-            "error": ((measured.value - predicted) ** 2).mean("x") ** 0.5,
-            "noise": variance.mean("x") ** 0.5,
-        }
-    ).isel(species=system.present)
+    squares = xr.Dataset({"error": (measured.value - predicted) ** 2, "noise": variance})
+    table = squares.mean("x").isel(species=system.present) ** 0.5
     profiles = table.to_dataframe(["time", "species"])[["error", "noise"]]
     profiles["ratio"] = profiles.error / profiles.noise.where(profiles.noise > 0)
     if profiles.empty:
         raise NoTheoryError("the lattice is empty")
-    comparison.theory, comparison.predicted, comparison.profiles = (
-        equations.name,
-        predicted,
-        profiles,
-    )
+    comparison.theory, comparison.predicted = equations.name, predicted
+    comparison.profiles = profiles
     comparison.notes += notes
 
 
@@ -149,9 +138,8 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
     if bias > 0.02:
         notes[-1] += " That is coarse, and pulls it towards the long-time D: try a finer ssd_step."
     if tracks is not None and len(data.time) > 2:
-        notes.append(
-            "The long-time D is the slope from lag {:g} to {:g}.".format(*default_window(tracks))
-        )
+        first, last = default_window(tracks)
+        notes.append(f"The long-time D is the slope from lag {first:g} to {last:g}.")
     return rows
 
 

@@ -1,4 +1,4 @@
-"""The geometry of the lattice, and how its sites are laid out in memory.
+"""The geometry of the lattice, and how its sites are laid out in memory. It is all here.
 
 The lattice is one flat array of 32-bit words with a border one site thick, so that a neighbour is
 always `site + offsets[direction]`. The low byte of a word is the site's code: `EMPTY`, a species
@@ -8,12 +8,12 @@ far side of the torus. Engines know only this, and nothing of rows and columns.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mesa_swap import checks
 
-# The opposite of direction d is d ^ 1, and its axis is d >> 1.
 DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 DEGREE = len(DIRECTIONS)
 
@@ -21,6 +21,40 @@ EMPTY, WALL, SEAM = 0, 254, 255
 CODE_BITS, CODE_MASK = 8, 255
 MAX_SPECIES = 250
 MAX_SITES = 2 ** (32 - CODE_BITS)
+
+
+def opposite(direction: Any) -> Any:
+    return direction ^ 1
+
+
+def crossing(direction: int) -> tuple[int, int]:
+    """The axis on which a step over the seam winds round the torus, and which way."""
+    return direction >> 1, 1 - 2 * (direction & 1)
+
+
+def position_of(site: int, stride: int) -> tuple[int, int]:
+    column = int((site + 0.5) * (1 / stride))  # site // stride, which is slow in a kernel
+    return column - 1, site - column * stride - 1
+
+
+def beyond(field: np.ndarray, direction: int, joined: bool, wall: Any) -> np.ndarray:
+    """For each site of a field [..., x, y], the value at its neighbour in this direction."""
+    axis, step = crossing(direction)
+    shifted = np.roll(field, -step, axis - 2)
+    if not joined:
+        np.moveaxis(shifted, axis - 2, -1)[..., -1 if step > 0 else 0] = wall
+    return shifted
+
+
+def bonds(sites: np.ndarray, torus: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The values of an array [x, y] at the two ends of every bond."""
+    ends = []
+    for rows in (sites, sites.T):
+        ends.append((rows[:-1], rows[1:]))
+        if checks.flag("torus", torus) and len(rows) > 1:
+            ends.append((rows[-1], rows[0]))
+    first, second = (np.concatenate([end[side].ravel() for end in ends]) for side in (0, 1))
+    return first, second
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class Layout:
             raise ValueError(f"give a density or a count for species {species!r}, not both")
         region = self.region(x, y)
         if where is not None:
-            region &= check_mask("where", where, region.shape)
+            region &= checks.mask("where", where, region.shape)
         if count is not None:
             count, density = checks.whole(f"the count of species {species!r}", count), 0.0
         density = 1.0 if density is None else density
@@ -182,38 +182,3 @@ def _span(name: str, span: Any, length: int) -> slice:
     if not start < stop <= length:
         raise ValueError(f"{name} = ({start}, {stop}) must satisfy 0 <= start < stop <= {length}")
     return slice(start, stop)
-
-
-def check_mask(name: str, mask: Any, shape: tuple[int, ...]) -> np.ndarray:
-    mask = np.asarray(mask)
-    if mask.shape != shape:
-        raise ValueError(f"{name} has shape {mask.shape}, but the lattice [x, y] has {shape}")
-    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
-        raise ValueError(f"{name} must hold only True and False")
-    return mask.astype(bool)
-
-
-def check_occupancy(initial: Any, species: int) -> np.ndarray:
-    """Return a start that was given as an array, as one of small integers."""
-    try:
-        array = np.asarray(initial)
-    except ValueError:
-        raise ValueError("initial is ragged: its rows differ in length") from None
-    if array.dtype.kind not in "biuf":
-        raise TypeError("initial must be a Layout or an array of integers, and not ragged")
-    if array.ndim != 2 or not array.size:
-        raise ValueError(
-            f"initial must be a two-dimensional array [x, y] with at least one site, not one of "
-            f"shape {array.shape}. A single row has shape (width, 1)"
-        )
-    Lattice(*array.shape)
-    wrong = ~((array >= 0) & (array <= species))
-    if array.dtype.kind == "f":
-        wrong |= array != np.round(array)
-    if wrong.any():
-        x, y = np.argwhere(wrong)[0]
-        raise ValueError(
-            f"initial[{x}, {y}] is {array[x, y]}, an unknown species: each entry must be an "
-            f"integer from 0 (empty) to {species}, the number of species"
-        )
-    return array.astype(np.uint8)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mesa_swap.lattice import CODE_MASK, DEGREE, DIRECTIONS, EMPTY, WALL
+from mesa_swap.lattice import DIRECTIONS
 
 if TYPE_CHECKING:
     from mesa_swap.agents import Cell
-    from mesa_swap.population import Population
     from mesa_swap.species import Species
 
-    Neighbours = tuple[Species | None, ...]
+Neighbours = tuple["Species | None", ...]
 
 
 class Move:
@@ -67,55 +66,6 @@ class Move:
             f"Move(direction={self.direction}, target={name(self.target)!r}, "
             f"neighbours={tuple(map(name, self.neighbours))}, "
             f"target_neighbours={tuple(map(name, self.target_neighbours))})"
-        )
-
-
-class LiveMove(Move):
-    """A move that reads the lattice, and only as much of it as the rule asks for."""
-
-    __slots__ = ("_cell", "_population", "_site", "_target")
-
-    def __init__(
-        self,
-        population: Population,
-        cell: Cell,
-        site: int,
-        heading: int,
-        target: int,
-        partner: Cell | None,
-    ) -> None:
-        self._population, self._cell, self.partner = population, cell, partner
-        self._site, self._heading, self._target = site, heading, target
-
-    def _codes(self, site: int) -> list[int]:
-        state = self._population.state
-        return [state.sites[state.neighbour(site, d)] & CODE_MASK for d in range(DEGREE)]
-
-    def _species(self, site: int) -> Neighbours:
-        species = self._population.species
-        return tuple([species[c - 1] if EMPTY < c < WALL else None for c in self._codes(site)])
-
-    @property
-    def neighbours(self) -> Neighbours:
-        return self._species(self._site)
-
-    @property
-    def target_neighbours(self) -> Neighbours:
-        return self._species(self._target)
-
-    @property
-    def like_neighbours(self) -> int:
-        return self._codes(self._site).count(self._population.state.sites[self._site] & CODE_MASK)
-
-    @property
-    def target_pos(self) -> tuple[int, int]:
-        return self._population.state.lattice.position(self._target)
-
-    def reversed(self) -> Move:
-        if self.partner is None:
-            raise ValueError("the target site is empty, so there is no partner's side to this move")
-        return LiveMove(
-            self._population, self.partner, self._target, self._heading ^ 1, self._site, self._cell
         )
 
 

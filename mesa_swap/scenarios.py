@@ -17,6 +17,8 @@ from mesa_swap.species import Species
 
 __all__ = ["SCENARIOS", "ColonisationModel", "MixingModel", "SortingModel", "TracerModel"]
 
+FINE_SSD_STEP = 0.02  # It biases D* by under 1 % at the paper's rates.
+
 
 def _block(width: int, height: int, density_a: float, density_b: float) -> Layout:
     """A in the middle fifth of the columns, and B around it."""
@@ -211,3 +213,4 @@ SCENARIOS: dict[str, type[SwapModel]] = {
     "colonisation": ColonisationModel,
     "sorting": SortingModel,
 }
+"""The models, by the names that the command line and scenario files use."""

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mesa_swap import checks
 from mesa_swap.agents import Cell, SwitchRates
 from mesa_swap.lattice import MAX_SPECIES
@@ -70,3 +72,14 @@ def check_species(species: Species | Iterable[Species]) -> tuple[Species, ...]:
         for name in (*kind.switch_rates, kind.divides_into or kind.name):
             checks.known("species", name, names)
     return listed
+
+
+def can_come_about(
+    present: np.ndarray, switching: np.ndarray, division: np.ndarray, offspring: np.ndarray
+) -> np.ndarray:
+    """The species that are present, or arise by `switching[from, to]` or division from those."""
+    present, before = present.copy(), 0
+    while before < (before := int(np.count_nonzero(present))):
+        present |= switching[present].any(axis=0)
+        present[offspring[present & (division > 0)]] = True
+    return present

@@ -170,7 +170,7 @@ def test_the_rejection_free_total_has_no_rounding_to_build_up():
     layout = Layout(30, 30).fill("A", 0.4).fill("B", 0.3)
     model = SwapModel(layout, species, 0.7, True, 2000, "rejection_free", 1)
     model.step()
-    engine = model.scheduler.rejection_free
+    engine = model.scheduler.engine
     kept, bin_of = engine.bins.book[0], engine.bins.bin_of.copy()
     engine.bins = None
     engine.run(model.clock, 0)

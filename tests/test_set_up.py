@@ -15,7 +15,7 @@ import pytest
 from numba.core import caching
 
 from mesa_swap import SwapModel, ensemble, memory
-from mesa_swap.cli.arguments import output_folder
+from mesa_swap.cli.output import output_folder
 from mesa_swap.engines.compiled import kernel
 from mesa_swap.io import load_results, save_results
 from mesa_swap.scenarios import MixingModel

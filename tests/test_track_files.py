@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from mesa_swap import measure
 from mesa_swap.io import read_tracks
-from mesa_swap.io.numbers import parse_numbers
+from mesa_swap.readers.numbers import parse_numbers
 
 pytestmark = pytest.mark.once
 

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 from mesa_swap import Cell, Layout, Species, SwapModel, theory, viz
+from mesa_swap.app import page
 from mesa_swap.scenarios import SCENARIOS, MixingModel, TracerModel
-from mesa_swap.viz import page
 from mesa_swap.viz.images import lattice_pixels
 from mesa_swap.viz.live import Watch
 

@@ -9,14 +9,14 @@ from typing import Annotated
 
 import typer
 
-from mesa_swap.cli import arguments, lab, serve, simulate
+from mesa_swap.cli import arguments, catalogue, fit, run, serve, sweep, tracks
 from mesa_swap.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _FREE_OPTIONS = {"allow_extra_args": True, "ignore_unknown_options": True}
-for _command in (simulate.run, simulate.sweep):
-    app.command(context_settings=_FREE_OPTIONS, epilog=simulate.parameter_help())(_command)
-for _command in (serve.app, lab.tracks, lab.fit):  # type: ignore[assignment]
+for _command in (run.run, sweep.sweep):
+    app.command(context_settings=_FREE_OPTIONS, epilog=catalogue.help_text())(_command)
+for _command in (serve.app, tracks.tracks, fit.fit):  # type: ignore[assignment]
     app.command()(_command)
 
 

@@ -1,21 +1,25 @@
-"""From the words on the command line to a model and its arguments."""
+"""The words on the command line. Nothing here waits for Mesa or Numba to be imported."""
 
-import importlib.util
-import inspect
-import itertools
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from mesa_swap import checks
-from mesa_swap.agents import Cell
-from mesa_swap.cli import hints
-from mesa_swap.model import SwapModel
-from mesa_swap.scenarios import SCENARIOS
+from mesa_swap.cli import catalogue, hints
 
 RULES_MODULE = "mesa_swap_user_rules"
+
+Scenario = Annotated[str, typer.Argument(help=f"{', '.join(catalogue.SCENARIOS)}, or a TOML file.")]
+Replicates = Annotated[int | None, typer.Option(help="Runs for each setting.")]
+Seed = Annotated[int | None, typer.Option(help="Repeats the results. By default a fresh one.")]
+Until = Annotated[float | None, typer.Option(help="The time to run to. By default the paper's.")]
+Rules = Annotated[Path | None, typer.Option(help="A Python file with Cell subclasses. It is run.")]
+Out = Annotated[Path | None, typer.Option(help="The folder. By default a new one in results/.")]
+Anyway = Annotated[
+    bool, typer.Option("--resume-anyway", help="Go on though your code has changed.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files in the folder.")]
 
 
 def parse_value(text: str) -> Any:
@@ -62,88 +66,14 @@ def parse_vary(items: list[str]) -> dict[str, list[Any]]:
     return vary
 
 
-def load_rules(path: Path) -> dict[str, type]:
-    """Run a Python file that the user has named, and return the classes that it defines."""
-    specification = importlib.util.spec_from_file_location(RULES_MODULE, path)
-    if specification is None or specification.loader is None:
-        raise ValueError(f"--rules takes a Python file that ends in .py, not {path}")
-    module = sys.modules[RULES_MODULE] = importlib.util.module_from_spec(specification)
-    sys.path.append(str(path.resolve().parent))
-    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    found = {
-        name: value
-        for name, value in vars(module).items()
-        if inspect.isclass(value)
-        and issubclass(value, Cell | SwapModel)
-        and value.__module__.partition(".")[0] != "mesa_swap"
-    }
-    if not found:
-        raise ValueError(f"{path} defines no subclass of Cell or SwapModel")
-    return found
-
-
-def choose_model(
-    scenario: str, rules: Path | None, options: dict[str, Any], vary: dict[str, list[Any]]
-) -> Any:
-    """The model that `scenario` names. Names of cell classes in the options become the classes."""
-    from mesa_swap.io import read_scenario
-
-    classes = load_rules(rules) if rules else {}
-    cells = {name: kind for name, kind in classes.items() if issubclass(kind, Cell)}
-    if scenario.lower().endswith(".toml"):
-        model = read_scenario(scenario, cells.values())
-        if rules and not any("cell" in kind for kind in model.identity["species"]):
-            raise ValueError(f'no species in {scenario} names a class of {rules}, as cell = "..."')
-        return model
-    models = SCENARIOS | {name: kind for name, kind in classes.items() if name not in cells}
-    chosen = models[checks.known("scenario", scenario, models)]
-
-    def cell(name: Any) -> Any:
-        return {"Cell": Cell, **cells}[checks.known("cell class", name, ["Cell", *cells])]
-
-    if "cell" in vary:
-        vary["cell"] = [*map(cell, vary["cell"])]
-    elif "cell" in options:
-        options["cell"] = cell(options["cell"])
-    elif rules and scenario in SCENARIOS:
-        if len(cells) != 1:
-            raise ValueError(
-                f"choose a cell class of {rules} with --cell. It has: {', '.join(cells) or 'none'}"
-            )
-        [options["cell"]] = cells.values()
-    return chosen
-
-
-@contextmanager
-def output_folder(out: Path | None, name: str, files: list[str], overwrite: bool) -> Iterator[Path]:
-    """The folder for these files. Without `out` it is a new one under results/.
-
-    It is made at once, so that no other command takes it, and removed if it stays empty.
-    """
-    from mesa_swap.io.files import refuse_existing
-
-    numbered = (Path("results", name + f"-{n}" * (n > 1)) for n in itertools.count(1))
-    for folder in [out] if out else numbered:
-        made = [path for path in (folder, *folder.parents) if not path.exists()]
-        if not made and not out and not overwrite:
-            continue
-        if not (made[-1].parent if made else folder).is_dir():
-            raise NotADirectoryError(f"{folder} cannot be a folder: a file is in the way")
-        with suppress(FileExistsError):
-            folder.mkdir(parents=True, exist_ok=bool(out) or overwrite)
-            break
-    try:
-        for file in () if overwrite else files:
-            refuse_existing(folder / file, "add --overwrite")
-        yield folder
-    finally:
-        with suppress(OSError):
-            for path in made:
-                path.rmdir()
-
-
-def save_figure(figure: Any, path: Path) -> None:
-    from mesa_swap.io.files import writing
-
-    with writing(path, overwrite=True) as temporary:
-        figure.savefig(temporary, dpi=130)
+def parse_scenario(
+    context: typer.Context, first: str, rules: Path | None, vary: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    """The scenario and its options. Where no file has a say, a mistyped name is refused now."""
+    scenario, fixed = parse_free_options([first, *context.args])
+    if not rules and not scenario.lower().endswith(".toml"):
+        known = catalogue.parameters_of(checks.known("scenario", scenario, catalogue.SCENARIOS))
+        with hints.for_values(context, {}):
+            for name in fixed | vary:
+                checks.known("parameter", name, known)
+    return scenario, fixed

@@ -9,6 +9,8 @@ from typing import Any
 
 import typer
 
+from mesa_swap.checks import UnknownNameError
+
 _NUMBER = r"\s*(-?(?:\d+\.?\d*|\.\d+))\s*"
 
 
@@ -28,20 +30,19 @@ def for_values(context: typer.Context, given: dict[str, Any]) -> Iterator[None]:
     """If the model refuses these arguments, add what may have been meant."""
     try:
         yield
-    except (ValueError, TypeError) as error:
+    except UnknownNameError as error:
+        kind, name, _ = error.args
         options = [name for each in context.command.params for name in each.opts if name[0] == "-"]
+        option = f"--{name}".replace("_", "-") if kind == "parameter" else ""
+        if option == "--vary":
+            raise ValueError("--vary is an option of `mesa-swap sweep`") from None
+        if near := difflib.get_close_matches(option, options, 1, 0.75):
+            raise ValueError(f"unknown option {option}. Did you mean {near[0]}?") from None
+        raise
+    except (ValueError, TypeError) as error:
         for name, value in given.items():
-            option = f"--{name.replace('_', '-')}"
-            if str(error).startswith(f"unknown parameter {name!r}"):
-                if option == "--vary":
-                    raise ValueError("--vary is an option of `mesa-swap sweep`") from None
-                if near := difflib.get_close_matches(option, options, 1, 0.75):
-                    raise ValueError(f"unknown option {option}. Did you mean {near[0]}?") from None
-            elif (
-                isinstance(value, str)
-                and repr(value) in str(error)
-                and (hint := _as_list(name, value))
-            ):
+            refused = isinstance(value, str) and repr(value) in str(error)
+            if hint := refused and _as_list(name, value):
                 error.add_note(hint)
         raise
 

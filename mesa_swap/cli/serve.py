@@ -8,8 +8,6 @@ from typing import Annotated
 
 import typer
 
-from mesa_swap.scenarios import SCENARIOS
-
 
 def app(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8765,
@@ -24,9 +22,11 @@ def app(
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         raise ValueError(f"cannot listen on {host} port {port}: {cause}. Try --port") from None
     print("Loading the engines. The first start compiles them, which takes a moment.", flush=True)
+    from mesa_swap.scenarios import SCENARIOS
+
     for model, engine in zip(SCENARIOS.values(), ("direct", "rejection_free") * 2, strict=True):
         model(dt=1, engine=engine).step()
-    command = [sys.executable, "-m", "solara", "run", "mesa_swap.viz.app", "--production"]
+    command = [sys.executable, "-m", "solara", "run", "mesa_swap.app.main", "--production"]
     command += ["--host", host, "--port", str(port), "--no-check-version"]
     command.append("--open" if browser else "--no-open")
     os.environ.setdefault("SOLARA_TELEMETRY_MIXPANEL_ENABLE", "false")

@@ -13,36 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
-from mesa_swap.engines.lookup import (
-    DIVIDE,
-    DONE,
-    MISSED,
-    MOVE,
-    PAUSED,
-    Pace,
-    Rules,
-    Tables,
-    describe,
-    fate_rate,
-    give_birth,
-    look_up,
-    meet_fate,
-    pair_rate,
-)
-from mesa_swap.engines.state import (
+from mesa_swap.engines import lookup
+from mesa_swap.engines.arrays import (
     EVENTS,
     LOCATED,
     SLOTS,
     VACANT,
     WATCH_FULL,
     Arrays,
-    State,
+    backwards,
     code_at,
     exchange,
     neighbour,
     word_at,
 )
+from mesa_swap.engines.base import Engine, Parts
+from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
+from mesa_swap.engines.lookup import DIVIDE, DONE, MISSED, MOVE, PAUSED, Pace, Tables, pair_rate
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, WALL
 
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
@@ -54,7 +41,8 @@ LEFT, HELD, BITS = range(3)
 def _rate(arrays: Arrays, tables: Tables, site: int, target: int, channel: int) -> float:
     rate = pair_rate(tables, code_at(arrays, site), code_at(arrays, target), channel)
     if rate < 0:
-        return look_up(tables, channel, describe(arrays, site), describe(arrays, target))
+        here, there = lookup.describe(arrays, site), lookup.describe(arrays, target)
+        return lookup.look_up(tables, channel, here, there)
     return rate
 
 
@@ -67,7 +55,7 @@ def _move(
     rate = _rate(arrays, tables, site, target, MOVE + direction)
     if shared:
         back = pair_rate(
-            tables, code_at(arrays, target), code_at(arrays, site), MOVE + (direction ^ 1)
+            tables, code_at(arrays, target), code_at(arrays, site), MOVE + backwards(direction)
         )
         rate = (rate + back) / 2
     if chosen >= rate:
@@ -80,15 +68,15 @@ def _move(
 def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
     """Attempt to die, switch or divide."""
     code = code_at(arrays, site)
-    if chosen * DEGREE < fate_rate(tables, code):
-        meet_fate(arrays, tables, site, chosen * DEGREE)
+    if chosen * DEGREE < lookup.fate_rate(tables, code):
+        lookup.meet_fate(arrays, tables, site, chosen * DEGREE)
         return SUCCEEDED
     rate = _rate(arrays, tables, site, neighbour(arrays, site, direction), DIVIDE + direction)
     if rate < 0:
         return UNKNOWN
-    if rate == 0 or chosen - fate_rate(tables, code) / DEGREE >= rate:
+    if rate == 0 or chosen - lookup.fate_rate(tables, code) / DEGREE >= rate:
         return FAILED
-    give_birth(arrays, tables, site, direction)
+    lookup.give_birth(arrays, tables, site, direction)
     return SUCCEEDED
 
 
@@ -169,9 +157,7 @@ def _attempts(
             outcome = _move(arrays, tables, pace.shared, site, direction, rest * scale)
         else:
             outcome = _react(arrays, tables, site, direction, (rest - pace.last_move) * scale)
-        if (
-            outcome == UNKNOWN
-        ):  # The draw is held for the next call, so a cold table changes no run.
+        if outcome == UNKNOWN:  # The draw is held for the next call: a cold table changes no run.
             progress[HELD], progress[BITS] = 1, signed(bits)
             return MISSED
         progress[HELD] = 0
@@ -183,12 +169,27 @@ def _attempts(
     return DONE
 
 
-class DirectEngine:
-    name = "direct"
+class DirectEngine(Engine):
+    name, wins_when = "direct", "enough attempts succeed"
 
-    def __init__(self, state: State, rules: Rules, generator: np.random.Generator) -> None:
-        self.state, self.rules, self.generator = state, rules, generator
-        self.rate = 0.0  # of draws, in the latest run
+    def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
+        super().__init__(parts, generator)
+        self.generator, self.rate = generator, 0.0  # the rate of draws in the latest run
+
+    def cost(self, events: int, elapsed: float) -> float:
+        return self.plan(elapsed)[2] * elapsed
+
+    def spent(self, events: int, elapsed: float) -> float:
+        return self.rate * elapsed
+
+    def reseed(self, seed: int) -> None:
+        self.generator = np.random.default_rng(np.random.SeedSequence(seed).spawn(2)[1])
+
+    def snapshot(self) -> Any:
+        return self.generator, self.rate
+
+    def restore(self, stored: Any) -> None:
+        self.generator, self.rate = stored
 
     def plan(self, span: float) -> tuple[bool, int, float]:
         """Whether to draw cells or sites for this long, among how many, and at what total rate."""

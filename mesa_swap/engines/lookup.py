@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mesa_swap.engines.arrays import Arrays, code_at, divide, remove, switch, word_at
 from mesa_swap.engines.compiled import at, inline, kernel
-from mesa_swap.engines.state import Arrays, code_at, divide, remove, switch, word_at
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM, WALL
 
 MOVE, DIVIDE = 0, DEGREE  # add a direction to get a channel

@@ -11,33 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
-from mesa_swap.engines.lookup import (
-    CHANNELS,
-    DIVIDE,
-    DONE,
-    MISSED,
-    OWN_SHIFT,
-    PAUSED,
-    Rules,
-    Tables,
-    describe,
-    fate_rate,
-    give_birth,
-    look_up,
-    meet_fate,
-    pair_rate,
-)
-from mesa_swap.engines.state import (
+from mesa_swap.engines import lookup
+from mesa_swap.engines.arrays import (
     EVENTS,
     VACANT,
     WATCH_FULL,
     Arrays,
-    State,
     code_at,
     exchange,
     neighbour,
 )
+from mesa_swap.engines.base import Engine
+from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
+from mesa_swap.engines.lookup import CHANNELS, DIVIDE, DONE, MISSED, OWN_SHIFT, PAUSED, Tables
 from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, WALL
 
 # A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.
@@ -45,6 +31,9 @@ BINS = 39
 NO_BIN = -1
 WEIGHT, WAITING, TOP = range(3)  # the entries of `Bins.book`; TOP is at or above each bin in use
 CROWDED = PAUSED + 1  # a kernel's word that a bin needs more room
+# In draws of `direct`: an event, by whether the rules read the neighbours, and at most one draw.
+# These are constants, so that no run depends on the machine's speed.
+EVENT_COST, DRAW_COST = {False: 40.0, True: 30.0}, 64
 
 
 class Bins(NamedTuple):
@@ -62,9 +51,9 @@ class Bins(NamedTuple):
 @inline
 def _rate(arrays: Arrays, tables: Tables, bins: Bins, site: int, channel: int) -> float:
     here = bins.descriptions[at(site)]
-    there = bins.descriptions[at(neighbour(arrays, site, channel & (DEGREE - 1)))]
-    rate = pair_rate(tables, here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
-    return look_up(tables, channel, here, there) if rate < 0 else rate
+    there = bins.descriptions[at(neighbour(arrays, site, signed(at(channel) % at(DEGREE))))]
+    rate = lookup.pair_rate(tables, here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
+    return lookup.look_up(tables, channel, here, there) if rate < 0 else rate
 
 
 @inline
@@ -77,7 +66,7 @@ def _choose(
     negative after a miss.
     """
     code = code_at(arrays, site)
-    total = fate_rate(tables, code)
+    total = lookup.fate_rate(tables, code)
     if chosen < total:
         return -1, total
     for channel in range(CHANNELS if tables.division_bounds[at(code)] else DIVIDE):
@@ -159,7 +148,7 @@ def _disturb(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbour
     beside = _wait_around(arrays, bins, 0, changed)
     for index in range(beside if reads_neighbours else changed):
         near = signed(bins.waiting[at(index)])
-        bins.descriptions[at(near)] = describe(arrays, near)
+        bins.descriptions[at(near)] = lookup.describe(arrays, near)
     bins.book[WAITING] = _wait_around(arrays, bins, changed, beside) if reads_neighbours else beside
 
 
@@ -211,12 +200,12 @@ def _events(
         if channel == CHANNELS:
             continue
         arrays.book[EVENTS] += 1
-        direction = channel & (DEGREE - 1)
+        direction = signed(at(channel) % at(DEGREE))
         target = site if channel < 0 else neighbour(arrays, site, direction)
         if channel < 0:
-            meet_fate(arrays, tables, site, chosen)
+            lookup.meet_fate(arrays, tables, site, chosen)
         elif channel >= DIVIDE:
-            give_birth(arrays, tables, site, direction)
+            lookup.give_birth(arrays, tables, site, direction)
         else:
             exchange(arrays, site, direction, target)
             if code_at(arrays, site) == code_at(arrays, target):
@@ -228,18 +217,20 @@ def _events(
 def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
     for site in range(len(descriptions)):
         walled = code_at(arrays, site) >= WALL
-        descriptions[site] = WALL << OWN_SHIFT if walled else describe(arrays, site)
+        descriptions[site] = WALL << OWN_SHIFT if walled else lookup.describe(arrays, site)
 
 
-class RejectionFreeEngine:
-    name = "rejection_free"
-    DRAW_COST = 64  # about how many of the direct engine's draws one of ours is worth
+class RejectionFreeEngine(Engine):
+    name, wins_when, patience = "rejection_free", "nearly all attempts fail", 0.25
+    bins: Bins | None = None
 
-    def __init__(self, state: State, rules: Rules) -> None:
-        self.state, self.rules = state, rules
-        self.bins: Bins | None = None
+    def cost(self, events: int, elapsed: float) -> float:
+        return events * EVENT_COST[self.rules.paces[1].reads_neighbours]
 
-    def reconsider(self) -> None:
+    def reset(self) -> None:
+        self.bins = None
+
+    def notice_rules(self) -> None:
         """Check every site's bin. If no rate has changed, the run goes on as it would have."""
         if (bins := self.bins) is not None:
             codes = self.state.arrays.sites & CODE_MASK
@@ -247,6 +238,8 @@ class RejectionFreeEngine:
             sites = np.flatnonzero(bins.is_waiting)
             bins.waiting[: len(sites)], bins.book[WAITING] = sites, len(sites)
             _describe_all(self.state.arrays, bins.descriptions)
+
+    notice_edits = notice_rules
 
     def snapshot(self) -> list[np.ndarray] | None:
         """The members of each bin. Their order is all that the lattice does not determine."""
@@ -271,17 +264,17 @@ class RejectionFreeEngine:
             bins.book[WEIGHT] += len(sites) << index
         bins.starts[1:], bins.book[TOP] = np.cumsum(bins.sizes), BINS - 1
         self.bins = _with_room(bins._replace(members=members))
-        self.reconsider()
+        self.notice_rules()
 
     def run(self, until: float, effort: int) -> None:
         state, rules, pace = self.state, self.rules, self.rules.paces[1]
         if (bins := self.bins) is None:
             bins = self.bins = _empty_bins(state.lattice.size)
-            self.reconsider()
+            self.notice_rules()
         # The top bin must hold the highest possible rate, rounding included.
         highest = (pace.move_bound + pace.other_bound) * (1 + 1e-9)
         unit = math.ldexp(1.0, max(math.frexp(highest)[1], -900) - (BINS - 1))
-        draws = np.array([effort // self.DRAW_COST + 1])
+        draws = np.array([effort // DRAW_COST + 1])
         while True:
             status = _events(
                 state.arrays, rules.tables, bins, unit, pace.reads_neighbours, until, draws

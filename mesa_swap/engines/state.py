@@ -1,130 +1,21 @@
-"""The arrays that hold a simulation, and the changes that every engine makes to them."""
+"""A simulation's arrays as Python holds them: made, read, edited, saved and restored."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.compiled import at, inline, kernel, new_stream, signed
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice
-
-# The entries of `Arrays.book`.
-SLOTS = 0  # the highest slot ever used; slot 0 stands for "no cell"
-FREED = 1  # the height of the stack of slots to use again
-NEXT_ID = 2
-VACANT = 3  # empty sites
-EVENTS = 4  # attempts that succeeded
-TURNOVER = 5  # births, deaths and switches
-LOCATED = 6  # whether `site_of` is up to date
-WATCH_FULL = 7  # whether engines return when the lattice fills
-
-
-class Arrays(NamedTuple):
-    """What kernels see. Each cell on the lattice has a slot, which indexes its own data."""
-
-    sites: np.ndarray  # the words described in `mesa_swap.lattice`
-    offsets: np.ndarray
-    site_of: np.ndarray
-    ids: np.ndarray  # 0 in an unused slot
-    parents: np.ndarray  # 0 for a cell without one
-    winding: np.ndarray  # net crossings of the seam, for each axis
-    freed: np.ndarray
-    counts: np.ndarray  # cells for each code
-    book: np.ndarray
-    clock: np.ndarray
-    stream: np.ndarray
-
-
-@inline
-def word_at(arrays: Arrays, site: int) -> int:
-    return signed(arrays.sites[at(site)])
-
-
-@inline
-def neighbour(arrays: Arrays, site: int, direction: int) -> int:
-    target = site + arrays.offsets[at(direction)]
-    word = word_at(arrays, target)
-    return word >> CODE_BITS if word & CODE_MASK == SEAM else target
-
-
-@inline
-def code_at(arrays: Arrays, site: int) -> int:
-    return word_at(arrays, site) & CODE_MASK
-
-
-@inline
-def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
-    """Carry out a hop or a swap."""
-    mover, other = word_at(arrays, site), word_at(arrays, target)
-    arrays.sites[at(site)], arrays.sites[at(target)] = other, mover
-    arrays.site_of[at(mover >> CODE_BITS)] = target
-    arrays.site_of[at(other >> CODE_BITS)] = site
-    if target != site + arrays.offsets[at(direction)]:
-        sign = 1 - 2 * (direction & 1)
-        arrays.winding[at(mover >> CODE_BITS), at(direction >> 1)] += sign
-        arrays.winding[at(other >> CODE_BITS), at(direction >> 1)] -= sign
-
-
-@kernel
-def add(arrays: Arrays, site: int, code: int, identity: int, parent: int) -> int:
-    """Put a cell on an empty site, and return its slot."""
-    book = arrays.book
-    if book[FREED]:
-        book[FREED] -= 1
-        slot = arrays.freed[book[FREED]]
-    else:
-        book[SLOTS] += 1
-        slot = book[SLOTS]
-    arrays.sites[site] = slot << CODE_BITS | code
-    arrays.site_of[slot], arrays.ids[slot], arrays.parents[slot] = site, identity, parent
-    arrays.winding[slot, 0] = arrays.winding[slot, 1] = 0
-    arrays.counts[code] += 1
-    book[VACANT] -= 1
-    book[TURNOVER] += 1
-    return slot
-
-
-@kernel
-def remove(arrays: Arrays, site: int) -> None:
-    book, slot = arrays.book, word_at(arrays, site) >> CODE_BITS
-    arrays.counts[code_at(arrays, site)] -= 1
-    arrays.sites[site] = EMPTY
-    arrays.site_of[slot], arrays.ids[slot] = arrays.offsets[0], 0  # `Lattice.nowhere`
-    arrays.freed[book[FREED]] = slot
-    book[FREED] += 1
-    book[VACANT] += 1
-    book[TURNOVER] += 1
-
-
-@kernel
-def switch(arrays: Arrays, site: int, code: int) -> None:
-    arrays.counts[code_at(arrays, site)] -= 1
-    arrays.counts[code] += 1
-    arrays.sites[site] = word_at(arrays, site) >> CODE_BITS << CODE_BITS | code
-    arrays.book[TURNOVER] += 1
-
-
-@kernel
-def divide(arrays: Arrays, site: int, direction: int, code: int) -> int:
-    """Place a daughter, and return her slot. She and her mother both get `code`."""
-    target, mother = neighbour(arrays, site, direction), word_at(arrays, site) >> CODE_BITS
-    switch(arrays, site, code)
-    slot = add(arrays, target, code, arrays.book[NEXT_ID], arrays.ids[mother])
-    arrays.book[NEXT_ID] += 1
-    # Her unwrapped track starts beside her mother's.
-    for axis in range(2):
-        arrays.winding[slot, axis] = arrays.winding[mother, axis]
-    if target != site + arrays.offsets[direction]:
-        arrays.winding[slot, direction >> 1] += 1 - 2 * (direction & 1)
-    return slot
-
-
-@kernel
-def _locate(sites: np.ndarray, site_of: np.ndarray, book: np.ndarray) -> None:
-    book[LOCATED] = 1
-    for site in range(len(sites)):
-        word = signed(sites[at(site)])
-        site_of[at(word >> CODE_BITS if word & CODE_MASK < WALL else 0)] = site
-
+from mesa_swap.engines.arrays import (
+    FREED,
+    LOCATED,
+    NEXT_ID,
+    SLOTS,
+    VACANT,
+    WATCH_FULL,
+    Arrays,
+    locate,
+)
+from mesa_swap.engines.compiled import new_stream
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice, crossing
 
 _BY_SLOT = ("ids", "parents", "winding", "freed")
 
@@ -187,6 +78,9 @@ class State:
         self.arrays = Arrays(*(np.array(array) for array in self.arrays))
         self._make_views()
 
+    def reseed(self, seed: int) -> None:
+        self.arrays.stream[:] = new_stream(np.random.SeedSequence(seed).spawn(1)[0])
+
     def snapshot(self) -> dict[str, Any]:
         self.locate()
         used = self.book[SLOTS] + 1
@@ -242,11 +136,15 @@ class State:
     def locate(self) -> None:
         """Bring `site_of` up to date: the fastest kernel moves words and nothing else."""
         if not self.book[LOCATED]:
-            _locate(self.arrays.sites, self.arrays.site_of, self.arrays.book)
+            locate(self.arrays.sites, self.arrays.site_of, self.arrays.book)
 
     def codes(self) -> np.ndarray:
         """A copy of each site's code, indexed [x, y]."""
         return self.lattice.interior(self.arrays.sites).astype(np.uint8)
+
+    def occupancy(self) -> np.ndarray:
+        """The same, with blocked sites as empty ones."""
+        return (codes := self.codes()) * (codes < WALL)
 
     def codes_of(self, slots: np.ndarray) -> np.ndarray:
         self.locate()
@@ -272,7 +170,8 @@ class State:
 
     def wind(self, site: int, direction: int) -> None:
         """Note that the cell on `site` has crossed the seam."""
-        self.winding[self.sites[site] >> CODE_BITS, direction >> 1] += 1 - 2 * (direction & 1)
+        axis, sign = crossing(direction)
+        self.winding[self.sites[site] >> CODE_BITS, axis] += sign
 
     def unwrapped(self, slot: int) -> tuple[int, int]:
         self.locate()

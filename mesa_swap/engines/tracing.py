@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from mesa_swap.engines.arrays import Arrays, code_at
 from mesa_swap.engines.compiled import at, inline, kernel, signed
-from mesa_swap.engines.state import Arrays, code_at
-from mesa_swap.lattice import CODE_MASK
+from mesa_swap.lattice import CODE_MASK, position_of
 
 Shape = tuple[int, int]
+_position = inline(position_of)
 
 
 @inline
 def _unwrapped(arrays: Arrays, shape: Shape, slot: int) -> tuple[int, int]:
-    site, stride = signed(arrays.site_of[at(slot)]), shape[1] + 2
-    column = signed((site + 0.5) * (1 / stride))  # site // stride, without a slow division
-    x, y = column - 1, site - column * stride - 1
+    x, y = _position(signed(arrays.site_of[at(slot)]), arrays.offsets[0])
     return x + shape[0] * arrays.winding[at(slot), 0], y + shape[1] * arrays.winding[at(slot), 1]
 
 

@@ -2,9 +2,9 @@
 
 from mesa_swap.io.checkpoint import load_checkpoint, save_checkpoint
 from mesa_swap.io.netcdf import load_results, save_results
-from mesa_swap.io.profiles import Profiles, read_positions, read_profiles
 from mesa_swap.io.scenario_file import read_scenario
-from mesa_swap.io.tracks import Tracks, read_tracks
+from mesa_swap.readers.profiles import Profiles, read_positions, read_profiles
+from mesa_swap.readers.tracks import Tracks, read_tracks
 
 __all__ = [
     "Profiles",

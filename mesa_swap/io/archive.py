@@ -2,14 +2,13 @@
 
 import json
 import zipfile
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mesa_swap import memory
-from mesa_swap.io.files import PathLike, writing
+from mesa_swap.files import PathLike, writing
 
 
 class DamagedFileError(ValueError):
@@ -45,17 +44,5 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], list[np.ndarray]]:
                         arrays.append(np.lib.format.read_array(member, allow_pickle=False))
                         member.read()  # The checksum is tested at the end of a member.
                 return header, arrays
-        except (zipfile.BadZipFile, zlib.error, *_ORDINARY) as error:
+        except Exception as error:  # Spoilt bytes can make almost any.
             raise DamagedFileError(f"{path} is damaged, or not from mesa_swap: {error}") from None
-
-
-_ORDINARY = (
-    KeyError,
-    ValueError,
-    TypeError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    MemoryError,
-    SyntaxError,
-)

@@ -1,7 +1,5 @@
 """Python values as JSON beside a list of arrays. Only the kinds named here are ever built."""
 
-from __future__ import annotations
-
 import random
 from collections import Counter, deque
 from typing import Any
@@ -9,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.agents import Cell, SwitchRates
-from mesa_swap.population import Population
-from mesa_swap.recording import Setup
+from mesa_swap.bridge.population import Population
+from mesa_swap.recording.setup import Setup
+from mesa_swap.recording.tracker import Frame
 from mesa_swap.species import Species
-from mesa_swap.tracking import Frame
 
 _RECORDS = {"Setup": Setup, "Frame": Frame}
 _MAPPINGS = {"dict": dict, "Counter": Counter}

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mesa_swap.io.files import PathLike, check_version, writing
-from mesa_swap.results import FORMAT_VERSION
+from mesa_swap.files import PathLike, check_version, writing
+from mesa_swap.recording.results import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,11 +29,8 @@ def save_results(data: xr.Dataset, path: PathLike, *, overwrite: bool = False) -
     if stand_ins := {name: _storable(name) for name in names if _storable(name) != name}:
         stored = json.dumps({stand_in: name for name, stand_in in stand_ins.items()})
         data = data.rename(stand_ins).assign_attrs(true_names=stored)
-    encoding = {
-        name: {"zlib": True, "complevel": 1}
-        for name, values in data.data_vars.items()
-        if values.dtype.kind in "iuf" and values.size > 1000
-    }
+    large = [k for k, v in data.data_vars.items() if v.dtype.kind in "iuf" and v.size > 1000]
+    encoding = {name: {"zlib": True, "complevel": 1} for name in large}
     with writing(path, overwrite) as temporary:
         # In memory first: HDF5 can crash the process when a disk fills under it.
         temporary.write_bytes(data.to_netcdf(engine="h5netcdf", encoding=encoding))

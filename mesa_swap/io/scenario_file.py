@@ -1,7 +1,5 @@
 """A model described in TOML, so that it can be shared without code."""
 
-from __future__ import annotations
-
 import tomllib
 import warnings
 from collections.abc import Iterable, Mapping
@@ -12,10 +10,11 @@ import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.agents import Cell
-from mesa_swap.io.files import PathLike, check_version
-from mesa_swap.io.text import decode, read_bytes
+from mesa_swap.files import PathLike, check_version
 from mesa_swap.layout import Layout
 from mesa_swap.model import SwapModel
+from mesa_swap.readers.text import decode, read_bytes
+from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 
 FORMAT_VERSION = 1
@@ -53,9 +52,8 @@ class ScenarioFile:
         self.cells = list(cells)
         self.vary = _flatten(document.get("vary", {}))
         self.replicates, self.seed = document.get("replicates"), document.get("seed")
-        self.identity = {
-            k: v for k, v in document.items() if k not in ("vary", "replicates", "seed")
-        }
+        of_a_sweep = ("vary", "replicates", "seed")
+        self.identity = {k: v for k, v in document.items() if k not in of_a_sweep}
         top = {name: document[name] for name in _TOP[1:5] if name in document}
         self.defaults = {
             **dict.fromkeys((*_TOP[1:5], *_TABLES["recording"], "parameters", "rng")),  # type: ignore[misc]
@@ -66,15 +64,13 @@ class ScenarioFile:
         }
         for kind in document["species"]:
             name = kind["name"]
-            self.defaults |= {
-                f"{name}.{key}": kind.get(key, getattr(Species, key)) for key in _NUMBERS
-            }
+            self.defaults |= {f"{name}.{k}": kind.get(k, getattr(Species, k)) for k in _NUMBERS}
             self.defaults |= _flatten({f"{name}.switch_rates": kind.get("switch_rates", {})})
             fills = [fill for fill in document.get("start", []) if fill["species"] == name]
             if len(fills) == 1:
                 key = "count" if "count" in fills[0] else "density"
                 self.defaults[f"{name}.{key}"] = fills[0].get(key, 1.0)
-        known = [*self.defaults, *self(rng=0)._parameters]
+        known = [*self.defaults, *simulation_of(self(rng=0)).population.parameters]
         for name in self.vary:
             checks.known("name under [vary]:", name, known)
 
@@ -90,9 +86,7 @@ class ScenarioFile:
         layout = blank = Layout(values["width"], values["height"])
         for fill in document.get("start", []):
             name = fill["species"]
-            amount = {
-                key: values.get(f"{name}.{key}", fill.get(key)) for key in ("density", "count")
-            }
+            amount = {k: values.get(f"{name}.{k}", fill.get(k)) for k in ("density", "count")}
             if not checks.flag("rest", fill.get("rest", False)):
                 layout = layout.fill(name, x=fill.get("x"), y=fill.get("y"), **amount)
             elif "x" in fill or "y" in fill:
@@ -103,9 +97,8 @@ class ScenarioFile:
         options = {k: v for k, v in values.items() if "." not in k and k not in ("width", "height")}
         options["parameters"] = document.get("parameters", {}) | (values["parameters"] or {})
         species = [self._species(kind, values) for kind in document["species"]]
-        return SwapModel(
-            layout, species, blocked=np.any(regions, 0) if regions else None, **options
-        )
+        blocked = np.any(regions, 0) if regions else None
+        return SwapModel(layout, species, blocked=blocked, **options)
 
     def _species(self, kind: Mapping[str, Any], values: Mapping[str, Any]) -> Species:
         name, classes = kind["name"], {"Cell": Cell} | {cell.__name__: cell for cell in self.cells}
@@ -114,14 +107,11 @@ class ScenarioFile:
                 f"species {name!r} has the cell class {cell!r}. A scenario file runs no code: name "
                 "the Python file with --rules, or pass the class in `cells`"
             )
+        numbers = {key: values[f"{name}.{key}"] for key in _NUMBERS}
+        rates = {to: values[f"{name}.switch_rates.{to}"] for to in kind.get("switch_rates", {})}
+        chosen = classes[checks.known("cell class", cell, classes)]
         return Species(
-            name,
-            *(values[f"{name}.{key}"] for key in _NUMBERS),  # type: ignore[misc]
-            cell=classes[checks.known("cell class", cell, classes)],
-            switch_rates={
-                to: values[f"{name}.switch_rates.{to}"] for to in kind.get("switch_rates", {})
-            },
-            divides_into=kind.get("divides_into"),
+            name, **numbers, cell=chosen, switch_rates=rates, divides_into=kind.get("divides_into")
         )
 
 
@@ -152,13 +142,8 @@ def _check_keys(document: Mapping[str, Any]) -> None:
     sections: dict[str, Any] = {"the top level": (*_TOP, *_TABLES, *_LISTS), **_TABLES, **_LISTS}
 
     def check(section: str, table: Any) -> None:
-        where = (
-            f"[[{section}]]"
-            if section in _LISTS
-            else f"[{section}]"
-            if section in _TABLES
-            else section
-        )
+        depth = (section in _TABLES) + 2 * (section in _LISTS)
+        where = "[" * depth + section + "]" * depth
         if not isinstance(table, dict):
             raise ValueError(f"{section} must be written as {where}")
         for key in table if sections[section] else ():

@@ -1,7 +1,5 @@
 """Least squares of the PDE to density profiles."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Iterable, Mapping
@@ -13,15 +11,15 @@ import xarray as xr
 from scipy.optimize import least_squares
 
 from mesa_swap import checks
-from mesa_swap.compat import choose_seed
-from mesa_swap.io.profiles import Profiles
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.lab.problem import Problem
 from mesa_swap.lab.uncertainty import half_widths
 from mesa_swap.model import SwapModel
+from mesa_swap.readers.profiles import Profiles
 from mesa_swap.species import Species
 
-_ONE_POPULATION = "cannot be identified: one population's profiles hold nothing about rho"
+_UNKNOWN = "cannot be identified"
+_ONE_POPULATION = f"{_UNKNOWN}: one population's profiles hold nothing about rho"
 
 
 @dataclass
@@ -56,11 +54,8 @@ class ProfileFit:
 
     def __str__(self) -> str:
         lines = [f"{name}: {parameter}" for name, parameter in self.parameters.items()]
-        lines += [
-            f"{name}: {value:g} (fixed)"
-            for name, value in self.values.items()
-            if name not in self.parameters
-        ]
+        fixed = [name for name in self.values if name not in self.parameters]
+        lines += [f"{name}: {self.values[name]:g} (fixed)" for name in fixed]
         units = f"Length unit: {self.space_unit}. Time unit: {self.time_unit}."
         rms = self.rms_residual
         residual = f"RMS residual: {rms:.3g}, or {rms / self.capacity:.1%} of the capacity."
@@ -76,27 +71,22 @@ class ProfileFit:
         Its sites are about `diameter` across, and its clock starts at the first profile. Columns
         that were above the capacity start full.
         """
-        problem, seed = self._problem, choose_seed(rng, None)
+        problem, seed = self._problem, checks.choose_seed(rng, None)
         centres = self._centres(diameter)
         system = problem.system(self.values, problem.length / len(centres))
         first = problem.spread(self.data.values[0], centres) / self.capacity
         bounds = np.cumsum(first / first.sum(axis=0).clip(1), axis=0)[:, :, None]
-        draws = np.random.default_rng(seed).random(
-            (len(centres), checks.whole("height", height, 1))
-        )
+        shape = len(centres), checks.whole("height", height, 1)
+        draws = np.random.default_rng(seed).random(shape)
         initial = ((draws >= bounds).sum(axis=0) + 1) % (len(problem.names) + 1)
-        species = [
-            Species(
-                name,
-                system.move[k],
-                system.division[k],
-                switch_rates={
-                    to: r for to, r in zip(problem.names, system.switching[k], strict=True) if r
-                },
-                divides_into=problem.names[system.offspring[k]],
-            )
-            for k, name in enumerate(problem.names)
-        ]
+        species, names = [], problem.names
+        for k, name in enumerate(names):
+            rates = {to: rate for to, rate in zip(names, system.switching[k], strict=True) if rate}
+            fates: dict[str, Any] = {
+                "switch_rates": rates,
+                "divides_into": names[system.offspring[k]],
+            }
+            species.append(Species(name, system.move[k], system.division[k], **fates))
         return SwapModel(initial, species, system.rho, rng=seed, **options)
 
     def _centres(self, diameter: float) -> np.ndarray:
@@ -111,14 +101,11 @@ class ProfileFit:
         """The mean profiles of runs of `model`, at the data's times and in its units."""
         times, centres = self._problem.times, self._centres(diameter)
         total = np.zeros((len(times), len(self._problem.names), len(centres)))
-        for run_seed in np.random.SeedSequence(seed).spawn(
-            checks.whole("replicates", replicates, 1)
-        ):
+        replicates = checks.whole("replicates", replicates, 1)
+        for run_seed in np.random.SeedSequence(seed).spawn(replicates):
             model = self.model(diameter, rng=run_seed, dt=2 * times[-1])
-            attempts = (
-                max(kind.move_rate for kind in model.species) * model.grid.num_cells * times[-1]
-            )
-            if attempts * replicates > 1e10:
+            fastest = max(kind.move_rate for kind in model.species)
+            if fastest * model.grid.num_cells * times[-1] * replicates > 1e10:
                 raise ValueError(
                     f"at a diameter of {diameter:g} the runs would take over 10 billion attempts"
                 )
@@ -157,14 +144,8 @@ def fit_profiles(
             "the first profile is the start, so it needs cells, and values for each population"
         )
     names = [str(name) for name in density.species.values]
-    problem = Problem(
-        names,
-        density.time.values.astype(float),
-        density.x.values.astype(float),
-        switches,
-        divides,
-        separate,
-    )
+    times, x = (density[name].values.astype(float) for name in ("time", "x"))
+    problem = Problem(names, times, x, switches, divides, separate)
     values = {}
     for name, value in (fixed or {}).items():
         checks.known("parameter", name, problem.parameters)
@@ -188,22 +169,11 @@ def fit_profiles(
             "intervals assume that it is right."
         )
     if len(names) > 1:
-        notes.append(
-            "The fit uses the corrected PDE."
-            if problem.corrected
-            else "The fit uses the paper's PDE."
-        )
+        equations = "corrected" if problem.corrected else "paper's"
+        notes.append(f"The fit uses the {equations} PDE.")
     units = profiles.space_unit, profiles.time_unit
-    return ProfileFit(
-        parameters,
-        values,
-        mean,
-        mean.copy(data=fitted * capacity),
-        capacity,
-        *units,
-        notes,
-        problem,
-    )
+    fit = mean.copy(data=fitted * capacity)
+    return ProfileFit(parameters, values, mean, fit, capacity, *units, notes, problem)
 
 
 def _arranged(density: xr.DataArray) -> xr.DataArray:
@@ -237,9 +207,8 @@ def _least_squares(
         )
     if not free:
         return {}
-    scales, limits = (
-        np.array([size(name) for name in free]) for size in (problem.scale, problem.limit)
-    )
+    scales = np.array([problem.scale(name) for name in free])
+    limits = np.array([problem.limit(name) for name in free])
 
     motile = np.array([problem.parameters[name][0] == "diffusivity" for name in free])
 
@@ -258,31 +227,18 @@ def _least_squares(
 
     guesses = [np.where(motile, factor, 0.5) for factor in (0.01, 0.1, 1, 10)]
     guess = min(guesses, key=lambda scaled: (residuals(scaled) ** 2).sum())
-    result = least_squares(
-        residuals,
-        guess,
-        jacobian,
-        (0, limits / scales),
-        x_scale="jac",
-        ftol=1e-5,
-        xtol=1e-4,
-        gtol=1e-12,
-        max_nfev=100,
-    )
+    bounds, until = (0, limits / scales), {"ftol": 1e-5, "xtol": 1e-4, "gtol": 1e-12}
+    result = least_squares(residuals, guess, jacobian, bounds, x_scale="jac", max_nfev=100, **until)
     if not result.success:
         raise RuntimeError("the fit did not converge: fix a parameter, or check the capacity")
-    best = (
-        np.where(result.x < 1e-9, 0, result.x) * scales
-    )  # The solver stops just short of a bound.
+    best = np.where(result.x < 1e-9, 0, result.x) * scales  # The solver stops just short of 0.
     values |= dict(zip(free, best.tolist(), strict=True))
     felt = np.sqrt((result.jac**2).mean(axis=0)) * np.maximum(result.x, 1) > 3e-5
     weights = np.zeros((len(free), *mean.shape))
-    weights.reshape(len(free), -1)[np.ix_(felt, known.ravel())] = np.linalg.pinv(
-        result.jac[:, felt], 1e-12
-    )
-    widths = scales * half_widths(
-        problem, values, weights, data, mean, problem.solve(values, mean[0])
-    )
+    inverse = np.linalg.pinv(result.jac[:, felt], 1e-12)
+    weights.reshape(len(free), -1)[np.ix_(felt, known.ravel())] = inverse
+    fitted = problem.solve(values, mean[0])
+    widths = scales * half_widths(problem, values, weights, data, mean, fitted)
     return {
         name: _judged(problem, name, values[name], width, bool(seen))
         for name, width, seen in zip(free, widths, felt, strict=True)
@@ -293,22 +249,13 @@ def _judged(problem: Problem, name: str, value: float, width: float, felt: bool)
     kind = problem.parameters[name][0]
     top = 1.0 if kind == "rho" else math.inf
     if not felt or not math.isfinite(width):
-        return Parameter(
-            math.nan, 0, top, "cannot be identified: these profiles do not depend on it"
-        )
+        return Parameter(math.nan, 0, top, f"{_UNKNOWN}: these profiles do not depend on it")
     low, high = max(value - width, 0.0), min(value + width, top)
     if kind != "rho" and value > 0.99 * problem.limit(name):
-        return Parameter(
-            math.nan, 0, top, "cannot be identified: the larger it is, the better it fits"
-        )
-    loose = {"rho": high - low > 0.8, "diffusivity": width >= math.log(10) * value}.get(
-        kind, width > max(value, problem.scale(name))
-    )
+        return Parameter(math.nan, 0, top, f"{_UNKNOWN}: the larger it is, the better it fits")
+    wide = {"rho": high - low > 0.8, "diffusivity": width >= math.log(10) * value}
+    loose = wide.get(kind, width > max(value, problem.scale(name)))
     if kind == "diffusivity" and not loose:  # A scale is uncertain by a factor.
         low, high = value * math.exp(-width / value), value * math.exp(width / value)
-    return Parameter(
-        value,
-        float(low),
-        float(high),
-        "cannot be identified: the interval is too wide to tell" * bool(loose),
-    )
+    doubt = f"{_UNKNOWN}: the interval is too wide to tell" * bool(loose)
+    return Parameter(value, float(low), float(high), doubt)

@@ -37,11 +37,8 @@ def start_from_positions(
         size: The width and height of the field, whose corner is at (0, 0). By default it ends
             with the last cell.
     """
-    table = (
-        positions
-        if isinstance(positions, pd.DataFrame)
-        else pd.DataFrame(positions, columns=["x", "y"])
-    )
+    is_table = isinstance(positions, pd.DataFrame)
+    table = positions if is_table else pd.DataFrame(positions, columns=["x", "y"])
     points = table[["x", "y"]].to_numpy(float) / checks.positive("diameter", diameter)
     extent = points.max(axis=0, initial=0) if size is None else np.divide(size, diameter)
     if not len(points) or not ((points >= 0) & (points <= extent)).all():

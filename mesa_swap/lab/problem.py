@@ -1,7 +1,5 @@
 """The PDE that a fit solves: its parameters, its grid, and its profiles at the data's points."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -45,20 +43,15 @@ class Problem:
         divides = names if divides is None else divides
         into = divides if isinstance(divides, Mapping) else {name: name for name in divides}
         self._offspring = np.array([index(into.get(name, name)) for name in names])
-        separate = [
-            checks.known("separate parameter", name, ("diffusivity", "division_rate"))
-            for name in separate
-        ]
+        separable = "diffusivity", "division_rate"
+        separate = [checks.known("separate parameter", name, separable) for name in separate]
         # Each parameter's kind, and the entries of the System that it sets.
         self.parameters: dict[str, tuple[str, list]] = {}
         for kind, members in (("diffusivity", names), ("division_rate", list(into))):
-            groups = (
-                {f"{kind}_{name}": [name] for name in members}
-                if kind in separate
-                else {kind: members}
-            )
+            apart = {f"{kind}_{name}": [name] for name in members}
+            groups = apart if kind in separate else {kind: members}
             self.parameters |= {
-                key: (kind, [*map(index, group)]) for key, group in groups.items() if group
+                k: (kind, [*map(index, each)]) for k, each in groups.items() if each
             }
         for old, new in (switches := list(switches)):
             if old == new:
@@ -71,9 +64,8 @@ class Problem:
     def scale(self, name: str) -> float:
         """A size that is natural for a parameter."""
         kind, duration = self.parameters[name][0], self.times[-1]
-        return {"diffusivity": (self.length / 20) ** 2 / duration, "rho": 1.0}.get(
-            kind, 1 / duration
-        )
+        sizes = {"diffusivity": (self.length / 20) ** 2 / duration, "rho": 1.0}
+        return sizes.get(kind, 1 / duration)
 
     def limit(self, name: str) -> float:
         """A value beyond which the profiles no longer change."""
@@ -90,19 +82,9 @@ class Problem:
                 division[where] = values[name]
             elif kind == "switch_rate":
                 switching[tuple(where)] = values[name]
-        none = np.zeros(count)
-        start = np.ones((count, 1))
-        return System(
-            tuple(self.names),
-            start,
-            move,
-            division,
-            none,
-            switching,
-            self._offspring,
-            none,
-            values["rho"],
-        )
+        none, start = np.zeros(count), np.ones((count, 1))
+        rates = move, division, none, switching
+        return System(tuple(self.names), start, *rates, self._offspring, none, values["rho"])
 
     def spread(self, profiles: np.ndarray, onto: np.ndarray) -> np.ndarray:
         """Profiles at other points, joined by straight lines over any that are missing."""
@@ -119,19 +101,11 @@ class Problem:
 
         # With the species of one volume side by side the Jacobian is banded, which LSODA exploits.
         band = {"ml": 2 * len(first) - 1, "mu": 2 * len(first) - 1}
+        accuracy = {"rtol": 1e-8, "atol": 1e-9, "mxstep": 20_000}
         flat, report = odeint(
-            change,
-            start.ravel(),
-            self.times,
-            rtol=1e-8,
-            atol=1e-9,
-            mxstep=20_000,
-            full_output=True,
-            **band,
+            change, start.ravel(), self.times, full_output=True, **accuracy, **band
         )
         if report["message"] != "Integration successful.":
             raise RuntimeError(f"the PDE has no solution at {dict(values)}: check the capacity")
         fine = flat.reshape(-1, *start.shape).transpose(0, 2, 1)
-        return np.array(
-            [[np.interp(self.x, self.grid, row) for row in profiles] for profiles in fine]
-        )
+        return np.array([[np.interp(self.x, self.grid, row) for row in rows] for rows in fine])

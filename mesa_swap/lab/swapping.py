@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from mesa_swap import checks, measure
 from mesa_swap.lab.parameter import Parameter
-from mesa_swap.measure.tracks import frame_interval_of, step_durations
+from mesa_swap.measure.points import frame_interval_of, step_durations
 from mesa_swap.theory import d_star, ssd_diffusion
 
 # `ssd_diffusion` understates the correlation between steps by up to about twice this share of it.
@@ -28,19 +28,16 @@ def estimate_rho(
         diameter: A cell's size, which is the lattice's spacing.
         motility_error: The standard error of `motility`.
     """
-    density, motility = (
-        checks.probability("density", density),
-        checks.positive("motility", motility),
-    )
+    density = checks.probability("density", density)
+    motility = checks.positive("motility", motility)
     rate = 4 * motility / checks.positive("diameter", diameter) ** 2
     measured, durations = measure.d_star(tracks), step_durations(tracks)
     if not density:
         return Parameter(math.nan, 0, 1, "cannot be identified: lone cells never swap")
     if not math.isfinite(measured.error):
         return Parameter(math.nan, 0, 1, "cannot be identified: there are too few steps")
-    _, which = np.unique(
-        np.rint(durations / frame_interval_of(durations)).clip(max=50), return_inverse=True
-    )
+    frames = np.rint(durations / frame_interval_of(durations)).clip(max=50)
+    which = np.unique(frames, return_inverse=True)[1]
     totals = np.bincount(which, durations)
     steps = totals / np.bincount(which)
 
@@ -69,6 +66,5 @@ def estimate_rho(
         return Parameter(math.nan, math.nan, math.nan, doubt)
     nearest = measure.Estimate(min(max(measured.value, least), most), error, measured.freedom)
     low, high = map(rho_for, nearest.interval())
-    return Parameter(
-        rho, low, high, "cannot be identified: almost any value fits" * (high - low > 0.8)
-    )
+    doubt = "cannot be identified: almost any value fits" * (high - low > 0.8)
+    return Parameter(rho, low, high, doubt)

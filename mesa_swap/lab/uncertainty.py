@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from mesa_swap.lab.problem import Problem
-from mesa_swap.measure.tracks import ENOUGH_REPLICATES
+from mesa_swap.measure.points import ENOUGH_REPLICATES
 from mesa_swap.theory import pde
 
 

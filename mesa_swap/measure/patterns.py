@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import checks
+from mesa_swap.lattice import bonds
 from mesa_swap.measure.estimate import Estimate, mean
 
 
@@ -22,25 +23,14 @@ def _stack(occupancy: Any) -> np.ndarray:
     return lattices.reshape(-1, *lattices.shape[-2:])
 
 
-def _bonds(sites: np.ndarray, torus: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The values at the two ends of every bond."""
-    ends = []
-    for rows in (sites, sites.T):
-        ends.append((rows[:-1], rows[1:]))
-        if checks.flag("torus", torus) and len(rows) > 1:
-            ends.append((rows[-1], rows[0]))
-    first, second = (np.concatenate([end[side].ravel() for end in ends]) for side in (0, 1))
-    return first, second
-
-
 def unlike_bonds(occupancy: Any, *, torus: bool) -> Estimate:
     """Among the pairs of neighbouring cells, the share whose species differ."""
     shares = []
     for lattice in _stack(occupancy):
-        first, second = _bonds(lattice, torus)
+        first, second = bonds(lattice, torus)
         both = (first > 0) & (second > 0)
-        bonds = np.count_nonzero(both)
-        shares.append(np.count_nonzero(both & (first != second)) / bonds if bonds else math.nan)
+        pairs = np.count_nonzero(both)
+        shares.append(np.count_nonzero(both & (first != second)) / pairs if pairs else math.nan)
     return mean(shares)
 
 
@@ -51,7 +41,7 @@ def cluster_sizes(occupancy: Any, *, torus: bool) -> pd.DataFrame:
     tables = []
     for replicate, lattice in enumerate(_stack(occupancy)):
         codes = lattice.ravel().astype(int)
-        first, second = _bonds(np.arange(lattice.size).reshape(lattice.shape), torus)
+        first, second = bonds(np.arange(lattice.size).reshape(lattice.shape), torus)
         like = codes[first] == codes[second]
         graph = sparse.coo_array((like[like], (first[like], second[like])), (lattice.size,) * 2)
         labels = sparse.csgraph.connected_components(graph, directed=False)[1]

@@ -3,12 +3,22 @@
 import difflib
 import inspect
 import itertools
+import operator
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mesa_swap import checks
-from mesa_swap.agents import HOOKS, RULES, TRAITS, Cell, EventRate, FromSpecies, Parameters
+from mesa_swap.agents import (
+    HOOKS,
+    RULES,
+    TRAITS,
+    Cell,
+    EventRate,
+    FromSpecies,
+    Parameters,
+    events_of,
+)
 from mesa_swap.rules.fingerprint import Fingerprint
 from mesa_swap.species import Species
 
@@ -32,12 +42,35 @@ def _package(base: type) -> str:
     return base.__module__.partition(".")[0]
 
 
-def members(kinds: Iterable[type]) -> list[Any]:
-    """Everything defined in these classes, so that a change to one can be noticed."""
-    found: list[Any] = []
-    for kind in kinds:
-        found += (kind.__bases__, *vars(kind).values())
-    return found
+class Survey:
+    """What the classes of some species override.
+
+    Attributes:
+        need: Why only the Python engine can run them, if that is so.
+        all_local, custom: Whether every rule is local, and whether any is the user's.
+    """
+
+    def __init__(self, species: tuple[Species, ...]) -> None:
+        kinds = dict.fromkeys(kind.cell for kind in species)
+        for kind in kinds:
+            check_class(kind)
+        declared_parameters(kinds)
+        self.need = need_for_python(species)
+        self.all_local = all(is_local(kind, rule) for kind in kinds for rule in RULES)
+        self.custom = any(overrides(kind, rule) for kind in kinds for rule in RULES)
+        self._classes = list(dict.fromkeys(base for kind in kinds for base in bases(kind)))
+        self._seen = self._members(species)
+
+    def _members(self, species: tuple[Species, ...]) -> list[Any]:
+        found: list[Any] = [species]
+        for kind in self._classes:
+            found += (kind.__bases__, *vars(kind).values())
+        return found
+
+    def holds_for(self, species: tuple[Species, ...]) -> bool:
+        """Whether these are the species, and nothing has been assigned to their classes."""
+        now = self._members(species)
+        return len(now) == len(self._seen) and all(map(operator.is_, now, self._seen))
 
 
 def declared_parameters(kinds: Iterable[type[Cell]]) -> dict[str, Any]:
@@ -100,7 +133,7 @@ def check_class(kind: type[Cell]) -> None:
                 f"self.{trait} for one cell. For a value that varies between events, override a "
                 "rule, which scales it by a probability"
             )
-    for event in kind._events:
+    for event in events_of(kind):
         checks.rate(f"{name}.{event}_rate", getattr(kind, f"{event}_rate"))
     if overrides(kind, "step"):
         raise TypeError(
@@ -114,15 +147,10 @@ def check_class(kind: type[Cell]) -> None:
 
 
 def _warn_of_unused_methods(kind: type[Cell]) -> None:
-    methods = {
-        name: member
-        for base in bases(kind)
-        if base is not Cell
-        for name, member in vars(base).items()
-        if inspect.isfunction(member)
-    }
+    members = [each for base in bases(kind) if base is not Cell for each in vars(base).items()]
+    methods = {name: member for name, member in members if inspect.isfunction(member)}
     called = {name for method in methods.values() for name in method.__code__.co_names}
-    for name in methods.keys() - called - {*RULES, *HOOKS, *kind._events}:
+    for name in methods.keys() - called - {*RULES, *HOOKS, *events_of(kind)}:
         nearest = difflib.get_close_matches(name, (*RULES, *HOOKS), n=1, cutoff=0.75)
         if nearest or is_local(kind, name) or hasattr(methods[name], "event_rate"):
             hint = f" Did you mean {nearest[0]}?" if nearest else ""
@@ -144,8 +172,8 @@ def need_for_python(species: tuple[Species, ...]) -> str | None:
         for method in (*HOOKS, "remove"):
             if overrides(kind, method):
                 return f"{name} overrides {method}"
-        if kind._events:
-            return f"{name}.{kind._events[0]} is an event of its own"
+        if events_of(kind):
+            return f"{name}.{events_of(kind)[0]} is an event of its own"
         if births and (overrides(kind, "__init__") or kind.inherits):
             return f"{name} sets up each daughter, through __init__ or inherits"
     return None

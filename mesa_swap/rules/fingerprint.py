@@ -5,8 +5,6 @@ it names up in every class and module that it meets. It follows only what it und
 else is listed as `unknown`, and then equal fingerprints prove nothing.
 """
 
-from __future__ import annotations
-
 import builtins
 import copyreg
 import enum
@@ -109,8 +107,11 @@ class Fingerprint:
             agent = isinstance(owner, type) and issubclass(owner, _RUNNING)
             if agent and not self.whole_run and name in _NOT_IN_RULES:
                 return
-        ours = label == _OURS and (callable(value) or hasattr(value, "__get__"))
-        self._variable(f"{label}.{name}" if label and not ours else "", owner, name, value)
+        if label == _OURS and (callable(value) or hasattr(value, "__get__")):
+            scope = getattr(getattr(value, "fget", value), "__globals__", {"__name__": _OURS})
+            if self.origin(scope) == KNOWN:  # Our own code, and not a user's patch of it.
+                return
+        self._variable(label and f"{label}.{name}", owner, name, value)
 
     def _variable(self, label: str, owner: Any, name: str, value: Any, log: bool = False) -> None:
         log = log and type(value) is list
@@ -269,11 +270,8 @@ class Fingerprint:
                 if self.origin(home_of(base)) != USERS:
                     called |= vars(base).keys() & vars(kind)
             for name, member in vars(kind).items():
-                if (
-                    name.endswith("_rate")
-                    or hasattr(member, "event_rate")
-                    or issubclass(kind, enum.Enum)
-                ):
+                event = name.endswith("_rate") or hasattr(member, "event_rate")
+                if event or issubclass(kind, enum.Enum):
                     called.add(name)
         for name in sorted(called):
             self._look_up(name, label, kind, vars(kind))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.engines.lookup import CHANNELS, DIVIDE, Pace, Tables
-from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, SEAM, WALL
-from mesa_swap.species import Species
+from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, SEAM, WALL, opposite
+from mesa_swap.species import Species, can_come_about
 
 CODES = CODE_MASK + 1
 
@@ -15,10 +15,8 @@ def paces_for(
     tables: Tables, species: tuple[Species, ...], present: np.ndarray
 ) -> tuple[Pace, Pace]:
     """The pace for drawing sites, and that for drawing cells. `present` is indexed by code."""
-    before = 0
-    while before < (before := int(np.count_nonzero(present))):
-        present[1:] |= np.diff(tables.fates[present]).any(axis=0)
-        present[tables.offspring[present & (tables.division_bounds > 0)]] = True
+    switching = np.pad(np.diff(tables.fates), ((0, 0), (1, 0)))
+    present = can_come_about(present, switching, tables.division_bounds, tables.offspring)
     codes = np.r_[EMPTY, np.flatnonzero(present)]
     attempts = max((species[code - 1].move_rate for code in codes[1:]), default=0.0)
     other = float((tables.division_bounds + tables.fates[:, -1])[codes].max())
@@ -39,5 +37,5 @@ def paces_for(
     by_cell = pace(moves, attempts, shared=False)
     if reads_neighbours:
         return by_cell, by_cell
-    halves = (moves + moves.transpose(1, 0, 2)[:, :, np.arange(DEGREE) ^ 1]) / 2
+    halves = (moves + moves.transpose(1, 0, 2)[:, :, opposite(np.arange(DEGREE))]) / 2
     return pace(halves, float(halves.max()), shared=True), by_cell

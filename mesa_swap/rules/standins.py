@@ -8,24 +8,15 @@ from __future__ import annotations
 
 import functools
 import inspect
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from mesa_swap.agents import RULES, Cell
-from mesa_swap.engines.lookup import (
-    DIVIDE,
-    LIKE_BITS,
-    LIKE_SHIFT,
-    NEIGHBOUR_BITS,
-    OWN_BITS,
-    OWN_SHIFT,
-)
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE
-from mesa_swap.moves import Move, checked
+from mesa_swap.engines import lookup
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, opposite
+from mesa_swap.moves import Move, Neighbours, checked
+from mesa_swap.process import Process
+from mesa_swap.rules.classes import overrides
 from mesa_swap.rules.fingerprint import ATOMS, Fingerprint
-
-if TYPE_CHECKING:
-    from mesa_swap.model import SwapModel
-    from mesa_swap.moves import Neighbours
 
 Question = tuple[int, int, int]  # a channel, and the descriptions of two sites
 Answer = tuple[float | None, int, int]
@@ -55,17 +46,10 @@ class BrokenPromiseError(RuntimeError):
         )
 
 
-def _rule_at_fault(frames: list[Any]) -> str:
-    """The innermost of the user's rules among these frames."""
-    for frame in frames:
-        if frame.f_code.co_name in RULES and frame.f_globals.get("__name__") != Cell.__module__:
-            return frame.f_code.co_qualname.rpartition("<locals>.")[2]
-    return "A rule"
-
-
 class StandIns:
-    def __init__(self, model: SwapModel) -> None:
-        self.model, self.species = model, (None, *model.species)
+    def __init__(self, process: Process, model: Any) -> None:
+        self.model, self.process, self.species = model, process, (None, *process.species)
+        self.parameters, self.event_parameters = tuple(process.parameters), ()
         self.masks = [0, 0]
         self._broken: BrokenPromiseError | None = None
         self._harmless = {*SETTINGS, "__dict__"}
@@ -74,15 +58,15 @@ class StandIns:
         # One for each species on each side of a move, since no cell is its own partner.
         self.cells: tuple[list[Any], list[Any]] = [None], [None]
         for cells in self.cells:
-            for species in model.species:
+            for species in process.species:
                 cells.append(object.__new__(species.cell))
-                vars(cells[-1]).update(model=guard, species=species)
+                vars(cells[-1]).update(model=guard, species=species, _population=self)
 
     def read_model(self, guard: Any, name: str) -> Any:
         """An attribute of the model. Its methods and properties are bound to the guard too."""
         model, kind = self.model, type(self.model)
-        if name in ("_population", "__class__"):
-            return self if name == "_population" else kind
+        if name in ("__class__", "rho"):
+            return self.process.rho if name == "rho" else kind
         if name in FORBIDDEN:
             self.refuse(f"reads {FORBIDDEN[name]}, through `model.{name}`")
         member = vars(model)[name] if name in vars(model) else member_of(kind, name)
@@ -92,28 +76,29 @@ class StandIns:
             for _, source in found.impure:
                 self.refuse(f"uses {source}")
             self._harmless.add(name)
-        if name not in vars(model) and name not in SETTINGS:
+        if not (name in vars(model) or name in SETTINGS or is_stored(kind, name, member)):
             if isinstance(member, functools.cached_property):
                 return member.func(guard)
-            stored = inspect.isgetsetdescriptor(member) or inspect.ismemberdescriptor(member)
-            if hasattr(type(member), "__get__") and not stored:
+            if hasattr(type(member), "__get__"):
                 return member.__get__(guard, kind)
             if not hasattr(kind, name) and (fallback := member_of(kind, "__getattr__")):
                 return fallback(guard, name)
         return getattr(model, name)
 
     def refuse(self, deed: str) -> NoReturn:
-        frames, frame = [], inspect.currentframe()
-        while frame:
-            frames.append(frame)
-            frame = frame.f_back
-        # It is kept, in case the rule catches it.
-        self._broken = BrokenPromiseError.of(_rule_at_fault(frames), deed)
+        self._broken = self._promise_broken(deed)  # It is kept, in case the rule catches it.
         raise self._broken
 
-    # A stand-in's `model._population` is this object, so these answer for it.
+    def _promise_broken(self, deed: str) -> BrokenPromiseError:
+        """Name those of the user's rules that the latest question may have reached."""
+        cell, rule, move = self._asked
+        reached = [(cell, rule), *((each, RULES[0]) for each in (cell, move.partner) if each)]
+        names = [f"{type(c).__name__}.{r}" for c, r in reached if overrides(type(c), r)]
+        return BrokenPromiseError.of(" or ".join(dict.fromkeys(names)) or "A rule", deed)
 
-    def position(self, cell: Cell) -> NoReturn:
+    # A stand-in's `_population` is this object, so these answer for it.
+
+    def position(self, slot: int) -> NoReturn:
         self.refuse("reads the position `pos`")
 
     def assign(self, cell: Cell, name: str, value: Any) -> NoReturn:
@@ -132,21 +117,20 @@ class StandIns:
 
     def ask(self, channel: int, here: int, there: int) -> float:
         """The chance for two described sites. `masks` then tells which parts it depends on."""
-        self.masks, self._broken = [OWN_BITS, OWN_BITS], None
+        self.masks, self._broken = [lookup.OWN_BITS, lookup.OWN_BITS], None
         move = _TracedMove(self, channel % DEGREE, (here, there), 0)
-        if channel >= DIVIDE:
+        if channel >= lookup.DIVIDE:
             rule = "division_probability"
         else:
             rule = "move_probability" if move.partner is None else "swap_probability"
+        self._asked = (asked := self.cells[0][here >> lookup.OWN_SHIFT]), rule, move
         try:
-            asked = self.cells[0][here >> OWN_SHIFT]
             return float(checked(getattr(asked, rule)(move), asked, rule, move))
         except AttributeError as error:
             if not any(error.obj is cell for cells in self.cells for cell in cells[1:]):
                 raise
-            frames = [info.frame for info in reversed(inspect.trace(0))]
             deed = f"reads `{error.name}`, which is per-cell state or does not exist"
-            raise BrokenPromiseError.of(_rule_at_fault(frames), deed) from None
+            raise self._promise_broken(deed) from None
         except Exception as error:
             if not self._broken and "Move(" not in str(error):
                 error.add_note(f"raised by {rule} for {move!r}")
@@ -161,6 +145,14 @@ def member_of(kind: type, name: str) -> Any:
         if name in base.__dict__:
             return base.__dict__[name]
     return None
+
+
+def is_stored(kind: type, name: str, member: Any) -> bool:
+    """Whether a member of a model's class gives a value without running the user's code."""
+    if not isinstance(member, property):
+        return inspect.isgetsetdescriptor(member) or inspect.ismemberdescriptor(member)
+    owner = next(base for base in kind.__mro__ if name in vars(base))
+    return owner.__module__.partition(".")[0] in ("mesa", "mesa_swap")
 
 
 @functools.lru_cache(maxsize=16)
@@ -190,14 +182,14 @@ class _TracedMove(Move):
     ) -> None:
         self._stand_ins, self._descriptions, self._side = stand_ins, descriptions, side
         self._heading = heading
-        self.partner = stand_ins.cells[1 - side][descriptions[1 - side] >> OWN_SHIFT]
+        self.partner = stand_ins.cells[1 - side][descriptions[1 - side] >> lookup.OWN_SHIFT]
 
     def _read(self, side: int, bits: int) -> int:
         self._stand_ins.masks[side] |= bits
         return self._descriptions[side] & bits
 
     def _species(self, side: int) -> Neighbours:
-        codes, species = self._read(side, NEIGHBOUR_BITS), self._stand_ins.species
+        codes, species = self._read(side, lookup.NEIGHBOUR_BITS), self._stand_ins.species
         return tuple([species[codes >> d * CODE_BITS & CODE_MASK] for d in range(DEGREE)])
 
     @property
@@ -210,7 +202,7 @@ class _TracedMove(Move):
 
     @property
     def like_neighbours(self) -> int:
-        return self._read(self._side, LIKE_BITS) >> LIKE_SHIFT
+        return self._read(self._side, lookup.LIKE_BITS) >> lookup.LIKE_SHIFT
 
     @property
     def target_pos(self) -> tuple[int, int]:
@@ -219,4 +211,5 @@ class _TracedMove(Move):
     def reversed(self) -> Move:
         if self.partner is None:
             raise ValueError("the target site is empty, so there is no partner's side to this move")
-        return _TracedMove(self._stand_ins, self._heading ^ 1, self._descriptions, 1 - self._side)
+        back = opposite(self._heading)
+        return _TracedMove(self._stand_ins, back, self._descriptions, 1 - self._side)

@@ -1,27 +1,14 @@
 """Tables of the rates that local rules give, filled as neighbourhoods are met."""
 
-from __future__ import annotations
-
 import hashlib
 import random
 from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.lookup import (
-    CHANNEL_SHIFT,
-    CHANNELS,
-    DIVIDE,
-    LIKE_SHIFT,
-    LOOK_FURTHER,
-    OWN_BITS,
-    OWN_SHIFT,
-    Pace,
-    Tables,
-    insert,
-    pair_index,
-)
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM
+from mesa_swap.engines import lookup
+from mesa_swap.engines.lookup import CHANNELS, DIVIDE, OWN_SHIFT, Pace, Tables, insert, pair_index
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM, opposite
 from mesa_swap.rules.pace import paces_for
 from mesa_swap.rules.standins import Answer, BrokenPromiseError, Question, StandIns
 from mesa_swap.species import Species
@@ -35,7 +22,7 @@ QUESTIONNAIRE = 400
 def description(own: int, neighbours: Any) -> Any:
     """The word that `engines.lookup.describe` makes for a site with these neighbours."""
     packed = sum(code << direction * CODE_BITS for direction, code in enumerate(neighbours))
-    return own << OWN_SHIFT | sum(code == own for code in neighbours) << LIKE_SHIFT | packed
+    return own << OWN_SHIFT | sum(code == own for code in neighbours) << lookup.LIKE_SHIFT | packed
 
 
 class Table:
@@ -47,7 +34,7 @@ class Table:
     """
 
     def __init__(self, stand_ins: StandIns) -> None:
-        self.species = species = stand_ins.model.species
+        self.species = species = stand_ins.process.species
         self.witnesses: list[tuple[Question, Answer]] = []
         self.signature: str | None = None
         self.entries = 0
@@ -74,7 +61,7 @@ class Table:
         for code, kind in enumerate(species, 1):
             for channel in range(CHANNELS):
                 if attempt_rate(kind, channel):
-                    self.tables.pairs[pair_index(code, SEAM, channel)] = LOOK_FURTHER
+                    self.tables.pairs[pair_index(code, SEAM, channel)] = lookup.LOOK_FURTHER
                     for target in range(len(species) + 1) if channel < DIVIDE else (EMPTY,):
                         self._probe(stand_ins, code, target, channel)
 
@@ -82,19 +69,23 @@ class Table:
         """Ask about two cells on their own. If the rule reads no further, that settles the pair."""
         direction = channel % DEGREE
         here = description(code, [target * (d == direction) for d in range(DEGREE)])
-        there = description(target, [code * (d == direction ^ 1) for d in range(DEGREE)])
+        there = description(target, [code * (d == opposite(direction)) for d in range(DEGREE)])
         try:
             answer, again = (stand_ins.ask(channel, here, there) for _ in range(2))
             if answer != again:
                 name = f"A rule of {self.species[code - 1].cell.__name__}"
                 raise BrokenPromiseError.of(name, "gave two answers to one question")
-            settled = stand_ins.masks == [OWN_BITS, OWN_BITS]
+            settled = stand_ins.masks == [lookup.OWN_BITS, lookup.OWN_BITS]
         except BrokenPromiseError:
             raise
         except Exception:  # It is raised again if the simulation really meets such a case.
             settled = False
         self._witness((channel, here, there), stand_ins.answer((channel, here, there)))
-        rate = attempt_rate(self.species[code - 1], channel) * answer if settled else LOOK_FURTHER
+        rate = (
+            attempt_rate(self.species[code - 1], channel) * answer
+            if settled
+            else lookup.LOOK_FURTHER
+        )
         self.tables.pairs[pair_index(code, target, channel)] = rate
 
     def _witness(self, question: Question, answer: Answer) -> None:
@@ -128,7 +119,7 @@ class Table:
         # Older entries stay true when a mask widens: they did not depend on the bits it gains.
         masks = self.tables.masks[pair_index(code, there >> OWN_SHIFT, channel)]
         masks |= stand_ins.masks
-        key = here & int(masks[0]) | channel << CHANNEL_SHIFT, there & int(masks[1])
+        key = here & int(masks[0]) | channel << lookup.CHANNEL_SHIFT, there & int(masks[1])
         insert(self.tables.keys, self.tables.rates, np.array([key]), np.array([rate]))
         self.entries += 1
 
@@ -153,7 +144,7 @@ def _hash_table(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 def signature(stand_ins: StandIns) -> str:
     """A digest of the answers to fixed questions: what rules do, however they are written."""
-    chance, species, answers = random.Random(0), stand_ins.model.species, []
+    chance, species, answers = random.Random(0), stand_ins.process.species, []
     channels = CHANNELS if any(kind.division_rate for kind in species) else DIVIDE
     for _ in range(QUESTIONNAIRE):
         # Each question has its own share of empty sites, so that crowds and deserts both come up.
@@ -163,7 +154,7 @@ def signature(stand_ins: StandIns) -> str:
             for k in range(2 + 2 * DEGREE)
         )
         target *= channel < DIVIDE
-        around[channel % DEGREE], around[DEGREE + (channel % DEGREE ^ 1)] = target, code
+        around[channel % DEGREE], around[DEGREE + opposite(channel % DEGREE)] = target, code
         if attempt_rate(species[code - 1], channel):
             sides = description(code, around[:DEGREE]), description(target, around[DEGREE:])
             answer = stand_ins.answer((channel, *sides))[0]

@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from mesa_swap.recording import RECORDS
-from mesa_swap.results import Run, to_dataset
+from mesa_swap.recording.recorder import RECORDS
+from mesa_swap.recording.results import Run, to_dataset
 from mesa_swap.sweeps.gathering import AllRuns, join
-from mesa_swap.sweeps.plan import canonical
+from mesa_swap.sweeps.values import canonical
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,13 +60,9 @@ def from_batch_run(rows: Iterable[Mapping[str, Any]]) -> xr.Dataset:
 
 
 def _parameters(row: Mapping[str, Any]) -> dict[str, Any]:
-    description = json.loads(row["setup"].description)
+    description = row["setup"].describe()
     counts = [f"count_{species['name']}" for species in description["species"]]
     skipped = {*_NOT_PARAMETERS, *RECORDS, *counts, *description["reporters"], "parameters"}
     names = itertools.takewhile(lambda name: name != "AgentID", row)
     given = {name: row[name] for name in names if name not in skipped}
-    return given | {
-        name: description["parameters"][name]
-        for name in description["parameters"]
-        if "parameters" in row
-    }
+    return given | (description["parameters"] if "parameters" in row else {})

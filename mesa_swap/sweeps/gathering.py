@@ -1,7 +1,5 @@
 """Putting runs together: stacked, or as running means. What a run lacks is NaN."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mesa_swap import memory
-from mesa_swap.results import Run
-from mesa_swap.sweeps.plan import canonical
+from mesa_swap.recording.results import Run
+from mesa_swap.sweeps.values import canonical
 
 _LABELS = ("time", "species", "x", "y", "axis", "cell", "replicate")
 
@@ -48,9 +46,8 @@ def _aligned(runs: Sequence[Run]) -> list[Run]:
             for name, (dims, array) in run.items():
                 if dimension in dims and name != dimension and len(own) < len(union):
                     axis = dims.index(dimension)
-                    wider = _blank(
-                        array, (*array.shape[:axis], len(union), *array.shape[axis + 1 :])
-                    )
+                    shape = *array.shape[:axis], len(union), *array.shape[axis + 1 :]
+                    wider = _blank(array, shape)
                     wider[(slice(None),) * axis + (np.searchsorted(union, own),)] = array
                     run[name] = dims, wider
             run[dimension] = (dimension,), union
@@ -134,10 +131,8 @@ class Means:
         for name, (dims, values) in _numbers(run).items():
             step = values - self._mean[name][1]
             self._mean[name] = dims, self._mean[name][1] + step / self._count
-            self._squares[name] = (
-                dims,
-                self._squares[name][1] + step * (values - self._mean[name][1]),
-            )
+            gain = step * (values - self._mean[name][1])
+            self._squares[name] = dims, self._squares[name][1] + gain
 
     def result(self) -> Run | None:
         if not self._count:

@@ -4,8 +4,6 @@ For the length of a run, each variable that the user's code names is bound to a 
 and the generators that all code shares are seeded. Afterwards all is put back.
 """
 
-from __future__ import annotations
-
 import copy
 import random
 import sys
@@ -39,8 +37,8 @@ class Job:
     """
 
     def __init__(self, plan: Plan, modules: Mapping[str, types.ModuleType] | None = None) -> None:
-        self.plan, self._modules = plan, dict(modules or {})
-        with _turn, _bound([(sys.modules, *each) for each in self._modules.items()]):
+        self.plan, self._sent = plan, dict(modules or {})
+        with _turn, _bound([(sys.modules, *each) for each in self._sent.items()]):
             self.code = self._fingerprint()
         self._met = [value for value, _ in self.code.met.values()]
         self._generators = [
@@ -48,8 +46,8 @@ class Job:
             for value, place in self.code.met.values()
             if isinstance(value, GENERATORS) and value not in global_generators()
         ]
-        met_modules = [value for value in self._met if isinstance(value, types.ModuleType)]
-        self._shared = {id(value): value for value in (*global_generators(), *met_modules)}
+        self.modules = [value for value in self._met if isinstance(value, types.ModuleType)]
+        self._shared = {id(value): value for value in (*global_generators(), *self.modules)}
         for value in self.code.opaque:
             self._try_to_copy(value)
         self._assignable = [  # what a run might add to the user's classes and modules
@@ -89,17 +87,15 @@ class Job:
             memo[id(generator)] = _reseeded(generator, [seed, salt, place])
         with _turn, ExitStack() as stack:
             for value in self._met:
-                if (
-                    isinstance(value, types.BuiltinMethodType)
-                    and id(value.__self__) in self.code.met
-                ):
+                built_in = isinstance(value, types.BuiltinMethodType)
+                if built_in and id(value.__self__) in self.code.met:  # deepcopy leaves these alone.
                     memo[id(value)] = getattr(_copy(value.__self__, memo), value.__name__)
                 if hasattr(type(value), "cache_clear"):
                     value.cache_clear()
                     stack.callback(value.cache_clear)
             factory, arguments = _copy(self.plan.factory, memo), {**self.plan.fixed, **point}
             arguments = {name: _copy(value, memo) for name, value in arguments.items()}
-            bindings = [(sys.modules, *each) for each in self._modules.items()]
+            bindings = [(sys.modules, *each) for each in self._sent.items()]
             # Logs come last, and are copied only if something else that holds them was.
             for owner, name, log in sorted(self.code.variables.values(), key=lambda each: each[2]):
                 value = _get(owner, name)

@@ -1,14 +1,11 @@
 """What a sweep runs: its settings, the seed of each run, and how one run is made."""
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import json
-import numbers
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,55 +13,15 @@ import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.classes import declared_parameters
 from mesa_swap.rules.fingerprint import Fingerprint
 from mesa_swap.rules.origins import namespace_of, package_of
+from mesa_swap.simulation import simulation_of
+from mesa_swap.sweeps.values import canonical, digest, is_plain
 
 Factory = Callable[..., SwapModel]
 MOST_RUNS = 10_000_000
 # These change what is kept of a run and not the run, so they play no part in its seed.
 _OBSERVING = ("record", "track", "reporters", "agent_reporters")
-
-
-def canonical(value: Any) -> Any:
-    """A value as JSON that is the same in every process: 1 and 1.0 alike, classes by name."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, bool | str):
-        return value
-    if isinstance(value, numbers.Real):
-        return int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
-    if isinstance(value, Mapping):
-        return {str(key): canonical(value[key]) for key in sorted(value, key=str)}
-    if isinstance(value, list | tuple | range):
-        return [canonical(item) for item in value]
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return (
-            f"array {value.shape} {hashlib.sha256(value.astype('<f8').tobytes()).hexdigest()[:16]}"
-        )
-    if isinstance(value, partial):
-        return [canonical(value.func), canonical(value.args), canonical(value.keywords)]
-    if hasattr(value, "__qualname__"):
-        return value.__qualname__
-    if is_dataclass(value):
-        return {field.name: canonical(getattr(value, field.name)) for field in fields(value)}
-    if hasattr(value, "__dict__"):
-        return [type(value).__qualname__, canonical(vars(value))]
-    raise TypeError(
-        f"a sweep cannot derive a seed from {value!r}: use numbers, text, lists, dicts, arrays, "
-        "classes or dataclasses"
-    )
-
-
-def is_plain(value: Any) -> bool:
-    """Whether `canonical` tells all that there is to this value."""
-    if isinstance(value, dict | list | tuple):
-        return all(map(is_plain, value.items() if isinstance(value, dict) else value))
-    return value is None or isinstance(value, str | range | numbers.Real | np.bool_)
-
-
-def digest(value: Any) -> bytes:
-    return hashlib.sha256(json.dumps(canonical(value)).encode()).digest()
 
 
 def defaults_of(factory: Factory) -> dict[str, Any]:
@@ -97,12 +54,10 @@ def build(factory: Factory, arguments: Mapping[str, Any], seed: int) -> SwapMode
         named["parameters"] = {**(named.get("parameters") or {}), **own}
     try:
         model = factory(**named, **{"rng" if "rng" in accepted else "seed": seed})
-    except ValueError as error:
-        if str(error).startswith("unknown parameter of the cells"):
-            cells = [arguments["cell"]] if "cell" in arguments else getattr(factory, "cells", [])
-            known = [name for name in accepted if name not in ("rng", "seed", "scenario")]
-            for name in own:
-                checks.known("parameter", name, [*declared_parameters(cells), *known])
+    except checks.UnknownNameError as error:
+        if isinstance(name := error.args[1], str) and name in own:
+            known = [each for each in accepted if each not in ("rng", "seed", "scenario")]
+            raise checks.UnknownNameError("parameter", name, [*error.args[2], *known]) from None
         raise
     if not isinstance(model, SwapModel):
         raise TypeError(f"the model to run must be a SwapModel, not {type(model).__name__}")
@@ -111,7 +66,7 @@ def build(factory: Factory, arguments: Mapping[str, Any], seed: int) -> SwapMode
     for name, value in own.items():
         held: Any = getattr(model, name, None)
         replaced = np.isscalar(value) and held is not value and np.any(held != value)
-        if replaced or name not in model._parameters:
+        if replaced or name not in simulation_of(model).population.parameters:
             warnings.warn(
                 f"the model does not keep the value given for {name!r}: pass `parameters` on to "
                 "SwapModel, and do not assign that attribute afterwards",
@@ -173,18 +128,13 @@ class Plan:
 
     @cached_property
     def _defaults(self) -> dict[str, Any]:
-        return {
-            name: canonical(default)
-            for name, default in defaults_of(self.factory).items()
-            if isinstance(default, str | int | float | type | None)
-        }
+        plain, defaults = str | int | float | type | None, defaults_of(self.factory)
+        return {k: canonical(value) for k, value in defaults.items() if isinstance(value, plain)}
 
     def telling(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """These arguments without those that are at their defaults."""
         given = canonical(arguments)
-        return {
-            name: value for name, value in given.items() if value != self._defaults.get(name, ...)
-        }
+        return {k: value for k, value in given.items() if value != self._defaults.get(k, ...)}
 
     def fingerprint(self, values: Iterable[tuple[str, Any]] = ()) -> Fingerprint:
         """The user's code in the model, the fixed arguments, and these varied ones."""

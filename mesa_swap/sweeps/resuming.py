@@ -5,8 +5,6 @@ ones are made again too: their first step where the fingerprint vouches for them
 where it cannot.
 """
 
-from __future__ import annotations
-
 import json
 import warnings
 from collections.abc import Mapping
@@ -14,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.results import Run, versions
+from mesa_swap.recording.results import Run, versions
 from mesa_swap.rules.fingerprint import METHOD
+from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps.isolation import Job
-from mesa_swap.sweeps.plan import digest, end_of, run_to_end
+from mesa_swap.sweeps.plan import end_of, run_to_end
 from mesa_swap.sweeps.store import OtherSweepError, Store
+from mesa_swap.sweeps.values import digest
 
 MOST_REPLAYS = 8
 _ANYWAY = "Use a new folder; or, if its runs still hold, resume_anyway=True (--resume-anyway)"
@@ -159,7 +159,7 @@ class Ledger:
                 if first_step:
                     until = min(end_of(model, until) or model.dt, model.dt)
                 run_to_end(model, until)
-                return model._run()
+                return simulation_of(model).run()
         except Exception:
             return Run()
 

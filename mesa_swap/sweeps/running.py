@@ -12,15 +12,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from mesa_swap import checks, memory
-from mesa_swap.compat import choose_seed
-from mesa_swap.io.files import PathLike
+from mesa_swap.files import PathLike
 from mesa_swap.model import SwapModel
-from mesa_swap.results import Run, to_dataset
+from mesa_swap.recording.results import Run, to_dataset
+from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps.gathering import MEND, AllRuns, Means, join
 from mesa_swap.sweeps.isolation import Job
-from mesa_swap.sweeps.plan import Factory, Plan, canonical, end_of, listed
+from mesa_swap.sweeps.plan import Factory, Plan, end_of, listed
 from mesa_swap.sweeps.resuming import Ledger
 from mesa_swap.sweeps.store import open_store, read_header, settings_of
+from mesa_swap.sweeps.values import canonical
 from mesa_swap.sweeps.workers import Outcome, Workers, hire
 
 if TYPE_CHECKING:
@@ -38,13 +39,11 @@ class Failure:
 
     def __str__(self) -> str:
         lines = self.traceback.strip().splitlines()
-        cause = " ".join(
-            line for line in lines if not line.startswith((" ", "Traceback", "During"))
-        )
+        frames = " ", "Traceback", "During"
+        cause = " ".join(line for line in lines if not line.startswith(frames))
         settings = [f"{name}={canonical(value)}" for name, value in self.parameters.items()]
-        return (
-            f"{', '.join([*settings, f'replicate {self.replicate}'])} (seed {self.seed}): {cause}"
-        )
+        settings.append(f"replicate {self.replicate}")
+        return f"{', '.join(settings)} (seed {self.seed}): {cause}"
 
 
 class SweepError(RuntimeError):
@@ -106,14 +105,9 @@ def sweep(
     gatherer: Any = {"runs": AllRuns, "means": Means}[checks.known("keep", keep, ("runs", "means"))]
     if seed is None and out is not None:
         seed = (read_header(out) or {"settings": {}})["settings"].get("seed")
-    plan = Plan(
-        model,
-        listed(vary),
-        dict(fixed or {}),
-        checks.whole("replicates", replicates, 1),
-        choose_seed(None, seed),
-        None if until is None else checks.number("until", until),
-    )
+    replicates, seed = checks.whole("replicates", replicates, 1), checks.choose_seed(None, seed)
+    until = None if until is None else checks.number("until", until)
+    plan = Plan(model, listed(vary), dict(fixed or {}), replicates, seed, until)
     job = Job(plan)
     _rehearse(job, gatherer)
     settings, failures = [], []
@@ -176,10 +170,9 @@ def _rehearse(job: Job, gatherer: Any) -> None:
             except Exception as error:
                 first_error = first_error or error
                 continue
-            _check_room(
-                model, plan, plan.runs if gatherer is AllRuns else 2 * plan.runs // plan.replicates
-            )
-            gatherer().add(model._run())
+            kept = plan.runs if gatherer is AllRuns else 2 * plan.runs // plan.replicates
+            _check_room(model, plan, kept)
+            gatherer().add(simulation_of(model).run())
             _warn_of_what_is_dropped(model)
             return
     assert first_error is not None
@@ -187,18 +180,19 @@ def _rehearse(job: Job, gatherer: Any) -> None:
 
 
 def _check_room(model: SwapModel, plan: Plan, kept: int) -> None:
-    end = end_of(model, plan.until)
+    end, recorder = end_of(model, plan.until), simulation_of(model).recorder
     if end is not None and not model.stop_when_full:
         steps = min(end, model.stop_time or end) / model.dt
-        model._recorder.check_room(steps)
-        size = (steps + 1) * model._recorder.array_bytes() + 2000
+        recorder.check_room(steps)
+        size = (steps + 1) * recorder.array_bytes() + 2000
         memory.check_fits(f"the results of {plan.runs:,} runs", size * kept, MEND)
 
 
 def _warn_of_what_is_dropped(model: SwapModel) -> None:
-    dropped = ["agent_reporters"] * bool(model._recorder.agent_reporters)
-    dropped += ["a DataCollector of your own"] * (model.datacollector is not model._recorder)
-    dropped += ["a DataCollector's tables"] * bool(model._recorder.tables)
+    recorder = simulation_of(model).recorder
+    dropped = ["agent_reporters"] * bool(recorder.agent_reporters)
+    dropped += ["a DataCollector of your own"] * (model.datacollector is not recorder)
+    dropped += ["a DataCollector's tables"] * bool(recorder.tables)
     if dropped:
         warnings.warn(
             f"a sweep does not keep the records of {' or '.join(dropped)}. It keeps what `record`, "

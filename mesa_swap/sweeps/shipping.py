@@ -4,8 +4,6 @@ A worker may lack the user's files, or what was assigned since they were importe
 value. It then makes the first moves of a run, and must arrive where the caller did.
 """
 
-from __future__ import annotations
-
 import functools
 import io
 import pickle
@@ -36,11 +34,7 @@ class Unlike:
 
 
 def pack(job: Job) -> bytes:
-    modules = [
-        value
-        for value, _ in job.code.met.values()
-        if isinstance(value, types.ModuleType) and job.code.origin(vars(value)) == USERS
-    ]
+    modules = [module for module in job.modules if job.code.origin(vars(module)) == USERS]
     importable = {m.__name__: m for m in modules if sys.modules.get(m.__name__) is m}
     importable.pop("__main__", None)
     file, trial = io.BytesIO(), _trial(job)
@@ -80,7 +74,7 @@ def _trial(job: Job) -> list[Any]:
                 rates = [k.move_rate + k.division_rate + k.death_rate for k in model.species]
                 model.scheduler.begin()
                 model.scheduler.advance(min(model.dt, MOVES_IN_A_TRIAL / (max(rates) or 1)))
-                found.append(str(zlib.crc32(model._state.arrays.sites.tobytes())))
+                found.append(str(zlib.crc32(model.scheduler.state.arrays.sites.tobytes())))
         except Exception as error:
             found.append(type(error).__name__)
     return found

@@ -1,7 +1,5 @@
 """A sweep's folder: its settings in sweep.json, and each finished run as a file under parts/."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,10 +8,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from mesa_swap.files import PathLike, check_version, writing
 from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
-from mesa_swap.io.files import PathLike, check_version, writing
-from mesa_swap.results import Run, versions
-from mesa_swap.sweeps.plan import Plan, canonical, digest
+from mesa_swap.recording.results import Run, versions
+from mesa_swap.sweeps.plan import Plan
+from mesa_swap.sweeps.values import canonical, digest
 
 FORMAT_VERSION = 2  # Version 1 had other digests of the code, among the settings.
 PART_VERSION = 1

@@ -1,7 +1,5 @@
 """Getting runs done: in this process, on the local cores, or by someone else's executor."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal
@@ -18,7 +16,8 @@ from functools import cached_property
 from typing import Any
 
 from mesa_swap import checks
-from mesa_swap.results import Run
+from mesa_swap.recording.results import Run
+from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps import shipping
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import run_to_end
@@ -32,7 +31,7 @@ Outcome = Run | str | shipping.Unlike
 def simulate(job: Job, point: int, seed: int) -> Run:
     with job.model(job.plan.point(point), seed) as model:
         run_to_end(model, job.plan.until)
-        return model._run()
+        return simulation_of(model).run()
 
 
 def work(token: str, parcel: bytes, point: int, seed: int) -> Outcome:

@@ -1,7 +1,5 @@
 """Which theory holds for a model, and what it predicts there."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any
@@ -51,9 +49,8 @@ class Equations:
         if self._mean_field:
             density = self._mean_field.evolve(start, spans)
         else:
-            density = pde.solve(
-                replace(self.system, start=start), spans, self._corrected, start.ndim - 1, 1
-            )
+            system = replace(self.system, start=start)
+            density = pde.solve(system, spans, self._corrected, start.ndim - 1, 1)
         self._time, self._density = times[-1], density[-1]
         return self.system.label(times, density, columns=True)
 

@@ -5,22 +5,20 @@
 The average treats the eight sites that a rule can see as independent. That is an approximation.
 """
 
-from __future__ import annotations
-
+import functools
 import itertools
-import json
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from mesa_swap.agents import Cell
 from mesa_swap.engines.lookup import CHANNELS, DIVIDE, OWN_BITS
-from mesa_swap.lattice import DEGREE, DIRECTIONS
+from mesa_swap.lattice import DEGREE, beyond, crossing, opposite
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.local import LocalRules
-from mesa_swap.rules.standins import StandIns
 from mesa_swap.rules.table import QUESTIONNAIRE, attempt_rate, description
+from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
@@ -57,9 +55,9 @@ class MeanField:
                 "per-cell values"
             )
         model = source if isinstance(source, SwapModel) else _model_for(source, model)
-        LocalRules(model).refresh()  # holds the rules to their promise
-        self._species, self._stand_ins = model.species, StandIns(model)
-        self._questions = 0
+        simulation = simulation_of(model)
+        self._species, self._questions = model.species, 0
+        self._stand_ins = simulation.rules.stand_ins(simulation.process())
         codes = (np.flatnonzero(system.present) + 1).tolist()
         self._codes = [0, *codes]
         terms = (
@@ -81,7 +79,7 @@ class MeanField:
         while True:
             sides = [
                 description(code, np.insert(others, direction, target, axis=0)),
-                description(target, np.insert(others, direction ^ 1, code, axis=0)),
+                description(target, np.insert(others, opposite(direction), code, axis=0)),
             ]
             (_, here, rows), (_, there, columns) = (
                 np.unique(side & mask, return_index=True, return_inverse=True)
@@ -96,7 +94,7 @@ class MeanField:
             chances, read = np.zeros((len(here), len(there))), masks
             for (i, first), (j, second) in itertools.product(enumerate(here), enumerate(there)):
                 chances[i, j] = self._stand_ins.ask(
-                    channel, *map(int, (sides[0][first], sides[1][second]))
+                    channel, int(sides[0][first]), int(sides[1][second])
                 )
                 read = [old | new for old, new in zip(read, self._stand_ins.masks, strict=True)]
             if read == masks:
@@ -112,9 +110,8 @@ class MeanField:
         # Rules are mostly products of a factor for each site, so few singular values are not 0.
         left, values, right = np.linalg.svd(attempts * chances, full_matrices=False)
         kept = values > 1e-14 * values[0]
-        return _Term(
-            channel, code, target, 0, (left * values)[rows][:, kept], right.T[columns][:, kept]
-        )
+        factors = (left * values)[rows][:, kept], right.T[columns][:, kept]
+        return _Term(channel, code, target, 0, *factors)
 
     def rate_of_change(self, density: np.ndarray) -> np.ndarray:
         """d(density)/dt for densities [species, x, y], or [species, x] with all rows alike."""
@@ -141,21 +138,14 @@ class MeanField:
         system = self.system
         if system.blocked is not None or system.start.ndim == 3:
             return False
-        columns = (
-            system.present[:, None]
-            * np.random.default_rng(0).random(system.start.shape)
-            / len(system.names)
-        )
+        probe = np.random.default_rng(0).random(system.start.shape)
+        columns = system.present[:, None] * probe / len(system.names)
         change = self._change(np.repeat(columns[:, :, None], len(self._row_weights()), axis=2))
         return bool(np.ptp(change, axis=2).max() <= 1e-11 * np.abs(change).max())
 
     def _beyond(self, field: np.ndarray, direction: int, wall: Any) -> np.ndarray:
-        """For each site, the value at its neighbour in this direction."""
-        axis, step = direction // 2 - 2, sum(DIRECTIONS[direction])
-        shifted = np.roll(field, -step, axis)
-        if not self.system.torus or (self.system.width, self.system.height)[axis] == 1:
-            np.moveaxis(shifted, axis, -1)[..., -1 if step > 0 else 0] = wall
-        return shifted
+        length = (self.system.width, self.system.height)[crossing(direction)[0]]
+        return beyond(field, direction, self.system.torus and length > 1, wall)
 
     def _change(self, density: np.ndarray) -> np.ndarray:
         system = self.system
@@ -169,16 +159,16 @@ class MeanField:
             configurations = [_joint(around[:d] + around[d + 1 :]) for d in range(DEGREE)]
         change = np.zeros_like(holds)
         for direction in range(DEGREE):
-            beyond, at_target = self._beyond(holds, direction, 0), np.zeros_like(holds)
+            ahead, at_target = self._beyond(holds, direction, 0), np.zeros_like(holds)
             for term in self._terms:
                 if term.channel % DEGREE != direction:
                     continue
                 rate: Any = term.constant
                 if term.here is not None and term.there is not None:
                     here = np.tensordot(term.here.T, configurations[direction], 1)
-                    there = np.tensordot(term.there.T, configurations[direction ^ 1], 1)
+                    there = np.tensordot(term.there.T, configurations[opposite(direction)], 1)
                     rate = (here * self._beyond(there, direction, 0)).sum(axis=0)
-                flux = rate * holds[term.code] * beyond[term.target]
+                flux = rate * holds[term.code] * ahead[term.target]
                 stays, arrives = term.target, term.code
                 if term.channel >= DIVIDE:
                     stays = arrives = system.offspring[term.code - 1] + 1
@@ -186,15 +176,14 @@ class MeanField:
                 change[stays] += flux
                 at_target[term.target] -= flux
                 at_target[arrives] += flux
-            change += self._beyond(at_target, direction ^ 1, 0)
+            change += self._beyond(at_target, opposite(direction), 0)
         return change[1:] + system.fates(density)
 
     def evolve(self, start: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The densities at these times, from `start` at time 0."""
         system, dimensions = self.system, start.ndim - 1
-        check_size(
-            start[0].size * (len(self._codes) ** 3 if self._reads_neighbours else len(start))
-        )
+        for_a_site = len(self._codes) ** (DEGREE - 1) if self._reads_neighbours else len(start)
+        check_size(start[0].size * for_a_site)
         rates = system.move * dimensions + system.division + system.death
         fastest = 2 * (rates + system.switching.sum(axis=1)).max()
         return integrate(self.rate_of_change, start, times, fastest, reach=2)
@@ -210,18 +199,15 @@ def solve_mean_field(
     """
     equations, times = MeanField(source, model), check_times(times)
     system = equations.system
-    solved = system.dimensions_for(
-        dimensions, system.blocked is not None or equations.keeps_rows_alike()
-    )
+    alike = system.blocked is not None or equations.keeps_rows_alike()  # Blocked sites refuse.
+    solved = system.dimensions_for(dimensions, alike)
     density = equations.evolve(system.density(solved), times)
     return system.label(times, density, columns=dimensions is None)
 
 
 def _joint(sites: list[np.ndarray]) -> np.ndarray:
-    """The chance of each configuration of three independent sites."""
-    first, second, third = sites
-    joint = first[:, None, None] * second[None, :, None] * third[None, None]
-    return joint.reshape(-1, *first.shape[1:])
+    """The chance of each configuration of these independent sites."""
+    return functools.reduce(lambda a, b: (a[:, None] * b).reshape(-1, *b.shape[1:]), sites)
 
 
 def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
@@ -230,17 +216,13 @@ def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
     if model is None:
         if recorded["rules"] != "default":
             raise NoTheoryError("a recording holds no code: pass a model with its rules, as model=")
-        species = [
-            Species(**{name: value for name, value in kind.items() if name in _FIELDS})
-            for kind in recorded["species"]
-        ]
+        species = [Species(**kind | {"cell": Cell}) for kind in recorded["species"]]
         return SwapModel([[0]], species, recorded["rho"])
-    setup = model._setup()
-    given = json.loads(setup.description)
+    given = setup_of(model)[0]
     for key in ("species", "rho", "parameters", "rules"):
         if given[key] != recorded[key]:
             raise ValueError(f"the model has {key} = {given[key]}, the recording {recorded[key]}")
-    then, now = recorded.get("fingerprint") or {}, setup.rules or {}
+    then, now = recorded.get("fingerprint") or {}, given.get("fingerprint") or {}
     if given["disturbed"] or (then and then["answers"] != now.get("answers")):
         raise ValueError(
             "the model is not as it was when the recording was made: its rules, or a value that "
@@ -254,6 +236,3 @@ def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
             stacklevel=4,
         )
     return model
-
-
-_FIELDS = Species.__dataclass_fields__.keys() - {"cell"}

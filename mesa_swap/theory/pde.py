@@ -77,13 +77,12 @@ def rate_of_change(
     divisions = system.division.reshape(by_species) * density * (1 - density.sum(axis=0))
     change = system.fates(density) + system.births(divisions)
     diffusivity = (system.fastest_move if corrected else system.move.reshape(by_species)) / 4
+    flux_of = _corrected_flux if corrected else _papers_flux
     for axis in range(1, density.ndim):
         here, gain = density.swapaxes(1, axis), change.swapaxes(1, axis)
         beyond = np.concatenate([here[:, 1:], here[:, :1]], axis=1)
         face, gradient = (here + beyond) / 2, (beyond - here) / spacing**2
-        flux = (_corrected_flux if corrected else _papers_flux)(
-            diffusivity, system.rho, face, gradient
-        )
+        flux = flux_of(diffusivity, system.rho, face, gradient)
         if not system.torus:
             flux[:, -1] = 0
         gain += flux

@@ -11,6 +11,9 @@ import numpy as np
 import xarray as xr
 
 from mesa_swap.measure.replicates import one_setting
+from mesa_swap.model import SwapModel
+from mesa_swap.simulation import simulation_of
+from mesa_swap.species import can_come_about
 
 MOST_SITES_UNASKED = 100_000
 
@@ -69,10 +72,7 @@ class System:
     def present(self) -> np.ndarray:
         """Which species are there at the start, or can come about."""
         present = self.start.reshape(len(self.names), -1).any(axis=1)
-        for _ in self.names:
-            present |= self.switching[present].any(axis=0)
-            present[self.offspring[present & (self.division > 0)]] = True
-        return present
+        return can_come_about(present, self.switching, self.division, self.offspring)
 
     @property
     def has_turnover(self) -> bool:
@@ -147,9 +147,9 @@ class System:
 
 def setup_of(source: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray | None]:
     """The description, the mean start and the blocked sites of a model or a recording."""
-    if hasattr(source, "_setup"):
-        setup = source._setup()
-        return json.loads(setup.description), setup.start, setup.blocked
+    if isinstance(source, SwapModel):
+        setup = simulation_of(source).setup()
+        return setup.describe(), setup.start, setup.blocked
     if not isinstance(source, xr.Dataset) or "description" not in source:
         raise TypeError(f"expected a SwapModel or its recording, not {type(source).__name__}")
     data = one_setting(source)

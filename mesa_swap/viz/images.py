@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from PIL import Image, ImageDraw, ImageFont
 
 from mesa_swap import checks
-from mesa_swap.io.files import PathLike, writing
+from mesa_swap.files import PathLike, writing
 from mesa_swap.theory.system import setup_of
 from mesa_swap.viz import style
 
@@ -45,23 +45,16 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
     data = data.isel(replicate=0, missing_dims="ignore")
     description, _, blocked = setup_of(data)
     width, height = description["width"], description["height"]
-    lattices = data.occupancy[..., :width, :height].squeeze(
-        [name for name in data.occupancy.dims if name not in ("time", "x", "y")]
-    )
-    lattices = lattices.dropna("time")
-    lattices = lattices[
-        np.unique(np.linspace(0, len(lattices) - 1, MOST_FRAMES).round().astype(int))
-    ]
+    others = [name for name in data.occupancy.dims if name not in ("time", "x", "y")]
+    lattices = data.occupancy[..., :width, :height].squeeze(others).dropna("time")
+    lattices = lattices[style.spread_evenly(len(lattices), MOST_FRAMES)]
     scale = 640 / max(width, height)
     scale = int(scale) if scale >= 1 else scale
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 14)
     key = lattice_key(data.species.values, lattices.min("time"), blocked)
-    canvas = Image.new(
-        "RGB",
-        (max(size[0], 140 + int(sum(font.getlength(n) + 30 for n in key))), size[1] + 28),
-        "white",
-    )
+    legend = 140 + int(sum(font.getlength(name) + 30 for name in key))
+    canvas = Image.new("RGB", (max(size[0], legend), size[1] + 28), "white")
     pen, left = ImageDraw.Draw(canvas), 140.0
     for name, shade in key.items():
         pen.rectangle((left, 8, left + 12, 20), fill=shade, outline=style.INK)

@@ -33,7 +33,7 @@ def fit_figure(fit: Any, simulated: xr.DataArray | None = None, title: str = "")
         2, len(names), size, sharex=True, sharey="row", squeeze=False, height_ratios=[3, 1]
     )
     figure.suptitle(plain(title))
-    rows = np.unique(np.linspace(0, fit.data.sizes["time"] - 1, MOST_TIMES).round().astype(int))
+    rows = style.spread_evenly(fit.data.sizes["time"], MOST_TIMES)
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(rows)))
     for index, (top, bottom) in enumerate(axes.T):
         style.axes(top, "", "Density").set_title(plain(names[index]), size="medium")
@@ -54,13 +54,6 @@ def fit_figure(fit: Any, simulated: xr.DataArray | None = None, title: str = "")
         for row, shade in zip(rows, shades, strict=True)
     ]
     handles = [Line2D([], [], **{"color": INK, **key}) for key in keys]  # type: ignore[arg-type,dict-item]
-    figure.legend(
-        handles=handles,
-        loc="outside lower center",
-        ncols=9,
-        frameon=False,
-        fontsize="small",
-        columnspacing=1.2,
-        handlelength=1.5,
-    )
+    look = {"fontsize": "small", "columnspacing": 1.2, "handlelength": 1.5}
+    style.legend_below(figure, columns=9, handles=handles, **look)
     return figure

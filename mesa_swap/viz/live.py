@@ -1,7 +1,5 @@
 """Plots of a model as it runs, beside its theory. A frame's cost does not grow with the run."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from functools import cached_property
@@ -13,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.recorder import spread_in_time
+from mesa_swap.simulation import simulation_of
 from mesa_swap.theory.choice import Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
 from mesa_swap.viz import plots, style
@@ -26,13 +26,13 @@ class Watch:
     """Draws one model. Each method that takes an `ax` is a plot, named in `suitable`."""
 
     def __init__(self, model: SwapModel) -> None:
-        self.model = model
+        self.model, self._recorder = model, simulation_of(model).recorder
         self._predicted: Any = None
         self._totals: dict[float, np.ndarray] = {}  # what theory gives for the counts, by time
 
     def suitable(self) -> list[str]:
         """The plots that suit what the model records and does."""
-        recorded, species = self.model._recorder.model_vars, self.model.species
+        recorded, species = self._recorder.model_vars, self.model.species
         wanted = {
             "profiles": "profile" in recorded,
             "growth": any(k.division_rate or k.death_rate or k.switch_rates for k in species),
@@ -44,9 +44,8 @@ class Watch:
         return [name for name, suits in wanted.items() if suits] or ["growth"]
 
     def figure(self, names: list[str], size: tuple[float, float] = (4.6, 3.4)) -> Figure:
-        figure, axes = style.new_figure(
-            1, len(names), (size[0] * len(names), size[1]), squeeze=False
-        )
+        whole = size[0] * len(names), size[1]
+        figure, axes = style.new_figure(1, len(names), whole, squeeze=False)
         if len(names) == 1:  # Fixed margins halve the time for a frame, and keep the axes still.
             figure.set_layout_engine(None)
             figure.subplots_adjust(
@@ -58,14 +57,13 @@ class Watch:
 
     def _series(self, name: str) -> tuple[np.ndarray, list[Any]]:
         """Times and values of a record, at no more than `MOST_POINTS` even steps."""
-        recorded = self.model._recorder.model_vars
+        recorded = self._recorder.model_vars
         if name not in recorded:
             raise ValueError(f"this panel needs a model that records {name!r}")
         length = min(len(recorded[name]), len(recorded["clock"]))
-        rows = np.unique(np.linspace(0, length - 1, MOST_POINTS).round().astype(int))
-        return np.array([recorded["clock"][row] for row in rows]), [
-            recorded[name][row] for row in rows
-        ]
+        rows = style.spread_evenly(length, MOST_POINTS)
+        times, values = ([recorded[each][row] for row in rows] for each in ("clock", name))
+        return np.array(times), values
 
     @cached_property
     def _equations(self) -> Equations:
@@ -79,14 +77,9 @@ class Watch:
                 vars(self).pop("_equations", None)  # The start may have been edited.
             if self.model.clock == 0 or self.model.clock not in self._totals:
                 self._predicted = self._equations.profiles(np.array([self.model.clock])).values[0]
-                self._totals[self.model.clock] = (
-                    self._predicted.sum(axis=1) * self.model.grid.height
-                )
+                self._totals[self.model.clock] = self._predicted.sum(1) * self.model.grid.height
                 if len(self._totals) > 2 * MOST_POINTS:
-                    times = np.array(list(self._totals))
-                    kept = times[
-                        np.searchsorted(times, np.linspace(times[0], times[-1], MOST_POINTS))
-                    ]
+                    kept = np.take([*self._totals], spread_in_time([*self._totals], MOST_POINTS))
                     self._totals = {time: self._totals[time] for time in kept}
         except NoTheoryError as reason:
             _note(ax, reason)
@@ -118,11 +111,8 @@ class Watch:
             times, counts = self._series(f"count_{name}")
             ax.plot(times, counts, ".", ms=4, mew=0, color=colour(index))
             if has_theory:
-                ax.plot(
-                    [*self._totals],
-                    [row[index] for row in self._totals.values()],
-                    color=colour(index),
-                )
+                totals = [row[index] for row in self._totals.values()]
+                ax.plot([*self._totals], totals, color=colour(index))
         ax.set_ylim(0, 1.05 * self.model.grid.num_cells)
         self._time_axis(ax)
         theory = [_key(self._equations.name)] if has_theory else []
@@ -145,34 +135,26 @@ class Watch:
         return times, first, positions
 
     def trails(self, ax: Axes) -> None:
-        style.axes(ax, "x from the start (sites)", "y from the start (sites)").set_aspect(
-            "equal", adjustable="datalim"
-        )
+        style.axes(ax, "x from the start (sites)", "y from the start (sites)")
+        ax.set_aspect("equal", adjustable="datalim")
         _, first, positions = self._displacements()
         count = len(first.ids)
         for index, cell in enumerate(np.linspace(0, count - 1, min(TRAILS, count)).astype(int)):
-            ax.plot(
-                *(positions[:, cell] - positions[0, cell]).T,
-                lw=0.8,
-                marker="o",
-                ms=4,
-                markevery=[-1],
-                color=colour(index % 6),
-            )
+            x, y = (positions[:, cell] - positions[0, cell]).T
+            ax.plot(x, y, lw=0.8, marker="o", ms=4, markevery=[-1], color=colour(index % 6))
         ax.set_title(f"Trails of {min(TRAILS, count)} of {count} tagged cells", size="medium")
 
     def diffusion(self, ax: Axes) -> None:
         style.axes(ax, "Simulated time", "Squared displacement (sites²)")
-        model, recorded, keys = self.model, self.model._recorder.model_vars, []
+        model, recorded, keys = self.model, self._recorder.model_vars, []
         counts = np.array(list(model.counts.values()), float)
         present = np.flatnonzero(counts).tolist()
         if "ssd" in recorded:
             times, sums = self._series("ssd")
             totals = np.array(sums)
             for k in present:
-                rate = totals[:, k, :2].sum(axis=1) / np.where(
-                    totals[:, k, 2], totals[:, k, 2], np.inf
-                )
+                spent = totals[:, k, 2]
+                rate = totals[:, k, :2].sum(axis=1) / np.where(spent, spent, np.inf)
                 ax.plot(times, rate * times, "x", ms=4, markevery=0.05, color=colour(k))
             keys.append(_key("SSD", ls="", marker="x"))
         if "tracks" in recorded:
@@ -197,14 +179,15 @@ class Watch:
         self._time_axis(ax)
         style.legend_above(ax, keys)
 
+    def _sorting_theory(self) -> tuple[bool, float]:
+        return sorting_theory(System.of(self.model), np.array([*self.model.counts.values()]))
+
     def bonds(self, ax: Axes) -> None:
         style.axes(ax, "Simulated time", "Share of unlike bonds")
         times, shares = self._series("unlike_bonds")
         ax.plot(times, shares, color=INK, marker="o", ms=3, markevery=[-1], label="this run")
         try:
-            share = sorting_theory(System.of(self.model), np.array([*self.model.counts.values()]))[
-                1
-            ]
+            share = self._sorting_theory()[1]
             if math.isfinite(share):
                 ax.axhline(share, color=colour(0), ls="--", label="Onsager's equilibrium")
         except NoTheoryError:
@@ -216,7 +199,7 @@ class Watch:
     def threshold(self, ax: Axes) -> None:
         plots.plot_threshold(*(kind.adhesion for kind in self.model.species[:2]), ax=ax)
         try:
-            sorting_theory(System.of(self.model), np.array([*self.model.counts.values()]))
+            self._sorting_theory()
         except NoTheoryError as reason:
             _note(ax, reason)
 

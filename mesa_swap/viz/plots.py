@@ -30,10 +30,9 @@ def plot_lattice(
     extent = -0.5, occupancy.shape[0] - 0.5, -0.5, occupancy.shape[1] - 0.5
     ax.imshow(lattice_pixels(occupancy, blocked), extent=extent, interpolation="nearest")
     ax.set(xlabel="x", ylabel="y")
+    steps = [1, 2, 5, 10]
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(
-            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
-        )
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=steps))
     if len(names):
         key = lattice_key(names, occupancy, blocked).items()
         style.legend_above(ax, [Patch(fc=c, ec=INK, lw=0.4, label=plain(name)) for name, c in key])
@@ -60,9 +59,8 @@ def plot_profiles(
         handles.append(Patch(color=colour(index), label=plain(name)))
         for time, strength in zip(times, strengths, strict=True):
             dots = profiles.sel(species=name, time=time)
-            ax.plot(
-                dots.x, dots, ".", ms=3, color=lighter(colour(index), strength), mew=0, zorder=3
-            )
+            shade = lighter(colour(index), strength)
+            ax.plot(dots.x, dots, ".", ms=3, color=shade, mew=0, zorder=3)
             if theory is not None:
                 line = theory.sel(species=name, time=time)
                 ax.plot(line.x, line, lw=1.3, color=lighter(colour(index), strength * 0.85))
@@ -110,9 +108,8 @@ def plot_tracks(
         shade = colour(kinds.tolist().index(track.species.iloc[-1]) if by_species else index % 6)
         ax.plot(track.x, track.y, lw=0.7, color=shade, marker="o", ms=3.5, markevery=[-1])
     if by_species:
-        style.legend_above(
-            ax, [Patch(color=colour(k), label=plain(n)) for k, n in enumerate(kinds)]
-        )
+        handles = [Patch(color=colour(k), label=plain(name)) for k, name in enumerate(kinds)]
+        style.legend_above(ax, handles)
     ax.set_aspect("equal", adjustable="datalim")
     return ax
 
@@ -128,18 +125,15 @@ def plot_msd(
     ax: Axes | None = None,
 ) -> Axes:
     """The table from `measure.msd`, with two standard errors, and the lines 4 D t."""
-    ax = style.axes(
-        ax, f"Lag ({units[1]})" if units[1] else "Lag", f"Squared displacement ({units[0]}²)"
-    )
+    lag = f"Lag ({units[1]})" if units[1] else "Lag"
+    ax = style.axes(ax, lag, f"Squared displacement ({units[0]}²)")
     ax.errorbar(
         msd.index, msd.value, 2 * msd.error, fmt="o", ms=3, lw=0.8, color=color, label=plain(label)
     )
     ends = np.array([0, msd.index.max() if len(msd) else 1])
     handles = [each for each in ax.containers if each.get_label()]
-    for coefficient, dashes, name in (
-        (d_star, "--", "4 D* t"),
-        (long_time, "-", "4 D t, long-time"),
-    ):
+    lines = (d_star, "--", "4 D* t"), (long_time, "-", "4 D t, long-time")
+    for coefficient, dashes, name in lines:
         if coefficient is not None and np.isfinite(coefficient):
             ax.plot(ends, 4 * coefficient * ends, dashes, lw=1, color=color)
             handles.append(Line2D([], [], color=INK, ls=dashes, lw=1, label=name))  # type: ignore[arg-type]

@@ -1,7 +1,5 @@
 """Whole figures: for the replicates of one setting, and for a sweep."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial
@@ -41,11 +39,8 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
         panels: list[Panel] = [partial(_squared_steps, data, comparison)] if "ssd" in data else []
         if "position" in data:
             tracks = measure.track_table(data)
-            panels = [
-                partial(plots.plot_tracks, tracks),
-                *panels,
-                partial(_msd, tracks, comparison),
-            ]
+            panels.insert(0, partial(plots.plot_tracks, tracks))
+            panels.append(partial(_msd, tracks, comparison))
         rows.append((3.8, panels))
     if turnover:
         filled = [partial(_fill_times, data)] if data.fill_time.max() > 0 else []
@@ -55,10 +50,8 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
         panels = [partial(_unlike_bonds, data, comparison)]
         if "occupancy" in data:
             panels.append(partial(_pair_correlation, data, description["torus"], times[-1]))
-        if (
-            comparison.values is not None
-            and "Final share of unlike bonds" in comparison.values.index
-        ):
+        values = comparison.values
+        if values is not None and "Final share of unlike bonds" in values.index:
             panels.append(partial(plots.plot_threshold, *adhesions))
         rows.append((3.0, panels))
     heights = [height for height, _ in rows]
@@ -98,18 +91,10 @@ def _squared_steps(data: xr.Dataset, comparison: Comparison, ax: Axes) -> None:
         if one.ssd_time.max() > 0:
             per_cell = one.ssd / one.ssd_time.where(one.ssd_time > 0) * one.time
             every = max(len(one.time) // 20, 1)
-            ax.plot(
-                one.time[::every],
-                per_cell[::every],
-                "o",
-                ms=3,
-                color=colour(index),
-                label=plain(name),
-            )
+            shade = colour(index)
+            ax.plot(one.time[::every], per_cell[::every], "o", ms=3, color=shade, label=plain(name))
             if np.isfinite(short := _theory(comparison, "D*", name)):
-                ax.plot(
-                    one.time, 4 * short * one.time, "--", lw=1, color=colour(index), label="4 D* t"
-                )
+                ax.plot(one.time, 4 * short * one.time, "--", lw=1, color=shade, label="4 D* t")
     style.legend_above(ax)
 
 
@@ -134,30 +119,23 @@ def _unlike_bonds(data: xr.Dataset, comparison: Comparison, ax: Axes) -> None:
         style.legend_above(ax)
 
 
+def _curve(ax: Axes, x: Any, y: Any, error: Any, index: int, label: str, size: float) -> None:
+    ax.errorbar(x, y, 2 * error, fmt="o-", ms=size, color=colour(index), label=plain(label))
+
+
 def _pair_correlation(data: xr.Dataset, torus: bool, time: float, ax: Axes) -> None:
     style.axes(ax, "Taxicab distance (sites)", f"Pair correlation at t = {time:g}")
     ax.axhline(1, color=INK, lw=0.8, ls=":")
+    lattices = data.occupancy.sel(time=time)
     for index, name in enumerate(data.species.values):
-        table = measure.pair_correlation(
-            data.occupancy.sel(time=time), torus=torus, species=index + 1
-        )[:15]
-        ax.errorbar(
-            table.index,
-            table.value,
-            2 * table.error,
-            fmt="o-",
-            ms=3,
-            color=colour(index),
-            label=plain(f"{name} with {name}"),
-        )
+        table = measure.pair_correlation(lattices, torus=torus, species=index + 1)[:15]
+        _curve(ax, table.index, table.value, table.error, index, f"{name} with {name}", 3)
     style.legend_above(ax)
 
 
 def sweep_figure(summary: pd.DataFrame, varied: list[str], title: str) -> Figure:
     """Each outcome in a summary against the first parameter, with a line for each of the others."""
-    outcomes = [
-        name for name in summary if f"{name}_error" in summary and summary[name].notna().any()
-    ]
+    outcomes = [k for k in summary if f"{k}_error" in summary and summary[k].notna().any()]
     outcomes = [name for name in outcomes if summary[name].nunique() > 1] or outcomes
     columns = min(len(outcomes), 3) if len(outcomes) != 4 else 2
     figure, grid = style.new_figure(math.ceil(len(outcomes) / columns), columns, squeeze=False)
@@ -170,22 +148,9 @@ def sweep_figure(summary: pd.DataFrame, varied: list[str], title: str) -> Figure
             label = ", ".join(f"{key} = {value}" for key, value in zip(others, values, strict=True))
             line = line.sort_values(first)
             along = line[first] if line[first].dtype.kind in "iuf" else line[first].map(plain)
-            ax.errorbar(
-                along,
-                line[name],
-                2 * line[f"{name}_error"],
-                fmt="o-",
-                ms=4,
-                color=colour(index),
-                label=plain(label),
-            )
+            _curve(ax, along, line[name], line[f"{name}_error"], index, label, 4)
     for ax in grid.flat[len(outcomes) :]:
         ax.remove()
     if others:
-        figure.legend(
-            *grid.flat[0].get_legend_handles_labels(),
-            loc="outside lower center",
-            ncols=3,
-            frameon=False,
-        )
+        style.legend_below(figure, *grid.flat[0].get_legend_handles_labels(), columns=3)
     return figure

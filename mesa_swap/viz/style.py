@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ("#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")
 EMPTY, BLOCKED, INK = "#F4F4F2", "#555555", "#222222"
+_SMALL: dict[str, Any] = {"fontsize": "small", "handlelength": 1.5, "columnspacing": 1.0}
 
 
 def colour(index: int) -> str:
@@ -30,6 +31,11 @@ def plain(text: object) -> str:
     """A user's text, so that Matplotlib neither reads it as mathematics nor hides it."""
     text = str(text).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def spread_evenly(length: int, most: int) -> np.ndarray:
+    """Up to `most` of the places in a sequence, with the first and the last."""
+    return np.unique(np.linspace(0, length - 1, most).round().astype(int))
 
 
 def new_figure(
@@ -53,18 +59,13 @@ def axes(ax: Axes | None, x: object = None, y: object = None) -> Axes:
 
 def legend_above(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 4) -> None:
     """A legend over the axes, where it hides no data."""
-    ax.legend(
-        handles=handles or ax.get_legend_handles_labels()[0],
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.1,
-        handlelength=1.5,
-        handletextpad=0.5,
-        columnspacing=1.0,
-    )
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+    handles = handles or ax.get_legend_handles_labels()[0]
+    ax.legend(handles=handles, ncols=columns, frameon=False, handletextpad=0.5, **place, **_SMALL)
+
+
+def legend_below(figure: Figure, *entries: Any, columns: int, **look: Any) -> None:
+    figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False, **look)
 
 
 def share_legend(figure: Figure, columns: int = 8) -> None:
@@ -75,6 +76,4 @@ def share_legend(figure: Figure, columns: int = 8) -> None:
             labels = (text.get_text() for text in legend.get_texts())
             entries |= dict(zip(labels, legend.legend_handles, strict=True))
             legend.remove()
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-    )
+    legend_below(figure, entries.values(), entries, columns=columns)

@@ -31,15 +31,20 @@ def _name(function: Any) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
+def steps_made(model: Any, recorded: int) -> int:
+    """Within a subclass's `step`, Mesa has counted one that may not have been `recorded` yet."""
+    return model.steps - (getattr(model, "_within_step", False) and recorded != model.steps)
+
+
 def snapshot(model: Any, steps: int) -> dict[str, Any]:
     """The schedule, as it was after this many steps."""
     time = getattr(model, "time", model.steps) - (model.steps - steps)
     return {"time": float(time), "events": [description for description, _ in _pending(model)]}
 
 
-def restore(model: Any, steps: int, stored: dict[str, Any]) -> None:
+def restore(model: Any, stored: dict[str, Any]) -> None:
     """Bring a new model to a `snapshot`. If its events are None, they go by their times alone."""
-    model.steps, now = steps, stored.get("time", float(steps))
+    now = stored.get("time", float(model.steps))
     wanted = list(stored["events"] or ())
     if hasattr(model, "time"):
         model.time = now
@@ -50,7 +55,8 @@ def restore(model: Any, steps: int, stored: dict[str, Any]) -> None:
         elif match := next((each for each in wanted if _same(each, own)), None):
             wanted.remove(match)
         if "count" not in own:
-            _ = match or event.cancel()
+            if not match:
+                event.cancel()
         elif match:
             _move_on(event, match, now)
         else:

@@ -5,8 +5,8 @@ from typing import Any
 import solara
 from mesa.visualization import Slider
 
+from mesa_swap.app.page import SwapPage
 from mesa_swap.scenarios import SCENARIOS
-from mesa_swap.viz.page import SwapPage
 
 
 def _share(label: str, value: float, step: float = 0.05) -> Slider:

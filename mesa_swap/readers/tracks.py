@@ -1,7 +1,5 @@
 """Tracks from the lab, whatever software wrote them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import checks
-from mesa_swap.io.files import PathLike
-from mesa_swap.io.rows import MOST_BYTES, Row
-from mesa_swap.io.tables import Table, open_table, split_unit
-from mesa_swap.io.text import read_bytes
-from mesa_swap.io.trackmate_xml import TrackMateXML, is_xml
-from mesa_swap.measure.tracks import frame_interval_of
+from mesa_swap.files import PathLike
+from mesa_swap.measure.points import frame_interval_of
+from mesa_swap.readers.rows import MOST_BYTES, Row
+from mesa_swap.readers.tables import Table, open_table, split_unit
+from mesa_swap.readers.text import read_bytes
+from mesa_swap.readers.trackmate_xml import TrackMateXML, is_xml
 
 _ROLES = {
     "id": (
@@ -99,12 +97,13 @@ def read_tracks(
     Args:
         pixel_size: Multiplies x and y. It is refused for a file that has a metric unit already.
         frame_interval: The time between frames, in the place of the file's own times.
-        space_unit, time_unit: The names of the units of those two, or of a file that has none.
+        space_unit: The unit of `pixel_size`, or of a file that has none.
+        time_unit: The same for `frame_interval`.
         split_divisions: Follow each branch of a dividing track, which needs TrackMate's full XML.
             Otherwise a track with two points in one frame is left out.
         columns: Headings or numbers (from 1) for the roles id, time, frame, x and y.
         select: Keep the rows with these values, such as {"condition": "control"}.
-        sheet, decimal, encoding: For a file that leaves them in doubt.
+        sheet: Like `decimal` and `encoding`, for a file that leaves it in doubt.
     """
     path, content = Path(path), read_bytes(path, MOST_BYTES)
     if is_xml(content):
@@ -131,15 +130,8 @@ def read_tracks(
     usable = _unbranched(points, notes)
     if len(usable) == usable.particle.nunique():
         raise ValueError(f"{path} has no track with two points that can be used. {' '.join(notes)}")
-    return Tracks(
-        _framed(usable, notes),
-        form,
-        units[0],
-        units[1],
-        points.particle.nunique(),
-        len(points),
-        notes,
-    )
+    counts = points.particle.nunique(), len(points)
+    return Tracks(_framed(usable, notes), form, units[0], units[1], *counts, notes)
 
 
 def _celltrackr(rows: list[Row]) -> list[str] | None:
@@ -228,10 +220,7 @@ def _complete(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     ]
     if "replicate" in points:
         points["particle"] = points.groupby(["replicate", "particle"], observed=True).ngroup()
-    for rows, what in (
-        (untracked, "in no track"),
-        (missing, "with no position or no time"),
-    ):
+    for rows, what in ((untracked, "in no track"), (missing, "with no position or no time")):
         if count := np.count_nonzero(rows):
             notes.append(f"Rows {what}, left out: {count}.")
     return points

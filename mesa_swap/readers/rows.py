@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mesa_swap import checks
-from mesa_swap.io.text import decode
+from mesa_swap.readers.text import decode
 
 MOST_BYTES = 300_000_000
 _HEAD = 200  # the header must be among this many rows

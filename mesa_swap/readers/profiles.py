@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import memory
-from mesa_swap.io.files import PathLike
-from mesa_swap.io.rows import MOST_BYTES
-from mesa_swap.io.tables import Table, open_table
-from mesa_swap.io.text import read_bytes
+from mesa_swap.files import PathLike
+from mesa_swap.readers.rows import MOST_BYTES
+from mesa_swap.readers.tables import Table, open_table
+from mesa_swap.readers.text import read_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,21 +57,12 @@ def read_profiles(
         options: `sheet`, `decimal` and `encoding`, for a file that leaves them in doubt.
     """
     values = [f"density of {name}" for name in populations] or ["density"]
-    roles = {
-        role: names
-        for role, names in _ROLES.items()
-        if not populations or role not in ("density", "population")
-    }
+    replaced = ("density", "population") if populations else ()
+    roles = {role: names for role, names in _ROLES.items() if role not in replaced}
     chosen = {**(columns or {}), **dict(zip(values, populations, strict=False))}
     needs = [("time",), ("x",), *((role,) for role in values)]
-    table = open_table(
-        path,
-        read_bytes(path, MOST_BYTES),
-        dict.fromkeys(values, ()) | roles,
-        needs,
-        columns=chosen,
-        **options,
-    )
+    content, roles = read_bytes(path, MOST_BYTES), dict.fromkeys(values, ()) | roles
+    table = open_table(path, content, roles, needs, columns=chosen, **options)
     others = [place for place in range(len(table.header)) if place not in table.places.values()]
     table.places |= {f"other {place}": place for place in others}
     table.load(select)
@@ -118,11 +109,8 @@ def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str], others: l
         return
     mend = "Add a replicate column, or remove one"
     found = {table.header[place]: table.labels(f"other {place}")[rows.index] for place in others}
-    telling = [
-        name
-        for name in found
-        if not rows.assign(other=found[name]).duplicated([*keys, "other"]).any()
-    ]
+    repeats = {k: rows.assign(other=found[k]).duplicated([*keys, "other"]).any() for k in found}
+    telling = [name for name in found if not repeats[name]]
     if telling:
         name = min(telling, key=lambda name: len(set(found[name])))
         values = list(dict.fromkeys(found[name]))

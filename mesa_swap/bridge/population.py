@@ -4,40 +4,61 @@ The arrays hold the state. Agents are made when someone first asks for them, and
 births, deaths and switches in a compiled engine reach them at the end of each step.
 """
 
-from __future__ import annotations
-
 import copy
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from mesa_swap import checks, memory
-from mesa_swap.agents import TRAITS, Cell, SwitchRates
-from mesa_swap.engines import state as kernels
-from mesa_swap.engines.state import NEXT_ID, SLOTS, TURNOVER, State
+from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of, slot_of
+from mesa_swap.bridge import groups
+from mesa_swap.engines import arrays as kernels
+from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER
+from mesa_swap.engines.state import State
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
+from mesa_swap.rules import classes
 from mesa_swap.species import Species
-
-if TYPE_CHECKING:
-    from mesa_swap.model import SwapModel
 
 BYTES_PER_AGENT = 600
 _NO_PENDING_CELL = (0, 0, 0)
+_TAKEN = ("steps", "time", "running", "random", "rng", "scheduler")  # besides those of the class
 
 
 class Population:
-    def __init__(self, model: SwapModel, state: State, species: tuple[Species, ...]) -> None:
+    def __init__(self, model: Any, state: State, species: tuple[Species, ...]) -> None:
         self.model, self.state, self.species = model, state, species
         self.codes = {kind.name: code for code, kind in enumerate(species, 1)}
         self.cells: dict[int, Cell] = {}  # by slot
         self.by_id: dict[int, Cell] = {}  # on the lattice or off it
         self.awake = False
+        self.parameters: tuple[str, ...] = ()  # those that the cells' classes declare
+        self.event_parameters: tuple[str, ...] = ()  # those of them that are rates of events
         self.retimed: set[int] = set()  # slots whose rates the Python engine must read again
         self.own_state: set[str] = set()  # the attributes ever set on a single cell
         self._mirrored = np.zeros(0, np.int64)  # for each slot, its agent's id and code
         self._turnover = -1
         self._syncing = False
         self._pending = _NO_PENDING_CELL  # the slot, id and parent of the agent being made
+
+    def declare_parameters(self, given: Mapping[str, Any], base: type) -> None:
+        """Make the cells' parameters attributes of the model, whose class derives from `base`."""
+        if not isinstance(given, Mapping):
+            raise TypeError(
+                f"parameters must be a dict, not {given!r}. In batch_run, list the dicts"
+            )
+        model, kinds = self.model, {kind.cell: None for kind in self.species}
+        declared = classes.declared_parameters(kinds)
+        for name in given:
+            checks.known("parameter of the cells", name, declared)
+        for name, default in declared.items():
+            ours = hasattr(base, name) or isinstance(getattr(type(model), name, 0), property)
+            if ours or name in _TAKEN or name.startswith("_"):
+                raise ValueError(f"a parameter cannot be named {name!r}: the model uses that")
+            if name in given or not hasattr(model, name):
+                setattr(model, name, given[name] if name in given else copy.deepcopy(default))
+        self.parameters = tuple(declared)
+        self.event_parameters = classes.event_parameters(kinds, declared)
 
     # From the arrays to the agents
 
@@ -68,15 +89,21 @@ class Population:
                     cell.remove()
             for slot in changed:
                 if slot in self.cells:
-                    self._follow_species(self.cells[slot])
+                    self._become(self.cells[slot], self._species_in(slot))
                 elif ids[slot]:
                     self._adopt(slot, self._species_in(slot).cell)
             self._turnover = state.book[TURNOVER]
         finally:
             self._syncing = False
 
+    def snapshot(self) -> list[tuple[int, str, int]] | None:
+        """Each agent's id, species and slot, or None if they have not been made."""
+        if not self.awake:
+            return None
+        return [(cell.unique_id, cell.species.name, slot_of(cell)) for cell in self.model.agents]
+
     def restore(self, stored: list[tuple[int, str, int]] | None) -> list[Cell]:
-        """Make the agents with these ids, species and slots, without their classes' `__init__`."""
+        """Make the agents of a `snapshot`, without their classes' `__init__`."""
         self.awake, cells = stored is not None, []
         self._mirrored = np.zeros(len(self.state.site_of), np.int64)
         self._turnover = self.state.book[TURNOVER] if self.awake else -1
@@ -115,23 +142,17 @@ class Population:
         self.retimed.add(slot)
 
     def _detach(self, cell: Cell) -> None:
-        del self.cells[cell._slot]
-        self._mirrored[cell._slot] = 0
-        self.retimed.add(cell._slot)
+        del self.cells[slot := slot_of(cell)]
+        self._mirrored[slot] = 0
+        self.retimed.add(slot)
         object.__setattr__(cell, "_slot", 0)
-
-    def _follow_species(self, cell: Cell) -> None:
-        self._become(cell, self._species_in(cell._slot))
 
     def _become(self, cell: Cell, species: Species) -> None:
         if species.cell is not cell.species.cell:
-            self._change_class(cell, species.cell)
+            groups.change_class(cell, species.cell)
         object.__setattr__(cell, "species", species)
-        if cell._slot:
-            self._attach(cell, cell._slot)
-
-    def _change_class(self, cell: Cell, kind: type[Cell]) -> None:
-        self.model._refile(cell, lambda: object.__setattr__(cell, "__class__", kind))
+        if slot := slot_of(cell):
+            self._attach(cell, slot)
 
     def _caught_up(self) -> None:
         """Note a change that was made to the arrays and the agents together."""
@@ -147,8 +168,8 @@ class Population:
             raise ValueError(f"{species!r} differs from the model's {found!r}")
         return found
 
-    def prepare(self, cell: Cell, species: Species | str | None) -> None:
-        """Give a new agent its species, before Mesa registers it."""
+    def prepare(self, cell: Cell, species: Species | str | None, early: tuple[str, ...]) -> None:
+        """Give a new agent its species, and check what was set `early`, before Mesa knows it."""
         if self._pending is not _NO_PENDING_CELL:
             species = self._species_in(self._pending[0])
         elif species is not None:
@@ -161,8 +182,8 @@ class Population:
             species = fitting[0]
         if type(cell) is not species.cell:
             self.own_state.add("__class__")
-        self.own_state.update(cell._set_early)
-        for name in cell._set_early:
+        self.own_state.update(early)
+        for name in early:
             object.__setattr__(cell, name, self._checked(cell, name, getattr(cell, name)))
         object.__setattr__(cell, "species", species)
 
@@ -185,11 +206,11 @@ class Population:
             self.lift(agent)
             self.by_id.pop(agent.unique_id, None)
 
-    def position(self, cell: Cell) -> tuple[int, int] | None:
-        if not cell._slot:
+    def position(self, slot: int) -> tuple[int, int] | None:
+        if not slot:
             return None
         self.state.locate()
-        return self.state.lattice.position(self.state.site_of[cell._slot])
+        return self.state.lattice.position(self.state.site_of[slot])
 
     def assign(self, cell: Cell, name: str, value: Any) -> None:
         """Set an attribute of one cell, and see that the simulation takes notice."""
@@ -197,12 +218,12 @@ class Population:
             self.switch(cell, value)
             return
         if name == "__class__":
-            self._change_class(cell, value)
+            groups.change_class(cell, value)
         else:
             object.__setattr__(cell, name, self._checked(cell, name, value))
         self.own_state.add(name)
         if name.endswith(("_rate", "_rates", "__class__")):
-            self.retimed.add(cell._slot)
+            self.retimed.add(slot_of(cell))
 
     def _checked(self, cell: Cell, name: str, value: Any) -> Any:
         if name == "adhesion":
@@ -213,7 +234,7 @@ class Population:
 
     @staticmethod
     def _is_trait(cell: Cell, name: str) -> bool:
-        return name in TRAITS or (name.endswith("_rate") and name[:-5] in cell._events)
+        return name in TRAITS or (name.endswith("_rate") and name[:-5] in events_of(type(cell)))
 
     def _own_traits(self, cell: Cell) -> list[str]:
         if not self.own_state:
@@ -228,33 +249,33 @@ class Population:
 
     def site_of(self, cell: Cell) -> int:
         self.state.locate()
-        return self.state.site_of[cell._slot]
+        return self.state.site_of[slot_of(cell)]
 
     def place(self, cell: Cell, site: int) -> None:
         code, parent = self.codes[cell.species.name], cell.parent_id or 0
         self._attach(cell, kernels.add(self.state.arrays, site, code, cell.unique_id, parent))
-        if cell._lifted_from:
-            self.state.wind_towards(cell._slot, cell._lifted_from)
+        if before := cell._lifted_from:
+            self.state.wind_towards(slot_of(cell), before)
         self._caught_up()
 
     def lift(self, cell: Cell) -> None:
-        if cell._slot:
-            object.__setattr__(cell, "_lifted_from", self.state.unwrapped(cell._slot))
+        if slot_of(cell):
+            object.__setattr__(cell, "_lifted_from", self.state.unwrapped(slot_of(cell)))
             kernels.remove(self.state.arrays, self.site_of(cell))
             self._detach(cell)
             self._caught_up()
 
     def exchange(self, site: int, target: int) -> None:
         cells = [cell for cell in (self.cell_at(site), self.cell_at(target)) if cell]
-        before = [self.state.unwrapped(cell._slot) for cell in cells]
+        before = [self.state.unwrapped(slot_of(cell)) for cell in cells]
         self.state.exchange(site, target)
         for cell, position in zip(cells, before, strict=True):
-            self.state.wind_towards(cell._slot, position)
+            self.state.wind_towards(slot_of(cell), position)
         self.state.edits += 1
 
     def switch(self, cell: Cell, species: Species | str) -> None:
         species = self.resolve(species)
-        if cell._slot:
+        if slot_of(cell):
             kernels.switch(self.state.arrays, self.site_of(cell), self.codes[species.name])
             self._caught_up()
         self._become(cell, species)
@@ -262,13 +283,13 @@ class Population:
     def divide(self, mother: Cell, direction: int) -> Cell:
         site, species = self.site_of(mother), mother.species
         target = self.state.neighbour(site, direction)
-        if not mother._slot or self.state.sites[target] != EMPTY:
+        if not slot_of(mother) or self.state.sites[target] != EMPTY:
             raise RuntimeError("division_probability changed the lattice; use a hook or an @event")
         names = (*self._own_traits(mother), *mother.inherits)
         inherited = {name: copy.copy(getattr(mother, name)) for name in names}
         code = self.codes[species.divides_into or species.name]
         slot = kernels.divide(self.state.arrays, site, direction, code)
-        self._follow_species(mother)
+        self._become(mother, self.species[code - 1])
         self._caught_up()
         try:
             daughter = self._adopt(slot, type(mother))

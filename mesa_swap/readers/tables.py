@@ -1,7 +1,5 @@
 """Tables as people save them: finding the header, the columns and the rows that count."""
 
-from __future__ import annotations
-
 import csv
 import itertools
 import re
@@ -14,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from mesa_swap import checks
-from mesa_swap.io.files import PathLike
-from mesa_swap.io.numbers import looks_numeric, parse_numbers
-from mesa_swap.io.rows import Row, Source, sources_in
+from mesa_swap.files import PathLike
+from mesa_swap.readers.numbers import looks_numeric, parse_numbers
+from mesa_swap.readers.rows import Row, Source, sources_in
 
 _UNITS = r"um|µm|μm|microns?|mm|nm|px|pixels?|s|sec|seconds?|min|minutes?|h|hrs?|hours?|days?"
 
@@ -112,8 +110,7 @@ class Table:
         if (filled[-1] >= width and not self.source.sheet) or (shifted and looks_numeric(row[-1])):
             raise ValueError(
                 f"{self.path}, line {line}: {len(row)} fields under a header of {named}. Is there "
-                "a "
-                "missing heading, or a delimiter inside a value, such as a decimal comma?"
+                "a missing heading, or a delimiter inside a value, such as a decimal comma?"
             )
         return [*row[:width], *[""] * (width - len(row))]
 
@@ -200,16 +197,10 @@ def open_table(
             if not missing:
                 found.append(Table(path, source, header, places, first_row, decimal, notes))
                 break
-            has = (
-                f"line {index + 1} has {', '.join(filter(None, header))[:300]}"
-                if first_row > index
-                else "it has no header"
-            )
-            nearest = max(
-                nearest,
-                (len(places), len(header), f"no column for {', '.join(missing)}; {has}"),
-                key=itemgetter(0, 1),
-            )
+            headings = ", ".join(filter(None, header))[:300]
+            has = f"line {index + 1} has {headings}" if first_row > index else "it has no header"
+            attempt = len(places), len(header), f"no column for {', '.join(missing)}; {has}"
+            nearest = max(nearest, attempt, key=itemgetter(0, 1))
         if found and not source.sheet:
             break
     if not found:

@@ -5,8 +5,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-import pandas as pd
+from typing import Any
 
 from mesa_swap import checks
 
@@ -46,8 +45,8 @@ def check_version(path: PathLike, kind: str, found: object, newest: int) -> None
         )
 
 
-def write_csv(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
-    """Write a table whose text a spreadsheet will not take for formulas."""
+def write_csv(table: Any, path: PathLike, overwrite: bool) -> None:
+    """Write a DataFrame whose text a spreadsheet will not take for formulas."""
 
     def as_text(value: object) -> object:
         risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))

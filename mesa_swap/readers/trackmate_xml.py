@@ -8,7 +8,7 @@ from xml.parsers import expat
 import numpy as np
 import pandas as pd
 
-from mesa_swap.io.text import decode
+from mesa_swap.readers.text import decode
 
 
 def is_xml(content: bytes) -> bool:
@@ -65,15 +65,11 @@ class TrackMateXML:
         elif name == "TrackID" and self._kept is not None:
             self._kept.add(values["TRACK_ID"])
         elif name == "Model":
-            self.space_unit, self.time_unit = (
-                values.get("spatialunits", ""),
-                values.get("timeunits", ""),
-            )
+            self.space_unit = values.get("spatialunits", "")
+            self.time_unit = values.get("timeunits", "")
         elif name == "Tracks":
-            self.space_unit, self._interval = (
-                values.get("spaceUnits", ""),
-                float(values.get("frameInterval", 1)),
-            )
+            self.space_unit = values.get("spaceUnits", "")
+            self._interval = float(values.get("frameInterval", 1))
             self.time_unit = values.get("timeUnits", "") if "frameInterval" in values else "frame"
 
     def _follow_links(self, split: bool, notes: list[str]) -> None:

@@ -1,43 +1,68 @@
 """Gillespie's direct method over real agents. It serves any rule, and is the one to read first."""
 
-from __future__ import annotations
-
+from collections.abc import Iterator
 from math import inf, log
 from random import Random
-from typing import TYPE_CHECKING
+from typing import Any
 
-from mesa_swap.engines.weights import Weights
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, DIRECTIONS, EMPTY, SEAM, WALL
-from mesa_swap.moves import LiveMove, checked
+import numpy as np
 
-if TYPE_CHECKING:
-    from mesa_swap.agents import Cell
-    from mesa_swap.population import Population
+from mesa_swap.agents import Cell, events_of
+from mesa_swap.bridge.live_move import LiveMove
+from mesa_swap.bridge.weights import Weights
+from mesa_swap.engines.base import Engine, Parts
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, DIRECTIONS, EMPTY, SEAM, WALL, opposite
+from mesa_swap.moves import checked
 
 # What a cell can attempt: the running sum of the rates, the kind of event, and its name.
 Menu = tuple[tuple[float, str, str], ...]
 
 
-class PythonEngine:
-    name = "python"
+def _attempts(cell: Cell) -> Iterator[tuple[float, str, str]]:
+    yield cell.move_rate, "move", ""
+    yield cell.division_rate, "division", ""
+    yield cell.death_rate, "death", ""
+    for name, rate in cell.switch_rates.items():
+        yield rate, "switch", name
+    for name in events_of(type(cell)):
+        yield getattr(cell, f"{name}_rate"), "event", name
 
-    def __init__(self, population: Population, random: Random) -> None:
-        self.population, self.state, self.random = population, population.state, random
+
+class PythonEngine(Engine):
+    name, reads_tables = "python", False
+
+    def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
+        super().__init__(parts, generator)
+        self.population, self.random = parts.population, Random(int(generator.integers(2**63)))
         self._offsets = self.state.lattice.offsets
         self._shared_rates: list[float] = []
-        self.reconsider()
+        self.reset()
 
-    def reconsider(self) -> None:
-        """Read every cell's rates again."""
+    def reset(self) -> None:
+        """Read every cell's rates again. Of edits, the population tells in `retimed`."""
         self._weights = Weights()
         self._menus: dict[int, Menu] = {-1: ()}
         self.population.retimed.update(self.population.cells)
 
+    notice_rules = reset
+
+    def reseed(self, seed: int) -> None:
+        self.random.seed(seed)
+
+    def snapshot(self) -> Random:
+        return self.random
+
+    def restore(self, stored: Any) -> None:
+        self.random = stored
+        self.reset()
+
     def run(self, until: float, effort: int) -> None:
+        self.population.wake()
+        self.state.locate()
         random, find, retimed = self.random.random, self._weights.find, self.population.retimed
         clock, cells, menus = self.state.clock, self.population.cells, self._menus
         time, total = clock[0], self._read_rates()
-        shared = self.population.model._event_parameters
+        shared = self.population.event_parameters
         while True:
             if shared:
                 self._follow_shared_rates(shared)
@@ -73,7 +98,7 @@ class PythonEngine:
         for slot in self.population.retimed:
             cell = self.population.cells.get(slot)
             entries, total = [], 0.0
-            for rate, kind, name in cell._attempts() if cell else ():
+            for rate, kind, name in _attempts(cell) if cell else ():
                 if rate:
                     total += rate
                     entries.append((total, kind, name))
@@ -103,7 +128,7 @@ class PythonEngine:
         state.exchange(site, target)
         if crosses_seam:
             state.wind(target, direction)
-            state.wind(site, direction ^ 1)
+            state.wind(site, opposite(direction))
         if partner is None:
             cell.after_move(DIRECTIONS[direction])
         else:

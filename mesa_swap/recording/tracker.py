@@ -5,18 +5,15 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.agents import Cell
-from mesa_swap.engines.state import TURNOVER
+from mesa_swap.bridge.population import Population
+from mesa_swap.engines.arrays import TURNOVER
 from mesa_swap.engines.tracing import add_squared_steps, unwrap
-from mesa_swap.layout import check_mask
-
-if TYPE_CHECKING:
-    from mesa_swap.population import Population
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +65,7 @@ class Tracker:
             self.chosen_ids = np.random.default_rng(self.seed).choice(ids, count, replace=False)
         elif isinstance(choice, np.ndarray) and choice.ndim == 2:
             inside = np.zeros(state.lattice.size, bool)
-            state.lattice.interior(inside)[...] = check_mask("track", choice, self.shape)
+            state.lattice.interior(inside)[...] = checks.mask("track", choice, self.shape)
             state.locate()
             self.chosen_ids = ids[inside[state.arrays.site_of[slots]]]
         else:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from mesa.space import SingleGrid
+from mesa.space import PropertyLayer, SingleGrid
 
 from mesa_swap import checks
 from mesa_swap.agents import Cell
-from mesa_swap.engines.state import VACANT
+from mesa_swap.bridge.population import Population
+from mesa_swap.engines.arrays import VACANT
 from mesa_swap.lattice import EMPTY
-from mesa_swap.population import Population
 
 Position = tuple[int, int]
 
@@ -111,6 +111,15 @@ class SwapGrid(SingleGrid):
         else:
             pos = random.choice(sorted(self.empties))
         self.move_agent(agent, pos)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {name: layer.data for name, layer in self.properties.items()}
+
+    def restore(self, layers: dict[str, np.ndarray]) -> None:
+        for name, data in layers.items():
+            if name not in self.properties:
+                self.add_property_layer(PropertyLayer(name, *data.shape, 0.0, float))
+            self.properties[name].data = data
 
     def _own(self, agent: Cell) -> Cell:
         if not isinstance(agent, Cell):

@@ -18,7 +18,7 @@ from mesa_swap.version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mesa_swap.tracking import Frame
+    from mesa_swap.recording.tracker import Frame
 
 FORMAT_VERSION = 1
 Records = Mapping[str, Sequence[Any]]
@@ -33,11 +33,9 @@ class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
     @classmethod
     def from_records(cls, records: Records) -> Run:
         setup = records["setup"][-1]
-        description = json.loads(setup.description)
+        description = setup.describe()
         names = [species["name"] for species in description["species"]]
-        rows, text = _distinct_times(records), setup.description
-        if setup.rules:
-            text = json.dumps(description | {"fingerprint": setup.rules})
+        rows = _distinct_times(records)
 
         def series(name: str) -> np.ndarray:
             return np.array([records[name][row] for row in rows])
@@ -50,7 +48,7 @@ class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
             fill_time=((), np.array(records["fill_time"][-1], float)),
             end_time=((), np.array(records["clock"][-1], float)),
             seed=((), np.array(records["seed"][-1], np.int64)),
-            description=((), np.array(text)),
+            description=((), np.array(json.dumps(description))),
             start=(("species", "x", "y")[: setup.start.ndim], setup.start.astype(float)),
         )
         if setup.blocked is not None:
@@ -113,25 +111,25 @@ def _dense_tracks(frames: list[Frame]) -> dict[str, Any]:
 
 
 def tracks_table(records: Records) -> pd.DataFrame:
+    if "tracks" not in records:
+        raise ValueError("no tracks were recorded: make the model with track='all', or the like")
     rows = _distinct_times(records)
     frames = [records["tracks"][row] for row in rows]
     sizes = [len(frame.ids) for frame in frames]
     memory.check_fits(f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells.")
-    description = json.loads(records["setup"][-1].description)
+    description = records["setup"][-1].describe()
     names = [species["name"] for species in description["species"]]
     positions = np.concatenate([frame.positions for frame in frames]).astype(float)
     codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
-    table = pd.DataFrame(
-        {
-            "particle": np.concatenate([frame.ids for frame in frames]),
-            "frame": np.repeat(np.arange(len(frames)), sizes),
-            "time": np.repeat(np.asarray(records["clock"])[rows], sizes),
-            "x": positions[:, 0],
-            "y": positions[:, 1],
-            "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
-        }
-    )
-    return as_simulated(table, description)
+    columns = {
+        "particle": np.concatenate([frame.ids for frame in frames]),
+        "frame": np.repeat(np.arange(len(frames)), sizes),
+        "time": np.repeat(np.asarray(records["clock"])[rows], sizes),
+        "x": positions[:, 0],
+        "y": positions[:, 1],
+        "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
+    }
+    return as_simulated(pd.DataFrame(columns), description)
 
 
 def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.DataFrame:

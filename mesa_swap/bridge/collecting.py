@@ -3,7 +3,7 @@
 import copy
 import types
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 from typing import Any
 
@@ -35,8 +35,8 @@ def _recording(reporter: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda source: as_record(reporter(source))
 
 
-class OncePerStep:
-    """Collects. A second call within one step replaces the first, and a failed one leaves nothing.
+class Records:
+    """Call it to collect. A second call in one step replaces the first; a failed one adds nothing.
 
     Args:
         trusted: The model reporters whose values need no `as_record`.
@@ -65,22 +65,21 @@ class OncePerStep:
         try:
             (mesa.DataCollector if self.trusted else type(collector)).collect(collector, model)
         except BaseException:
-            _delete(collector, slice(length, None))
+            self._delete(slice(length, None))
             raise
         finally:
             collector.model_reporters, collector.agent_reporters = reporters
             collector.agenttype_reporters = by_type
         if model.steps == self.step and length:
-            _delete(collector, slice(length - 1, length))
+            self._delete(slice(length - 1, length))
         self.step = model.steps
 
     @staticmethod
     def _of_model(reporter: Any, model: Any) -> Any:
         if isinstance(reporter, str) and hasattr(model, reporter):
             return _recording(lambda model: getattr(model, reporter))
-        return (
-            _recording(reporter) if isinstance(reporter, types.LambdaType | partial) else reporter
-        )
+        takes_the_model = isinstance(reporter, types.LambdaType | partial)
+        return _recording(reporter) if takes_the_model else reporter
 
     def start(self, model: Any) -> None:
         """Record step 0. The row is blank if the reporters read what only a step sets."""
@@ -93,7 +92,7 @@ class OncePerStep:
             self.step = 0
 
     def forget(self) -> None:
-        _delete(self.collector, slice(None))
+        self._delete(slice(None))
         self.collector._agent_records.clear()
         self.collector._agenttype_records.clear()
         self.step = -1
@@ -108,49 +107,74 @@ class OncePerStep:
         if records := collector._agent_records:
             collector._agent_records = {0: [(0, *row[1:]) for row in records[max(records)]]}
 
-
-def once_a_step(collector: Any) -> None:
-    """Make a user's collector keep one record of each step, whoever calls `collect`."""
-    if isinstance(collector, mesa.DataCollector) and not once_of(collector):
-        once = collector.collect = OncePerStep(collector)
-        if any(collector.model_vars.values()) or collector._agent_records:
-            once.step = 0  # It was collected before it was assigned.
-
-
-def once_of(collector: Any) -> OncePerStep | None:
-    return getattr(collector, "__dict__", {}).get("collect")
-
-
-def _delete(collector: mesa.DataCollector, records: slice) -> None:
-    for values in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])):
-        del values[records]
-
-
-def drop_records(collector: mesa.DataCollector, keep: list[int]) -> None:
-    """Keep only these of a collector's records, by their place in order."""
-    total = len(collector.model_vars["clock"])
-    for values in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])):
-        if len(values) >= total:
-            values[:] = [values[index] for index in keep]
-    for records in (collector._agent_records, collector._agenttype_records):
-        wanted = set(keep)
-        for index, step in enumerate(list(records)):
-            if index not in wanted:
+    def keep(self, places: set[int]) -> None:
+        """Keep only these records, by their place in order."""
+        for values in self._columns():
+            values[:] = [value for place, value in enumerate(values) if place in places]
+        for records in (self.collector._agent_records, self.collector._agenttype_records):
+            for step in [step for place, step in enumerate(records) if place not in places]:
                 del records[step]
 
+    def snapshot(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The model's records, and the others."""
+        collector = self.collector
+        other = {"agent_records": collector._agent_records, "tables": collector.tables}
+        return collector.model_vars, other
 
-def other_records(collector: mesa.DataCollector) -> dict[str, Any]:
-    return {"agent_records": collector._agent_records, "tables": collector.tables}
+    def restore(self, records: dict[str, Any], other: dict[str, Any], steps: int) -> None:
+        collector, self.step = self.collector, steps
+        length = len(next(iter(records.values()), ()))
+        collector.model_vars = {k: records.get(k, [None] * length) for k in collector.model_vars}
+        collector._agent_records = other.get("agent_records", {})
+        collector.tables = other.get("tables", {})
+        if hasattr(collector, "_collection_steps"):
+            collector._collection_steps = list(range(steps + 1 - length, steps + 1))
+
+    def _columns(self) -> list[list[Any]]:
+        steps = getattr(self.collector, "_collection_steps", [])
+        return [*self.collector.model_vars.values(), steps]
+
+    def _delete(self, records: slice) -> None:
+        for values in self._columns():
+            del values[records]
 
 
-def restore_records(
-    collector: mesa.DataCollector, records: dict[str, Any], other: dict[str, Any], steps: int
-) -> None:
-    length = len(next(iter(records.values()), ()))
-    collector.model_vars = {
-        name: records.get(name, [None] * length) for name in collector.model_vars
-    }
-    collector._agent_records = other.get("agent_records", {})
-    collector.tables = other.get("tables", {})
-    if hasattr(collector, "_collection_steps"):
-        collector._collection_steps = list(range(steps + 1 - length, steps + 1))
+class Collector(mesa.DataCollector):
+    """The base of our own. Its built-in reporters are trusted."""
+
+    def __init__(self, built_in: dict[str, Any], own: Mapping[str, Any], by_agent: Any) -> None:
+        super().__init__(model_reporters=built_in | dict(own), agent_reporters=by_agent)
+        self._built_in = set(built_in)
+        self.records = Records(self, self._built_in)
+
+    def collect(self, model: Any) -> None:
+        """Record the model. A second call within one step replaces the first."""
+        self.records(model)
+
+    @property
+    def own_reporters(self) -> list[str]:
+        return [name for name in self.model_reporters if name not in self._built_in]
+
+    def add_built_in(self, name: str, reporter: Any) -> None:
+        self._new_model_reporter(name, reporter)
+        self._built_in.add(name)
+
+    def agents_in_a_record(self) -> int:
+        return len(next(reversed(self._agent_records.values()), ()))
+
+    def _validate_model_reporter(self, name: str, reporter: Any, model: Any) -> None:
+        if name not in self._built_in:  # Mesa 3.4 would refuse a `partial`, though it can call one.
+            super()._validate_model_reporter(name, reporter, model)
+
+
+def records_of(collector: Any) -> Any:
+    """A collector's `Records`. A user's own is given them, whoever then calls `collect`."""
+    if isinstance(collector, Collector):
+        return collector.records
+    if not isinstance(collector, mesa.DataCollector):
+        return None
+    if not isinstance(collector.collect, Records):
+        collector.collect = Records(collector)
+        if any(collector.model_vars.values()) or collector._agent_records:
+            collector.collect.step = 0  # It was collected before it was assigned.
+    return collector.collect

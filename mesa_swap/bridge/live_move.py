@@ -1,0 +1,50 @@
+"""A move as the Python engine shows it to a rule."""
+
+from typing import Any
+
+from mesa_swap.agents import Cell
+from mesa_swap.bridge.population import Population
+from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, WALL, opposite
+from mesa_swap.moves import Move, Neighbours
+
+
+class LiveMove(Move):
+    """A move that reads the lattice, and only as much of it as the rule asks for."""
+
+    __slots__ = ("_cell", "_population", "_site", "_target")
+
+    def __init__(
+        self, population: Population, cell: Cell, site: int, heading: int, target: int, partner: Any
+    ) -> None:
+        self._population, self._cell, self.partner = population, cell, partner
+        self._site, self._heading, self._target = site, heading, target
+
+    def _codes(self, site: int) -> list[int]:
+        state = self._population.state
+        return [state.sites[state.neighbour(site, d)] & CODE_MASK for d in range(DEGREE)]
+
+    def _species(self, site: int) -> Neighbours:
+        species = self._population.species
+        return tuple([species[c - 1] if EMPTY < c < WALL else None for c in self._codes(site)])
+
+    @property
+    def neighbours(self) -> Neighbours:
+        return self._species(self._site)
+
+    @property
+    def target_neighbours(self) -> Neighbours:
+        return self._species(self._target)
+
+    @property
+    def like_neighbours(self) -> int:
+        return self._codes(self._site).count(self._population.state.sites[self._site] & CODE_MASK)
+
+    @property
+    def target_pos(self) -> tuple[int, int]:
+        return self._population.state.lattice.position(self._target)
+
+    def reversed(self) -> Move:
+        if self.partner is None:
+            raise ValueError("the target site is empty, so there is no partner's side to this move")
+        back = self._target, opposite(self._heading), self._site
+        return LiveMove(self._population, self.partner, *back, self._cell)

@@ -1,0 +1,130 @@
+"""The arrays that hold a simulation, and the changes that kernels make to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mesa_swap.engines.compiled import at, inline, kernel, signed
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, crossing, opposite
+
+# The entries of `Arrays.book`.
+SLOTS = 0  # the highest slot ever used; slot 0 stands for "no cell"
+FREED = 1  # the height of the stack of slots to use again
+NEXT_ID = 2
+VACANT = 3  # empty sites
+EVENTS = 4  # attempts that succeeded
+TURNOVER = 5  # births, deaths and switches
+LOCATED = 6  # whether `site_of` is up to date
+WATCH_FULL = 7  # whether engines return when the lattice fills
+
+
+class Arrays(NamedTuple):
+    """What kernels see. Each cell on the lattice has a slot, which indexes its own data."""
+
+    sites: np.ndarray  # the words described in `mesa_swap.lattice`
+    offsets: np.ndarray
+    site_of: np.ndarray
+    ids: np.ndarray  # 0 in an unused slot
+    parents: np.ndarray  # 0 for a cell without one
+    winding: np.ndarray  # net crossings of the seam, for each axis
+    freed: np.ndarray
+    counts: np.ndarray  # cells for each code
+    book: np.ndarray
+    clock: np.ndarray
+    stream: np.ndarray
+
+
+_crossing, backwards = inline(crossing), inline(opposite)
+
+
+@inline
+def word_at(arrays: Arrays, site: int) -> int:
+    return signed(arrays.sites[at(site)])
+
+
+@inline
+def neighbour(arrays: Arrays, site: int, direction: int) -> int:
+    target = site + arrays.offsets[at(direction)]
+    word = word_at(arrays, target)
+    return word >> CODE_BITS if word & CODE_MASK == SEAM else target
+
+
+@inline
+def code_at(arrays: Arrays, site: int) -> int:
+    return word_at(arrays, site) & CODE_MASK
+
+
+@inline
+def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
+    """Carry out a hop or a swap."""
+    mover, other = word_at(arrays, site), word_at(arrays, target)
+    arrays.sites[at(site)], arrays.sites[at(target)] = other, mover
+    arrays.site_of[at(mover >> CODE_BITS)] = target
+    arrays.site_of[at(other >> CODE_BITS)] = site
+    if target != site + arrays.offsets[at(direction)]:
+        axis, sign = _crossing(direction)
+        arrays.winding[at(mover >> CODE_BITS), at(axis)] += sign
+        arrays.winding[at(other >> CODE_BITS), at(axis)] -= sign
+
+
+@kernel
+def add(arrays: Arrays, site: int, code: int, identity: int, parent: int) -> int:
+    """Put a cell on an empty site, and return its slot."""
+    book = arrays.book
+    if book[FREED]:
+        book[FREED] -= 1
+        slot = arrays.freed[book[FREED]]
+    else:
+        book[SLOTS] += 1
+        slot = book[SLOTS]
+    arrays.sites[site] = slot << CODE_BITS | code
+    arrays.site_of[slot], arrays.ids[slot], arrays.parents[slot] = site, identity, parent
+    arrays.winding[slot, 0] = arrays.winding[slot, 1] = 0
+    arrays.counts[code] += 1
+    book[VACANT] -= 1
+    book[TURNOVER] += 1
+    return slot
+
+
+@kernel
+def remove(arrays: Arrays, site: int) -> None:
+    book, slot = arrays.book, word_at(arrays, site) >> CODE_BITS
+    arrays.counts[code_at(arrays, site)] -= 1
+    arrays.sites[site] = EMPTY
+    arrays.site_of[slot], arrays.ids[slot] = arrays.offsets[0], 0  # `Lattice.nowhere`
+    arrays.freed[book[FREED]] = slot
+    book[FREED] += 1
+    book[VACANT] += 1
+    book[TURNOVER] += 1
+
+
+@kernel
+def switch(arrays: Arrays, site: int, code: int) -> None:
+    arrays.counts[code_at(arrays, site)] -= 1
+    arrays.counts[code] += 1
+    arrays.sites[site] = word_at(arrays, site) >> CODE_BITS << CODE_BITS | code
+    arrays.book[TURNOVER] += 1
+
+
+@kernel
+def divide(arrays: Arrays, site: int, direction: int, code: int) -> int:
+    """Place a daughter, and return her slot. She and her mother both get `code`."""
+    target, mother = neighbour(arrays, site, direction), word_at(arrays, site) >> CODE_BITS
+    switch(arrays, site, code)
+    slot = add(arrays, target, code, arrays.book[NEXT_ID], arrays.ids[mother])
+    arrays.book[NEXT_ID] += 1
+    # Her unwrapped track starts beside her mother's.
+    for axis in range(2):
+        arrays.winding[slot, axis] = arrays.winding[mother, axis]
+    if target != site + arrays.offsets[direction]:
+        axis, sign = _crossing(direction)
+        arrays.winding[slot, axis] += sign
+    return slot
+
+
+@kernel
+def locate(sites: np.ndarray, site_of: np.ndarray, book: np.ndarray) -> None:
+    book[LOCATED] = 1
+    for site in range(len(sites)):
+        word = signed(sites[at(site)])
+        site_of[at(word >> CODE_BITS if word & CODE_MASK < WALL else 0)] = site

@@ -1,0 +1,154 @@
+"""Tracks as arrays of points, and the pairs of them that lie a given time apart."""
+
+import json
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap import checks
+from mesa_swap.measure.replicates import one_setting
+from mesa_swap.recording.results import as_simulated
+
+ENOUGH_REPLICATES = 8
+_COLUMNS = ("particle", "time", "x", "y")
+
+
+def track_table(source: Any) -> pd.DataFrame:
+    """The tracks in a recording as a table that trackpy takes. No two replicates share an id."""
+    if isinstance(table := getattr(source, "table", source), pd.DataFrame):
+        return table
+    if not hasattr(source, "data_vars"):
+        raise TypeError(f"expected a table of tracks or a recording, not {type(source).__name__}")
+    data = one_setting(source)
+    if "position" not in data:
+        raise ValueError(
+            "the recording holds no tracks: make the model with track='all', or the like"
+        )
+    several = "replicate" in data.position.dims
+    positions = data.position.values.reshape(-1, *data.position.shape[-3:])
+    run, cell, frame = np.nonzero(np.isfinite(positions[..., 0]).transpose(0, 2, 1))
+    codes = data.cell_species.values.reshape(positions.shape[:-1])[run, frame, cell].astype(int)
+    ids = data.get("cell_id", data.cell).values
+    columns = {
+        "particle": run * data.sizes["cell"] + cell if several else ids[cell].astype(np.int64),
+        "frame": frame,
+        "time": data.time.values[frame],
+        "x": positions[run, frame, cell, 0].astype(float),
+        "y": positions[run, frame, cell, 1].astype(float),
+        "species": pd.Categorical.from_codes(codes - 1, data.species.values),
+    }
+    table = pd.DataFrame(columns | ({"replicate": data.replicate.values[run]} if several else {}))
+    return as_simulated(table, description_of(data))
+
+
+def description_of(data: Any) -> dict[str, Any]:
+    descriptions = map(json.loads, np.unique(data.description.values))
+    return max(descriptions, key=lambda each: each["disturbed"])
+
+
+def frame_interval_of(durations: np.ndarray) -> float:
+    """The time between frames: the shortest step that is not rare."""
+    if not len(durations):
+        return math.nan
+    short = np.quantile(durations, 0.25, method="higher")
+    return float(np.median(durations[(durations > 0.6 * short) & (durations < 1.4 * short)]))
+
+
+def step_durations(source: Any) -> np.ndarray:
+    return Points(source, None).durations
+
+
+class Points:
+    """A table's points as arrays, in order of track and time."""
+
+    def __init__(self, source: Any, species: str | None) -> None:
+        table = track_table(source)
+        for column in (*_COLUMNS, *(["species"] if species is not None else [])):
+            if column not in table:
+                raise ValueError(f"the table of tracks has no column {column!r}")
+        time, x, y = (table[column].to_numpy(float) for column in _COLUMNS[1:])
+        track = pd.factorize(table["particle"])[0]
+        if not np.isfinite(time + x + y).all() or (track < 0).any():
+            raise ValueError("the table of tracks has missing values: drop those rows first")
+        run = pd.factorize(table["replicate"])[0] if "replicate" in table else np.zeros_like(track)
+        track = pd.factorize(run * (track.max(initial=0) + 1) + track)[0]
+        order = np.lexsort((time, track))
+        self.time, self.x, self.y = time[order], x[order], y[order]
+        self.track, self.run = track[order], run[order]
+        self.by_run = self.run.max(initial=0) + 1 >= ENOUGH_REPLICATES
+        self._exact = table.attrs.get("exact_times", False)
+        joined = np.diff(self.track) == 0  # whether a step leads from each point to the next
+        if not np.diff(self.time)[joined].all():
+            raise ValueError("a track has two points at one time: give each branch its own id")
+        if table.attrs.get("switching") and "frame" in table and joined.any():
+            skips = np.diff(table["frame"].to_numpy()[order])
+            joined &= skips == skips[joined].min()  # In a gap, the cell was of another species.
+        if species is not None:
+            kinds = table["species"].astype("category")
+            checks.known("species", species, map(str, kinds.cat.categories))
+            chosen = (kinds == species).to_numpy()[order]
+            joined &= chosen[:-1] & chosen[1:]
+        self.steps = np.flatnonzero(joined)  # the point at which each begins
+        self.durations = self.time[self.steps + 1] - self.time[self.steps]
+        self._stretch = np.cumsum(np.r_[True, ~joined])[: len(order)]
+
+    @cached_property
+    def interval(self) -> float:
+        return frame_interval_of(self.durations)
+
+    @cached_property
+    def typical_span(self) -> int:
+        """The length in frames of the stretch that the median step belongs to."""
+        if not len(self.steps):
+            return 0
+        stretches = self._stretch[self.steps]
+        spans = np.bincount(stretches, np.maximum(np.rint(self.durations / self.interval), 1))
+        return int(np.median(spans[stretches]))
+
+    @cached_property
+    def _keys(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct times, each point's place among them, and numbers that rise by both."""
+        times, places = np.unique(self.time, return_inverse=True)
+        return times, places, self._stretch * (len(times) + 1) + places
+
+    def _nearest(self, begin: np.ndarray, lag: float) -> np.ndarray:
+        """For points that begin a step, the later one of the stretch nearest to `lag` on."""
+        times, places, keys = self._keys
+        wanted = keys[begin] - places[begin] + np.searchsorted(times, times + lag)[places[begin]]
+        after = np.searchsorted(keys, wanted).clip(begin + 1, len(keys) - 1)
+        after -= self._stretch[after] != self._stretch[begin]
+        before, target = np.maximum(after - 1, begin + 1), self.time[begin] + lag
+        return np.where(target - self.time[before] < self.time[after] - target, before, after)
+
+    def pairs(self, lag: float) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of points that are this far apart in time. A camera's may be a bit off."""
+        begin = self.steps
+        end = self._nearest(begin, lag)
+        off = np.abs(self.time[end] - self.time[begin] - lag)
+        if self._exact:
+            near = off <= 1e-9 * self.interval + 1e-13 * self.time[end]
+        else:
+            near = (off < 0.4 * self.interval) & (off < 0.1 * self.interval).any()
+        return begin[near], end[near]
+
+    def lag_near(self, frames: float) -> float:
+        """A time that does lie between points, near to this many frames."""
+        lag, begin = frames * self.interval, self.steps[:: len(self.steps) // 2000 + 1]
+        last = np.searchsorted(self._stretch, self._stretch[begin], "right") - 1
+        begin = begin[self.time[last] - self.time[begin] > lag - self.interval / 2]
+        if not len(begin):
+            return lag
+        spans = self.time[self._nearest(begin, lag)] - self.time[begin]
+        found = float(np.quantile(spans, 0.5, method="lower"))
+        return lag if math.isclose(found, lag, rel_tol=1e-9) else float(f"{found:.12g}")
+
+    def moves(self, begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Squared displacements, and the times that they took."""
+        squares = (self.x[end] - self.x[begin]) ** 2 + (self.y[end] - self.y[begin]) ** 2
+        return squares, self.time[end] - self.time[begin]
+
+    def groups(self, begin: np.ndarray) -> np.ndarray:
+        return (self.run if self.by_run else self.track)[begin]

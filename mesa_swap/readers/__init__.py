@@ -1,0 +1,1 @@
+"""Files from the lab: tracks, profiles and positions. Users import these from `mesa_swap.io`."""

@@ -1,0 +1,157 @@
+"""Released names stay where they were, and the package stays untied. `make lint` checks layers."""
+
+import ast
+import importlib
+import inspect
+import json
+import operator
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mesa_swap
+from mesa_swap import Species, SwapModel, scheduler
+from mesa_swap.cli import catalogue
+from mesa_swap.engines.direct import DirectEngine
+from mesa_swap.io import load_checkpoint, save_checkpoint
+from mesa_swap.scenarios import SCENARIOS, MixingModel
+from mesa_swap.simulation import simulation_of
+from mesa_swap.sweeps.plan import defaults_of
+
+PACKAGE = Path(mesa_swap.__file__).parent
+# For each name of 0.1.0, its arguments: "=" marks those that were given by keyword only.
+RELEASED = json.loads((Path(__file__).parent / "samples" / "released.json").read_text())
+
+
+def what_broke(released):
+    for place, arguments in released.items():
+        module, name = place.split(":")
+        try:
+            found = operator.attrgetter(name)(importlib.import_module(module))
+        except (ImportError, AttributeError):
+            yield place
+            continue
+        if arguments:
+            names, signature = arguments.split(), inspect.signature(found)
+            by_place = [name for name in names if name.isidentifier()]
+            by_name = dict.fromkeys(name.lstrip("=") for name in names if "*" not in name)
+            if list(signature.parameters)[: len(by_place)] != by_place:
+                yield place
+            private = {name: None for name in signature.parameters if name.startswith("_")}
+            signature.bind(**by_name, **private)
+
+
+def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments():
+    assert list(what_broke(RELEASED)) == []
+    control = {"mesa_swap.io:read_track": None, "mesa_swap:compare": "theory source"}
+    assert list(what_broke(control)) == list(control)
+
+
+def test_few_reach_into_the_private_names_of_others():
+    adapters = {
+        PACKAGE / "bridge" / f"{name}.py" for name in ("model", "collecting", "groups", "schedule")
+    }
+    reaches = [
+        ast.unparse(node)
+        for file in set(PACKAGE.rglob("*.py")) - adapters
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and not node.attr.endswith("__")
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert 0 < len(reaches) <= 30, reaches
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("words", "told"),
+    [
+        ("--help", "Usage"),
+        ("run -h", "--density-a"),
+        ("run mixing --roh 1", "Did you mean 'rho'"),
+        ("run mixng", "Did you mean 'mixing'"),
+        ("sweep mixing --vary roh=1 --out out", "Did you mean 'rho'"),
+        ("tracks file --pixelsize 2", "No such option"),
+    ],
+)
+def test_help_and_slips_wait_for_no_heavy_import(tmp_path, words, told):
+    program = """
+import sys
+sys.modules.update(dict.fromkeys(["mesa", "numba", "pandas", "scipy"]))  # Importing one now fails.
+from mesa_swap.cli import main
+main()
+"""
+    command = [sys.executable, "-c", program, *words.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert told in done.stdout + done.stderr
+
+
+def test_the_command_lists_the_scenarios_as_they_are():
+    assert list(catalogue.SCENARIOS) == list(SCENARIOS)
+    for name, model in SCENARIOS.items():
+        defaults = defaults_of(model)
+        assert {*catalogue.parameters_of(name), "scenario"} == set(defaults)
+        listed = {key: text for key, text in catalogue.SCENARIOS[name].items() if key != "cell"}
+        assert listed == {key: repr(defaults[key]) for key in listed}
+
+
+def test_a_process_is_a_value():
+    def process(**options):
+        return simulation_of(MixingModel(**options)).process()
+
+    assert process(rng=1) == process(rng=2, dt=5)
+    assert all(process() != process(**{name: 1}) for name in ("rho", "height"))
+    assert process() != process(rate_a=2)
+
+
+def test_a_new_engine_needs_only_to_be_listed(monkeypatch, tmp_path):
+    class Counting(DirectEngine):
+        name, wins_when, runs = "counting", "it is free", 0
+
+        def cost(self, events, elapsed):
+            return 0
+
+        def run(self, until, effort):
+            self.runs += 1
+            super().run(until, effort)
+
+        def snapshot(self):
+            return super().snapshot(), self.runs
+
+        def restore(self, stored):
+            super().restore(stored[0])
+            self.runs = stored[1]
+
+    monkeypatch.setattr(scheduler, "ENGINES", (*scheduler.ENGINES, Counting))
+    assert SwapModel(engine="counting").engine == "counting"
+    model = SwapModel(np.eye(30), [Species("A")], dt=200, rng=1)
+    model.step()
+    assert model.engine_reason.endswith("it is free")
+    save_checkpoint(model, tmp_path / "run.ckpt")
+    engine = load_checkpoint(tmp_path / "run.ckpt").scheduler.engine
+    assert (engine.name, engine.runs) == ("counting", model.scheduler.engine.runs)
+
+
+def test_no_behaviour_follows_from_the_name_of_a_caller():
+    def _model_run_func(max_steps=9):  # as Mesa calls the loop of batch_run
+        model = MixingModel(width=5, stop_time=200)
+        model.run_model()
+        return model.steps
+
+    assert _model_run_func() == 2
+
+
+def test_a_setting_that_a_subclass_computes_is_followed(engine):
+    class Opening(SwapModel):
+        @SwapModel.rho.getter
+        def rho(self):
+            return super().rho * (self.steps > 1)
+
+    model = Opening(np.eye(4) + 1, dt=9, engine=engine, rng=1)
+    for moved in (False, True):
+        model.step()
+        assert (model.occupancy != np.eye(4) + 1).any() == moved
