@@ -1,9 +1,10 @@
 # Each target first sets up what it needs in $(VENV).
 PYTHON ?= python3
 VENV ?= .venv
+SITE ?= site
 BIN = $(VENV)/bin
 
-.PHONY: run app analysis benchmark test lint
+.PHONY: run app analysis benchmark test lint docs
 .PRECIOUS: $(VENV)/.has-%
 
 run: $(VENV)/.installed
@@ -25,6 +26,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict --site-dir $(SITE)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
