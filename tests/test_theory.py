@@ -1,5 +1,5 @@
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -275,3 +275,17 @@ def test_rows_that_differ_are_taken_as_alike_only_when_asked():
         with pytest.raises(NoTheoryError, match=r"rows differ.*dimensions=1"):
             ask(large, 1)
     assert "taken as alike" in str(compare(large, dimensions=1))
+
+
+def test_a_recording_has_a_mean_field_though_its_species_have_fields_of_their_own():
+    @dataclass(frozen=True)
+    class Labelled(Species):
+        dye: str = "red"
+
+    start = Layout(20, 4).fill("A", 0.8, x=(5, 10))
+    labelled, plain = (
+        solve_mean_field(SwapModel(start, [kind("A", 2)]).to_dataset(), [0, 3])
+        for kind in (Labelled, Species)
+    )
+    assert labelled.equals(plain)
+    assert plain.sel(time=3, x=4) > 0.1

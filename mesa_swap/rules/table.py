@@ -81,11 +81,8 @@ class Table:
         except Exception:  # It is raised again if the simulation really meets such a case.
             settled = False
         self._witness((channel, here, there), stand_ins.answer((channel, here, there)))
-        rate = (
-            attempt_rate(self.species[code - 1], channel) * answer
-            if settled
-            else lookup.LOOK_FURTHER
-        )
+        attempts = attempt_rate(self.species[code - 1], channel)
+        rate = attempts * answer if settled else lookup.LOOK_FURTHER
         self.tables.pairs[pair_index(code, target, channel)] = rate
 
     def _witness(self, question: Question, answer: Answer) -> None:

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mesa_swap.agents import Cell
 from mesa_swap.engines.lookup import CHANNELS, DIVIDE, OWN_BITS
 from mesa_swap.lattice import DEGREE, beyond, crossing, opposite
 from mesa_swap.model import SwapModel
@@ -216,7 +215,8 @@ def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
     if model is None:
         if recorded["rules"] != "default":
             raise NoTheoryError("a recording holds no code: pass a model with its rules, as model=")
-        species = [Species(**kind | {"cell": Cell}) for kind in recorded["species"]]
+        ours = Species.__dataclass_fields__.keys() - {"cell"}  # A subclass may have more.
+        species = [Species(**{name: kind[name] for name in ours}) for kind in recorded["species"]]
         return SwapModel([[0]], species, recorded["rho"])
     given = setup_of(model)[0]
     for key in ("species", "rho", "parameters", "rules"):
