@@ -51,7 +51,7 @@ class Simulation:
             self._refresh_start()
         elif not recorder.setup.disturbed:
             other_rules = self.rules.table is not table and self.rules_have_changed()
-            if scheduler.disturbed or other_rules or self.process() != self._process:
+            if scheduler.disturbed or other_rules or self.rules.process != self._process:
                 recorder.setup = replace(recorder.setup, disturbed=True)
         tracker = recorder.tracker if "ssd" in recorder.record else None
         if tracker and edited:

@@ -7,6 +7,8 @@ from mesa_swap.bridge.population import Population
 from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, WALL, opposite
 from mesa_swap.moves import Move, Neighbours
 
+_BACK = tuple(map(opposite, range(DEGREE)))  # Every swap looks here, which is faster than a call.
+
 
 class LiveMove(Move):
     """A move that reads the lattice, and only as much of it as the rule asks for."""
@@ -46,5 +48,5 @@ class LiveMove(Move):
     def reversed(self) -> Move:
         if self.partner is None:
             raise ValueError("the target site is empty, so there is no partner's side to this move")
-        back = self._target, opposite(self._heading), self._site
-        return LiveMove(self._population, self.partner, *back, self._cell)
+        back = _BACK[self._heading]
+        return LiveMove(self._population, self.partner, self._target, back, self._site, self._cell)

@@ -9,7 +9,6 @@ import hashlib
 import numbers
 import threading
 from collections.abc import Callable
-from functools import cache, partial
 from typing import Any
 
 from mesa_swap.engines.lookup import Pace
@@ -38,13 +37,16 @@ class Rulebook:
         need: Why the model itself needs the Python engine, if it does.
 
     Attributes:
+        process: The one given to the latest `refresh`.
         doubt: Why the table is checked in full at each step, if it is.
     """
 
+    process: Process
     paces: tuple[Pace, Pace]
     table: Any = None
     doubt: str | None = None
     _survey: Any = None
+    _made: Any = None
     _surveyed = _key = None  # the survey and the key at the last `refresh`
     _misled = False  # whether the rules have once changed under an equal fingerprint
 
@@ -73,17 +75,17 @@ class Rulebook:
         Returns:
             Whether any rate may be another now, and whether an answer has changed.
         """
+        self.process, self._made = process, None
         another, self._surveyed = self._surveyed is not self._survey, self._survey
         if not (self._survey.all_local and (self._survey.custom or wanted)):
             return another, False
         reach, previous = Reach(process, self._model), self.table
         reach.check_promise(self._own_state)
-        self._stand_ins = stand_ins = cache(partial(StandIns, process, self._model))
-        if (table := self._find(process, reach, stand_ins)) is None:
-            table = Table(stand_ins())
+        if (table := self._find(process, reach, self._stand_ins)) is None:
+            table = Table(self._stand_ins())
             if reach.key is not None and not self._misled:
                 _kept.tables = [(reach.key, table), *_kept_tables()[: KEPT_TABLES - 1]]
-        changed = previous not in (None, table) and not previous.agrees(stand_ins())
+        changed = previous not in (None, table) and not previous.agrees(self._stand_ins())
         bounds = self.paces[1][:2] if previous else None
         self.table, self._key = table, None if self._misled else reach.key
         self.doubt = "something that changed unseen" if self._misled else reach.doubt
@@ -92,6 +94,11 @@ class Rulebook:
 
     def fill(self) -> None:
         self.table.fill(self._stand_ins())
+
+    def _stand_ins(self) -> StandIns:
+        """They are made when first needed, which in most steps is never."""
+        self._made = self._made or StandIns(self.process, self._model)
+        return self._made
 
     def _find(self, process: Process, reach: Reach, stand_ins: Callable[[], StandIns]) -> Any:
         own = self.table
