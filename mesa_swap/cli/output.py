@@ -47,15 +47,13 @@ def save_figure(figure: Any, path: Path) -> None:
 @contextmanager
 def resumable(store: Path, out: Path | None) -> Iterator[None]:
     """On Ctrl-C, say what is kept and how to go on. `out` is the folder, if it was not given."""
+    from mesa_swap.sweeps.store import stored_runs
+
     try:
         yield
     except KeyboardInterrupt:
-        if runs := stored_runs(store):
+        if runs := len(list(stored_runs(store))):
             command = shlex.join(["mesa-swap", *sys.argv[1:], *["--out", str(out)] * bool(out)])
             told = f"Stopped. {runs} finished runs are kept. To go on:\n  {command}"
             print(told, file=sys.stderr)
         raise typer.Exit(130) from None
-
-
-def stored_runs(store: Path) -> int:
-    return sum(1 for _ in store.glob("parts/*/[0-9]*.npz"))

@@ -9,7 +9,7 @@ import typer
 
 from mesa_swap.cli import arguments
 from mesa_swap.cli.arguments import Anyway, Out, Overwrite, Replicates, Rules, Scenario, Seed, Until
-from mesa_swap.cli.output import output_folder, resumable, save_figure, stored_runs
+from mesa_swap.cli.output import output_folder, resumable, save_figure
 
 
 def run(
@@ -101,7 +101,7 @@ def _replicates(folder: Path, given: bool, overwrite: bool, options: dict[str, A
     """Make the runs, and write results.nc. Until then they are stored as a sweep's are."""
     import mesa_swap
     from mesa_swap import io
-    from mesa_swap.sweeps.store import InUseError, OtherSweepError
+    from mesa_swap.sweeps.store import InUseError, OtherSweepError, stored_runs
 
     store, results = folder / "unfinished", folder / "results.nc"
 
@@ -120,7 +120,7 @@ def _replicates(folder: Path, given: bool, overwrite: bool, options: dict[str, A
     except BaseException as error:
         if isinstance(error, mesa_swap.SweepError) and error.results is not None:
             error.add_note(f"The other runs are in {results}")
-        elif not isinstance(error, InUseError | FileExistsError) and not stored_runs(store):
+        elif not isinstance(error, InUseError | FileExistsError) and not any(stored_runs(store)):
             shutil.rmtree(store, ignore_errors=True)
         raise
     shutil.rmtree(store)

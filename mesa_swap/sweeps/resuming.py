@@ -17,7 +17,7 @@ from mesa_swap.rules.fingerprint import METHOD
 from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import end_of, run_to_end
-from mesa_swap.sweeps.store import OtherSweepError, Store
+from mesa_swap.sweeps.store import OtherSweepError, Store, blank_account, stored_runs
 from mesa_swap.sweeps.values import digest
 
 MOST_REPLAYS = 8
@@ -54,8 +54,8 @@ class Ledger:
         for point in ({}, *points):
             self._group(point)
         before = json.dumps(header)
-        if self.store.is_empty():
-            header |= {"code": {}, "versions": versions(), "later_versions": [], "notes": []}
+        if not any(stored_runs(self.store.folder)):
+            header |= blank_account()
         elif anyway:
             changes = self._changes()
             self._note(f"resumed with resume_anyway{', though ' * bool(changes)}{changes}", False)
@@ -92,8 +92,7 @@ class Ledger:
             return
         vouched: list[Part] = []
         doubted: list[Part] = []
-        for point in self._chosen(points):
-            header, run = self.store.first_part(point)  # type: ignore[misc]
+        for point, header, run in self._chosen(points):
             code = self._codes[self._group(point)]
             if code is None or header.get("code") != code:
                 doubted.append((point, header, run))
@@ -114,13 +113,13 @@ class Ledger:
                 * (alike < len(doubted))
             )
 
-    def _chosen(self, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """Stored settings: some spread over the sweep, and one for each other group."""
+    def _chosen(self, points: list[dict[str, Any]]) -> list[Part]:
+        """Stored runs: some spread over the sweep, and one for each other group."""
         stored = [point for point in points if self.store.has(point)]
         places = np.linspace(0, len(stored) - 1, min(len(stored), MOST_REPLAYS)).astype(int)
         by_group = {self._group(point): place for place, point in enumerate(stored)}
         chosen = [stored[place] for place in sorted({*places.tolist(), *by_group.values()})]
-        return [point for point in chosen if self.store.first_part(point)]
+        return [(point, *found) for point in chosen if (found := self.store.first_part(point))]
 
     def _repeats(self, part: Part) -> bool:
         """Make a whole run again, and refuse if it differs. False if no run would repeat."""

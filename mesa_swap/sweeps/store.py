@@ -27,6 +27,15 @@ class InUseError(RuntimeError):
     """Another process has claimed the folder."""
 
 
+def stored_runs(folder: Path) -> Iterator[Path]:
+    return folder.glob("parts/*/[0-9]*.npz")
+
+
+def blank_account() -> dict[str, Any]:
+    """What a header says of the code and versions that made its runs, while it has none."""
+    return {"versions": versions(), "later_versions": [], "code": {}, "notes": []}
+
+
 def read_header(folder: PathLike) -> dict[str, Any] | None:
     path = Path(folder) / SETTINGS
     if not path.exists():
@@ -40,7 +49,7 @@ def read_header(folder: PathLike) -> dict[str, Any] | None:
         raise ValueError(f"{path} is damaged: it lacks its settings")
     if stored["format_version"] == 1:
         stored["settings"].pop("code", None)
-    return {"code": {}, "later_versions": [], "notes": []} | stored
+    return blank_account() | stored
 
 
 def settings_of(plan: Plan) -> dict[str, Any]:
@@ -76,9 +85,6 @@ class Store:
         text = json.dumps(self.header | {"format_version": FORMAT_VERSION}, indent=2)
         with writing(self.folder / SETTINGS, overwrite=True) as temporary:
             temporary.write_text(text, encoding="utf-8")
-
-    def is_empty(self) -> bool:
-        return not any(self.folder.glob("parts/*/[0-9]*.npz"))
 
     def _path(self, point: Mapping[str, Any], replicate: int) -> Path:
         return self.folder / "parts" / digest(point).hex()[:16] / f"{replicate}.npz"
@@ -135,8 +141,7 @@ def open_store(folder: PathLike, settings: dict[str, Any]) -> Iterator[Store]:
         raise InUseError(f"{folder} is in use by another sweep") from None
     try:
         if (header := read_header(folder)) is None:
-            header = {"format_version": FORMAT_VERSION, "settings": settings}
-            header |= {"versions": versions(), "later_versions": [], "code": {}, "notes": []}
+            header = {"format_version": FORMAT_VERSION, "settings": settings} | blank_account()
             Store(folder, header).write_header()
         elif differences := list(_differences(header["settings"], settings)):
             raise OtherSweepError(
