@@ -187,7 +187,7 @@ class Cell(mesa.Agent):
 
     # Hooks. Each is called once the lattice has changed, with `model.clock` at the event.
 
-    def after_move(self, direction: tuple[int, int]) -> None:
+    def after_move(self, direction: tuple[Any, Any]) -> None:
         """This cell has hopped to an empty site."""
 
     def after_swap(self, partner: Cell) -> None:

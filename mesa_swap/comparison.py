@@ -12,6 +12,7 @@ from mesa_swap import checks, measure
 from mesa_swap.measure.replicates import one_setting, run_count
 from mesa_swap.measure.tracks import default_window
 from mesa_swap.model import SwapModel
+from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.choice import THEORIES, Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
 
@@ -130,10 +131,11 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
         name = system.names[code]
         found = [("D*", measure.d_star(data, name), short[code])]
         if tracks is not None:
-            found.append(("Long-time D", measure.long_time_diffusion(tracks, species=name), long))
+            measured = measure.long_time_diffusion(tracks, species=name)
+            found.append(("Long-time D", measured, long[code]))
         rows += [(what, name, e.value, e.error, theory) for what, e, theory in found]
     step = setup_of(data)[0]["ssd_step" if "ssd" in data else "dt"]
-    bias = system.fastest_move * step / 4
+    bias = system.fastest_move * step / system.lattice.tiling.degree
     notes.append(f"D* is measured at a step of {step:g}.")
     if bias > 0.02:
         notes[-1] += " That is coarse, and pulls it towards the long-time D: try a finer ssd_step."
@@ -144,12 +146,15 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
 
 
 def _sorting(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple[Any, ...]]:
+    lattice = system.lattice
     if "unlike_bonds" in data:
         last = measure.over_replicates(data, "unlike_bonds").dropna("time", how="all")
         share = [float(last[part][-1]) if last.sizes["time"] else math.nan for part in last]
     elif system.adhesion.any():
         last = data.isel(y=slice(system.height)).occupancy.dropna("time")
-        estimate = measure.unlike_bonds(last.isel(time=-1), torus=system.torus)
+        estimate = measure.unlike_bonds(
+            last.isel(time=-1).values, torus=lattice.torus, lattice=lattice.tiling.name
+        )
         share = [estimate.value, estimate.error]
     else:
         return []
@@ -158,6 +163,7 @@ def _sorting(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple[A
     notes.append(
         "The adhesion is beyond the threshold: given time, the species separate."
         if apart
-        else "The adhesion is below the threshold: the species stay mixed, at Onsager's value."
+        else "The adhesion is below the threshold: the species stay mixed, at "
+        f"{SOLVED_BY[lattice.tiling]}'s value."
     )
     return [("Final share of unlike bonds", "", *share, theory)]

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mesa_swap import checks
-from mesa_swap.bridge.grid import SwapGrid
+from mesa_swap.bridge.grid import grid_for
 from mesa_swap.bridge.model import MesaModel
 from mesa_swap.bridge.population import Population
 from mesa_swap.engines.state import State
-from mesa_swap.lattice import Lattice
+from mesa_swap.lattice import Lattice, Torus, check_torus
 from mesa_swap.recording.recorder import Recorder
 from mesa_swap.recording.results import to_dataset, tracks_table
 from mesa_swap.rules import classes
@@ -23,6 +23,7 @@ from mesa_swap.scheduler import GillespieScheduler
 from mesa_swap.simulation import Simulation
 from mesa_swap.species import Species, check_species
 from mesa_swap.start import lay_out
+from mesa_swap.tiling import TILINGS, tiling_named
 from mesa_swap.timetable import SLIVER
 
 if TYPE_CHECKING:
@@ -34,15 +35,20 @@ def _given_once(name: str, path: str, doc: str) -> Any:
     """An argument that cannot change. A subclass may assign it all the same, as is Mesa's habit.
 
     What is assigned before `SwapModel.__init__` waits in the model's `__dict__` to be checked.
+    A subclass may keep something else of its own as `lattice`, so the package never reads that.
     """
 
     def read(self: SwapModel) -> Any:
         return vars(self)[name] if name in vars(self) else attrgetter(path)(self)
 
     def assign(self: SwapModel, value: Any) -> None:
-        if "_simulation" not in vars(self):
+        users_own = name == "lattice" and not (isinstance(value, str) and value in TILINGS)
+        if users_own or "_simulation" not in vars(self):
             return self.__dict__.update({name: value})
         alike: list[Any] = [read(self), *([None, self._seeded_by] if name == "seed" else [])]
+        if name == "torus":
+            alike += [each for each in ("x", "y") if check_torus(each) == alike[0]]
+            alike.append(check_torus(alike[0]))
         if not any(value is each or np.array_equal(value, each) for each in alike):
             mend = "pass it to SwapModel.__init__" + ", or call reset_rng(seed)" * (name == "seed")
             raise AttributeError(f"{name} cannot be assigned another value: {mend}")
@@ -58,11 +64,13 @@ class SwapModel(MesaModel):
             By default the species share half of a 50 by 50 lattice.
         species: The kinds of cell. By default they are "A" and "B", with rate 1.
         rho: The probability that an attempt onto an occupied site swaps the two cells.
-        torus: Whether opposite edges are joined. Otherwise they are walls.
+        torus: Whether opposite edges are joined. Otherwise they are walls. A pair says it for x
+            and for y; "y" is short for (False, True), and "x" for (True, False).
         dt: The simulated time in each `step()`, and so between records.
         engine: "auto", "python", "direct" or "rejection_free".
         rng: The seed. Without one, a fresh seed is drawn and kept in `model.seed`.
         seed: The same as `rng`; Mesa's versions differ in which they pass.
+        lattice: "square" or "hexagonal". A hexagonal torus needs an even width.
         blocked: A boolean array [x, y] of the sites that no cell can enter.
         parameters: Values for the parameters that the cells' classes declare.
         stop_time: The time at which the model stops.
@@ -83,12 +91,13 @@ class SwapModel(MesaModel):
         initial: Any = None,
         species: Iterable[Species] | None = None,
         rho: float = 0.5,
-        torus: bool = False,
+        torus: Torus = False,
         dt: float = 1.0,
         engine: str = "auto",
         rng: Any = None,
         *,
         seed: Any = None,
+        lattice: str = "square",
         blocked: np.ndarray | None = None,
         parameters: Mapping[str, Any] | None = None,
         stop_time: float | None = None,
@@ -111,13 +120,14 @@ class SwapModel(MesaModel):
 
         kinds = check_species([Species("A"), Species("B")] if species is None else species)
         occupancy, mean, blocked = lay_out(initial, [k.name for k in kinds], blocked, for_start)
-        state = State(Lattice(*occupancy.shape, torus=torus), occupancy, blocked, for_kernels)  # type: ignore[misc]
+        geometry = Lattice(len(occupancy), len(occupancy[0]), torus, tiling_named(lattice))
+        state = State(geometry, occupancy, blocked, for_kernels)
         self._population = Population(self, state, kinds)
         self._simulation = parts = Simulation(self._population, blocked, self._need_for_python())
-        self._grid = SwapGrid(self._population)
+        self._grid = grid_for(self._population)
         self.scheduler = parts.scheduler = GillespieScheduler(self, engine, for_engines)
 
-        for name in vars(self).keys() & {"seed", "torus", "blocked"}:
+        for name in vars(self).keys() & {"seed", "torus", "blocked", "lattice"}:
             setattr(self, name, self.__dict__.pop(name))
         self.rho, self.dt, self.ssd_step = rho, dt, ssd_step
         self.stop_time, self.stop_when_full = stop_time, stop_when_full
@@ -221,9 +231,10 @@ class SwapModel(MesaModel):
         """Why `engine` is the one in use."""
         return self.scheduler.reason()
 
-    grid = property(attrgetter("_grid"), doc="The lattice as a Mesa SingleGrid.")
+    grid = property(attrgetter("_grid"), doc="The lattice as a Mesa SingleGrid or HexSingleGrid.")
     seed = _given_once("seed", "_run_seed", "The integer that repeats this run.")
-    torus = _given_once("torus", "_grid.torus", "Whether opposite edges are joined.")
+    torus = _given_once("torus", "_grid.torus", "Whether opposite edges are joined, or which.")
+    lattice = _given_once("lattice", "_population.state.lattice.tiling.name", "The sites' shape.")
     blocked = _given_once("blocked", "_simulation.blocked", "The sites that no cell can enter.")
 
     # Settings, which may be assigned between steps

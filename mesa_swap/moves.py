@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mesa_swap.lattice import DIRECTIONS
-
 if TYPE_CHECKING:
     from mesa_swap.agents import Cell
     from mesa_swap.species import Species
@@ -25,9 +23,14 @@ class Move:
     partner: Cell | None
 
     @property
-    def direction(self) -> tuple[int, int]:
-        """(dx, dy) from the cell to the target site."""
-        return DIRECTIONS[self._heading]
+    def directions(self) -> tuple[tuple[float, float], ...]:
+        """The unit vectors to all neighbours: on squares +x, −x, +y and −y."""
+        raise NotImplementedError
+
+    @property
+    def direction(self) -> tuple[float, float]:
+        """The unit vector (dx, dy) from the cell to the target site, in true distance."""
+        return self.directions[self._heading]
 
     @property
     def target(self) -> Species | None:
@@ -36,7 +39,7 @@ class Move:
 
     @property
     def neighbours(self) -> Neighbours:
-        """The species at +x, −x, +y and −y of the cell. An empty site or a wall is None."""
+        """The species around the cell, in the order of `directions`; None if there is no cell."""
         raise NotImplementedError
 
     @property

@@ -32,7 +32,7 @@ class Process:
     def describe(self) -> dict[str, Any]:
         """As results and checkpoints store it."""
         return {
-            **{name: getattr(self.lattice, name) for name in ("width", "height", "torus")},
+            **self.lattice.describe(),
             "rho": self.rho,
             "species": [{f.name: getattr(k, f.name) for f in fields(k)} for k in self.species],
             "parameters": self.parameters,

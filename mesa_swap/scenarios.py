@@ -1,6 +1,6 @@
 """The paper's four experiments, with flat arguments for `batch_run`, sliders and the command line.
 
-Defaults are the paper's values. Each passes further keywords, such as `record` or `stop_time`, on
+Defaults are the paper's values. Each passes further keywords, such as `lattice` or `record`, on
 to `SwapModel`, and takes the class of its cells as `cell`. Mesa 3.3's page accepts those keywords
 only under the name `kwargs`.
 """
@@ -10,9 +10,11 @@ from typing import Any
 
 from mesa_swap import checks
 from mesa_swap.agents import Cell
+from mesa_swap.lattice import Torus
 from mesa_swap.layout import Layout
 from mesa_swap.measure import unlike_bonds
 from mesa_swap.model import SwapModel
+from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 
 __all__ = ["SCENARIOS", "ColonisationModel", "MixingModel", "SortingModel", "TracerModel"]
@@ -36,7 +38,8 @@ def _mixture(width: int, height: int, density: float, share_a: float, least: int
 
 
 def _unlike_bonds(model: SwapModel) -> float:
-    return unlike_bonds(model.occupancy, torus=model.torus).value
+    tiling = simulation_of(model).state.lattice.tiling
+    return unlike_bonds(model.occupancy, torus=model.torus, lattice=tiling.name).value
 
 
 REPORTERS = {"unlike_bonds": _unlike_bonds}
@@ -78,7 +81,7 @@ class MixingModel(_Scenario):
         density_b: float | None = None,
         width: int = 200,
         height: int = 20,
-        torus: bool = False,
+        torus: Torus = False,
         dt: float = 100.0,
         cell: type[Cell] = Cell,
         engine: str = "auto",
@@ -153,7 +156,7 @@ class ColonisationModel(_Scenario):
         density_b: float = 0.5,
         width: int = 100,
         height: int = 20,
-        torus: bool = False,
+        torus: Torus = False,
         dt: float = 100.0,
         cell: type[Cell] = Cell,
         engine: str = "auto",

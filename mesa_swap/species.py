@@ -18,7 +18,7 @@ class Species:
 
     Args:
         name: How layouts, results and plots refer to it.
-        move_rate: Attempts to move per unit time, in all four directions together.
+        move_rate: Attempts to move per unit time, in all directions together.
         division_rate: Attempts to place a daughter on a neighbouring site, per unit time.
         death_rate: Deaths per unit time.
         adhesion: From 0 to 1. A cell with n like neighbours detaches with chance (1 − adhesion)^n.

@@ -7,6 +7,7 @@ from mesa.visualization import Slider
 
 from mesa_swap.app.page import SwapPage
 from mesa_swap.scenarios import SCENARIOS
+from mesa_swap.tiling import TILINGS
 
 
 def _share(label: str, value: float, step: float = 0.05) -> Slider:
@@ -28,6 +29,7 @@ def _controls(rho: float, own: dict[str, Any], dt: int, most_dt: int) -> dict[st
     return {
         "rho": _share("Swapping ρ", rho),
         **own,
+        "lattice": {"type": "Select", "label": "Lattice", "value": "square", "values": [*TILINGS]},
         "dt": Slider("Time for each step", dt, 1, most_dt, 1),
         "rng": {"type": "InputText", "label": "Seed", "value": "1"},
     }

@@ -13,8 +13,10 @@ from mesa.visualization.utils import update_counter
 from PIL import Image
 
 from mesa_swap.io import save_results
+from mesa_swap.lattice import Lattice
 from mesa_swap.model import SwapModel
-from mesa_swap.viz.images import lattice_key, lattice_pixels
+from mesa_swap.simulation import simulation_of
+from mesa_swap.viz.images import lattice_key, lattice_pixels, lattice_size
 from mesa_swap.viz.live import Watch
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
 ]
 
 _drawing = threading.RLock()  # Each tab has its own thread, and Matplotlib is not thread-safe.
+_EDGES = {True: "torus", False: "walls", (True, False): "joined in x", (False, True): "joined in y"}
 _FLEX = {"display": "flex", "flex-wrap": "wrap", "gap": "4px 16px", "align-items": "center"}
 
 
@@ -38,10 +41,18 @@ def _between_steps(model: SwapModel) -> Any:
     return getattr(model, "_page_lock", None) or contextlib.nullcontext()
 
 
+def _widest(lattice: Lattice) -> int:
+    """The most pixels that the page gives a lattice's width."""
+    width, height = lattice_size(lattice.shape, lattice.tiling)
+    return min(int(400 * width / height), 1400)
+
+
 def lattice_png(model: SwapModel) -> bytes:
-    buffer = io.BytesIO()
+    buffer, lattice = io.BytesIO(), simulation_of(model).state.lattice
     with _between_steps(model):
-        pixels = lattice_pixels(model.occupancy, model.blocked)
+        pixels = lattice_pixels(
+            model.occupancy, model.blocked, lattice.tiling, max(_widest(lattice), 400)
+        )
     Image.fromarray(pixels).save(buffer, "PNG", compress_level=1)
     return buffer.getvalue()
 
@@ -81,22 +92,21 @@ def ClockPanel(model: SwapModel) -> None:
 
 @solara.component
 def LatticePanel(model: SwapModel) -> None:
-    """The lattice as an image with a pixel for each site, and a legend."""
+    """The lattice as an image, and a legend."""
     update_counter.get()
-    width, height = model.grid.width, model.grid.height
-    with solara.Div(
-        style={"max-width": f"{min(400 * width // height, 1400)}px", "min-width": "40px"}
-    ):
-        _image(lattice_png(model), "lattice", "image-rendering: pixelated; border: 1px solid #888")
+    lattice = simulation_of(model).state.lattice
+    sharp = "" if lattice.tiling.stagger else "image-rendering: pixelated; border: 1px solid #888"
+    with solara.Div(style={"max-width": f"{_widest(lattice)}px", "min-width": "40px"}):
+        _image(lattice_png(model), "lattice", sharp)
     with solara.Div(style=_FLEX):
         for name, shade in lattice_key(model.counts, model.occupancy, model.blocked).items():
             with solara.Div():
                 swatch = "display: inline-block; width: 12px; height: 12px; margin-right: 5px;"
                 solara.HTML("span", style=f"{swatch} border: 1px solid #888; background: {shade}")
                 solara.Text(name)
-        solara.Text(
-            f"{width} × {height} sites, {'torus' if model.torus else 'walls'}", style="opacity: 0.7"
-        )
+        sites = "hexagons" if lattice.tiling.stagger else "sites"
+        size = f"{lattice.width} × {lattice.height} {sites}"
+        solara.Text(f"{size}, {_EDGES[lattice.torus]}", style="opacity: 0.7")
 
 
 @solara.component

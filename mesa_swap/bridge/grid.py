@@ -1,16 +1,17 @@
 """The SingleGrid that shows the lattice to Mesa. It stores nothing, so it is never stale."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from mesa.space import PropertyLayer, SingleGrid
+from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
 from mesa_swap import checks
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
 from mesa_swap.engines.arrays import VACANT
-from mesa_swap.lattice import EMPTY
+from mesa_swap.lattice import EMPTY, check_torus
 
 Position = tuple[int, int]
 
@@ -35,8 +36,10 @@ class Column(Sequence[Cell | None]):
 class SwapGrid(SingleGrid):
     """Mesa's `SingleGrid`, read from and written to the arrays that the engines use.
 
-    A blocked site holds no agent, and is not empty.
+    A blocked site holds no agent, and is not empty. If one axis alone is joined, `torus` is a pair.
     """
+
+    _mesas: type = SingleGrid
 
     def __init__(self, population: Population) -> None:
         # Mesa's constructor is not called: it would build a second copy of the lattice.
@@ -49,6 +52,56 @@ class SwapGrid(SingleGrid):
     height = property(lambda self: self._state.lattice.height)
     torus = property(lambda self: self._state.lattice.torus)
     num_cells = property(lambda self: self.width * self.height)
+
+    # Geometry
+
+    @property
+    def directions(self) -> tuple[tuple[float, float], ...]:
+        """The unit vectors to a site's neighbours, as in `Move.directions`."""
+        return self._state.lattice.tiling.directions
+
+    def centre(self, pos: Any) -> tuple[Any, Any]:
+        """Where a site lies in true distance. x and y may be arrays, as from `np.indices`."""
+        return self._state.lattice.tiling.centre(*pos)
+
+    def beside(self, pos: Position, direction: Any) -> Position | None:
+        """The site one step on in one of the `directions`, or None beyond a wall."""
+        lattice = self._state.lattice
+        ways = [
+            way for way, each in enumerate(self.directions) if math.dist(each, direction) < 1e-3
+        ]
+        if not ways:
+            raise ValueError(f"{direction} is none of this grid's directions: {self.directions}")
+        x, y = lattice.position(self._site(pos))
+        dx, dy = lattice.tiling.steps[x % 2][ways[0]]
+        x, y, inside = lattice.wrap(x + dx, y + dy)
+        return (x, y) if inside else None
+
+    def torus_adj(self, pos: Position) -> Position:
+        if self.torus is True or not self.out_of_bounds(pos):
+            return super().torus_adj(pos)
+        return self._state.lattice.position(self._site(pos))
+
+    def get_neighborhood(self, pos: Position, *arguments: Any, **options: Any) -> Any:
+        if isinstance(self.torus, bool):
+            return super().get_neighborhood(pos, *arguments, **options)
+        # Mesa joins both axes or neither. Ask it of a torus that is endless beyond our walls.
+        endless: Any = object.__new__(self._mesas)
+        width, height = np.where(self.torus, (self.width, self.height), 2**30).tolist()
+        vars(endless).update(width=width, height=height, torus=True)
+        endless._neighborhood_cache = self._neighborhood_cache
+        found = endless.get_neighborhood(self.torus_adj(pos), *arguments, **options)
+        return tuple(site for site in found if not self.out_of_bounds(site))
+
+    def _distance_squared(self, pos1: Position, pos2: Position) -> float:
+        lattice = self._state.lattice
+        apart = np.abs(np.subtract(self.centre(pos1), self.centre(pos2)))
+        around = np.abs(np.multiply(lattice.shape, (lattice.tiling.spacing, 1)) - apart)
+        return round(
+            float((np.where(lattice.joined, np.minimum(apart, around), apart) ** 2).sum()), 6
+        )
+
+    # Contents
 
     @property
     def _grid(self) -> list[Column]:
@@ -133,8 +186,12 @@ class SwapGrid(SingleGrid):
         if type(x) is not int or type(y) is not int:
             x, y = (checks.whole("a coordinate", value, -(2**62)) for value in pos)
         lattice = self._state.lattice
-        if not lattice.torus and not (0 <= x < lattice.width and 0 <= y < lattice.height):
-            raise ValueError(f"{(x, y)} is outside the {lattice.width} by {lattice.height} lattice")
+        if not (0 <= x < lattice.width and 0 <= y < lattice.height) and lattice.torus is not True:
+            in_x, in_y = check_torus(lattice.torus)
+            if not ((in_x and 0 <= y < lattice.height) or (in_y and 0 <= x < lattice.width)):
+                raise ValueError(
+                    f"{(x, y)} is outside the {lattice.width} by {lattice.height} lattice"
+                )
         return lattice.site(x % lattice.width, y % lattice.height)
 
     def _empty_site(self, pos: Position) -> int:
@@ -144,3 +201,13 @@ class SwapGrid(SingleGrid):
             cause = f"it holds {occupant!r}" if occupant else "it is blocked"
             raise ValueError(f"site {tuple(pos)} is not empty: {cause}")
         return site
+
+
+class SwapHexGrid(SwapGrid, HexSingleGrid):
+    """The same for hexagons, with the neighbours of Mesa's `HexSingleGrid`."""
+
+    _mesas = HexSingleGrid
+
+
+def grid_for(population: Population) -> SwapGrid:
+    return (SwapHexGrid if population.state.lattice.tiling.stagger else SwapGrid)(population)

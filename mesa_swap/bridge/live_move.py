@@ -4,10 +4,12 @@ from typing import Any
 
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
-from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, WALL, opposite
+from mesa_swap.lattice import CODE_MASK, EMPTY, WALL
 from mesa_swap.moves import Move, Neighbours
+from mesa_swap.tiling import MOST_DIRECTIONS, opposite
 
-_BACK = tuple(map(opposite, range(DEGREE)))  # Every swap looks here, which is faster than a call.
+# Every swap looks here, which is faster than a call.
+_BACK = tuple(map(opposite, range(MOST_DIRECTIONS)))
 
 
 class LiveMove(Move):
@@ -23,11 +25,16 @@ class LiveMove(Move):
 
     def _codes(self, site: int) -> list[int]:
         state = self._population.state
-        return [state.sites[state.neighbour(site, d)] & CODE_MASK for d in range(DEGREE)]
+        ways = range(state.lattice.tiling.degree)
+        return [state.sites[state.neighbour(site, way)] & CODE_MASK for way in ways]
 
     def _species(self, site: int) -> Neighbours:
         species = self._population.species
         return tuple([species[c - 1] if EMPTY < c < WALL else None for c in self._codes(site)])
+
+    @property
+    def directions(self) -> tuple[tuple[float, float], ...]:
+        return self._population.state.lattice.tiling.directions
 
     @property
     def neighbours(self) -> Neighbours:

@@ -11,7 +11,7 @@ from mesa_swap.agents import Cell, events_of
 from mesa_swap.bridge.live_move import LiveMove
 from mesa_swap.bridge.weights import Weights
 from mesa_swap.engines.base import Engine, Parts
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, DIRECTIONS, EMPTY, SEAM, WALL, opposite
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.moves import checked
 
 # What a cell can attempt: the running sum of the rates, the kind of event, and its name.
@@ -34,7 +34,8 @@ class PythonEngine(Engine):
     def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
         super().__init__(parts, generator)
         self.population, self.random = parts.population, Random(int(generator.integers(2**63)))
-        self._offsets = self.state.lattice.offsets
+        lattice = self.state.lattice
+        self._offsets, self._directions = lattice.offsets, lattice.tiling.directions
         self._shared_rates: list[float] = []
         self.reset()
 
@@ -62,7 +63,7 @@ class PythonEngine(Engine):
         random, find, retimed = self.random.random, self._weights.find, self.population.retimed
         clock, cells, menus = self.state.clock, self.population.cells, self._menus
         time, total = clock[0], self._read_rates()
-        shared = self.population.event_parameters
+        shared, degree = self.population.event_parameters, len(self._offsets)
         while True:
             if shared:
                 self._follow_shared_rates(shared)
@@ -80,7 +81,7 @@ class PythonEngine(Engine):
             for bound, kind, name in menus[slot]:
                 if point < bound:
                     if kind == "move":
-                        self._move(cells[slot], slot, int(random() * DEGREE))
+                        self._move(cells[slot], slot, int(random() * degree))
                     else:
                         self._act(cells[slot], slot, kind, name)
                     break
@@ -127,17 +128,16 @@ class PythonEngine(Engine):
             return
         state.exchange(site, target)
         if crosses_seam:
-            state.wind(target, direction)
-            state.wind(site, opposite(direction))
+            state.wind(site, direction, target)
         if partner is None:
-            cell.after_move(DIRECTIONS[direction])
+            cell.after_move(self._directions[direction])
         else:
             cell.after_swap(partner)
             partner.after_swap(cell)
 
     def _act(self, cell: Cell, slot: int, kind: str, name: str) -> None:
         if kind == "division":
-            self._divide(cell, slot, int(self.random.random() * DEGREE))
+            self._divide(cell, slot, int(self.random.random() * len(self._offsets)))
         elif kind == "death":
             position = self.state.lattice.position(self.state.site_of[slot])
             cell.remove()

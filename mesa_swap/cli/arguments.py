@@ -1,5 +1,6 @@
 """The words on the command line. Nothing here waits for Mesa or Numba to be imported."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +29,8 @@ def parse_value(text: str) -> Any:
             return convert(text)
         except ValueError:
             pass
+    if pair := re.fullmatch(r"[\s(\[]*(true|false)\s*,\s*(true|false)[\s)\]]*", text.lower()):
+        return tuple(word == "true" for word in pair.groups())
     return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())
 
 

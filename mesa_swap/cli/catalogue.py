@@ -31,4 +31,5 @@ def help_text() -> str:
     for scenario, defaults in SCENARIOS.items():
         own = [f"--{k} {v}" for k, v in defaults.items() if k not in ("cell", "rng", "seed")]
         lines.append(f"{scenario}: {', '.join(own)}")
+    lines.append("All take --lattice hexagonal. --torus y joins that axis alone.")
     return "\n\n".join(lines).replace("_", "-").replace("'", "").replace(" None", "")

@@ -33,6 +33,7 @@ def fit(
         list[str] | None, typer.Option(help="A column of densities, if each population has one.")
     ] = None,
     diameter: tables.Diameter = None,
+    lattice: tables.Lattice = "square",
     column: tables.Columns = None,
     select: tables.Select = None,
     sheet: tables.Sheet = None,
@@ -61,9 +62,10 @@ def fit(
         switches=tables.pairs("--switch", switch, ":"),
         divides=dict(tables.pairs("--divides", dividing, ":")) or None,
         separate=separate or (),
+        lattice=lattice,
     )
     if out or not as_json:
-        _write_fit(result, diameter, file.name, folder)
+        _write_fit(result, diameter, lattice, file.name, folder)
     if not as_json:
         print(result, f"Wrote fit.png and residuals.csv in {folder}", sep="\n")
         return
@@ -74,16 +76,18 @@ def fit(
     tables.print_json({"format_version": 1, "parameters": parameters, "fixed": fixed, **rest})
 
 
-def _write_fit(result: Any, diameter: float | None, title: str, folder: Path) -> None:
+def _write_fit(result: Any, diameter: float | None, lattice: str, title: str, folder: Path) -> None:
     from mesa_swap.files import write_csv
+    from mesa_swap.tiling import tiling_named
     from mesa_swap.viz.lab import fit_figure
 
     if diameter is None:
         per_area = result.capacity < 0.5
-        diameter = result.capacity**-0.5 if per_area else float(result.data.x.diff("x").min())
-        source = "1/√K" if per_area else "the spacing of the data"
+        packed = (result.capacity * tiling_named(lattice).spacing) ** -0.5
+        diameter = packed if per_area else float(result.data.x.diff("x").min())
+        source = "that of a site of area 1/K" if per_area else "the spacing of the data"
         result.notes.append(
-            f"The simulations take {source}, {diameter:.3g}, for a cell's size: see --diameter."
+            f"For a cell's size the simulations take {source}, {diameter:.3g}: see --diameter."
         )
     try:
         simulated = result.simulate(diameter)

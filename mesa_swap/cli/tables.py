@@ -22,6 +22,7 @@ Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, if the file leaves it in doubt.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1251.")]
+Lattice = Annotated[str, typer.Option(help="The model's sites: square or hexagonal.")]
 Diameter = Annotated[float | None, typer.Option(help="A cell's size: the lattice's spacing.")]
 
 

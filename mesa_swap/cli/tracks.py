@@ -31,6 +31,7 @@ def tracks(
     ] = None,
     motility_error: Annotated[float, typer.Option(help="Its standard error.")] = 0.0,
     diameter: tables.Diameter = None,
+    lattice: tables.Lattice = "square",
     column: tables.Columns = None,
     select: tables.Select = None,
     sheet: tables.Sheet = None,
@@ -44,6 +45,7 @@ def tracks(
     from mesa_swap import io, lab, measure
     from mesa_swap.measure.points import frame_interval_of, step_durations
     from mesa_swap.measure.tracks import default_window
+    from mesa_swap.tiling import tiling_named
 
     crowd: dict[str, Any] = {"density": density, "motility": motility, "diameter": diameter}
     if 0 < len(missing := [name for name, value in crowd.items() if value is None]) < 3:
@@ -61,7 +63,8 @@ def tracks(
     )
     window, interval = window or default_window(found), frame_interval_of(step_durations(found))
     short, long = measure.d_star(found), measure.long_time_diffusion(found, window)
-    rho = None if missing else lab.estimate_rho(found, motility_error=motility_error, **crowd)
+    crowd |= {"motility_error": motility_error, "lattice": tiling_named(lattice).name}
+    rho = None if missing else lab.estimate_rho(found, **crowd)
     notes = list(found.notes)
     if long.value - short.value > max(0.2 * short.value, 1.5 * math.hypot(long.error, short.error)):
         notes.append(

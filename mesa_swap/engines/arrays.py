@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mesa_swap.engines.compiled import at, inline, kernel, signed
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, crossing, opposite
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, position_of
+from mesa_swap.tiling import opposite
 
 # The entries of `Arrays.book`.
 SLOTS = 0  # the highest slot ever used; slot 0 stands for "no cell"
@@ -23,6 +24,8 @@ class Arrays(NamedTuple):
 
     sites: np.ndarray  # the words described in `mesa_swap.lattice`
     offsets: np.ndarray
+    pitch: int
+    directions: tuple[None, ...]  # As a tuple's length, their number is known to the compiler.
     site_of: np.ndarray
     ids: np.ndarray  # 0 in an unused slot
     parents: np.ndarray  # 0 for a cell without one
@@ -34,7 +37,12 @@ class Arrays(NamedTuple):
     stream: np.ndarray
 
 
-_crossing, backwards = inline(crossing), inline(opposite)
+position, backwards = inline(position_of), inline(opposite)
+
+
+@inline
+def degree(arrays: Arrays) -> int:
+    return len(arrays.directions)
 
 
 @inline
@@ -55,16 +63,24 @@ def code_at(arrays: Arrays, site: int) -> int:
 
 
 @inline
+def _wind(arrays: Arrays, slot: int, before: int, after: int) -> None:
+    """Count the seams between two sites that stand for the same place. There may be two."""
+    (x, y), (new_x, new_y) = position(before, arrays.pitch), position(after, arrays.pitch)
+    arrays.winding[at(slot), 0] += np.sign(x - new_x)
+    arrays.winding[at(slot), 1] += np.sign(y - new_y)
+
+
+@inline
 def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
     """Carry out a hop or a swap."""
     mover, other = word_at(arrays, site), word_at(arrays, target)
     arrays.sites[at(site)], arrays.sites[at(target)] = other, mover
     arrays.site_of[at(mover >> CODE_BITS)] = target
     arrays.site_of[at(other >> CODE_BITS)] = site
-    if target != site + arrays.offsets[at(direction)]:
-        axis, sign = _crossing(direction)
-        arrays.winding[at(mover >> CODE_BITS), at(axis)] += sign
-        arrays.winding[at(other >> CODE_BITS), at(axis)] -= sign
+    seam = site + arrays.offsets[at(direction)]
+    if target != seam:
+        _wind(arrays, mover >> CODE_BITS, seam, target)
+        _wind(arrays, other >> CODE_BITS, target, seam)
 
 
 @kernel
@@ -116,9 +132,7 @@ def divide(arrays: Arrays, site: int, direction: int, code: int) -> int:
     # Her unwrapped track starts beside her mother's.
     for axis in range(2):
         arrays.winding[slot, axis] = arrays.winding[mother, axis]
-    if target != site + arrays.offsets[direction]:
-        axis, sign = _crossing(direction)
-        arrays.winding[slot, axis] += sign
+    _wind(arrays, slot, site + arrays.offsets[direction], target)
     return slot
 
 

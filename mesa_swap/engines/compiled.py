@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 # Numba's disk cache watches only the file that defines a kernel, not the helpers inlined from
 # other files. A checksum of them all in the cached name keeps old machine code from being loaded.
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "lattice.py"]
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "lattice.py", _HERE.parent / "tiling.py"]
 _CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
 
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than

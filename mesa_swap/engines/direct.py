@@ -23,6 +23,7 @@ from mesa_swap.engines.arrays import (
     Arrays,
     backwards,
     code_at,
+    degree,
     exchange,
     neighbour,
     word_at,
@@ -30,7 +31,7 @@ from mesa_swap.engines.arrays import (
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
 from mesa_swap.engines.lookup import DIVIDE, DONE, MISSED, MOVE, PAUSED, Pace, Tables, pair_rate
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, WALL
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, WALL
 
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
 # The entries of `progress`: the draws still to make, and whether one is held, with its bits.
@@ -67,14 +68,14 @@ def _move(
 @inline
 def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
     """Attempt to die, switch or divide."""
-    code = code_at(arrays, site)
-    if chosen * DEGREE < lookup.fate_rate(tables, code):
-        lookup.meet_fate(arrays, tables, site, chosen * DEGREE)
+    code, ways = code_at(arrays, site), degree(arrays)
+    if chosen * ways < lookup.fate_rate(tables, code):
+        lookup.meet_fate(arrays, tables, site, chosen * ways)
         return SUCCEEDED
     rate = _rate(arrays, tables, site, neighbour(arrays, site, direction), DIVIDE + direction)
     if rate < 0:
         return UNKNOWN
-    if rate == 0 or chosen - lookup.fate_rate(tables, code) / DEGREE >= rate:
+    if rate == 0 or chosen - lookup.fate_rate(tables, code) / ways >= rate:
         return FAILED
     lookup.give_birth(arrays, tables, site, direction)
     return SUCCEEDED
@@ -85,8 +86,9 @@ def _aim(
     arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.uint64
 ) -> tuple[int, ...]:
     """The slot, site and direction of a draw, and 63 more bits that say what is attempted."""
-    pick, rest = split(bits, choices * DEGREE)
-    index, direction = signed(at(pick) // at(DEGREE)), signed(at(pick) % at(DEGREE))
+    ways = degree(arrays)
+    pick, rest = split(bits, choices * ways)
+    index, direction = signed(at(pick) // at(ways)), signed(at(pick) % at(ways))
     site = signed(arrays.site_of[at(index + 1)]) if by_cell else first + index
     return index + 1, site, direction, signed(rest >> np.uint64(1))
 
@@ -103,9 +105,8 @@ def _plain_moves(arrays: Arrays, pace: Pace, by_cell: bool, choices: int, progre
         slot, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
         target = site + arrays.offsets[at(direction)]
         mover, other = word_at(arrays, site), word_at(arrays, target)
-        threshold = pace.thresholds[
-            at(((mover & CODE_MASK) << CODE_BITS | other & CODE_MASK) * DEGREE + direction)
-        ]
+        pair = (mover & CODE_MASK) << CODE_BITS | other & CODE_MASK
+        threshold = pace.thresholds[at(pair * degree(arrays) + direction)]
         if threshold < 0 or rest > pace.last_move:
             progress[HELD], progress[BITS] = 1, signed(bits)
             break
@@ -137,7 +138,7 @@ def _plain_moves_by_cell(arrays: Arrays, pace: Pace, choices: int, progress: Any
 def _attempts(
     arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
 ) -> int:
-    book, scale = arrays.book, (pace.move_bound + pace.other_bound) / DEGREE * 2.0**-63
+    book, scale = arrays.book, (pace.move_bound + pace.other_bound) / degree(arrays) * 2.0**-63
     while progress[LEFT]:
         if progress[HELD]:
             bits = np.uint64(progress[BITS])
@@ -194,7 +195,7 @@ class DirectEngine(Engine):
     def plan(self, span: float) -> tuple[bool, int, float]:
         """Whether to draw cells or sites for this long, among how many, and at what total rate."""
         lattice, (for_sites, for_cells) = self.state.lattice, self.rules.paces
-        sites, slots = lattice.size - 2 * lattice.stride, self.state.book[SLOTS]
+        sites, slots = lattice.size - 2 * lattice.nowhere, self.state.book[SLOTS]
         if for_cells.other_bound and slots:  # Daughters need slots too.
             slots = min(slots + slots // 8 + 8, len(self.state.site_of) - 1)
         site_rate = sites * (for_sites.move_bound + for_sites.other_bound)

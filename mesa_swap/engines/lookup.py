@@ -10,20 +10,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mesa_swap.engines.arrays import Arrays, code_at, divide, remove, switch, word_at
+from mesa_swap.engines.arrays import Arrays, code_at, degree, divide, remove, switch, word_at
 from mesa_swap.engines.compiled import at, inline, kernel
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM, WALL
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
+from mesa_swap.tiling import MOST_DIRECTIONS
 
-MOVE, DIVIDE = 0, DEGREE  # add a direction to get a channel
-CHANNELS = 2 * DEGREE
+MOVE, DIVIDE = 0, MOST_DIRECTIONS  # add a direction to get a channel
+CHANNELS = 2 * MOST_DIRECTIONS
 LOOK_FURTHER = -1.0
 
 # The description of a site: its neighbours' codes, how many are like its own, and its own.
-LIKE_SHIFT = DEGREE * CODE_BITS
-OWN_SHIFT = LIKE_SHIFT + CODE_BITS
+LIKE_SHIFT = MOST_DIRECTIONS * CODE_BITS
+OWN_SHIFT = LIKE_SHIFT + MOST_DIRECTIONS.bit_length()
 CHANNEL_SHIFT = OWN_SHIFT + CODE_BITS
 NEIGHBOUR_BITS = (1 << LIKE_SHIFT) - 1
-LIKE_BITS = CODE_MASK << LIKE_SHIFT
+LIKE_BITS = (1 << OWN_SHIFT) - (1 << LIKE_SHIFT)
 OWN_BITS = CODE_MASK << OWN_SHIFT
 
 # Why a kernel returned.
@@ -64,6 +65,14 @@ class Rules(Protocol):
         """Answer the question in `tables.missed`."""
 
 
+def channels(degree: int) -> list[int]:
+    return [kind + direction for kind in (MOVE, DIVIDE) for direction in range(degree)]
+
+
+def direction_of(channel: int) -> int:
+    return channel % MOST_DIRECTIONS
+
+
 def pair_index(code: int, target_code: int, channel: int) -> int:
     return (code << CODE_BITS | target_code) * CHANNELS + channel
 
@@ -80,7 +89,7 @@ def pair_rate(tables: Tables, code: int, target_code: int, channel: int) -> floa
 def describe(arrays: Arrays, site: int) -> int:
     own = code_at(arrays, site)
     description = own << OWN_SHIFT
-    for direction in range(DEGREE):
+    for direction in range(degree(arrays)):
         word = word_at(arrays, site + arrays.offsets[direction])
         code = word & CODE_MASK
         if code >= WALL:

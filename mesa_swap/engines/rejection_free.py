@@ -18,13 +18,14 @@ from mesa_swap.engines.arrays import (
     WATCH_FULL,
     Arrays,
     code_at,
+    degree,
     exchange,
     neighbour,
 )
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
-from mesa_swap.engines.lookup import CHANNELS, DIVIDE, DONE, MISSED, OWN_SHIFT, PAUSED, Tables
-from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, WALL
+from mesa_swap.engines.lookup import CHANNELS, DIVIDE, DONE, MISSED, MOVE, OWN_SHIFT, PAUSED, Tables
+from mesa_swap.lattice import CODE_MASK, EMPTY, WALL
 
 # A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.
 BINS = 39
@@ -49,9 +50,11 @@ class Bins(NamedTuple):
 
 
 @inline
-def _rate(arrays: Arrays, tables: Tables, bins: Bins, site: int, channel: int) -> float:
+def _rate(
+    arrays: Arrays, tables: Tables, bins: Bins, site: int, kind: int, direction: int
+) -> float:
     here = bins.descriptions[at(site)]
-    there = bins.descriptions[at(neighbour(arrays, site, signed(at(channel) % at(DEGREE))))]
+    there, channel = bins.descriptions[at(neighbour(arrays, site, direction))], kind + direction
     rate = lookup.pair_rate(tables, here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
     return lookup.look_up(tables, channel, here, there) if rate < 0 else rate
 
@@ -69,13 +72,14 @@ def _choose(
     total = lookup.fate_rate(tables, code)
     if chosen < total:
         return -1, total
-    for channel in range(CHANNELS if tables.division_bounds[at(code)] else DIVIDE):
-        rate = _rate(arrays, tables, bins, site, channel)
-        if rate < 0:
-            return CHANNELS, rate
-        total += rate
-        if chosen < total:
-            return channel, total
+    for kind in range(MOVE, CHANNELS if tables.division_bounds[at(code)] else DIVIDE, DIVIDE):
+        for direction in range(degree(arrays)):
+            rate = _rate(arrays, tables, bins, site, kind, direction)
+            if rate < 0:
+                return CHANNELS, rate
+            total += rate
+            if chosen < total:
+                return kind + direction, total
     return CHANNELS, total
 
 
@@ -136,7 +140,7 @@ def _wait_around(arrays: Arrays, bins: Bins, begin: int, end: int) -> int:
     height = end
     for index in range(begin, end):
         site = signed(bins.waiting[at(index)])
-        for direction in range(DEGREE):
+        for direction in range(degree(arrays)):
             height = _wait(arrays, bins, neighbour(arrays, site, direction), height)
     return height
 
@@ -200,7 +204,7 @@ def _events(
         if channel == CHANNELS:
             continue
         arrays.book[EVENTS] += 1
-        direction = signed(at(channel) % at(DEGREE))
+        direction = channel - DIVIDE * (channel >= DIVIDE)
         target = site if channel < 0 else neighbour(arrays, site, direction)
         if channel < 0:
             lookup.meet_fate(arrays, tables, site, chosen)

@@ -1,5 +1,6 @@
 """A simulation's arrays as Python holds them: made, read, edited, saved and restored."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from mesa_swap.engines.arrays import (
     locate,
 )
 from mesa_swap.engines.compiled import new_stream
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice, crossing
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice
 
 _BY_SLOT = ("ids", "parents", "winding", "freed")
 
@@ -32,16 +33,13 @@ class State:
     ) -> None:
         self.lattice = lattice
         self.edits = 0  # changes made by hand, and not by an engine
-        sites = lattice.blank()
-        lattice.interior(sites)[...] = occupancy
+        codes = occupancy if blocked is None else np.where(blocked, WALL, occupancy)
+        sites = lattice.words(codes)
         taken = np.flatnonzero((sites != EMPTY) & (sites & CODE_MASK < WALL))
         slots = np.arange(1, len(taken) + 1, dtype=np.uint32)
         counts = np.bincount(sites[taken], minlength=CODE_MASK + 1).astype(np.int64)
         sites[taken] |= slots << CODE_BITS
-        room = occupancy.size
-        if blocked is not None:
-            lattice.interior(sites)[blocked] = WALL
-            room -= int(blocked.sum())
+        room = occupancy.size - (0 if blocked is None else int(blocked.sum()))
         site_of = np.full(room + 1, lattice.nowhere, np.uint32)
         ids = np.zeros(room + 1, np.int64)
         site_of[slots], ids[slots] = taken, slots
@@ -50,6 +48,8 @@ class State:
         self.arrays = Arrays(
             sites=sites,
             offsets=np.array(lattice.offsets, np.int64),
+            pitch=lattice.pitch,
+            directions=(None,) * lattice.tiling.degree,
             site_of=site_of,
             ids=ids,
             parents=np.zeros(room + 1, np.int64),
@@ -75,7 +75,7 @@ class State:
     def __setstate__(self, stored: dict[str, Any]) -> None:
         vars(self).update(stored)
         # Some picklers hand back read-only arrays.
-        self.arrays = Arrays(*(np.array(array) for array in self.arrays))
+        self.arrays = Arrays._make(map(copy.copy, self.arrays))
         self._make_views()
 
     def reseed(self, seed: int) -> None:
@@ -91,7 +91,7 @@ class State:
     def check_snapshot(self, stored: dict[str, Any], species: int) -> None:
         """Kernels check no index, so nothing from a file reaches them unless it is consistent."""
         sites, book, ids = stored["sites"], stored["book"], stored["ids"]
-        blank = self.lattice.blank()
+        blank = self.lattice.words(np.zeros(self.lattice.shape, np.uint8))
         for name in (*_BY_SLOT, "sites", "book", "clock", "stream"):
             ours = getattr(self.arrays, name)
             shape = (len(ids), *ours.shape[1:]) if name in _BY_SLOT else ours.shape
@@ -114,7 +114,7 @@ class State:
     def restore(self, stored: dict[str, Any]) -> None:
         sites, used = stored["sites"], len(stored["ids"])
         size = stored["book"][VACANT] + np.count_nonzero(stored["ids"]) + 1
-        by_slot = {
+        by_slot: dict[str, Any] = {
             name: np.pad(stored[name], [(0, size - used), *[(0, 0)] * (stored[name].ndim - 1)])
             for name in _BY_SLOT
         }
@@ -140,7 +140,7 @@ class State:
 
     def codes(self) -> np.ndarray:
         """A copy of each site's code, indexed [x, y]."""
-        return self.lattice.interior(self.arrays.sites).astype(np.uint8)
+        return self.lattice.read(self.arrays.sites, np.uint8)
 
     def occupancy(self) -> np.ndarray:
         """The same, with blocked sites as empty ones."""
@@ -168,10 +168,15 @@ class State:
         sites[site], sites[target] = other, mover
         site_of[mover >> CODE_BITS], site_of[other >> CODE_BITS] = target, site
 
-    def wind(self, site: int, direction: int) -> None:
-        """Note that the cell on `site` has crossed the seam."""
-        axis, sign = crossing(direction)
-        self.winding[self.sites[site] >> CODE_BITS, axis] += sign
+    def wind(self, site: int, direction: int, target: int) -> None:
+        """Note that the contents of two sites have been exchanged across a seam."""
+        seam = self.lattice.position(site + self.lattice.offsets[direction])
+        for axis, (before, after) in enumerate(
+            zip(seam, self.lattice.position(target), strict=True)
+        ):
+            turns = (before > after) - (before < after)
+            self.winding[self.sites[target] >> CODE_BITS, axis] += turns
+            self.winding[self.sites[site] >> CODE_BITS, axis] -= turns
 
     def unwrapped(self, slot: int) -> tuple[int, int]:
         self.locate()
@@ -181,7 +186,9 @@ class State:
 
     def wind_towards(self, slot: int, before: tuple[int, int]) -> None:
         """Continue the track of a cell that was moved by hand, by the shortest way."""
-        if self.lattice.torus:
-            now = self.unwrapped(slot)
-            for axis, length in enumerate((self.lattice.width, self.lattice.height)):
-                self.winding[slot, axis] += round((before[axis] - now[axis]) / length)
+        lattice = self.lattice
+        if lattice.torus:
+            then, now = lattice.tiling.centre(*before), lattice.tiling.centre(*self.unwrapped(slot))
+            for axis, length in enumerate((lattice.width * lattice.tiling.spacing, lattice.height)):
+                if lattice.joined[axis]:
+                    self.winding[slot, axis] += round(round((then[axis] - now[axis]) / length, 9))

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from mesa_swap.engines.arrays import Arrays, code_at
+from mesa_swap.engines.arrays import Arrays, code_at, position
 from mesa_swap.engines.compiled import at, inline, kernel, signed
-from mesa_swap.lattice import CODE_MASK, position_of
+from mesa_swap.lattice import CODE_MASK, site_at
 
 Shape = tuple[int, int]
-_position = inline(position_of)
+_site_at = inline(site_at)
 
 
 @inline
 def _unwrapped(arrays: Arrays, shape: Shape, slot: int) -> tuple[int, int]:
-    x, y = _position(signed(arrays.site_of[at(slot)]), arrays.offsets[0])
+    x, y = position(signed(arrays.site_of[at(slot)]), arrays.pitch)
     return x + shape[0] * arrays.winding[at(slot), 0], y + shape[1] * arrays.winding[at(slot), 1]
 
 
@@ -31,13 +31,15 @@ def unwrap(arrays: Arrays, shape: Shape, slots: np.ndarray, positions: np.ndarra
 def add_squared_steps(
     arrays: Arrays,
     shape: Shape,
+    spacing: float,
+    stagger: float,
     slots: np.ndarray,
     last: np.ndarray,
     interval: float,
     sums: np.ndarray,
     looks: np.ndarray,
 ) -> None:
-    """Add dx², dy² and `interval` to `sums[code]` for each cell, and note where it is now.
+    """Add each cell's true dx², dy² and `interval` to `sums[code]`, and note where it is now.
 
     `last[row]` holds a cell's code and position at the look before. A step counts for the species
     that began it, and the first look at a cell for code 0.
@@ -47,8 +49,8 @@ def add_squared_steps(
         x, y = _unwrapped(arrays, shape, slot)
         code, dx, dy = at(last[row, 0]), x - last[row, 1], y - last[row, 2]
         if dx | dy:
-            sums[code, 0] += dx * dx
-            sums[code, 1] += dy * dy
+            sums[code, 0] += (dx * spacing) ** 2
+            sums[code, 1] += (dy - ((x & 1) - (last[row, 1] & 1)) * stagger) ** 2
         looks[code] += 1
         last[row, 0], last[row, 1], last[row, 2] = code_at(arrays, arrays.site_of[at(slot)]), x, y
     for code in range(len(looks)):
@@ -57,9 +59,9 @@ def add_squared_steps(
 
 
 @kernel
-def count_columns(sites: np.ndarray, counts: np.ndarray) -> None:
+def count_columns(sites: np.ndarray, pitch: int, height: int, counts: np.ndarray) -> None:
     """Fill `counts[code, x]`. Its last row takes the walls."""
-    stride, walls = len(sites) // (counts.shape[1] + 2), counts.shape[0] - 1
+    walls = counts.shape[0] - 1
     for x in range(counts.shape[1]):
-        for site in range((x + 1) * stride + 1, (x + 2) * stride - 1):
+        for site in range(_site_at(x, 0, pitch), _site_at(x, height, pitch)):
             counts[at(min(sites[at(site)] & CODE_MASK, walls)), at(x)] += 1

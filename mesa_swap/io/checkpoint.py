@@ -15,13 +15,14 @@ from mesa_swap.bridge.collecting import records_of
 from mesa_swap.files import PathLike, check_version
 from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
+from mesa_swap.lattice import Lattice
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
 from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # Earlier versions had only squares, with both axes joined or neither.
 _BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
 _SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
 _OURS_ON_A_CELL = ("model", "unique_id", "species", "_slot", "_population")
@@ -133,6 +134,7 @@ def _blank_model(header: dict[str, Any]) -> SwapModel:
         np.broadcast_to(0, (stored["width"], stored["height"])),
         [Species(species["name"]) for species in stored["species"]],
         torus=stored["torus"],
+        lattice=Lattice.described(stored).tiling.name,
         record=header["record"],
         reporters={name: REPORTERS[name] for name in stored["reporters"]},
     )
@@ -143,6 +145,7 @@ def _check_fit(model: SwapModel, header: dict[str, Any]) -> None:
     def outline(description: dict[str, Any], record: Any, by_agent: Any) -> dict[str, Any]:
         kinds = [(s["name"], s["cell"]) for s in description["species"]]
         kept = {key: description[key] for key in ("model", "width", "height", "torus", "reporters")}
+        kept["lattice"] = Lattice.described(description).tiling.name
         return kept | {"species": kinds, "record": list(record), "agent_reporters": list(by_agent)}
 
     if model.steps:

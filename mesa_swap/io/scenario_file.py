@@ -23,7 +23,7 @@ MOST_BYTES = 1_000_000
 _NUMBERS = ("move_rate", "division_rate", "death_rate", "adhesion")
 _TOP = ("format_version", "rho", "engine", "stop_time", "stop_when_full", "replicates", "seed")
 _TABLES = {
-    "lattice": ("width", "height", "torus"),
+    "lattice": ("width", "height", "torus", "lattice"),
     "recording": ("dt", "record", "track", "ssd_step"),
     "parameters": None,
     "vary": None,
@@ -34,7 +34,8 @@ _LISTS = {
     "blocked": ("x", "y"),
 }
 _REQUIRED = {"lattice": ("width", "height"), "species": ("name",), "start": ("species",)}
-_DEFAULTS = {"rho": 0.5, "torus": False, "dt": 1.0, "engine": "auto", "stop_when_full": False}
+_DEFAULTS = {"rho": 0.5, "dt": 1.0, "engine": "auto", "stop_when_full": False}
+_DEFAULTS |= {"torus": False, "lattice": "square"}
 
 
 class ScenarioFile:

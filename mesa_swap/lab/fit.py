@@ -17,6 +17,7 @@ from mesa_swap.lab.uncertainty import half_widths
 from mesa_swap.model import SwapModel
 from mesa_swap.readers.profiles import Profiles
 from mesa_swap.species import Species
+from mesa_swap.tiling import tiling_of
 
 _UNKNOWN = "cannot be identified"
 _ONE_POPULATION = f"{_UNKNOWN}: one population's profiles hold nothing about rho"
@@ -73,7 +74,7 @@ class ProfileFit:
         """
         problem, seed = self._problem, checks.choose_seed(rng, None)
         centres = self._centres(diameter)
-        system = problem.system(self.values, problem.length / len(centres))
+        system = problem.system(self.values, len(centres))
         first = problem.spread(self.data.values[0], centres) / self.capacity
         bounds = np.cumsum(first / first.sum(axis=0).clip(1), axis=0)[:, :, None]
         shape = len(centres), checks.whole("height", height, 1)
@@ -87,10 +88,12 @@ class ProfileFit:
                 "divides_into": names[system.offspring[k]],
             }
             species.append(Species(name, system.move[k], system.division[k], **fates))
-        return SwapModel(initial, species, system.rho, rng=seed, **options)
+        lattice = system.lattice.tiling.name
+        return SwapModel(initial, species, system.rho, rng=seed, lattice=lattice, **options)
 
     def _centres(self, diameter: float) -> np.ndarray:
-        width = round(self._problem.length / checks.positive("diameter", diameter))
+        spacing = checks.positive("diameter", diameter) * self._problem.tiling.spacing
+        width = round(self._problem.length / spacing)
         if not 2 <= width <= 4000:
             raise ValueError(
                 f"a diameter of {diameter:g} makes {width} columns; it must make 2 to 4,000"
@@ -103,7 +106,9 @@ class ProfileFit:
         total = np.zeros((len(times), len(self._problem.names), len(centres)))
         replicates = checks.whole("replicates", replicates, 1)
         for run_seed in np.random.SeedSequence(seed).spawn(replicates):
-            model = self.model(diameter, rng=run_seed, dt=2 * times[-1])
+            # Hexagons at a wall in y lack a bond along x, which would slow the spread.
+            torus = (False, bool(self._problem.tiling.stagger))
+            model = self.model(diameter, rng=run_seed, dt=2 * times[-1], torus=torus)
             fastest = max(kind.move_rate for kind in model.species)
             if fastest * model.grid.num_cells * times[-1] * replicates > 1e10:
                 raise ValueError(
@@ -124,6 +129,7 @@ def fit_profiles(
     switches: Iterable[tuple[str, str]] = (),
     divides: Mapping[str, str] | Iterable[str] | None = None,
     separate: Iterable[str] = (),
+    lattice: str | None = None,
 ) -> ProfileFit:
     """Fit "diffusivity", "division_rate" and "rho" to the mean profiles, starting from the first.
 
@@ -134,9 +140,13 @@ def fit_profiles(
         switches: Pairs of populations (from, to). Each adds a "switch_rate".
         divides: The populations that divide, by default all; or for each, what it divides into.
         separate: "diffusivity" or "division_rate", to fit one for each population.
+        lattice: "square" (the default) or "hexagonal", for the corrected PDE and for `model`.
     """
     profiles = profiles if isinstance(profiles, Profiles) else Profiles(profiles)
     density, notes = _arranged(profiles.density), list(profiles.notes)
+    tiling = tiling_of(density, lattice)
+    if (spacing := tiling_of(density, None).spacing) != 1 and density.x.dtype.kind == "i":
+        density = density.assign_coords(x=density.x * spacing)  # A recording numbers its columns.
     data = density.values / checks.positive("capacity", capacity)
     mean = density.mean("replicate")
     if mean[0].isnull().all("x").any() or not mean[0].max() > 0:
@@ -145,7 +155,7 @@ def fit_profiles(
         )
     names = [str(name) for name in density.species.values]
     times, x = (density[name].values.astype(float) for name in ("time", "x"))
-    problem = Problem(names, times, x, switches, divides, separate)
+    problem = Problem(names, times, x, switches, divides, separate, tiling)
     values = {}
     for name, value in (fixed or {}).items():
         checks.known("parameter", name, problem.parameters)

@@ -1,13 +1,17 @@
 """The PDE that a fit solves: its parameters, its grid, and its profiles at the data's points."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 import numpy as np
 from scipy.integrate import odeint
 
 from mesa_swap import checks
+from mesa_swap.lattice import Lattice
 from mesa_swap.theory import pde
+from mesa_swap.theory.mesh import Mesh
 from mesa_swap.theory.system import System
+from mesa_swap.tiling import Tiling
 
 VOLUMES = 120  # The grid is refined until it has at least this many.
 MOST_COLUMNS = 1000
@@ -24,8 +28,9 @@ class Problem:
         switches: Iterable[tuple[str, str]],
         divides: Mapping[str, str] | Iterable[str] | None,
         separate: Iterable[str],
+        tiling: Tiling,
     ) -> None:
-        self.names, self.times, self.x = names, times - times[0], x
+        self.names, self.times, self.x, self.tiling = names, times - times[0], x, tiling
         if len(times) < 2 or not 3 <= len(x) <= MOST_COLUMNS // len(names):
             raise ValueError(
                 f"a fit needs at least 2 times, and 3 to {MOST_COLUMNS // len(names)} positions; "
@@ -34,8 +39,8 @@ class Problem:
         self.edges = x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2
         self.length = self.edges[1] - self.edges[0]
         refine = -(-VOLUMES // len(x)) | 1  # odd, so that a volume is centred on each point
-        self.spacing = self.length / (refine * len(x))
-        self.grid = self.edges[0] + self.spacing * (np.arange(refine * len(x)) + 0.5)
+        spacing = self.length / (refine * len(x))
+        self.grid = self.edges[0] + spacing * (np.arange(refine * len(x)) + 0.5)
 
         def index(name: str) -> int:
             return names.index(checks.known("population", name, names))
@@ -59,7 +64,8 @@ class Problem:
             key = "switch_rate" if len(switches) == 1 else f"switch_rate_{old}_{new}"
             self.parameters[key] = "switch_rate", [index(old), index(new)]
         self.parameters["rho"] = "rho", []
-        self.corrected = len(names) > 1 and "diffusivity" not in separate
+        rates = len(names) if "diffusivity" in separate else 1
+        self.corrected = len(names) > 1 and rates <= pde.MOST_RATES
 
     def scale(self, name: str) -> float:
         """A size that is natural for a parameter."""
@@ -71,9 +77,9 @@ class Problem:
         """A value beyond which the profiles no longer change."""
         return self.scale(name) * {"rho": 1, "diffusivity": 1e4}.get(self.parameters[name][0], 300)
 
-    def system(self, values: Mapping[str, float], spacing: float) -> System:
-        """The model with these values, in sites of this size."""
-        count = len(self.names)
+    def system(self, values: Mapping[str, float], width: int) -> System:
+        """The model with these values, on a lattice of this many columns."""
+        count, spacing = len(self.names), self.length / width / self.tiling.spacing
         move, division, switching = np.zeros(count), np.zeros(count), np.zeros((count, count))
         for name, (kind, where) in self.parameters.items():
             if kind == "diffusivity":
@@ -82,9 +88,16 @@ class Problem:
                 division[where] = values[name]
             elif kind == "switch_rate":
                 switching[tuple(where)] = values[name]
-        none, start = np.zeros(count), np.ones((count, 1))
-        rates = move, division, none, switching
-        return System(tuple(self.names), start, *rates, self._offspring, none, values["rho"])
+        none, start = np.zeros(count), np.ones((count, width))
+        rates = move, division, none, switching, self._offspring
+        lattice = Lattice(width, 2, "y", self.tiling)
+        return System(tuple(self.names), start, *rates, none, values["rho"], lattice)
+
+    def change(self, values: Mapping[str, float], width: int) -> Callable[..., np.ndarray]:
+        """The rate of change of densities in this many volumes."""
+        system = self.system(values, width)
+        flux = pde.flux_for(system, self.corrected)
+        return partial(pde.rate_of_change, system, flux, Mesh(system.lattice, 1))
 
     def spread(self, profiles: np.ndarray, onto: np.ndarray) -> np.ndarray:
         """Profiles at other points, joined by straight lines over any that are missing."""
@@ -93,11 +106,11 @@ class Problem:
         )
 
     def solve(self, values: Mapping[str, float], first: np.ndarray) -> np.ndarray:
-        system, start = self.system(values, self.spacing), self.spread(first, self.grid).T
+        rate_of_change, start = self.change(values, len(self.grid)), self.spread(first, self.grid).T
 
         def change(flat: np.ndarray, _: float) -> np.ndarray:
             density = np.ascontiguousarray(flat.reshape(start.shape).T)
-            return pde.rate_of_change(system, self.corrected, 1, density).T.ravel()
+            return rate_of_change(density).T.ravel()
 
         # With the species of one volume side by side the Jacobian is banded, which LSODA exploits.
         band = {"ml": 2 * len(first) - 1, "mu": 2 * len(first) - 1}

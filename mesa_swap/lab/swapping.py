@@ -10,24 +10,34 @@ from mesa_swap import checks, measure
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.measure.points import frame_interval_of, step_durations
 from mesa_swap.theory import d_star, ssd_diffusion
+from mesa_swap.tiling import tiling_named
 
 # `ssd_diffusion` understates the correlation between steps by up to about twice this share of it.
 _FORMULA_ERROR = 0.03
 
 
 def estimate_rho(
-    tracks: Any, *, density: float, motility: float, diameter: float, motility_error: float = 0.0
+    tracks: Any,
+    *,
+    density: float,
+    motility: float,
+    diameter: float,
+    motility_error: float = 0.0,
+    lattice: str = "square",
 ) -> Parameter:
     """The rho at which the model, looked at as often as these tracks were, has their SSD.
 
     It assumes cells that are alike, without adhesion or persistence, and exact positions.
 
     Args:
-        density: The share of sites that hold a cell: cells per area times `diameter` squared.
+        density: The share of sites that hold a cell: cells per area times a site's area, which is
+            `diameter` squared, and √3/2 of that for a hexagon.
         motility: The diffusion coefficient of a lone cell, in the tracks' units.
         diameter: A cell's size, which is the lattice's spacing.
         motility_error: The standard error of `motility`.
+        lattice: "square" or "hexagonal".
     """
+    lattice = tiling_named(lattice).name
     density = checks.probability("density", density)
     motility = checks.positive("motility", motility)
     rate = 4 * motility / checks.positive("diameter", diameter) ** 2
@@ -42,7 +52,7 @@ def estimate_rho(
     steps = totals / np.bincount(which)
 
     def expected(rho: float) -> float:
-        coefficients = [ssd_diffusion(density, rho, step, rate) for step in steps]
+        coefficients = [ssd_diffusion(density, rho, step, rate, lattice) for step in steps]
         return float(np.average(coefficients, weights=totals)) * diameter**2
 
     least, most = expected(0), expected(1)

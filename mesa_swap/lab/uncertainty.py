@@ -12,7 +12,6 @@ from scipy import linalg, optimize, special
 
 from mesa_swap.lab.problem import Problem
 from mesa_swap.measure.points import ENOUGH_REPLICATES
-from mesa_swap.theory import pde
 
 
 def half_widths(
@@ -76,14 +75,9 @@ def _propagator(
     problem: Problem, values: Mapping[str, float], fitted: np.ndarray, step: int
 ) -> np.ndarray:
     """How a small change in one profile shows in the next, by the PDE linearised between them."""
-    system = problem.system(values, problem.length / len(problem.x))
+    change = problem.change(values, len(problem.x))
     middle, nudge = (fitted[step - 1] + fitted[step]) / 2, 1e-6
-
-    def change(density: np.ndarray) -> np.ndarray:
-        return pde.rate_of_change(system, problem.corrected, 1, density).ravel()
-
     units = np.eye(middle.size).reshape(-1, *middle.shape)
-    jacobian = (
-        np.array([change(middle + nudge * unit) for unit in units]) - change(middle)
-    ).T / nudge
+    nudged = np.array([change(middle + nudge * unit) for unit in units]) - change(middle)
+    jacobian = nudged.reshape(len(units), -1).T / nudge
     return linalg.expm(jacobian * (problem.times[step] - problem.times[step - 1]))

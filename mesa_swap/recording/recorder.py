@@ -84,7 +84,7 @@ class Recorder(Collector):
             case "profile":
                 lattice = self._state.lattice
                 counts = np.zeros((len(self._codes) + 2, lattice.width), np.int32)
-                count_columns(self._state.arrays.sites, counts)
+                count_columns(self._state.arrays.sites, lattice.pitch, lattice.height, counts)
                 return counts[1:-1] / lattice.height
             case "occupancy":
                 return self._state.occupancy()

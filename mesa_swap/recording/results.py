@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import memory
+from mesa_swap.lattice import Lattice
+from mesa_swap.tiling import SQUARE, Tiling
 from mesa_swap.version import __version__
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
     from mesa_swap.recording.tracker import Frame
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 had only squares, with both axes joined or neither.
 Records = Mapping[str, Sequence[Any]]
 
 
@@ -62,7 +64,8 @@ class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
             run["ssd"] = ("time", "species", "axis"), sums[:, :, :2]
             run["ssd_time"] = ("time", "species"), sums[:, :, 2]
         if "tracks" in records:
-            run.update(_dense_tracks([records["tracks"][row] for row in rows]))
+            tiling = Lattice.described(description).tiling
+            run.update(_dense_tracks([records["tracks"][row] for row in rows], tiling))
         for name in description["reporters"]:
             run[name] = _reported(name, [records[name][row] for row in rows])
         used = {dimension for dimensions, _ in run.values() for dimension in dimensions}
@@ -89,20 +92,21 @@ def _reported(name: str, values: list[Any]) -> tuple[tuple[str, ...], np.ndarray
     return ("time", *(f"{name}_{axis}" for axis in range(array.ndim - 1))), array
 
 
-def _dense_tracks(frames: list[Frame]) -> dict[str, Any]:
+def _dense_tracks(frames: list[Frame], tiling: Tiling) -> dict[str, Any]:
     ids = np.unique(np.concatenate(list({id(frame.ids): frame.ids for frame in frames}.values())))
+    # Single precision holds whole numbers exactly up to 2**24.
+    small = tiling == SQUARE and all(np.abs(f.positions).max(initial=0) < 2**24 for f in frames)
     memory.check_fits(
         f"the tracks of {len(ids):,} cells at {len(frames):,} times",
-        9 * len(ids) * len(frames),
+        (9 if small else 17) * len(ids) * len(frames),
         "model.tracks() gives a table that holds each cell only while it lives.",
     )
-    # Single precision holds whole numbers exactly up to 2**24.
-    small = all(np.abs(frame.positions).max(initial=0) < 2**24 for frame in frames)
     positions = np.full((len(frames), len(ids), 2), np.nan, np.float32 if small else float)
     codes = np.zeros((len(frames), len(ids)), np.uint8)
     for row, frame in enumerate(frames):
         columns = slice(None) if len(frame.ids) == len(ids) else np.searchsorted(ids, frame.ids)
-        positions[row, columns], codes[row, columns] = frame.positions, frame.codes
+        positions[row, columns] = frame.positions if small else tiling.centres(frame.positions)
+        codes[row, columns] = frame.codes
     return {
         "cell": (("cell",), ids),
         "position": (("time", "cell", "axis"), positions),
@@ -119,7 +123,8 @@ def tracks_table(records: Records) -> pd.DataFrame:
     memory.check_fits(f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells.")
     description = records["setup"][-1].describe()
     names = [species["name"] for species in description["species"]]
-    positions = np.concatenate([frame.positions for frame in frames]).astype(float)
+    sites = np.concatenate([frame.positions for frame in frames])
+    positions = Lattice.described(description).tiling.centres(sites)
     codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
     columns = {
         "particle": np.concatenate([frame.ids for frame in frames]),
@@ -151,4 +156,10 @@ def to_dataset(run: Run) -> xr.Dataset:
     import xarray as xr  # here, because workers of a sweep never need it
 
     attributes = {"format_version": FORMAT_VERSION, "versions": json.dumps(versions())}
-    return xr.Dataset(dict(run), attrs=attributes)
+    data = xr.Dataset(dict(run), attrs=attributes)
+    # As a coordinate, the mark stays on an array that is taken out to be measured or drawn.
+    hexagonal = data.description.str.contains('"lattice": "hexagonal"', regex=False)
+    if "lattice" in data.variables or not hexagonal.any():
+        return data
+    hexagonal = hexagonal.any([name for name in hexagonal.dims if name == "replicate"])
+    return data.assign_coords(lattice=xr.where(hexagonal, "hexagonal", "square"))

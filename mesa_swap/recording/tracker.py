@@ -22,7 +22,7 @@ class Frame:
 
     ids: np.ndarray
     codes: np.ndarray
-    positions: np.ndarray  # [cell, axis], unwrapped
+    positions: np.ndarray  # [cell, axis]: the column and the row, unwrapped
 
     def __deepcopy__(self, memo: Any) -> Frame:
         return self  # Its arrays are read-only.
@@ -43,7 +43,7 @@ class Tracker:
     def __init__(self, population: Population, choice: Any, seed: np.random.SeedSequence) -> None:
         self.population, self.state = population, population.state
         self.choice, self.seed = choice, seed
-        self.shape = self.state.lattice.width, self.state.lattice.height
+        self.shape = self.state.lattice.shape
         self.sums = np.zeros((len(population.species) + 1, 3))  # [code, (dx², dy², time)]
         self._looks = np.zeros(len(self.sums), np.int64)
         self.ids, self.last = np.zeros(0, np.int64), np.zeros((0, 3), np.int32)
@@ -64,8 +64,8 @@ class Tracker:
                 raise ValueError(f"track={count} is more than the {len(ids)} cells on the lattice")
             self.chosen_ids = np.random.default_rng(self.seed).choice(ids, count, replace=False)
         elif isinstance(choice, np.ndarray) and choice.ndim == 2:
-            inside = np.zeros(state.lattice.size, bool)
-            state.lattice.interior(inside)[...] = checks.mask("track", choice, self.shape)
+            mask = checks.mask("track", choice, self.shape)
+            inside = state.lattice.write(np.zeros(state.lattice.size, bool), mask)
             state.locate()
             self.chosen_ids = ids[inside[state.arrays.site_of[slots]]]
         else:
@@ -122,7 +122,8 @@ class Tracker:
 
     def look(self, interval: float) -> None:
         self._find()
-        arrays = self.state.arrays
+        tiling = self.state.lattice.tiling
+        geometry = self.shape, float(tiling.spacing), float(tiling.stagger)
         add_squared_steps(
-            arrays, self.shape, self.slots, self.last, interval, self.sums, self._looks
+            self.state.arrays, *geometry, self.slots, self.last, interval, self.sums, self._looks
         )

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.lookup import CHANNELS, DIVIDE, Pace, Tables
-from mesa_swap.lattice import CODE_MASK, DEGREE, EMPTY, SEAM, WALL, opposite
+from mesa_swap.engines.lookup import CHANNELS, Pace, Tables
+from mesa_swap.lattice import CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.species import Species, can_come_about
+from mesa_swap.tiling import opposite
 
 CODES = CODE_MASK + 1
 
 
 def paces_for(
-    tables: Tables, species: tuple[Species, ...], present: np.ndarray
+    tables: Tables, species: tuple[Species, ...], present: np.ndarray, degree: int
 ) -> tuple[Pace, Pace]:
     """The pace for drawing sites, and that for drawing cells. `present` is indexed by code."""
     switching = np.pad(np.diff(tables.fates), ((0, 0), (1, 0)))
@@ -21,14 +22,14 @@ def paces_for(
     attempts = max((species[code - 1].move_rate for code in codes[1:]), default=0.0)
     other = float((tables.division_bounds + tables.fates[:, -1])[codes].max())
     pairs = tables.pairs.reshape(CODES, CODES, CHANNELS)[np.ix_(codes, codes)]
-    moves, reads_neighbours = pairs[:, :, :DIVIDE] * DEGREE, bool((pairs < 0).any())
+    moves, reads_neighbours = pairs[:, :, :degree] * degree, bool((pairs < 0).any())
 
     def pace(rates: np.ndarray, bound: float, shared: bool) -> Pace:
         def share(rate: Any) -> Any:
             scaled = rate / (bound + other or 1) * 2.0**63
             return np.minimum(scaled, np.nextafter(2.0**63, 0)).astype(np.int64)
 
-        thresholds = np.zeros((CODES, CODES, DEGREE), np.int64)
+        thresholds = np.zeros((CODES, CODES, degree), np.int64)
         thresholds[np.ix_(codes, codes)] = share(rates.clip(0))
         thresholds[codes if shared else [*codes, WALL, SEAM], SEAM] = -1
         last_move = int(share(bound)) if other else 2**63 - 1
@@ -37,5 +38,5 @@ def paces_for(
     by_cell = pace(moves, attempts, shared=False)
     if reads_neighbours:
         return by_cell, by_cell
-    halves = (moves + moves.transpose(1, 0, 2)[:, :, opposite(np.arange(DEGREE))]) / 2
+    halves = (moves + moves.transpose(1, 0, 2)[:, :, opposite(np.arange(degree))]) / 2
     return pace(halves, float(halves.max()), shared=True), by_cell

@@ -22,7 +22,7 @@ class Reach:
     def __init__(self, process: Process, model: Any) -> None:
         self.found = found = Fingerprint(whole_run=False)
         self._kinds = kinds = dict.fromkeys(species.cell for species in process.species)
-        self.key: Any = [process.rho]
+        self.key: Any = [process.lattice.tiling, process.rho]
         self.doubt, self._impure = None, []
         if process.rules == "default":
             return
@@ -48,7 +48,7 @@ class Reach:
         if "blocked" in found.names:
             found.follow("model", process.blocked)
         self.doubt = next(iter(found.unknown), "attributes by name" if found.reflects else None)
-        self.key = None if self.doubt else found.parts
+        self.key = None if self.doubt else [process.lattice.tiling, found.parts]
 
     def check_promise(self, own_state: Set[str]) -> None:
         """`own_state` names the attributes that have been set on single cells."""

@@ -12,11 +12,12 @@ from typing import Any, NoReturn
 
 from mesa_swap.agents import RULES, Cell
 from mesa_swap.engines import lookup
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, opposite
+from mesa_swap.lattice import CODE_BITS, CODE_MASK
 from mesa_swap.moves import Move, Neighbours, checked
 from mesa_swap.process import Process
 from mesa_swap.rules.classes import overrides
 from mesa_swap.rules.fingerprint import ATOMS, Fingerprint
+from mesa_swap.tiling import opposite
 
 Question = tuple[int, int, int]  # a channel, and the descriptions of two sites
 Answer = tuple[float | None, int, int]
@@ -50,7 +51,7 @@ class StandIns:
     def __init__(self, process: Process, model: Any) -> None:
         self.model, self.process, self.species = model, process, (None, *process.species)
         self.parameters, self.event_parameters = tuple(process.parameters), ()
-        self.masks = [0, 0]
+        self.tiling, self.masks = process.lattice.tiling, [0, 0]
         self._broken: BrokenPromiseError | None = None
         self._harmless = {*SETTINGS, "__dict__"}
         guard: Any = object.__new__(_guard_for(type(model)))  # type: ignore[arg-type]
@@ -118,7 +119,7 @@ class StandIns:
     def ask(self, channel: int, here: int, there: int) -> float:
         """The chance for two described sites. `masks` then tells which parts it depends on."""
         self.masks, self._broken = [lookup.OWN_BITS, lookup.OWN_BITS], None
-        move = _TracedMove(self, channel % DEGREE, (here, there), 0)
+        move = _TracedMove(self, lookup.direction_of(channel), (here, there), 0)
         if channel >= lookup.DIVIDE:
             rule = "division_probability"
         else:
@@ -190,7 +191,12 @@ class _TracedMove(Move):
 
     def _species(self, side: int) -> Neighbours:
         codes, species = self._read(side, lookup.NEIGHBOUR_BITS), self._stand_ins.species
-        return tuple([species[codes >> d * CODE_BITS & CODE_MASK] for d in range(DEGREE)])
+        ways = range(len(self.directions))
+        return tuple([species[codes >> way * CODE_BITS & CODE_MASK] for way in ways])
+
+    @property
+    def directions(self) -> tuple[tuple[float, float], ...]:
+        return self._stand_ins.tiling.directions
 
     @property
     def neighbours(self) -> Neighbours:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.engines import lookup
-from mesa_swap.engines.lookup import CHANNELS, DIVIDE, OWN_SHIFT, Pace, Tables, insert, pair_index
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, DEGREE, EMPTY, SEAM, opposite
+from mesa_swap.engines.lookup import DIVIDE, OWN_SHIFT, Pace, Tables, insert, pair_index
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM
 from mesa_swap.rules.pace import paces_for
 from mesa_swap.rules.standins import Answer, BrokenPromiseError, Question, StandIns
 from mesa_swap.species import Species
+from mesa_swap.tiling import opposite
 
 MOST_ENTRIES = 2**20  # 50 MB. A table that reaches this is emptied, and fills again.
 FIRST_SIZE = 1024
@@ -35,6 +36,7 @@ class Table:
 
     def __init__(self, stand_ins: StandIns) -> None:
         self.species = species = stand_ins.process.species
+        self.degree = stand_ins.tiling.degree
         self.witnesses: list[tuple[Question, Answer]] = []
         self.signature: str | None = None
         self.entries = 0
@@ -59,17 +61,17 @@ class Table:
         )
         self._paces: dict[bytes, tuple[Pace, Pace]] = {}
         for code, kind in enumerate(species, 1):
-            for channel in range(CHANNELS):
-                if attempt_rate(kind, channel):
+            for channel in lookup.channels(self.degree):
+                if attempt_rate(kind, channel, self.degree):
                     self.tables.pairs[pair_index(code, SEAM, channel)] = lookup.LOOK_FURTHER
                     for target in range(len(species) + 1) if channel < DIVIDE else (EMPTY,):
                         self._probe(stand_ins, code, target, channel)
 
     def _probe(self, stand_ins: StandIns, code: int, target: int, channel: int) -> None:
         """Ask about two cells on their own. If the rule reads no further, that settles the pair."""
-        direction = channel % DEGREE
-        here = description(code, [target * (d == direction) for d in range(DEGREE)])
-        there = description(target, [code * (d == opposite(direction)) for d in range(DEGREE)])
+        direction = lookup.direction_of(channel)
+        here = description(code, [target * (d == direction) for d in range(self.degree)])
+        there = description(target, [code * (d == opposite(direction)) for d in range(self.degree)])
         try:
             answer, again = (stand_ins.ask(channel, here, there) for _ in range(2))
             if answer != again:
@@ -81,7 +83,7 @@ class Table:
         except Exception:  # It is raised again if the simulation really meets such a case.
             settled = False
         self._witness((channel, here, there), stand_ins.answer((channel, here, there)))
-        attempts = attempt_rate(self.species[code - 1], channel)
+        attempts = attempt_rate(self.species[code - 1], channel, self.degree)
         rate = attempts * answer if settled else lookup.LOOK_FURTHER
         self.tables.pairs[pair_index(code, target, channel)] = rate
 
@@ -101,7 +103,7 @@ class Table:
         if (key := present.tobytes()) not in self._paces:
             if len(self._paces) >= 4:
                 self._paces.clear()
-            self._paces[key] = paces_for(self.tables, self.species, present)
+            self._paces[key] = paces_for(self.tables, self.species, present, self.degree)
         return self._paces[key]
 
     def fill(self, stand_ins: StandIns) -> None:
@@ -109,7 +111,7 @@ class Table:
         code = here >> OWN_SHIFT
         chance = stand_ins.ask(channel, here, there)
         self._witness((channel, here, there), (chance, stand_ins.masks[0], stand_ins.masks[1]))
-        rate = attempt_rate(self.species[code - 1], channel) * chance
+        rate = attempt_rate(self.species[code - 1], channel, self.degree) * chance
         # A small table is kept sparse, because each collision costs a mispredicted branch.
         if self.entries * (8 if self.entries < 4096 else 2) >= len(self.tables.rates):
             self._make_room()
@@ -131,8 +133,8 @@ class Table:
         self.tables = old._replace(keys=keys, rates=rates)
 
 
-def attempt_rate(species: Species, channel: int) -> float:
-    return (species.move_rate if channel < DIVIDE else species.division_rate) / DEGREE
+def attempt_rate(species: Species, channel: int, degree: int) -> float:
+    return (species.move_rate if channel < DIVIDE else species.division_rate) / degree
 
 
 def _hash_table(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -142,18 +144,22 @@ def _hash_table(size: int) -> tuple[np.ndarray, np.ndarray]:
 def signature(stand_ins: StandIns) -> str:
     """A digest of the answers to fixed questions: what rules do, however they are written."""
     chance, species, answers = random.Random(0), stand_ins.process.species, []
-    channels = CHANNELS if any(kind.division_rate for kind in species) else DIVIDE
+    degree = stand_ins.tiling.degree
+    channels = lookup.channels(degree)[: None if any(k.division_rate for k in species) else degree]
     for _ in range(QUESTIONNAIRE):
         # Each question has its own share of empty sites, so that crowds and deserts both come up.
-        vacancy, channel = chance.random(), int(chance.random() * channels)
+        vacancy, channel = chance.random(), channels[int(chance.random() * len(channels))]
         code, target, *around = (
             1 + int(chance.random() * len(species)) if chance.random() > vacancy or not k else EMPTY
-            for k in range(2 + 2 * DEGREE)
+            for k in range(2 + 2 * degree)
         )
         target *= channel < DIVIDE
-        around[channel % DEGREE], around[DEGREE + opposite(channel % DEGREE)] = target, code
-        if attempt_rate(species[code - 1], channel):
-            sides = description(code, around[:DEGREE]), description(target, around[DEGREE:])
+        here, there, direction = around[:degree], around[degree:], lookup.direction_of(channel)
+        here[direction], there[opposite(direction)] = target, code
+        for from_here, from_there in stand_ins.tiling.shared(direction):
+            there[from_there] = here[from_here]
+        if attempt_rate(species[code - 1], channel, degree):
+            sides = description(code, here), description(target, there)
             answer = stand_ins.answer((channel, *sides))[0]
             answers.append(None if answer is None else f"{answer:.9g}")
     return hashlib.sha256(repr(answers).encode()).hexdigest()[:16]

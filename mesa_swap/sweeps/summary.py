@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import measure
+from mesa_swap.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting, run_count, swept
 
 if TYPE_CHECKING:
@@ -44,15 +45,17 @@ def outcomes(data: xr.Dataset) -> dict[str, measure.Estimate]:
     if "final_count" not in data:
         data = data.assign(final_count=data["count"].isel(time=-1))
     counts = measure.over_replicates(data, "final_count")
+    description = json.loads(str(data.description.values.flat[0]))
+    spacing = Lattice.described(description).tiling.spacing
     for name in map(str, data.species.values):
         one = counts.sel(species=name)
         found[f"count_{name}"] = measure.Estimate(float(one.value), float(one.error))
         if "profile" in data:
-            found[f"spread_{name}"] = _spread(data.profile.sel(species=name))
+            found[f"spread_{name}"] = _spread(data.profile.sel(species=name), spacing)
         if "ssd" in data or "position" in data:
             found[f"d_star_{name}"] = measure.d_star(data, name)
     found["fill_time"] = measure.fill_time(data)
-    for name in json.loads(str(data.description.values.flat[0]))["reporters"]:
+    for name in description["reporters"]:
         if data[name].dtype.kind in "biuf" and data[name].dims[-1] == "time":
             last = measure.over_replicates(data, name).dropna("time", subset=["value"])
             if last.sizes["time"]:
@@ -60,12 +63,13 @@ def outcomes(data: xr.Dataset) -> dict[str, measure.Estimate]:
     return found
 
 
-def _spread(profile: xr.DataArray) -> measure.Estimate:
-    """The standard deviation of cells' x, at the last time that every run reached."""
+def _spread(profile: xr.DataArray, spacing: float) -> measure.Estimate:
+    """The standard deviation of cells' true x, at the last time that every run reached."""
     profile = profile.dropna("x", how="all").dropna("time")
     if not profile.sizes["time"]:
         return measure.Estimate(np.nan)
     last = profile.isel(time=-1)
     weights = last / last.sum("x").where(last.sum("x") > 0)
     centre = (weights * last.x).sum("x", skipna=False)
-    return measure.mean((weights * (last.x - centre) ** 2).sum("x", skipna=False) ** 0.5)
+    variance = (weights * (last.x - centre) ** 2).sum("x", skipna=False)
+    return measure.mean(spacing * variance**0.5)

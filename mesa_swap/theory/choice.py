@@ -10,7 +10,7 @@ import xarray as xr
 from mesa_swap.model import SwapModel
 from mesa_swap.theory import pde
 from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates
-from mesa_swap.theory.diffusion import d_star, tracer_diffusion
+from mesa_swap.theory.diffusion import d_star, long_time
 from mesa_swap.theory.mean_field import MeanField
 from mesa_swap.theory.system import NoTheoryError, System
 
@@ -38,7 +38,7 @@ class Equations:
             alike = self._mean_field.keeps_rows_alike()
         else:
             pde.check_holds(system, self._corrected)
-            alike = system.start.ndim == 2
+            alike = system.rows_stay_alike
         self._time, self._density = 0.0, system.density(system.dimensions_for(dimensions, alike))
         if not alike and dimensions == 1:
             self.notes.append("The rows differ, and are taken as alike.")
@@ -55,11 +55,13 @@ class Equations:
         return self.system.label(times, density, columns=True)
 
 
-def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, float]:
-    """D* for each species, and the long-time D (NaN if it has no theory), with so many cells."""
+def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """D* and the long-time D for each species, with so many cells."""
     system.require_papers_rules("the formula for D*")
-    if not system.torus or 1 in (system.width, system.height):
-        raise NoTheoryError("the formula for D* needs a torus of more than one row")
+    if not all(system.lattice.joined):
+        raise NoTheoryError(
+            "the formula for D* needs a torus, joined on both axes, of more than one row"
+        )
     if system.has_turnover:
         raise NoTheoryError("the formula for D* does not hold with division, death or switching")
     if system.start.ndim == 3 or np.ptp(system.start, axis=1).max() > 1e-12:
@@ -68,21 +70,21 @@ def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, fl
     others = (counts - np.eye(len(counts))).clip(0) / (system.width * system.height - 1)
     others /= others.sum(axis=1, keepdims=True).clip(1)
     short = np.array([d_star(seen, system.rho, system.move)[k] for k, seen in enumerate(others)])
-    if not system.has_equal_rates or not counts.any():
-        return short, math.nan
-    k = counts.argmax()
-    return short, float(tracer_diffusion(min(others[k].sum(), 1), system.rho, system.move[k]))
+    tiling = system.lattice.tiling
+    long = [long_time(seen, system.rho, system.move, k, tiling) for k, seen in enumerate(others)]
+    return short, np.array(long)
 
 
 def sorting_theory(system: System, counts: np.ndarray) -> tuple[bool, float]:
     """Whether the species separate, and if not their share of unlike bonds at equilibrium."""
     plain = system.rules == "default" and system.blocked is None and not system.has_turnover
-    mobile = system.rho > 0 and system.move.any() and 1 not in (system.width, system.height)
+    mobile = system.rho > 0 and system.move.any()
     even = len(counts) == 2 and np.abs(counts - system.width * system.height / 2).max() <= 0.5
-    if not (plain and mobile and even and system.torus):
+    if not (plain and mobile and even and all(system.lattice.joined)):
         raise NoTheoryError(
             "the threshold for separation holds only for two species that swap, in equal numbers "
             "on a full torus, under the paper's rules"
         )
-    apart = separates(*system.adhesion)
-    return apart, math.nan if apart else equilibrium_unlike_bonds(*system.adhesion)
+    (p, q), lattice = system.adhesion, system.lattice.tiling.name
+    apart = separates(p, q, lattice=lattice)
+    return apart, math.nan if apart else equilibrium_unlike_bonds(p, q, lattice)

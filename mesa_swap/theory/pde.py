@@ -3,19 +3,24 @@
     ∂u_k/∂t = ∇·[ D_k ((1 − C) ∇u_k + u_k ∇C) + ρ Σ_l (D_k + D_l) (u_l ∇u_k − u_k ∇u_l) ]
               + division_k u_k (1 − C) − death_k u_k + switching
 
-and, for equal rates, the corrected flux D_s(C) ∇u_k + (D − D_s(C)) (u_k / C) ∇C.
+and the corrected ones, whose flux allows for the correlation between steps.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mesa_swap import checks
-from mesa_swap.theory.diffusion import long_time_factor
+from mesa_swap import checks, memory
+from mesa_swap.theory.correlation import Backflow, exchange_rates, possible, tagged, with_gaps
 from mesa_swap.theory.integration import check_size, check_times, integrate
+from mesa_swap.theory.mesh import Mesh
 from mesa_swap.theory.system import NoTheoryError, System
+
+MOST_RATES = 12  # The work at each face grows as their sixth power.
+Flux = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of densities and gradients [species, face]
 
 
 def solve_pde(
@@ -31,7 +36,7 @@ def solve_pde(
     Args:
         source: A `SwapModel` or its recording. A `Layout` gives its mean, not one sample.
         times: When to give the density.
-        corrected: Use the long-time coefficient `tracer_diffusion` in the place of D*.
+        corrected: Allow for the correlation between steps, as `long_time_diffusion` does.
         dimensions: 2 for each site; 1 for column profiles, with the rows taken as alike. By
             default it gives column profiles, and solves for each site if the rows differ.
         refine: Finite volumes for each site along an axis. With 1 the flux is exactly that of the
@@ -40,7 +45,7 @@ def solve_pde(
     system = System.of(source)
     check_holds(system, corrected)
     times = check_times(times)
-    solved = system.dimensions_for(dimensions, system.start.ndim == 2)
+    solved = system.dimensions_for(dimensions, system.rows_stay_alike)
     density = solve(system, times, corrected, solved, checks.whole("refine", refine, 1))
     return system.label(times, density, columns=dimensions is None)
 
@@ -48,8 +53,10 @@ def solve_pde(
 def check_holds(system: System, corrected: bool) -> None:
     mend = ". solve_mean_field derives equations for any model whose rules are local"
     system.require_papers_rules("the paper's PDE", mend)
-    if corrected and not system.has_equal_rates:
-        raise NoTheoryError("the corrected PDE does not hold for unequal move rates")
+    if corrected and (rates := len(set(system.move[system.present]))) > MOST_RATES:
+        raise NoTheoryError(
+            f"the corrected PDE takes up to {MOST_RATES} different move rates, not {rates}"
+        )
     if corrected and 1 in (system.width, system.height):
         raise NoTheoryError("the corrected PDE does not hold on a single row or column")
 
@@ -59,52 +66,52 @@ def solve(
 ) -> np.ndarray:
     start = system.density(dimensions)
     check_size(start.size * refine**dimensions)
-    fine = np.kron(start, np.ones((1, *[refine] * dimensions)))
+    mesh = Mesh(system.lattice, dimensions, refine)
+    if corrected:
+        size = 8.0 * (len(set(system.move[system.present])) + 1) ** 4 * len(mesh.faces[0])
+        memory.check_fits("the corrected PDE", size, "Use fewer sites or rates, or dimensions=1.")
     turnover = system.division + system.death + system.switching.sum(axis=1)
-    fastest = 2 * dimensions * system.move.max() * refine**2 + 2 * turnover.max()
-    change = partial(rate_of_change, system, corrected, 1 / refine)
-    density = integrate(change, fine, times, fastest, reach=1)
-    blocks = [size for length in start.shape[1:] for size in (length, refine)]
-    density = density.reshape(len(times), len(start), *blocks)
-    return density.mean(axis=(3, 5)[:dimensions])
+    fastest = 4 * mesh.fastest * system.move.max() + 2 * turnover.max()
+    change = partial(rate_of_change, system, flux_for(system, corrected), mesh)
+    return mesh.means(integrate(change, mesh.spread(start), times, fastest, reach=1))
 
 
-def rate_of_change(
-    system: System, corrected: bool, spacing: float, density: np.ndarray
-) -> np.ndarray:
-    """Finite volumes: what leaves a volume through a face enters the next, so mass is kept."""
+def rate_of_change(system: System, flux: Flux, mesh: Mesh, density: np.ndarray) -> np.ndarray:
     by_species = (-1, *[1] * (density.ndim - 1))
     divisions = system.division.reshape(by_species) * density * (1 - density.sum(axis=0))
-    change = system.fates(density) + system.births(divisions)
-    diffusivity = (system.fastest_move if corrected else system.move.reshape(by_species)) / 4
-    flux_of = _corrected_flux if corrected else _papers_flux
-    for axis in range(1, density.ndim):
-        here, gain = density.swapaxes(1, axis), change.swapaxes(1, axis)
-        beyond = np.concatenate([here[:, 1:], here[:, :1]], axis=1)
-        face, gradient = (here + beyond) / 2, (beyond - here) / spacing**2
-        flux = flux_of(diffusivity, system.rho, face, gradient)
-        if not system.torus:
-            flux[:, -1] = 0
-        gain += flux
-        gain[:, 1:] -= flux[:, :-1]
-        gain[:, 0] -= flux[:, -1]
-    return change
+    moves = mesh.gain(flux(*mesh.at_faces(density)))
+    return moves + system.fates(density) + system.births(divisions)
 
 
-def _papers_flux(diffusivity: Any, rho: float, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    if len(u) == 1:  # All else cancels.
-        return diffusivity * gradient
-    total, total_gradient = u.sum(axis=0), gradient.sum(axis=0)
-    hops = diffusivity * ((1 - total) * gradient + u * total_gradient)
-    own_swaps = diffusivity * (total * gradient - u * total_gradient)
-    others = (diffusivity * u).sum(axis=0) * gradient - u * (diffusivity * gradient).sum(axis=0)
-    return hops + rho * (own_swaps + others)
+def flux_for(system: System, corrected: bool) -> Flux:
+    if corrected and np.count_nonzero(system.present) > 1:
+        return _CorrectedFlux(system)
+    w = exchange_rates(system.move, system.rho)
+    return lambda u, gradient: _papers_flux(w, with_gaps(u), with_gaps(gradient, 0))[1:]
 
 
-def _corrected_flux(
-    diffusivity: Any, rho: float, u: np.ndarray, gradient: np.ndarray
-) -> np.ndarray:
-    total = u.sum(axis=0)
-    factor = long_time_factor(np.minimum(np.maximum(total, 0), 1), rho)
-    share = u / np.maximum(total, 1e-12)
-    return diffusivity * (factor * gradient + (1 - factor) * share * gradient.sum(axis=0))
+def _papers_flux(w: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    return gradient * (w @ u) - u * (w @ gradient)
+
+
+class _CorrectedFlux:
+    """Species of one rate flow as a group, and mix within it as tagged cells do."""
+
+    def __init__(self, system: System) -> None:
+        rates = np.unique(system.move[system.present])
+        self._group = np.abs(system.move[:, None] - rates).argmin(axis=1)
+        self._members = np.eye(len(rates))[self._group].T
+        self._mixing = np.flatnonzero(self._members @ system.present > 1)
+        self._w, self._tiling = exchange_rates(rates, system.rho), system.lattice.tiling
+        self._backflow = Backflow(self._w, self._tiling) if len(rates) > 1 else None
+
+    def __call__(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        totals, slopes = with_gaps(self._members @ u), with_gaps(self._members @ gradient, 0)
+        flux, own = _papers_flux(self._w, totals, slopes), self._group + 1
+        if self._backflow:
+            flux += self._backflow(totals, slopes, flux)
+        mixing = self._w @ totals  # D*, which cancels in a group of one species
+        for group in (self._mixing + 1).tolist():
+            mixing[group] = tagged(possible(totals), self._w, group, self._tiling)
+        share = u / np.maximum(totals, 1e-12)[own]
+        return mixing[own] * gradient + share * (flux - mixing * slopes)[own]

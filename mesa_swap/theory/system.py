@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mesa_swap.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
@@ -33,8 +34,7 @@ class System:
     offspring: np.ndarray  # the species of both cells after a division
     adhesion: np.ndarray
     rho: float
-    torus: bool = False
-    height: int = 2
+    lattice: Lattice
     blocked: np.ndarray | None = None
     rules: str = "default"  # or "local", or "python"
 
@@ -58,15 +58,24 @@ class System:
             offspring=np.array([names.index(k["divides_into"] or k["name"]) for k in species]),
             adhesion=np.array([kind["adhesion"] for kind in species]),
             rho=description["rho"],
-            torus=description["torus"],
-            height=description["height"],
+            lattice=Lattice.described(description),
             blocked=blocked if blocked is not None and blocked.any() else None,
             rules=description["rules"],
         )
 
     @property
     def width(self) -> int:
-        return self.start.shape[1]
+        return self.lattice.width
+
+    @property
+    def height(self) -> int:
+        return self.lattice.height
+
+    @property
+    def rows_stay_alike(self) -> bool:
+        """Under the paper's rules. Hexagons at a wall in y lack a bond to the next column."""
+        jagged = self.lattice.tiling.stagger and self.height > 1 and not self.lattice.joined[1]
+        return self.start.ndim == 2 and not jagged
 
     @cached_property
     def present(self) -> np.ndarray:
@@ -78,18 +87,15 @@ class System:
     def has_turnover(self) -> bool:
         return bool((self.division + self.death + self.switching.sum(axis=1))[self.present].any())
 
-    @property
-    def has_equal_rates(self) -> bool:
-        return len(set(self.move[self.present])) <= 1
-
     def dimensions_for(self, asked: int | None, rows_alike: bool) -> int:
         """In how many dimensions to solve: rows that differ are taken as alike only if asked."""
         if asked is not None or rows_alike:
             return 1 if asked is None else asked
         if self.width * self.height > MOST_SITES_UNASKED:
             raise NoTheoryError(
-                f"the rows differ, and on over {MOST_SITES_UNASKED:,} sites it is slow to solve "
-                "for each site. Pass dimensions=2 to do that, or dimensions=1 to take them as alike"
+                f"the rows differ{', if only at the walls' * (self.start.ndim == 2)}, and on over "
+                f"{MOST_SITES_UNASKED:,} sites it is slow to solve for each site. Pass "
+                "dimensions=2 to do that, or dimensions=1 to take them as alike"
             )
         return 2
 

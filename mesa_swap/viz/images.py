@@ -1,5 +1,7 @@
 """Lattices as pixels, and runs as GIFs."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -9,20 +11,59 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mesa_swap import checks
 from mesa_swap.files import PathLike, writing
+from mesa_swap.lattice import Lattice
 from mesa_swap.theory.system import setup_of
+from mesa_swap.tiling import SQUARE, Tiling
 from mesa_swap.viz import style
 
 MOST_FRAMES = 300
 
 
-def lattice_pixels(occupancy: Any, blocked: Any = None) -> np.ndarray:
-    """RGB bytes with a pixel for each site, and y upwards."""
+def lattice_extent(shape: tuple[int, ...], tiling: Tiling) -> tuple[float, float, float, float]:
+    """The left, right, bottom and top of a lattice, in true distance."""
+    corner = 3**-0.5 if tiling.stagger else 0.5
+    return -corner, (shape[0] - 1) * tiling.spacing + corner, -0.5 - tiling.stagger, shape[1] - 0.5
+
+
+def lattice_size(shape: tuple[int, ...], tiling: Tiling) -> tuple[float, float]:
+    left, right, bottom, top = lattice_extent(shape, tiling)
+    return right - left, top - bottom
+
+
+@functools.lru_cache(maxsize=4)
+def _site_by_pixel(shape: tuple[int, ...], tiling: Tiling, pixels: int) -> np.ndarray:
+    """Places in the flattened lattice, or −1 outside it. No site is less than two pixels high."""
+    (left, _, _, top), size = lattice_extent(shape, tiling), lattice_size(shape, tiling)
+    scale = 2 * math.ceil(pixels / 2 / max(size))
+    counts = [round(length * scale) for length in size]
+    across, down = (
+        (np.arange(n) + 0.5) * length / n for n, length in zip(counts, size, strict=True)
+    )
+    sites = np.empty((counts[1], counts[0]), np.int32)
+    # The pattern repeats in each row of sites, so one is enough to work out.
+    x, y = tiling.containing(*np.meshgrid(left + across, top - down[:scale]))
+    for first in range(0, len(sites), scale):
+        row = y - first // scale
+        inside = (x >= 0) & (x < shape[0]) & (row >= 0) & (row < shape[1])
+        sites[first : first + scale] = np.where(inside, x * shape[1] + row, -1)[
+            : len(sites) - first
+        ]
+    return sites
+
+
+def lattice_pixels(
+    occupancy: Any, blocked: Any = None, tiling: Tiling = SQUARE, pixels: int = 640
+) -> np.ndarray:
+    """RGB bytes with y upwards: a pixel for each square, or hexagons at least `pixels` across."""
     codes = np.asarray(occupancy).astype(int)
-    colours = [style.EMPTY, *map(style.colour, range(codes.max())), style.BLOCKED]
+    colours = [style.EMPTY, *map(style.colour, range(codes.max())), "white", style.BLOCKED]
     palette = (255 * np.array([to_rgb(each) for each in colours])).round().astype(np.uint8)
     if blocked is not None:
         codes[np.asarray(blocked, bool)] = -1
-    return palette[codes.T[::-1]]
+    if tiling == SQUARE:
+        return palette[codes.T[::-1]]
+    by_site = palette[np.append(codes, -2)]
+    return by_site.take(_site_by_pixel(codes.shape, tiling, pixels), axis=0)
 
 
 def lattice_key(names: Any, occupancy: Any, blocked: Any = None) -> dict[str, str]:
@@ -44,10 +85,12 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
         raise ValueError("a GIF needs whole lattices: make the model with record='occupancy'")
     data = data.isel(replicate=0, missing_dims="ignore")
     description, _, blocked = setup_of(data)
-    width, height = description["width"], description["height"]
+    geometry = Lattice.described(description)
+    (width, height), tiling = geometry.shape, geometry.tiling
     others = [name for name in data.occupancy.dims if name not in ("time", "x", "y")]
     lattices = data.occupancy[..., :width, :height].squeeze(others).dropna("time")
     lattices = lattices[style.spread_evenly(len(lattices), MOST_FRAMES)]
+    width, height = lattice_pixels(lattices[0], None, tiling).shape[1::-1]
     scale = 640 / max(width, height)
     scale = int(scale) if scale >= 1 else scale
     size = max(round(width * scale), 1), max(round(height * scale), 1)
@@ -62,7 +105,7 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
         left += font.getlength(name) + 30
     frames = []
     for lattice in lattices:
-        frame, image = canvas.copy(), Image.fromarray(lattice_pixels(lattice, blocked))
+        frame, image = canvas.copy(), Image.fromarray(lattice_pixels(lattice, blocked, tiling))
         frame.paste(image.resize(size, Image.Resampling.NEAREST), (0, 28))
         ImageDraw.Draw(frame).text((4, 6), f"t = {float(lattice.time):g}", style.INK, font)
         frames.append(frame.quantize(method=Image.Quantize.FASTOCTREE))

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.recorder import spread_in_time
 from mesa_swap.simulation import simulation_of
+from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.choice import Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
 from mesa_swap.viz import plots, style
@@ -27,6 +28,7 @@ class Watch:
 
     def __init__(self, model: SwapModel) -> None:
         self.model, self._recorder = model, simulation_of(model).recorder
+        self.tiling = simulation_of(model).state.lattice.tiling
         self._predicted: Any = None
         self._totals: dict[float, np.ndarray] = {}  # what theory gives for the counts, by time
 
@@ -97,10 +99,11 @@ class Watch:
     def profiles(self, ax: Axes) -> None:
         style.axes(ax, "x (sites)", "Density").set(ylim=(-0.03, 1.03), xmargin=0)
         occupancy, predicted = self.model.occupancy, self._theory_now(ax)
+        x = np.arange(len(occupancy)) * self.tiling.spacing
         for index in range(len(self.model.species)):
-            ax.plot((occupancy == index + 1).mean(axis=1), ".", ms=4, mew=0, color=colour(index))
+            ax.plot(x, (occupancy == index + 1).mean(axis=1), ".", ms=4, mew=0, color=colour(index))
             if predicted is not None:
-                ax.plot(predicted[index], color=colour(index))
+                ax.plot(x, predicted[index], color=colour(index))
         theory = [] if predicted is None else [_key(self._equations.name)]
         self._species_legend(ax, _key("this run", ls="", marker="."), *theory)
 
@@ -127,11 +130,12 @@ class Watch:
         first = frames[0]
         positions = np.full((len(frames), len(first.ids), 2), np.nan)
         for row, frame in enumerate(frames):
+            centres = self.tiling.centres(frame.positions)
             if frame.ids is first.ids:
-                positions[row] = frame.positions
+                positions[row] = centres
             else:
                 _, ours, theirs = np.intersect1d(first.ids, frame.ids, True, True)
-                positions[row, ours] = frame.positions[theirs]
+                positions[row, ours] = centres[theirs]
         return times, first, positions
 
     def trails(self, ax: Axes) -> None:
@@ -170,10 +174,8 @@ class Watch:
             ends = np.array([0, max(model.clock, model.dt)])
             for k in present:
                 ax.plot(ends, 4 * short[k] * ends, "--", lw=1, color=colour(k))
-            keys.append(_key("4 D* t", ls="--"))
-            if math.isfinite(long):
-                ax.plot(ends, 4 * long * ends, lw=1, color=INK)
-                keys.append(_key("4 D t"))
+                ax.plot(ends, 4 * long[k] * ends, lw=1, color=colour(k))
+            keys += [_key("4 D* t", ls="--"), _key("4 D t")]
         except NoTheoryError as reason:
             _note(ax, reason)
         self._time_axis(ax)
@@ -189,7 +191,9 @@ class Watch:
         try:
             share = self._sorting_theory()[1]
             if math.isfinite(share):
-                ax.axhline(share, color=colour(0), ls="--", label="Onsager's equilibrium")
+                ax.axhline(
+                    share, color=colour(0), ls="--", label=f"{SOLVED_BY[self.tiling]}'s equilibrium"
+                )
         except NoTheoryError:
             pass  # `threshold` says why.
         ax.set_ylim(0, max(0.55, 1.05 * np.nanmax([0, *shares])))
@@ -197,7 +201,8 @@ class Watch:
         style.legend_above(ax)
 
     def threshold(self, ax: Axes) -> None:
-        plots.plot_threshold(*(kind.adhesion for kind in self.model.species[:2]), ax=ax)
+        adhesions = (kind.adhesion for kind in self.model.species[:2])
+        plots.plot_threshold(*adhesions, lattice=self.tiling.name, ax=ax)
         try:
             self._sorting_theory()
         except NoTheoryError as reason:

@@ -12,23 +12,38 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from mesa_swap import measure
+from mesa_swap.lattice import Lattice
+from mesa_swap.measure.points import description_of
 from mesa_swap.measure.replicates import one_setting, run_count
+from mesa_swap.simulation import simulation_of
 from mesa_swap.theory import separation_threshold
+from mesa_swap.tiling import tiling_of
 from mesa_swap.viz import style
-from mesa_swap.viz.images import lattice_key, lattice_pixels
+from mesa_swap.viz.images import lattice_extent, lattice_key, lattice_pixels
 from mesa_swap.viz.style import INK, colour, lighter, plain
 
 
 def plot_lattice(
-    source: Any, names: Sequence[str] = (), *, blocked: Any = None, ax: Axes | None = None
+    source: Any,
+    names: Sequence[str] = (),
+    *,
+    blocked: Any = None,
+    lattice: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """A model's lattice now, or an array [x, y] whose species have these names."""
+    """A model's lattice now, or an array [x, y] whose species have these names, in true distance.
+
+    `lattice` is as for `measure.unlike_bonds`.
+    """
     if hasattr(source, "species") and hasattr(source, "grid"):
+        lattice = simulation_of(source).state.lattice.tiling.name
         source, names, blocked = source.occupancy, list(source.counts), source.blocked
-    occupancy = np.asarray(source)
-    ax = style.axes(ax)
-    extent = -0.5, occupancy.shape[0] - 0.5, -0.5, occupancy.shape[1] - 0.5
-    ax.imshow(lattice_pixels(occupancy, blocked), extent=extent, interpolation="nearest")
+    occupancy, tiling, ax = np.asarray(source), tiling_of(source, lattice), style.axes(ax)
+    ax.imshow(
+        lattice_pixels(occupancy, blocked, tiling, 1200),
+        extent=lattice_extent(occupancy.shape, tiling),
+        interpolation="antialiased" if tiling.stagger else "nearest",
+    )
     ax.set(xlabel="x", ylabel="y")
     steps = [1, 2, 5, 10]
     for axis in (ax.xaxis, ax.yaxis):
@@ -51,6 +66,7 @@ def plot_profiles(
     ax = style.axes(ax, "x (sites)", "Density")
     runs, profiles = run_count(data), measure.profiles(one_setting(data)).value
     times = [float(profiles.dropna("time", how="all").time[-1])] if times is None else list(times)
+    spacing = Lattice.described(description_of(one_setting(data))).tiling.spacing
     strengths = np.linspace(1, 0.35, len(times))[::-1]
     handles: list[Any] = []
     for index, name in enumerate(profiles.species.values):
@@ -60,17 +76,19 @@ def plot_profiles(
         for time, strength in zip(times, strengths, strict=True):
             dots = profiles.sel(species=name, time=time)
             shade = lighter(colour(index), strength)
-            ax.plot(dots.x, dots, ".", ms=3, color=shade, mew=0, zorder=3)
+            ax.plot(dots.x * spacing, dots, ".", ms=3, color=shade, mew=0, zorder=3)
             if theory is not None:
                 line = theory.sel(species=name, time=time)
-                ax.plot(line.x, line, lw=1.3, color=lighter(colour(index), strength * 0.85))
+                ax.plot(
+                    line.x * spacing, line, lw=1.3, color=lighter(colour(index), strength * 0.85)
+                )
     label = f"mean of {runs} runs" if runs > 1 else "simulation"
     handles.append(Line2D([], [], color=INK, marker=".", ls="", label=label))
     if theory is not None:
         handles.append(Line2D([], [], color=INK, lw=1.3, label=plain(theory_name)))
     for time, strength in zip(times, strengths, strict=True) if len(times) > 1 else ():
         handles.append(Patch(color=lighter(INK, strength), label=f"t = {time:g}"))
-    ax.set(xlim=(-0.5, float(profiles.x[-1]) + 0.5), ylim=(-0.03, 1.03))
+    ax.set(xlim=(-0.5, float(profiles.x[-1]) * spacing + 0.5), ylim=(-0.03, 1.03))
     style.legend_above(ax, handles)
     return ax
 
@@ -163,12 +181,16 @@ def plot_heatmap(
 
 
 def plot_threshold(
-    p: float | None = None, q: float | None = None, *, ax: Axes | None = None
+    p: float | None = None,
+    q: float | None = None,
+    *,
+    lattice: str = "square",
+    ax: Axes | None = None,
 ) -> Axes:
     """The adhesions beyond which an even, full mixture separates, and where (p, q) lies."""
     ax = style.axes(ax, "p (adhesion of A)", "q (adhesion of B)")
-    along = np.linspace(0, separation_threshold(0), 100)
-    threshold = [separation_threshold(each) for each in along]
+    along = np.linspace(0, separation_threshold(0, lattice), 100)
+    threshold = [separation_threshold(each, lattice) for each in along]
     ax.plot(along, threshold, color=colour(0), lw=2, label="exact threshold")
     if p is not None and q is not None:
         ax.fill_between([*along, 1], [*threshold, 0], 1, color=colour(0), alpha=0.1, lw=0)

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 
 from mesa_swap import measure
 from mesa_swap.comparison import Comparison
+from mesa_swap.lattice import Lattice
+from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.system import setup_of
 from mesa_swap.viz import plots, style
 from mesa_swap.viz.style import INK, colour, plain
@@ -23,6 +25,7 @@ Panel = Callable[..., Any]
 def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, title: str) -> Figure:
     """The panels that suit what was recorded. `sample` holds the lattices of one run."""
     description = setup_of(data)[0]
+    lattice = Lattice.described(description)
     counts = measure.over_replicates(data, "count").value.dropna("time")
     times = counts.time.values[counts.time.isin(sample.time).values]
     turnover = bool((counts != counts[0]).any())
@@ -31,7 +34,7 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
     rows: list[tuple[float, list[Panel]]] = []
     following = "ssd" in data or "position" in data
     if "profile" in data or not following:
-        height = min(3.2, 0.85 + 3.6 * description["height"] / description["width"])
+        height = min(3.2, 0.85 + 3.6 * lattice.height / (lattice.width * lattice.tiling.spacing))
         rows.append((height, [partial(_snapshot, sample, time) for time in times]))
     if "profile" in data:
         rows.append((3.0, [partial(_profile, data, comparison, time) for time in times]))
@@ -47,12 +50,12 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
         rows.append((2.8, [partial(plots.plot_series, data), *filled]))
     if "unlike_bonds" in data:
         adhesions = [species["adhesion"] for species in description["species"]]
-        panels = [partial(_unlike_bonds, data, comparison)]
+        panels = [partial(_unlike_bonds, data, comparison, lattice)]
         if "occupancy" in data:
-            panels.append(partial(_pair_correlation, data, description["torus"], times[-1]))
+            panels.append(partial(_pair_correlation, data, lattice, times[-1]))
         values = comparison.values
         if values is not None and "Final share of unlike bonds" in values.index:
-            panels.append(partial(plots.plot_threshold, *adhesions))
+            panels.append(partial(plots.plot_threshold, *adhesions, lattice=lattice.tiling.name))
         rows.append((3.0, panels))
     heights = [height for height, _ in rows]
     figure = Figure(figsize=(13, sum(heights) + 0.65), layout="constrained")
@@ -112,10 +115,12 @@ def _fill_times(data: xr.Dataset, ax: Axes) -> None:
     ax.hist(times[np.isfinite(times)], bins=15, color=colour(0), rwidth=0.9)
 
 
-def _unlike_bonds(data: xr.Dataset, comparison: Comparison, ax: Axes) -> None:
+def _unlike_bonds(data: xr.Dataset, comparison: Comparison, lattice: Lattice, ax: Axes) -> None:
     plots.plot_series(data, "unlike_bonds", ax=ax)
     if np.isfinite(share := _theory(comparison, "Final share of unlike bonds", "")):
-        ax.axhline(share, color=colour(0), ls="--", label="Onsager's equilibrium")
+        ax.axhline(
+            share, color=colour(0), ls="--", label=f"{SOLVED_BY[lattice.tiling]}'s equilibrium"
+        )
         style.legend_above(ax)
 
 
@@ -123,12 +128,12 @@ def _curve(ax: Axes, x: Any, y: Any, error: Any, index: int, label: str, size: f
     ax.errorbar(x, y, 2 * error, fmt="o-", ms=size, color=colour(index), label=plain(label))
 
 
-def _pair_correlation(data: xr.Dataset, torus: bool, time: float, ax: Axes) -> None:
-    style.axes(ax, "Taxicab distance (sites)", f"Pair correlation at t = {time:g}")
+def _pair_correlation(data: xr.Dataset, lattice: Lattice, time: float, ax: Axes) -> None:
+    style.axes(ax, "Steps apart", f"Pair correlation at t = {time:g}")
     ax.axhline(1, color=INK, lw=0.8, ls=":")
     lattices = data.occupancy.sel(time=time)
     for index, name in enumerate(data.species.values):
-        table = measure.pair_correlation(lattices, torus=torus, species=index + 1)[:15]
+        table = measure.pair_correlation(lattices, torus=lattice.torus, species=index + 1)[:15]
         _curve(ax, table.index, table.value, table.error, index, f"{name} with {name}", 3)
     style.legend_above(ax)
 
