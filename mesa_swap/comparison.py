@@ -142,6 +142,7 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
     if tracks is not None and len(data.time) > 2:
         first, last = default_window(tracks)
         notes.append(f"The long-time D is the slope from lag {first:g} to {last:g}.")
+    notes += [note for note in system.looseness if tracks is not None and note not in notes]
     return rows
 
 

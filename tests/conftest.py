@@ -19,6 +19,11 @@ def engine(request):
     return request.param
 
 
+@pytest.fixture(params=["square", "hexagonal"])
+def lattice(request):
+    return request.param
+
+
 @pytest.fixture
 def mesa_swap(tmp_path, monkeypatch, capsys):
     """Run the command in an empty folder. Return its output, or its message if it `fails`."""

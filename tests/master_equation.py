@@ -8,6 +8,8 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 STEPS = ((1, 0), (-1, 0), (0, 1), (0, -1))
+SIDEWAYS = 3**0.5 / 2
+HEXAGON = ((SIDEWAYS, 0.5), (-SIDEWAYS, -0.5), (0, 1), (0, -1), (SIDEWAYS, -0.5), (-SIDEWAYS, 0.5))
 
 # A right model fails one test in 10,000, and a control must fail a thousand times more clearly.
 ACCEPT, REJECT = 1e-4, 1e-7
@@ -18,7 +20,7 @@ class Process:
     """Rates are listed by species, from species 1. A state is a dict from (x, y) to species."""
 
     shape: tuple
-    torus: bool = False
+    torus: object = False  # or a pair
     rho: float = 0.5
     move: tuple = (1.0, 1.0)
     divide: tuple = (0.0, 0.0)
@@ -29,23 +31,31 @@ class Process:
     blocked: tuple = ()
     factor: object = None  # (process, kind of event, state, site, step): multiplies the chance
     extra: object = None  # (process, state, site): yields (rate, changes)
+    lattice: str = "square"
+
+    @property
+    def steps(self):
+        return STEPS if self.lattice == "square" else HEXAGON
 
     def beside(self, site, step):
         x, y = site[0] + step[0], site[1] + step[1]
-        if self.torus:
-            x, y = x % self.shape[0], y % self.shape[1]
+        if self.lattice == "hexagonal" and step[0]:  # Even columns are the higher ones.
+            x, y = site[0] + (1 if step[0] > 0 else -1), site[1] + (step[1] > 0) - site[0] % 2
+        in_x, in_y = self.torus if isinstance(self.torus, tuple) else (self.torus,) * 2
+        x = x % self.shape[0] if in_x else x
+        y = y % self.shape[1] if in_y and self.shape[1] > 1 else y
         inside = 0 <= x < self.shape[0] and 0 <= y < self.shape[1]
         return (x, y) if inside and (x, y) != site and (x, y) not in self.blocked else None
 
     def around(self, state, site):
-        return [state.get(self.beside(site, step), 0) for step in STEPS]
+        return [state.get(self.beside(site, step), 0) for step in self.steps]
 
     def free(self, state, site):
         kind = state[site]
         return (1 - self.adhesion[kind - 1]) ** self.around(state, site).count(kind)
 
     def events(self, state):
-        factor = self.factor or (lambda *arguments: 1)
+        factor, ways = self.factor or (lambda *arguments: 1), len(self.steps)
         for site, kind in state.items():
             if not kind:
                 continue
@@ -54,16 +64,16 @@ class Process:
                 yield rate * (old == kind), {site: new}
             if self.extra:
                 yield from self.extra(self, state, site)
-            for step in STEPS:
+            for step in self.steps:
                 if (target := self.beside(site, step)) is None:
                     continue
-                rate = self.move[kind - 1] / 4 * self.free(state, site)
+                rate = self.move[kind - 1] / ways * self.free(state, site)
                 if state[target]:
                     rate *= self.rho * self.free(state, target)
                     rate *= factor(self, "swap", state, site, step)
                 else:
                     rate *= factor(self, "hop", state, site, step)
-                    birth = self.divide[kind - 1] / 4 * factor(self, "divide", state, site, step)
+                    birth = self.divide[kind - 1] / ways * factor(self, "divide", state, site, step)
                     child = self.offspring.get(kind, kind)
                     yield birth, {site: child, target: child}
                 yield rate, {site: state[target], target: kind}

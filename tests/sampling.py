@@ -32,23 +32,25 @@ def blocked_of(process):
 def separate_runs(process, start, time, engine, runs, cells=(Cell,) * 3):
     species, blocked, samples = species_of(process, cells), blocked_of(process), []
     for seed in range(runs):
-        model = SwapModel(
-            start, species, process.rho, process.torus, time / 2, engine, seed, blocked=blocked
-        )
+        settings = process.rho, process.torus, time / 2, engine, seed
+        model = SwapModel(start, species, *settings, blocked=blocked, lattice=process.lattice)
         model.advance_to(time)
         samples.append(model.occupancy)
     return samples
 
 
 def tiled_runs(process, start, time, engine, side, cells=(Cell,) * 3, gap=1):
-    """side² runs at once: copies of a walled lattice, kept apart by `gap` blocked sites."""
-    assert not process.torus
-    width, height = process.shape
-    padding = (0, gap), (0, gap)
-    initial = np.tile(np.pad(start, padding), (side, side))
-    blocked = np.tile(np.pad(blocked_of(process), padding, constant_values=True), (side, side))
-    species = species_of(process, cells)
-    model = SwapModel(initial, species, process.rho, False, time / 3, engine, 1, blocked=blocked)
+    """side² runs at once: copies of a lattice along its walled axes, `gap` blocked sites apart."""
+    assert process.torus is not True
+    joined, (width, height) = process.torus or (False, False), process.shape
+    copies = [1 if each else side ** (1 + any(joined)) for each in joined]
+    gaps = [gap * (not each) for each in joined]
+    gaps[0] += (width + gaps[0]) % 2 * (process.lattice == "hexagonal")
+    padding = [(0, each) for each in gaps]
+    initial = np.tile(np.pad(start, padding), copies)
+    blocked = np.tile(np.pad(blocked_of(process), padding, constant_values=True), copies)
+    settings = species_of(process, cells), process.rho, process.torus, time / 3, engine, 1
+    model = SwapModel(initial, *settings, blocked=blocked, lattice=process.lattice)
     model.advance_to(time)
-    tiles = model.occupancy.reshape(side, width + gap, side, height + gap).transpose(0, 2, 1, 3)
-    return tiles[:, :, :width, :height].reshape(-1, width, height)
+    tiles = model.occupancy.reshape(copies[0], width + gaps[0], copies[1], height + gaps[1])
+    return tiles.transpose(0, 2, 1, 3)[:, :, :width, :height].reshape(-1, width, height)

@@ -114,7 +114,7 @@ def test_a_cell_cycle_is_recovered_in_the_datas_units_and_simulated_again():
     model = SwapModel(
         Layout(60, 4).fill("red", 0.5, x=(0, 20)).fill("green", 0.3, x=(0, 25)), species, 0.3
     )
-    profiles = theory.solve_pde(model, [0, 15, 30, 45]).assign_coords(
+    profiles = theory.solve_pde(model, [0, 15, 30, 45], corrected=True).assign_coords(
         x=lambda d: 20 * d.x + 7, time=lambda d: d.time + 5
     )
     fit = lab.fit_profiles(

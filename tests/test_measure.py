@@ -170,7 +170,7 @@ def test_compare_holds_d_star_and_bonds_against_theory():
     values = compare(ensemble(TracerModel, 8, until=100, seed=1, ssd_step=0.01, **options)).values
     assert values.theory["D*"].tolist() == pytest.approx([0.4375, 0.6875], abs=1e-3)
     assert (abs(values.error["D*"]) < 4 * values.noise["D*"]).all()
-    assert values.theory["Long-time D"].isna().all()
+    assert (abs(values.error["Long-time D"]) < 4 * values.noise["Long-time D"]).all()
     values = compare(
         ensemble(SortingModel, 20, until=100, seed=1, p=0.3, q=0.3, width=40, height=40)
     ).values

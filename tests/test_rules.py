@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from master_equation import ACCEPT, REJECT, STEPS, Process, p_value
+from master_equation import ACCEPT, REJECT, Process, p_value
 from sampling import separate_runs, tiled_runs
 
 from mesa_swap import BrokenPromiseError, Cell, Layout, Species, SwapModel, local
@@ -29,7 +29,9 @@ def classes_marked_by(mark):
     class Rightwards:
         @mark
         def move_probability(self, move):
-            return super().move_probability(move) * (1.0 if move.direction == (1, 0) else 0.4)
+            return super().move_probability(move) * (
+                1.0 if move.direction == move.directions[0] else 0.4
+            )
 
     class Shy(Rightwards, Cell):
         @mark
@@ -67,7 +69,7 @@ def factor(process, kind, state, site, step):
         )
     if kind == "swap":
         return 1 / np.count_nonzero(process.around(state, site))
-    return 0.4 if kind == "hop" and step != STEPS[0] else 1
+    return 0.4 if kind == "hop" and step != process.steps[0] else 1
 
 
 BY_HAND = SameRulesByHand(

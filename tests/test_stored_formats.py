@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from samples import makers
 
-from mesa_swap import compare, sweep
+from mesa_swap import compare, measure, sweep
 from mesa_swap.io import load_checkpoint, load_results, read_scenario, save_results
 from mesa_swap.scenarios import MixingModel
 from mesa_swap.sweeps import workers
@@ -23,8 +23,8 @@ def test_results_of_version_1(tmp_path):
     assert compare(data.sel(rho=1)).theory == "PDE"
     save_results(data, tmp_path / "again.nc")
     assert load_results(tmp_path / "again.nc").identical(data)
-    data.assign_attrs(format_version=2).to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
-    with pytest.raises(ValueError, match="format version 2"):
+    data.assign_attrs(format_version=3).to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
+    with pytest.raises(ValueError, match="format version 3"):
         load_results(tmp_path / "newer.nc")
 
 
@@ -48,6 +48,7 @@ def test_a_sweep_folder_of_version_1_resumes_without_running_anything(tmp_path, 
 def test_a_checkpoint_of_version_1():
     model = load_checkpoint(SAMPLES / "checkpoint-1.ckpt")
     assert (model.clock, model.engine, model.note) == (4, "rejection_free", {"dish": (3, "b")})
+    assert model.lattice == "square"
     assert (model.to_dataset().occupancy[-1] == model.occupancy).all()
     model.advance_to(8)
     assert np.count_nonzero(model.occupancy) == len(model.agents)
@@ -62,6 +63,7 @@ def test_a_scenario_file_of_version_1():
         {"G2": 0.05},
         84,
     )
+    assert model.lattice == "square"
     assert scenario.vary == {"rho": [0, 1], "G1.move_rate": [1, 4]}
 
 
@@ -87,3 +89,17 @@ def test_a_checkpoint_with_events(version):
     model = load_checkpoint(SAMPLES / f"checkpoint-{version}-events.ckpt", makers.Feeding())
     model.advance_to(20)
     assert model.meals == [2, 4, 8, 9, 12]
+
+
+def test_hexagons_in_results_of_version_2_and_a_checkpoint_of_version_3():
+    data, model = (
+        load_results(SAMPLES / "results-2.nc"),
+        load_checkpoint(SAMPLES / "checkpoint-3.ckpt"),
+    )
+    assert (data.format_version, model.lattice, model.torus) == (2, "hexagonal", (False, True))
+    assert data.equals(model.to_dataset())
+    assert np.ptp(data.position.sel(axis="x").values) == pytest.approx(5 * 3**0.5 / 2)
+    stored = measure.unlike_bonds(data.occupancy[-1], torus="y").value
+    assert stored == measure.unlike_bonds(model.occupancy, torus="y", lattice="hexagonal").value
+    model.step()
+    assert sum(model.counts.values()) == data["count"][-1].sum()

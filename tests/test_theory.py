@@ -19,17 +19,30 @@ from mesa_swap.theory import MeanField, NoTheoryError, solve_mean_field, solve_p
 @given(
     rho=st.floats(0, 1),
     rates=st.lists(st.floats(0, 3), min_size=3, max_size=3),
-    torus=st.booleans(),
+    torus=st.tuples(st.booleans(), st.booleans()),
+    lattice=st.sampled_from(["square", "hexagonal"]),
+    corrected=st.booleans(),
     dimensions=st.sampled_from([1, 2]),
 )
-def test_the_pde_conserves_mass_and_stays_in_range(rho, rates, torus, dimensions):
-    initial = np.random.default_rng(1).integers(0, 4, (9, 4))
-    model = SwapModel(initial, [Species(str(k), r) for k, r in enumerate(rates)], rho, torus)
-    density = solve_pde(model, [0, 1, 20], dimensions=dimensions)
+def test_the_pde_conserves_mass_and_stays_in_range(
+    rho, rates, torus, lattice, corrected, dimensions
+):
+    initial = np.random.default_rng(1).integers(0, 4, (8, 4))
+    species = [Species(str(k), r) for k, r in enumerate(rates)]
+    model = SwapModel(initial, species, rho, torus, lattice=lattice)
+    density = solve_pde(model, [0, 1, 20], dimensions=dimensions, corrected=corrected)
     mass = density.sum(density.dims[2:]).values
     np.testing.assert_allclose(mass, np.broadcast_to(mass[0], mass.shape), rtol=1e-12)
-    assert density.min() > -1e-7
-    assert density.sum("species").max() < 1 + 1e-7
+    if not corrected:  # That one undershoots beside a jump, as the next test shows.
+        assert density.min() > -1e-7
+        assert density.sum("species").max() < 1 + 1e-7
+
+
+def test_the_corrected_pde_dips_below_0_beside_a_jump_only_for_a_moment():
+    model, times = MixingModel(0, width=40), [1, 2, 4, 100]
+    coarse, fine = (solve_pde(model, times, corrected=True, refine=n) for n in (1, 4))
+    assert -0.02 < coarse.min() < -1e-3
+    assert min(coarse[-1].min(), fine.min()) > -1e-4
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
@@ -83,11 +96,11 @@ def test_the_mean_field_of_the_default_rules_is_the_papers_equations_2_and_3():
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
-def test_the_two_solvers_agree_under_the_default_rules(dimensions):
+@pytest.mark.parametrize("torus", [False, True, "x", "y"])
+def test_the_two_solvers_agree_under_the_default_rules(dimensions, lattice, torus):
     layout = Layout(12, 7).fill("A", 0.9, x=(0, 4), y=(0, 5)).fill_rest("B", 0.4)
-    model = SwapModel(
-        layout, [Species("A", 2, death_rate=0.02), Species("B", switch_rates={"A": 0.1})], 0.8
-    )
+    species = [Species("A", 2, death_rate=0.02), Species("B", switch_rates={"A": 0.1})]
+    model = SwapModel(layout, species, 0.8, torus, lattice=lattice)
     pde, mean_field = (
         solve(model, [9, 3], dimensions=dimensions) for solve in (solve_pde, solve_mean_field)
     )
@@ -111,6 +124,15 @@ def test_drift_gives_the_flux_of_the_asymmetric_exclusion_process():
         (BY_HAND, classes_marked_by(local)),
         (replace(BY_HAND, shape=(4, 2), blocked=((1, 1), (3, 0))), classes_marked_by(local)),
         (replace(BY_HAND, shape=(5, 1), torus=True), classes_marked_by(local)),
+        (replace(BY_HAND, shape=(1, 4), torus=(False, True)), classes_marked_by(local)),
+        (replace(BY_HAND, lattice="hexagonal"), classes_marked_by(local)),
+        (
+            replace(
+                BY_HAND, shape=(2, 4), torus=(False, True), lattice="hexagonal", blocked=((1, 3),)
+            ),
+            classes_marked_by(local),
+        ),
+        (Process((2, 3), adhesion=(0.5, 0.2), lattice="hexagonal"), (Cell, Cell)),
         (
             Process(
                 (3, 2), divide=(0, 1), adhesion=(0.5, 0.2), offspring={2: 1}, switch={(1, 2): 1}
@@ -133,22 +155,30 @@ def test_the_mean_field_is_the_generator_averaged_over_independent_sites(process
                 expected[state[site], *site] -= weight * rate
     layout = Layout(*process.shape).fill("A", 0.3).fill("B", 0.3)
     model = SwapModel(
-        layout, species_of(process, cells), process.rho, process.torus, blocked=blocked
+        layout,
+        species_of(process, cells),
+        process.rho,
+        process.torus,
+        blocked=blocked,
+        lattice=process.lattice,
     )
     np.testing.assert_allclose(
         MeanField(model).rate_of_change(chances[1:]), expected[1:], atol=1e-13
     )
 
 
-def test_columns_are_the_mean_over_rows_with_the_walls_counted():
+def test_columns_are_the_mean_over_rows_with_the_walls_counted(lattice):
     model = SwapModel(
-        Layout(6, 11).fill("A", 0.3).fill("B", 0.3), species_of(BY_HAND, classes_marked_by(local))
+        Layout(6, 11).fill("A", 0.3).fill("B", 0.3),
+        species_of(BY_HAND, classes_marked_by(local)),
+        lattice=lattice,
     )
     equations, columns = MeanField(model), np.random.default_rng(1).random((2, 6)) / 2
     sites = equations.rate_of_change(np.repeat(columns[:, :, None], 11, axis=2))
     np.testing.assert_allclose(equations.rate_of_change(columns), sites.mean(axis=2), atol=1e-15)
     assert not equations.keeps_rows_alike()
-    assert MeanField(MixingModel()).keeps_rows_alike()
+    assert MeanField(MixingModel(lattice=lattice)).keeps_rows_alike() == (lattice == "square")
+    assert MeanField(MixingModel(lattice=lattice, torus="y")).keeps_rows_alike()
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
@@ -199,6 +229,11 @@ class Unmarked(Cell):
         return 0
 
 
+def many(count, adhesion=0, **options):
+    species = [Species(str(k), k + 1, adhesion=adhesion) for k in range(count)]
+    return SwapModel(None, species, **options)
+
+
 def disturbed():
     model = MixingModel()
     model.step()
@@ -213,7 +248,9 @@ def disturbed():
         (lambda: solve_pde(MixingModel(cell=Drifter), 1), "rules"),
         (lambda: solve_pde(SwapModel(blocked=np.eye(4)), 1), "blocked"),
         (lambda: solve_pde(disturbed(), 1), "changed during the run"),
-        (lambda: solve_pde(MixingModel(rate_b=2), 1, corrected=True), "unequal"),
+        (lambda: solve_pde(many(13), 1, corrected=True), "up to 12 different"),
+        (lambda: solve_mean_field(many(6, 0.5, lattice="hexagonal"), 1), "limit is 5 species"),
+        (lambda: compare(SwapModel(torus="y", record="ssd")), "both axes"),
         (lambda: solve_pde(MixingModel(height=1), 1, corrected=True), "single row"),
         (lambda: solve_mean_field(MixingModel(cell=Unmarked), 1), "@local"),
         (lambda: solve_mean_field(SwapModel(blocked=np.eye(4)), 1), "dimensions=2"),
@@ -289,3 +326,38 @@ def test_a_recording_has_a_mean_field_though_its_species_have_fields_of_their_ow
     )
     assert labelled.equals(plain)
     assert plain.sel(time=3, x=4) > 0.1
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_on_hexagons_the_pde_spreads_at_a_quarter_of_the_rate_in_true_distance(dimensions):
+    start = np.zeros((24, 20), int)
+    start[12, 10] = 1
+    model = SwapModel(start, [Species("A", 2)], torus="y", lattice="hexagonal")
+    x, y = model.grid.centre(np.indices(start.shape))
+    centres = (x[:, 0],) if dimensions == 1 else (x, y)
+    for refine in (1, 2, 3):
+        density = solve_pde(model, [1, 2], dimensions=dimensions, refine=refine).values[:, 0]
+        for along in centres:
+            weights = [each.ravel() / each.sum() for each in density]
+            before, after = (np.cov(along.ravel(), aweights=w.clip(0), ddof=0) for w in weights)
+            assert after - before == pytest.approx(2 * 2 / 4, rel=1e-4)
+            assert weights[1] @ along.ravel() == pytest.approx(along[(12, 10)[:dimensions]])
+    walled = SwapModel(start[10:15, 8:12], [Species("A")], lattice="hexagonal")
+    np.testing.assert_allclose(solve_pde(walled, 200, dimensions=2, refine=2), 1 / 20, atol=1e-5)
+
+
+def test_the_threshold_on_hexagons_is_the_triangular_ising_models():
+    critical = theory.separation_threshold(lattice="hexagonal")
+    assert (1 - critical) ** 2 == pytest.approx(1 / 3)
+    assert theory.separates(0.43, 0.43, lattice="hexagonal")
+    assert not theory.separates(0.42, 0.42, lattice="hexagonal")
+    near = critical - 1e-9  # Neighbours' correlation there is 2/3.
+    assert theory.equilibrium_unlike_bonds(near, near, "hexagonal") == pytest.approx(1 / 6, 1e-6)
+    v = np.tanh(-np.log(0.98 * 0.95) / 4)  # The series counts the paths between neighbours.
+    correlation = 1 - 2 * theory.equilibrium_unlike_bonds(0.02, 0.05, "hexagonal")
+    assert correlation == pytest.approx(v + 2 * v**2 + 4 * v**3, abs=20 * v**4)
+    size = {"width": 40, "height": 40, "lattice": "hexagonal"}
+    comparison = compare(ensemble(SortingModel, 20, until=100, seed=1, p=0.2, q=0.3, **size))
+    (share,) = comparison.values.itertuples()
+    assert abs(share.error) < 4 * share.noise
+    assert abs(share.measured - theory.equilibrium_unlike_bonds(0.2, 0.3)) > 8 * share.noise

@@ -64,7 +64,7 @@ _SORTING = {
 
 PAGES = {
     "mixing": (
-        "A block of A spreads into B. At ρ = 0 it is caged, and lags behind the PDE.",
+        "A block of A spreads into B. At ρ = 0 it is caged, and only the corrected PDE follows it.",
         _controls(0.5, _MIXING, 20, 200),
     ),
     "tracer": (

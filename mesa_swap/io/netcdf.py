@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mesa_swap.files import PathLike, check_version, writing
-from mesa_swap.recording.results import FORMAT_VERSION
+from mesa_swap.recording.results import FORMAT_VERSION, format_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +24,7 @@ def _storable(name: object) -> str:
 
 def save_results(data: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a recording, an ensemble or a sweep to a NetCDF file."""
-    data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    data = data.drop_encoding().assign_attrs(format_version=format_of(data))
     names = dict.fromkeys([*data.variables, *data.dims])
     if stand_ins := {name: _storable(name) for name in names if _storable(name) != name}:
         stored = json.dumps({stand_in: name for name, stand_in in stand_ins.items()})

@@ -181,6 +181,7 @@ def fit_profiles(
     if len(names) > 1:
         equations = "corrected" if problem.corrected else "paper's"
         notes.append(f"The fit uses the {equations} PDE.")
+        notes += problem.system(values, len(x)).looseness * problem.corrected
     units = profiles.space_unit, profiles.time_unit
     fit = mean.copy(data=fitted * capacity)
     return ProfileFit(parameters, values, mean, fit, capacity, *units, notes, problem)

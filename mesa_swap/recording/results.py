@@ -14,7 +14,7 @@ import pandas as pd
 
 from mesa_swap import memory
 from mesa_swap.lattice import Lattice
-from mesa_swap.tiling import SQUARE, Tiling
+from mesa_swap.tiling import HEXAGONAL, SQUARE, Tiling
 from mesa_swap.version import __version__
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from mesa_swap.recording.tracker import Frame
 
-FORMAT_VERSION = 2  # Version 1 had only squares, with both axes joined or neither.
+FORMAT_VERSION = 2
 Records = Mapping[str, Sequence[Any]]
 
 
@@ -152,14 +152,27 @@ def versions() -> dict[str, str]:
     return {"mesa_swap": __version__, "python": platform.python_version(), **found}
 
 
+def _lattices(data: xr.Dataset) -> dict[str, Lattice]:
+    """By description. A run that failed has none."""
+    texts = np.unique(data.description.values) if "description" in data else ()
+    return {text: Lattice.described(json.loads(text)) for text in texts if text}
+
+
+def format_of(data: xr.Dataset) -> int:
+    """Version 1 knows only squares with both axes joined or neither, and would misread the rest."""
+    lattices = _lattices(data).values()
+    plain = all(each.tiling == SQUARE and isinstance(each.torus, bool) for each in lattices)
+    return data.attrs.get("format_version", 1) if plain else FORMAT_VERSION
+
+
 def to_dataset(run: Run) -> xr.Dataset:
     import xarray as xr  # here, because workers of a sweep never need it
 
-    attributes = {"format_version": FORMAT_VERSION, "versions": json.dumps(versions())}
-    data = xr.Dataset(dict(run), attrs=attributes)
-    # As a coordinate, the mark stays on an array that is taken out to be measured or drawn.
-    hexagonal = data.description.str.contains('"lattice": "hexagonal"', regex=False)
-    if "lattice" in data.variables or not hexagonal.any():
+    data = xr.Dataset(dict(run))
+    data.attrs.update(format_version=format_of(data), versions=json.dumps(versions()))
+    texts = [text for text, lattice in _lattices(data).items() if lattice.tiling == HEXAGONAL]
+    if not texts or "lattice" in data.variables:
         return data
-    hexagonal = hexagonal.any([name for name in hexagonal.dims if name == "replicate"])
-    return data.assign_coords(lattice=xr.where(hexagonal, "hexagonal", "square"))
+    # As a coordinate, the mark stays on an array that is taken out to be measured or drawn.
+    hexagonal = data.description.isin(texts).any({"replicate"} & set(data.dims))
+    return data.assign_coords(lattice=xr.where(hexagonal, HEXAGONAL.name, SQUARE.name))

@@ -38,6 +38,7 @@ class Equations:
             alike = self._mean_field.keeps_rows_alike()
         else:
             pde.check_holds(system, self._corrected)
+            self.notes += system.looseness * self._corrected
             alike = system.rows_stay_alike
         self._time, self._density = 0.0, system.density(system.dimensions_for(dimensions, alike))
         if not alike and dimensions == 1:

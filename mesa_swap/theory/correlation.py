@@ -9,6 +9,9 @@ linear equations for the minimum, in a form that divides by no density.
 Densities are indexed [species, place].
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from mesa_swap.tiling import HEXAGONAL, SQUARE, Tiling
@@ -18,6 +21,17 @@ CONDUCTANCE = {
     SQUARE: 1 / (np.pi - 2),
     HEXAGONAL: (np.pi + 6 * np.sqrt(3)) / (10 * np.pi - 12 * np.sqrt(3)),
 }
+
+
+def where_loose(names: Sequence[str], rates: np.ndarray, rho: float) -> list[str]:
+    """A note, if the bound may be more than a few per cent too high for any of these species."""
+    fast = [name for name, rate in zip(names, rates, strict=True) if rate > 1.2 * min(rates)]
+    if not fast or rho >= 0.25:
+        return []
+    return [
+        f"The theory is an upper bound, and may be loose for {' and '.join(fast)}: fast cells "
+        "spread more slowly than it says in a slow crowd that hardly swaps."
+    ]
 
 
 def exchange_rates(rates: np.ndarray, rho: float) -> np.ndarray:
@@ -44,7 +58,16 @@ def _solve(matrices: np.ndarray, right: np.ndarray, scale: float) -> np.ndarray:
     Where nothing can move, some unknowns are free and play no part. A nudge holds them at 0.
     """
     nudge = 1e-14 * (scale or 1) * np.eye(len(right))
+    if len(right) == 1:  # as for two species, and twenty times faster
+        return right / (matrices[0] + nudge)
     return np.linalg.solve(matrices.transpose(2, 0, 1) + nudge, right.T[..., None])[..., 0].T
+
+
+def tagged_among_equals(c: Any, rho: Any, tiling: Tiling) -> Any:
+    """`tagged` in closed form, if all rates are 1 and the cells' total density is c."""
+    m = 1 - c + 2 * c * rho
+    conductance = c + 2 * rho * (1 - c) + CONDUCTANCE[tiling] * (1 + m)
+    return m - c * (1 - c) * (1 - 2 * rho) ** 2 / conductance
 
 
 def tagged(c: np.ndarray, w: np.ndarray, species: int, tiling: Tiling) -> np.ndarray:
@@ -52,6 +75,8 @@ def tagged(c: np.ndarray, w: np.ndarray, species: int, tiling: Tiling) -> np.nda
 
     w_tl (1 + δ_l) + κ [ w̄_t δ_l + Σ_m c_m w_lm (δ_l − δ_m) ]   is the same for each l.
     """
+    if len(w) == 2 and w[0, 1]:
+        return w[0, 1] * tagged_among_equals(c[1], w[1, 1] / w[0, 1] / 2, tiling)
     kappa, own, mean, each = CONDUCTANCE[tiling], w[species, :, None], w @ c, np.arange(len(w))
     # Weighted by c, the equations add up to 4 D on both sides. So take that from each.
     matrices = -(kappa * w + own.T)[:, :, None] * c
@@ -60,8 +85,13 @@ def tagged(c: np.ndarray, w: np.ndarray, species: int, tiling: Tiling) -> np.nda
     return (c * own * (1 + delta)).sum(axis=0)
 
 
+def papers_flux(w: np.ndarray, c: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Σ_l w_kl G_kl, with G_kl = c_l ∇c_k − c_k ∇c_l."""
+    return gradient * (w @ c) - c * (w @ gradient)
+
+
 class Backflow:
-    """The change to the paper's flux, Σ_l w_kl G_kl with G_kl = c_l ∇c_k − c_k ∇c_l.
+    """The change to `papers_flux`.
 
     It adds to G a circulation y: y_kl = −y_lk and Σ_l y_kl = 0. With w̄ = w c, y is such that
 
@@ -82,11 +112,13 @@ class Backflow:
         self._entries, self._sums = e[..., first, second].T, e.sum(axis=3).T
         self._w, self._fluxes = w, (w * cycles).sum(axis=2).T
 
-    def __call__(self, u: np.ndarray, gradient: np.ndarray, flux: np.ndarray) -> np.ndarray:
-        (first, second), c = self._pairs, possible(u)
+    def __call__(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        # With no gap at all and no swapping, the equations would be singular.
+        (first, second), c = self._pairs, possible(np.maximum(u, 1e-11))
         sums = self._sums @ c
         matrices = self._entries @ c - c[second, None] * sums[first] + c[first, None] * sums[second]
-        driven = u[second] * gradient[first] - u[first] * gradient[second]
-        right = u[second] * flux[first] - u[first] * flux[second]
+        flux = papers_flux(self._w, c, gradient)
+        driven = c[second] * gradient[first] - c[first] * gradient[second]
+        right = c[second] * flux[first] - c[first] * flux[second]
         right -= self._w[first, second, None] * driven
         return self._fluxes @ _solve(matrices, right, self._w.max())

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import comb, factorial, roots_legendre
 
-from mesa_swap.theory.correlation import CONDUCTANCE, exchange_rates, possible, tagged, with_gaps
+from mesa_swap.theory.correlation import (
+    exchange_rates,
+    possible,
+    tagged,
+    tagged_among_equals,
+    with_gaps,
+)
 from mesa_swap.tiling import Tiling, tiling_named
 
 
@@ -64,10 +70,8 @@ def tracer_diffusion(c: Any, rho: Any, rate: float = 1.0, lattice: str = "square
     """
     if np.ndim(rate):
         raise ValueError("rate must be one number: for unequal rates, use long_time_diffusion")
-    c, rho, kappa = _within("c", c, 1), _within("rho", rho, 1), CONDUCTANCE[tiling_named(lattice)]
-    m = 1 - c + 2 * c * rho
-    memory = c * (1 - c) * (1 - 2 * rho) ** 2 / (c + 2 * rho * (1 - c) + kappa * (1 + m))
-    return _within("rate", rate, np.inf) / 4 * (m - memory)
+    factor = tagged_among_equals(_within("c", c, 1), _within("rho", rho, 1), tiling_named(lattice))
+    return _within("rate", rate, np.inf) / 4 * factor
 
 
 def ssd_diffusion(

@@ -14,7 +14,14 @@ import numpy as np
 import xarray as xr
 
 from mesa_swap import checks, memory
-from mesa_swap.theory.correlation import Backflow, exchange_rates, possible, tagged, with_gaps
+from mesa_swap.theory.correlation import (
+    Backflow,
+    exchange_rates,
+    papers_flux,
+    possible,
+    tagged,
+    with_gaps,
+)
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.mesh import Mesh
 from mesa_swap.theory.system import NoTheoryError, System
@@ -87,11 +94,7 @@ def flux_for(system: System, corrected: bool) -> Flux:
     if corrected and np.count_nonzero(system.present) > 1:
         return _CorrectedFlux(system)
     w = exchange_rates(system.move, system.rho)
-    return lambda u, gradient: _papers_flux(w, with_gaps(u), with_gaps(gradient, 0))[1:]
-
-
-def _papers_flux(w: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    return gradient * (w @ u) - u * (w @ gradient)
+    return lambda u, gradient: papers_flux(w, with_gaps(u), with_gaps(gradient, 0))[1:]
 
 
 class _CorrectedFlux:
@@ -99,19 +102,22 @@ class _CorrectedFlux:
 
     def __init__(self, system: System) -> None:
         rates = np.unique(system.move[system.present])
-        self._group = np.abs(system.move[:, None] - rates).argmin(axis=1)
-        self._members = np.eye(len(rates))[self._group].T
-        self._mixing = np.flatnonzero(self._members @ system.present > 1)
+        self._groups = [np.flatnonzero(system.present & (system.move == rate)) for rate in rates]
         self._w, self._tiling = exchange_rates(rates, system.rho), system.lattice.tiling
         self._backflow = Backflow(self._w, self._tiling) if len(rates) > 1 else None
 
     def __call__(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        totals, slopes = with_gaps(self._members @ u), with_gaps(self._members @ gradient, 0)
-        flux, own = _papers_flux(self._w, totals, slopes), self._group + 1
+        totals, slopes = (
+            with_gaps(np.array([values[group].sum(axis=0) for group in self._groups]), total)
+            for values, total in ((u, 1), (gradient, 0))
+        )
+        flows, flux = papers_flux(self._w, totals, slopes), np.zeros_like(u)
         if self._backflow:
-            flux += self._backflow(totals, slopes, flux)
-        mixing = self._w @ totals  # D*, which cancels in a group of one species
-        for group in (self._mixing + 1).tolist():
-            mixing[group] = tagged(possible(totals), self._w, group, self._tiling)
-        share = u / np.maximum(totals, 1e-12)[own]
-        return mixing[own] * gradient + share * (flux - mixing * slopes)[own]
+            flows += self._backflow(totals, slopes)
+        for k, group in enumerate(self._groups, 1):
+            flux[group] = flows[k]
+            if len(group) > 1:
+                mixing = tagged(possible(totals), self._w, k, self._tiling)
+                share = u[group] / np.where(abs(totals[k]) > 1e-12, totals[k], np.inf)
+                flux[group] = mixing * gradient[group] + share * (flows[k] - mixing * slopes[k])
+        return flux

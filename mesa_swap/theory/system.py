@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import can_come_about
+from mesa_swap.theory.correlation import where_loose
 
 MOST_SITES_UNASKED = 100_000
 
@@ -86,6 +88,12 @@ class System:
     @property
     def has_turnover(self) -> bool:
         return bool((self.division + self.death + self.switching.sum(axis=1))[self.present].any())
+
+    @property
+    def looseness(self) -> list[str]:
+        """Notes on the long-time D and the corrected PDE."""
+        names = [*itertools.compress(self.names, self.present)]
+        return where_loose(names, self.move[self.present], self.rho)
 
     def dimensions_for(self, asked: int | None, rows_alike: bool) -> int:
         """In how many dimensions to solve: rows that differ are taken as alike only if asked."""

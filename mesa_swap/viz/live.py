@@ -1,5 +1,6 @@
 """Plots of a model as it runs, beside its theory. A frame's cost does not grow with the run."""
 
+import contextlib
 import math
 import textwrap
 from functools import cached_property
@@ -21,6 +22,7 @@ from mesa_swap.viz.style import INK, colour, plain
 
 MOST_POINTS = 150
 TRAILS = 6
+_DASHES = "-", "--"
 
 
 class Watch:
@@ -68,24 +70,38 @@ class Watch:
         return np.array(times), values
 
     @cached_property
-    def _equations(self) -> Equations:
-        return Equations(self.model)
+    def _equations(self) -> list[Equations]:
+        """Those that `compare` would take, and the corrected PDE where that is another."""
+        system = System.of(self.model)
+        # The little by which hexagons at a wall differ from the rest would not show in a plot.
+        dimensions = 1 if system.start.ndim == 2 and not system.departure else None
+        found, rates = [Equations(self.model, dimensions=dimensions)], system.move[system.present]
+        if len(rates) > 1 and (system.rho != 0.5 or np.ptp(rates)):
+            with contextlib.suppress(NoTheoryError):
+                found.append(Equations(self.model, "corrected", dimensions=dimensions))
+        return found
+
+    def _theory_keys(self, ax: Axes) -> list[Line2D]:
+        if len(self._equations) > 1:
+            _note(ax, *self._equations[1].system.looseness)
+        return [_key(each.name, ls=ls) for each, ls in zip(self._equations, _DASHES, strict=False)]
 
     def _theory_now(self, ax: Axes) -> Any:
-        """The predicted profiles, solved on from the last frame; or None, with a note why."""
+        """The profiles [theory, species, x], solved on from the last frame; or a note why not."""
         try:
             System.of(self.model)
             if self.model.clock == 0:
                 vars(self).pop("_equations", None)  # The start may have been edited.
             if self.model.clock == 0 or self.model.clock not in self._totals:
-                self._predicted = self._equations.profiles(np.array([self.model.clock])).values[0]
-                self._totals[self.model.clock] = self._predicted.sum(1) * self.model.grid.height
+                now = np.array([self.model.clock])
+                self._predicted = np.array([each.profiles(now)[0] for each in self._equations])
+                self._totals[self.model.clock] = self._predicted.sum(2) * self.model.grid.height
                 if len(self._totals) > 2 * MOST_POINTS:
                     kept = np.take([*self._totals], spread_in_time([*self._totals], MOST_POINTS))
                     self._totals = {time: self._totals[time] for time in kept}
         except NoTheoryError as reason:
-            _note(ax, reason)
-            return None
+            _note(ax, f"No theory here: {reason}")
+            return []
         return self._predicted
 
     def _species_legend(self, ax: Axes, *more: Line2D) -> None:
@@ -102,23 +118,23 @@ class Watch:
         x = np.arange(len(occupancy)) * self.tiling.spacing
         for index in range(len(self.model.species)):
             ax.plot(x, (occupancy == index + 1).mean(axis=1), ".", ms=4, mew=0, color=colour(index))
-            if predicted is not None:
-                ax.plot(x, predicted[index], color=colour(index))
-        theory = [] if predicted is None else [_key(self._equations.name)]
+            for profiles, dashes in zip(predicted, _DASHES, strict=False):
+                ax.plot(x, profiles[index], dashes, color=colour(index))
+        theory = self._theory_keys(ax) if len(predicted) else []
         self._species_legend(ax, _key("this run", ls="", marker="."), *theory)
 
     def growth(self, ax: Axes) -> None:
         style.axes(ax, "Simulated time", "Cells")
-        has_theory = self._theory_now(ax) is not None
+        theories = len(self._theory_now(ax))
         for index, name in enumerate(self.model.counts):
             times, counts = self._series(f"count_{name}")
             ax.plot(times, counts, ".", ms=4, mew=0, color=colour(index))
-            if has_theory:
-                totals = [row[index] for row in self._totals.values()]
-                ax.plot([*self._totals], totals, color=colour(index))
+            for which, dashes in enumerate(_DASHES[:theories]):
+                totals = [row[which, index] for row in self._totals.values()]
+                ax.plot([*self._totals], totals, dashes, color=colour(index))
         ax.set_ylim(0, 1.05 * self.model.grid.num_cells)
         self._time_axis(ax)
-        theory = [_key(self._equations.name)] if has_theory else []
+        theory = self._theory_keys(ax) if theories else []
         self._species_legend(ax, _key("this run", ls="", marker="."), *theory)
 
     def _time_axis(self, ax: Axes) -> None:
@@ -170,14 +186,15 @@ class Watch:
                     ax.plot(times, own.mean(axis=1), ".", ms=5, mew=0, color=colour(k))
             keys.append(_key("MSD", ls="", marker="."))
         try:
-            short, long = diffusion_theory(System.of(model), counts)
+            short, long = diffusion_theory(system := System.of(model), counts)
+            _note(ax, *system.looseness)
             ends = np.array([0, max(model.clock, model.dt)])
             for k in present:
                 ax.plot(ends, 4 * short[k] * ends, "--", lw=1, color=colour(k))
                 ax.plot(ends, 4 * long[k] * ends, lw=1, color=colour(k))
             keys += [_key("4 D* t", ls="--"), _key("4 D t")]
         except NoTheoryError as reason:
-            _note(ax, reason)
+            _note(ax, f"No theory here: {reason}")
         self._time_axis(ax)
         style.legend_above(ax, keys)
 
@@ -206,14 +223,14 @@ class Watch:
         try:
             self._sorting_theory()
         except NoTheoryError as reason:
-            _note(ax, reason)
+            _note(ax, f"No theory here: {reason}")
 
 
 def _key(label: str, **look: Any) -> Line2D:
     return Line2D([], [], color=INK, lw=1.2, label=label, **look)
 
 
-def _note(ax: Axes, reason: Exception) -> None:
-    text = textwrap.fill(plain(f"No theory here: {reason}"), 44)
+def _note(ax: Axes, *notes: str) -> None:
+    text = textwrap.fill(plain(" ".join(notes)), 44)
     box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0}
     ax.text(0.03, 0.97, text, transform=ax.transAxes, va="top", size=8, bbox=box, in_layout=False)
