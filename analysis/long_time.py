@@ -5,32 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from analysis.shared import lines_by_rho, worst_deviation
+from analysis.shared import WINDOW, lines_by_rho, long_time_estimates, worst_deviation
 from analysis.study import GRID, Claim, Study, main
-from mesa_swap import measure, theory, viz
-from mesa_swap.scenarios import TracerModel
+from mesa_swap import theory, viz
 
-WINDOW = (100, 400)
 DILUTE = 0.001  # One cell is too few for a long-time slope, so this stands for c = 0.
 
 
 def run(study: Study) -> Iterator[Claim]:
     measured = xr.DataArray(np.nan, [("density", [DILUTE, *GRID[1:]]), ("rho", [*GRID])])
     for density in measured.density.values:
-        side = (1000 if density == DILUTE else 150) // (3 if study.quick else 1)
-        options = {
-            "density": density,
-            "width": side,
-            "height": side,
-            "track": "all",
-            "record": "tracks",
-        }
+        size = {"side": 1000, "until": 5000} if density == DILUTE else {}
         for rho in GRID:
             # The formula is least exact without swapping, so it is measured best there.
             runs = 40 if rho == 0 and density < 1 else 8
-            until = 5000 if density == DILUTE else 1000
-            data = study.sweep(TracerModel, {}, runs, rho=rho, dt=100, until=until, **options)
-            measured.loc[density, rho] = measure.long_time_diffusion(data, WINDOW).value
+            (found,) = long_time_estimates(study, runs, "A", density=density, rho=rho, **size)
+            measured.loc[density, rho] = found.value
     formula = xr.apply_ufunc(theory.tracer_diffusion, *xr.broadcast(measured.density, measured.rho))
     short = xr.apply_ufunc(np.vectorize(theory.d_star), measured.density, measured.rho)
 

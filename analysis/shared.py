@@ -12,6 +12,8 @@ from analysis.study import GRID, RHOS, Study
 from mesa_swap import Comparison, measure, viz
 from mesa_swap.scenarios import FINE_SSD_STEP, TracerModel
 
+WINDOW = (100, 400)
+
 
 def pooled(comparison: Comparison, time: float) -> tuple[float, float]:
     """The RMS error and the noise at one time, over all species."""
@@ -45,12 +47,21 @@ def snapshots(data: xr.Dataset, times: Sequence[float], means: bool = True) -> F
     return figure
 
 
-def measured_d_star(study: Study, share_a: float, species: str = "AB") -> xr.DataArray:
+def measured_d_star(
+    study: Study, share_a: float, species: str = "AB", **options: Any
+) -> xr.DataArray:
     """The SSD estimate by species, density and rho. Density 0 is one cell, in 200 runs."""
-    short = {"until": 50} if study.quick else {}
+    options |= {"until": 50} if study.quick else {}
     vary = {"density": GRID[1:], "rho": GRID}
     crowds = study.sweep(
-        TracerModel, vary, 1, share_a=share_a, record="ssd", ssd_step=FINE_SSD_STEP, dt=50, **short
+        TracerModel,
+        vary,
+        1,
+        share_a=share_a,
+        record="ssd",
+        ssd_step=FINE_SSD_STEP,
+        dt=50,
+        **options,
     )
     values = xr.DataArray(np.nan, [("species", [*species]), ("density", [*GRID]), ("rho", [*GRID])])
     for name in species:
@@ -62,13 +73,23 @@ def measured_d_star(study: Study, share_a: float, species: str = "AB") -> xr.Dat
             "ssd_step": 2,
             "dt": 1000,
         }
-        lone = study.sweep(TracerModel, {"rho": GRID}, 200, **alone, **short)
+        lone = study.sweep(TracerModel, {"rho": GRID}, 200, **alone, **options)
         for rho in GRID:
             values.loc[name, 0, rho] = measure.d_star(lone.sel(rho=rho), name).value
             for density in GRID[1:]:
                 run = crowds.sel(density=density, rho=rho)
                 values.loc[name, density, rho] = measure.d_star(run, name).value
     return values
+
+
+def long_time_estimates(
+    study: Study, runs: int, species: str, **options: Any
+) -> list[measure.Estimate]:
+    """The slope of the MSD over `WINDOW` for each species, from all cells of a `TracerModel`."""
+    side = options.pop("side", 150) // (3 if study.quick else 1)
+    size = {"width": side, "height": side, "track": "all", "record": "tracks", "dt": 100}
+    tracks = measure.track_table(study.sweep(TracerModel, {}, runs, **size, **options))
+    return [measure.long_time_diffusion(tracks, WINDOW, name) for name in species]
 
 
 def worst_deviation(measured: xr.DataArray, theory: xr.DataArray) -> float:

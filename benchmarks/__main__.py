@@ -17,6 +17,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "mixing": engines.whole_mixing_run,
     "floor": engines.against_the_floor,
     "scaling": engines.scaling,
+    "hexagons": engines.hexagons,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,
     "memory": resources.memory,

@@ -86,6 +86,22 @@ def against_the_floor(rounds: int) -> Iterator[Row]:
     yield ratio("`auto` ÷ the floor, c = 0.5", best["half"], best["floor"], at_most=2)
 
 
+def hexagons(rounds: int) -> Iterator[Row]:
+    cases: dict[str, dict[str, Any]] = {
+        "c = 1": {"density": 1, "dt": 200},
+        "c = 0.5": {"density": 0.5, "dt": 400},
+        "c = 0.01": {"density": 0.01, "dt": 10_000},
+        "a local rule, c = 0.5": {"density": 0.5, "dt": 100, "cell": Shy},
+        "`rejection_free`, c = 0.5": {"density": 0.5, "dt": 10, "engine": "rejection_free"},
+        "`python`, c = 0.5": {"density": 0.5, "dt": 1, "engine": "python"},
+    }
+    for name, case in cases.items():
+        trials = {each: stepping(crowd(**case, lattice=each)) for each in ("hexagonal", "square")}
+        yield ratio(
+            f"Hexagons ÷ squares, {name}", *race(6 * rounds, **trials).values(), at_most=1.5
+        )
+
+
 def against_spparks(rounds: int, executable: Path) -> Iterator[Row]:
     attempt = stepping(crowd(0.5, 400, rho=0))
     modes = {

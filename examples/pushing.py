@@ -6,10 +6,11 @@ from mesa_swap import Cell, Layout, Species, SwapModel, ensemble, event, measure
 class Pusher(Cell):
     @event(rate=2.0)
     def push(self):
-        grid, (x, y) = self.model.grid, self.pos
-        dx, dy = self.random.choice([(1, 0), (-1, 0), (0, 1), (0, -1)])
-        near, far = (x + dx, y + dy), (x + 2 * dx, y + 2 * dy)
-        if not grid.out_of_bounds(far) and grid[near] and grid.is_cell_empty(far):
+        grid = self.model.grid
+        direction = self.random.choice(grid.directions)
+        near = grid.beside(self.pos, direction)
+        far = near and grid.beside(near, direction)
+        if far and grid[near] and grid.is_cell_empty(far):
             grid.move_agent(grid[near], far)
             grid.move_agent(self, near)
 
