@@ -8,17 +8,17 @@ from analysis.study import Claim, Study, main
 from mesa_swap import compare, viz
 from mesa_swap.scenarios import ColonisationModel, MixingModel
 
-# For each figure, its rows: a title, the model, its arguments, runs, the time, and the least gain.
-CASES: dict[str, list[tuple[str, Any, dict[str, Any], int, int, float]]] = {
+# For each figure, its rows: a title, the model, its arguments, the time, and the least gain.
+CASES: dict[str, list[tuple[str, Any, dict[str, Any], int, float]]] = {
     "corrected_pde": [
-        ("block", MixingModel, {}, 300, 1000, 3),
-        ("halves", MixingModel, {"start": "halves"}, 300, 1000, 3),
-        ("colonisation", ColonisationModel, {}, 100, 1000, 3),
+        ("block", MixingModel, {}, 1000, 3),
+        ("halves", MixingModel, {"start": "halves"}, 1000, 3),
+        ("colonisation", ColonisationModel, {}, 1000, 3),
     ],
     "corrected_pde_unequal": [
-        ("block, rates 1 and 2", MixingModel, {"rate_b": 2}, 300, 500, 2.5),
-        ("block, rates 1 and 4", MixingModel, {"rate_b": 4}, 300, 500, 2.5),
-        ("halves, rates 1 and 4", MixingModel, {"rate_b": 4, "start": "halves"}, 300, 500, 2.5),
+        ("block, rates 1 and 2", MixingModel, {"rate_b": 2}, 500, 2.5),
+        ("block, rates 1 and 4", MixingModel, {"rate_b": 4}, 500, 2.5),
+        ("halves, rates 1 and 4", MixingModel, {"rate_b": 4, "start": "halves"}, 500, 2.5),
     ],
 }
 
@@ -26,8 +26,8 @@ CASES: dict[str, list[tuple[str, Any, dict[str, Any], int, int, float]]] = {
 def run(study: Study) -> Iterator[Claim]:
     for name, cases in CASES.items():
         figure, axes = viz.new_figure(3, 2, size=(9, 8), sharey=True)
-        for (title, model, options, runs, time, gain), row in zip(cases, axes, strict=True):
-            data, errors = study.sweep(model, {}, runs, rho=0, dt=time, until=time, **options), []
+        for (title, model, options, time, gain), row in zip(cases, axes, strict=True):
+            data, errors = study.sweep(model, {}, 300, rho=0, dt=time, until=time, **options), []
             for theory, ax in zip(("paper", "corrected"), row, strict=True):
                 comparison = compare(data, theory)
                 viz.plot_profiles(data, comparison.predicted, ax=ax)

@@ -40,7 +40,7 @@ def diffusion(study: Study) -> Iterator[Claim]:
         lines_by_rho(ax, points, formula, label)
         expected = xr.apply_ufunc(np.vectorize(formula), points.density, points.rho)
         worst = worst_deviation(points, expected)
-        statement = f"On hexagons, theory has the {label} within {100 * tolerance:g} %"
+        statement = f"On hexagons: {label} is within {100 * tolerance:g} % of theory"
         yield Claim(
             "Check", statement.replace("*", "\\*"), f"at worst {worst:.1%}", worst < tolerance
         )
@@ -56,17 +56,19 @@ def diffusion(study: Study) -> Iterator[Claim]:
 
 def sorting(study: Study) -> Iterator[Claim]:
     figure, (curves, *pictures) = viz.new_figure(1, 3, size=(12, 4))
-    adhesions, late, falls, worst = np.arange(1, 8) / 10, {}, {}, 0.0
-    size = {"width": 60, "height": 60, "dt": 250, "until": 1000 if study.quick else 5000}
+    adhesions, worst, settled = np.arange(1, 8) / 10, 0.0, {}
+
+    def simulate(p: float, lattice: str, until: float) -> tuple[Any, float]:
+        until /= 10 if study.quick else 1
+        options = {"width": 60, "height": 60, "dt": until / 20, "until": until, "lattice": lattice}
+        data = study.sweep(SortingModel, {}, 4, p=p, q=p, **options)
+        return data.occupancy[0, -1], float(data.unlike_bonds[:, -4:].mean())
+
     for index, (lattice, ax) in enumerate(zip(("square", "hexagonal"), pictures, strict=True)):
-        for p in adhesions:
-            data = study.sweep(SortingModel, {}, 4, p=p, q=p, lattice=lattice, **size)
-            shares = data.unlike_bonds.mean("replicate").values
-            late[lattice, p] = shares[-4:].mean()
-            falls[lattice, p] = 1 - late[lattice, p] / shares[1:3].mean()
-            if p == BETWEEN:
-                viz.plot_lattice(data.occupancy[0, -1], "AB", ax=ax)
-                ax.set_title(f"{lattice}, p = q = {p:g}", size="medium")
+        late = {p: simulate(p, lattice, 5000)[1] for p in adhesions}
+        picture, settled[lattice] = simulate(BETWEEN, lattice, 100_000)
+        viz.plot_lattice(picture, "AB", ax=ax)
+        ax.set_title(f"{lattice}, p = q = {BETWEEN:g}, t = 100,000", size="medium")
         critical, colour = theory.separation_threshold(lattice=lattice), viz.colour(index + 2)
         exact = np.vectorize(partial(theory.equilibrium_unlike_bonds, lattice=lattice))
         along = np.linspace(0, critical - 1e-6, 100)
@@ -74,18 +76,18 @@ def sorting(study: Study) -> Iterator[Claim]:
         curves.axvline(critical, color=colour, ls=":")
         curves.plot(
             adhesions,
-            [late[lattice, p] for p in adhesions],
+            [late[p] for p in adhesions],
             "sh"[index],
             color=colour,
             label=lattice,
         )
-        worst = max(worst, *(abs(late[lattice, p] - exact(p, p)) for p in adhesions[:3]))
+        worst = max(worst, *(abs(late[p] - exact(p, p)) for p in adhesions[:3]))
     curves.set(xlabel="p = q", ylabel="Share of unlike bonds")
     curves.legend()
     viz.share_legend(figure)
     caption = (
-        "**Sorting on squares and on hexagons**, 60 × 60, at t = 5000. Lines are the exact "
-        "equilibrium, up to the dotted threshold."
+        "**Sorting on squares and on hexagons**, 60 × 60. Points are at t = 5000. Lines are the "
+        "exact equilibrium, up to the dotted threshold; near it, runs take far longer to get there."
     )
     study.save(figure, "hexagons_sorting", caption)
     yield Claim(
@@ -94,12 +96,13 @@ def sorting(study: Study) -> Iterator[Claim]:
         f"at worst {worst:.4f}",
         worst < 0.005,
     )
-    square, hexagonal = falls["square", BETWEEN], falls["hexagonal", BETWEEN]
+    mixed = theory.equilibrium_unlike_bonds(BETWEEN, BETWEEN)
     yield Claim(
         "Check",
-        f"At p = q = {BETWEEN:g}, between the two thresholds, only hexagons go on coarsening",
-        f"after t = 500 the share falls by {hexagonal:.0%} on hexagons and {square:.0%} on squares",
-        hexagonal > 0.1 and square < hexagonal / 3,
+        f"At p = q = {BETWEEN:g}, squares settle at {mixed:.3f}, within 0.01. Hexagons separate: "
+        "they fall below 1/6, the least that a mixture has",
+        f"{settled['square']:.3f} and {settled['hexagonal']:.3f} at t = 100,000",
+        abs(settled["square"] - mixed) < 0.01 and settled["hexagonal"] < 1 / 6,
     )
 
 

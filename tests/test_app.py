@@ -122,6 +122,18 @@ def test_the_picture_and_the_downloads_are_the_model_and_tabs_are_apart(address,
     wait_for_clock(other, 20)
 
 
+def test_hexagons_are_chosen_and_drawn(address, open_tab):
+    page = open_tab(address)
+    page.locator(".v-select", has_text="Lattice").click()
+    page.get_by_role("option", name="hexagonal").click()
+    press(page, "Reset")
+    expect(page.get_by_text("200 × 20 hexagons, walls")).to_be_visible()
+    press(page, "Step")
+    wait_for_clock(page, 20)
+    box = page.locator("img[alt=lattice]").bounding_box()
+    assert box["width"] / box["height"] == pytest.approx(200 * 3**0.5 / 2 / 20.5, rel=0.01)
+
+
 def test_a_bad_control_shows_a_message_and_the_page_lives_on(address, open_tab):
     page = open_tab(address)
     for seed, shown in (
