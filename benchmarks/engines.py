@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def against_plain_mesa(rounds: int) -> Iterator[Row]:
     best = race(
         3 * rounds, plain=plain(0.5, PlainShyCell), ours=stepping(crowd(0.5, 100, cell=Shy))
     )
-    yield ratio("Plain Mesa ÷ `auto`, a local rule, c = 0.5", *best.values(), at_least=100)
+    yield ratio("Plain Mesa ÷ `auto`, a local rule, c = 0.5", *best.values(), at_least=300)
 
 
 def whole_mixing_run(rounds: int) -> Iterator[Row]:
@@ -84,6 +85,13 @@ def against_the_floor(rounds: int) -> Iterator[Row]:
     )
     yield ratio("`auto` ÷ the floor, c = 1", best["full"], best["floor"], at_most=2)
     yield ratio("`auto` ÷ the floor, c = 0.5", best["half"], best["floor"], at_most=2)
+
+
+def reading_rules(rounds: int) -> Iterator[Row]:
+    sticky = crowd(0.5, 200)
+    sticky.species = [replace(kind, adhesion=0.2) for kind in sticky.species]
+    best = race(6 * rounds, sticky=stepping(sticky), plain=stepping(crowd(0.5, 400)))
+    yield ratio("Adhesion of 0.2 ÷ none, c = 0.5", *best.values(), at_most=3.5)
 
 
 def hexagons(rounds: int) -> Iterator[Row]:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mesa_swap.comparison import Comparison, compare
     from mesa_swap.layout import Layout
     from mesa_swap.model import SwapModel
-    from mesa_swap.moves import Move
+    from mesa_swap.moves import Move, Site
     from mesa_swap.rules.standins import BrokenPromiseError
     from mesa_swap.scheduler import GillespieScheduler
     from mesa_swap.species import Species
@@ -23,6 +23,7 @@ __all__ = [
     "GillespieScheduler",
     "Layout",
     "Move",
+    "Site",
     "Species",
     "SwapModel",
     "SweepError",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -9,20 +11,22 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import mesa
 
 from mesa_swap import checks
-from mesa_swap.moves import Move, checked
+from mesa_swap.moves import Move, Site, checked
 
 if TYPE_CHECKING:
     from mesa_swap.species import Species
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-RULES = ("detach_probability", "move_probability", "swap_probability", "division_probability")
+MOVE_RULES = ("detach_probability", "move_probability", "swap_probability", "division_probability")
+FATE_RULES = {"death_probability": ("site",), "switch_probability": ("site", "species")}
+RULES = (*MOVE_RULES, *FATE_RULES)
 HOOKS = ("after_move", "after_swap", "after_division", "after_death", "after_switch")
 TRAITS = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates")
 
 
 def local(rule: Method) -> Method:
-    """Promise that a rule depends only on `move`, the species and the model's fixed parameters.
+    """Promise that a rule depends only on its arguments, the species and fixed parameters.
 
     Its answers are then kept in a table that the compiled engines read, and its mean-field
     equation can be derived.
@@ -50,6 +54,30 @@ def event(rate: float) -> Callable[[Method], Method]:
 def events_of(kind: type[Cell]) -> tuple[str, ...]:
     """The names of a class's own kinds of event."""
     return kind._events
+
+
+def rule_of(owner: Cell | type[Cell], name: str) -> Any:
+    """A member of a cell or of its class.
+
+    A user's `death_probability` that takes no site is no rule, but a number or a helper of their
+    own. The default then stands in for it, and the same goes for `switch_probability`.
+    """
+    if name in FATE_RULES:
+        kind = owner if isinstance(owner, type) else type(owner)
+        own = owner is not kind and name in vars(owner)
+        member = vars(owner)[name] if own else getattr(kind, name)
+        if not (callable(member) and _takes(member, len(FATE_RULES[name]) + (not own))):
+            return getattr(Cell, name).__get__(None if owner is kind else owner, kind)
+    return getattr(owner, name)
+
+
+@functools.lru_cache(maxsize=256)
+def _takes(function: Callable[..., Any], arguments: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(arguments))
+    except TypeError:
+        return False
+    return True
 
 
 def slot_of(cell: Cell) -> int:
@@ -92,6 +120,16 @@ class FromSpecies:
 
     def __get__(self, cell: Cell | None, owner: type) -> Any:
         return self if cell is None else getattr(cell.species, self.name)
+
+
+class Derived:
+    """Like a property that is only read, but a subclass may keep its own value under the name."""
+
+    def __init__(self, read: Callable[[Any], Any]) -> None:
+        self.read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else self.read(instance)
 
 
 class EventRate:
@@ -147,6 +185,7 @@ class Cell(mesa.Agent):
     _events: ClassVar[tuple[str, ...]] = ()
     _population: Any = None  # `bridge.population.Population`, which keeps the arrays in step
     _slot = 0  # while the cell is off the lattice
+    _founder = 0  # for a cell that is its own
     _set_early: tuple[str, ...] = ()
     _lifted_from: tuple[int, int] | None = None
 
@@ -185,6 +224,16 @@ class Cell(mesa.Agent):
         """The chance that it places a daughter on an empty site."""
         return 1.0
 
+    @local
+    def death_probability(self, site: Site) -> float:
+        """The chance that it dies. Attempts come at `death_rate`."""
+        return 1.0
+
+    @local
+    def switch_probability(self, site: Site, species: Species) -> float:
+        """The chance that it becomes this species. Attempts come at its `switch_rates`."""
+        return 1.0
+
     # Hooks. Each is called once the lattice has changed, with `model.clock` at the event.
 
     def after_move(self, direction: tuple[Any, Any]) -> None:
@@ -220,6 +269,11 @@ class Cell(mesa.Agent):
     def parent(self) -> Cell | None:
         """The cell that divided to make this one, while it lives."""
         return self._population.by_id.get(self.parent_id or 0)
+
+    @Derived
+    def founder_id(self) -> int:
+        """Its own id, or that of the ancestor that was not born. Assign an id to start a clone."""
+        return self._founder or self.unique_id
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("model", "unique_id", "pos"):

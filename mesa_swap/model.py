@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mesa_swap import checks
+from mesa_swap.agents import Derived
 from mesa_swap.bridge.grid import grid_for
 from mesa_swap.bridge.model import MesaModel
 from mesa_swap.bridge.population import Population
@@ -76,7 +77,7 @@ class SwapModel(MesaModel):
         stop_time: The time at which the model stops.
         stop_when_full: Whether it stops at the moment when no site is empty.
         record: What to record beside the clock and the counts: any of "profile" (the default),
-            "occupancy", "tracks" and "ssd", in a list or in one string with commas.
+            "occupancy", "clones", "tracks" and "ssd", in a list or in one string with commas.
         track: The cells that "tracks" and "ssd" follow: "all" or names of species, which take in
             daughters; or a number of cells at random, a boolean array [x, y] of starting sites,
             or a list of ids. Tracks are stored unless `record` names "ssd" without "tracks".
@@ -200,7 +201,7 @@ class SwapModel(MesaModel):
         return to_dataset(self._simulation.run())
 
     def tracks(self) -> pd.DataFrame:
-        """The recorded tracks, unwrapped: a row of particle, frame, time, x, y, species a point."""
+        """The recorded tracks, unwrapped: particle, frame, time, x, y, species and parent."""
         return tracks_table(self._simulation.records())
 
     # The state
@@ -219,6 +220,11 @@ class SwapModel(MesaModel):
     def occupancy(self) -> np.ndarray:
         """A copy of the lattice, coded like `initial`. Blocked sites are 0."""
         return self._population.state.occupancy().astype(np.int64)
+
+    @Derived
+    def clones(self) -> np.ndarray:
+        """The `founder_id` of the cell on each site [x, y], or 0 where there is none."""
+        return self._population.state.clones()
 
     @property
     def counts(self) -> dict[str, int]:

@@ -11,7 +11,36 @@ if TYPE_CHECKING:
 Neighbours = tuple["Species | None", ...]
 
 
-class Move:
+class Site:
+    """A cell's surroundings, as the rules for dying and switching see them."""
+
+    __slots__ = ()
+
+    @property
+    def directions(self) -> tuple[tuple[float, float], ...]:
+        """The unit vectors to all neighbours: on squares +x, −x, +y and −y."""
+        raise NotImplementedError
+
+    @property
+    def neighbours(self) -> Neighbours:
+        """The species around the cell, in the order of `directions`; None if there is no cell."""
+        raise NotImplementedError
+
+    @property
+    def like_neighbours(self) -> int:
+        """How many of `neighbours` are of the cell's own species."""
+        raise NotImplementedError
+
+    @property
+    def empty_neighbours(self) -> int:
+        """How many of the sites around it are empty. Walls and blocked sites are not."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"Site(neighbours={_names(self.neighbours)})"
+
+
+class Move(Site):
     """An attempt to move or divide, as the cell that is asked sees it, before anything changes.
 
     Attributes:
@@ -21,11 +50,6 @@ class Move:
     __slots__ = ("_heading", "partner")
     _heading: int
     partner: Cell | None
-
-    @property
-    def directions(self) -> tuple[tuple[float, float], ...]:
-        """The unit vectors to all neighbours: on squares +x, −x, +y and −y."""
-        raise NotImplementedError
 
     @property
     def direction(self) -> tuple[float, float]:
@@ -38,18 +62,8 @@ class Move:
         return None if self.partner is None else self.partner.species
 
     @property
-    def neighbours(self) -> Neighbours:
-        """The species around the cell, in the order of `directions`; None if there is no cell."""
-        raise NotImplementedError
-
-    @property
     def target_neighbours(self) -> Neighbours:
-        """The same around the target site, so the cell itself is among them."""
-        raise NotImplementedError
-
-    @property
-    def like_neighbours(self) -> int:
-        """How many of `neighbours` are of the cell's own species."""
+        """The `neighbours` of the target site, so the cell itself is among them."""
         raise NotImplementedError
 
     @property
@@ -62,17 +76,18 @@ class Move:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        def name(species: Species | None) -> str | None:
-            return species.name if species else None
-
         return (
-            f"Move(direction={self.direction}, target={name(self.target)!r}, "
-            f"neighbours={tuple(map(name, self.neighbours))}, "
-            f"target_neighbours={tuple(map(name, self.target_neighbours))})"
+            f"Move(direction={self.direction}, target={_names((self.target,))[0]!r}, "
+            f"neighbours={_names(self.neighbours)}, "
+            f"target_neighbours={_names(self.target_neighbours)})"
         )
 
 
-def checked(answer: float, cell: Cell, rule: str, move: Move) -> float:
+def _names(neighbours: Neighbours) -> tuple[str | None, ...]:
+    return tuple(species.name if species else None for species in neighbours)
+
+
+def checked(answer: float, cell: Cell, rule: str, move: Site) -> float:
     """Refuse a rule's answer if it is no probability."""
     try:
         if 0.0 <= answer <= 1.0:

@@ -11,6 +11,7 @@ from mesa_swap.engines.arrays import EVENTS, VACANT, WATCH_FULL
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.direct import DirectEngine
 from mesa_swap.engines.rejection_free import RejectionFreeEngine
+from mesa_swap.engines.tracing import Steps
 
 # `auto` begins with the first of these that suits the rules.
 ENGINES: tuple[type[Engine], ...] = (PythonEngine, DirectEngine, RejectionFreeEngine)
@@ -130,6 +131,13 @@ class GillespieScheduler:
                 self._review()
             if state.just_filled:
                 self.note_if_full()
+
+    def advance_looking(self, times: np.ndarray, steps: Steps) -> int:
+        """Let the engine take as many of these looks as come before its review, if it can."""
+        since, effort = self.clock, float(MOST_EFFORT)
+        if self.requested == "auto":
+            since, effort = self._window[0], self.engine.patience * min(self._effort, effort)
+        return self.engine.run_looking(times, steps, since, effort)
 
     def end(self) -> None:
         self._edits = self.state.edits

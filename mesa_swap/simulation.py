@@ -14,8 +14,9 @@ from mesa_swap.process import Process
 from mesa_swap.recording.recorder import Recorder
 from mesa_swap.recording.results import Run
 from mesa_swap.recording.setup import Setup, jsonable
+from mesa_swap.recording.tracker import Tracker
 from mesa_swap.rules.rulebook import Rulebook
-from mesa_swap.scheduler import GillespieScheduler
+from mesa_swap.scheduler import MOST_EFFORT, GillespieScheduler
 from mesa_swap.timetable import SETTINGS, Timetable
 
 _SETTINGS = (*SETTINGS, "rho", "running")
@@ -60,16 +61,24 @@ class Simulation:
         if not len(recorder) % 64:
             recorder.check_room(64)
         try:
-            for until in self.timetable.looks(end) if tracker else [end]:
-                before = scheduler.clock
-                try:
-                    scheduler.advance(until)
-                finally:
-                    if tracker:
-                        tracker.look(scheduler.clock - before)
+            if tracker:
+                self._look_until(end, tracker)
+            scheduler.advance(end)
         finally:
+            if tracker:
+                tracker.look()
             scheduler.end()
         recorder.collect(self.model)
+
+    def _look_until(self, end: float, tracker: Tracker) -> None:
+        for times in self.timetable.looks(end, MOST_EFFORT // (len(tracker.ids) + 1000) + 1):
+            while len(times):
+                if self.state.just_filled:
+                    return
+                if not (done := self.scheduler.advance_looking(times, tracker.steps())):
+                    self.scheduler.advance(float(times[0]))
+                    tracker.look()
+                times = times[done or 1 :]
 
     # The start, and whether the run has kept to it
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,12 @@ class Species:
         name: How layouts, results and plots refer to it.
         move_rate: Attempts to move per unit time, in all directions together.
         division_rate: Attempts to place a daughter on a neighbouring site, per unit time.
-        death_rate: Deaths per unit time.
+        death_rate: Attempts to die, per unit time. By default all succeed.
         adhesion: From 0 to 1. A cell with n like neighbours detaches with chance (1 − adhesion)^n.
         cell: `Cell` or a subclass of it.
         switch_rates: The rates at which a cell becomes another species, by that species' name.
-        divides_into: The species of both cells after a division, if it is not this one.
+        divides_into: The species of both cells after a division, if it is not this one; or a pair,
+            the mother's and then the daughter's.
     """
 
     name: str
@@ -34,7 +36,7 @@ class Species:
     adhesion: float = 0.0
     cell: type[Cell] = Cell
     switch_rates: Mapping[str, float] = field(default_factory=dict)
-    divides_into: str | None = None
+    divides_into: str | tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
@@ -46,6 +48,13 @@ class Species:
         object.__setattr__(self, "switch_rates", SwitchRates(self.switch_rates))
         if not (isinstance(self.cell, type) and issubclass(self.cell, Cell)):
             raise TypeError(f"cell {of} must be Cell or a subclass of it, not {self.cell!r}")
+        if isinstance(self.divides_into, list | tuple):
+            if len(self.divides_into) != 2:
+                raise ValueError(
+                    f"divides_into {of} must be a name, or a pair of them for the mother and the "
+                    f"daughter, not {self.divides_into!r}"
+                )
+            object.__setattr__(self, "divides_into", tuple(self.divides_into))
         if self.name in self.switch_rates:
             raise ValueError(f"switch_rates {of} names that species itself")
 
@@ -56,6 +65,13 @@ class Species:
 
     def __hash__(self) -> int:
         return hash(self.name)
+
+
+def offspring_of(name: str, divides_into: Any) -> tuple[str, str]:
+    """The species of the mother and of the daughter after a division."""
+    if isinstance(divides_into, list | tuple):
+        return divides_into[0], divides_into[1]
+    return (divides_into or name,) * 2
 
 
 def check_species(species: Species | Iterable[Species]) -> tuple[Species, ...]:
@@ -69,7 +85,7 @@ def check_species(species: Species | Iterable[Species]) -> tuple[Species, ...]:
     for kind in listed:
         if names.count(kind.name) > 1:
             raise ValueError(f"two species are named {kind.name!r}")
-        for name in (*kind.switch_rates, kind.divides_into or kind.name):
+        for name in (*kind.switch_rates, *offspring_of(kind.name, kind.divides_into)):
             checks.known("species", name, names)
     return listed
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from mesa_swap.engines.arrays import VACANT
 from mesa_swap.engines.state import State
 
@@ -43,9 +45,11 @@ class Timetable:
             self.origin = max(limit, clock)
         return limit if limit < end + SLIVER * dt else end
 
-    def looks(self, end: float) -> Iterator[float]:
-        """The times up to `end` at which squared steps are summed, unless the lattice fills."""
-        start, step, looks = self.state.clock[0], self.settings.ssd_step or math.inf, 0
-        while self.state.clock[0] < end and not self.state.just_filled:
-            looks += 1
-            yield until if (until := start + looks * step) < end - SLIVER * step else end
+    def looks(self, end: float, most: int) -> Iterator[np.ndarray]:
+        """The times before `end` at which squared steps are summed, up to `most` at once."""
+        if step := self.settings.ssd_step:
+            start = self.state.clock[0]
+            count = math.ceil((end - start) / step) + 1
+            for first in range(1, count, most):
+                times = start + np.arange(first, min(first + most, count)) * step
+                yield times[times < end - SLIVER * step]

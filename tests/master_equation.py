@@ -27,10 +27,11 @@ class Process:
     die: tuple = (0.0, 0.0)
     adhesion: tuple = (0.0, 0.0)
     switch: dict = field(default_factory=dict)  # (from, to): rate
-    offspring: dict = field(default_factory=dict)
+    offspring: dict = field(default_factory=dict)  # a species, or the mother's and the daughter's
     blocked: tuple = ()
     factor: object = None  # (process, kind of event, state, site, step): multiplies the chance
     extra: object = None  # (process, state, site): yields (rate, changes)
+    fate: object = None  # (process, state, site, new species or 0): multiplies its rate
     lattice: str = "square"
 
     @property
@@ -50,6 +51,9 @@ class Process:
     def around(self, state, site):
         return [state.get(self.beside(site, step), 0) for step in self.steps]
 
+    def gaps(self, state, site):
+        return [state.get(self.beside(site, step)) for step in self.steps].count(0)
+
     def free(self, state, site):
         kind = state[site]
         return (1 - self.adhesion[kind - 1]) ** self.around(state, site).count(kind)
@@ -59,9 +63,12 @@ class Process:
         for site, kind in state.items():
             if not kind:
                 continue
-            yield self.die[kind - 1], {site: 0}
-            for (old, new), rate in self.switch.items():
-                yield rate * (old == kind), {site: new}
+            for (old, new), rate in {(kind, 0): self.die[kind - 1], **self.switch}.items():
+                if old == kind:
+                    yield (
+                        rate * (self.fate(self, state, site, new) if self.fate else 1),
+                        {site: new},
+                    )
             if self.extra:
                 yield from self.extra(self, state, site)
             for step in self.steps:
@@ -74,8 +81,8 @@ class Process:
                 else:
                     rate *= factor(self, "hop", state, site, step)
                     birth = self.divide[kind - 1] / ways * factor(self, "divide", state, site, step)
-                    child = self.offspring.get(kind, kind)
-                    yield birth, {site: child, target: child}
+                    mother, daughter = np.broadcast_to(self.offspring.get(kind, kind), 2).tolist()
+                    yield birth, {site: mother, target: daughter}
                 yield rate, {site: state[target], target: kind}
 
     def law(self, start, time):

@@ -16,7 +16,7 @@ def species_of(process, cells=(Cell,) * 3):
             process.adhesion[k],
             cells[k],
             {names[new - 1]: rate for (old, new), rate in process.switch.items() if old == k + 1},
-            names[process.offspring.get(k + 1, k + 1) - 1],
+            [names[new - 1] for new in np.broadcast_to(process.offspring.get(k + 1, k + 1), 2)],
         )
         for k in range(len(process.move))
     ]

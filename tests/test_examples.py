@@ -27,6 +27,9 @@ ROOT = Path(__file__).parents[1]
         ("contact_inhibition", lambda n: n[1] > n[3] > n[5]),
         ("chemotaxis", lambda n: n[0] > -6),
         ("pushing", lambda n: n[0] > n[1] + 0.15),
+        ("allee", lambda n: n[1] < 0.02 > n[4] and n[7] > 0.95 and abs(n[10] - n[11]) < 0.01),
+        ("rock_paper_scissors", lambda n: abs(n[0] - n[1]) < 0.02 < 1 - n[0]),
+        ("open_row", lambda n: np.allclose(n[2::4], [0.2, 0.8, 0.5], atol=0.02)),
         ("cell_cycle", lambda n: n[1] < 1.5 * n[2]),
     ],
 )

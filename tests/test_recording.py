@@ -3,8 +3,12 @@ import pickle
 
 import numpy as np
 import pytest
+from samples.makers import Shy
 
-from mesa_swap import Cell, Layout, Species, SwapModel
+from mesa_swap import Cell, Layout, Species, SwapModel, local
+from mesa_swap.engines.base import Engine
+from mesa_swap.engines.direct import DirectEngine
+from mesa_swap.scenarios import TracerModel
 
 TURNOVER = [Species("A", 1, 0.3, 0.1, switch_rates={"B": 0.1}), Species("B", 2, 0, 0.05)]
 
@@ -127,3 +131,32 @@ def test_thinning_keeps_the_ends_and_bounds_the_length():
     assert (times[0], times[-1]) == (0, 300)
     assert len(times) <= 40
     assert np.diff(times).max() < 60
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"cell": Shy}, {"rho": 0, "density": 1}, {"engine": "direct"}]
+)
+def test_looks_that_an_engine_takes_in_one_go_are_those_taken_one_by_one(monkeypatch, options):
+    def run():
+        size = {"width": 20, "height": 20, "share_a": 0.5, "ssd_step": 0.07, "rng": 1}
+        model = TracerModel(**size, **options)
+        model.advance_to(95)
+        return model.to_dataset()
+
+    together = run()
+    monkeypatch.setattr(DirectEngine, "run_looking", Engine.run_looking)
+    assert run().identical(together)
+
+
+def test_a_rule_that_fails_between_looks_leaves_the_sums_true():
+    class Fussy(Cell):
+        @local
+        def move_probability(self, move):
+            return 1 / (move.like_neighbours < 3)
+
+    model = TracerModel(density=0.1, width=20, height=20, ssd_step=0.001, dt=500, cell=Fussy, rng=1)
+    with pytest.raises(ZeroDivisionError):
+        model.step()
+    model.datacollector.collect(model)
+    assert 0 < model.clock < 500
+    assert model.to_dataset().ssd_time[-1, 0] == pytest.approx(40 * model.clock)

@@ -103,3 +103,24 @@ def test_hexagons_in_results_of_version_2_and_a_checkpoint_of_version_3():
     assert stored == measure.unlike_bonds(model.occupancy, torus="y", lattice="hexagonal").value
     model.step()
     assert sum(model.counts.values()) == data["count"][-1].sum()
+
+
+def test_founders_in_a_checkpoint_of_version_4_and_as_far_as_an_older_one_tells():
+    model = load_checkpoint(SAMPLES / "checkpoint-4.ckpt")
+    assert set(model.clones.ravel()) - {0} == {1}
+    assert (model.clones == model.to_dataset().clones[-1]).all()
+    assert 1 not in model.agents.get("unique_id")
+
+    model = load_checkpoint(SAMPLES / "checkpoint-2-lineage.ckpt")
+    for cell in model.agents:
+        oldest = cell
+        while oldest.parent:
+            oldest = oldest.parent
+        assert (
+            cell.founder_id
+            == model.clones[cell.pos]
+            == (-1 if oldest.parent_id else oldest.unique_id)
+        )
+    assert model.clones.min() == -1 < 0 < model.clones.max()
+    with pytest.raises(ValueError, match="did not name it"):
+        measure.clone_sizes(model.clones, torus=False)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from master_equation import Process
 from sampling import blocked_of, species_of
 from scipy.special import erf
+from test_fates import FATES, fated_by
 from test_rules import BY_HAND, classes_marked_by
 
 from examples.drift import Drifter
@@ -132,6 +133,9 @@ def test_drift_gives_the_flux_of_the_asymmetric_exclusion_process():
             ),
             classes_marked_by(local),
         ),
+        (replace(FATES, blocked=((2, 1),)), fated_by(local)),
+        (replace(FATES, lattice="hexagonal"), fated_by(local)),
+        (replace(FATES, shape=(1, 4), torus=(False, True)), fated_by(local)),
         (Process((2, 3), adhesion=(0.5, 0.2), lattice="hexagonal"), (Cell, Cell)),
         (
             Process(

@@ -1,27 +1,22 @@
-"""A move as the Python engine shows it to a rule."""
+"""A site and a move as the Python engine shows them to a rule."""
 
 from typing import Any
 
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
 from mesa_swap.lattice import CODE_MASK, EMPTY, WALL
-from mesa_swap.moves import Move, Neighbours
+from mesa_swap.moves import Move, Neighbours, Site
 from mesa_swap.tiling import MOST_DIRECTIONS, opposite
 
 # Every swap looks here, which is faster than a call.
 _BACK = tuple(map(opposite, range(MOST_DIRECTIONS)))
 
 
-class LiveMove(Move):
-    """A move that reads the lattice, and only as much of it as the rule asks for."""
+class LiveSite(Site):
+    """It reads the lattice, and only as much of it as the rule asks for."""
 
-    __slots__ = ("_cell", "_population", "_site", "_target")
-
-    def __init__(
-        self, population: Population, cell: Cell, site: int, heading: int, target: int, partner: Any
-    ) -> None:
-        self._population, self._cell, self.partner = population, cell, partner
-        self._site, self._heading, self._target = site, heading, target
+    def __init__(self, population: Population, site: int) -> None:
+        self._population, self._site = population, site
 
     def _codes(self, site: int) -> list[int]:
         state = self._population.state
@@ -41,12 +36,26 @@ class LiveMove(Move):
         return self._species(self._site)
 
     @property
-    def target_neighbours(self) -> Neighbours:
-        return self._species(self._target)
-
-    @property
     def like_neighbours(self) -> int:
         return self._codes(self._site).count(self._population.state.sites[self._site] & CODE_MASK)
+
+    @property
+    def empty_neighbours(self) -> int:
+        return self._codes(self._site).count(EMPTY)
+
+
+class LiveMove(LiveSite, Move):
+    __slots__ = ("_cell", "_population", "_site", "_target")
+
+    def __init__(
+        self, population: Population, cell: Cell, site: int, heading: int, target: int, partner: Any
+    ) -> None:
+        self._population, self._cell, self.partner = population, cell, partner
+        self._site, self._heading, self._target = site, heading, target
+
+    @property
+    def target_neighbours(self) -> Neighbours:
+        return self._species(self._target)
 
     @property
     def target_pos(self) -> tuple[int, int]:

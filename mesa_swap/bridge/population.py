@@ -5,6 +5,7 @@ births, deaths and switches in a compiled engine reach them at the end of each s
 """
 
 import copy
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,16 +14,16 @@ import numpy as np
 from mesa_swap import checks, memory
 from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of, slot_of
 from mesa_swap.bridge import groups
-from mesa_swap.engines import arrays as kernels
-from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER
+from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER, ByHand
 from mesa_swap.engines.state import State
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.rules import classes
-from mesa_swap.species import Species
+from mesa_swap.species import Species, offspring_of
 
 BYTES_PER_AGENT = 600
-_NO_PENDING_CELL = (0, 0, 0)
+_NO_PENDING_CELL = (0, 0, 0, 0)
 _TAKEN = ("steps", "time", "running", "random", "rng", "scheduler")  # besides those of the class
+_YIELDED = ("lattice", "clones")  # The model has these, unless the user has a use for the name.
 
 
 class Population:
@@ -39,7 +40,7 @@ class Population:
         self._mirrored = np.zeros(0, np.int64)  # for each slot, its agent's id and code
         self._turnover = -1
         self._syncing = False
-        self._pending = _NO_PENDING_CELL  # the slot, id and parent of the agent being made
+        self._pending = _NO_PENDING_CELL  # the slot, id, parent and founder of the agent being made
 
     def declare_parameters(self, given: Mapping[str, Any], base: type) -> None:
         """Make the cells' parameters attributes of the model, whose class derives from `base`."""
@@ -53,9 +54,10 @@ class Population:
             checks.known("parameter of the cells", name, declared)
         for name, default in declared.items():
             ours = hasattr(base, name) or isinstance(getattr(type(model), name, 0), property)
-            if ours or name in _TAKEN or name.startswith("_"):
+            if (ours and name not in _YIELDED) or name in _TAKEN or name.startswith("_"):
                 raise ValueError(f"a parameter cannot be named {name!r}: the model uses that")
-            if name in given or not hasattr(model, name):
+            held = name in vars(model) if name in _YIELDED else hasattr(model, name)
+            if name in given or not held:
                 setattr(model, name, given[name] if name in given else copy.deepcopy(default))
         self.parameters = tuple(declared)
         self.event_parameters = classes.event_parameters(kinds, declared)
@@ -126,7 +128,8 @@ class Population:
     def _adopt(self, slot: int, kind: type[Cell]) -> Cell:
         """Make the agent for a cell that the arrays already hold."""
         arrays = self.state.arrays
-        self._pending = slot, int(arrays.ids[slot]), int(arrays.parents[slot])
+        identity, parent = int(arrays.ids[slot]), int(arrays.parents[slot])
+        self._pending = slot, identity, parent, int(arrays.founders[slot])
         try:
             cell = kind(self.model, self._species_in(slot))
             if self._pending is not _NO_PENDING_CELL:
@@ -189,7 +192,7 @@ class Population:
 
     def enrol(self, agent: Any) -> None:
         """Give an agent that Mesa has just registered its id, from the count that engines use."""
-        (slot, identity, parent), self._pending = self._pending, _NO_PENDING_CELL
+        (slot, identity, parent, founder), self._pending = self._pending, _NO_PENDING_CELL
         if not slot:
             identity = self.state.book[NEXT_ID]
             self.state.book[NEXT_ID] += 1
@@ -198,6 +201,8 @@ class Population:
             self.by_id[identity] = agent
             if parent:
                 object.__setattr__(agent, "parent_id", parent)
+            if founder:
+                object.__setattr__(agent, "_founder", founder)
             if slot:
                 self._attach(agent, slot)
 
@@ -221,6 +226,9 @@ class Population:
             groups.change_class(cell, value)
         else:
             object.__setattr__(cell, name, self._checked(cell, name, value))
+        if name == "founder_id" and isinstance(value, numbers.Integral) and 0 < int(value) < 2**63:
+            object.__setattr__(cell, "_founder", int(value))
+            self.state.arrays.founders[slot_of(cell)] = value if slot_of(cell) else 0
         self.own_state.add(name)
         if name.endswith(("_rate", "_rates", "__class__")):
             self.retimed.add(slot_of(cell))
@@ -253,7 +261,12 @@ class Population:
 
     def place(self, cell: Cell, site: int) -> None:
         code, parent = self.codes[cell.species.name], cell.parent_id or 0
-        self._attach(cell, kernels.add(self.state.arrays, site, code, cell.unique_id, parent))
+        if (
+            mother := self.by_id.get(parent)
+        ) and not cell._founder:  # It was given a parent by hand.
+            object.__setattr__(cell, "_founder", mother._founder or parent)
+        lineage = cell.unique_id, parent, cell._founder
+        self._attach(cell, ByHand.add(self.state.arrays, site, code, *lineage))
         if before := cell._lifted_from:
             self.state.wind_towards(slot_of(cell), before)
         self._caught_up()
@@ -261,7 +274,7 @@ class Population:
     def lift(self, cell: Cell) -> None:
         if slot_of(cell):
             object.__setattr__(cell, "_lifted_from", self.state.unwrapped(slot_of(cell)))
-            kernels.remove(self.state.arrays, self.site_of(cell))
+            ByHand.remove(self.state.arrays, self.site_of(cell))
             self._detach(cell)
             self._caught_up()
 
@@ -276,7 +289,7 @@ class Population:
     def switch(self, cell: Cell, species: Species | str) -> None:
         species = self.resolve(species)
         if slot_of(cell):
-            kernels.switch(self.state.arrays, self.site_of(cell), self.codes[species.name])
+            ByHand.switch(self.state.arrays, self.site_of(cell), self.codes[species.name])
             self._caught_up()
         self._become(cell, species)
 
@@ -287,17 +300,19 @@ class Population:
             raise RuntimeError("division_probability changed the lattice; use a hook or an @event")
         names = (*self._own_traits(mother), *mother.inherits)
         inherited = {name: copy.copy(getattr(mother, name)) for name in names}
-        code = self.codes[species.divides_into or species.name]
-        slot = kernels.divide(self.state.arrays, site, direction, code)
-        self._become(mother, self.species[code - 1])
+        own, hers = (self.codes[n] for n in offspring_of(species.name, species.divides_into))
+        slot = ByHand.divide(self.state.arrays, site, direction, own, hers)
+        self._become(mother, self.species[own - 1])
         self._caught_up()
         try:
-            daughter = self._adopt(slot, type(mother))
+            daughter = self._adopt(
+                slot, type(mother) if own == hers else self.species[hers - 1].cell
+            )
         except BaseException:
             if slot in self.cells:
                 self.cells[slot].remove()
             else:
-                kernels.remove(self.state.arrays, target)
+                ByHand.remove(self.state.arrays, target)
             self.switch(mother, species)
             raise
         for name, value in inherited.items():

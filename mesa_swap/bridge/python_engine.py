@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import Cell, events_of
-from mesa_swap.bridge.live_move import LiveMove
+from mesa_swap.agents import Cell, events_of, rule_of
+from mesa_swap.bridge.live_move import LiveMove, LiveSite
 from mesa_swap.bridge.weights import Weights
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
@@ -140,14 +140,21 @@ class PythonEngine(Engine):
             self._divide(cell, slot, int(self.random.random() * len(self._offsets)))
         elif kind == "death":
             position = self.state.lattice.position(self.state.site_of[slot])
-            cell.remove()
-            cell.after_death(position)
+            if self._meets_fate(cell, slot, "death_probability"):
+                cell.remove()
+                cell.after_death(position)
         elif kind == "switch":
             previous = cell.species
-            self.population.switch(cell, name)
-            cell.after_switch(previous)
+            if self._meets_fate(cell, slot, "switch_probability", self.population.resolve(name)):
+                self.population.switch(cell, name)
+                cell.after_switch(previous)
         else:
             getattr(cell, name)()
+
+    def _meets_fate(self, cell: Cell, slot: int, rule: str, *species: Any) -> bool:
+        site = LiveSite(self.population, self.state.site_of[slot])
+        chance = checked(rule_of(cell, rule)(site, *species), cell, rule, site)
+        return chance == 1 or self.random.random() < chance
 
     def _divide(self, cell: Cell, slot: int, direction: int) -> None:
         site = self.state.site_of[slot]

@@ -29,6 +29,7 @@ class Arrays(NamedTuple):
     site_of: np.ndarray
     ids: np.ndarray  # 0 in an unused slot
     parents: np.ndarray  # 0 for a cell without one
+    founders: np.ndarray  # 0 for a cell that is its own
     winding: np.ndarray  # net crossings of the seam, for each axis
     freed: np.ndarray
     counts: np.ndarray  # cells for each code
@@ -83,57 +84,71 @@ def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
         _wind(arrays, other >> CODE_BITS, target, seam)
 
 
-@kernel
-def add(arrays: Arrays, site: int, code: int, identity: int, parent: int) -> int:
+@inline
+def add(arrays: Arrays, site: int, code: int, identity: int, parent: int, founder: int) -> int:
     """Put a cell on an empty site, and return its slot."""
     book = arrays.book
     if book[FREED]:
         book[FREED] -= 1
-        slot = arrays.freed[book[FREED]]
+        slot = signed(arrays.freed[at(book[FREED])])
     else:
         book[SLOTS] += 1
         slot = book[SLOTS]
-    arrays.sites[site] = slot << CODE_BITS | code
-    arrays.site_of[slot], arrays.ids[slot], arrays.parents[slot] = site, identity, parent
-    arrays.winding[slot, 0] = arrays.winding[slot, 1] = 0
-    arrays.counts[code] += 1
+    row = at(slot)
+    arrays.sites[at(site)] = slot << CODE_BITS | code
+    arrays.site_of[row], arrays.ids[row] = site, identity
+    arrays.parents[row], arrays.founders[row] = parent, founder
+    arrays.winding[row, 0] = arrays.winding[row, 1] = 0
+    arrays.counts[at(code)] += 1
     book[VACANT] -= 1
     book[TURNOVER] += 1
     return slot
 
 
-@kernel
+@inline
 def remove(arrays: Arrays, site: int) -> None:
     book, slot = arrays.book, word_at(arrays, site) >> CODE_BITS
-    arrays.counts[code_at(arrays, site)] -= 1
-    arrays.sites[site] = EMPTY
-    arrays.site_of[slot], arrays.ids[slot] = arrays.offsets[0], 0  # `Lattice.nowhere`
-    arrays.freed[book[FREED]] = slot
+    arrays.counts[at(code_at(arrays, site))] -= 1
+    arrays.sites[at(site)] = EMPTY
+    arrays.site_of[at(slot)], arrays.ids[at(slot)] = arrays.offsets[0], 0  # `Lattice.nowhere`
+    arrays.freed[at(book[FREED])] = slot
     book[FREED] += 1
     book[VACANT] += 1
     book[TURNOVER] += 1
 
 
-@kernel
+@inline
 def switch(arrays: Arrays, site: int, code: int) -> None:
-    arrays.counts[code_at(arrays, site)] -= 1
-    arrays.counts[code] += 1
-    arrays.sites[site] = word_at(arrays, site) >> CODE_BITS << CODE_BITS | code
+    arrays.counts[at(code_at(arrays, site))] -= 1
+    arrays.counts[at(code)] += 1
+    arrays.sites[at(site)] = word_at(arrays, site) >> CODE_BITS << CODE_BITS | code
     arrays.book[TURNOVER] += 1
 
 
-@kernel
-def divide(arrays: Arrays, site: int, direction: int, code: int) -> int:
-    """Place a daughter, and return her slot. She and her mother both get `code`."""
-    target, mother = neighbour(arrays, site, direction), word_at(arrays, site) >> CODE_BITS
-    switch(arrays, site, code)
-    slot = add(arrays, target, code, arrays.book[NEXT_ID], arrays.ids[mother])
+@inline
+def divide(arrays: Arrays, site: int, direction: int, mothers: int, daughters: int) -> int:
+    """Place a daughter, and return her slot. The two then have these codes."""
+    target, mother = neighbour(arrays, site, direction), at(word_at(arrays, site) >> CODE_BITS)
+    switch(arrays, site, mothers)
+    parent, founder = arrays.ids[mother], arrays.founders[mother]
+    slot = add(arrays, target, daughters, arrays.book[NEXT_ID], parent, founder or parent)
     arrays.book[NEXT_ID] += 1
     # Her unwrapped track starts beside her mother's.
     for axis in range(2):
-        arrays.winding[slot, axis] = arrays.winding[mother, axis]
-    _wind(arrays, slot, site + arrays.offsets[direction], target)
+        arrays.winding[at(slot), axis] = arrays.winding[mother, axis]
+    seam = site + arrays.offsets[at(direction)]
+    if target != seam:
+        _wind(arrays, slot, seam, target)
     return slot
+
+
+class ByHand:
+    """The same changes, for Python to call."""
+
+    add, remove, switch, divide = (
+        staticmethod(kernel(each.py_func))  # type: ignore[attr-defined]
+        for each in (add, remove, switch, divide)
+    )
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from mesa_swap.engines.lookup import Rules
 from mesa_swap.engines.state import State
+from mesa_swap.engines.tracing import Steps
 
 
 class Parts(Protocol):
@@ -41,6 +42,13 @@ class Engine:
         `state.just_filled`. However it ends, the arrays and the clock describe the same instant.
         """
         raise NotImplementedError
+
+    def run_looking(self, times: np.ndarray, steps: Steps, since: float, effort: float) -> int:
+        """A short cut, if it has one, for a `run` and a `tracing.look` at each of these times.
+
+        It returns how many it took, and stops before it has spent `effort` since the time `since`.
+        """
+        return 0
 
     def cost(self, events: int, elapsed: float) -> float:
         """The effort that it would take for so many events in so much simulated time."""

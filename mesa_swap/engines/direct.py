@@ -30,19 +30,36 @@ from mesa_swap.engines.arrays import (
 )
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
-from mesa_swap.engines.lookup import DIVIDE, DONE, MISSED, MOVE, PAUSED, Pace, Tables, pair_rate
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, WALL
+from mesa_swap.engines.lookup import (
+    ALL_BITS,
+    DIVIDE,
+    DONE,
+    FATE,
+    MISSED,
+    MOVE,
+    OWN_SHIFT,
+    PAUSED,
+    Pace,
+    Tables,
+    pair_rate,
+)
+from mesa_swap.engines.tracing import Steps, look
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
-# The entries of `progress`: the draws still to make, and whether one is held, with its bits.
-LEFT, HELD, BITS = range(3)
+# The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.
+LEFT, HELD, BITS, LOOKS = range(4)
+MOVES_TO_OTHERS = 2.0  # With fewer moves than this, leaving the hot loop costs more than it saves.
 
 
 @inline
 def _rate(arrays: Arrays, tables: Tables, site: int, target: int, channel: int) -> float:
     rate = pair_rate(tables, code_at(arrays, site), code_at(arrays, target), channel)
     if rate < 0:
-        here, there = lookup.describe(arrays, site), lookup.describe(arrays, target)
+        here, there = (
+            lookup.describe(arrays, site, ALL_BITS),
+            lookup.describe(arrays, target, ALL_BITS),
+        )
         return lookup.look_up(tables, channel, here, there)
     return rate
 
@@ -51,7 +68,7 @@ def _rate(arrays: Arrays, tables: Tables, site: int, target: int, channel: int) 
 def _move(
     arrays: Arrays, tables: Tables, shared: bool, site: int, direction: int, chosen: float
 ) -> int:
-    """Attempt a move that crosses the seam, or whose rule reads the neighbours."""
+    """Attempt any move: one that crosses the seam too, or that the table may lack."""
     target = neighbour(arrays, site, direction)
     rate = _rate(arrays, tables, site, target, MOVE + direction)
     if shared:
@@ -66,16 +83,31 @@ def _move(
 
 
 @inline
+def _attempt_fate(arrays: Arrays, tables: Tables, site: int, chosen: float) -> int:
+    code, fate = code_at(arrays, site), 0
+    while chosen >= tables.fate_bounds[at(code), at(fate + 1)]:
+        fate += 1
+    new = tables.fates[at(code), at(fate)]
+    rate = pair_rate(tables, code, new, FATE)
+    if rate < 0:
+        here = lookup.describe(arrays, site, ALL_BITS)
+        rate = lookup.look_up(tables, FATE, here, new << OWN_SHIFT)
+    if chosen - tables.fate_bounds[at(code), at(fate)] >= rate:
+        return UNKNOWN if rate < 0 else FAILED
+    lookup.meet_fate(arrays, site, new)
+    return SUCCEEDED
+
+
+@inline
 def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
     """Attempt to die, switch or divide."""
     code, ways = code_at(arrays, site), degree(arrays)
-    if chosen * ways < lookup.fate_rate(tables, code):
-        lookup.meet_fate(arrays, tables, site, chosen * ways)
-        return SUCCEEDED
+    if chosen * ways < lookup.fate_bound(tables, code):
+        return _attempt_fate(arrays, tables, site, chosen * ways)
     rate = _rate(arrays, tables, site, neighbour(arrays, site, direction), DIVIDE + direction)
     if rate < 0:
         return UNKNOWN
-    if rate == 0 or chosen - lookup.fate_rate(tables, code) / ways >= rate:
+    if rate == 0 or chosen - lookup.fate_bound(tables, code) / ways >= rate:
         return FAILED
     lookup.give_birth(arrays, tables, site, direction)
     return SUCCEEDED
@@ -94,23 +126,46 @@ def _aim(
 
 
 @inline
-def _plain_moves(arrays: Arrays, pace: Pace, by_cell: bool, choices: int, progress: Any) -> None:
-    """Carry out draws that the two codes settle, and hold the first one that needs more.
+def _scale(arrays: Arrays, pace: Pace) -> float:
+    """From those 63 bits to a rate in one direction."""
+    return (pace.move_bound + pace.other_bound) / degree(arrays) * 2.0**-63
+
+
+@inline
+def _moves(
+    arrays: Arrays,
+    tables: Tables,
+    pace: Pace,
+    by_cell: bool,
+    reading: bool,
+    choices: int,
+    progress: Any,
+) -> None:
+    """Carry out moves that the tables settle, and hold the first draw that needs more.
 
     This is the hot loop. It has no branch on success, which would be guessed wrong half the time.
     """
     stream, first, left, events = load(arrays.stream), arrays.offsets[0], progress[LEFT], 0
+    scale = _scale(arrays, pace)
+    if not by_cell:
+        arrays.book[LOCATED] = 0
     while left:
         bits, stream = draw(stream)
         slot, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
         target = site + arrays.offsets[at(direction)]
         mover, other = word_at(arrays, site), word_at(arrays, target)
-        pair = (mover & CODE_MASK) << CODE_BITS | other & CODE_MASK
-        threshold = pace.thresholds[at(pair * degree(arrays) + direction)]
-        if threshold < 0 or rest > pace.last_move:
+        if reading:
+            rate = -1.0
+            if other & CODE_MASK != SEAM:
+                rate = lookup.move_rate(arrays, tables, site, direction, target)
+            settled, accepted = rate >= 0, signed(rest * scale < rate)
+        else:
+            pair = (mover & CODE_MASK) << CODE_BITS | other & CODE_MASK
+            threshold = pace.thresholds[at(pair * degree(arrays) + direction)]
+            settled, accepted = threshold >= 0, signed(rest < threshold)
+        if not settled or rest > pace.last_move:
             progress[HELD], progress[BITS] = 1, signed(bits)
             break
-        accepted = signed(rest < threshold)
         difference = (mover ^ other) * accepted
         arrays.sites[at(site)], arrays.sites[at(target)] = mover ^ difference, other ^ difference
         if by_cell:
@@ -124,35 +179,38 @@ def _plain_moves(arrays: Arrays, pace: Pace, by_cell: bool, choices: int, progre
 
 
 @kernel
-def _plain_moves_by_site(arrays: Arrays, pace: Pace, choices: int, progress: Any) -> None:
-    arrays.book[LOCATED] = 0
-    _plain_moves(arrays, pace, False, choices, progress)
-
-
-@kernel
-def _plain_moves_by_cell(arrays: Arrays, pace: Pace, choices: int, progress: Any) -> None:
-    _plain_moves(arrays, pace, True, choices, progress)
+def _any_moves(
+    arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
+) -> None:
+    """With constants for its flags, the compiler makes a loop of its own for each case."""
+    if pace.moves_read and by_cell:
+        _moves(arrays, tables, pace, True, True, choices, progress)
+    elif pace.moves_read:
+        _moves(arrays, tables, pace, False, True, choices, progress)
+    elif by_cell:
+        _moves(arrays, tables, pace, True, False, choices, progress)
+    else:
+        _moves(arrays, tables, pace, False, False, choices, progress)
 
 
 @kernel
 def _attempts(
     arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
 ) -> int:
-    book, scale = arrays.book, (pace.move_bound + pace.other_bound) / degree(arrays) * 2.0**-63
+    book, scale = arrays.book, _scale(arrays, pace)
+    mostly_moves = pace.move_bound > MOVES_TO_OTHERS * pace.other_bound
     while progress[LEFT]:
         if progress[HELD]:
             bits = np.uint64(progress[BITS])
-        elif pace.reads_neighbours:
+        elif mostly_moves:
+            _any_moves(arrays, tables, pace, by_cell, choices, progress)
+            continue
+        else:
             bits, stream = draw(load(arrays.stream))
             store(arrays.stream, stream)
-        else:
-            if by_cell:
-                _plain_moves_by_cell(arrays, pace, choices, progress)
-            else:
-                _plain_moves_by_site(arrays, pace, choices, progress)
-            continue
         _, site, direction, rest = _aim(arrays, by_cell, arrays.offsets[0], choices, bits)
-        if code_at(arrays, site) >= WALL:
+        code = code_at(arrays, site)
+        if code >= WALL or (code == EMPTY and not pace.shared):
             outcome = FAILED
         elif rest <= pace.last_move:
             outcome = _move(arrays, tables, pace.shared, site, direction, rest * scale)
@@ -168,6 +226,27 @@ def _attempts(
             if (by_cell and book[SLOTS] > choices) or (book[WATCH_FULL] and not book[VACANT]):
                 return PAUSED
     return DONE
+
+
+@kernel
+def _attempts_between_looks(
+    arrays: Arrays,
+    tables: Tables,
+    pace: Pace,
+    by_cell: bool,
+    choices: int,
+    progress: Any,
+    looks: Any,
+) -> int:
+    steps, times, draws = looks
+    while _attempts(arrays, tables, pace, by_cell, choices, progress) == DONE:
+        arrays.clock[0] = times[progress[LOOKS]]
+        look(arrays, steps)
+        progress[LOOKS] += 1
+        if progress[LOOKS] == len(times):
+            return DONE
+        progress[LEFT] = draws[progress[LOOKS]]
+    return MISSED
 
 
 class DirectEngine(Engine):
@@ -218,7 +297,7 @@ class DirectEngine(Engine):
         if by_cell:
             state.locate()
         draws, status = self.generator.poisson(rate * (end - start)), DONE
-        progress = np.array((draws, 0, 0))
+        progress = np.array((draws, 0, 0, 0))
         try:
             while draws:
                 status = _attempts(
@@ -228,9 +307,38 @@ class DirectEngine(Engine):
                     break
                 rules.fill()
         finally:
-            done = draws - progress[LEFT]
-            if done == draws and status != PAUSED:
+            if progress[LEFT] or status == PAUSED:
+                self._stop_short(end, draws, progress[LEFT])
+            else:
                 state.clock[0] = end
-            elif done:
-                share = self.generator.beta(done, draws - done + 1)
-                state.clock[0] = min(end, start + (end - start) * share)
+
+    def _stop_short(self, end: float, draws: int, left: int) -> None:
+        """Move the clock to the latest draw that was made, of those due by `end`."""
+        if done := draws - left:
+            start = self.state.clock[0]
+            self.state.clock[0] = min(
+                end, start + (end - start) * self.generator.beta(done, left + 1)
+            )
+
+    def run_looking(self, times: np.ndarray, steps: Steps, since: float, effort: float) -> int:
+        state, rules = self.state, self.rules
+        if rules.paces[1].other_bound:  # The cells to look at may change.
+            return 0
+        by_cell, choices, rate = self.plan(times[0] - state.clock[0])
+        times = times[: np.searchsorted(rate * (times - since), effort)]
+        if not len(times):
+            return 0
+        state.locate()
+        self.rate, draws = (
+            rate,
+            self.generator.poisson(rate * np.diff(times, prepend=state.clock[0])),
+        )
+        progress, pace = np.array((draws[0], 0, 0, 0)), rules.paces[by_cell]
+        arguments = pace, by_cell, choices, progress, (steps, times, draws)
+        try:
+            while _attempts_between_looks(state.arrays, rules.tables, *arguments) == MISSED:
+                rules.fill()
+        finally:
+            if (taken := progress[LOOKS]) < len(times):
+                self._stop_short(times[taken], draws[taken], progress[LEFT])
+        return len(times)

@@ -1,31 +1,38 @@
 """The tables from which kernels read the rate of an event, and so all that they know of rules.
 
-A channel is a kind of event in a direction. For a cell, its target and a channel, `pairs` holds
-the rate, or `LOOK_FURTHER` if the rule reads more than that. Then each of the two sites is
-described in one word, the parts that the rule has never read are masked out, and the result is
-the key of a hash table. A kernel that misses leaves the question in `missed` and returns.
+A channel is a move or a division in a direction, or a fate. For a cell, its target and a channel,
+`pairs` holds the rate, or `LOOK_FURTHER` if the rule reads more than that. Then each of the two
+sites is described in one word, the parts that the rule has never read are masked out, and the
+result is the key of a hash table. A kernel that misses leaves the question in `missed` and returns.
+
+A fate is a death or a switch. Its target is no site, but the code that the cell's site would get.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mesa_swap.engines.arrays import Arrays, code_at, degree, divide, remove, switch, word_at
-from mesa_swap.engines.compiled import at, inline, kernel
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
+from mesa_swap.engines.arrays import Arrays, code_at, degree, divide, neighbour, remove, switch
+from mesa_swap.engines.compiled import at, inline, kernel, split
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.tiling import MOST_DIRECTIONS
 
 MOVE, DIVIDE = 0, MOST_DIRECTIONS  # add a direction to get a channel
-CHANNELS = 2 * MOST_DIRECTIONS
+FATE = 2 * MOST_DIRECTIONS
+CHANNELS = FATE + 1
 LOOK_FURTHER = -1.0
 
-# The description of a site: its neighbours' codes, how many are like its own, and its own.
+# The description of a site: its neighbours' codes, with walls as EMPTY; how many are like its own;
+# how many are truly empty; and its own code. In a key, two bits of the channel are on top.
 LIKE_SHIFT = MOST_DIRECTIONS * CODE_BITS
-OWN_SHIFT = LIKE_SHIFT + MOST_DIRECTIONS.bit_length()
+EMPTY_SHIFT = LIKE_SHIFT + MOST_DIRECTIONS.bit_length()
+OWN_SHIFT = EMPTY_SHIFT + MOST_DIRECTIONS.bit_length()
 CHANNEL_SHIFT = OWN_SHIFT + CODE_BITS
 NEIGHBOUR_BITS = (1 << LIKE_SHIFT) - 1
-LIKE_BITS = (1 << OWN_SHIFT) - (1 << LIKE_SHIFT)
+LIKE_BITS = (1 << EMPTY_SHIFT) - (1 << LIKE_SHIFT)
+EMPTY_BITS = (1 << OWN_SHIFT) - (1 << EMPTY_SHIFT)
 OWN_BITS = CODE_MASK << OWN_SHIFT
+ALL_BITS = (1 << CHANNEL_SHIFT) - 1
 
 # Why a kernel returned.
 DONE, MISSED, PAUSED = range(3)
@@ -38,8 +45,10 @@ class Tables(NamedTuple):
     rates: np.ndarray
     missed: np.ndarray  # a channel and two descriptions
     division_bounds: np.ndarray  # for each code: the rate of attempts to divide
-    offspring: np.ndarray  # for each code: the code of both cells after a division
-    fates: np.ndarray  # [code, new code]: running sums of the rates of dying (0) and switching
+    offspring: np.ndarray  # [code, (the mother's, the daughter's)]: their codes after a division
+    fates: np.ndarray  # [code, fate]: the new code, for each fate that it attempts
+    fate_bounds: np.ndarray  # [code, fate]: the sum of the rates of attempts at the fates before it
+    read: np.ndarray  # for each side: all that any move's mask has
 
 
 class Pace(NamedTuple):
@@ -52,6 +61,7 @@ class Pace(NamedTuple):
     last_move: int
     thresholds: np.ndarray
     reads_neighbours: bool
+    moves_read: bool  # whether it is a move's rule that reads them
     shared: bool  # whether a move's rate is the mean of those from the two ends of its bond
 
 
@@ -66,6 +76,7 @@ class Rules(Protocol):
 
 
 def channels(degree: int) -> list[int]:
+    """Those that have a direction."""
     return [kind + direction for kind in (MOVE, DIVIDE) for direction in range(degree)]
 
 
@@ -86,67 +97,109 @@ def pair_rate(tables: Tables, code: int, target_code: int, channel: int) -> floa
 
 
 @inline
-def describe(arrays: Arrays, site: int) -> int:
-    own = code_at(arrays, site)
-    description = own << OWN_SHIFT
-    for direction in range(degree(arrays)):
-        word = word_at(arrays, site + arrays.offsets[direction])
-        code = word & CODE_MASK
-        if code >= WALL:
-            code = code_at(arrays, word >> CODE_BITS) if code == SEAM else EMPTY
-            code = EMPTY if code == WALL else code
-        description += (code << direction * CODE_BITS) + ((code == own) << LIKE_SHIFT)
-    return description
+def _count(packed: int, code: int, ones: int) -> int:
+    """How many of the bytes are this code. `ones` has a 1 in each byte that is in use."""
+    different = packed ^ code * ones
+    zeros = ~((different & 0x7F * ones) + 0x7F * ones | different) >> 7 & ones
+    return zeros * 0x0101010101010101 >> 56
 
 
 @inline
-def _entry(keys: np.ndarray, first: int, second: int) -> np.uint64:
+def describe(arrays: Arrays, site: int, wanted: int) -> int:
+    """At least the `wanted` parts of a site's description. It branches only beside an edge."""
+    own, packed, ones = code_at(arrays, site), 0, 0
+    if wanted == OWN_BITS:
+        return own << OWN_SHIFT
+    for direction in range(degree(arrays)):
+        packed |= code_at(arrays, site + arrays.offsets[direction]) << direction * CODE_BITS
+        ones |= 1 << direction * CODE_BITS
+    counts = 0
+    if (packed & 0x7F * ones) + 2 * ones & packed & 0x80 * ones:  # Some byte is WALL or SEAM.
+        packed = 0
+        for direction in range(degree(arrays)):
+            code = code_at(arrays, neighbour(arrays, site, direction))
+            packed |= code * (code != WALL) << direction * CODE_BITS
+            counts -= (code == WALL) * (wanted & EMPTY_BITS != 0) << EMPTY_SHIFT
+    if wanted & LIKE_BITS:
+        counts += _count(packed, own, ones) << LIKE_SHIFT
+    if wanted & EMPTY_BITS:
+        counts += _count(packed, EMPTY, ones) << EMPTY_SHIFT
+    return own << OWN_SHIFT | counts | packed
+
+
+def key_of(channel: int, here: int, there: int) -> tuple[Any, Any]:
+    """For descriptions that have been masked."""
+    first, second = here | (channel & 3) << CHANNEL_SHIFT, there | channel >> 2 << CHANNEL_SHIFT
+    return np.uint64(first), np.uint64(second)
+
+
+_key_of = inline(key_of)
+
+
+@inline
+def _entry(keys: np.ndarray, first: np.uint64, second: np.uint64, search: bool) -> np.uint64:
     """The entry that holds this key, or else the unused one where it belongs."""
-    mixed = np.uint64(first) * np.uint64(0x9E3779B97F4A7C15)
-    mixed += np.uint64(second) * np.uint64(0xD6E8FEB86659FD93)
-    last = np.uint64(len(keys) - 1)
-    entry = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(40) & last
-    while (keys[entry, 0] != first or keys[entry, 1] != second) and keys[entry, 0]:
-        entry = entry + np.uint64(1) & last
+    mixed = first * np.uint64(0x9E3779B97F4A7C15) + second * np.uint64(0xD6E8FEB86659FD93)
+    entry = at(split(mixed, len(keys))[0])
+    while min((keys[entry, 0] ^ first | keys[entry, 1] ^ second) * at(search), keys[entry, 0]):
+        entry = entry + at(1) & at(len(keys) - 1)
     return entry
+
+
+@inline
+def _stored(tables: Tables, pair: int, channel: int, here: int, there: int, search: bool) -> float:
+    masks = tables.masks
+    first, second = _key_of(channel, here & masks[at(pair), 0], there & masks[at(pair), 1])
+    return tables.rates[_entry(tables.keys, first, second, search)]
 
 
 @inline
 def look_up(tables: Tables, channel: int, here: int, there: int) -> float:
     """The rate for two described sites. It is negative after a miss."""
-    pair = at(_pair_index(here >> OWN_SHIFT, there >> OWN_SHIFT, channel))
-    first = here & tables.masks[pair, 0] | channel << CHANNEL_SHIFT
-    rate = tables.rates[_entry(tables.keys, first, there & tables.masks[pair, 1])]
+    pair = _pair_index(here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
+    rate = tables.pairs[at(pair)]
+    if rate < 0:
+        rate = _stored(tables, pair, channel, here, there, True)
     if rate < 0:
         tables.missed[0], tables.missed[1], tables.missed[2] = channel, here, there
     return rate
 
 
+@inline
+def move_rate(arrays: Arrays, tables: Tables, site: int, direction: int, target: int) -> float:
+    """The same from any two words but a seam, with no branch on whether the rule looks further."""
+    pair = _pair_index(code_at(arrays, site), code_at(arrays, target), MOVE + direction)
+    bits: Any = np.float64(tables.pairs[at(pair)]).view(np.int64)
+    further = bits >> 63  # all ones, or none
+    here = describe(arrays, site, tables.read[0])
+    there = describe(arrays, site ^ (site ^ target) & further, tables.read[1])  # not of a border
+    stored = _stored(tables, pair & further, MOVE + direction, here, there, further != 0)
+    bits = np.float64(stored).view(np.int64) & further | bits & ~further
+    return np.int64(bits).view(np.float64)
+
+
 @kernel
 def insert(keys: np.ndarray, rates: np.ndarray, new_keys: np.ndarray, new: np.ndarray) -> None:
     for row in range(len(new)):
-        entry = _entry(keys, new_keys[row, 0], new_keys[row, 1])
+        entry = _entry(keys, new_keys[row, 0], new_keys[row, 1], True)
         keys[entry, 0], keys[entry, 1], rates[entry] = new_keys[row, 0], new_keys[row, 1], new[row]
 
 
 @inline
-def fate_rate(tables: Tables, code: int) -> float:
-    """The rate at which a cell dies or switches species."""
-    return tables.fates[at(code), at(tables.fates.shape[1] - 1)]
+def fate_bound(tables: Tables, code: int) -> float:
+    """The rate at which a cell attempts to die or to switch species."""
+    return tables.fate_bounds[at(code), at(tables.fate_bounds.shape[1] - 1)]
 
 
 @inline
-def meet_fate(arrays: Arrays, tables: Tables, site: int, chosen: float) -> None:
-    """Carry out the death or switch at `chosen`, which is below the cell's `fate_rate`."""
-    code, fate = code_at(arrays, site), 0
-    while chosen >= tables.fates[at(code), at(fate)]:
-        fate += 1
-    if fate == EMPTY:
+def meet_fate(arrays: Arrays, site: int, code: int) -> None:
+    if code == EMPTY:
         remove(arrays, site)
     else:
-        switch(arrays, site, fate)
+        switch(arrays, site, code)
 
 
 @inline
 def give_birth(arrays: Arrays, tables: Tables, site: int, direction: int) -> None:
-    divide(arrays, site, direction, tables.offspring[at(code_at(arrays, site))])
+    code = at(code_at(arrays, site))
+    divide(arrays, site, direction, tables.offspring[code, 0], tables.offspring[code, 1])

@@ -24,12 +24,22 @@ from mesa_swap.engines.arrays import (
 )
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
-from mesa_swap.engines.lookup import CHANNELS, DIVIDE, DONE, MISSED, MOVE, OWN_SHIFT, PAUSED, Tables
+from mesa_swap.engines.lookup import (
+    ALL_BITS,
+    DIVIDE,
+    DONE,
+    FATE,
+    MISSED,
+    MOVE,
+    OWN_SHIFT,
+    PAUSED,
+    Tables,
+)
 from mesa_swap.lattice import CODE_MASK, EMPTY, WALL
 
 # A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.
 BINS = 39
-NO_BIN = -1
+NO_BIN = NOTHING = -1
 WEIGHT, WAITING, TOP = range(3)  # the entries of `Bins.book`; TOP is at or above each bin in use
 CROWDED = PAUSED + 1  # a kernel's word that a bin needs more room
 # In draws of `direct`: an event, by whether the rules read the neighbours, and at most one draw.
@@ -50,37 +60,30 @@ class Bins(NamedTuple):
 
 
 @inline
-def _rate(
-    arrays: Arrays, tables: Tables, bins: Bins, site: int, kind: int, direction: int
-) -> float:
-    here = bins.descriptions[at(site)]
-    there, channel = bins.descriptions[at(neighbour(arrays, site, direction))], kind + direction
-    rate = lookup.pair_rate(tables, here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
-    return lookup.look_up(tables, channel, here, there) if rate < 0 else rate
-
-
-@inline
 def _choose(
     arrays: Arrays, tables: Tables, bins: Bins, site: int, chosen: float
 ) -> tuple[int, float]:
     """Add up a cell's rates until they pass `chosen`. Return the channel reached and the sum.
 
-    The channel is -1 for a death or a switch, and CHANNELS if the sum never passes. The sum is
+    For a fate it is FATE plus the new code, and it is NOTHING if the sum never passes. The sum is
     negative after a miss.
     """
-    code = code_at(arrays, site)
-    total = lookup.fate_rate(tables, code)
-    if chosen < total:
-        return -1, total
-    for kind in range(MOVE, CHANNELS if tables.division_bounds[at(code)] else DIVIDE, DIVIDE):
+    here, total, fate = bins.descriptions[at(site)], 0.0, 0
+    code = here >> OWN_SHIFT
+    while tables.fate_bounds[at(code), at(fate)] < lookup.fate_bound(tables, code):
+        new = tables.fates[at(code), at(fate)]
+        rate = lookup.look_up(tables, FATE, here, new << OWN_SHIFT)
+        total, fate = total + rate, fate + 1
+        if rate < 0 or chosen < total:
+            return FATE + new, rate if rate < 0 else total
+    for kind in range(MOVE, FATE if tables.division_bounds[at(code)] else DIVIDE, DIVIDE):
         for direction in range(degree(arrays)):
-            rate = _rate(arrays, tables, bins, site, kind, direction)
-            if rate < 0:
-                return CHANNELS, rate
+            there = bins.descriptions[at(neighbour(arrays, site, direction))]
+            rate = lookup.look_up(tables, kind + direction, here, there)
             total += rate
-            if chosen < total:
-                return kind + direction, total
-    return CHANNELS, total
+            if rate < 0 or chosen < total:
+                return kind + direction, rate if rate < 0 else total
+    return NOTHING, total
 
 
 @inline
@@ -152,7 +155,7 @@ def _disturb(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbour
     beside = _wait_around(arrays, bins, 0, changed)
     for index in range(beside if reads_neighbours else changed):
         near = signed(bins.waiting[at(index)])
-        bins.descriptions[at(near)] = lookup.describe(arrays, near)
+        bins.descriptions[at(near)] = lookup.describe(arrays, near, ALL_BITS)
     bins.book[WAITING] = _wait_around(arrays, bins, changed, beside) if reads_neighbours else beside
 
 
@@ -201,13 +204,13 @@ def _events(
         store(arrays.stream, stream)
         arrays.clock[0] += wait
         draws[0] -= 1
-        if channel == CHANNELS:
+        if channel == NOTHING:
             continue
         arrays.book[EVENTS] += 1
         direction = channel - DIVIDE * (channel >= DIVIDE)
-        target = site if channel < 0 else neighbour(arrays, site, direction)
-        if channel < 0:
-            lookup.meet_fate(arrays, tables, site, chosen)
+        target = site if channel >= FATE else neighbour(arrays, site, direction)
+        if channel >= FATE:
+            lookup.meet_fate(arrays, site, channel - FATE)
         elif channel >= DIVIDE:
             lookup.give_birth(arrays, tables, site, direction)
         else:
@@ -221,7 +224,9 @@ def _events(
 def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
     for site in range(len(descriptions)):
         walled = code_at(arrays, site) >= WALL
-        descriptions[site] = WALL << OWN_SHIFT if walled else lookup.describe(arrays, site)
+        descriptions[site] = (
+            WALL << OWN_SHIFT if walled else lookup.describe(arrays, site, ALL_BITS)
+        )
 
 
 class RejectionFreeEngine(Engine):

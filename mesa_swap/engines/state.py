@@ -18,7 +18,7 @@ from mesa_swap.engines.arrays import (
 from mesa_swap.engines.compiled import new_stream
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice
 
-_BY_SLOT = ("ids", "parents", "winding", "freed")
+_BY_SLOT = ("ids", "parents", "founders", "winding", "freed")
 
 
 class State:
@@ -53,6 +53,7 @@ class State:
             site_of=site_of,
             ids=ids,
             parents=np.zeros(room + 1, np.int64),
+            founders=np.zeros(room + 1, np.int64),
             winding=np.zeros((room + 1, 2), np.int32),
             freed=np.zeros(room + 1, np.int32),
             counts=counts,
@@ -145,6 +146,12 @@ class State:
     def occupancy(self) -> np.ndarray:
         """The same, with blocked sites as empty ones."""
         return (codes := self.codes()) * (codes < WALL)
+
+    def clones(self) -> np.ndarray:
+        """The founder's id on each site [x, y], or 0."""
+        words, used = self.lattice.read(self.arrays.sites, np.uint32), self.book[SLOTS] + 1
+        founders = self.arrays.founders[:used]
+        return np.where(founders, founders, self.arrays.ids[:used])[words >> CODE_BITS]
 
     def codes_of(self, slots: np.ndarray) -> np.ndarray:
         self.locate()

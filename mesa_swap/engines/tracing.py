@@ -1,8 +1,10 @@
 """Kernels that read the lattice for the recording."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mesa_swap.engines.arrays import Arrays, code_at, position
+from mesa_swap.engines.arrays import LOCATED, Arrays, code_at, locate, position
 from mesa_swap.engines.compiled import at, inline, kernel, signed
 from mesa_swap.lattice import CODE_MASK, site_at
 
@@ -27,35 +29,42 @@ def unwrap(arrays: Arrays, shape: Shape, slots: np.ndarray, positions: np.ndarra
     return bits
 
 
-@kernel
-def add_squared_steps(
-    arrays: Arrays,
-    shape: Shape,
-    spacing: float,
-    stagger: float,
-    slots: np.ndarray,
-    last: np.ndarray,
-    interval: float,
-    sums: np.ndarray,
-    looks: np.ndarray,
-) -> None:
-    """Add each cell's true dx², dy² and `interval` to `sums[code]`, and note where it is now.
+class Steps(NamedTuple):
+    """Running sums of the squared steps of some cells, in true distance."""
 
-    `last[row]` holds a cell's code and position at the look before. A step counts for the species
-    that began it, and the first look at a cell for code 0.
-    """
-    for index in range(len(slots)):
-        row, slot = at(index), slots[at(index)]
-        x, y = _unwrapped(arrays, shape, slot)
-        code, dx, dy = at(last[row, 0]), x - last[row, 1], y - last[row, 2]
-        if dx | dy:
-            sums[code, 0] += (dx * spacing) ** 2
-            sums[code, 1] += (dy - ((x & 1) - (last[row, 1] & 1)) * stagger) ** 2
-        looks[code] += 1
-        last[row, 0], last[row, 1], last[row, 2] = code_at(arrays, arrays.site_of[at(slot)]), x, y
-    for code in range(len(looks)):
-        sums[code, 2] += interval * looks[code]
-        looks[code] = 0
+    shape: Shape
+    spacing: float
+    stagger: float
+    slots: np.ndarray
+    last: np.ndarray  # [cell, (code, x, y)] at the latest look; the code is 0 before the first
+    marks: np.ndarray  # [cell, (site, winding)] then, which tell quickly who has not moved; or −1
+    tally: np.ndarray  # how many of `last` have each code
+    sums: np.ndarray  # [code, (dx², dy², time)]
+    time: np.ndarray  # that of the latest look
+
+
+@kernel
+def look(arrays: Arrays, steps: Steps) -> None:
+    """Add the steps since the latest look. One counts for the species that began it."""
+    last, marks, sums = steps.last, steps.marks, steps.sums
+    if not arrays.book[LOCATED]:
+        locate(arrays.sites, arrays.site_of, arrays.book)
+    for code in range(len(sums)):
+        sums[code, 2] += (arrays.clock[0] - steps.time[0]) * steps.tally[code]
+    steps.time[0] = arrays.clock[0]
+    for index in range(len(steps.slots)):
+        row, slot = at(index), at(steps.slots[at(index)])
+        site = signed(arrays.site_of[slot])
+        winding = (signed(arrays.winding[slot, 1]) << 32) + arrays.winding[slot, 0]
+        if marks[row, 0] ^ site | marks[row, 1] ^ winding:
+            (x, y), code = _unwrapped(arrays, steps.shape, slot), at(last[row, 0])
+            rise = y - last[row, 2] - ((x & 1) - (last[row, 1] & 1)) * steps.stagger
+            sums[code, 0] += ((x - last[row, 1]) * steps.spacing) ** 2
+            sums[code, 1] += rise**2
+            last[row, 0], last[row, 1], last[row, 2] = code_at(arrays, site), x, y
+            marks[row, 0], marks[row, 1] = site, winding
+            steps.tally[code] -= 1
+            steps.tally[at(last[row, 0])] += 1
 
 
 @kernel

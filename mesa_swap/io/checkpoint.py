@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import Cell
+from mesa_swap.agents import Cell, slot_of
 from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
 from mesa_swap.files import PathLike, check_version
@@ -22,9 +22,10 @@ from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 
-FORMAT_VERSION = 3  # Earlier versions had only squares, with both axes joined or neither.
+FORMAT_VERSION = 4  # Hexagons and a torus on one axis came with 3, and founders with 4.
 _BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
 _SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
+UNKNOWN_FOUNDER = -1
 _OURS_ON_A_CELL = ("model", "unique_id", "species", "_slot", "_population")
 
 
@@ -169,6 +170,8 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
         return {name: value for name, value in values.items() if name not in ours}
 
     parts, state = simulation_of(model), decode(header["state"])
+    if unlisted_founders := "founders" not in state:
+        state["founders"] = _founders(state["ids"], state["parents"])
     parts.state.check_snapshot(state, len(model.species))
     if parts.population.awake:
         model.remove_all_agents()
@@ -185,6 +188,10 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
     model.__dict__.update(decoded(header["model"], _ours_on_a_model()))
     for cell, stored in zip(cells, header["cell_state"], strict=True):
         cell.__dict__.update(decoded(stored, _OURS_ON_A_CELL))
+    for cell in cells if unlisted_founders else ():
+        unknown = UNKNOWN_FOUNDER * bool(cell.parent_id)
+        slot = slot_of(cell)
+        cell.__dict__["_founder"] = int(state["founders"][slot]) if slot else unknown
     run["scheduler"].setdefault("rejection_free", run["scheduler"].get("bins"))  # its older name
     parts.restore(run)
     # Version 1 did not list the events. It refused to be saved with any, unless it was told.
@@ -197,3 +204,13 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
     parts.recorder.records.restore(*records, model.steps)
     if model.clock > 0 and parts.rules_have_changed():
         warnings.warn("the model's rules differ from those that ran until now", stacklevel=3)
+
+
+def _founders(ids: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """For a checkpoint that lists none: they can be traced as far as the ancestors live."""
+    founders, known = np.zeros_like(ids), dict[int, int]()
+    for slot in np.argsort(ids)[np.count_nonzero(ids == 0) :].tolist():
+        if parent := int(parents[slot]):
+            founders[slot] = known.get(parent, UNKNOWN_FOUNDER)
+        known[int(ids[slot])] = int(founders[slot] or ids[slot])
+    return founders

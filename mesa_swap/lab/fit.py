@@ -85,7 +85,7 @@ class ProfileFit:
             rates = {to: rate for to, rate in zip(names, system.switching[k], strict=True) if rate}
             fates: dict[str, Any] = {
                 "switch_rates": rates,
-                "divides_into": names[system.offspring[k]],
+                "divides_into": names[system.offspring[k, 0]],
             }
             species.append(Species(name, system.move[k], system.division[k], **fates))
         lattice = system.lattice.tiling.name

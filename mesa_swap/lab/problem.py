@@ -47,7 +47,7 @@ class Problem:
 
         divides = names if divides is None else divides
         into = divides if isinstance(divides, Mapping) else {name: name for name in divides}
-        self._offspring = np.array([index(into.get(name, name)) for name in names])
+        self._offspring = np.array([[index(into.get(name, name))] * 2 for name in names])
         separable = "diffusivity", "division_rate"
         separate = [checks.known("separate parameter", name, separable) for name in separate]
         # Each parameter's kind, and the entries of the System that it sets.

@@ -57,6 +57,18 @@ def cluster_sizes(occupancy: Any, *, torus: Torus, lattice: str | None = None) -
     return pd.concat(tables, ignore_index=True)
 
 
+def clone_sizes(clones: Any, *, torus: Torus, lattice: str | None = None) -> pd.DataFrame:
+    """A row of replicate, founder, size and number of connected patches for each living clone.
+
+    `clones` is `model.clones`, or one time of their recording.
+    """
+    if (np.asarray(clones) == -1).any():
+        raise ValueError("a founder is −1: the checkpoint that this run came from did not name it")
+    patches = cluster_sizes(clones, torus=torus, lattice=lattice)
+    by_clone = patches.rename(columns={"species": "founder"}).groupby(["replicate", "founder"])
+    return by_clone["size"].agg(size="sum", patches="count").reset_index()
+
+
 def pair_correlation(
     occupancy: Any,
     *,

@@ -39,9 +39,23 @@ def track_table(source: Any) -> pd.DataFrame:
         "x": positions[run, frame, cell, 0].astype(float),
         "y": positions[run, frame, cell, 1].astype(float),
         "species": pd.Categorical.from_codes(codes - 1, data.species.values),
+        "parent": _parents(data, several, run, cell),
     }
     table = pd.DataFrame(columns | ({"replicate": data.replicate.values[run]} if several else {}))
     return as_simulated(table, description_of(data))
+
+
+def _parents(data: Any, several: bool, run: np.ndarray, cell: np.ndarray) -> Any:
+    """Numbered as the particles are. Among replicates, one that was not tracked has no number."""
+    if "cell_parent" not in data:
+        return pd.arrays.IntegerArray(np.zeros_like(cell), np.ones(len(cell), bool))
+    parents = np.nan_to_num(np.atleast_2d(data.cell_parent.values)).astype(np.int64)
+    known = parents > 0
+    for row, ids in enumerate(data.cell_id.values if several else ()):
+        places = np.searchsorted(ids, parents[row]).clip(max=len(ids) - 1)
+        known[row] &= ids[places] == parents[row]
+        parents[row] = row * len(ids) + places
+    return pd.arrays.IntegerArray(parents[run, cell], ~known[run, cell])
 
 
 def description_of(data: Any) -> dict[str, Any]:

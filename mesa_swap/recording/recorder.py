@@ -15,12 +15,21 @@ from mesa_swap.engines.tracing import count_columns
 from mesa_swap.recording.setup import Setup
 from mesa_swap.recording.tracker import Tracker
 
-RECORDS = ("profile", "occupancy", "tracks", "ssd")
+RECORDS = ("profile", "occupancy", "tracks", "ssd", "clones")
 _RESERVED = {
-    *RECORDS,
+    *RECORDS[:-1],  # A reporter may be named "clones" unless that is recorded.
     *("clock", "fill_time", "end_time", "seed", "setup", "description", "start", "count"),
     *("time", "species", "x", "y", "cell", "axis", "replicate", "position", "cell_species"),
-    *("ssd_time", "blocked", "cell_id", "final_count", "completed", "runs", "density"),
+    *(
+        "ssd_time",
+        "blocked",
+        "cell_id",
+        "final_count",
+        "completed",
+        "runs",
+        "density",
+        "cell_parent",
+    ),
 }
 
 
@@ -88,6 +97,8 @@ class Recorder(Collector):
                 return counts[1:-1] / lattice.height
             case "occupancy":
                 return self._state.occupancy()
+            case "clones":
+                return self._state.clones()
             case "tracks":
                 return self.tracker.frame()
             case "ssd":

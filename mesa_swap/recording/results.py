@@ -59,6 +59,8 @@ class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
             run["profile"] = ("time", "species", "x"), series("profile")
         if "occupancy" in records:
             run["occupancy"] = ("time", "x", "y"), series("occupancy")
+        if np.ndim(records.get("clones", [0])[0]) and "clones" not in description["reporters"]:
+            run["clones"] = ("time", "x", "y"), series("clones")
         if "ssd" in records:
             sums = series("ssd")
             run["ssd"] = ("time", "species", "axis"), sums[:, :, :2]
@@ -92,6 +94,15 @@ def _reported(name: str, values: list[Any]) -> tuple[tuple[str, ...], np.ndarray
     return ("time", *(f"{name}_{axis}" for axis in range(array.ndim - 1))), array
 
 
+def _parents(frames: list[Frame], ids: np.ndarray) -> np.ndarray:
+    """For each of these ids, which are sorted, the id of its parent or 0."""
+    parents = np.zeros(len(ids), np.int64)
+    for frame in {id(frame.ids): frame for frame in frames}.values():
+        if frame.parents is not None:
+            parents[np.searchsorted(ids, frame.ids)] = frame.parents
+    return parents
+
+
 def _dense_tracks(frames: list[Frame], tiling: Tiling) -> dict[str, Any]:
     ids = np.unique(np.concatenate(list({id(frame.ids): frame.ids for frame in frames}.values())))
     # Single precision holds whole numbers exactly up to 2**24.
@@ -107,7 +118,8 @@ def _dense_tracks(frames: list[Frame], tiling: Tiling) -> dict[str, Any]:
         columns = slice(None) if len(frame.ids) == len(ids) else np.searchsorted(ids, frame.ids)
         positions[row, columns] = frame.positions if small else tiling.centres(frame.positions)
         codes[row, columns] = frame.codes
-    return {
+    parents = _parents(frames, ids)
+    return ({"cell_parent": (("cell",), parents)} if parents.any() else {}) | {
         "cell": (("cell",), ids),
         "position": (("time", "cell", "axis"), positions),
         "cell_species": (("time", "cell"), codes),
@@ -120,19 +132,25 @@ def tracks_table(records: Records) -> pd.DataFrame:
     rows = _distinct_times(records)
     frames = [records["tracks"][row] for row in rows]
     sizes = [len(frame.ids) for frame in frames]
-    memory.check_fits(f"a table of {sum(sizes):,} points", 41 * sum(sizes), "Track fewer cells.")
+    memory.check_fits(f"a table of {sum(sizes):,} points", 50 * sum(sizes), "Track fewer cells.")
     description = records["setup"][-1].describe()
     names = [species["name"] for species in description["species"]]
     sites = np.concatenate([frame.positions for frame in frames])
     positions = Lattice.described(description).tiling.centres(sites)
     codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
+    particles = np.concatenate([frame.ids for frame in frames])
+    parents = np.zeros_like(particles)
+    if any(frame.parents is not None for frame in frames):
+        ids, places = np.unique(particles, return_inverse=True)
+        parents = _parents(frames, ids)[places]
     columns = {
-        "particle": np.concatenate([frame.ids for frame in frames]),
+        "particle": particles,
         "frame": np.repeat(np.arange(len(frames)), sizes),
         "time": np.repeat(np.asarray(records["clock"])[rows], sizes),
         "x": positions[:, 0],
         "y": positions[:, 1],
         "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
+        "parent": pd.arrays.IntegerArray(parents, parents == 0),
     }
     return as_simulated(pd.DataFrame(columns), description)
 

@@ -13,7 +13,7 @@ from mesa_swap import checks
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
 from mesa_swap.engines.arrays import TURNOVER
-from mesa_swap.engines.tracing import add_squared_steps, unwrap
+from mesa_swap.engines.tracing import Steps, look, unwrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Frame:
     ids: np.ndarray
     codes: np.ndarray
     positions: np.ndarray  # [cell, axis]: the column and the row, unwrapped
+    parents: np.ndarray | None = None  # their ids, or 0; None if no cell has one
 
     def __deepcopy__(self, memo: Any) -> Frame:
         return self  # Its arrays are read-only.
@@ -45,7 +46,7 @@ class Tracker:
         self.choice, self.seed = choice, seed
         self.shape = self.state.lattice.shape
         self.sums = np.zeros((len(population.species) + 1, 3))  # [code, (dx², dy², time)]
-        self._looks = np.zeros(len(self.sums), np.int64)
+        self._time = self.state.arrays.clock.copy()  # of the latest look
         self.ids, self.last = np.zeros(0, np.int64), np.zeros((0, 3), np.int32)
         self.choose()
 
@@ -88,6 +89,7 @@ class Tracker:
         ):
             raise ValueError("the checkpoint's tracks do not fit its species")
         vars(self).update({name: stored[name] for name in _STORED}, _turnover=-1)
+        self._time[:] = self.state.clock
 
     def _find(self) -> None:
         """Find the chosen cells' slots, if any cell has come, gone or switched."""
@@ -104,7 +106,10 @@ class Tracker:
         _, now, before = np.intersect1d(ids, self.ids, assume_unique=True, return_indices=True)
         last[now] = self.last[before]
         self.slots, self.codes = slots.astype(np.int32), _frozen(state.codes_of(slots))
+        parents = _frozen(state.arrays.parents[slots])
+        self.parents = parents if parents.any() else None
         self.ids, self.last, self._turnover = ids, last, state.book[TURNOVER]
+        self._steps: Steps | None = None
 
     def frame(self) -> Frame:
         self._find()
@@ -112,18 +117,28 @@ class Tracker:
             positions = np.empty((len(self.slots), 2), kind)
             if unwrap(self.state.arrays, self.shape, self.slots, positions.ravel()) < limit:
                 break
-        return Frame(self.ids, self.codes, _frozen(positions))
+        return Frame(self.ids, self.codes, _frozen(positions), self.parents)
 
     def restart_steps(self) -> None:
         """Look without counting, so that a move made by hand is no step."""
         self._find()
-        self.last[:, 0] = 0
-        self.look(0.0)
+        self.last[:, 0], self._steps = 0, None
+        self.look()
 
-    def look(self, interval: float) -> None:
+    def steps(self) -> Steps:
+        """What a kernel needs to look, until a cell comes, goes or switches."""
         self._find()
-        tiling = self.state.lattice.tiling
-        geometry = self.shape, float(tiling.spacing), float(tiling.stagger)
-        add_squared_steps(
-            self.state.arrays, *geometry, self.slots, self.last, interval, self.sums, self._looks
-        )
+        if self._steps is None:
+            tiling, marks = self.state.lattice.tiling, np.full((len(self.slots), 2), -1)
+            geometry = self.shape, float(tiling.spacing), float(tiling.stagger)
+            tally = np.bincount(self.last[:, 0], minlength=len(self.sums))
+            self._steps = Steps(
+                *geometry, self.slots, self.last, marks, tally, self.sums, self._time
+            )
+        return self._steps
+
+    def look(self) -> None:
+        look(self.state.arrays, self.steps())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_steps": None}

@@ -10,6 +10,7 @@ from typing import Any
 
 from mesa_swap import checks
 from mesa_swap.agents import (
+    FATE_RULES,
     HOOKS,
     RULES,
     TRAITS,
@@ -18,6 +19,7 @@ from mesa_swap.agents import (
     FromSpecies,
     Parameters,
     events_of,
+    rule_of,
 )
 from mesa_swap.rules.fingerprint import Fingerprint
 from mesa_swap.species import Species
@@ -26,11 +28,11 @@ _ORIGINAL = {name: getattr(Cell, name) for name in (*RULES, *HOOKS, "__init__", 
 
 
 def overrides(kind: type[Cell], name: str) -> bool:
-    return getattr(kind, name) is not _ORIGINAL[name]
+    return rule_of(kind, name) is not _ORIGINAL[name]
 
 
 def is_local(kind: type[Cell], rule: str) -> bool:
-    method = getattr(kind, rule)
+    method = rule_of(kind, rule)
     return getattr(method, "local", None) is method
 
 
@@ -55,6 +57,7 @@ class Survey:
         for kind in kinds:
             check_class(kind)
         declared_parameters(kinds)
+        _warn_of_false_rules(species)
         self.need = need_for_python(species)
         self.all_local = all(is_local(kind, rule) for kind in kinds for rule in RULES)
         self.custom = any(overrides(kind, rule) for kind in kinds for rule in RULES)
@@ -144,6 +147,18 @@ def check_class(kind: type[Cell]) -> None:
     if isinstance(kind.inherits, str):
         raise TypeError(f"{name}.inherits must be a tuple of names: ({kind.inherits!r},)")
     _warn_of_unused_methods(kind)
+
+
+def _warn_of_false_rules(species: tuple[Species, ...]) -> None:
+    for kind in species:
+        for name, rate in zip(FATE_RULES, (kind.death_rate, kind.switch_rates), strict=True):
+            member = getattr(kind.cell, name)
+            if member is not rule_of(kind.cell, name) and (rate or hasattr(member, "local")):
+                warnings.warn(
+                    f"{kind.cell.__name__}.{name} is no rule, so the simulation never calls it. "
+                    f"The rule is a method {name}(self, {', '.join(FATE_RULES[name])})",
+                    stacklevel=2,
+                )
 
 
 def _warn_of_unused_methods(kind: type[Cell]) -> None:

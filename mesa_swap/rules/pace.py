@@ -16,13 +16,15 @@ def paces_for(
     tables: Tables, species: tuple[Species, ...], present: np.ndarray, degree: int
 ) -> tuple[Pace, Pace]:
     """The pace for drawing sites, and that for drawing cells. `present` is indexed by code."""
-    switching = np.pad(np.diff(tables.fates), ((0, 0), (1, 0)))
+    switching, (rows, fates) = np.zeros((len(present),) * 2), np.diff(tables.fate_bounds).nonzero()
+    switching[rows, tables.fates[rows, fates]] = tables.fates[rows, fates] != EMPTY
     present = can_come_about(present, switching, tables.division_bounds, tables.offspring)
     codes = np.r_[EMPTY, np.flatnonzero(present)]
     attempts = max((species[code - 1].move_rate for code in codes[1:]), default=0.0)
-    other = float((tables.division_bounds + tables.fates[:, -1])[codes].max())
+    other = float((tables.division_bounds + tables.fate_bounds[:, -1])[codes].max())
     pairs = tables.pairs.reshape(CODES, CODES, CHANNELS)[np.ix_(codes, codes)]
     moves, reads_neighbours = pairs[:, :, :degree] * degree, bool((pairs < 0).any())
+    moves_read = bool((moves < 0).any())
 
     def pace(rates: np.ndarray, bound: float, shared: bool) -> Pace:
         def share(rate: Any) -> Any:
@@ -33,7 +35,9 @@ def paces_for(
         thresholds[np.ix_(codes, codes)] = share(rates.clip(0))
         thresholds[codes if shared else [*codes, WALL, SEAM], SEAM] = -1
         last_move = int(share(bound)) if other else 2**63 - 1
-        return Pace(bound, other, last_move, thresholds.ravel(), reads_neighbours, shared)
+        return Pace(
+            bound, other, last_move, thresholds.ravel(), reads_neighbours, moves_read, shared
+        )
 
     by_cell = pace(moves, attempts, shared=False)
     if reads_neighbours:

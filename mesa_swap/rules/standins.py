@@ -10,10 +10,10 @@ import functools
 import inspect
 from typing import Any, NoReturn
 
-from mesa_swap.agents import RULES, Cell
+from mesa_swap.agents import MOVE_RULES, Cell, Derived, rule_of
 from mesa_swap.engines import lookup
 from mesa_swap.lattice import CODE_BITS, CODE_MASK
-from mesa_swap.moves import Move, Neighbours, checked
+from mesa_swap.moves import Move, Neighbours, Site, checked
 from mesa_swap.process import Process
 from mesa_swap.rules.classes import overrides
 from mesa_swap.rules.fingerprint import ATOMS, Fingerprint
@@ -40,10 +40,10 @@ class BrokenPromiseError(RuntimeError):
     @classmethod
     def of(cls, method: str, deed: str) -> BrokenPromiseError:
         return cls(
-            f"{method} is marked @local, but it {deed}. A local rule may use only `move`, the "
-            "species and fixed parameters. Remove @local to run it exactly on the Python engine; "
-            "or, for a value that all cells share, declare it in the class's `parameters` and "
-            "read it from self.model"
+            f"{method} is marked @local, but it {deed}. A local rule may use only its "
+            "arguments, the species and fixed parameters. Remove @local to run it exactly on the "
+            "Python engine; or, for a value that all cells share, declare it in the class's "
+            "`parameters` and read it from self.model"
         )
 
 
@@ -71,6 +71,8 @@ class StandIns:
         if name in FORBIDDEN:
             self.refuse(f"reads {FORBIDDEN[name]}, through `model.{name}`")
         member = vars(model)[name] if name in vars(model) else member_of(kind, name)
+        if isinstance(member, Derived):
+            self.refuse(f"reads the state of the lattice, through `model.{name}`")
         if type(member) not in ATOMS and name not in self._harmless:
             found = Fingerprint(whole_run=False)
             found.follow(name, member)
@@ -93,7 +95,8 @@ class StandIns:
     def _promise_broken(self, deed: str) -> BrokenPromiseError:
         """Name those of the user's rules that the latest question may have reached."""
         cell, rule, move = self._asked
-        reached = [(cell, rule), *((each, RULES[0]) for each in (cell, move.partner) if each)]
+        pair = (cell, move.partner) if isinstance(move, Move) else ()
+        reached = [(cell, rule), *((each, MOVE_RULES[0]) for each in pair if each)]
         names = [f"{type(c).__name__}.{r}" for c, r in reached if overrides(type(c), r)]
         return BrokenPromiseError.of(" or ".join(dict.fromkeys(names)) or "A rule", deed)
 
@@ -119,21 +122,25 @@ class StandIns:
     def ask(self, channel: int, here: int, there: int) -> float:
         """The chance for two described sites. `masks` then tells which parts it depends on."""
         self.masks, self._broken = [lookup.OWN_BITS, lookup.OWN_BITS], None
-        move = _TracedMove(self, lookup.direction_of(channel), (here, there), 0)
-        if channel >= lookup.DIVIDE:
+        move: Site = _TracedMove(self, lookup.direction_of(channel), (here, there), 0)
+        target, more = self.species[there >> lookup.OWN_SHIFT], []
+        if channel == lookup.FATE:
+            move, more = _TracedSite(self, (here, there), 0), [target] * bool(target)
+            rule = "switch_probability" if target else "death_probability"
+        elif channel >= lookup.DIVIDE:
             rule = "division_probability"
         else:
-            rule = "move_probability" if move.partner is None else "swap_probability"
+            rule = "swap_probability" if target else "move_probability"
         self._asked = (asked := self.cells[0][here >> lookup.OWN_SHIFT]), rule, move
         try:
-            return float(checked(getattr(asked, rule)(move), asked, rule, move))
+            return float(checked(rule_of(asked, rule)(move, *more), asked, rule, move))
         except AttributeError as error:
             if not any(error.obj is cell for cells in self.cells for cell in cells[1:]):
                 raise
             deed = f"reads `{error.name}`, which is per-cell state or does not exist"
             raise self._promise_broken(deed) from None
         except Exception as error:
-            if not self._broken and "Move(" not in str(error):
+            if not self._broken and "neighbours=" not in str(error):
                 error.add_note(f"raised by {rule} for {move!r}")
             raise
         finally:
@@ -175,15 +182,9 @@ def _guard_for(kind: type) -> type:
     return GuardedModel
 
 
-class _TracedMove(Move):
-    __slots__ = ("_descriptions", "_side", "_stand_ins")
-
-    def __init__(
-        self, stand_ins: StandIns, heading: int, descriptions: tuple[int, int], side: int
-    ) -> None:
+class _TracedSite(Site):
+    def __init__(self, stand_ins: StandIns, descriptions: tuple[int, int], side: int) -> None:
         self._stand_ins, self._descriptions, self._side = stand_ins, descriptions, side
-        self._heading = heading
-        self.partner = stand_ins.cells[1 - side][descriptions[1 - side] >> lookup.OWN_SHIFT]
 
     def _read(self, side: int, bits: int) -> int:
         self._stand_ins.masks[side] |= bits
@@ -203,12 +204,25 @@ class _TracedMove(Move):
         return self._species(self._side)
 
     @property
-    def target_neighbours(self) -> Neighbours:
-        return self._species(1 - self._side)
-
-    @property
     def like_neighbours(self) -> int:
         return self._read(self._side, lookup.LIKE_BITS) >> lookup.LIKE_SHIFT
+
+    @property
+    def empty_neighbours(self) -> int:
+        return self._read(self._side, lookup.EMPTY_BITS) >> lookup.EMPTY_SHIFT
+
+
+class _TracedMove(_TracedSite, Move):
+    def __init__(
+        self, stand_ins: StandIns, heading: int, descriptions: tuple[int, int], side: int
+    ) -> None:
+        super().__init__(stand_ins, descriptions, side)
+        self._heading = heading
+        self.partner = stand_ins.cells[1 - side][descriptions[1 - side] >> lookup.OWN_SHIFT]
+
+    @property
+    def target_neighbours(self) -> Neighbours:
+        return self._species(1 - self._side)
 
     @property
     def target_pos(self) -> tuple[int, int]:

@@ -2,16 +2,19 @@
 
 import hashlib
 import random
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from mesa_swap.agents import FATE_RULES
 from mesa_swap.engines import lookup
-from mesa_swap.engines.lookup import DIVIDE, OWN_SHIFT, Pace, Tables, insert, pair_index
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM
+from mesa_swap.engines.lookup import DIVIDE, FATE, OWN_SHIFT, Pace, Tables, insert, pair_index
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
+from mesa_swap.rules.classes import overrides
 from mesa_swap.rules.pace import paces_for
 from mesa_swap.rules.standins import Answer, BrokenPromiseError, Question, StandIns
-from mesa_swap.species import Species
+from mesa_swap.species import Species, offspring_of
 from mesa_swap.tiling import opposite
 
 MOST_ENTRIES = 2**20  # 50 MB. A table that reaches this is emptied, and fills again.
@@ -22,8 +25,25 @@ QUESTIONNAIRE = 400
 
 def description(own: int, neighbours: Any) -> Any:
     """The word that `engines.lookup.describe` makes for a site with these neighbours."""
-    packed = sum(code << direction * CODE_BITS for direction, code in enumerate(neighbours))
-    return own << OWN_SHIFT | sum(code == own for code in neighbours) << lookup.LIKE_SHIFT | packed
+    seen = [code * (code != WALL) for code in neighbours]
+    packed = sum(code << direction * CODE_BITS for direction, code in enumerate(seen))
+    like = sum(code == own for code in seen) << lookup.LIKE_SHIFT
+    empty = sum(code == EMPTY for code in neighbours) << lookup.EMPTY_SHIFT
+    return own << OWN_SHIFT | empty | like | packed
+
+
+def attempts(species: tuple[Species, ...], degree: int) -> Iterator[tuple[int, int, int, float]]:
+    """All that cells attempt: a code, its target's, the channel and the rate."""
+    codes = {kind.name: code for code, kind in enumerate(species, 1)}
+    for code, kind in enumerate(species, 1):
+        for channel in lookup.channels(degree):
+            if rate := (kind.move_rate if channel < DIVIDE else kind.division_rate) / degree:
+                for target in range(len(species) + 1) if channel < DIVIDE else (EMPTY,):
+                    yield code, target, channel, rate
+        switches = sorted((codes[name], rate) for name, rate in kind.switch_rates.items())
+        for target, rate in ((EMPTY, kind.death_rate), *switches):
+            if rate:
+                yield code, target, FATE, rate
 
 
 class Table:
@@ -41,13 +61,18 @@ class Table:
         self.signature: str | None = None
         self.entries = 0
         names = [kind.name for kind in species]
-        fates = np.zeros((len(species) + 1, len(species) + 1))
-        for code, kind in enumerate(species, 1):
-            fates[code] = np.cumsum(
-                [kind.death_rate, *(kind.switch_rates.get(n, 0) for n in names)]
-            )
+        self._attempts = {each[:3]: each[3] for each in attempts(species, self.degree)}
+        fates = np.zeros(
+            (len(species) + 1, 1 + max(len(k.switch_rates) for k in species)), np.int64
+        )
+        fate_bounds, counts = np.zeros((len(fates), fates.shape[1] + 1)), [0] * len(fates)
+        for (code, target, channel), rate in self._attempts.items():
+            if channel == FATE:
+                fates[code, counts[code]] = target
+                counts[code] += 1
+                fate_bounds[code, counts[code] :] += rate
         division = np.array([0.0, *(kind.division_rate for kind in species)])
-        offspring = [0, *(names.index(kind.divides_into or kind.name) + 1 for kind in species)]
+        born = [[names.index(n) + 1 for n in offspring_of(k.name, k.divides_into)] for k in species]
         keys, rates = _hash_table(FIRST_SIZE)
         self.tables = Tables(
             pairs=np.zeros(pair_index(CODE_MASK + 1, 0, 0)),
@@ -56,22 +81,23 @@ class Table:
             rates=rates,
             missed=np.zeros(3, np.int64),
             division_bounds=division,
-            offspring=np.array(offspring, np.int64),
+            offspring=np.array([[0, 0], *born], np.int64),
             fates=fates,
+            fate_bounds=fate_bounds,
+            read=np.full(2, lookup.OWN_BITS),
         )
         self._paces: dict[bytes, tuple[Pace, Pace]] = {}
-        for code, kind in enumerate(species, 1):
-            for channel in lookup.channels(self.degree):
-                if attempt_rate(kind, channel, self.degree):
-                    self.tables.pairs[pair_index(code, SEAM, channel)] = lookup.LOOK_FURTHER
-                    for target in range(len(species) + 1) if channel < DIVIDE else (EMPTY,):
-                        self._probe(stand_ins, code, target, channel)
+        for code, target, channel in self._attempts:
+            self.tables.pairs[pair_index(code, SEAM, channel)] = lookup.LOOK_FURTHER
+            self._probe(stand_ins, code, target, channel)
 
     def _probe(self, stand_ins: StandIns, code: int, target: int, channel: int) -> None:
         """Ask about two cells on their own. If the rule reads no further, that settles the pair."""
         direction = lookup.direction_of(channel)
         here = description(code, [target * (d == direction) for d in range(self.degree)])
         there = description(target, [code * (d == opposite(direction)) for d in range(self.degree)])
+        if channel == FATE:
+            here, there = description(code, [EMPTY] * self.degree), target << OWN_SHIFT
         try:
             answer, again = (stand_ins.ask(channel, here, there) for _ in range(2))
             if answer != again:
@@ -83,8 +109,7 @@ class Table:
         except Exception:  # It is raised again if the simulation really meets such a case.
             settled = False
         self._witness((channel, here, there), stand_ins.answer((channel, here, there)))
-        attempts = attempt_rate(self.species[code - 1], channel, self.degree)
-        rate = attempts * answer if settled else lookup.LOOK_FURTHER
+        rate = self._attempts[code, target, channel] * answer if settled else lookup.LOOK_FURTHER
         self.tables.pairs[pair_index(code, target, channel)] = rate
 
     def _witness(self, question: Question, answer: Answer) -> None:
@@ -108,17 +133,18 @@ class Table:
 
     def fill(self, stand_ins: StandIns) -> None:
         channel, here, there = self.tables.missed.tolist()
-        code = here >> OWN_SHIFT
+        code, target = here >> OWN_SHIFT, there >> OWN_SHIFT
         chance = stand_ins.ask(channel, here, there)
         self._witness((channel, here, there), (chance, stand_ins.masks[0], stand_ins.masks[1]))
-        rate = attempt_rate(self.species[code - 1], channel, self.degree) * chance
+        rate = self._attempts[code, target, channel] * chance
         # A small table is kept sparse, because each collision costs a mispredicted branch.
         if self.entries * (8 if self.entries < 4096 else 2) >= len(self.tables.rates):
             self._make_room()
         # Older entries stay true when a mask widens: they did not depend on the bits it gains.
-        masks = self.tables.masks[pair_index(code, there >> OWN_SHIFT, channel)]
+        masks = self.tables.masks[pair_index(code, target, channel)]
         masks |= stand_ins.masks
-        key = here & int(masks[0]) | channel << lookup.CHANNEL_SHIFT, there & int(masks[1])
+        self.tables.read[:] |= masks * (channel < DIVIDE)
+        key = lookup.key_of(channel, here & int(masks[0]), there & int(masks[1]))
         insert(self.tables.keys, self.tables.rates, np.array([key]), np.array([rate]))
         self.entries += 1
 
@@ -133,12 +159,8 @@ class Table:
         self.tables = old._replace(keys=keys, rates=rates)
 
 
-def attempt_rate(species: Species, channel: int, degree: int) -> float:
-    return (species.move_rate if channel < DIVIDE else species.division_rate) / degree
-
-
 def _hash_table(size: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros((size, 2), np.int64), np.full(size, -1.0)
+    return np.zeros((size, 2), np.uint64), np.full(size, -1.0)
 
 
 def signature(stand_ins: StandIns) -> str:
@@ -158,8 +180,28 @@ def signature(stand_ins: StandIns) -> str:
         here[direction], there[opposite(direction)] = target, code
         for from_here, from_there in stand_ins.tiling.shared(direction):
             there[from_there] = here[from_here]
-        if attempt_rate(species[code - 1], channel, degree):
+        kind = species[code - 1]
+        if kind.move_rate if channel < DIVIDE else kind.division_rate:
             sides = description(code, here), description(target, there)
-            answer = stand_ins.answer((channel, *sides))[0]
-            answers.append(None if answer is None else f"{answer:.9g}")
+            answers.append(_rounded(stand_ins.answer((channel, *sides))))
+            if stand_ins.masks[0] & lookup.EMPTY_BITS:  # Ask again, with walls for the other gaps.
+                walled = [each or WALL * (way != direction) for way, each in enumerate(here)]
+                answers.append(
+                    _rounded(stand_ins.answer((channel, description(code, walled), sides[1])))
+                )
+    ruled = [any(overrides(kind.cell, rule) for rule in FATE_RULES) for kind in species]
+    fates = [
+        each[:2] for each in attempts(species, degree) if each[2] == FATE and ruled[each[0] - 1]
+    ]
+    for _ in range(QUESTIONNAIRE if fates else 0):
+        code, target = fates[int(chance.random() * len(fates))]
+        kinds = code, target, EMPTY, WALL, 1 + int(chance.random() * len(species))
+        around = [kinds[int(chance.random() * len(kinds))] for _ in range(degree)]
+        answers.append(
+            _rounded(stand_ins.answer((FATE, description(code, around), target << OWN_SHIFT)))
+        )
     return hashlib.sha256(repr(answers).encode()).hexdigest()[:16]
+
+
+def _rounded(answer: Answer) -> str | None:
+    return None if answer[0] is None else f"{answer[0]:.9g}"

@@ -8,6 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mesa_swap.recording.recorder import RECORDS
 from mesa_swap.recording.results import Run, to_dataset
 from mesa_swap.sweeps.gathering import AllRuns, join
@@ -63,6 +65,8 @@ def _parameters(row: Mapping[str, Any]) -> dict[str, Any]:
     description = row["setup"].describe()
     counts = [f"count_{species['name']}" for species in description["species"]]
     skipped = {*_NOT_PARAMETERS, *RECORDS, *counts, *description["reporters"], "parameters"}
+    if np.isscalar(row.get("clones")) and "clones" not in description["reporters"]:
+        skipped.remove("clones")  # It is a parameter of the user's.
     names = itertools.takewhile(lambda name: name != "AgentID", row)
     given = {name: row[name] for name in names if name not in skipped}
     return given | (description["parameters"] if "parameters" in row else {})

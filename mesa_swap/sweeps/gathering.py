@@ -154,8 +154,10 @@ def _averageable(run: Run) -> Run:
     if "occupancy" in run:
         codes = np.arange(1, len(run["species"][1]) + 1)[:, None, None]
         run["density"] = ("time", "species", "x", "y"), run["occupancy"][1][:, None] == codes
-    for name in ("occupancy", "seed", "cell", "cell_id", "cell_species", "position"):
+    for name in ("occupancy", "seed", "cell", "cell_id", "cell_species", "cell_parent", "position"):
         run.pop(name, None)
+    if "clones" in run and run["clones"][0] == ("time", "x", "y"):
+        del run["clones"]
     for name, (dims, values) in _numbers(run).items():
         if values.dtype.kind == "U":
             raise ValueError(f"the reporter {name!r} gives text, which has no mean: keep the runs")

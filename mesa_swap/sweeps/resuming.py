@@ -186,5 +186,5 @@ def _alike(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _differences(one: Run, other: Run) -> set[str]:
-    names = {*one, *other} - {"description"}
+    names = {*one, *other} - {"description", "cell_parent"}  # Older runs lack the second.
     return {k for k in names if not (k in one and k in other and _alike(one[k][1], other[k][1]))}

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mesa_swap.engines.lookup import DIVIDE, OWN_BITS, channels, direction_of
+from mesa_swap.engines.lookup import DIVIDE, EMPTY_BITS, FATE, OWN_BITS, OWN_SHIFT, direction_of
+from mesa_swap.lattice import EMPTY, WALL
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.table import QUESTIONNAIRE, attempt_rate, description
+from mesa_swap.rules.table import QUESTIONNAIRE, attempts, description
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 from mesa_swap.theory.integration import check_size, check_times, integrate
@@ -31,6 +32,7 @@ class _Term(NamedTuple):
 
     Product j is `here[:, j]` and `there[:, j]`, by the configurations of the three neighbours that
     each of the two sites has to itself, if the neighbours that they share are in `common[j]`.
+    A fate has one site: `here` and `there` are then by the first and second half of its neighbours.
     """
 
     channel: int
@@ -40,6 +42,7 @@ class _Term(NamedTuple):
     here: Any = None
     there: Any = None
     common: Any = None
+    sees_walls: bool = False
 
 
 class MeanField:
@@ -59,7 +62,7 @@ class MeanField:
             )
         model = source if isinstance(source, SwapModel) else _model_for(source, model)
         simulation = simulation_of(model)
-        self._species, self._questions, self._tiling = model.species, 0, system.lattice.tiling
+        self._questions, self._tiling = 0, system.lattice.tiling
         self._degree = degree = self._tiling.degree
         self._shared = [self._tiling.shared(direction) for direction in range(degree)]
         self._apart = [
@@ -67,24 +70,22 @@ class MeanField:
             for direction, shared in enumerate(self._shared)
         ]
         self._stand_ins = simulation.rules.stand_ins(simulation.process())
-        codes = (np.flatnonzero(system.present) + 1).tolist()
-        self._codes = [0, *codes]
+        self._codes = [EMPTY, *(np.flatnonzero(system.present) + 1).tolist()]
         terms = (
-            self._tabulate(channel, code, target)
-            for code, channel in itertools.product(codes, channels(degree))
-            for target in (self._codes if channel < DIVIDE else [0])
-            if target != code and attempt_rate(model.species[code - 1], channel, degree)
+            self._tabulate(channel, code, target, rate)
+            for code, target, channel, rate in attempts(model.species, degree)
+            if code != target and code in self._codes and target in self._codes
         )
         self._terms = [term for term in terms if term.constant or term.here is not None]
         self._reads_neighbours = any(term.here is not None for term in self._terms)
         around = itertools.compress(system.lattice.shape, system.lattice.joined)
-        if self._reads_neighbours and {2, 3} & set(around):
+        far = any(term.here is not None and term.channel != FATE for term in self._terms)
+        if self._reads_neighbours and {2, 2 + far} & set(around):
             raise NoTheoryError("on a torus 2 or 3 sites across, a rule sees the same site twice")
 
-    def _tabulate(self, channel: int, code: int, target: int) -> _Term:
+    def _tabulate(self, channel: int, code: int, target: int, rate: float) -> _Term:
         """Ask the rule about each neighbourhood that it can tell apart."""
-        attempts = attempt_rate(self._species[code - 1], channel, self._degree)
-        masks, codes = [OWN_BITS, OWN_BITS], [0]
+        masks, codes = [OWN_BITS, OWN_BITS], [EMPTY]
         while True:
             here, there = self._neighbourhoods(channel, code, target, codes)
             blocks, read = self._ask(channel, here, there, masks)
@@ -95,21 +96,28 @@ class MeanField:
                     f"for rules that read neighbours, the mean field's limit is {most} species on "
                     f"a {self._tiling.name} lattice"
                 )
-            masks, codes = read, self._codes
+            masks, codes = read, self._codes + [WALL] * bool((read[0] | read[1]) & EMPTY_BITS)
         if len({chance for chances, _, _ in blocks for chance in np.unique(chances)}) == 1:
-            return _Term(channel, code, target, attempts * blocks[0][0][0, 0])
+            return _Term(channel, code, target, rate * blocks[0][0][0, 0])
+        if channel == FATE:
+            ((chances, rows, _),), half = blocks, np.arange(len(codes) ** (self._degree // 2))
+            blocks = [(chances[rows].reshape(len(half), -1), half, half)]
         lefts, rights, common = [], [], []
         for index, (chances, rows, columns) in enumerate(blocks):
             # Rules are mostly products of a factor for each site, so few singular values are not 0.
-            left, values, right = np.linalg.svd(attempts * chances, full_matrices=False)
+            left, values, right = np.linalg.svd(rate * chances, full_matrices=False)
             kept = values > 1e-14 * values[0]
             lefts.append((left * values)[rows][:, kept])
             rights.append(right.T[columns][:, kept])
             common += [index] * np.count_nonzero(kept)
-        return _Term(channel, code, target, 0, np.hstack(lefts), np.hstack(rights), common)
+        factors = np.hstack(lefts), np.hstack(rights), np.array(common)
+        return _Term(channel, code, target, 0, *factors, sees_walls=WALL in codes)
 
     def _neighbourhoods(self, channel: int, code: int, target: int, codes: list[int]) -> list[Any]:
         """Descriptions of each site, by the configurations of its [shared, own] neighbours."""
+        if channel == FATE:
+            around = np.array([*itertools.product(codes, repeat=self._degree)]).T
+            return [description(code, around)[None], np.array([[target << OWN_SHIFT]])]
         direction, sides = direction_of(channel), []
         others = np.array([*itertools.product(codes, repeat=self._degree - 1)]).T
         ends = (code, target, direction), (target, code, opposite(direction))
@@ -179,36 +187,56 @@ class MeanField:
         system, beyond, ways = self.system, self.system.lattice.beyond, range(self._degree)
         room = 1.0 if system.blocked is None else ~system.blocked
         holds = np.concatenate([(room - density.sum(axis=0))[None], density])
-        if self._reads_neighbours:
-            looks = holds[self._codes]  # To a rule, a wall looks empty.
-            looks[0] = 1 - density.sum(axis=0)
-            wall = np.eye(len(looks), 1)
-            around = [beyond(looks, direction, wall) for direction in ways]
-            apart = [_joint([around[way] for way in each]) for each in self._apart]
-            certain = np.ones_like(looks[:1])
-            shared = [_joint([certain, *(around[way] for way, _ in each)]) for each in self._shared]
+
+        @functools.cache
+        def around(sees_walls: bool) -> list[np.ndarray]:
+            """In each direction, the chance of each code that a rule tells apart."""
+            looks = np.concatenate([holds[self._codes], np.ones_like(holds[:1]) - room])
+            if not sees_walls:
+                looks = np.concatenate([looks[:1] + looks[-1:], looks[1:-1]])
+            wall = np.eye(len(looks))[:, -1 if sees_walls else 0, None]
+            return [beyond(looks, direction, wall) for direction in ways]
+
+        @functools.cache
+        def joint(sees_walls: bool, *directions: int) -> np.ndarray:
+            return _joint([around(sees_walls)[direction] for direction in directions])
+
+        def mean_rate(term: _Term) -> Any:
+            if term.here is None:
+                return term.constant
+            walls, direction, half = term.sees_walls, direction_of(term.channel), len(ways) // 2
+            sides: Any = self._apart[direction], self._apart[opposite(direction)]
+            here, there = (
+                np.tensordot(factor.T, joint(walls, *side), 1)
+                for factor, side in zip(
+                    (term.here, term.there),
+                    (ways[:half], ways[half:]) if term.channel == FATE else sides,
+                    strict=True,
+                )
+            )
+            if term.channel != FATE:
+                there = beyond(there, direction, 0)
+                if shared := dict(self._shared[direction]):
+                    there *= joint(walls, *shared)[term.common]
+            return (here * there).sum(axis=0)
+
         change = np.zeros_like(holds)
-        for direction in ways:
-            ahead, at_target = beyond(holds, direction, 0), np.zeros_like(holds)
-            for term in self._terms:
-                if direction_of(term.channel) != direction:
-                    continue
-                rate: Any = term.constant
-                if term.here is not None:
-                    here = np.tensordot(term.here.T, apart[direction], 1)
-                    there = np.tensordot(term.there.T, apart[opposite(direction)], 1)
-                    here *= shared[direction][term.common]
-                    rate = (here * beyond(there, direction, 0)).sum(axis=0)
-                flux = rate * holds[term.code] * ahead[term.target]
-                stays, arrives = term.target, term.code
+        ahead = [beyond(holds, direction, 0) for direction in ways]
+        at_target = np.zeros((len(ways), *holds.shape))
+        for term in self._terms:
+            flux, stays = mean_rate(term) * holds[term.code], term.target
+            if term.channel != FATE:
+                direction, arrives = direction_of(term.channel), term.code
+                flux *= ahead[direction][term.target]
                 if term.channel >= DIVIDE:
-                    stays = arrives = system.offspring[term.code - 1] + 1
-                change[term.code] -= flux
-                change[stays] += flux
-                at_target[term.target] -= flux
-                at_target[arrives] += flux
-            change += beyond(at_target, opposite(direction), 0)
-        return change[1:] + system.fates(density)
+                    stays, arrives = system.offspring[term.code - 1] + 1
+                at_target[direction, term.target] -= flux
+                at_target[direction, arrives] += flux
+            change[term.code] -= flux
+            change[stays] += flux
+        for direction in ways:
+            change += beyond(at_target[direction], opposite(direction), 0)
+        return change[1:]
 
     def evolve(self, start: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The densities at these times, from `start` at time 0."""

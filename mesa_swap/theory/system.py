@@ -15,7 +15,7 @@ from mesa_swap.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
-from mesa_swap.species import can_come_about
+from mesa_swap.species import can_come_about, offspring_of
 from mesa_swap.theory.correlation import where_loose
 
 MOST_SITES_UNASKED = 100_000
@@ -33,7 +33,7 @@ class System:
     division: np.ndarray
     death: np.ndarray
     switching: np.ndarray  # rates [from, to]
-    offspring: np.ndarray  # the species of both cells after a division
+    offspring: np.ndarray  # [species, (the mother, the daughter)] after a division
     adhesion: np.ndarray
     rho: float
     lattice: Lattice
@@ -57,7 +57,9 @@ class System:
             division=np.array([kind["division_rate"] for kind in species]),
             death=np.array([kind["death_rate"] for kind in species]),
             switching=np.array([[k["switch_rates"].get(n, 0.0) for n in names] for k in species]),
-            offspring=np.array([names.index(k["divides_into"] or k["name"]) for k in species]),
+            offspring=np.array(
+                [[*map(names.index, offspring_of(k["name"], k["divides_into"]))] for k in species]
+            ),
             adhesion=np.array([kind["adhesion"] for kind in species]),
             rho=description["rho"],
             lattice=Lattice.described(description),
@@ -132,7 +134,7 @@ class System:
     @cached_property
     def _births(self) -> np.ndarray:
         same = np.eye(len(self.names))
-        return 2 * same[:, self.offspring] - same
+        return same[:, self.offspring].sum(axis=2) - same
 
     @cached_property
     def fastest_move(self) -> float:

@@ -2,6 +2,7 @@
 
 from mesa_swap.viz.images import save_gif
 from mesa_swap.viz.plots import (
+    plot_clones,
     plot_heatmap,
     plot_lattice,
     plot_msd,
@@ -15,6 +16,7 @@ from mesa_swap.viz.style import colour, new_figure, share_legend
 __all__ = [
     "colour",
     "new_figure",
+    "plot_clones",
     "plot_heatmap",
     "plot_lattice",
     "plot_msd",

@@ -45,9 +45,8 @@ def _site_by_pixel(shape: tuple[int, ...], tiling: Tiling, pixels: int) -> np.nd
     for first in range(0, len(sites), scale):
         row = y - first // scale
         inside = (x >= 0) & (x < shape[0]) & (row >= 0) & (row < shape[1])
-        sites[first : first + scale] = np.where(inside, x * shape[1] + row, -1)[
-            : len(sites) - first
-        ]
+        places = np.where(inside, x * shape[1] + row, -1)
+        sites[first : first + scale] = places[: len(sites) - first]
     return sites
 
 
@@ -56,14 +55,24 @@ def lattice_pixels(
 ) -> np.ndarray:
     """RGB bytes with y upwards: a pixel for each square, or hexagons at least `pixels` across."""
     codes = np.asarray(occupancy).astype(int)
-    colours = [style.EMPTY, *map(style.colour, range(codes.max())), "white", style.BLOCKED]
+    return _painted(codes, [*map(style.colour, range(codes.max()))], blocked, tiling, pixels)
+
+
+def clone_pixels(clones: Any, blocked: Any, tiling: Tiling, pixels: int) -> np.ndarray:
+    """The same by founder. A clone's colour follows from its id, and so stays the same."""
+    founders = np.asarray(clones).astype(int)
+    codes = np.where(founders, founders % len(style.CLONES) + 1, 0)
+    return _painted(codes, style.CLONES, blocked, tiling, pixels)
+
+
+def _painted(codes: np.ndarray, colours: Any, blocked: Any, tiling: Tiling, pixels: int) -> Any:
+    colours = style.EMPTY, *colours, "white", style.BLOCKED
     palette = (255 * np.array([to_rgb(each) for each in colours])).round().astype(np.uint8)
     if blocked is not None:
         codes[np.asarray(blocked, bool)] = -1
     if tiling == SQUARE:
         return palette[codes.T[::-1]]
-    by_site = palette[np.append(codes, -2)]
-    return by_site.take(_site_by_pixel(codes.shape, tiling, pixels), axis=0)
+    return palette[np.append(codes, -2)].take(_site_by_pixel(codes.shape, tiling, pixels), axis=0)
 
 
 def lattice_key(names: Any, occupancy: Any, blocked: Any = None) -> dict[str, str]:

@@ -19,7 +19,7 @@ from mesa_swap.simulation import simulation_of
 from mesa_swap.theory import separation_threshold
 from mesa_swap.tiling import tiling_of
 from mesa_swap.viz import style
-from mesa_swap.viz.images import lattice_extent, lattice_key, lattice_pixels
+from mesa_swap.viz.images import clone_pixels, lattice_extent, lattice_key, lattice_pixels
 from mesa_swap.viz.style import INK, colour, lighter, plain
 
 
@@ -38,19 +38,36 @@ def plot_lattice(
     if hasattr(source, "species") and hasattr(source, "grid"):
         lattice = simulation_of(source).state.lattice.tiling.name
         source, names, blocked = source.occupancy, list(source.counts), source.blocked
-    occupancy, tiling, ax = np.asarray(source), tiling_of(source, lattice), style.axes(ax)
+    ax = _show(lattice_pixels, source, blocked, lattice, ax)
+    if len(names):
+        key = lattice_key(names, source, blocked).items()
+        style.legend_above(ax, [Patch(fc=c, ec=INK, lw=0.4, label=plain(name)) for name, c in key])
+    return ax
+
+
+def plot_clones(
+    source: Any, *, blocked: Any = None, lattice: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Like `plot_lattice`, with a colour for each founder: of a model, or of an array of clones."""
+    if hasattr(source, "species") and hasattr(source, "grid"):
+        state = simulation_of(source).state
+        source, blocked, lattice = state.clones(), source.blocked, state.lattice.tiling.name
+    return _show(clone_pixels, source, blocked, lattice, ax)
+
+
+def _show(paint: Any, sites: Any, blocked: Any, lattice: str | None, ax: Axes | None) -> Axes:
+    tiling, ax = tiling_of(sites, lattice), style.axes(ax)
+    if np.ndim(sites) != 2:
+        raise ValueError(f"expected one lattice [x, y], not an array of shape {np.shape(sites)}")
     ax.imshow(
-        lattice_pixels(occupancy, blocked, tiling, 1200),
-        extent=lattice_extent(occupancy.shape, tiling),
+        paint(sites, blocked, tiling, 1200),
+        extent=lattice_extent(np.shape(sites), tiling),
         interpolation="antialiased" if tiling.stagger else "nearest",
     )
     ax.set(xlabel="x", ylabel="y")
     steps = [1, 2, 5, 10]
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=steps))
-    if len(names):
-        key = lattice_key(names, occupancy, blocked).items()
-        style.legend_above(ax, [Patch(fc=c, ec=INK, lw=0.4, label=plain(name)) for name, c in key])
     return ax
 
 

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import colorsys
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,11 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ("#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")
+# Hues a golden angle apart, at three depths, so that clones with ids in a row look unlike.
+CLONES = tuple(
+    colorsys.hls_to_rgb(index * 0.618034 % 1, (0.3, 0.5, 0.72)[index % 3], 0.7)
+    for index in range(251)
+)
 EMPTY, BLOCKED, INK = "#F4F4F2", "#555555", "#222222"
 _SMALL: dict[str, Any] = {"fontsize": "small", "handlelength": 1.5, "columnspacing": 1.0}
 

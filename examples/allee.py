@@ -1,0 +1,31 @@
+"""An Allee effect: only lone cells die, so a population below a threshold dwindles away."""
+
+from mesa_swap import Cell, Layout, Species, SwapModel, local, theory, viz
+
+DIVISION, DEATH = 0.004, 0.008
+THRESHOLD = 1 - (DIVISION / DEATH) ** (1 / 3)  # where division × (1 − c) = death × (1 − c)⁴
+
+
+class Gregarious(Cell):
+    @local
+    def death_probability(self, site):
+        return float(site.like_neighbours == 0)
+
+
+if __name__ == "__main__":
+    figure, ax = viz.new_figure(size=(5, 3.5))
+    species = Species("A", 1, DIVISION, DEATH, cell=Gregarious)
+    for density in (0.05, 0.14, 0.28, 0.4):
+        model = SwapModel(Layout(80, 80).fill("A", density), [species], 0, True, 100, rng=1)
+        model.advance_to(2000)
+        data = model.to_dataset()
+        simulated = data.profile.mean(("species", "x"))
+        predicted = theory.solve_mean_field(model, data.time).mean(("species", "x"))
+        print(f"From {density}: {simulated[-1]:.3f}, and the mean field {predicted[-1]:.3f}")
+        ax.plot(data.time, simulated, ".", color=viz.colour(0), label="simulation")
+        ax.plot(data.time, predicted, color=viz.colour(1), label="mean field")
+    ax.axhline(THRESHOLD, color="grey", ls=":", label="threshold")
+    ax.set(xlabel="Time", ylabel="Density")
+    ax.legend()
+    viz.share_legend(figure)
+    figure.savefig("allee.png")

@@ -1,0 +1,39 @@
+"""One-way traffic along a row: cells enter from a source at rate α, and leave at rate β."""
+
+from mesa_swap import Cell, Layout, Species, SwapModel, local, viz
+
+
+class Walker(Cell):
+    @local
+    def move_probability(self, move):
+        return float(move.direction == (1, 0))
+
+    @local
+    def death_probability(self, site):
+        walls = site.neighbours.count(None) - site.empty_neighbours
+        return float(walls == 3)  # the row's end
+
+
+def make_model(entry, leaving, length=200, rng=None):
+    # Attempts go in four directions, of which one is of use.
+    source = Species("Source", 0, division_rate=4 * entry, divides_into=("Source", "Walker"))
+    walker = Species("Walker", 4, death_rate=leaving, cell=Walker)
+    layout = Layout(length + 1, 1).fill("Source", x=(0, 1))
+    return SwapModel(layout, [source, walker], rho=0, dt=25, rng=rng)
+
+
+if __name__ == "__main__":
+    figure, ax = viz.new_figure(size=(5.5, 3.5))
+    phases = {(0.2, 0.8): 0.2, (0.8, 0.2): 0.8, (0.9, 0.9): 0.5}  # α, 1 − β or 1/2 in the bulk
+    for index, ((entry, leaving), exact) in enumerate(phases.items()):
+        model = make_model(entry, leaving, rng=1)
+        model.advance_to(30_000)
+        profile = model.to_dataset().profile.sel(species="Walker", time=slice(5000, None))
+        density, label = profile.mean("time")[1:], f"α = {entry}, β = {leaving}"
+        print(f"{label}: {density[80:120].mean():.3f} in the bulk, and exactly {exact}")
+        ax.plot(density.x, density, color=viz.colour(index), label=label)
+        ax.axhline(exact, color="black", ls=":", lw=1)
+    ax.set(xlabel="x (sites)", ylabel="Density", ylim=(0, 1))
+    ax.legend()
+    viz.share_legend(figure)
+    figure.savefig("open_row.png")
