@@ -47,7 +47,7 @@ class Move(Site):
         partner: The cell on the target site, or None.
     """
 
-    __slots__ = ("_heading", "partner")
+    __slots__ = ()
     _heading: int
     partner: Cell | None
 

@@ -15,6 +15,8 @@ _BACK = tuple(map(opposite, range(MOST_DIRECTIONS)))
 class LiveSite(Site):
     """It reads the lattice, and only as much of it as the rule asks for."""
 
+    __slots__ = ("_population", "_site")
+
     def __init__(self, population: Population, site: int) -> None:
         self._population, self._site = population, site
 
@@ -45,7 +47,7 @@ class LiveSite(Site):
 
 
 class LiveMove(LiveSite, Move):
-    __slots__ = ("_cell", "_population", "_site", "_target")
+    __slots__ = ("_cell", "_heading", "_target", "partner")
 
     def __init__(
         self, population: Population, cell: Cell, site: int, heading: int, target: int, partner: Any

@@ -14,7 +14,8 @@ import numpy as np
 from mesa_swap import checks, memory
 from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of, slot_of
 from mesa_swap.bridge import groups
-from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER, ByHand
+from mesa_swap.engines import arrays as kernels
+from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER
 from mesa_swap.engines.state import State
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.rules import classes
@@ -265,8 +266,8 @@ class Population:
             mother := self.by_id.get(parent)
         ) and not cell._founder:  # It was given a parent by hand.
             object.__setattr__(cell, "_founder", mother._founder or parent)
-        lineage = cell.unique_id, parent, cell._founder
-        self._attach(cell, ByHand.add(self.state.arrays, site, code, *lineage))
+        lineage = cell.unique_id, int(parent), cell._founder
+        self._attach(cell, kernels.add_by_hand(self.state.arrays, site, code, lineage))
         if before := cell._lifted_from:
             self.state.wind_towards(slot_of(cell), before)
         self._caught_up()
@@ -274,7 +275,7 @@ class Population:
     def lift(self, cell: Cell) -> None:
         if slot_of(cell):
             object.__setattr__(cell, "_lifted_from", self.state.unwrapped(slot_of(cell)))
-            ByHand.remove(self.state.arrays, self.site_of(cell))
+            kernels.change_by_hand(self.state.arrays, self.site_of(cell), EMPTY)
             self._detach(cell)
             self._caught_up()
 
@@ -289,7 +290,7 @@ class Population:
     def switch(self, cell: Cell, species: Species | str) -> None:
         species = self.resolve(species)
         if slot_of(cell):
-            ByHand.switch(self.state.arrays, self.site_of(cell), self.codes[species.name])
+            kernels.change_by_hand(self.state.arrays, self.site_of(cell), self.codes[species.name])
             self._caught_up()
         self._become(cell, species)
 
@@ -301,7 +302,7 @@ class Population:
         names = (*self._own_traits(mother), *mother.inherits)
         inherited = {name: copy.copy(getattr(mother, name)) for name in names}
         own, hers = (self.codes[n] for n in offspring_of(species.name, species.divides_into))
-        slot = ByHand.divide(self.state.arrays, site, direction, own, hers)
+        slot = kernels.divide_by_hand(self.state.arrays, site, direction, (own, hers))
         self._become(mother, self.species[own - 1])
         self._caught_up()
         try:
@@ -312,7 +313,7 @@ class Population:
             if slot in self.cells:
                 self.cells[slot].remove()
             else:
-                ByHand.remove(self.state.arrays, target)
+                kernels.change_by_hand(self.state.arrays, target, EMPTY)
             self.switch(mother, species)
             raise
         for name, value in inherited.items():

@@ -85,70 +85,77 @@ def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
 
 
 @inline
-def add(arrays: Arrays, site: int, code: int, identity: int, parent: int, founder: int) -> int:
-    """Put a cell on an empty site, and return its slot."""
+def add(arrays: Arrays, site: int, code: int, lineage: tuple[int, int, int]) -> int:
+    """Put a cell with this id, parent and founder on an empty site, and return its slot."""
     book = arrays.book
     if book[FREED]:
         book[FREED] -= 1
-        slot = signed(arrays.freed[at(book[FREED])])
+        slot = at(arrays.freed[at(book[FREED])])
     else:
         book[SLOTS] += 1
-        slot = book[SLOTS]
-    row = at(slot)
-    arrays.sites[at(site)] = slot << CODE_BITS | code
-    arrays.site_of[row], arrays.ids[row] = site, identity
-    arrays.parents[row], arrays.founders[row] = parent, founder
-    arrays.winding[row, 0] = arrays.winding[row, 1] = 0
+        slot = at(book[SLOTS])
+    arrays.sites[at(site)], arrays.site_of[slot] = signed(slot) << CODE_BITS | code, site
+    arrays.ids[slot], arrays.parents[slot], arrays.founders[slot] = lineage
     arrays.counts[at(code)] += 1
     book[VACANT] -= 1
     book[TURNOVER] += 1
-    return slot
+    return signed(slot)
 
 
 @inline
-def remove(arrays: Arrays, site: int) -> None:
-    book, slot = arrays.book, word_at(arrays, site) >> CODE_BITS
-    arrays.counts[at(code_at(arrays, site))] -= 1
-    arrays.sites[at(site)] = EMPTY
-    arrays.site_of[at(slot)], arrays.ids[at(slot)] = arrays.offsets[0], 0  # `Lattice.nowhere`
+def change(arrays: Arrays, site: int, code: int) -> None:
+    """Switch a site's cell to this code, or remove it for EMPTY."""
+    book, word = arrays.book, word_at(arrays, site)
+    arrays.counts[at(word & CODE_MASK)] -= 1
+    book[TURNOVER] += 1
+    if code != EMPTY:
+        arrays.counts[at(code)] += 1
+        arrays.sites[at(site)] = word & ~CODE_MASK | code
+        return
+    arrays.sites[at(site)], slot = EMPTY, at(word >> CODE_BITS)
+    arrays.site_of[slot], arrays.ids[slot] = arrays.offsets[0], 0  # `Lattice.nowhere`
     arrays.freed[at(book[FREED])] = slot
     book[FREED] += 1
     book[VACANT] += 1
-    book[TURNOVER] += 1
 
 
 @inline
-def switch(arrays: Arrays, site: int, code: int) -> None:
-    arrays.counts[at(code_at(arrays, site))] -= 1
-    arrays.counts[at(code)] += 1
-    arrays.sites[at(site)] = word_at(arrays, site) >> CODE_BITS << CODE_BITS | code
-    arrays.book[TURNOVER] += 1
-
-
-@inline
-def divide(arrays: Arrays, site: int, direction: int, mothers: int, daughters: int) -> int:
-    """Place a daughter, and return her slot. The two then have these codes."""
-    target, mother = neighbour(arrays, site, direction), at(word_at(arrays, site) >> CODE_BITS)
-    switch(arrays, site, mothers)
+def divide(arrays: Arrays, site: int, direction: int, target: int, codes: tuple[int, int]) -> int:
+    """Place a daughter, and return her slot. The mother and she then have these codes."""
+    word, seam = word_at(arrays, site), site + arrays.offsets[at(direction)]
+    if codes[0] != word & CODE_MASK:
+        change(arrays, site, codes[0])
+    mother = at(word >> CODE_BITS)
     parent, founder = arrays.ids[mother], arrays.founders[mother]
-    slot = add(arrays, target, daughters, arrays.book[NEXT_ID], parent, founder or parent)
+    founder |= parent & -signed(founder == 0)  # without a branch, which would be guessed wrong
+    slot = add(arrays, target, codes[1], (arrays.book[NEXT_ID], parent, founder))
     arrays.book[NEXT_ID] += 1
     # Her unwrapped track starts beside her mother's.
     for axis in range(2):
         arrays.winding[at(slot), axis] = arrays.winding[mother, axis]
-    seam = site + arrays.offsets[at(direction)]
     if target != seam:
         _wind(arrays, slot, seam, target)
     return slot
 
 
-class ByHand:
-    """The same changes, for Python to call."""
+# The same three, for Python to call.
 
-    add, remove, switch, divide = (
-        staticmethod(kernel(each.py_func))  # type: ignore[attr-defined]
-        for each in (add, remove, switch, divide)
-    )
+
+@kernel
+def add_by_hand(arrays: Arrays, site: int, code: int, lineage: tuple[int, int, int]) -> int:
+    slot = add(arrays, site, code, lineage)
+    arrays.winding[slot, 0] = arrays.winding[slot, 1] = 0
+    return slot
+
+
+@kernel
+def change_by_hand(arrays: Arrays, site: int, code: int) -> None:
+    change(arrays, site, code)
+
+
+@kernel
+def divide_by_hand(arrays: Arrays, site: int, direction: int, codes: tuple[int, int]) -> int:
+    return divide(arrays, site, direction, neighbour(arrays, site, direction), codes)
 
 
 @kernel

@@ -22,6 +22,7 @@ from mesa_swap.engines.arrays import (
     WATCH_FULL,
     Arrays,
     backwards,
+    change,
     code_at,
     degree,
     exchange,
@@ -30,8 +31,8 @@ from mesa_swap.engines.arrays import (
 )
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
+from mesa_swap.engines.dense import Dense, entry
 from mesa_swap.engines.lookup import (
-    ALL_BITS,
     DIVIDE,
     DONE,
     FATE,
@@ -49,33 +50,29 @@ from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
 # The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.
 LEFT, HELD, BITS, LOOKS = range(4)
-MOVES_TO_OTHERS = 2.0  # With fewer moves than this, leaving the hot loop costs more than it saves.
-
-
-@inline
-def _rate(arrays: Arrays, tables: Tables, site: int, target: int, channel: int) -> float:
-    rate = pair_rate(tables, code_at(arrays, site), code_at(arrays, target), channel)
-    if rate < 0:
-        here, there = (
-            lookup.describe(arrays, site, ALL_BITS),
-            lookup.describe(arrays, target, ALL_BITS),
-        )
-        return lookup.look_up(tables, channel, here, there)
-    return rate
 
 
 @inline
 def _move(
-    arrays: Arrays, tables: Tables, shared: bool, site: int, direction: int, chosen: float
+    arrays: Arrays,
+    tables: Tables,
+    dense: Dense,
+    shared: bool,
+    site: int,
+    direction: int,
+    chosen: float,
 ) -> int:
-    """Attempt any move: one that crosses the seam too, or that the table may lack."""
+    """Attempt any move: one that crosses the seam too, or that a table may lack."""
     target = neighbour(arrays, site, direction)
-    rate = _rate(arrays, tables, site, target, MOVE + direction)
+    code, other = code_at(arrays, site), code_at(arrays, target)
+    rate = pair_rate(tables, code, other, MOVE + direction)
+    if rate < 0:
+        here, there = lookup.describe(arrays, site), lookup.describe(arrays, target)
+        rate = lookup.look_up(tables, MOVE + direction, here, there)
+    if len(dense.rates):
+        dense.rates[entry(arrays, dense, site, direction, target)] = rate
     if shared:
-        back = pair_rate(
-            tables, code_at(arrays, target), code_at(arrays, site), MOVE + backwards(direction)
-        )
-        rate = (rate + back) / 2
+        rate = (rate + pair_rate(tables, other, code, MOVE + backwards(direction))) / 2
     if chosen >= rate:
         return UNKNOWN if rate < 0 else FAILED
     exchange(arrays, site, direction, target)
@@ -83,33 +80,27 @@ def _move(
 
 
 @inline
-def _attempt_fate(arrays: Arrays, tables: Tables, site: int, chosen: float) -> int:
-    code, fate = code_at(arrays, site), 0
-    while chosen >= tables.fate_bounds[at(code), at(fate + 1)]:
-        fate += 1
-    new = tables.fates[at(code), at(fate)]
-    rate = pair_rate(tables, code, new, FATE)
-    if rate < 0:
-        here = lookup.describe(arrays, site, ALL_BITS)
-        rate = lookup.look_up(tables, FATE, here, new << OWN_SHIFT)
-    if chosen - tables.fate_bounds[at(code), at(fate)] >= rate:
-        return UNKNOWN if rate < 0 else FAILED
-    lookup.meet_fate(arrays, site, new)
-    return SUCCEEDED
-
-
-@inline
 def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
-    """Attempt to die, switch or divide."""
-    code, ways = code_at(arrays, site), degree(arrays)
-    if chosen * ways < lookup.fate_bound(tables, code):
-        return _attempt_fate(arrays, tables, site, chosen * ways)
-    rate = _rate(arrays, tables, site, neighbour(arrays, site, direction), DIVIDE + direction)
+    """Attempt to die, switch or divide: `chosen` runs through the rates of those attempts."""
+    code, fate, target = code_at(arrays, site), 0, neighbour(arrays, site, direction)
+    if chosen < lookup.fate_bound(tables, code):
+        while chosen >= tables.fate_bounds[at(code), at(fate + 1)]:
+            fate += 1
+        chosen -= tables.fate_bounds[at(code), at(fate)]
+        channel, other = FATE, tables.fates[at(code), at(fate)]
+    else:
+        chosen = (chosen - lookup.fate_bound(tables, code)) / degree(arrays)
+        channel, other = DIVIDE + direction, code_at(arrays, target)
+    rate = pair_rate(tables, code, other, channel)
     if rate < 0:
-        return UNKNOWN
-    if rate == 0 or chosen - lookup.fate_bound(tables, code) / ways >= rate:
-        return FAILED
-    lookup.give_birth(arrays, tables, site, direction)
+        there = other << OWN_SHIFT if channel == FATE else lookup.describe(arrays, target)
+        rate = lookup.look_up(tables, channel, lookup.describe(arrays, site), there)
+    if chosen >= rate:
+        return UNKNOWN if rate < 0 else FAILED
+    if channel == FATE:
+        change(arrays, site, other)
+    else:
+        lookup.give_birth(arrays, tables, site, direction, target)
     return SUCCEEDED
 
 
@@ -134,7 +125,7 @@ def _scale(arrays: Arrays, pace: Pace) -> float:
 @inline
 def _moves(
     arrays: Arrays,
-    tables: Tables,
+    dense: Dense,
     pace: Pace,
     by_cell: bool,
     reading: bool,
@@ -157,7 +148,7 @@ def _moves(
         if reading:
             rate = -1.0
             if other & CODE_MASK != SEAM:
-                rate = lookup.move_rate(arrays, tables, site, direction, target)
+                rate = dense.rates[entry(arrays, dense, site, direction, target)]
             settled, accepted = rate >= 0, signed(rest * scale < rate)
         else:
             pair = (mover & CODE_MASK) << CODE_BITS | other & CODE_MASK
@@ -180,51 +171,96 @@ def _moves(
 
 @kernel
 def _any_moves(
-    arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
+    arrays: Arrays, dense: Dense, pace: Pace, by_cell: bool, choices: int, progress: Any
 ) -> None:
     """With constants for its flags, the compiler makes a loop of its own for each case."""
     if pace.moves_read and by_cell:
-        _moves(arrays, tables, pace, True, True, choices, progress)
+        _moves(arrays, dense, pace, True, True, choices, progress)
     elif pace.moves_read:
-        _moves(arrays, tables, pace, False, True, choices, progress)
+        _moves(arrays, dense, pace, False, True, choices, progress)
     elif by_cell:
-        _moves(arrays, tables, pace, True, False, choices, progress)
+        _moves(arrays, dense, pace, True, False, choices, progress)
     else:
-        _moves(arrays, tables, pace, False, False, choices, progress)
+        _moves(arrays, dense, pace, False, False, choices, progress)
+
+
+@inline
+def _must_pause(arrays: Arrays, by_cell: bool, choices: int) -> bool:
+    book = arrays.book
+    return (by_cell and book[SLOTS] > choices) or (not book[VACANT] and book[WATCH_FULL] != 0)
+
+
+@kernel
+def _births_and_deaths(
+    arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
+) -> int:
+    """The hot loop for models in which few draws are moves. It too holds a draw that needs more."""
+    stream, first, left, status = load(arrays.stream), arrays.offsets[0], progress[LEFT], DONE
+    while left:
+        bits, stream = draw(stream)
+        _, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
+        code, rest = at(code_at(arrays, site)), rest - pace.last_move - 1
+        if at(rest) < at(pace.reactions[code, 1]):
+            change(arrays, site, EMPTY)
+            arrays.book[EVENTS] += 1
+        elif pace.reactions[code, 0] <= rest < pace.reactions[code, 2]:
+            target = neighbour(arrays, site, direction)
+            if word_at(arrays, target) == EMPTY:
+                lookup.give_birth(arrays, tables, site, direction, target)
+                arrays.book[EVENTS] += 1
+                if _must_pause(arrays, by_cell, choices):
+                    left, status = left - 1, PAUSED
+                    break
+        elif rest < pace.reactions[code, 3]:
+            progress[HELD], progress[BITS] = 1, signed(bits)
+            break
+        left -= 1
+    store(arrays.stream, stream)
+    progress[LEFT] = left
+    return status
 
 
 @kernel
 def _attempts(
-    arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
+    arrays: Arrays,
+    tables: Tables,
+    dense: Dense,
+    pace: Pace,
+    by_cell: bool,
+    choices: int,
+    progress: Any,
 ) -> int:
-    book, scale = arrays.book, _scale(arrays, pace)
-    mostly_moves = pace.move_bound > MOVES_TO_OTHERS * pace.other_bound
+    scale = _scale(arrays, pace)
+    hot = pace.mostly_moves and (len(dense.rates) > 0 or not pace.moves_read)
     while progress[LEFT]:
         if progress[HELD]:
             bits = np.uint64(progress[BITS])
-        elif mostly_moves:
-            _any_moves(arrays, tables, pace, by_cell, choices, progress)
+        elif hot:
+            _any_moves(arrays, dense, pace, by_cell, choices, progress)
+            continue
+        elif pace.mostly_turnover:
+            if _births_and_deaths(arrays, tables, pace, by_cell, choices, progress) == PAUSED:
+                return PAUSED
             continue
         else:
             bits, stream = draw(load(arrays.stream))
             store(arrays.stream, stream)
         _, site, direction, rest = _aim(arrays, by_cell, arrays.offsets[0], choices, bits)
-        code = code_at(arrays, site)
-        if code >= WALL or (code == EMPTY and not pace.shared):
+        if code_at(arrays, site) >= WALL:
             outcome = FAILED
         elif rest <= pace.last_move:
-            outcome = _move(arrays, tables, pace.shared, site, direction, rest * scale)
+            outcome = _move(arrays, tables, dense, pace.shared, site, direction, rest * scale)
         else:
-            outcome = _react(arrays, tables, site, direction, (rest - pace.last_move) * scale)
+            chosen = (rest - pace.last_move) * scale * degree(arrays)
+            outcome = _react(arrays, tables, site, direction, chosen)
         if outcome == UNKNOWN:  # The draw is held for the next call: a cold table changes no run.
             progress[HELD], progress[BITS] = 1, signed(bits)
             return MISSED
         progress[HELD] = 0
         progress[LEFT] -= 1
-        if outcome == SUCCEEDED:
-            book[EVENTS] += 1
-            if (by_cell and book[SLOTS] > choices) or (book[WATCH_FULL] and not book[VACANT]):
-                return PAUSED
+        arrays.book[EVENTS] += outcome
+        if _must_pause(arrays, by_cell, choices):
+            return PAUSED
     return DONE
 
 
@@ -232,6 +268,7 @@ def _attempts(
 def _attempts_between_looks(
     arrays: Arrays,
     tables: Tables,
+    dense: Dense,
     pace: Pace,
     by_cell: bool,
     choices: int,
@@ -239,7 +276,7 @@ def _attempts_between_looks(
     looks: Any,
 ) -> int:
     steps, times, draws = looks
-    while _attempts(arrays, tables, pace, by_cell, choices, progress) == DONE:
+    while _attempts(arrays, tables, dense, pace, by_cell, choices, progress) == DONE:
         arrays.clock[0] = times[progress[LOOKS]]
         look(arrays, steps)
         progress[LOOKS] += 1
@@ -301,7 +338,13 @@ class DirectEngine(Engine):
         try:
             while draws:
                 status = _attempts(
-                    state.arrays, rules.tables, rules.paces[by_cell], by_cell, choices, progress
+                    state.arrays,
+                    rules.tables,
+                    rules.dense,
+                    rules.paces[by_cell],
+                    by_cell,
+                    choices,
+                    progress,
                 )
                 if status != MISSED:
                     break
@@ -336,7 +379,10 @@ class DirectEngine(Engine):
         progress, pace = np.array((draws[0], 0, 0, 0)), rules.paces[by_cell]
         arguments = pace, by_cell, choices, progress, (steps, times, draws)
         try:
-            while _attempts_between_looks(state.arrays, rules.tables, *arguments) == MISSED:
+            while (
+                _attempts_between_looks(state.arrays, rules.tables, rules.dense, *arguments)
+                == MISSED
+            ):
                 rules.fill()
         finally:
             if (taken := progress[LOOKS]) < len(times):

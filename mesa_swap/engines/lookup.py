@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mesa_swap.engines.arrays import Arrays, code_at, degree, divide, neighbour, remove, switch
+from mesa_swap.engines.arrays import Arrays, code_at, degree, divide, neighbour
 from mesa_swap.engines.compiled import at, inline, kernel, split
+from mesa_swap.engines.dense import Dense
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.tiling import MOST_DIRECTIONS
 
@@ -32,7 +33,6 @@ NEIGHBOUR_BITS = (1 << LIKE_SHIFT) - 1
 LIKE_BITS = (1 << EMPTY_SHIFT) - (1 << LIKE_SHIFT)
 EMPTY_BITS = (1 << OWN_SHIFT) - (1 << EMPTY_SHIFT)
 OWN_BITS = CODE_MASK << OWN_SHIFT
-ALL_BITS = (1 << CHANNEL_SHIFT) - 1
 
 # Why a kernel returned.
 DONE, MISSED, PAUSED = range(3)
@@ -48,7 +48,6 @@ class Tables(NamedTuple):
     offspring: np.ndarray  # [code, (the mother's, the daughter's)]: their codes after a division
     fates: np.ndarray  # [code, fate]: the new code, for each fate that it attempts
     fate_bounds: np.ndarray  # [code, fate]: the sum of the rates of attempts at the fates before it
-    read: np.ndarray  # for each side: all that any move's mask has
 
 
 class Pace(NamedTuple):
@@ -60,8 +59,13 @@ class Pace(NamedTuple):
     # moves in `Tables.pairs`, flattened from [code, target's code, direction].
     last_move: int
     thresholds: np.ndarray
+    # In the same units from `last_move` on, for each code, the ends of: attempts at fates; deaths
+    # that are sure; divisions that need only a gap; and all attempts.
+    reactions: np.ndarray
     reads_neighbours: bool
     moves_read: bool  # whether it is a move's rule that reads them
+    mostly_moves: bool  # Leaving a hot loop is slow, so one is entered only if it takes most draws.
+    mostly_turnover: bool
     shared: bool  # whether a move's rate is the mean of those from the two ends of its bond
 
 
@@ -69,6 +73,7 @@ class Rules(Protocol):
     """What a compiled engine needs from the rules."""
 
     tables: Tables
+    dense: Dense
     paces: tuple[Pace, Pace]  # for drawing sites, and for drawing cells
 
     def fill(self) -> None:
@@ -97,34 +102,15 @@ def pair_rate(tables: Tables, code: int, target_code: int, channel: int) -> floa
 
 
 @inline
-def _count(packed: int, code: int, ones: int) -> int:
-    """How many of the bytes are this code. `ones` has a 1 in each byte that is in use."""
-    different = packed ^ code * ones
-    zeros = ~((different & 0x7F * ones) + 0x7F * ones | different) >> 7 & ones
-    return zeros * 0x0101010101010101 >> 56
-
-
-@inline
-def describe(arrays: Arrays, site: int, wanted: int) -> int:
-    """At least the `wanted` parts of a site's description. It branches only beside an edge."""
-    own, packed, ones = code_at(arrays, site), 0, 0
-    if wanted == OWN_BITS:
-        return own << OWN_SHIFT
+def describe(arrays: Arrays, site: int) -> int:
+    own = code_at(arrays, site)
+    description = own << OWN_SHIFT
     for direction in range(degree(arrays)):
-        packed |= code_at(arrays, site + arrays.offsets[direction]) << direction * CODE_BITS
-        ones |= 1 << direction * CODE_BITS
-    counts = 0
-    if (packed & 0x7F * ones) + 2 * ones & packed & 0x80 * ones:  # Some byte is WALL or SEAM.
-        packed = 0
-        for direction in range(degree(arrays)):
-            code = code_at(arrays, neighbour(arrays, site, direction))
-            packed |= code * (code != WALL) << direction * CODE_BITS
-            counts -= (code == WALL) * (wanted & EMPTY_BITS != 0) << EMPTY_SHIFT
-    if wanted & LIKE_BITS:
-        counts += _count(packed, own, ones) << LIKE_SHIFT
-    if wanted & EMPTY_BITS:
-        counts += _count(packed, EMPTY, ones) << EMPTY_SHIFT
-    return own << OWN_SHIFT | counts | packed
+        code = code_at(arrays, neighbour(arrays, site, direction))
+        seen = code * (code != WALL)
+        description += (seen << direction * CODE_BITS) + ((seen == own) << LIKE_SHIFT)
+        description += (code == EMPTY) << EMPTY_SHIFT
+    return description
 
 
 def key_of(channel: int, here: int, there: int) -> tuple[Any, Any]:
@@ -137,51 +123,34 @@ _key_of = inline(key_of)
 
 
 @inline
-def _entry(keys: np.ndarray, first: np.uint64, second: np.uint64, search: bool) -> np.uint64:
+def _entry(keys: np.ndarray, first: np.uint64, second: np.uint64) -> np.uint64:
     """The entry that holds this key, or else the unused one where it belongs."""
     mixed = first * np.uint64(0x9E3779B97F4A7C15) + second * np.uint64(0xD6E8FEB86659FD93)
     entry = at(split(mixed, len(keys))[0])
-    while min((keys[entry, 0] ^ first | keys[entry, 1] ^ second) * at(search), keys[entry, 0]):
+    while (keys[entry, 0] != first or keys[entry, 1] != second) and keys[entry, 0]:
         entry = entry + at(1) & at(len(keys) - 1)
     return entry
 
 
 @inline
-def _stored(tables: Tables, pair: int, channel: int, here: int, there: int, search: bool) -> float:
-    masks = tables.masks
-    first, second = _key_of(channel, here & masks[at(pair), 0], there & masks[at(pair), 1])
-    return tables.rates[_entry(tables.keys, first, second, search)]
-
-
-@inline
 def look_up(tables: Tables, channel: int, here: int, there: int) -> float:
     """The rate for two described sites. It is negative after a miss."""
-    pair = _pair_index(here >> OWN_SHIFT, there >> OWN_SHIFT, channel)
-    rate = tables.pairs[at(pair)]
+    pair = at(_pair_index(here >> OWN_SHIFT, there >> OWN_SHIFT, channel))
+    rate = tables.pairs[pair]
     if rate < 0:
-        rate = _stored(tables, pair, channel, here, there, True)
+        first, second = _key_of(
+            channel, here & tables.masks[pair, 0], there & tables.masks[pair, 1]
+        )
+        rate = tables.rates[_entry(tables.keys, first, second)]
     if rate < 0:
         tables.missed[0], tables.missed[1], tables.missed[2] = channel, here, there
     return rate
 
 
-@inline
-def move_rate(arrays: Arrays, tables: Tables, site: int, direction: int, target: int) -> float:
-    """The same from any two words but a seam, with no branch on whether the rule looks further."""
-    pair = _pair_index(code_at(arrays, site), code_at(arrays, target), MOVE + direction)
-    bits: Any = np.float64(tables.pairs[at(pair)]).view(np.int64)
-    further = bits >> 63  # all ones, or none
-    here = describe(arrays, site, tables.read[0])
-    there = describe(arrays, site ^ (site ^ target) & further, tables.read[1])  # not of a border
-    stored = _stored(tables, pair & further, MOVE + direction, here, there, further != 0)
-    bits = np.float64(stored).view(np.int64) & further | bits & ~further
-    return np.int64(bits).view(np.float64)
-
-
 @kernel
 def insert(keys: np.ndarray, rates: np.ndarray, new_keys: np.ndarray, new: np.ndarray) -> None:
     for row in range(len(new)):
-        entry = _entry(keys, new_keys[row, 0], new_keys[row, 1], True)
+        entry = _entry(keys, new_keys[row, 0], new_keys[row, 1])
         keys[entry, 0], keys[entry, 1], rates[entry] = new_keys[row, 0], new_keys[row, 1], new[row]
 
 
@@ -192,14 +161,6 @@ def fate_bound(tables: Tables, code: int) -> float:
 
 
 @inline
-def meet_fate(arrays: Arrays, site: int, code: int) -> None:
-    if code == EMPTY:
-        remove(arrays, site)
-    else:
-        switch(arrays, site, code)
-
-
-@inline
-def give_birth(arrays: Arrays, tables: Tables, site: int, direction: int) -> None:
+def give_birth(arrays: Arrays, tables: Tables, site: int, direction: int, target: int) -> None:
     code = at(code_at(arrays, site))
-    divide(arrays, site, direction, tables.offspring[code, 0], tables.offspring[code, 1])
+    divide(arrays, site, direction, target, (tables.offspring[code, 0], tables.offspring[code, 1]))

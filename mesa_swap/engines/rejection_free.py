@@ -17,6 +17,7 @@ from mesa_swap.engines.arrays import (
     VACANT,
     WATCH_FULL,
     Arrays,
+    change,
     code_at,
     degree,
     exchange,
@@ -25,7 +26,6 @@ from mesa_swap.engines.arrays import (
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
 from mesa_swap.engines.lookup import (
-    ALL_BITS,
     DIVIDE,
     DONE,
     FATE,
@@ -155,7 +155,7 @@ def _disturb(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbour
     beside = _wait_around(arrays, bins, 0, changed)
     for index in range(beside if reads_neighbours else changed):
         near = signed(bins.waiting[at(index)])
-        bins.descriptions[at(near)] = lookup.describe(arrays, near, ALL_BITS)
+        bins.descriptions[at(near)] = lookup.describe(arrays, near)
     bins.book[WAITING] = _wait_around(arrays, bins, changed, beside) if reads_neighbours else beside
 
 
@@ -210,9 +210,9 @@ def _events(
         direction = channel - DIVIDE * (channel >= DIVIDE)
         target = site if channel >= FATE else neighbour(arrays, site, direction)
         if channel >= FATE:
-            lookup.meet_fate(arrays, site, channel - FATE)
+            change(arrays, site, channel - FATE)
         elif channel >= DIVIDE:
-            lookup.give_birth(arrays, tables, site, direction)
+            lookup.give_birth(arrays, tables, site, direction, target)
         else:
             exchange(arrays, site, direction, target)
             if code_at(arrays, site) == code_at(arrays, target):
@@ -224,9 +224,7 @@ def _events(
 def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
     for site in range(len(descriptions)):
         walled = code_at(arrays, site) >= WALL
-        descriptions[site] = (
-            WALL << OWN_SHIFT if walled else lookup.describe(arrays, site, ALL_BITS)
-        )
+        descriptions[site] = WALL << OWN_SHIFT if walled else lookup.describe(arrays, site)
 
 
 class RejectionFreeEngine(Engine):

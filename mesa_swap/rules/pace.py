@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.lookup import CHANNELS, Pace, Tables
+from mesa_swap.engines.lookup import CHANNELS, DIVIDE, FATE, Pace, Tables
 from mesa_swap.lattice import CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.species import Species, can_come_about
 from mesa_swap.tiling import opposite
@@ -25,6 +25,12 @@ def paces_for(
     pairs = tables.pairs.reshape(CODES, CODES, CHANNELS)[np.ix_(codes, codes)]
     moves, reads_neighbours = pairs[:, :, :degree] * degree, bool((pairs < 0).any())
     moves_read = bool((moves < 0).any())
+    alone = tables.pairs.reshape(CODES, CODES, CHANNELS)[: len(present), EMPTY]
+    births = alone[:, DIVIDE : DIVIDE + degree].min(axis=1) * degree
+    fates_end = tables.fate_bounds[:, -1]
+    all_end, deaths = fates_end + tables.division_bounds, alone[:, FATE].clip(0)
+    ends = np.stack([fates_end, deaths, (fates_end + births) * (births > 0), all_end], axis=1)
+    unsure = float((all_end - deaths - births.clip(0))[codes].max())
 
     def pace(rates: np.ndarray, bound: float, shared: bool) -> Pace:
         def share(rate: Any) -> Any:
@@ -35,9 +41,11 @@ def paces_for(
         thresholds[np.ix_(codes, codes)] = share(rates.clip(0))
         thresholds[codes if shared else [*codes, WALL, SEAM], SEAM] = -1
         last_move = int(share(bound)) if other else 2**63 - 1
-        return Pace(
-            bound, other, last_move, thresholds.ravel(), reads_neighbours, moves_read, shared
-        )
+        reactions = np.zeros((CODES, 4), np.int64)
+        reactions[: len(ends)] = share(ends)
+        loops = bound > 2 * other, other > 4 * (bound + unsure)
+        shares = last_move, thresholds.ravel(), reactions
+        return Pace(bound, other, *shares, reads_neighbours, moves_read, *loops, shared)
 
     by_cell = pace(moves, attempts, shared=False)
     if reads_neighbours:

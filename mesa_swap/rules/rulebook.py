@@ -57,6 +57,7 @@ class Rulebook:
         return {name: vars(self)[name] for name in ("_model", "_state", "_own_state", "_need")}
 
     tables = property(lambda self: self.table.tables)
+    dense = property(lambda self: self.table.dense)
 
     def need_for_python(self, species: tuple[Species, ...]) -> str | None:
         """Why no table is exact for these species, if that is so."""

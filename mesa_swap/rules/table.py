@@ -9,6 +9,7 @@ import numpy as np
 
 from mesa_swap.agents import FATE_RULES
 from mesa_swap.engines import lookup
+from mesa_swap.engines.dense import NO_DENSE, blank_dense
 from mesa_swap.engines.lookup import DIVIDE, FATE, OWN_SHIFT, Pace, Tables, insert, pair_index
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.rules.classes import overrides
@@ -59,7 +60,8 @@ class Table:
         self.degree = stand_ins.tiling.degree
         self.witnesses: list[tuple[Question, Answer]] = []
         self.signature: str | None = None
-        self.entries = 0
+        self.entries, self.dense = 0, NO_DENSE
+        self._read = np.zeros(2, np.int64)  # for each side, all that the masks of moves have
         names = [kind.name for kind in species]
         self._attempts = {each[:3]: each[3] for each in attempts(species, self.degree)}
         fates = np.zeros(
@@ -84,7 +86,6 @@ class Table:
             offspring=np.array([[0, 0], *born], np.int64),
             fates=fates,
             fate_bounds=fate_bounds,
-            read=np.full(2, lookup.OWN_BITS),
         )
         self._paces: dict[bytes, tuple[Pace, Pace]] = {}
         for code, target, channel in self._attempts:
@@ -143,10 +144,20 @@ class Table:
         # Older entries stay true when a mask widens: they did not depend on the bits it gains.
         masks = self.tables.masks[pair_index(code, target, channel)]
         masks |= stand_ins.masks
-        self.tables.read[:] |= masks * (channel < DIVIDE)
+        if channel < DIVIDE and (masks & ~self._read).any():
+            self._read |= masks
+            self._lay_out_dense()
         key = lookup.key_of(channel, here & int(masks[0]), there & int(masks[1]))
         insert(self.tables.keys, self.tables.rates, np.array([key]), np.array([rate]))
         self.entries += 1
+
+    def _lay_out_dense(self) -> None:
+        moves = np.zeros((len(self.species) + 1,) * 2 + (self.degree,), bool)
+        moves[[False, *(kind.move_rate > 0 for kind in self.species)]] = True
+        parts = lookup.NEIGHBOUR_BITS, lookup.LIKE_BITS, lookup.EMPTY_BITS
+        self.dense = blank_dense(
+            moves, [[bool(side & bits) for bits in parts] for side in self._read]
+        )
 
     def _make_room(self) -> None:
         old = self.tables
