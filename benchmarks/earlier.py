@@ -27,7 +27,7 @@ def contact_process() -> SwapModel:
 # A model, the steps in a trial, and the least gain. Below 1, that allows for the machine's noise.
 CASES: dict[str, tuple[Callable[[], SwapModel], int, float]] = {
     "the contact process": (contact_process, 1, 2),
-    "a step with no events": (partial(crowd, 0.5, 1e-9, 10), 100, 2),
+    "a step with five attempts": (partial(crowd, 0.5, 0.1, 10), 100, 2),
     "`TracerModel`, looks 0.02 apart": (partial(TracerModel, ssd_step=0.02, rng=1), 2, 3),
     "plain rules, c = 1": (partial(crowd, 1, 200), 1, 0.95),
     "plain rules, c = 0.5": (partial(crowd, 0.5, 200), 1, 0.95),

@@ -39,8 +39,10 @@ def _given_once(name: str, path: str, doc: str) -> Any:
     A subclass may keep something else of its own as `lattice`, so the package never reads that.
     """
 
+    given = attrgetter(path)
+
     def read(self: SwapModel) -> Any:
-        return vars(self)[name] if name in vars(self) else attrgetter(path)(self)
+        return vars(self)[name] if name in vars(self) else given(self)
 
     def assign(self: SwapModel, value: Any) -> None:
         users_own = name == "lattice" and not (isinstance(value, str) and value in TILINGS)

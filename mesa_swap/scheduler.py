@@ -67,7 +67,9 @@ class GillespieScheduler:
         return [engine for engine in self.engines.values() if engine.reads_tables == tables]
 
     def request(self, engine: str) -> None:
-        named = self.engines.get(checks.known("engine", engine, ["auto", *self.engines]))
+        if engine is not self.requested:
+            checks.known("engine", engine, ["auto", *self.engines])
+        named = self.engines.get(engine)
         if (need := self.need_for_python()) and named and named.reads_tables:
             raise ValueError(
                 f"the {engine!r} engine cannot run this model: {need}. Use engine='auto' or "
@@ -112,7 +114,9 @@ class GillespieScheduler:
     def begin(self) -> bool:
         """Take in all that has changed since the last step. Return whether cells were edited."""
         self.request(self.requested)
-        another, changed = self.rules.refresh(self._parts.process(), self.engine.reads_tables)
+        another, changed = self.rules.refresh(
+            self._parts.process_as_surveyed(), self.engine.reads_tables
+        )
         edited = self._edits != self.state.edits
         self.disturbed |= (edited or changed) and self.clock > 0
         if another:

@@ -31,6 +31,7 @@ class Simulation:
 
     scheduler: GillespieScheduler
     recorder: Recorder
+    _latest: Any = None
 
     def __init__(self, population: Population, blocked: Any, need: str | None) -> None:
         self.model, self.state, self.population = population.model, population.state, population
@@ -39,10 +40,19 @@ class Simulation:
 
     def process(self) -> Process:
         """The process as it is now."""
-        species, names = self.population.species, self.population.parameters
+        self.rules.need_for_python(self.population.species)
+        return self.process_as_surveyed()
+
+    def process_as_surveyed(self) -> Process:
+        """The same, just after the rules' classes were looked over. Only a new one is made."""
+        species, names, last = self.population.species, self.population.parameters, self._latest
+        kind, rho = self.rules.kind(), self.model.rho
+        alike = last and last.species is species and last.blocked is self.blocked
+        if alike and (last.rho, last.rules) == (rho, kind) and not (names or last.parameters):
+            return last
         values = {name: getattr(self.model, name) for name in names}
-        kind = self.rules.kind(species)
-        return Process(self.state.lattice, species, self.model.rho, kind, self.blocked, values)
+        self._latest = Process(self.state.lattice, species, rho, kind, self.blocked, values)
+        return self._latest
 
     def step(self) -> None:
         """Take in what has changed, simulate to the end of the step, and record."""
@@ -52,7 +62,8 @@ class Simulation:
             self._refresh_start()
         elif not recorder.setup.disturbed:
             other_rules = self.rules.table is not table and self.rules_have_changed()
-            if scheduler.disturbed or other_rules or self.rules.process != self._process:
+            same = self.rules.process is self._process or self.rules.process == self._process
+            if scheduler.disturbed or other_rules or not same:
                 recorder.setup = replace(recorder.setup, disturbed=True)
         tracker = recorder.tracker if "ssd" in recorder.record else None
         if tracker and edited:

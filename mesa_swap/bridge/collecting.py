@@ -149,7 +149,20 @@ class Collector(mesa.DataCollector):
 
     def collect(self, model: Any) -> None:
         """Record the model. A second call within one step replaces the first."""
-        self.records(model)
+        records, reporters = self.records, self.model_reporters
+        others = self.agent_reporters or self.agenttype_reporters or model.steps == records.step
+        if others or reporters.keys() != self._built_in:
+            return records(model)
+        # Mesa's loop would copy each value, and take as long as all the rest of a short step.
+        values = [
+            getattr(model, each) if type(each) is str else each(model)
+            for each in reporters.values()
+        ]
+        for name, value in zip(reporters, values, strict=True):
+            self.model_vars[name].append(value)
+        if hasattr(self, "_collection_steps"):
+            self._collection_steps.append(getattr(model, "time", model.steps))
+        records.step = model.steps
 
     @property
     def own_reporters(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import contextlib
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,21 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     with contextlib.suppress(RuntimeError, OSError):  # No folder can be written.
         compiled._cache = _CacheIfPossible(function)
     return compiled
+
+
+def without_dispatch(compiled: Any) -> Callable[[Hashable, tuple[Any, ...]], Any]:
+    """A way to call a kernel with a key, which must settle the types of its arguments.
+
+    Numba would work them out at each call, and that takes longer than a short step's events.
+    """
+    entries: dict[Hashable, Any] = {}
+
+    def call(key: Hashable, arguments: tuple[Any, ...]) -> Any:
+        if key not in entries:
+            entries[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entries[key](*arguments)
+
+    return call
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

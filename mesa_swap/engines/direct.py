@@ -9,11 +9,11 @@ When sites are drawn and no rule reads the neighbours, the two ends of a bond sh
 equally, whichever cell attempts them. That halves the draws for rho up to 1/2.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines import lookup
 from mesa_swap.engines.arrays import (
     EVENTS,
     LOCATED,
@@ -21,203 +21,91 @@ from mesa_swap.engines.arrays import (
     VACANT,
     WATCH_FULL,
     Arrays,
-    backwards,
-    change,
-    code_at,
-    degree,
-    exchange,
-    neighbour,
-    word_at,
 )
+from mesa_swap.engines.attempts import UNKNOWN, move, quick_move, quick_reaction, take_aim
 from mesa_swap.engines.base import Engine, Parts
-from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store
-from mesa_swap.engines.dense import Dense, entry
+from mesa_swap.engines.compiled import (
+    draw,
+    inline,
+    kernel,
+    load,
+    signed,
+    store,
+    without_dispatch,
+)
+from mesa_swap.engines.dense import Dense
 from mesa_swap.engines.lookup import (
-    DIVIDE,
     DONE,
-    FATE,
     MISSED,
-    MOVE,
-    OWN_SHIFT,
     PAUSED,
     Pace,
     Tables,
-    pair_rate,
 )
 from mesa_swap.engines.tracing import Steps, look
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 
-FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
 # The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.
 LEFT, HELD, BITS, LOOKS = range(4)
 
 
 @inline
-def _move(
-    arrays: Arrays,
-    tables: Tables,
-    dense: Dense,
-    shared: bool,
-    site: int,
-    direction: int,
-    chosen: float,
-) -> int:
-    """Attempt any move: one that crosses the seam too, or that a table may lack."""
-    target = neighbour(arrays, site, direction)
-    code, other = code_at(arrays, site), code_at(arrays, target)
-    rate = pair_rate(tables, code, other, MOVE + direction)
-    if rate < 0:
-        here, there = lookup.describe(arrays, site), lookup.describe(arrays, target)
-        rate = lookup.look_up(tables, MOVE + direction, here, there)
-    if len(dense.rates):
-        dense.rates[entry(arrays, dense, site, direction, target)] = rate
-    if shared:
-        rate = (rate + pair_rate(tables, other, code, MOVE + backwards(direction))) / 2
-    if chosen >= rate:
-        return UNKNOWN if rate < 0 else FAILED
-    exchange(arrays, site, direction, target)
-    return SUCCEEDED
-
-
-@inline
-def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
-    """Attempt to die, switch or divide: `chosen` runs through the rates of those attempts."""
-    code, fate, target = code_at(arrays, site), 0, neighbour(arrays, site, direction)
-    if chosen < lookup.fate_bound(tables, code):
-        while chosen >= tables.fate_bounds[at(code), at(fate + 1)]:
-            fate += 1
-        chosen -= tables.fate_bounds[at(code), at(fate)]
-        channel, other = FATE, tables.fates[at(code), at(fate)]
-    else:
-        chosen = (chosen - lookup.fate_bound(tables, code)) / degree(arrays)
-        channel, other = DIVIDE + direction, code_at(arrays, target)
-    rate = pair_rate(tables, code, other, channel)
-    if rate < 0:
-        there = other << OWN_SHIFT if channel == FATE else lookup.describe(arrays, target)
-        rate = lookup.look_up(tables, channel, lookup.describe(arrays, site), there)
-    if chosen >= rate:
-        return UNKNOWN if rate < 0 else FAILED
-    if channel == FATE:
-        change(arrays, site, other)
-    else:
-        lookup.give_birth(arrays, tables, site, direction, target)
-    return SUCCEEDED
-
-
-@inline
-def _aim(
-    arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.uint64
-) -> tuple[int, ...]:
-    """The slot, site and direction of a draw, and 63 more bits that say what is attempted."""
-    ways = degree(arrays)
-    pick, rest = split(bits, choices * ways)
-    index, direction = signed(at(pick) // at(ways)), signed(at(pick) % at(ways))
-    site = signed(arrays.site_of[at(index + 1)]) if by_cell else first + index
-    return index + 1, site, direction, signed(rest >> np.uint64(1))
-
-
-@inline
-def _scale(arrays: Arrays, pace: Pace) -> float:
-    """From those 63 bits to a rate in one direction."""
-    return (pace.move_bound + pace.other_bound) / degree(arrays) * 2.0**-63
-
-
-@inline
-def _moves(
-    arrays: Arrays,
-    dense: Dense,
-    pace: Pace,
-    by_cell: bool,
-    reading: bool,
-    choices: int,
-    progress: Any,
-) -> None:
-    """Carry out moves that the tables settle, and hold the first draw that needs more.
-
-    This is the hot loop. It has no branch on success, which would be guessed wrong half the time.
-    """
-    stream, first, left, events = load(arrays.stream), arrays.offsets[0], progress[LEFT], 0
-    scale = _scale(arrays, pace)
-    if not by_cell:
-        arrays.book[LOCATED] = 0
-    while left:
-        bits, stream = draw(stream)
-        slot, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
-        target = site + arrays.offsets[at(direction)]
-        mover, other = word_at(arrays, site), word_at(arrays, target)
-        if reading:
-            rate = -1.0
-            if other & CODE_MASK != SEAM:
-                rate = dense.rates[entry(arrays, dense, site, direction, target)]
-            settled, accepted = rate >= 0, signed(rest * scale < rate)
-        else:
-            pair = (mover & CODE_MASK) << CODE_BITS | other & CODE_MASK
-            threshold = pace.thresholds[at(pair * degree(arrays) + direction)]
-            settled, accepted = threshold >= 0, signed(rest < threshold)
-        if not settled or rest > pace.last_move:
-            progress[HELD], progress[BITS] = 1, signed(bits)
-            break
-        difference = (mover ^ other) * accepted
-        arrays.sites[at(site)], arrays.sites[at(target)] = mover ^ difference, other ^ difference
-        if by_cell:
-            step = (site ^ target) * accepted
-            arrays.site_of[at(slot)] = site ^ step
-            arrays.site_of[at(other >> CODE_BITS)] = target ^ step
-        left, events = left - 1, events + accepted
-    store(arrays.stream, stream)
-    progress[LEFT] = left
-    arrays.book[EVENTS] += events
-
-
-@kernel
-def _any_moves(
-    arrays: Arrays, dense: Dense, pace: Pace, by_cell: bool, choices: int, progress: Any
-) -> None:
-    """With constants for its flags, the compiler makes a loop of its own for each case."""
-    if pace.moves_read and by_cell:
-        _moves(arrays, dense, pace, True, True, choices, progress)
-    elif pace.moves_read:
-        _moves(arrays, dense, pace, False, True, choices, progress)
-    elif by_cell:
-        _moves(arrays, dense, pace, True, False, choices, progress)
-    else:
-        _moves(arrays, dense, pace, False, False, choices, progress)
-
-
-@inline
 def _must_pause(arrays: Arrays, by_cell: bool, choices: int) -> bool:
     book = arrays.book
-    return (by_cell and book[SLOTS] > choices) or (not book[VACANT] and book[WATCH_FULL] != 0)
+    return (by_cell and book[SLOTS] > choices) or book[VACANT] < book[WATCH_FULL]
 
 
-@kernel
-def _births_and_deaths(
-    arrays: Arrays, tables: Tables, pace: Pace, by_cell: bool, choices: int, progress: Any
+def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]:
+    """A kernel that carries out the draws that are quick, and holds the first that is not.
+
+    Each case has its own, as code for the others would crowd it out of the processor's registers.
+    One that is `asking` serves both ways of drawing.
+    """
+
+    def loop(
+        arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
+    ) -> int:
+        stream, left, events, status = load(arrays.stream), progress[LEFT], 0, DONE
+        first, cells = arrays.offsets[0], pace.by_cell if asking else by_cell
+        while left:
+            bits, stream = draw(stream)
+            aim = take_aim(arrays, cells, first, choices, bits)
+            reacts = turnover and aim[3] > pace.last_move
+            if reacts:
+                outcome = quick_reaction(arrays, tables, pace, asking, aim)
+            else:
+                reading = asking and (pace.moves_read or not turnover)
+                outcome = quick_move(arrays, dense, pace, cells, reading, aim)
+            if outcome == UNKNOWN:
+                progress[HELD], progress[BITS] = 1, signed(bits)
+                break
+            left, events = left - 1, events + outcome
+            if reacts and outcome and _must_pause(arrays, cells, choices):
+                status = PAUSED
+                break
+        store(arrays.stream, stream)
+        progress[LEFT] = left
+        arrays.book[EVENTS] += events
+        arrays.book[LOCATED] &= cells
+        return status
+
+    loop.__qualname__ = f"loop_{by_cell:d}{turnover:d}{asking:d}"
+    return kernel(loop)
+
+
+_moves_by_site, _moves_by_cell = _hot_loop(False, False, False), _hot_loop(True, False, False)
+_turnover_by_site, _turnover_by_cell = _hot_loop(False, True, False), _hot_loop(True, True, False)
+_moves_that_read, _anything = _hot_loop(True, False, True), _hot_loop(True, True, True)
+
+
+@inline
+def _quick_draws(
+    arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
 ) -> int:
-    """The hot loop for models in which few draws are moves. It too holds a draw that needs more."""
-    stream, first, left, status = load(arrays.stream), arrays.offsets[0], progress[LEFT], DONE
-    while left:
-        bits, stream = draw(stream)
-        _, site, direction, rest = _aim(arrays, by_cell, first, choices, bits)
-        code, rest = at(code_at(arrays, site)), rest - pace.last_move - 1
-        if at(rest) < at(pace.reactions[code, 1]):
-            change(arrays, site, EMPTY)
-            arrays.book[EVENTS] += 1
-        elif pace.reactions[code, 0] <= rest < pace.reactions[code, 2]:
-            target = neighbour(arrays, site, direction)
-            if word_at(arrays, target) == EMPTY:
-                lookup.give_birth(arrays, tables, site, direction, target)
-                arrays.book[EVENTS] += 1
-                if _must_pause(arrays, by_cell, choices):
-                    left, status = left - 1, PAUSED
-                    break
-        elif rest < pace.reactions[code, 3]:
-            progress[HELD], progress[BITS] = 1, signed(bits)
-            break
-        left -= 1
-    store(arrays.stream, stream)
-    progress[LEFT] = left
-    return status
+    all_of = arrays, tables, dense, pace, choices, progress
+    if pace.asking:
+        return _anything(*all_of) if pace.other_bound else _moves_that_read(*all_of)
+    if pace.other_bound:
+        return _turnover_by_cell(*all_of) if pace.by_cell else _turnover_by_site(*all_of)
+    return _moves_by_cell(*all_of) if pace.by_cell else _moves_by_site(*all_of)
 
 
 @kernel
@@ -226,40 +114,31 @@ def _attempts(
     tables: Tables,
     dense: Dense,
     pace: Pace,
-    by_cell: bool,
     choices: int,
     progress: Any,
 ) -> int:
-    scale = _scale(arrays, pace)
-    hot = pace.mostly_moves and (len(dense.rates) > 0 or not pace.moves_read)
     while progress[LEFT]:
         if progress[HELD]:
             bits = np.uint64(progress[BITS])
-        elif hot:
-            _any_moves(arrays, dense, pace, by_cell, choices, progress)
-            continue
-        elif pace.mostly_turnover:
-            if _births_and_deaths(arrays, tables, pace, by_cell, choices, progress) == PAUSED:
-                return PAUSED
-            continue
-        else:
+        elif pace.moves_read and not len(dense.rates):
             bits, stream = draw(load(arrays.stream))
             store(arrays.stream, stream)
-        _, site, direction, rest = _aim(arrays, by_cell, arrays.offsets[0], choices, bits)
-        if code_at(arrays, site) >= WALL:
-            outcome = FAILED
-        elif rest <= pace.last_move:
-            outcome = _move(arrays, tables, dense, pace.shared, site, direction, rest * scale)
+        elif _quick_draws(arrays, tables, dense, pace, choices, progress) == PAUSED:
+            return PAUSED
         else:
-            chosen = (rest - pace.last_move) * scale * degree(arrays)
-            outcome = _react(arrays, tables, site, direction, chosen)
+            continue
+        aim = take_aim(arrays, pace.by_cell, arrays.offsets[0], choices, bits)
+        if aim[3] > pace.last_move:
+            outcome = quick_reaction(arrays, tables, pace, True, aim)
+        else:
+            outcome = move(arrays, tables, dense, pace, aim)
         if outcome == UNKNOWN:  # The draw is held for the next call: a cold table changes no run.
             progress[HELD], progress[BITS] = 1, signed(bits)
             return MISSED
         progress[HELD] = 0
         progress[LEFT] -= 1
         arrays.book[EVENTS] += outcome
-        if _must_pause(arrays, by_cell, choices):
+        if _must_pause(arrays, pace.by_cell, choices):
             return PAUSED
     return DONE
 
@@ -270,13 +149,12 @@ def _attempts_between_looks(
     tables: Tables,
     dense: Dense,
     pace: Pace,
-    by_cell: bool,
     choices: int,
     progress: Any,
     looks: Any,
 ) -> int:
     steps, times, draws = looks
-    while _attempts(arrays, tables, dense, pace, by_cell, choices, progress) == DONE:
+    while _attempts(arrays, tables, dense, pace, choices, progress) == DONE:
         arrays.clock[0] = times[progress[LOOKS]]
         look(arrays, steps)
         progress[LOOKS] += 1
@@ -284,6 +162,9 @@ def _attempts_between_looks(
             return DONE
         progress[LEFT] = draws[progress[LOOKS]]
     return MISSED
+
+
+_attempts_on = without_dispatch(_attempts)
 
 
 class DirectEngine(Engine):
@@ -334,18 +215,11 @@ class DirectEngine(Engine):
         if by_cell:
             state.locate()
         draws, status = self.generator.poisson(rate * (end - start)), DONE
-        progress = np.array((draws, 0, 0, 0))
+        progress, pace = np.array((draws, 0, 0, 0)), rules.paces[by_cell]
         try:
             while draws:
-                status = _attempts(
-                    state.arrays,
-                    rules.tables,
-                    rules.dense,
-                    rules.paces[by_cell],
-                    by_cell,
-                    choices,
-                    progress,
-                )
+                arguments = state.arrays, rules.tables, rules.dense, pace, choices, progress
+                status = _attempts_on(state.lattice.tiling.degree, arguments)
                 if status != MISSED:
                     break
                 rules.fill()
@@ -377,7 +251,7 @@ class DirectEngine(Engine):
             self.generator.poisson(rate * np.diff(times, prepend=state.clock[0])),
         )
         progress, pace = np.array((draws[0], 0, 0, 0)), rules.paces[by_cell]
-        arguments = pace, by_cell, choices, progress, (steps, times, draws)
+        arguments = pace, choices, progress, (steps, times, draws)
         try:
             while (
                 _attempts_between_looks(state.arrays, rules.tables, rules.dense, *arguments)

@@ -50,6 +50,14 @@ class Tables(NamedTuple):
     fate_bounds: np.ndarray  # [code, fate]: the sum of the rates of attempts at the fates before it
 
 
+# In the units of `Pace.last_move`, and counted from it: where the deaths end that are sure; all
+# attempts at fates; the divisions that need only a gap; and all attempts. A code that attempts
+# nothing is `barren`, and its draws fail as divisions: one branch fewer depends on chance.
+REACTIONS = np.dtype(
+    [(name, np.int64) for name in ("deaths_end", "fates_end", "births_end", "end", "barren")]
+)
+
+
 class Pace(NamedTuple):
     """The bounds on rates, over the species that are on the lattice or can come about."""
 
@@ -59,13 +67,11 @@ class Pace(NamedTuple):
     # moves in `Tables.pairs`, flattened from [code, target's code, direction].
     last_move: int
     thresholds: np.ndarray
-    # In the same units from `last_move` on, for each code, the ends of: attempts at fates; deaths
-    # that are sure; divisions that need only a gap; and all attempts.
-    reactions: np.ndarray
+    reactions: np.ndarray  # for each code, a REACTIONS
     reads_neighbours: bool
     moves_read: bool  # whether it is a move's rule that reads them
-    mostly_moves: bool  # Leaving a hot loop is slow, so one is entered only if it takes most draws.
-    mostly_turnover: bool
+    asking: bool  # whether any attempt needs more than `thresholds` and `reactions`
+    by_cell: bool  # whether cells are drawn, and not sites
     shared: bool  # whether a move's rate is the mean of those from the two ends of its bond
 
 

@@ -68,9 +68,14 @@ def look(arrays: Arrays, steps: Steps) -> None:
 
 
 @kernel
-def count_columns(sites: np.ndarray, pitch: int, height: int, counts: np.ndarray) -> None:
-    """Fill `counts[code, x]`. Its last row takes the walls."""
-    walls = counts.shape[0] - 1
-    for x in range(counts.shape[1]):
+def count_columns(
+    sites: np.ndarray, pitch: int, height: int, counts: np.ndarray, densities: np.ndarray
+) -> None:
+    """Fill `densities[species, x]`. `counts` has an entry for each code, to work in."""
+    for x in range(densities.shape[1]):
+        for species in range(len(densities)):
+            counts[species + 1] = 0
         for site in range(_site_at(x, 0, pitch), _site_at(x, height, pitch)):
-            counts[at(min(sites[at(site)] & CODE_MASK, walls)), at(x)] += 1
+            counts[at(sites[at(site)] & CODE_MASK)] += 1
+        for species in range(len(densities)):
+            densities[species, x] = counts[species + 1] / height

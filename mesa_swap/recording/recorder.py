@@ -12,6 +12,7 @@ from mesa_swap import checks, memory
 from mesa_swap.bridge.collecting import Collector
 from mesa_swap.bridge.population import Population
 from mesa_swap.engines.tracing import count_columns
+from mesa_swap.lattice import CODE_MASK
 from mesa_swap.recording.setup import Setup
 from mesa_swap.recording.tracker import Tracker
 
@@ -86,15 +87,16 @@ class Recorder(Collector):
         super().__init__(own, reporters, by_agent)
 
     def _count(self, code: int, model: Any) -> int:
-        return int(self._state.arrays.counts[code])
+        return self._state.arrays.counts.item(code)
 
     def _report(self, name: str, model: Any) -> Any:
         match name:
             case "profile":
-                lattice = self._state.lattice
-                counts = np.zeros((len(self._codes) + 2, lattice.width), np.int32)
-                count_columns(self._state.arrays.sites, lattice.pitch, lattice.height, counts)
-                return counts[1:-1] / lattice.height
+                lattice, sites = self._state.lattice, self._state.arrays.sites
+                densities = np.empty((len(self._codes), lattice.width))
+                counts = np.empty(CODE_MASK + 1, np.int64)
+                count_columns(sites, lattice.pitch, lattice.height, counts, densities)
+                return densities
             case "occupancy":
                 return self._state.occupancy()
             case "clones":

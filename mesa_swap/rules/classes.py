@@ -196,7 +196,7 @@ def need_for_python(species: tuple[Species, ...]) -> str | None:
 
 def need_for_python_by_cell(own_state: set[str]) -> str | None:
     """The same, for what has been set on single cells."""
-    for name in (*TRAITS, *RULES, *HOOKS, "__class__"):
+    for name in (*TRAITS, *RULES, *HOOKS, "__class__") if own_state else ():
         if name in own_state:
             return f"a cell has its own {name.strip('_')}"
     return None

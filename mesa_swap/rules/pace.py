@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.lookup import CHANNELS, DIVIDE, FATE, Pace, Tables
+from mesa_swap.engines.lookup import CHANNELS, DIVIDE, FATE, REACTIONS, Pace, Tables
 from mesa_swap.lattice import CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.species import Species, can_come_about
 from mesa_swap.tiling import opposite
@@ -29,8 +29,9 @@ def paces_for(
     births = alone[:, DIVIDE : DIVIDE + degree].min(axis=1) * degree
     fates_end = tables.fate_bounds[:, -1]
     all_end, deaths = fates_end + tables.division_bounds, alone[:, FATE].clip(0)
-    ends = np.stack([fates_end, deaths, (fates_end + births) * (births > 0), all_end], axis=1)
-    unsure = float((all_end - deaths - births.clip(0))[codes].max())
+    ends = np.stack([deaths, fates_end, (fates_end + births) * (births > 0), all_end], axis=1)
+    unsure = all_end - deaths - births.clip(0) > 1e-9 * all_end
+    asking = reads_neighbours or bool(unsure[codes].any())
 
     def pace(rates: np.ndarray, bound: float, shared: bool) -> Pace:
         def share(rate: Any) -> Any:
@@ -41,14 +42,14 @@ def paces_for(
         thresholds[np.ix_(codes, codes)] = share(rates.clip(0))
         thresholds[codes if shared else [*codes, WALL, SEAM], SEAM] = -1
         last_move = int(share(bound)) if other else 2**63 - 1
-        reactions = np.zeros((CODES, 4), np.int64)
-        reactions[: len(ends)] = share(ends)
-        loops = bound > 2 * other, other > 4 * (bound + unsure)
-        shares = last_move, thresholds.ravel(), reactions
-        return Pace(bound, other, *shares, reads_neighbours, moves_read, *loops, shared)
+        reactions = np.zeros((CODES, ends.shape[1] + 1), np.int64)
+        reactions[: len(ends), :-1] = share(ends)
+        reactions[~reactions.any(axis=1)] = 0, 0, 2**63 - 1, 0, 1
+        shares = last_move, thresholds.ravel(), reactions.view(REACTIONS).ravel()
+        return Pace(bound, other, *shares, reads_neighbours, moves_read, asking, not shared, shared)
 
     by_cell = pace(moves, attempts, shared=False)
     if reads_neighbours:
-        return by_cell, by_cell
+        return by_cell._replace(by_cell=False), by_cell
     halves = (moves + moves.transpose(1, 0, 2)[:, :, opposite(np.arange(degree))]) / 2
     return pace(halves, float(halves.max()), shared=True), by_cell

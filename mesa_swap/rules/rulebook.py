@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from mesa_swap.engines.arrays import TURNOVER
 from mesa_swap.engines.lookup import Pace
 from mesa_swap.engines.state import State
 from mesa_swap.process import Process
@@ -47,6 +48,7 @@ class Rulebook:
     doubt: str | None = None
     _survey: Any = None
     _made: Any = None
+    _settled: Any = None  # the process and the turnover for which the paces were found
     _surveyed = _key = None  # the survey and the key at the last `refresh`
     _misled = False  # whether the rules have once changed under an equal fingerprint
 
@@ -63,12 +65,14 @@ class Rulebook:
         """Why no table is exact for these species, if that is so."""
         if not (self._survey and self._survey.holds_for(species)):
             self._survey = Survey(species)
-        return self._survey.need or self._need or need_for_python_by_cell(self._own_state)
+        self._latest_need = (
+            self._survey.need or self._need or need_for_python_by_cell(self._own_state)
+        )
+        return self._latest_need
 
-    def kind(self, species: tuple[Species, ...]) -> str:
-        """What `Process.rules` is for these species."""
-        need = self.need_for_python(species)
-        return "python" if need else "local" if self._survey.custom else "default"
+    def kind(self) -> str:
+        """What `Process.rules` is, by the latest `need_for_python`."""
+        return "python" if self._latest_need else "local" if self._survey.custom else "default"
 
     def refresh(self, process: Process, wanted: bool) -> tuple[bool, bool]:
         """Find the table, if it is `wanted` or there is a promise to hold the rules to.
@@ -76,8 +80,11 @@ class Rulebook:
         Returns:
             Whether any rate may be another now, and whether an answer has changed.
         """
-        self.process, self._made = process, None
         another, self._surveyed = self._surveyed is not self._survey, self._survey
+        self.process, self._made, turnover = process, None, self._state.book[TURNOVER]
+        if process.rules == "default" and not another and self._settled == (process, turnover):
+            return False, False  # Our own rules read nothing but the process.
+        self._settled = None
         if not (self._survey.all_local and (self._survey.custom or wanted)):
             return another, False
         reach, previous = Reach(process, self._model), self.table
@@ -91,6 +98,7 @@ class Rulebook:
         self.table, self._key = table, None if self._misled else reach.key
         self.doubt = "something that changed unseen" if self._misled else reach.doubt
         self.paces = table.paces(self._state.arrays.counts)
+        self._settled = process, turnover
         return another or table is not previous or self.paces[1][:2] != bounds, changed
 
     def fill(self) -> None:
