@@ -1,6 +1,5 @@
 """One draw of `direct`: what it aims at, and what comes of it."""
 
-
 import numpy as np
 
 from mesa_swap.engines import lookup
@@ -14,22 +13,9 @@ from mesa_swap.engines.arrays import (
     neighbour,
     word_at,
 )
-from mesa_swap.engines.compiled import (
-    at,
-    inline,
-    signed,
-    split,
-)
+from mesa_swap.engines.compiled import at, inline, signed, split
 from mesa_swap.engines.dense import Dense, entry
-from mesa_swap.engines.lookup import (
-    DIVIDE,
-    FATE,
-    MOVE,
-    OWN_SHIFT,
-    Pace,
-    Tables,
-    pair_rate,
-)
+from mesa_swap.engines.lookup import DIVIDE, FATE, MOVE, OWN_SHIFT, Pace, Tables, pair_rate
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
@@ -37,13 +23,7 @@ Aim = tuple[int, int, int, int]
 
 
 @inline
-def move(
-    arrays: Arrays,
-    tables: Tables,
-    dense: Dense,
-    pace: Pace,
-    aim: Aim,
-) -> int:
+def move(arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, aim: Aim) -> int:
     """Attempt any move: one that crosses the seam too, or that a table may lack."""
     _, site, direction, rest = aim
     if code_at(arrays, site) >= WALL:

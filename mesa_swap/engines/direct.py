@@ -14,33 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.arrays import (
-    EVENTS,
-    LOCATED,
-    SLOTS,
-    VACANT,
-    WATCH_FULL,
-    Arrays,
-)
+from mesa_swap.engines.arrays import EVENTS, LOCATED, SLOTS, VACANT, WATCH_FULL, Arrays
 from mesa_swap.engines.attempts import UNKNOWN, move, quick_move, quick_reaction, take_aim
 from mesa_swap.engines.base import Engine, Parts
-from mesa_swap.engines.compiled import (
-    draw,
-    inline,
-    kernel,
-    load,
-    signed,
-    store,
-    without_dispatch,
-)
+from mesa_swap.engines.compiled import draw, inline, kernel, load, signed, store, without_dispatch
 from mesa_swap.engines.dense import Dense
-from mesa_swap.engines.lookup import (
-    DONE,
-    MISSED,
-    PAUSED,
-    Pace,
-    Tables,
-)
+from mesa_swap.engines.lookup import DONE, MISSED, PAUSED, Pace, Tables
 from mesa_swap.engines.tracing import Steps, look
 
 # The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.

@@ -25,16 +25,7 @@ from mesa_swap.engines.arrays import (
 )
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
-from mesa_swap.engines.lookup import (
-    DIVIDE,
-    DONE,
-    FATE,
-    MISSED,
-    MOVE,
-    OWN_SHIFT,
-    PAUSED,
-    Tables,
-)
+from mesa_swap.engines.lookup import DIVIDE, DONE, FATE, MISSED, MOVE, OWN_SHIFT, PAUSED, Tables
 from mesa_swap.lattice import CODE_MASK, EMPTY, WALL
 
 # A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.

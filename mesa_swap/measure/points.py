@@ -29,20 +29,23 @@ def track_table(source: Any) -> pd.DataFrame:
         )
     several = "replicate" in data.position.dims
     positions = data.position.values.reshape(-1, *data.position.shape[-3:])
-    run, cell, frame = np.nonzero(np.isfinite(positions[..., 0]).transpose(0, 2, 1))
-    codes = data.cell_species.values.reshape(positions.shape[:-1])[run, frame, cell].astype(int)
+    x, y = positions.transpose(3, 0, 2, 1)  # by run, cell and frame
+    run, cell, frame = np.nonzero(seen := np.isfinite(x))
+    codes = (
+        data.cell_species.values.reshape(positions.shape[:-1]).swapaxes(1, 2)[seen].astype(np.int16)
+    )
     ids = data.get("cell_id", data.cell).values
     columns = {
         "particle": run * data.sizes["cell"] + cell if several else ids[cell].astype(np.int64),
         "frame": frame,
         "time": data.time.values[frame],
-        "x": positions[run, frame, cell, 0].astype(float),
-        "y": positions[run, frame, cell, 1].astype(float),
+        "x": x[seen].astype(float),
+        "y": y[seen].astype(float),
         "species": pd.Categorical.from_codes(codes - 1, data.species.values),
         "parent": _parents(data, several, run, cell),
     }
-    table = pd.DataFrame(columns | ({"replicate": data.replicate.values[run]} if several else {}))
-    return as_simulated(table, description_of(data))
+    columns |= {"replicate": data.replicate.values[run]} if several else {}
+    return as_simulated(pd.DataFrame(columns, copy=False), description_of(data))
 
 
 def _parents(data: Any, several: bool, run: np.ndarray, cell: np.ndarray) -> Any:
@@ -67,12 +70,22 @@ def frame_interval_of(durations: np.ndarray) -> float:
     """The time between frames: the shortest step that is not rare."""
     if not len(durations):
         return math.nan
+    if not np.ptp(durations):
+        return float(durations[0])
     short = np.quantile(durations, 0.25, method="higher")
     return float(np.median(durations[(durations > 0.6 * short) & (durations < 1.4 * short)]))
 
 
 def step_durations(source: Any) -> np.ndarray:
     return Points(source, None).durations
+
+
+def _numbered(labels: pd.Series) -> np.ndarray:
+    """From 0, in the order in which they first appear; −1 for a missing one."""
+    if labels.dtype == np.int64 and labels.is_monotonic_increasing:  # as in a recording
+        values = labels.to_numpy()
+        return np.cumsum(np.r_[False, values[1:] != values[:-1]])[: len(values)]
+    return pd.factorize(labels)[0]
 
 
 class Points:
@@ -84,12 +97,14 @@ class Points:
             if column not in table:
                 raise ValueError(f"the table of tracks has no column {column!r}")
         time, x, y = (table[column].to_numpy(float) for column in _COLUMNS[1:])
-        track = pd.factorize(table["particle"])[0]
+        track = _numbered(table["particle"])
         if not np.isfinite(time + x + y).all() or (track < 0).any():
             raise ValueError("the table of tracks has missing values: drop those rows first")
-        run = pd.factorize(table["replicate"])[0] if "replicate" in table else np.zeros_like(track)
-        track = pd.factorize(run * (track.max(initial=0) + 1) + track)[0]
-        order = np.lexsort((time, track))
+        run = _numbered(table["replicate"]) if "replicate" in table else np.zeros_like(track)
+        track = _numbered(pd.Series(run * (track.max(initial=0) + 1) + track, copy=False))
+        new = np.diff(track)
+        in_order = (new >= 0).all() and (np.diff(time) > 0).all(where=new == 0)
+        order: Any = slice(None) if in_order else np.lexsort((time, track))
         self.time, self.x, self.y = time[order], x[order], y[order]
         self.track, self.run = track[order], run[order]
         self.by_run = self.run.max(initial=0) + 1 >= ENOUGH_REPLICATES
@@ -107,7 +122,7 @@ class Points:
             joined &= chosen[:-1] & chosen[1:]
         self.steps = np.flatnonzero(joined)  # the point at which each begins
         self.durations = self.time[self.steps + 1] - self.time[self.steps]
-        self._stretch = np.cumsum(np.r_[True, ~joined])[: len(order)]
+        self._stretch = np.cumsum(np.r_[True, ~joined])[: len(time)]
 
     @cached_property
     def interval(self) -> float:
@@ -139,7 +154,13 @@ class Points:
 
     def pairs(self, lag: float) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of points that are this far apart in time. A camera's may be a bit off."""
-        begin = self.steps
+        begin, frames = self.steps, float(lag / self.interval)
+        if (
+            frames >= 1 and frames.is_integer() and not np.ptp(self.durations)
+        ):  # They can be counted off.
+            apart = min(int(frames), len(self.time))
+            begin = np.flatnonzero(self._stretch[apart:] == self._stretch[: len(self.time) - apart])
+            return begin, begin + apart
         end = self._nearest(begin, lag)
         off = np.abs(self.time[end] - self.time[begin] - lag)
         if self._exact:
