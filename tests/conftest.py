@@ -14,6 +14,14 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A master equation needs many runs, which take the Python engine some seconds each time."""
+    for item in items:
+        if "master_equation[python-" in item.name and "unequal rates" not in item.name:
+            item.add_marker(pytest.mark.long)
+
+
 @pytest.fixture(params=["python", "direct", "rejection_free"])
 def engine(request):
     return request.param

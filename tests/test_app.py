@@ -148,6 +148,7 @@ def test_a_bad_control_shows_a_message_and_the_page_lives_on(address, open_tab):
     wait_for_clock(page, 20)
 
 
+@pytest.mark.long
 def test_the_example_page_with_a_rule_of_ones_own(tmp_path, open_tab):
     example = Path(__file__).parents[1] / "examples" / "page.py"
     with serving([*SOLARA, str(example)], tmp_path / "log") as (address, _):

@@ -13,6 +13,8 @@ from mesa_swap.scenarios import MixingModel, TracerModel
 from mesa_swap.theory import correlation, pde, solve_pde
 from mesa_swap.theory.system import System
 
+pytestmark = pytest.mark.once
+
 ROOT_3 = np.sqrt(3)
 FACTOR = {"square": 1 / (np.pi - 1), "hexagonal": (np.pi + 6 * ROOT_3) / (11 * np.pi - 6 * ROOT_3)}
 LATTICES = st.sampled_from(list(FACTOR))
@@ -152,7 +154,7 @@ def test_a_species_that_is_absent_stays_so_and_changes_nothing():
         assert not solve(*rates, 1, 7)[2:].any()
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_the_corrected_pde_follows_unequal_rates_without_swapping(lattice):
     size = {"width": 60, "height": 40, "torus": "y", "lattice": lattice}
     data = ensemble(MixingModel, 100, until=100, seed=1, rho=0, rate_b=4, start="halves", **size)
@@ -170,7 +172,6 @@ def test_the_corrected_pde_follows_unequal_rates_without_swapping(lattice):
     assert fit.model(1).lattice == lattice
 
 
-@pytest.mark.once
 def test_tracks_on_hexagons_follow_their_own_theory_and_not_that_of_squares():
     options = {"density": 0.75, "width": 100, "height": 100, "track": "all", "lattice": "hexagonal"}
     data = ensemble(TracerModel, 8, until=400, seed=1, rho=0, dt=50, record="tracks", **options)

@@ -56,6 +56,7 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
 
 
 @pytest.mark.once
+@pytest.mark.long
 def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
     assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
     right = pde.rate_of_change

@@ -67,12 +67,17 @@ FATES = Process(
 @pytest.mark.once
 @pytest.mark.parametrize(
     ("mark", "engine"),
-    [(local, "direct"), (local, "rejection_free"), (local, "python"), (lambda rule: rule, "auto")],
+    [
+        (local, "direct"),
+        (local, "rejection_free"),
+        pytest.param(local, "python", marks=pytest.mark.long),
+        pytest.param(lambda rule: rule, "auto", marks=pytest.mark.long),
+    ],
     ids=["direct", "rejection_free", "python", "unmarked"],
 )
 def test_they_follow_the_master_equation(mark, engine, lattice):
     process = replace(FATES, lattice=lattice)
-    samples = tiled_runs(process, START, 1.5, engine, 80, fated_by(mark))
+    samples = tiled_runs(process, START, 1.5, engine, 140, fated_by(mark))
     assert p_value(samples, process.law(START, 1.5)) > ACCEPT
     for mistake in (
         {"fate": fate_if_walls_were_empty},
@@ -90,8 +95,8 @@ def test_they_do_so_across_seams_and_among_many_moves(engine, lattice):
     samples = tiled_runs(process, start, 1.5, engine, 80, fated_by(local))
     assert p_value(samples, process.law(start, 1.5)) > ACCEPT
     assert p_value(samples, replace(process, torus=False).law(start, 1.5)) < REJECT
-    process = replace(process, torus=True)
-    samples = separate_runs(process, start, 1, engine, 500, fated_by(local))
+    process, start = replace(process, shape=(2, 2), torus=True), START[:2]
+    samples = separate_runs(process, start, 1, engine, 1000, fated_by(local))
     assert p_value(samples, process.law(start, 1)) > ACCEPT
     assert p_value(samples, replace(process, fate=None).law(start, 1)) < REJECT
 

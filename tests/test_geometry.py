@@ -184,6 +184,7 @@ def test_adhesion_division_and_users_rules_follow_the_master_equation(engine, ch
 
 
 @pytest.mark.once
+@pytest.mark.long
 def test_a_hexagonal_torus_follows_the_master_equation(engine):
     process, start = replace(BY_HAND, shape=(2, 3), torus=True, **HEX), START.reshape(2, 3)
     samples = separate_runs(process, start, 1, engine, 1000, classes_marked_by(local))

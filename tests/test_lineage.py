@@ -56,7 +56,7 @@ def test_free_clones_have_geometric_sizes(engine):
 
 
 def test_clones_are_counted_with_their_patches():
-    clones = np.array([[7, 0, 7], [0, 9, 0], [7, 7, 9]])
+    clones = np.array([[7, 0, 7], [0, 9, 0], [9, 7, 7]])
     rows = measure.clone_sizes(clones, torus=False)
     assert rows.values.tolist() == [[0, 7, 4, 3], [0, 9, 2, 2]]
     assert measure.clone_sizes(clones, torus=True).patches.tolist() == [1, 2]
@@ -108,7 +108,7 @@ def test_parents_among_replicates_are_the_particles_beside_which_a_track_begins(
 def test_a_clone_keeps_its_colour():
     pictures = [
         viz.plot_clones(clones, ax=viz.new_figure()[1]).images[0].get_array()[0].tolist()
-        for clones in ([[5], [6], [0], [5]], [[5], [10**12], [0], [9]])
+        for clones in ([[5], [6], [0], [5]], [[5], [10**12 + 1], [0], [9]])
     ]
     assert pictures[0][0] == pictures[0][3] == pictures[1][0]
     assert len({tuple(colour) for picture in pictures for colour in picture}) == 5

@@ -50,6 +50,7 @@ def test_trackpy_takes_our_tracks_and_finds_the_same_msd():
     np.testing.assert_allclose(measure.msd(model.to_dataset(), theirs.index).value, theirs)
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     """On a full lattice each swap moves two tracked cells, so tracks are not independent."""
     covered = {"tracks": 0, "sums": 0, "long": 0, "naive": 0}

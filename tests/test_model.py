@@ -133,6 +133,7 @@ def test_seeds_of_every_kind_repeat():
         assert (MixingModel(rng=first.seed).occupancy == first.occupancy).all()
 
 
+@pytest.mark.long
 def test_500_models_do_not_grow_the_process():
     """A leak shows in every batch. The interpreter's own caches fill once, and then stay."""
 

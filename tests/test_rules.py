@@ -94,6 +94,7 @@ def test_users_rules_follow_the_master_equation(mark, engine):
 
 
 @pytest.mark.parametrize("by_cell", [False, True])
+@pytest.mark.long
 def test_both_ways_of_drawing_are_exact_for_a_one_way_rule_across_the_seam(monkeypatch, by_cell):
     class OneWay(Cell):
         @local

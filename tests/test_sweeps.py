@@ -55,6 +55,7 @@ def test_results_do_not_depend_on_order_or_on_what_is_added():
 
 
 @pytest.mark.parametrize("keep", ["runs", "means"])
+@pytest.mark.long
 def test_every_executor_gives_the_same_results(keep):
     class Local(Drifter):  # Workers cannot import it.
         pass
@@ -73,6 +74,7 @@ def test_workers_see_a_class_as_it_is_now(monkeypatch):
     assert small(**options, workers=2).identical(small(**options))
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     options = {"replicates": 60, "fixed": {"cell": Drifter}, "until": 300}
     settings = {

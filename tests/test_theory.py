@@ -16,6 +16,8 @@ from mesa_swap import Cell, Layout, Species, SwapModel, compare, ensemble, local
 from mesa_swap.scenarios import MixingModel, SortingModel
 from mesa_swap.theory import MeanField, NoTheoryError, solve_mean_field, solve_pde
 
+pytestmark = pytest.mark.once
+
 
 @given(
     rho=st.floats(0, 1),
@@ -47,6 +49,7 @@ def test_the_corrected_pde_dips_below_0_beside_a_jump_only_for_a_moment():
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.long
 def test_the_pde_converges_at_second_order(dimensions):
     """At rho = 1/2 a block of A spreads by the heat equation, whatever B does."""
     y = (10, 14) if dimensions == 2 else None
@@ -292,7 +295,7 @@ def disc(side, radius, rng=None):
     return SwapModel(layout, [Species("A", division_rate=0.01)], dt=300, rng=rng)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_disc_is_not_spread_over_its_columns():
     data = ensemble(disc, 6, until=300, seed=1, side=230, radius=25)
     cells = float(data["count"].sel(time=300).mean())
