@@ -49,7 +49,7 @@ class Move(Site):
 
     __slots__ = ()
     _heading: int
-    partner: Cell | None
+    partner: Cell | None = None
 
     @property
     def direction(self) -> tuple[float, float]:

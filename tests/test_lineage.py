@@ -108,7 +108,7 @@ def test_parents_among_replicates_are_the_particles_beside_which_a_track_begins(
 def test_a_clone_keeps_its_colour():
     pictures = [
         viz.plot_clones(clones, ax=viz.new_figure()[1]).images[0].get_array()[0].tolist()
-        for clones in ([[5], [6], [0], [5]], [[5], [10**12 + 1], [0], [9]])
+        for clones in ([[5], [6], [0], [5]], [[5], [10**12 + 2], [0], [9]])
     ]
     assert pictures[0][0] == pictures[0][3] == pictures[1][0]
     assert len({tuple(colour) for picture in pictures for colour in picture}) == 5

@@ -21,8 +21,9 @@ from mesa_swap import (
     measure,
     sweep,
 )
+from mesa_swap.engines import dense
 from mesa_swap.io import load_checkpoint, save_checkpoint
-from mesa_swap.rules import origins
+from mesa_swap.rules import origins, rulebook
 from mesa_swap.scenarios import MixingModel, TracerModel
 from mesa_swap.theory import solve_mean_field
 
@@ -349,3 +350,45 @@ def test_a_memo_or_a_counter_is_no_change_of_rules():
     for model.count in range(3):
         model.step()
     assert not json.loads(model.to_dataset().description.item())["disturbed"]
+
+
+READINGS = {
+    "like": lambda move: move.like_neighbours,
+    "empty": lambda move: move.empty_neighbours,
+    "around": lambda move: move.neighbours.index("A") if "A" in move.neighbours else 7,
+    "ahead": lambda move: move.target_neighbours[1:].count("B"),
+    "partner's": lambda move: move.partner and move.reversed().empty_neighbours,
+    "partner's like": lambda move: move.partner and move.reversed().like_neighbours,
+}
+
+
+@pytest.mark.once
+@given(
+    read=st.sets(st.sampled_from(list(READINGS)), min_size=1, max_size=3).map(sorted),
+    torus=st.tuples(st.booleans(), st.booleans()),
+    lattice=st.sampled_from(["square", "hexagonal"]),
+    density=st.sampled_from([0.1, 0.48]),
+    division=st.sampled_from([0, 0.1]),
+)
+def test_the_dense_table_changes_no_run(read, torus, lattice, density, division):
+    def run():
+        class Reader(Cell):
+            @local
+            def detach_probability(self, move):
+                parts = [READINGS[name](move) or 0 for name in read]
+                return 1 / (1 + sum((k + 1) * part for k, part in enumerate(parts)) % 3)
+
+        species = [Species("A", 1, division, division, cell=Reader), Species("B", cell=Reader)]
+        layout = Layout(6, 5).fill("A", density).fill("B", density)
+        options = {"lattice": lattice, "blocked": np.eye(6, 5, 2), "track": "all"}
+        model = SwapModel(layout, species, 0.8, torus, 30, "direct", 1, **options)
+        model.step()
+        return model.tracks(), len(model.scheduler.rules.dense.rates)
+
+    tracks, _ = run()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dense, "MOST_ENTRIES", 0)
+        patch.setattr(rulebook, "_kept_tables", list)
+        without, entries = run()
+    assert tracks.equals(without)
+    assert not entries

@@ -18,6 +18,7 @@ from mesa_swap import checks
 from mesa_swap.measure.estimate import Estimate, clustered
 from mesa_swap.measure.points import ENOUGH_REPLICATES, Points, description_of
 from mesa_swap.measure.replicates import one_setting
+from mesa_swap.recording.results import changes_by_dividing
 
 
 def d_star(source: Any, species: str | None = None) -> Estimate:
@@ -46,7 +47,7 @@ def _warn_of_unseen_switches(data: Any) -> None:
     description, sums = description_of(data), "ssd" in data
     step = description["ssd_step" if sums else "dt"]
     fastest = max(
-        sum(kind["switch_rates"].values()) + kind["division_rate"] * bool(kind["divides_into"])
+        sum(kind["switch_rates"].values()) + kind["division_rate"] * changes_by_dividing(kind)
         for kind in description["species"]
     )
     # Running sums credit a step to the species that began it. Tracks miss only a switch and back.

@@ -14,6 +14,7 @@ import pandas as pd
 
 from mesa_swap import memory
 from mesa_swap.lattice import Lattice
+from mesa_swap.species import offspring_of
 from mesa_swap.tiling import HEXAGONAL, SQUARE, Tiling
 from mesa_swap.version import __version__
 
@@ -155,9 +156,15 @@ def tracks_table(records: Records) -> pd.DataFrame:
     return as_simulated(pd.DataFrame(columns), description)
 
 
+def changes_by_dividing(kind: Mapping[str, Any]) -> bool:
+    return offspring_of(kind["name"], kind["divides_into"])[0] != kind["name"]
+
+
 def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.DataFrame:
     """Tell the measures that times are exact, and whether a gap may be time as another species."""
-    switches = any(kind["switch_rates"] or kind["divides_into"] for kind in description["species"])
+    switches = any(
+        kind["switch_rates"] or changes_by_dividing(kind) for kind in description["species"]
+    )
     by_hand = description["disturbed"] or description["rules"] == "python"
     tracks.attrs.update(exact_times=True, switching=switches or by_hand)
     return tracks

@@ -18,8 +18,9 @@ from mesa_swap.process import Process
 from mesa_swap.rules.classes import Survey, need_for_python_by_cell
 from mesa_swap.rules.fingerprint import METHOD
 from mesa_swap.rules.reach import Reach
+from mesa_swap.rules.signature import signature
 from mesa_swap.rules.standins import FORBIDDEN, StandIns
-from mesa_swap.rules.table import MOST_WITNESSES, Table, signature
+from mesa_swap.rules.table import MOST_WITNESSES, Table
 from mesa_swap.species import Species
 
 KEPT_TABLES = 8

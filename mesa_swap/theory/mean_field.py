@@ -8,41 +8,21 @@ The average treats the sites that a rule can see as independent. That is an appr
 import functools
 import itertools
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mesa_swap.engines.lookup import DIVIDE, EMPTY_BITS, FATE, OWN_BITS, OWN_SHIFT, direction_of
-from mesa_swap.lattice import EMPTY, WALL
+from mesa_swap.engines.lookup import DIVIDE, FATE, direction_of
+from mesa_swap.lattice import EMPTY
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.table import QUESTIONNAIRE, attempts, description
+from mesa_swap.rules.signature import QUESTIONNAIRE
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
+from mesa_swap.theory.terms import Term, Terms
 from mesa_swap.tiling import opposite
-
-MOST_QUESTIONS = 1_000_000
-MOST_SPECIES_SEEN = {"square": 20, "hexagonal": 5}
-
-
-class _Term(NamedTuple):
-    """One kind of event. Its rate is `constant`, or else a sum of products of three factors.
-
-    Product j is `here[:, j]` and `there[:, j]`, by the configurations of the three neighbours that
-    each of the two sites has to itself, if the neighbours that they share are in `common[j]`.
-    A fate has one site: `here` and `there` are then by the first and second half of its neighbours.
-    """
-
-    channel: int
-    code: int
-    target: int
-    constant: float
-    here: Any = None
-    there: Any = None
-    common: Any = None
-    sees_walls: bool = False
 
 
 class MeanField:
@@ -62,96 +42,14 @@ class MeanField:
             )
         model = source if isinstance(source, SwapModel) else _model_for(source, model)
         simulation = simulation_of(model)
-        self._questions, self._tiling = 0, system.lattice.tiling
-        self._degree = degree = self._tiling.degree
-        self._shared = [self._tiling.shared(direction) for direction in range(degree)]
-        self._apart = [
-            sorted({*range(degree)} - {direction, *dict(shared)})
-            for direction, shared in enumerate(self._shared)
-        ]
-        self._stand_ins = simulation.rules.stand_ins(simulation.process())
+        self._degree = system.lattice.tiling.degree
         self._codes = [EMPTY, *(np.flatnonzero(system.present) + 1).tolist()]
-        terms = (
-            self._tabulate(channel, code, target, rate)
-            for code, target, channel, rate in attempts(model.species, degree)
-            if code != target and code in self._codes and target in self._codes
-        )
-        self._terms = [term for term in terms if term.constant or term.here is not None]
+        self._terms = Terms(simulation.rules.stand_ins(simulation.process()), self._codes)
         self._reads_neighbours = any(term.here is not None for term in self._terms)
         around = itertools.compress(system.lattice.shape, system.lattice.joined)
         far = any(term.here is not None and term.channel != FATE for term in self._terms)
         if self._reads_neighbours and {2, 2 + far} & set(around):
             raise NoTheoryError("on a torus 2 or 3 sites across, a rule sees the same site twice")
-
-    def _tabulate(self, channel: int, code: int, target: int, rate: float) -> _Term:
-        """Ask the rule about each neighbourhood that it can tell apart."""
-        masks, codes = [OWN_BITS, OWN_BITS], [EMPTY]
-        while True:
-            here, there = self._neighbourhoods(channel, code, target, codes)
-            blocks, read = self._ask(channel, here, there, masks)
-            if read == masks:
-                break
-            if len(self._codes) - 1 > (most := MOST_SPECIES_SEEN[self._tiling.name]):
-                raise NoTheoryError(
-                    f"for rules that read neighbours, the mean field's limit is {most} species on "
-                    f"a {self._tiling.name} lattice"
-                )
-            masks, codes = read, self._codes + [WALL] * bool((read[0] | read[1]) & EMPTY_BITS)
-        if len({chance for chances, _, _ in blocks for chance in np.unique(chances)}) == 1:
-            return _Term(channel, code, target, rate * blocks[0][0][0, 0])
-        if channel == FATE:
-            ((chances, rows, _),), half = blocks, np.arange(len(codes) ** (self._degree // 2))
-            blocks = [(chances[rows].reshape(len(half), -1), half, half)]
-        lefts, rights, common = [], [], []
-        for index, (chances, rows, columns) in enumerate(blocks):
-            # Rules are mostly products of a factor for each site, so few singular values are not 0.
-            left, values, right = np.linalg.svd(rate * chances, full_matrices=False)
-            kept = values > 1e-14 * values[0]
-            lefts.append((left * values)[rows][:, kept])
-            rights.append(right.T[columns][:, kept])
-            common += [index] * np.count_nonzero(kept)
-        factors = np.hstack(lefts), np.hstack(rights), np.array(common)
-        return _Term(channel, code, target, 0, *factors, sees_walls=WALL in codes)
-
-    def _neighbourhoods(self, channel: int, code: int, target: int, codes: list[int]) -> list[Any]:
-        """Descriptions of each site, by the configurations of its [shared, own] neighbours."""
-        if channel == FATE:
-            around = np.array([*itertools.product(codes, repeat=self._degree)]).T
-            return [description(code, around)[None], np.array([[target << OWN_SHIFT]])]
-        direction, sides = direction_of(channel), []
-        others = np.array([*itertools.product(codes, repeat=self._degree - 1)]).T
-        ends = (code, target, direction), (target, code, opposite(direction))
-        for side, (own, other, way) in enumerate(ends):
-            around = np.full((self._degree, others.shape[1]), other)
-            around[[pair[side] for pair in self._shared[direction]] + self._apart[way]] = others
-            sides.append(description(own, around).reshape(-1, len(codes) ** len(self._apart[way])))
-        return sides
-
-    def _ask(self, channel: int, here: Any, there: Any, masks: list[int]) -> tuple[Any, list[int]]:
-        """The chances for each configuration of the shared sites, and what the rule has read.
-
-        Each block of chances comes with the row and the column for each description.
-        """
-        blocks, read, known = [], masks, {}
-        for sides in zip(here, there, strict=True):
-            (ours, first, rows), (theirs, second, columns) = (
-                np.unique(side & mask, return_index=True, return_inverse=True)
-                for side, mask in zip(sides, masks, strict=True)
-            )
-            if (key := (ours.tobytes(), theirs.tobytes())) not in known:
-                self._questions += len(first) * len(second)
-                if self._questions > MOST_QUESTIONS:
-                    raise NoTheoryError(
-                        f"these rules tell more than {MOST_QUESTIONS:,} neighbourhoods apart, "
-                        "which is the mean field's limit"
-                    )
-                chances = known[key] = np.zeros((len(first), len(second)))
-                for i, j in np.ndindex(chances.shape):
-                    question = channel, int(sides[0][first[i]]), int(sides[1][second[j]])
-                    chances[i, j] = self._stand_ins.ask(*question)
-                    read = [a | b for a, b in zip(read, self._stand_ins.masks, strict=True)]
-            blocks.append((known[key], rows, columns))
-        return blocks, read
 
     def rate_of_change(self, density: np.ndarray) -> np.ndarray:
         """d(density)/dt for densities [species, x, y], or [species, x] with all rows alike."""
@@ -201,11 +99,11 @@ class MeanField:
         def joint(sees_walls: bool, *directions: int) -> np.ndarray:
             return _joint([around(sees_walls)[direction] for direction in directions])
 
-        def mean_rate(term: _Term) -> Any:
+        def mean_rate(term: Term) -> Any:
             if term.here is None:
                 return term.constant
             walls, direction, half = term.sees_walls, direction_of(term.channel), len(ways) // 2
-            sides: Any = self._apart[direction], self._apart[opposite(direction)]
+            sides: Any = self._terms.apart[direction], self._terms.apart[opposite(direction)]
             here, there = (
                 np.tensordot(factor.T, joint(walls, *side), 1)
                 for factor, side in zip(
@@ -216,7 +114,7 @@ class MeanField:
             )
             if term.channel != FATE:
                 there = beyond(there, direction, 0)
-                if shared := dict(self._shared[direction]):
+                if shared := dict(self._terms.shared[direction]):
                     there *= joint(walls, *shared)[term.common]
             return (here * there).sum(axis=0)
 
