@@ -34,6 +34,12 @@ def position_of(site: int, pitch: int) -> tuple[int, int]:
     return column - 1, site - (column * pitch + 1 >> 1) - 1
 
 
+def offsets_of(pitch: int) -> tuple[int, ...]:
+    """From a site to its neighbours, of which squares have the first four. The first is largest."""
+    ahead = pitch + 1 >> 1
+    return ahead, -ahead, 1, -1, ahead - 1, 1 - ahead
+
+
 def check_torus(torus: Any) -> tuple[bool, bool]:
     """Whether the edges are joined in x, and whether in y."""
     if isinstance(torus, str) and torus in ("x", "y"):
@@ -140,13 +146,17 @@ class Lattice:
 
     @cached_property
     def offsets(self) -> tuple[int, ...]:
-        """The first is the largest."""
-        return tuple(self.site(*step) - self.site(0, 0) for step in self.tiling.steps[0])
+        return offsets_of(self.pitch)[: self.tiling.degree]
 
     @property
     def nowhere(self) -> int:
         """The first border site whose offsets stay inside the array. Unused slots point to it."""
         return self.offsets[0]
+
+    @cached_property
+    def drawn(self) -> int:
+        """How many words from `nowhere` on have their offsets inside. All sites do."""
+        return self.size - 2 * self.nowhere
 
     def site(self, x: Any, y: Any) -> Any:
         return site_at(x, y, self.pitch)

@@ -34,7 +34,7 @@ def move(arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, aim: Aim) -> 
     if rate < 0:
         here, there = lookup.describe(arrays, site), lookup.describe(arrays, target)
         rate = lookup.look_up(tables, MOVE + direction, here, there)
-    if len(dense.rates):
+    if len(dense.rates) and other != WALL:
         dense.rates[entry(arrays, dense, site, direction, target)] = rate
     if pace.shared:
         rate = (rate + pair_rate(tables, other, code, MOVE + backwards(direction))) / 2
@@ -94,8 +94,8 @@ def quick_move(
     target = site + arrays.offsets[at(direction)]
     mover, other = word_at(arrays, site), word_at(arrays, target)
     if reading:
-        if other & CODE_MASK == SEAM:
-            return UNKNOWN
+        if other & CODE_MASK >= WALL:
+            return UNKNOWN if other & CODE_MASK == SEAM else FAILED
         rate = dense.rates[entry(arrays, dense, site, direction, target)]
         settled, accepted = rate >= 0, signed(rest * _scale(arrays, pace) < rate)
     else:

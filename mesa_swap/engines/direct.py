@@ -36,14 +36,13 @@ def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]
     """A kernel that carries out the draws that are quick, and holds the first that is not.
 
     Each case has its own, as code for the others would crowd it out of the processor's registers.
-    One that is `asking` serves both ways of drawing.
     """
 
     def loop(
         arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
     ) -> int:
         stream, left, events, status = load(arrays.stream), progress[LEFT], 0, DONE
-        first, cells = arrays.offsets[0], pace.by_cell if asking else by_cell
+        first, cells = arrays.offsets[0], pace.by_cell if asking and turnover else by_cell
         while left:
             bits, stream = draw(stream)
             aim = take_aim(arrays, cells, first, choices, bits)
@@ -72,7 +71,8 @@ def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]
 
 _moves_by_site, _moves_by_cell = _hot_loop(False, False, False), _hot_loop(True, False, False)
 _turnover_by_site, _turnover_by_cell = _hot_loop(False, True, False), _hot_loop(True, True, False)
-_moves_that_read, _anything = _hot_loop(True, False, True), _hot_loop(True, True, True)
+_reading_by_site, _reading_by_cell = _hot_loop(False, False, True), _hot_loop(True, False, True)
+_anything = _hot_loop(True, True, True)  # by either
 
 
 @inline
@@ -80,8 +80,10 @@ def _quick_draws(
     arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
 ) -> int:
     all_of = arrays, tables, dense, pace, choices, progress
+    if pace.asking and pace.other_bound:
+        return _anything(*all_of)
     if pace.asking:
-        return _anything(*all_of) if pace.other_bound else _moves_that_read(*all_of)
+        return _reading_by_cell(*all_of) if pace.by_cell else _reading_by_site(*all_of)
     if pace.other_bound:
         return _turnover_by_cell(*all_of) if pace.by_cell else _turnover_by_site(*all_of)
     return _moves_by_cell(*all_of) if pace.by_cell else _moves_by_site(*all_of)
@@ -171,7 +173,7 @@ class DirectEngine(Engine):
     def plan(self, span: float) -> tuple[bool, int, float]:
         """Whether to draw cells or sites for this long, among how many, and at what total rate."""
         lattice, (for_sites, for_cells) = self.state.lattice, self.rules.paces
-        sites, slots = lattice.size - 2 * lattice.nowhere, self.state.book[SLOTS]
+        sites, slots = lattice.drawn, self.state.book[SLOTS]
         if for_cells.other_bound and slots:  # Daughters need slots too.
             slots = min(slots + slots // 8 + 8, len(self.state.site_of) - 1)
         site_rate = sites * (for_sites.move_bound + for_sites.other_bound)

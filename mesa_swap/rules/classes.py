@@ -67,7 +67,8 @@ class Survey:
     def _members(self, species: tuple[Species, ...]) -> list[Any]:
         found: list[Any] = [species]
         for kind in self._classes:
-            found += (kind.__bases__, *vars(kind).values())
+            found.append(kind.__bases__)
+            found += vars(kind).values()
         return found
 
     def holds_for(self, species: tuple[Species, ...]) -> bool:
