@@ -39,7 +39,7 @@ CASES: dict[str, tuple[Callable[[], SwapModel], int, float]] = {
 
 
 def against(rounds: int, checkout: Path) -> Iterator[Any]:
-    from benchmarks.timing import race, ratio  # The earlier checkout's may differ.
+    from benchmarks.timing import ratio  # The earlier checkout's may differ.
 
     def trial(process: Any, name: str) -> float:
         print(name, file=process.stdin, flush=True)
@@ -58,10 +58,10 @@ def against(rounds: int, checkout: Path) -> Iterator[Any]:
             for root in (checkout.resolve(), Path(__file__).parents[1])
         )
         for name, (_, _, gain) in CASES.items():
-            trials = {"earlier": partial(trial, earlier, name), "now": partial(trial, now, name)}
-            yield ratio(
-                f"0.1.0 ÷ now, {name}", *race(15 * rounds, **trials).values(), at_least=gain
-            )
+            # A best round can be one side's luck. The two of a pair meet the same load.
+            pairs = [(trial(earlier, name), trial(now, name)) for _ in range(30 * rounds)]
+            middle = sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+            yield ratio(f"0.1.0 ÷ now, {name}", *middle, at_least=gain)
 
 
 def serve() -> None:
