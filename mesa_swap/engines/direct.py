@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.engines.arrays import EVENTS, LOCATED, SLOTS, VACANT, WATCH_FULL, Arrays
-from mesa_swap.engines.attempts import UNKNOWN, move, quick_move, quick_reaction, take_aim
+from mesa_swap.engines.attempts import FAILED, UNKNOWN, move, quick_move, quick_reaction, take_aim
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.compiled import draw, inline, kernel, load, signed, store, without_dispatch
 from mesa_swap.engines.dense import Dense
@@ -46,9 +46,10 @@ def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]
         while left:
             bits, stream = draw(stream)
             aim = take_aim(arrays, cells, first, choices, bits)
-            reacts = turnover and aim[3] > pace.last_move
+            reacts, outcome = turnover and aim[3] > pace.last_move, FAILED
             if reacts:
-                outcome = quick_reaction(arrays, tables, pace, asking, aim)
+                if turnover:  # Said so plainly, it spares the compiler the code where it is false.
+                    outcome = quick_reaction(arrays, tables, pace, asking, aim)
             else:
                 reading = asking and (pace.moves_read or not turnover)
                 outcome = quick_move(arrays, dense, pace, cells, reading, aim)
@@ -75,53 +76,60 @@ _reading_by_site, _reading_by_cell = _hot_loop(False, False, True), _hot_loop(Tr
 _anything = _hot_loop(True, True, True)  # by either
 
 
-@inline
-def _quick_draws(
-    arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
-) -> int:
-    all_of = arrays, tables, dense, pace, choices, progress
-    if pace.asking and pace.other_bound:
-        return _anything(*all_of)
-    if pace.asking:
-        return _reading_by_cell(*all_of) if pace.by_cell else _reading_by_site(*all_of)
-    if pace.other_bound:
-        return _turnover_by_cell(*all_of) if pace.by_cell else _turnover_by_site(*all_of)
-    return _moves_by_cell(*all_of) if pace.by_cell else _moves_by_site(*all_of)
+def _all_draws(turnover: bool, asking: bool) -> Callable[..., int]:
+    """A kernel for all the draws of one kind of model, which so waits for no other to compile."""
+
+    def attempts(
+        arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
+    ) -> int:
+        all_of, by_cell = (arrays, tables, dense, pace, choices, progress), pace.by_cell
+        while progress[LEFT]:
+            if progress[HELD]:
+                bits = np.uint64(progress[BITS])
+            elif pace.moves_read and not len(dense.rates):
+                bits, stream = draw(load(arrays.stream))
+                store(arrays.stream, stream)
+            else:
+                if turnover:
+                    if asking:
+                        status = _anything(*all_of)
+                    else:
+                        status = (
+                            _turnover_by_cell(*all_of) if by_cell else _turnover_by_site(*all_of)
+                        )
+                    if status == PAUSED:
+                        return PAUSED
+                elif asking:
+                    _reading_by_cell(*all_of) if by_cell else _reading_by_site(*all_of)
+                else:
+                    _moves_by_cell(*all_of) if by_cell else _moves_by_site(*all_of)
+                continue
+            aim, outcome = take_aim(arrays, by_cell, arrays.offsets[0], choices, bits), FAILED
+            if aim[3] <= pace.last_move:
+                outcome = move(arrays, tables, dense, pace, aim)
+            elif turnover:
+                outcome = quick_reaction(arrays, tables, pace, True, aim)
+            if outcome == UNKNOWN:  # It is held for the next call: a cold table changes no run.
+                progress[HELD], progress[BITS] = 1, signed(bits)
+                return MISSED
+            progress[HELD] = 0
+            progress[LEFT] -= 1
+            arrays.book[EVENTS] += outcome
+            if _must_pause(arrays, by_cell, choices):
+                return PAUSED
+        return DONE
+
+    attempts.__qualname__ = f"attempts_{turnover:d}{asking:d}"
+    return kernel(attempts)
 
 
-@kernel
-def _attempts(
-    arrays: Arrays,
-    tables: Tables,
-    dense: Dense,
-    pace: Pace,
-    choices: int,
-    progress: Any,
-) -> int:
-    while progress[LEFT]:
-        if progress[HELD]:
-            bits = np.uint64(progress[BITS])
-        elif pace.moves_read and not len(dense.rates):
-            bits, stream = draw(load(arrays.stream))
-            store(arrays.stream, stream)
-        elif _quick_draws(arrays, tables, dense, pace, choices, progress) == PAUSED:
-            return PAUSED
-        else:
-            continue
-        aim = take_aim(arrays, pace.by_cell, arrays.offsets[0], choices, bits)
-        if aim[3] > pace.last_move:
-            outcome = quick_reaction(arrays, tables, pace, True, aim)
-        else:
-            outcome = move(arrays, tables, dense, pace, aim)
-        if outcome == UNKNOWN:  # The draw is held for the next call: a cold table changes no run.
-            progress[HELD], progress[BITS] = 1, signed(bits)
-            return MISSED
-        progress[HELD] = 0
-        progress[LEFT] -= 1
-        arrays.book[EVENTS] += outcome
-        if _must_pause(arrays, pace.by_cell, choices):
-            return PAUSED
-    return DONE
+_plain, _reading = _all_draws(False, False), _all_draws(False, True)
+_ATTEMPTS = {  # by `turnover` and `asking`
+    (False, False): without_dispatch(_plain),
+    (False, True): without_dispatch(_reading),
+    (True, False): without_dispatch(_all_draws(True, False)),
+    (True, True): without_dispatch(_all_draws(True, True)),
+}
 
 
 @kernel
@@ -134,8 +142,8 @@ def _attempts_between_looks(
     progress: Any,
     looks: Any,
 ) -> int:
-    steps, times, draws = looks
-    while _attempts(arrays, tables, dense, pace, choices, progress) == DONE:
+    (steps, times, draws), all_of = looks, (arrays, tables, dense, pace, choices, progress)
+    while (_reading(*all_of) if pace.asking else _plain(*all_of)) == DONE:
         arrays.clock[0] = times[progress[LOOKS]]
         look(arrays, steps)
         progress[LOOKS] += 1
@@ -143,9 +151,6 @@ def _attempts_between_looks(
             return DONE
         progress[LEFT] = draws[progress[LOOKS]]
     return MISSED
-
-
-_attempts_on = without_dispatch(_attempts)
 
 
 class DirectEngine(Engine):
@@ -197,10 +202,11 @@ class DirectEngine(Engine):
             state.locate()
         draws, status = self.generator.poisson(rate * (end - start)), DONE
         progress, pace = np.array((draws, 0, 0, 0)), rules.paces[by_cell]
+        attempts = _ATTEMPTS[pace.other_bound > 0, pace.asking]
         try:
             while draws:
                 arguments = state.arrays, rules.tables, rules.dense, pace, choices, progress
-                status = _attempts_on(state.lattice.tiling.degree, arguments)
+                status = attempts(state.lattice.tiling.degree, arguments)
                 if status != MISSED:
                     break
                 rules.fill()
