@@ -64,11 +64,10 @@ def code_at(arrays: Arrays, site: int) -> int:
 
 
 @inline
-def _wind(arrays: Arrays, slot: int, before: int, after: int) -> None:
-    """Count the seams between two sites that stand for the same place. There may be two."""
-    (x, y), (new_x, new_y) = position(before, arrays.pitch), position(after, arrays.pitch)
-    arrays.winding[at(slot), 0] += np.sign(x - new_x)
-    arrays.winding[at(slot), 1] += np.sign(y - new_y)
+def _turns(arrays: Arrays, seam: int, target: int) -> tuple[int, int]:
+    """How a step onto this seam winds round each axis. A hexagon's can cross both seams."""
+    (x, y), (far_x, far_y) = position(seam, arrays.pitch), position(target, arrays.pitch)
+    return np.sign(x - far_x), np.sign(y - far_y)
 
 
 @inline
@@ -80,8 +79,9 @@ def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
     arrays.site_of[at(other >> CODE_BITS)] = site
     seam = site + arrays.offsets[at(direction)]
     if target != seam:
-        _wind(arrays, mover >> CODE_BITS, seam, target)
-        _wind(arrays, other >> CODE_BITS, target, seam)
+        for axis, turn in enumerate(_turns(arrays, seam, target)):
+            arrays.winding[at(mover >> CODE_BITS), at(axis)] += turn
+            arrays.winding[at(other >> CODE_BITS), at(axis)] -= turn
 
 
 @inline
@@ -134,7 +134,8 @@ def divide(arrays: Arrays, site: int, direction: int, target: int, codes: tuple[
     for axis in range(2):
         arrays.winding[at(slot), axis] = arrays.winding[mother, axis]
     if target != seam:
-        _wind(arrays, slot, seam, target)
+        for axis, turn in enumerate(_turns(arrays, seam, target)):
+            arrays.winding[at(slot), at(axis)] += turn
     return slot
 
 

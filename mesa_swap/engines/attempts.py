@@ -86,14 +86,12 @@ def _scale(arrays: Arrays, pace: Pace) -> float:
 
 
 @inline
-def quick_move(
-    arrays: Arrays, dense: Dense, pace: Pace, by_cell: bool, reading: bool, aim: Aim
-) -> int:
+def quick_move(arrays: Arrays, dense: Dense | None, pace: Pace, by_cell: bool, aim: Aim) -> int:
     """`move` where a dense table settles it. A branch on success would often be guessed wrong."""
     slot, site, direction, rest = aim
     target = site + arrays.offsets[at(direction)]
     mover, other = word_at(arrays, site), word_at(arrays, target)
-    if reading:
+    if dense is not None:
         if other & CODE_MASK >= WALL:
             return UNKNOWN if other & CODE_MASK == SEAM else FAILED
         rate = dense.rates[entry(arrays, dense, site, direction, target)]

@@ -36,6 +36,7 @@ def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]
     """A kernel that carries out the draws that are quick, and holds the first that is not.
 
     Each case has its own, as code for the others would crowd it out of the processor's registers.
+    It is given None for the tables that it does not use, as passing them would slow each call.
     """
 
     def loop(
@@ -50,9 +51,10 @@ def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]
             if reacts:
                 if turnover:  # Said so plainly, it spares the compiler the code where it is false.
                     outcome = quick_reaction(arrays, tables, pace, asking, aim)
+            elif asking and turnover and not pace.moves_read:
+                outcome = quick_move(arrays, None, pace, cells, aim)
             else:
-                reading = asking and (pace.moves_read or not turnover)
-                outcome = quick_move(arrays, dense, pace, cells, reading, aim)
+                outcome = quick_move(arrays, dense, pace, cells, aim)
             if outcome == UNKNOWN:
                 progress[HELD], progress[BITS] = 1, signed(bits)
                 break
@@ -82,7 +84,7 @@ def _all_draws(turnover: bool, asking: bool) -> Callable[..., int]:
     def attempts(
         arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
     ) -> int:
-        all_of, by_cell = (arrays, tables, dense, pace, choices, progress), pace.by_cell
+        rest, by_cell = (pace, choices, progress), pace.by_cell
         while progress[LEFT]:
             if progress[HELD]:
                 bits = np.uint64(progress[BITS])
@@ -92,17 +94,22 @@ def _all_draws(turnover: bool, asking: bool) -> Callable[..., int]:
             else:
                 if turnover:
                     if asking:
-                        status = _anything(*all_of)
+                        status = _anything(arrays, tables, dense, *rest)
+                    elif by_cell:
+                        status = _turnover_by_cell(arrays, tables, None, *rest)
                     else:
-                        status = (
-                            _turnover_by_cell(*all_of) if by_cell else _turnover_by_site(*all_of)
-                        )
+                        status = _turnover_by_site(arrays, tables, None, *rest)
                     if status == PAUSED:
                         return PAUSED
                 elif asking:
-                    _reading_by_cell(*all_of) if by_cell else _reading_by_site(*all_of)
+                    if by_cell:
+                        _reading_by_cell(arrays, None, dense, *rest)
+                    else:
+                        _reading_by_site(arrays, None, dense, *rest)
+                elif by_cell:
+                    _moves_by_cell(arrays, None, None, *rest)
                 else:
-                    _moves_by_cell(*all_of) if by_cell else _moves_by_site(*all_of)
+                    _moves_by_site(arrays, None, None, *rest)
                 continue
             aim, outcome = take_aim(arrays, by_cell, arrays.offsets[0], choices, bits), FAILED
             if aim[3] <= pace.last_move:
