@@ -262,9 +262,8 @@ class Population:
 
     def place(self, cell: Cell, site: int) -> None:
         code, parent = self.codes[cell.species.name], cell.parent_id or 0
-        if (
-            mother := self.by_id.get(parent)
-        ) and not cell._founder:  # It was given a parent by hand.
+        mother = self.by_id.get(parent)
+        if mother and not cell._founder:  # It was given a parent by hand.
             object.__setattr__(cell, "_founder", mother._founder or parent)
         lineage = cell.unique_id, int(parent), cell._founder
         self._attach(cell, kernels.add_by_hand(self.state.arrays, site, code, lineage))
@@ -305,10 +304,9 @@ class Population:
         slot = kernels.divide_by_hand(self.state.arrays, site, direction, (own, hers))
         self._become(mother, self.species[own - 1])
         self._caught_up()
+        kind = type(mother) if own == hers else self.species[hers - 1].cell
         try:
-            daughter = self._adopt(
-                slot, type(mother) if own == hers else self.species[hers - 1].cell
-            )
+            daughter = self._adopt(slot, kind)
         except BaseException:
             if slot in self.cells:
                 self.cells[slot].remove()
