@@ -66,9 +66,15 @@ def slide(page, label, key):
     ("scenario", "dt", "plots", "key", "rho"),
     [
         ("mixing", 20, ["profiles"], "ArrowRight", 0.55),
-        ("tracer", 10, ["trails", "diffusion"], "ArrowRight", 0.05),
-        ("colonisation", 20, ["profiles", "growth"], "ArrowLeft", 0.45),
-        ("sorting", 200, ["bonds", "threshold"], "ArrowLeft", 0.95),
+        pytest.param(
+            "tracer", 10, ["trails", "diffusion"], "ArrowRight", 0.05, marks=pytest.mark.long
+        ),
+        pytest.param(
+            "colonisation", 20, ["profiles", "growth"], "ArrowLeft", 0.45, marks=pytest.mark.long
+        ),
+        pytest.param(
+            "sorting", 200, ["bonds", "threshold"], "ArrowLeft", 0.95, marks=pytest.mark.long
+        ),
     ],
 )
 def test_step_play_slide_and_reset(address, open_tab, scenario, dt, plots, key, rho):
@@ -122,6 +128,7 @@ def test_the_picture_and_the_downloads_are_the_model_and_tabs_are_apart(address,
     wait_for_clock(other, 20)
 
 
+@pytest.mark.long
 def test_hexagons_are_chosen_and_drawn(address, open_tab):
     page = open_tab(address)
     page.locator(".v-select", has_text="Lattice").click()

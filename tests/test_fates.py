@@ -12,6 +12,8 @@ from examples.open_row import make_model as open_row
 from mesa_swap import BrokenPromiseError, Cell, Layout, Species, SwapModel, compare, io, local
 from mesa_swap.theory import MeanField, solve_pde
 
+pytestmark = pytest.mark.once
+
 START = np.array([[1, 2], [1, 0], [2, 0]])
 
 
@@ -64,7 +66,6 @@ FATES = Process(
 )
 
 
-@pytest.mark.once
 @pytest.mark.parametrize(
     ("mark", "engine"),
     [
@@ -87,7 +88,6 @@ def test_they_follow_the_master_equation(mark, engine, lattice):
         assert p_value(samples, replace(process, **mistake).law(START, 1.5)) < REJECT
 
 
-@pytest.mark.once
 @pytest.mark.parametrize("engine", ["direct", "rejection_free"])
 def test_they_do_so_across_seams_and_among_many_moves(engine, lattice):
     start = START.reshape(2, 3)

@@ -24,6 +24,7 @@ COMMAND = [sys.executable, "-m", "mesa_swap"]
 
 
 @pytest.mark.once
+@pytest.mark.long
 def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path, mesa_swap):
     command = [*COMMAND, "run", "mixing", "--replicates", "200"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:

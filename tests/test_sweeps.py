@@ -170,6 +170,7 @@ def test_a_failing_run_is_reported_and_loses_no_other():
     xr.testing.assert_allclose(measure.profiles(results).value, results.profile.mean("replicate"))
 
 
+@pytest.mark.long
 def test_a_run_that_kills_its_worker_loses_no_other():
     with pytest.raises(SweepError, match="worker process died") as caught:
         small({"rho": [0.5, 0]}, model=Crashing, replicates=1, workers=2)
