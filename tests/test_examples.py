@@ -16,6 +16,8 @@ from analysis.study import Study
 from benchmarks.plain_mesa import PlainModel
 from mesa_swap.theory import pde
 
+pytestmark = pytest.mark.once
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -55,7 +57,6 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     assert re.search(r"\| Caveat \|.*no general rule", report)
 
 
-@pytest.mark.once
 @pytest.mark.long
 def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
     assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
