@@ -1,7 +1,7 @@
 """The PDE that a fit solves: its parameters, its grid, and its profiles at the data's points."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.integrate import odeint
@@ -15,6 +15,12 @@ from mesa_swap.tiling import Tiling
 
 VOLUMES = 120  # The grid is refined until it has at least this many.
 MOST_COLUMNS = 1000
+
+
+@lru_cache(maxsize=4)
+def _columns(lattice: Lattice) -> Mesh:
+    """A fit solves on the same one for every trial."""
+    return Mesh(lattice, 1)
 
 
 class Problem:
@@ -97,7 +103,7 @@ class Problem:
         """The rate of change of densities in this many volumes."""
         system = self.system(values, width)
         flux = pde.flux_for(system, self.corrected)
-        return partial(pde.rate_of_change, system, flux, Mesh(system.lattice, 1))
+        return partial(pde.rate_of_change, system, flux, _columns(system.lattice))
 
     def spread(self, profiles: np.ndarray, onto: np.ndarray) -> np.ndarray:
         """Profiles at other points, joined by straight lines over any that are missing."""

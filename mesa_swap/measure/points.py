@@ -155,9 +155,8 @@ class Points:
     def pairs(self, lag: float) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of points that are this far apart in time. A camera's may be a bit off."""
         begin, frames = self.steps, float(lag / self.interval)
-        if (
-            frames >= 1 and frames.is_integer() and not np.ptp(self.durations)
-        ):  # They can be counted off.
+        if frames >= 1 and frames.is_integer() and not np.ptp(self.durations):
+            # With even steps, the pairs can be counted off.
             apart = min(int(frames), len(self.time))
             begin = np.flatnonzero(self._stretch[apart:] == self._stretch[: len(self.time) - apart])
             return begin, begin + apart

@@ -21,16 +21,8 @@ _RESERVED = {
     *RECORDS[:-1],  # A reporter may be named "clones" unless that is recorded.
     *("clock", "fill_time", "end_time", "seed", "setup", "description", "start", "count"),
     *("time", "species", "x", "y", "cell", "axis", "replicate", "position", "cell_species"),
-    *(
-        "ssd_time",
-        "blocked",
-        "cell_id",
-        "final_count",
-        "completed",
-        "runs",
-        "density",
-        "cell_parent",
-    ),
+    *("ssd_time", "blocked", "cell_id", "cell_parent", "final_count"),
+    *("completed", "runs", "density"),
 }
 
 

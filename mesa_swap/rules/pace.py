@@ -21,14 +21,15 @@ def paces_for(
     present = can_come_about(present, switching, tables.division_bounds, tables.offspring)
     codes = np.r_[EMPTY, np.flatnonzero(present)]
     attempts = max((species[code - 1].move_rate for code in codes[1:]), default=0.0)
-    other = float((tables.division_bounds + tables.fate_bounds[:, -1])[codes].max())
-    pairs = tables.pairs.reshape(CODES, CODES, CHANNELS)[np.ix_(codes, codes)]
+    fates_end = tables.fate_bounds[:, -1]
+    all_end = fates_end + tables.division_bounds
+    other = float(all_end[codes].max())
+    by_codes = tables.pairs.reshape(CODES, CODES, CHANNELS)
+    pairs, alone = by_codes[np.ix_(codes, codes)], by_codes[: len(present), EMPTY]
     moves, reads_neighbours = pairs[:, :, :degree] * degree, bool((pairs < 0).any())
     moves_read = bool((moves < 0).any())
-    alone = tables.pairs.reshape(CODES, CODES, CHANNELS)[: len(present), EMPTY]
     births = alone[:, DIVIDE : DIVIDE + degree].min(axis=1) * degree
-    fates_end = tables.fate_bounds[:, -1]
-    all_end, deaths = fates_end + tables.division_bounds, alone[:, FATE].clip(0)
+    deaths = alone[:, FATE].clip(0)
     ends = np.stack([deaths, fates_end, (fates_end + births) * (births > 0), all_end], axis=1)
     unsure = all_end - deaths - births.clip(0) > 1e-9 * all_end
     asking = reads_neighbours or bool(unsure[codes].any())

@@ -100,7 +100,7 @@ class Watch:
                     kept = np.take([*self._totals], spread_in_time([*self._totals], MOST_POINTS))
                     self._totals = {time: self._totals[time] for time in kept}
         except NoTheoryError as reason:
-            _note(ax, f"No theory here: {reason}")
+            _no_theory(ax, reason)
             return []
         return self._predicted
 
@@ -194,7 +194,7 @@ class Watch:
                 ax.plot(ends, 4 * long[k] * ends, lw=1, color=colour(k))
             keys += [_key("4 D* t", ls="--"), _key("4 D t")]
         except NoTheoryError as reason:
-            _note(ax, f"No theory here: {reason}")
+            _no_theory(ax, reason)
         self._time_axis(ax)
         style.legend_above(ax, keys)
 
@@ -223,11 +223,15 @@ class Watch:
         try:
             self._sorting_theory()
         except NoTheoryError as reason:
-            _note(ax, f"No theory here: {reason}")
+            _no_theory(ax, reason)
 
 
 def _key(label: str, **look: Any) -> Line2D:
     return Line2D([], [], color=INK, lw=1.2, label=label, **look)
+
+
+def _no_theory(ax: Axes, reason: Exception) -> None:
+    _note(ax, f"No theory here: {reason}")
 
 
 def _note(ax: Axes, *notes: str) -> None:
