@@ -66,13 +66,13 @@ def rule_of(owner: Cell | type[Cell], name: str) -> Any:
         kind = owner if isinstance(owner, type) else type(owner)
         own = owner is not kind and name in vars(owner)
         member = vars(owner)[name] if own else getattr(kind, name)
-        if not (callable(member) and _takes(member, len(FATE_RULES[name]) + (not own))):
+        if not (callable(member) and takes(member, len(FATE_RULES[name]) + (not own))):
             return getattr(Cell, name).__get__(None if owner is kind else owner, kind)
     return getattr(owner, name)
 
 
 @functools.lru_cache(maxsize=256)
-def _takes(function: Callable[..., Any], arguments: int) -> bool:
+def takes(function: Callable[..., Any], arguments: int) -> bool:
     try:
         inspect.signature(function).bind(*range(arguments))
     except TypeError:

@@ -70,7 +70,7 @@ class SwapModel(MesaModel):
         torus: Whether opposite edges are joined. Otherwise they are walls. A pair says it for x
             and for y; "y" is short for (False, True), and "x" for (True, False).
         dt: The simulated time in each `step()`, and so between records.
-        engine: "auto", "python", "direct" or "rejection_free".
+        engine: "auto", "python", "translated", "direct" or "rejection_free".
         rng: The seed. Without one, a fresh seed is drawn and kept in `model.seed`.
         seed: The same as `rng`; Mesa's versions differ in which they pass.
         lattice: "square" or "hexagonal". A hexagonal torus needs an even width.
@@ -135,8 +135,8 @@ class SwapModel(MesaModel):
         self.rho, self.dt, self.ssd_step = rho, dt, ssd_step
         self.stop_time, self.stop_when_full = stop_time, stop_when_full
         self._population.declare_parameters(parameters or {}, SwapModel)
-        if any(classes.overrides(kind.cell, "__init__") for kind in kinds):
-            self._population.wake()
+        if any(classes.has_a_constructor(kind.cell) for kind in kinds):
+            self.scheduler.set_up_cells()
         self.scheduler.request(engine)
 
         own = reporters or {}, agent_reporters or {}
@@ -276,8 +276,7 @@ class SwapModel(MesaModel):
     @property
     def engine(self) -> str:
         """The name of the engine in use."""
-        self.scheduler.request(self.scheduler.requested)
-        return self.scheduler.engine.name
+        return self.scheduler.fitting(self.scheduler.requested, thorough=True).name
 
     @engine.setter
     def engine(self, engine: str) -> None:

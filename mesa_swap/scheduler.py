@@ -7,16 +7,18 @@ import numpy as np
 
 from mesa_swap import checks
 from mesa_swap.bridge.python_engine import PythonEngine
+from mesa_swap.bridge.translated_engine import TranslatedEngine
 from mesa_swap.engines.arrays import EVENTS, VACANT, WATCH_FULL
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.direct import DirectEngine
 from mesa_swap.engines.rejection_free import RejectionFreeEngine
 from mesa_swap.engines.tracing import Steps
 
-# `auto` begins with the first of these that suits the rules.
-ENGINES: tuple[type[Engine], ...] = (PythonEngine, DirectEngine, RejectionFreeEngine)
+# `auto` begins with the first of these that reads tables; if none can, with the last that can run.
+ENGINES: tuple[type[Engine], ...] = (PythonEngine, DirectEngine, RejectionFreeEngine, TranslatedEngine)
 
 MOST_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is heard
+MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
 RELUCTANCE = 1.15  # the gain that a change of engine must promise
 _STORED = ("requested", "fill_time", "disturbed", "_edits", "_effort", "_window")
 
@@ -60,35 +62,65 @@ class GillespieScheduler:
     # Which engine
 
     def need_for_python(self) -> str | None:
-        """Why no compiled engine is exact for this model, if that is so."""
+        """Why no table is exact for this model, if that is so."""
         return self.rules.need_for_python(self._parts.population.species)
 
     def _suited(self, tables: bool) -> list[Engine]:
         return [engine for engine in self.engines.values() if engine.reads_tables == tables]
 
+    def fitting(self, engine: str, thorough: bool) -> Engine:
+        """The engine to run now, if this one is asked for. Asking changes nothing."""
+        need, named = self.need_for_python(), self.engines.get(engine)
+        if named and (cause := need if named.reads_tables else named.obstacle(thorough)):
+            mend = "Use engine='auto' or 'python'"
+            raise ValueError(f"the {engine!r} engine cannot run this model: {cause}. {mend}")
+        if named or not need:
+            return named or (self.engine if self.engine.reads_tables else self._suited(True)[0])
+        rivals = reversed(self._suited(tables=False))
+        return next(each for each in rivals if each.is_worthwhile() and not each.obstacle(thorough))
+
     def request(self, engine: str) -> None:
-        if engine is not self.requested:
-            checks.known("engine", engine, ["auto", *self.engines])
-        named = self.engines.get(engine)
-        if (need := self.need_for_python()) and named and named.reads_tables:
-            raise ValueError(
-                f"the {engine!r} engine cannot run this model: {need}. Use engine='auto' or "
-                "'python'"
-            )
+        """It is a fresh start for an engine that has given up."""
+        checks.known("engine", engine, ["auto", *self.engines])
+        self.engines["translated"].restore(None)
+        self._use(self.fitting(engine, thorough=engine != "auto"))
         self.requested = engine
-        if named or self.engine.reads_tables == bool(need):
-            self._use(named or self._suited(tables=not need)[0])
 
     def reason(self) -> str:
-        self.request(self.requested)
+        engine = self.fitting(self.requested, thorough=True)
         if self.requested != "auto":
             return f"engine={self.requested!r} was asked for"
-        doubt = f"; the table is checked in full at each step, as the rules read {self.rules.doubt}"
-        local = f"all rules are local, and {self.engine.wins_when}" + doubt * bool(self.rules.doubt)
-        return self.need_for_python() or local
+        if not (need := self.need_for_python()):
+            doubt = f"; the table is checked in full at each step, as the rules read {self.rules.doubt}"
+            return f"all rules are local, and {engine.wins_when}" + doubt * bool(self.rules.doubt)
+        if engine.wins_when:
+            return f"{need}, and {engine.wins_when}"
+        obstacle = self.engines["translated"].obstacle(thorough=True)
+        if obstacle == need:
+            return need
+        if obstacle:
+            return f"{need}, and cannot be translated: {obstacle}"
+        return f"{need}, and the run is still too short to wait for the compiler"
+
+    def set_up_cells(self) -> None:
+        """Run the constructors of the first cells. Either way gives the same."""
+        many = self.requested == "auto" and self.state.arrays.counts.sum() >= MANY_CELLS
+        if many or self.requested == "translated":
+            self.engines["translated"].set_up_cells()  # type: ignore[attr-defined]
+        else:
+            self._parts.population.wake()
+
+    def _choose(self) -> None:
+        try:
+            self._use(self.fitting(self.requested, thorough=False))
+        except ValueError:
+            self.engine.pause()
+            self.engines["translated"].restore(None)  # The cause may be mended by the next step.
+            raise
 
     def _use(self, engine: Engine) -> None:
         if engine is not self.engine:
+            self.engine.pause()
             self.engine.reset()
             engine.reset()
             self.engine = engine
@@ -113,7 +145,8 @@ class GillespieScheduler:
 
     def begin(self) -> bool:
         """Take in all that has changed since the last step. Return whether cells were edited."""
-        self.request(self.requested)
+        self.engine.pause()  # Ctrl-C may have cut the last one short.
+        self._choose()
         another, changed = self.rules.refresh(
             self._parts.process_as_surveyed(), self.engine.reads_tables
         )
@@ -133,6 +166,8 @@ class GillespieScheduler:
             self.engine.run(until, min(self._effort, MOST_EFFORT) if auto else MOST_EFFORT)
             if auto:
                 self._review()
+            elif state.clock[0] < until and not self.engine.reads_tables:
+                self._choose()
             if state.just_filled:
                 self.note_if_full()
 
@@ -144,6 +179,7 @@ class GillespieScheduler:
         return self.engine.run_looking(times, steps, since, effort)
 
     def end(self) -> None:
+        self.engine.pause()
         self._edits = self.state.edits
         self._parts.population.sync()
 

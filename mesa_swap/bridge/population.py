@@ -9,6 +9,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import mesa
 import numpy as np
 
 from mesa_swap import checks, memory
@@ -20,6 +21,7 @@ from mesa_swap.engines.state import State
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.rules import classes
 from mesa_swap.species import Species, offspring_of
+from mesa_swap.translation.columns import Columns
 
 BYTES_PER_AGENT = 600
 _NO_PENDING_CELL = (0, 0, 0, 0)
@@ -34,6 +36,7 @@ class Population:
         self.cells: dict[int, Cell] = {}  # by slot
         self.by_id: dict[int, Cell] = {}  # on the lattice or off it
         self.awake = False
+        self.columns = Columns()  # cells' own attributes, for translated code
         self.parameters: tuple[str, ...] = ()  # those that the cells' classes declare
         self.event_parameters: tuple[str, ...] = ()  # those of them that are rates of events
         self.retimed: set[int] = set()  # slots whose rates the Python engine must read again
@@ -69,7 +72,7 @@ class Population:
         """Make the agents, if they have not been made yet."""
         if not self.awake:
             cells = int(self.state.arrays.counts.sum())
-            mend = "Read model.occupancy in place of the agents, and use @local rules."
+            mend = "Read model.occupancy in place of the agents, and use rules that compile."
             memory.check_fits(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
             self._mirrored = np.zeros(len(self.state.site_of), np.int64)
             self.awake = True
@@ -89,15 +92,28 @@ class Population:
             for slot in changed:
                 if (cell := self.cells.get(slot)) and cell.unique_id != ids[slot]:
                     self._detach(cell)
-                    cell.remove()
+                    mesa.Agent.remove(cell)  # A subclass's own `remove` has run already.
             for slot in changed:
                 if slot in self.cells:
                     self._become(self.cells[slot], self._species_in(slot))
-                elif ids[slot]:
-                    self._adopt(slot, self._species_in(slot).cell)
+            new = np.array([slot for slot in changed if ids[slot] and slot not in self.cells], int)
+            set_up = new[ids[new] < self.columns.known_below]
+            cells = [self._adopt(slot, set_up=True) for slot in set_up.tolist()]
+            self.columns.give(cells, set_up, self.species)
+            for slot in new[len(set_up) :].tolist():
+                self._adopt(slot)
             self._turnover = state.book[TURNOVER]
         finally:
             self._syncing = False
+
+    def tell_the_dead(self, graves: np.ndarray) -> None:
+        """Give agents that translated code has removed the codes and attributes that they had."""
+        slots = np.flatnonzero(graves)
+        cells = [self.cells[slot] for slot in slots.tolist()]
+        self.columns.give(cells, slots + len(graves), self.species)
+        for cell, code in zip(cells, graves[slots].tolist(), strict=True):
+            self._become(cell, self.species[code - 1])
+        graves[slots] = 0
 
     def snapshot(self) -> list[tuple[int, str, int]] | None:
         """Each agent's id, species and slot, or None if they have not been made."""
@@ -107,7 +123,7 @@ class Population:
 
     def restore(self, stored: list[tuple[int, str, int]] | None) -> list[Cell]:
         """Make the agents of a `snapshot`, without their classes' `__init__`."""
-        self.awake, cells = stored is not None, []
+        self.awake, self.columns, cells = stored is not None, Columns(), []
         self._mirrored = np.zeros(len(self.state.site_of), np.int64)
         self._turnover = self.state.book[TURNOVER] if self.awake else -1
         self.state.locate()
@@ -126,13 +142,17 @@ class Population:
     def _species_in(self, slot: int) -> Species:
         return self.species[(self.state.sites[self.state.site_of[slot]] & CODE_MASK) - 1]
 
-    def _adopt(self, slot: int, kind: type[Cell]) -> Cell:
-        """Make the agent for a cell that the arrays already hold."""
-        arrays = self.state.arrays
+    def _adopt(self, slot: int, kind: Any = None, set_up: bool = False) -> Cell:
+        """Make the agent for a cell that the arrays hold. If it is `set_up`, skip its `__init__`."""
+        arrays, species = self.state.arrays, self._species_in(slot)
+        kind = kind or species.cell
         identity, parent = int(arrays.ids[slot]), int(arrays.parents[slot])
         self._pending = slot, identity, parent, int(arrays.founders[slot])
         try:
-            cell = kind(self.model, self._species_in(slot))
+            if set_up:
+                Cell.__init__(cell := object.__new__(kind), self.model, species)
+            else:
+                cell = kind(self.model, species)
             if self._pending is not _NO_PENDING_CELL:
                 raise TypeError(f"{kind.__name__}.__init__ must call super().__init__")
         finally:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import inf, log
 from random import Random
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mesa_swap.agents import Cell, events_of, rule_of
 from mesa_swap.bridge.live_move import LiveMove, LiveSite
 from mesa_swap.bridge.weights import Weights
+from mesa_swap.engines.arrays import EVENTS
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.moves import checked
@@ -64,18 +66,19 @@ class PythonEngine(Engine):
         clock, cells, menus = self.state.clock, self.population.cells, self._menus
         time, total = clock[0], self._read_rates()
         shared, degree = self.population.event_parameters, len(self._offsets)
-        while True:
+        attempts = 0
+        for attempts in range(effort // 256 + 1):  # noqa: B007
             if shared:
                 self._follow_shared_rates(shared)
             if retimed:  # A cell has come, gone, or changed a rate.
                 total = self._read_rates()
                 if self.state.just_filled:
-                    return
+                    break
             # Waiting has no memory, so an event that falls after `until` is simply forgotten.
             time = time - log(1.0 - random()) / total if total else inf
             if time > until:
                 clock[0] = until
-                return
+                break
             clock[0] = time
             slot, point = find(random() * total)
             for bound, kind, name in menus[slot]:
@@ -85,6 +88,17 @@ class PythonEngine(Engine):
                     else:
                         self._act(cells[slot], slot, kind, name)
                     break
+        self.state.book[EVENTS] += attempts
+
+    def attempt(self, slot: int, kind: str, name: str, draws: list[float]) -> None:
+        """Make one attempt that another engine has drawn."""
+        self.population.wake()
+        own, cell = self.random, self.population.cells[slot]
+        self.random = SimpleNamespace(random=iter(draws).__next__)  # type: ignore[assignment]
+        try:
+            self._act(cell, slot, kind, name)
+        finally:
+            self.random = own
 
     def _follow_shared_rates(self, names: tuple[str, ...]) -> None:
         """Parameters that are rates of events can be assigned at any time, by a hook too."""
@@ -136,7 +150,9 @@ class PythonEngine(Engine):
             partner.after_swap(cell)
 
     def _act(self, cell: Cell, slot: int, kind: str, name: str) -> None:
-        if kind == "division":
+        if kind == "move":
+            self._move(cell, slot, int(self.random.random() * len(self._offsets)))
+        elif kind == "division":
             self._divide(cell, slot, int(self.random.random() * len(self._offsets)))
         elif kind == "death":
             position = self.state.lattice.position(self.state.site_of[slot])

@@ -13,7 +13,7 @@ SLOTS = 0  # the highest slot ever used; slot 0 stands for "no cell"
 FREED = 1  # the height of the stack of slots to use again
 NEXT_ID = 2
 VACANT = 3  # empty sites
-EVENTS = 4  # attempts that succeeded
+EVENTS = 4  # attempts that succeeded, and all that the Python engine made
 TURNOVER = 5  # births, deaths and switches
 LOCATED = 6  # whether `site_of` is up to date
 WATCH_FULL = 7  # whether engines return when the lattice fills
@@ -64,7 +64,7 @@ def code_at(arrays: Arrays, site: int) -> int:
 
 
 @inline
-def _turns(arrays: Arrays, seam: int, target: int) -> tuple[int, int]:
+def turns(arrays: Arrays, seam: int, target: int) -> tuple[int, int]:
     """How a step onto this seam winds round each axis. A hexagon's can cross both seams."""
     (x, y), (far_x, far_y) = position(seam, arrays.pitch), position(target, arrays.pitch)
     return np.sign(x - far_x), np.sign(y - far_y)
@@ -79,7 +79,7 @@ def exchange(arrays: Arrays, site: int, direction: int, target: int) -> None:
     arrays.site_of[at(other >> CODE_BITS)] = site
     seam = site + arrays.offsets[at(direction)]
     if target != seam:
-        for axis, turn in enumerate(_turns(arrays, seam, target)):
+        for axis, turn in enumerate(turns(arrays, seam, target)):
             arrays.winding[at(mover >> CODE_BITS), at(axis)] += turn
             arrays.winding[at(other >> CODE_BITS), at(axis)] -= turn
 
@@ -134,7 +134,7 @@ def divide(arrays: Arrays, site: int, direction: int, target: int, codes: tuple[
     for axis in range(2):
         arrays.winding[at(slot), axis] = arrays.winding[mother, axis]
     if target != seam:
-        for axis, turn in enumerate(_turns(arrays, seam, target)):
+        for axis, turn in enumerate(turns(arrays, seam, target)):
             arrays.winding[at(slot), at(axis)] += turn
     return slot
 

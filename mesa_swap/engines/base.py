@@ -50,6 +50,20 @@ class Engine:
         """
         return 0
 
+    def pause(self) -> None:
+        """The step ends: the user may look at anything, and change it."""
+
+    def obstacle(self, thorough: bool) -> str | None:
+        """Why it cannot run this model, tables apart. Unless `thorough`, only what it knows.
+
+        It may find one as it runs, and then returns at once.
+        """
+        return None
+
+    def is_worthwhile(self) -> bool:
+        """Whether `auto` should pay for starting it. That must follow from the state alone."""
+        return True
+
     def cost(self, events: int, elapsed: float) -> float:
         """The effort that it would take for so many events in so much simulated time."""
         return np.inf

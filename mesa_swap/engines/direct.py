@@ -20,6 +20,7 @@ from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.compiled import draw, inline, kernel, load, signed, store, without_dispatch
 from mesa_swap.engines.dense import Dense
 from mesa_swap.engines.lookup import DONE, MISSED, PAUSED, Pace, Tables
+from mesa_swap.engines.state import SPARE_SLOTS
 from mesa_swap.engines.tracing import Steps, look
 
 # The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.
@@ -187,7 +188,7 @@ class DirectEngine(Engine):
         lattice, (for_sites, for_cells) = self.state.lattice, self.rules.paces
         sites, slots = lattice.drawn, self.state.book[SLOTS]
         if for_cells.other_bound and slots:  # Daughters need slots too.
-            slots = min(slots + slots // 8 + 8, len(self.state.site_of) - 1)
+            slots = min(slots + slots // 8 + 8, max(len(self.state.site_of) - 1 - SPARE_SLOTS, slots))
         site_rate = sites * (for_sites.move_bound + for_sites.other_bound)
         cell_rate = slots * (for_cells.move_bound + for_cells.other_bound)
         # Drawing cells wastes no draw on an empty site, but keeps `site_of` as it goes, which

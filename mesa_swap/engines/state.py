@@ -18,6 +18,8 @@ from mesa_swap.engines.arrays import (
 from mesa_swap.engines.compiled import new_stream
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice
 
+# A cell that a rule removes keeps its slot until the attempt ends, and another may come before.
+SPARE_SLOTS = 64
 _BY_SLOT = ("ids", "parents", "founders", "winding", "freed")
 
 
@@ -40,8 +42,9 @@ class State:
         counts = np.bincount(sites[taken], minlength=CODE_MASK + 1).astype(np.int64)
         sites[taken] |= slots << CODE_BITS
         room = occupancy.size - (0 if blocked is None else int(blocked.sum()))
-        site_of = np.full(room + 1, lattice.nowhere, np.uint32)
-        ids = np.zeros(room + 1, np.int64)
+        size = room + 1 + SPARE_SLOTS
+        site_of = np.full(size, lattice.nowhere, np.uint32)
+        ids = np.zeros(size, np.int64)
         site_of[slots], ids[slots] = taken, slots
         book = np.zeros(8, np.int64)
         book[[SLOTS, NEXT_ID, VACANT, LOCATED]] = len(taken), len(taken) + 1, room - len(taken), 1
@@ -52,10 +55,10 @@ class State:
             directions=(None,) * lattice.tiling.degree,
             site_of=site_of,
             ids=ids,
-            parents=np.zeros(room + 1, np.int64),
-            founders=np.zeros(room + 1, np.int64),
-            winding=np.zeros((room + 1, 2), np.int32),
-            freed=np.zeros(room + 1, np.int32),
+            parents=np.zeros(size, np.int64),
+            founders=np.zeros(size, np.int64),
+            winding=np.zeros((size, 2), np.int32),
+            freed=np.zeros(size, np.int32),
             counts=counts,
             book=book,
             clock=np.zeros(1),
@@ -108,13 +111,13 @@ class State:
             and np.array_equal(np.sort(slots), np.flatnonzero(ids))
             and (book[SLOTS], book[FREED], book[VACANT])
             == (len(ids) - 1, len(freed), room - len(words))
-            and book[SLOTS] <= room
+            and book[SLOTS] <= room + SPARE_SLOTS
         ):
             raise ValueError("the checkpoint's lattice is not consistent")
 
     def restore(self, stored: dict[str, Any]) -> None:
         sites, used = stored["sites"], len(stored["ids"])
-        size = stored["book"][VACANT] + np.count_nonzero(stored["ids"]) + 1
+        size = stored["book"][VACANT] + np.count_nonzero(stored["ids"]) + 1 + SPARE_SLOTS
         by_slot: dict[str, Any] = {
             name: np.pad(stored[name], [(0, size - used), *[(0, 0)] * (stored[name].ndim - 1)])
             for name in _BY_SLOT

@@ -6,7 +6,7 @@ import itertools
 import operator
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Generic
 
 from mesa_swap import checks
 from mesa_swap.agents import (
@@ -31,6 +31,11 @@ def overrides(kind: type[Cell], name: str) -> bool:
     return rule_of(kind, name) is not _ORIGINAL[name]
 
 
+def has_a_constructor(kind: type[Cell]) -> bool:
+    mixins = (base for base in bases(kind) if base not in (Cell, Generic))
+    return overrides(kind, "__init__") or any("__init__" in vars(base) for base in mixins)
+
+
 def is_local(kind: type[Cell], rule: str) -> bool:
     method = rule_of(kind, rule)
     return getattr(method, "local", None) is method
@@ -48,7 +53,7 @@ class Survey:
     """What the classes of some species override.
 
     Attributes:
-        need: Why only the Python engine can run them, if that is so.
+        need: Why no table can hold their rules, if that is so.
         all_local, custom: Whether every rule is local, and whether any is the user's.
     """
 
@@ -178,7 +183,7 @@ def _warn_of_unused_methods(kind: type[Cell]) -> None:
 
 
 def need_for_python(species: tuple[Species, ...]) -> str | None:
-    """Why only the Python engine can run these classes, if that is so."""
+    """Why no table can hold these classes' rules, if that is so."""
     births = any(kind.division_rate for kind in species)
     for kind in dict.fromkeys(kind.cell for kind in species):
         name = kind.__name__
@@ -190,7 +195,7 @@ def need_for_python(species: tuple[Species, ...]) -> str | None:
                 return f"{name} overrides {method}"
         if events_of(kind):
             return f"{name}.{events_of(kind)[0]} is an event of its own"
-        if births and (overrides(kind, "__init__") or kind.inherits):
+        if births and (has_a_constructor(kind) or kind.inherits):
             return f"{name} sets up each daughter, through __init__ or inherits"
     return None
 

@@ -54,10 +54,11 @@ class Rulebook:
     _misled = False  # whether the rules have once changed under an equal fingerprint
 
     def __init__(self, model: Any, state: State, own_state: set[str], need: str | None) -> None:
-        self._model, self._state, self._own_state, self._need = model, state, own_state, need
+        self._model, self._state, self._own_state = model, state, own_state
+        self.need_of_model = need
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("_model", "_state", "_own_state", "_need")}
+        return {name: vars(self)[name] for name in ("_model", "_state", "_own_state", "need_of_model")}
 
     tables = property(lambda self: self.table.tables)
     dense = property(lambda self: self.table.dense)
@@ -67,7 +68,7 @@ class Rulebook:
         if not (self._survey and self._survey.holds_for(species)):
             self._survey = Survey(species)
         self._latest_need = (
-            self._survey.need or self._need or need_for_python_by_cell(self._own_state)
+            self._survey.need or self.need_of_model or need_for_python_by_cell(self._own_state)
         )
         return self._latest_need
 

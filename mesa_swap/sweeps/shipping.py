@@ -74,6 +74,7 @@ def _trial(job: Job) -> list[Any]:
                 rates = [k.move_rate + k.division_rate + k.death_rate for k in model.species]
                 model.scheduler.begin()
                 model.scheduler.advance(min(model.dt, MOVES_IN_A_TRIAL / (max(rates) or 1)))
+                model.scheduler.end()
                 found.append(str(zlib.crc32(model.scheduler.state.arrays.sites.tobytes())))
         except Exception as error:
             found.append(type(error).__name__)

@@ -1,0 +1,259 @@
+"""Python's built-in functions, and what text and enums can do."""
+
+import enum
+import itertools
+import math
+import operator
+import sys
+import types
+from collections.abc import Iterator
+from typing import Any
+
+from mesa_swap.translation import operators
+from mesa_swap.translation.attributes import type_of
+from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.code import Refusal
+from mesa_swap.translation.frames import Closure, Lazy
+from mesa_swap.translation.library.forms import by_case, for_each, require, worked_out
+from mesa_swap.translation.registry import members, primitive, replaces, whole_primitive
+from mesa_swap.translation.values import UNSET, Missing, Value, constant, method, number
+
+CHECKED = True
+NOTHING = Missing.NOTHING
+_COMPENSATES = sys.version_info >= (3, 12)
+_TEXT = ("startswith", "endswith", "lower", "upper", "strip", "replace", "isupper", "islower")
+
+
+@replaces(len)
+@primitive
+def _len(t: Calls, values: Value) -> Value:
+    return t.method(values, "__len__")
+
+
+@replaces(isinstance)
+@whole_primitive
+def _isinstance(t: Calls, value: Value, kinds: Value) -> Value:
+    def wanted(one: Value) -> Any:
+        if not (one.shape.is_tuple or isinstance(one.detail, type)):
+            raise Refusal("a class is needed")
+        return tuple(map(wanted, one.payload)) if one.shape.is_tuple else one.detail
+
+    def test(kind: Value, among: Value) -> Value:
+        return constant(issubclass(kind.detail, wanted(among)))
+
+    return t.split_all([t.split(value, lambda one: type_of(t, one)), kinds], test)
+
+
+@replaces(callable)
+@primitive
+def _callable(t: Calls, value: Value) -> Value:
+    return constant(callable(value.detail) or value.type in (types.MethodType, Closure))
+
+
+@replaces(getattr)
+@whole_primitive
+def _getattr(t: Calls, owner: Value, name: Value, other: Value | None = None) -> Value:
+    found = t.split(name, lambda one: t.look_up(owner, one.known))
+    return t.or_else(found, lambda: other) if other else t.present(found)
+
+
+@replaces(hasattr)
+@primitive
+def _hasattr(t: Calls, owner: Value, name: Value) -> Value:
+    return number(bool, operators.negate(t, t.has(t.look_up(owner, name.known), UNSET)))
+
+
+@replaces(setattr)
+@whole_primitive
+def _setattr(t: Calls, owner: Value, name: Value, value: Value) -> None:
+    t.split(name, lambda one: t.method(owner, "_assign", one, value))
+
+
+@replaces(sum)
+def _sum(values: Any, /, start: Any = 0) -> Any:
+    total, lost = start, 0.0
+    for value in values:
+        before, total = total, total + value
+        if _COMPENSATES and type(before) is float and type(value) is float:
+            lost += by_case(_rounding, before, value)
+    return total + lost if isinstance(total, float) and lost and math.isfinite(lost) else total
+
+
+def _rounding(a: float, b: float) -> float:
+    return (a - (a + b)) + b if abs(a) >= abs(b) else (b - (a + b)) + a
+
+
+def _best(values: Any, key: Any, default: Any, beats: Any) -> Any:
+    if len(values) == 2 and key is None:
+        return values[1] if beats(values[1], values[0]) else values[0]
+    found = False
+    for value in values[0] if len(values) == 1 else values:
+        rank = value if key is None else key(value)
+        if not found or beats(rank, best[0]):  # type: ignore[has-type, used-before-def]  # noqa: F821
+            found, best = True, (rank, value)
+    if found:
+        return best[1]
+    require(default is not NOTHING)
+    return default
+
+
+@replaces(min)
+def _min(*values: Any, key: Any = None, default: Any = NOTHING) -> Any:
+    return _best(values, key, default, lambda a, b: a < b)
+
+
+@replaces(max)
+def _max(*values: Any, key: Any = None, default: Any = NOTHING) -> Any:
+    return _best(values, key, default, lambda a, b: a > b)
+
+
+@replaces(any)
+def _any(values: Any) -> bool:
+    for value in values:  # noqa: SIM110
+        if value:
+            return True
+    return False
+
+
+@replaces(all)
+def _all(values: Any) -> bool:
+    return not any(not value for value in values)
+
+
+@replaces(next)
+def _next(values: Any, default: Any = NOTHING, /) -> Any:
+    require(isinstance(values, Lazy))
+    for value in values:
+        return value
+    require(default is not NOTHING)
+    return default
+
+
+@replaces(sorted)
+def _sorted(values: Any, /, *, key: Any = None, reverse: Any = False) -> Any:
+    listed = list(values)
+    listed.sort(key=key, reverse=reverse)
+    return listed
+
+
+@replaces(enumerate)
+def _enumerate(values: Any, start: int = 0) -> Iterator[Any]:
+    for value in values:
+        yield start, value
+        start += 1
+
+
+@replaces(reversed)
+def _reversed(values: Any) -> Iterator[Any]:
+    for place in range(len(values) - 1, -1, -1):
+        require(place < len(values))
+        yield values._at(place)
+
+
+@replaces(zip)
+def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
+    place = 0
+    for value in first:
+        if any(for_each(lambda each: place >= len(each), others)):  # noqa: B023
+            require(not strict)
+            return
+        yield (value, *for_each(lambda each: each._at(place), others))  # noqa: B023
+        place += 1
+    require(not strict or all(for_each(lambda each: place == len(each), others)))
+
+
+@replaces(map)
+def _map(function: Any, *sequences: Any) -> Iterator[Any]:
+    for values in zip(*sequences):  # noqa: B905
+        yield function(*values)
+
+
+@replaces(filter)
+def _filter(test: Any, values: Any) -> Iterator[Any]:
+    for value in values:
+        if value if test is None else test(value):
+            yield value
+
+
+@replaces(itertools.product)
+def _product(*sequences: Any, repeat: int = 1) -> Any:
+    require(repeat in (1, 2) and len(sequences) * repeat == 2)
+    first = list(sequences[0])
+    second = first if len(sequences) == 1 else list(sequences[1])
+    return ((a, b) for a in first for b in second)
+
+
+@replaces(divmod)
+def _divmod(a: Any, b: Any) -> Any:
+    return a // b, a % b
+
+
+@replaces(pow, operator.pow)
+def _pow(a: Any, b: Any) -> Any:
+    return a**b
+
+
+@replaces(operator.add)
+def _add(a: Any, b: Any) -> Any:
+    return a + b
+
+
+@replaces(operator.sub)
+def _sub(a: Any, b: Any) -> Any:
+    return a - b
+
+
+@replaces(operator.mul)
+def _mul(a: Any, b: Any) -> Any:
+    return a * b
+
+
+# Text is worked out for each label that it can be.
+
+
+@primitive
+def _on_text(t: Calls, call: Value, *arguments: Value) -> Value:
+    text, name = call.payload
+    return operators.evaluated(getattr(str, name.known), text, *arguments)
+
+
+@members(str)
+class _Text:
+    @primitive
+    def _look_up(t: Any, text: Value, name: Value) -> Value:
+        if isinstance(text.detail, enum.Enum) and name.known not in _TEXT:
+            return t.use(operators.member(enum.Enum, "_look_up"), text, name)
+        if name.known not in _TEXT:
+            raise Refusal(f"`{name.known}` of {name_of(text)} is not understood")
+        return method(constant(_on_text), constant((text.known, name.known)))
+
+    @primitive
+    def __len__(t: Any, text: Value) -> Value:
+        return constant(len(text.known))
+
+    @primitive
+    def __contains__(t: Any, text: Value, part: Value) -> Value:
+        return operators.evaluated(operator.contains, text, part)
+
+    @primitive
+    def __getitem__(t: Any, text: Value, index: Value) -> Value:
+        return t.method(constant(tuple(text.known)), "__getitem__", t.use(operator.index, index))
+
+    @primitive
+    def __iter__(t: Any, text: Value) -> Value:
+        return constant(tuple(text.known))
+
+
+@members(enum.EnumType)
+class _Enums:
+    def __iter__(self: Any) -> Any:
+        return worked_out(tuple, self)
+
+    def __len__(self: Any) -> int:
+        return worked_out(len, self)
+
+    def __getitem__(self: Any, name: str) -> Any:
+        return next(each for each in self if each.name == name)
+
+    def _with_value(self: Any, value: Any) -> Any:
+        return next(each for each in self if each.value == value)

@@ -1,0 +1,351 @@
+"""A cell's life in the arrays, and what rules are told. It follows `bridge.population`."""
+
+import inspect
+from typing import Any
+
+import mesa
+import numpy as np
+
+from mesa_swap.agents import FATE_RULES, TRAITS, Cell, events_of, takes
+from mesa_swap.checks import MAX_RATE
+from mesa_swap.engines.arrays import FREED, NEXT_ID, SLOTS, TURNOVER, VACANT, neighbour, position
+from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
+from mesa_swap.moves import checked
+from mesa_swap.translation.arithmetic import real
+from mesa_swap.translation.attributes import class_member, keep_attribute, own_attribute
+from mesa_swap.translation.library.forms import (
+    by_case,
+    first_of,
+    for_each,
+    is_unset,
+    is_within_a_constructor,
+    may_be_sequence,
+    present,
+    require,
+    unrolled,
+    worked_out,
+)
+from mesa_swap.translation.memory import cell_in, code_of, slot_of, species_with, words, world
+from mesa_swap.translation.registry import Record, default, members, replaces
+from mesa_swap.translation.world import AGENTS, FREE, LIVE, MADE, MOST_TOUCHED, PLACED, REMOVED, TOUCHED
+
+RATES = TRAITS[:3]
+MOVE_RATE, DIVISION_RATE, DEATH_RATE, SWITCH_RATE, ADHESION = range(5)  # in `world.rates`
+
+
+def touch(slot: int) -> None:
+    """Have the cell's rates read again when the attempt ends."""
+    count = world.notes[TOUCHED]
+    require(count < MOST_TOUCHED)
+    world.touched[count], world.notes[TOUCHED] = slot, count + 1
+
+
+def is_placed(slot: int) -> bool:
+    return world.site_of[slot] != world.nowhere
+
+
+def cell_at(site: int) -> Any:
+    require(not world.starting)  # The later cells do not exist yet.
+    word = world.sites[site]
+    return cell_in(word >> CODE_BITS) if EMPTY < word & CODE_MASK < WALL else None
+
+
+def new_slot(code: int, stage: int) -> int:
+    if world.book[FREED]:
+        world.book[FREED] -= 1
+        slot = world.freed[world.book[FREED]]
+    else:
+        slot = world.book[SLOTS] + 1
+        require(slot < world.capacity)
+        world.book[SLOTS] = slot
+    world.codes[slot], world.stages[slot], world.site_of[slot] = code, stage, world.nowhere
+    world.parents[slot] = world.founders[slot] = world.lifted[slot] = 0
+    world.winding[slot, 0] = world.winding[slot, 1] = 0
+    for column in range(world.column_count):
+        words(world.addresses[column])[slot] = 0
+    touch(slot)
+    return slot
+
+
+def release(slot: int) -> None:
+    """Free a removed cell's slot. If it has an agent, keep its last state for that."""
+    if world.awake and world.ids[slot] < world.first_new:
+        world.graves[slot] = world.codes[slot]
+        for column in range(world.column_count):
+            values = words(world.addresses[column])
+            values[world.capacity + slot] = values[slot]
+    world.ids[slot], world.stages[slot] = 0, FREE
+    world.freed[world.book[FREED]] = slot
+    world.book[FREED] += 1
+
+
+def put_on(slot: int, site: int) -> None:
+    world.sites[site], world.site_of[slot] = slot << CODE_BITS | world.codes[slot], site
+    world.counts[world.codes[slot]] += 1
+    world.book[VACANT] -= 1
+    world.book[TURNOVER] += 1
+
+
+def lift(slot: int) -> None:
+    if is_placed(slot):
+        site = world.site_of[slot]
+        world.sites[site], world.site_of[slot], world.lifted[slot] = EMPTY, world.nowhere, site
+        world.counts[world.codes[slot]] -= 1
+        world.book[VACANT] += 1
+        world.book[TURNOVER] += 1
+        touch(slot)
+
+
+def switch(slot: int, code: int) -> None:
+    if is_placed(slot):
+        world.counts[world.codes[slot]] -= 1
+        world.counts[code] += 1
+        world.sites[world.site_of[slot]] = slot << CODE_BITS | code
+        world.book[TURNOVER] += 1
+    world.codes[slot] = code
+    touch(slot)
+
+
+def _set_up(cell: Any, *arguments: Any, **keywords: Any) -> None:
+    cell.__init__(*arguments, **keywords)
+    require(world.stages[slot_of(cell)] >= LIVE)
+
+
+def adopt(slot: int) -> Any:
+    """Run the `__init__` of a cell that is on the lattice already."""
+    cell = cell_in(slot)
+
+    def set_up(kind: Any) -> None:
+        require(kind in world.born)
+        _set_up(cell, world.model, species_with(world.codes[slot]))
+
+    by_case(set_up, type(cell))
+    return cell
+
+
+def _ready(cell: Any) -> int:
+    """Its slot. Before `super().__init__` it has no model, species or place."""
+    require(not is_within_a_constructor() or world.stages[slot_of(cell)] >= LIVE)
+    return slot_of(cell)
+
+
+def bounded(value: Any, most: float) -> float:
+    require(not isinstance(value, (bool, np.bool_)) and 0 <= value <= most)
+    return real(value)
+
+
+def _is_event_rate(kind: type[Cell], name: str) -> bool:
+    return name.endswith("_rate") and name[:-5] in events_of(kind)
+
+
+def _own_rates(kind: type[Cell]) -> tuple[str, ...]:
+    return (*TRAITS, *(f"{name}_rate" for name in events_of(kind)))
+
+
+def _first_code(kind: type[Cell], *classes: type[Cell]) -> int:
+    return classes.index(kind) + 1 if kind in classes else 0
+
+
+def _has_a_later_constructor(kind: type[Cell]) -> bool:
+    later = kind.__mro__[kind.__mro__.index(mesa.Agent) + 1 : -1]
+    return any("__init__" in vars(base) for base in later)
+
+
+def bequest(mother: Any, kind: Any) -> Any:
+    """The names and values that a daughter gets. Those of rates may be UNSET."""
+    rates = for_each(lambda name: (name, own_attribute(mother, name)), worked_out(_own_rates, kind))
+    return rates, for_each(lambda name: (name, getattr(mother, name)), mother.inherits)
+
+
+def inherit(daughter: Any, rates: Any, others: Any) -> None:
+    for name, value in unrolled(rates):
+        if not is_unset(value):
+            keep_attribute(daughter, name, present(value))
+    for name, value in unrolled(others):
+        setattr(daughter, name, value)
+
+
+def _is_a_rule(member: Any, name: str) -> bool:
+    return inspect.isfunction(member) and takes(member, len(FATE_RULES[name]) + 1)
+
+
+def fate(cell: Any, name: str, *arguments: Any) -> Any:
+    """The chance of a death or a switch, as `agents.rule_of` finds it."""
+
+    def ask(member: Any) -> Any:
+        if not callable(member) or not worked_out(_is_a_rule, member, name):
+            return 1.0
+        return member(cell, *arguments)
+
+    return by_case(ask, class_member(cell, name)) if is_unset(own_attribute(cell, name)) else 1.0
+
+
+@replaces(checked)
+def _checked(answer: Any, *_: Any) -> Any:
+    require(0.0 <= answer <= 1.0)
+    return answer
+
+
+class _Parameters(Record):
+    def __getitem__(self, name: str) -> Any:
+        require(name in world.parameters)
+        return getattr(world.model, name)
+
+
+def _from_species(place: int) -> Any:
+    return default(lambda cell: world.rates[5 * world.codes[_ready(cell)] + place])
+
+
+@members(mesa.Agent)
+class _Agent:
+    random = property(lambda self: self.model.random)
+    rng = property(lambda self: self.model.rng)
+
+    def remove(self: Any) -> None:
+        slot = _ready(self)
+        if world.stages[slot] == LIVE:
+            require(not world.starting)
+            lift(slot)
+            world.stages[slot] = REMOVED
+            world.notes[AGENTS] -= 1
+
+
+@members(Cell)
+class _Cell:
+    def _make(kind: Any, *arguments: Any, **keywords: Any) -> Any:
+        code = worked_out(_first_code, kind, *world.classes)
+        require(code and not world.starting)
+        cell = cell_in(new_slot(code, MADE))
+        _set_up(cell, *arguments, **keywords)
+        return cell
+
+    def __init__(self: Any, model: Any, species: Any = None) -> None:
+        slot, kind = slot_of(self), type(self)
+        require(model is world.model and not worked_out(_has_a_later_constructor, kind))
+        if world.stages[slot] != PLACED:
+            require(world.stages[slot] == MADE)
+            require(species is not None or world.classes.count(kind) == 1)
+            world.codes[slot] = world.codes[slot] if species is None else code_of(species)
+            require(type(self) is kind)
+            world.ids[slot] = world.book[NEXT_ID]
+            world.book[NEXT_ID] += 1
+        world.stages[slot] = LIVE
+        world.notes[AGENTS] += 1
+
+    def _keep(self: Any, name: str, value: Any) -> None:
+        if name == "adhesion":
+            keep_attribute(self, name, bounded(value, 1))
+        elif name == "switch_rates":
+            by_case(lambda count: _keep_switch_rates(self, value, count), _small(len(value)))
+        elif name in RATES or worked_out(_is_event_rate, type(self), name):
+            keep_attribute(self, name, bounded(value, MAX_RATE))
+            touch(slot_of(self))
+        elif may_be_sequence(value):
+            keep_attribute(self, name, by_case(_as_position, value))
+        else:
+            keep_attribute(self, name, value)
+
+    def _shared_rate(name: Any) -> float:
+        return bounded(getattr(world.model, name), MAX_RATE)
+
+    def _model(self: Any) -> Any:
+        _ready(self)
+        return world.model
+
+    def _parent(self: Any) -> Any:
+        slot = _ready(self)
+        parent, mother = world.parents[slot], world.mothers[slot]
+        if parent and world.ids[mother] == parent and world.stages[mother] == LIVE:
+            return cell_in(mother)
+        require(not (parent and world.strays))  # It may be among those off the lattice.
+        return None
+
+    def _position(self: Any) -> Any:
+        slot = _ready(self)
+        return position(world.site_of[slot], world.pitch) if is_placed(slot) else None
+
+    def _go(self: Any, pos: Any) -> None:
+        if pos is None:
+            lift(_ready(self))
+        else:
+            self.model.grid.move_agent(self, pos)
+
+    def _species(self: Any) -> Any:
+        return species_with(world.codes[_ready(self)])
+
+    def _become(self: Any, species: Any) -> None:
+        switch(_ready(self), code_of(species))
+
+    model = property(_model, lambda self, model: require(model is world.model))
+    species = property(_species, _become)
+    pos = property(_position, _go)
+    parent = property(_parent)
+    unique_id = property(lambda self: world.ids[_ready(self)])
+    parent_id = property(lambda self: world.parents[_ready(self)] or None)
+    founder_id = default(lambda self: world.founders[_ready(self)] or self.unique_id)
+    parameters = default(lambda self: _Parameters())
+    move_rate, division_rate, death_rate = map(_from_species, range(3))
+    adhesion = _from_species(ADHESION)
+    switch_rates = default(lambda self: self.species.switch_rates)
+
+
+def _as_position(value: Any) -> Any:
+    return first_of(value, 2) if isinstance(value, tuple) else value
+
+
+def _small(count: int) -> Any:
+    """A tuple of this length, so that the length is known in each case."""
+    require(count <= 3)
+    return () if count == 0 else (0,) if count == 1 else (0, 1) if count == 2 else (0, 1, 2)
+
+
+def _keep_switch_rates(cell: Any, rates: Any, places: Any) -> None:
+    def entry(place: int) -> Any:
+        name, rate = rates.items()._at(place)
+        return species_with(code_of(name)).name, bounded(rate, MAX_RATE)
+
+    keep_attribute(cell, "switch_rates", for_each(entry, places))
+    touch(slot_of(cell))
+
+
+def _around(site: int) -> Any:
+    return for_each(lambda way: world.sites[neighbour(world, site, way)] & CODE_MASK, world.ways)
+
+
+def _species_around(site: int) -> Any:
+    return for_each(lambda code: species_with(code) if EMPTY < code < WALL else None, _around(site))
+
+
+def _count_around(site: int, wanted: int) -> int:
+    count = 0
+    for code in unrolled(_around(site)):
+        count += code == wanted
+    return count
+
+
+class Site(Record):
+    _site: int
+
+    directions = property(lambda self: world.directions)
+    neighbours = property(lambda self: _species_around(self._site))
+    empty_neighbours = property(lambda self: _count_around(self._site, EMPTY))
+
+    @property
+    def like_neighbours(self) -> int:
+        return _count_around(self._site, world.sites[self._site] & CODE_MASK)
+
+
+class Move(Site):
+    _cell: Any
+    _heading: int
+    _target: int
+    partner: Any
+
+    direction = property(lambda self: world.directions._at(self._heading))
+    target = property(lambda self: None if self.partner is None else self.partner.species)
+    target_neighbours = property(lambda self: _species_around(self._target))
+    target_pos = property(lambda self: position(self._target, world.pitch))
+
+    def reversed(self) -> Any:
+        require(self.partner is not None)
+        return Move(self._target, self.partner, self._heading ^ 1, self._site, self._cell)

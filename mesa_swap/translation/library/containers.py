@@ -1,0 +1,343 @@
+"""Lists, tuples, dicts, sets and ranges. Those that the code makes last for one attempt."""
+
+from collections.abc import Iterator
+from types import MappingProxyType
+from typing import Any
+
+from mesa_swap.translation.arithmetic import whole
+from mesa_swap.translation.library.forms import by_case, cut, require
+from mesa_swap.translation.memory import (
+    copy,
+    empty,
+    expect,
+    header,
+    item,
+    lasts,
+    length,
+    parts_of,
+    put,
+    registers,
+    words,
+    world,
+)
+from mesa_swap.translation.registry import Record, members, replaces
+from mesa_swap.translation.world import ARENA, FLOOR
+
+LENGTH, CAPACITY, ITEMS = range(3)
+LARGE = 2**60
+
+
+def allocate(size: int) -> int:
+    address = registers.top
+    require(0 <= size <= world.arena + 8 * ARENA - address)
+    registers.top = address + size
+    return address
+
+
+def push(values: Any, value: Any) -> None:
+    size, head = expect(values, value), header(values)
+    count = head[LENGTH]
+    if count == head[CAPACITY]:
+        head[CAPACITY] = 2 * count + 8
+        address = allocate(size * (2 * count + 8))
+        copy(address, head[ITEMS], size * count)
+        head[ITEMS] = address
+        if lasts(values):
+            world.notes[FLOOR] = registers.top
+    put(values, count, value)
+    head[LENGTH] = count + 1
+
+
+def collect(kind: type, values: Any) -> Any:
+    made = empty(kind)
+    for value in values:
+        push(made, value)
+    return made
+
+
+def place_in(count: int, index: Any) -> int:
+    """An index that may count from the end."""
+    place = whole(index)
+    require(-count <= place < count)
+    return place + count if place < 0 else place
+
+
+def span(count: int, part: Any) -> Any:
+    """The places that a slice picks."""
+    start, stop, step = parts_of(part)
+    stride = 1 if step is None else whole(step)
+    low, high = (0, count) if stride > 0 else (-1, count - 1)
+
+    def end(given: Any, otherwise: int) -> int:
+        if given is None:
+            return otherwise
+        place = whole(given)
+        return max(place + count, low) if place < 0 else min(place, high)
+
+    return range(end(start, low if stride > 0 else high), end(stop, high if stride > 0 else low), stride)
+
+
+def _picked(values: Any, index: Any) -> Any:
+    if not isinstance(index, slice):
+        return values._at(place_in(len(values), index))
+    if (part := cut(values, index)) is not None:
+        return part
+    return collect(list if isinstance(values, list) else tuple, (values._at(k) for k in span(len(values), index)))
+
+
+class Sequence(Record):
+    """What all have that have `__len__` and `_at`."""
+
+    def __iter__(self: Any) -> Iterator[Any]:
+        place = 0
+        while place < len(self):
+            yield self._at(place)
+            place += 1
+
+    def __contains__(self: Any, wanted: Any) -> bool:
+        return any(value == wanted for value in self)
+
+
+members(list, tuple)(Sequence)
+
+
+@members(list, tuple)
+class _Sequence:
+    __len__, _at = length, item
+
+    def __getitem__(self: Any, index: Any) -> Any:
+        return by_case(_picked, self, index)
+
+    def count(self: Any, wanted: Any) -> int:
+        return sum(1 for value in self if value == wanted)
+
+    def index(self: Any, wanted: Any) -> int:
+        return next(place for place, value in enumerate(self) if value == wanted)
+
+    def __add__(self: Any, other: Any) -> Any:
+        require(isinstance(other, list if isinstance(self, list) else tuple))
+        return collect(list if isinstance(self, list) else tuple, [*self, *other])
+
+    def __mul__(self: Any, times: Any) -> Any:
+        repeated = (value for _ in range(times) for value in self)
+        return collect(list if isinstance(self, list) else tuple, repeated)
+
+    def _order(self: Any, other: Any) -> int:
+        """−1, 0 or 1."""
+        require(isinstance(other, list if isinstance(self, list) else tuple))
+        for own, others in zip(self, other):  # noqa: B905
+            if own != others:
+                require(own < others or own > others)
+                return -1 if own < others else 1
+        return (len(self) > len(other)) - (len(self) < len(other))
+
+    def __eq__(self: Any, other: Any) -> bool:
+        return len(self) == len(other) and all(a == b for a, b in zip(self, other))  # noqa: B905
+
+    def __lt__(self: Any, other: Any) -> bool:
+        return self._order(other) < 0
+
+    def __le__(self: Any, other: Any) -> bool:
+        return self._order(other) <= 0
+
+    def __gt__(self: Any, other: Any) -> bool:
+        return self._order(other) > 0
+
+    def __ge__(self: Any, other: Any) -> bool:
+        return self._order(other) >= 0
+
+
+@members(list)
+class _List:
+    def _new() -> int:  # type: ignore[misc]
+        address = allocate(24)
+        head = words(address, lasting=False)
+        head[LENGTH], head[CAPACITY], head[ITEMS] = 0, 0, address
+        return address
+
+    def append(self: Any, value: Any) -> None:
+        push(self, value)
+
+    def extend(self: Any, values: Any) -> None:
+        for value in list(values):
+            push(self, value)
+
+    def __iadd__(self: Any, values: Any) -> Any:
+        self.extend(values)
+        return self
+
+    def __setitem__(self: Any, index: Any, value: Any) -> None:
+        put(self, place_in(len(self), index), value)
+
+    def pop(self: Any, index: Any = -1) -> Any:
+        place = place_in(len(self), index)
+        value = item(self, place)
+        for later in range(place + 1, len(self)):
+            put(self, later - 1, item(self, later))
+        header(self)[LENGTH] = len(self) - 1
+        return value
+
+    def insert(self: Any, index: Any, value: Any) -> None:
+        place = min(max(whole(index) + len(self) * (index < 0), 0), len(self))
+        push(self, value)
+        for later in range(len(self) - 1, place, -1):
+            put(self, later, item(self, later - 1))
+        put(self, place, value)
+
+    def remove(self: Any, value: Any) -> None:
+        self.pop(self.index(value))
+
+    def copy(self: Any) -> Any:
+        return list(self)
+
+    def reverse(self: Any) -> None:
+        for place, value in enumerate(self[::-1]):
+            put(self, place, value)
+
+    def sort(self: Any, *, key: Any = None, reverse: Any = False) -> None:
+        """By insertion, which keeps equal items in order as Python does."""
+        ranked = [(value if key is None else key(value), value) for value in self]
+        for last in range(len(ranked)):
+            entry, place = ranked[last], last
+            require(entry[0] == entry[0])
+            while place and (ranked[place - 1][0] < entry[0] if reverse else entry[0] < ranked[place - 1][0]):
+                ranked[place] = ranked[place - 1]
+                place -= 1
+            ranked[place] = entry
+        for place, pair in enumerate(ranked):
+            put(self, place, pair[1])
+
+
+@replaces(list)
+def _list(values: Any = ()) -> Any:
+    return collect(list, values)
+
+
+@replaces(tuple)
+def _tuple(values: Any = ()) -> Any:
+    return by_case(lambda one: one if type(one) is tuple else collect(tuple, one), values)
+
+
+# A dict is a list of pairs, and a set a list whose order stays hidden.
+
+
+class View(Sequence):
+    _mapping: Any
+    _part: Any
+
+    def __len__(self) -> int:
+        return len(self._mapping)
+
+    def _at(self, place: int) -> Any:
+        pair = item(self._mapping, place)
+        return pair if self._part == "items" else pair[0] if self._part == "keys" else pair[1]
+
+    def __iter__(self) -> Iterator[Any]:
+        count = len(self)
+        for place in range(count):
+            yield self._at(place)
+            require(len(self) == count)
+
+
+def _find(mapping: Any, key: Any) -> int:
+    require(not isinstance(key, (list, dict, set)))
+    place = len(mapping) - 1
+    while place >= 0 and item(mapping, place)[0] != key:
+        place -= 1
+    return place
+
+
+@members(dict, MappingProxyType)
+class _Mapping:
+    __len__ = length
+
+    def __iter__(self: Any) -> Iterator[Any]:
+        yield from self.keys()
+
+    def __contains__(self: Any, key: Any) -> bool:
+        return _find(self, key) >= 0
+
+    def __getitem__(self: Any, key: Any) -> Any:
+        place = _find(self, key)
+        require(place >= 0)
+        return item(self, place)[1]
+
+    def get(self: Any, key: Any, other: Any = None) -> Any:
+        place = _find(self, key)
+        return other if place < 0 else item(self, place)[1]
+
+    def keys(self: Any) -> Any:
+        return View(self, "keys")
+
+    def values(self: Any) -> Any:
+        return View(self, "values")
+
+    def items(self: Any) -> Any:
+        return View(self, "items")
+
+
+@members(dict)
+class _Dict:
+    def __setitem__(self: Any, key: Any, value: Any) -> None:
+        place = _find(self, key)
+        if place < 0:
+            push(self, (key, value))
+        else:
+            put(self, place, (item(self, place)[0], value))
+
+    def _update(self: Any, other: Any) -> None:
+        for key, value in other.items() if isinstance(other, (dict, MappingProxyType)) else other:
+            self[key] = value
+
+
+@replaces(dict)
+def _dict(pairs: Any = ()) -> Any:
+    made = empty(dict)
+    made._update(pairs)
+    return made
+
+
+@members(set, frozenset)
+class _Set:
+    __len__ = length
+
+    def __contains__(self: Any, wanted: Any) -> bool:
+        require(not isinstance(wanted, (list, dict, set)))
+        return any(item(self, place) == wanted for place in range(len(self)))
+
+
+@members(set)
+class _MutableSet:
+    def add(self: Any, value: Any) -> None:
+        if value not in self:
+            push(self, value)
+
+
+@replaces(set)
+def _set(values: Any = ()) -> Any:
+    made = empty(set)
+    for value in values:
+        made.add(value)
+    return made
+
+
+class Range(Sequence):
+    _start: int
+    _step: int
+    _count: int
+
+    def __len__(self) -> int:
+        return self._count
+
+    def _at(self, place: int) -> int:
+        return self._start + place * self._step
+
+    def __getitem__(self, index: Any) -> int:
+        return self._at(place_in(self._count, index))
+
+
+@replaces(range)
+def _range(first: Any, second: Any = None, step: Any = 1) -> Range:
+    start, stop, stride = 0 if second is None else whole(first), whole(first if second is None else second), whole(step)
+    require(-LARGE < start < LARGE and -LARGE < stop < LARGE and -LARGE < stride < LARGE)
+    return Range(start, stride, max(0, -((start - stop) // stride)))

@@ -1,0 +1,95 @@
+"""What the library needs beyond Python: a say in how its own code is written."""
+
+import types
+from typing import Any
+
+from mesa_swap.translation.calls import Calls
+from mesa_swap.translation.code import Refusal
+from mesa_swap.translation.frames import Consumer
+from mesa_swap.translation.registry import primitive, whole_primitive
+from mesa_swap.translation.values import UNSET, Items, Value, constant, number, tuple_of
+
+
+@whole_primitive
+def require(t: Calls, value: Value) -> None:
+    """Hand the attempt over to Python unless this is true."""
+    t.code.require(t.truth(value))
+
+
+@primitive
+def refuse(t: Calls, why: Value) -> None:
+    raise Refusal(why.known)
+
+
+@whole_primitive
+def by_case(t: Calls, function: Value, *arguments: Value) -> Value:
+    """Call a function, whose code is written for each shape of each argument."""
+    return t.split_all(list(arguments), lambda *each: t.call(function, each))
+
+
+@primitive
+def unrolled(t: Calls, values: Value) -> Value:
+    """The items of a tuple, with the consumer's code written for each."""
+
+    def run(consumer: Consumer) -> None:
+        for value in t.spread(values):
+            consumer(value)
+
+    return t.lazy(run)
+
+
+@primitive
+def for_each(t: Calls, function: Value, values: Value) -> Value:
+    """A tuple of the same, known, length."""
+    return tuple_of(*(t.call(function, [value]) for value in t.spread(values)))
+
+
+@primitive
+def first_of(t: Calls, values: Value, count: Value) -> Value:
+    """A sequence as a tuple, which must have this length unless its own is known."""
+    return values if values.shape.is_tuple else tuple_of(*t.spread(values, count.known))
+
+
+@whole_primitive
+def is_unset(t: Calls, value: Value) -> Value:
+    return number(bool, t.has(value, UNSET))
+
+
+@whole_primitive
+def present(t: Calls, value: Value) -> Value:
+    return t.present(value)
+
+
+@whole_primitive
+def may_be_sequence(t: Calls, value: Value) -> Value:
+    """Whether it may be a tuple of unknown length."""
+    return constant(any(s.type is tuple and isinstance(s.detail, Items) for s in value.parts))
+
+
+@primitive
+def has_known_length(t: Calls, values: Value) -> Value:
+    return constant(values.shape.is_tuple)
+
+
+@primitive
+def cut(t: Calls, values: Value, part: Value) -> Value:
+    """A slice of a tuple, or None unless both are known."""
+    if not (values.shape.is_tuple and all(end.is_known for end in part.payload)):
+        return constant(None)
+    try:
+        return tuple_of(*values.payload[slice(*(end.known for end in part.payload))])
+    except (TypeError, ValueError):
+        t.code.hand_over()
+
+
+@primitive
+def worked_out(t: Any, function: Value, *arguments: Value) -> Value:
+    """What Python's own function gives now. The arguments are classes or constants."""
+    known = (each.detail if callable(each.detail) else each.known for each in arguments)
+    return constant(function.detail(*known))
+
+
+@whole_primitive
+def is_within_a_constructor(t: Calls) -> Value:
+    functions = (frame.function for frame in t.stack)
+    return constant(any(isinstance(f, types.FunctionType) and f.__name__ == "_set_up" for f in functions))

@@ -1,0 +1,239 @@
+"""The grid and the model, as rules use them. It follows `bridge.grid` and Mesa's own grids."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import mesa
+from mesa.space import HexSingleGrid, SingleGrid
+
+from mesa_swap.engines.arrays import VACANT, position
+from mesa_swap.lattice import CODE_BITS, EMPTY, site_at
+from mesa_swap.translation.arithmetic import whole
+from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
+from mesa_swap.translation.library.containers import place_in, push
+from mesa_swap.translation.library.forms import by_case, require, unrolled
+from mesa_swap.translation.memory import empty, put, slot_of, world
+from mesa_swap.translation.registry import Record, members
+from mesa_swap.translation.world import AGENTS, LIVE
+
+LARGEST_RADIUS = 1000
+
+
+def _inside(x: int, y: int) -> bool:
+    return 0 <= x < world.width and 0 <= y < world.height
+
+
+def _wrapped(x: int, y: int, in_x: int, in_y: int) -> tuple[int, int]:
+    if _inside(x, y):
+        return x, y
+    return x % world.width if in_x else x, y % world.height if in_y else y
+
+
+def _adjusted(pos: Any) -> tuple[int, int]:
+    x, y = pos
+    x, y = _wrapped(whole(x), whole(y), world.wraps_x, world.wraps_y)
+    require(_inside(x, y))
+    return x, y
+
+
+def _site(pos: Any) -> int:
+    return site_at(*_adjusted(pos), world.pitch)
+
+
+def _own(cell: Any) -> int:
+    require(world.stages[slot_of(cell)] == LIVE and not world.starting)
+    return slot_of(cell)
+
+
+def _turns(change: float, length: int) -> int:
+    return (2 * change > length) - (2 * change < -length)
+
+
+def _follow(slot: int, before: int, site: int) -> None:
+    """Continue a cell's track by the shortest way."""
+    if world.joined_x or world.joined_y:
+        (x, y), (u, v) = position(before, world.pitch), position(site, world.pitch)
+        world.winding[slot, 0] += world.joined_x * _turns(x - u, world.width)
+        rise = y - v - ((x & 1) - (u & 1)) * world.stagger
+        world.winding[slot, 1] += world.joined_y * _turns(rise, world.height)
+
+
+def _carry(word: int, before: int, site: int) -> None:
+    world.sites[site], world.site_of[word >> CODE_BITS] = word, site
+    _follow(word >> CODE_BITS, before, site)
+
+
+def _place(slot: int, site: int) -> None:
+    require(world.sites[site] == EMPTY and not is_placed(slot))
+    put_on(slot, site)
+    touch(slot)
+    if world.lifted[slot]:
+        _follow(slot, world.lifted[slot], site)
+
+
+def _rows(x: int, dx: int, moore: Any, radius: int) -> Any:
+    """The steps in y that stay within the radius, in the column `dx` away."""
+    if world.stagger:
+        low = ((abs(dx) + 1 - (x & 1)) >> 1) - radius
+        return range(low, low + 2 * radius + 1 - abs(dx))
+    reach = radius if moore else radius - abs(dx)
+    return range(-reach, reach + 1)
+
+
+def _neighbourhood(pos: Any, moore: Any, include_center: Any, radius: Any) -> Iterator[Any]:
+    """In Mesa's order for squares. Round a small torus, a site may come more than once."""
+    (x, y), reach = _adjusted(pos), whole(radius)
+    require(isinstance(pos, tuple) and (x, y) == pos and 0 <= reach <= LARGEST_RADIUS)
+    for dx in range(-reach, reach + 1):
+        for dy in _rows(x, dx, moore, reach):
+            u, v = _wrapped(x + dx, y + dy, world.wraps_x, world.wraps_y)
+            if _inside(u, v) and (include_center or u != x or v != y):
+                yield u, v
+
+
+def _sites_near(pos: Any, moore: Any, include_center: Any, radius: Any) -> Any:
+    span, sites = 2 * radius + 1, empty(tuple)
+    twice = (world.wraps_x and span > world.width) or (world.wraps_y and span > world.height)
+    for site in _neighbourhood(pos, moore, include_center, radius):
+        if not (twice and site in sites):
+            push(sites, site)
+    for last in range(len(sites) if world.stagger else 0):  # Mesa sorts those of hexagons.
+        (x, y), place = sites._at(last), last
+        while place and site_at(*sites._at(place - 1), world.pitch) > site_at(x, y, world.pitch):
+            put(sites, place, sites._at(place - 1))
+            place -= 1
+        put(sites, place, (x, y))
+    return sites
+
+
+def _occupants(sites: Any) -> Iterator[Any]:
+    for x, y in sites:
+        site = site_at(place_in(world.width, x), place_in(world.height, y), world.pitch)
+        if (cell := cell_at(site)) is not None:
+            yield cell
+
+
+class _Column(Record):
+    _x: int
+
+    def __getitem__(self, y: Any) -> Any:
+        return cell_at(site_at(self._x, place_in(world.height, y), world.pitch))
+
+
+def _entry(index: Any) -> Any:
+    return _Column(place_in(world.width, index)) if isinstance(index, int) else cell_at(_site(index))
+
+
+@members(SingleGrid)
+class _Grid:
+    directions = property(lambda self: world.directions)
+
+    def centre(self: Any, pos: Any) -> Any:
+        x, y = pos
+        return x * world.spacing, y - x % 2 * world.stagger
+
+    def beside(self: Any, pos: Any, direction: Any) -> Any:
+        (x, y), (dx, dy) = _adjusted(pos), direction
+        for way in range(len(world.ways)):
+            u, v = world.directions._at(way)
+            if (u - dx) * (u - dx) + (v - dy) * (v - dy) < 1e-6:
+                step = world.steps._at(x & 1)._at(way)
+                x, y = _wrapped(x + step[0], y + step[1], world.joined_x, world.joined_y)
+                return (x, y) if _inside(x, y) else None
+        require(False)
+
+    def out_of_bounds(self: Any, pos: Any) -> Any:
+        x, y = pos
+        return x < 0 or x >= world.width or y < 0 or y >= world.height
+
+    def torus_adj(self: Any, pos: Any) -> Any:
+        return _adjusted(pos) if self.out_of_bounds(pos) else pos
+
+    def __getitem__(self: Any, index: Any) -> Any:
+        return by_case(_entry, index)
+
+    def is_cell_empty(self: Any, pos: Any) -> bool:
+        return world.sites[_site(pos)] == EMPTY
+
+    def exists_empty_cells(self: Any) -> bool:
+        return world.book[VACANT] > 0
+
+    def get_neighborhood(self: Any, pos: Any, moore: Any, include_center: Any = False, radius: Any = 1) -> Any:
+        return _sites_near(pos, moore, include_center, radius)
+
+    def iter_neighborhood(self: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
+        yield from self.get_neighborhood(*arguments, **options)
+
+    def iter_neighbors(self: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
+        yield from _occupants(self.get_neighborhood(*arguments, **options))
+
+    def get_neighbors(self: Any, *arguments: Any, **options: Any) -> Any:
+        return list(self.iter_neighbors(*arguments, **options))
+
+    def iter_cell_list_contents(self: Any, cell_list: Any) -> Any:
+        single = len(cell_list) == 2 and not isinstance(cell_list[0], tuple)
+        return _occupants([cell_list] if single else cell_list)
+
+    def get_cell_list_contents(self: Any, cell_list: Any) -> Any:
+        return list(self.iter_cell_list_contents(cell_list))
+
+    def place_agent(self: Any, agent: Any, pos: Any) -> None:
+        _place(_own(agent), _site(pos))
+
+    def remove_agent(self: Any, agent: Any) -> None:
+        require(not world.starting)
+        lift(slot_of(agent))
+
+    def move_agent(self: Any, agent: Any, pos: Any) -> None:
+        slot, site = _own(agent), _site(pos)
+        if not is_placed(slot):
+            _place(slot, site)
+        elif (before := world.site_of[slot]) != site:
+            require(world.sites[site] == EMPTY)
+            _carry(world.sites[before], before, site)
+            world.sites[before] = EMPTY
+
+    def swap_pos(self: Any, agent_a: Any, agent_b: Any) -> None:
+        first, second = _own(agent_a), _own(agent_b)
+        require(is_placed(first) and is_placed(second))
+        here, there = world.site_of[first], world.site_of[second]
+        own, other = world.sites[here], world.sites[there]
+        _carry(own, here, there)
+        _carry(other, there, here)
+
+    def move_to_empty(self: Any, agent: Any) -> None:
+        require(self.exists_empty_cells())
+        for _ in range(50):
+            pos = agent.random.randrange(world.width), agent.random.randrange(world.height)
+            if self.is_cell_empty(pos):
+                break
+        else:
+            sites = ((x, y) for x in range(world.width) for y in range(world.height))
+            pos = agent.random.choice([site for site in sites if self.is_cell_empty(site)])
+        self.move_agent(agent, pos)
+
+    def move_agent_to_one_of(self: Any, agent: Any, pos: Any) -> None:
+        if pos:
+            self.move_agent(agent, agent.random.choice(pos))
+
+
+@members(HexSingleGrid)
+class _HexGrid:
+    def get_neighborhood(self: Any, pos: Any, include_center: Any = False, radius: Any = 1) -> Any:
+        return _sites_near(pos, False, include_center, radius)
+
+
+class _Agents(Record):
+    def __len__(self) -> int:
+        require(not world.starting)
+        return world.notes[AGENTS]
+
+
+@members(mesa.Model)
+class _Model:
+    clock = property(lambda self: world.clock[0])
+    agents = property(lambda self: _Agents())
+
+    @property
+    def counts(self) -> Any:
+        return {name: world.counts[code] for code, name in enumerate(unrolled(world.names), 1)}

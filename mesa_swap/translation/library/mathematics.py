@@ -1,0 +1,223 @@
+"""The scalar functions of `math` and NumPy. A result that is not finite is left to them."""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from mesa_swap.translation.arithmetic import finite, foreign, real, type_from, whole
+from mesa_swap.translation.library.arrays import elementwise
+from mesa_swap.translation.library.forms import by_case, for_each, require
+from mesa_swap.translation.registry import members, replaces
+from mesa_swap.translation.values import NUMBERS
+
+CHECKED = True
+_IN_C = (
+    *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "fabs", "erf", "erfc"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    *("atan2", "pow", "fmod", "copysign", "lgamma"),
+)
+
+
+def in_c(name: str, *values: Any) -> float:
+    return finite(foreign(name, float, *for_each(real, values)))
+
+
+def _register(name: str, c_name: str) -> None:
+    count = 2 if name in ("atan2", "pow", "fmod", "copysign") else 1
+
+    def of_math(*values: Any) -> float:
+        require(len(values) == count)
+        return in_c(c_name, *values)
+
+    replaces(getattr(math, name))(of_math)
+    if name not in ("pow", "fmod") and (ufunc := getattr(np, name, None)):
+        _as_numpys(ufunc, of_math)
+
+
+def _as_numpys(ufunc: Any, function: Any) -> None:
+    """The same function, with the type of result that NumPy gives."""
+    count = ufunc.nin
+
+    def of_numbers(*values: Any) -> Any:
+        if isinstance(values[0], (np.ndarray, list, tuple)) or isinstance(values[-1], (np.ndarray, list, tuple)):
+            return elementwise(ufunc, *values)
+        kind = type_from(ufunc, *values)
+        return kind(function(*for_each(kind, values)))
+
+    def of_numpy(*values: Any) -> Any:
+        require(len(values) == count)
+        return by_case(of_numbers, *values)
+
+    replaces(ufunc)(of_numpy)
+
+
+for _name in _IN_C:
+    _register(_name, {"sqrt": "llvm.sqrt.f64", "fabs": "llvm.fabs.f64"}.get(_name, _name))
+_register("gamma", "tgamma")
+
+
+@replaces(math.log)
+def _log(value: Any, base: Any = None) -> float:
+    return in_c("log", value) if base is None else in_c("log", value) / in_c("log", base)
+
+
+@replaces(math.hypot)
+def _hypot(x: Any, y: Any) -> float:
+    """Whole numbers give exact squares, and so the very root that Python finds."""
+    a, b = real(x), real(y)
+    if abs(a) + abs(b) < 1e7 and a.is_integer() and b.is_integer():
+        return math.sqrt(a * a + b * b)
+    return in_c("hypot", a, b)
+
+
+@replaces(math.dist)
+def _dist(first: Any, second: Any) -> float:
+    (x, y), (u, v) = first, second
+    return math.hypot(real(x) - real(u), real(y) - real(v))
+
+
+def _rounding(name: str, ufunc: Any, *functions: Any) -> Any:
+    def to_whole(value: Any) -> int:
+        return int(in_c(name, value)) if isinstance(value, (float, np.floating)) else whole(value)
+
+    _as_numpys(ufunc, lambda value: in_c(name, value) if isinstance(value, np.floating) else value)
+    return replaces(*functions)(lambda value: by_case(to_whole, value))
+
+
+_rounding("llvm.floor.f64", np.floor, math.floor)
+_rounding("llvm.ceil.f64", np.ceil, math.ceil)
+_rounding("llvm.trunc.f64", np.trunc, math.trunc)
+_nearest = _rounding("llvm.rint.f64", np.rint)
+
+
+@replaces(round)
+def _round(value: Any, ndigits: Any = None) -> Any:
+    return _nearest(value) if ndigits is None else by_case(_to_digits, value, ndigits)
+
+
+@replaces(np.round, np.around)
+def _numpys_round(value: Any, decimals: Any = 0) -> Any:
+    return np.add(by_case(_to_digits, value, decimals), False)
+
+
+def _to_digits(value: Any, digits: Any) -> Any:
+    require(0 <= whole(digits) <= 15 and not isinstance(value, (np.float32, bool, np.bool_)))
+    if not isinstance(value, float):
+        return value
+    scaled = value * 10.0**digits
+    nearest = in_c("llvm.rint.f64", scaled)
+    # Python rounds the exact decimal, which matters only next to a tie.
+    require(not digits or type(value) is not float or (abs(scaled) < 1e9 and abs(scaled - nearest) < 0.499999))
+    return type(value)(nearest / 10.0**digits)
+
+
+@replaces(abs)
+def _abs(value: Any) -> Any:
+    return by_case(lambda one: one.__abs__(), value)
+
+
+@members(*NUMBERS)
+class _Number:
+    def __abs__(self: Any) -> Any:
+        if isinstance(self, (float, np.floating)):
+            return type(self)(foreign("llvm.fabs.f64", float, self))
+        return self if isinstance(self, np.bool_) else -self if self < 0 else +self
+
+    def __pos__(self: Any) -> Any:
+        return type_from(operator.pos, self)(self)
+
+    def __invert__(self: Any) -> Any:
+        return self ^ True if isinstance(self, np.bool_) else type_from(operator.invert, self)(-1 - whole(self))
+
+    def is_integer(self: Any) -> bool:
+        return bool(self == foreign("llvm.floor.f64", float, real(self)) and math.isfinite(self))
+
+    def item(self: Any) -> Any:
+        require(isinstance(self, np.generic))
+        return (bool if isinstance(self, np.bool_) else float if isinstance(self, np.floating) else int)(self)
+
+    def _pow(self: Any, exponent: Any, may_be_a_fraction: bool) -> Any:
+        if isinstance(self, float) or exponent < 0:
+            require(isinstance(self, float) or may_be_a_fraction)
+            return in_c("pow", self, exponent)
+        result, base, left = 1, self, exponent
+        while left:
+            result, left = result * base if left & 1 else result, left >> 1
+            base = base * base if left else base
+        return result
+
+    def _mod(self: Any, other: float, _: bool) -> float:
+        rest = in_c("fmod", self, other)
+        if not rest:
+            return math.copysign(0.0, other)
+        return rest + other if (other < 0) != (rest < 0) else rest
+
+    def _floordiv(self: Any, other: float, _: bool) -> float:
+        rest = in_c("fmod", self, other)
+        near = (self - rest) / other - (1.0 if rest and (other < 0) != (rest < 0) else 0.0)
+        if not near:
+            return math.copysign(0.0, self / other)
+        below = in_c("llvm.floor.f64", near)
+        return below + 1.0 if near - below > 0.5 else below
+
+
+@replaces(math.isclose)
+def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> bool:
+    x, y = finite(real(a)), finite(real(b))
+    require(rel_tol >= 0 and abs_tol >= 0)
+    return bool(abs(x - y) <= max(rel_tol * max(abs(x), abs(y)), abs_tol))
+
+
+@replaces(np.isclose)
+def _numpys_isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
+    return np.bool_(abs(finite(real(a)) - finite(real(b))) <= atol + rtol * abs(real(b)))
+
+
+@replaces(math.prod)
+def _prod(values: Any, *, start: Any = 1) -> Any:
+    for value in values:
+        start = start * value
+    return start
+
+
+@replaces(math.factorial)
+def _factorial(count: Any) -> int:
+    require(count >= 0)
+    return math.prod(range(1, whole(count) + 1))
+
+
+@replaces(np.clip)
+def _clip(value: Any, a_min: Any, a_max: Any) -> Any:
+    raised = value if a_min is None else np.maximum(value, a_min)
+    return raised if a_max is None else np.minimum(raised, a_max)
+
+
+def _test(function: Any, ufunc: Any, test: Any) -> None:
+    replaces(function)(lambda value: test(real(value)))
+    replaces(ufunc)(lambda value: np.bool_(test(real(value))))
+
+
+_test(math.isnan, np.isnan, lambda value: value != value)
+_test(math.isinf, np.isinf, lambda value: abs(value) == math.inf)
+_test(math.isfinite, np.isfinite, lambda value: abs(value) < math.inf)
+
+replaces(operator.index)(whole)
+replaces(math.radians)(lambda angle: real(angle) * (math.pi / 180))
+replaces(math.degrees)(lambda angle: real(angle) * (180 / math.pi))
+for _ufunc in (np.radians, np.deg2rad):
+    _as_numpys(_ufunc, math.radians)
+for _ufunc in (np.degrees, np.rad2deg):
+    _as_numpys(_ufunc, math.degrees)
+_as_numpys(np.hypot, lambda x, y: in_c("hypot", x, y))
+_as_numpys(np.abs, abs)
+_as_numpys(np.sign, lambda value: value if value != value else int(value > 0) - int(value < 0))
+_as_numpys(np.minimum, lambda a, b: a if a <= b or a != a else b)
+_as_numpys(np.maximum, lambda a, b: a if a >= b or a != a else b)
+_as_numpys(np.square, lambda value: value * value)
+_as_numpys(np.mod, lambda a, b: a % b)
+_as_numpys(np.power, operator.pow)
+_as_numpys(np.add, operator.add)
+_as_numpys(np.subtract, operator.sub)
+_as_numpys(np.multiply, operator.mul)

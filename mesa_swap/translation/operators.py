@@ -1,0 +1,174 @@
+"""Python's operators on values of any shape."""
+
+import operator
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mesa_swap.agents import Cell
+from mesa_swap.species import Species
+from mesa_swap.translation import arithmetic
+from mesa_swap.translation.arithmetic import RELATIONS, as_number
+from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.outside import Thing
+from mesa_swap.translation.registry import Record, member
+from mesa_swap.translation.values import (
+    FALSE,
+    NUMBERS,
+    TRUE,
+    Items,
+    Missing,
+    Shape,
+    Transient,
+    Value,
+    constant,
+    number,
+    tuple_of,
+)
+
+
+def binary(t: Calls, name: str, left: Value, right: Value) -> Value:
+    """Arithmetic or an ordering, by its name in the module `operator`."""
+
+    def of(a: Value, b: Value) -> Value:
+        if types.NoneType in (a.type, b.type):
+            t.code.hand_over()
+        if (x := as_number(a)) and (y := as_number(b)):
+            return (arithmetic.compare if name in RELATIONS else arithmetic.calculate)(t, name, x, y)
+        if issubclass(a.type, str) and b.is_known and name != "mul":
+            return evaluated(getattr(operator, f"__{name}__"), a, b)
+        if name == "add" and a.shape.is_tuple and b.shape.is_tuple:
+            return tuple_of(*a.payload, *b.payload)
+        if np.ndarray in (a.type, b.type):
+            return t.use(member(np.ndarray, "_combine"), a, b, constant(getattr(operator, f"__{name}__")))
+        if name == "mul" and a.type in NUMBERS:
+            a, b = b, a
+        return t.method(a, f"__{name}__", b)
+
+    return t.split_all([left, right], of)
+
+
+def evaluated(function: Callable[..., Any], *arguments: Value) -> Value:
+    """Let Python work out something from constants, such as text."""
+    try:
+        result = constant(function(*(each.known for each in arguments)))
+    except (TypeError, ValueError, LookupError) as error:
+        raise Refusal(str(error)) from None
+    if not result.is_plain:
+        raise Refusal(f"the result is {name_of(result)}")
+    return result
+
+
+def negate(t: Calls, truth: Operand) -> Operand:
+    return t.code.test("icmp eq i64 {}, 0", truth) if isinstance(truth, str) else not truth
+
+
+def identical(t: Calls, left: Value, right: Value) -> Value:
+    def verdict(a: Shape, b: Shape) -> bool | None:
+        if a.type is not b.type or not (_is_opaque(a) or a.type in (Cell, *NUMBERS)):
+            return a == b and (None if a.is_tuple or issubclass(a.type, str) else True)
+        return True if a.type is Thing and a == b else None
+
+    def of(a: Value, b: Value) -> Value:
+        if a.type is Cell:
+            a, b = a.payload[0], b.payload[0]
+        elif a.type not in (bool, np.bool_):
+            raise Refusal(f"`is` on {name_of(a)} is not understood")
+        return number(bool, arithmetic.compare(t, "eq", a, b).payload)
+
+    return _by_shapes(t, left, right, verdict, of)
+
+
+def equal(t: Calls, left: Value, right: Value) -> Value:
+    def label(shape: Shape) -> Any:
+        return t.world.species[shape.detail - 1] if shape.type is Species else shape.detail
+
+    def verdict(a: Shape, b: Shape) -> bool | None:
+        if a.is_label and b.is_label:
+            return bool(label(a) == label(b))
+        kinds = {_family(a), _family(b)}
+        if kinds & {np.ndarray, Thing} and not {a.type, b.type} & {types.NoneType, Missing}:
+            return None
+        broadcasts = any(issubclass(each.type, np.generic) for each in (a, b))
+        if len(kinds) > 1:
+            return None if broadcasts and kinds & {list, tuple} else False
+        return None if kinds != {object} else a == b
+
+    def of(a: Value, b: Value) -> Value:
+        if a.type is b.type is Cell:
+            return identical(t, a, b)
+        if a.shape.is_tuple and b.shape.is_tuple:
+            pairs = list(zip(a.payload, b.payload, strict=False))
+            return _all_equal(t, pairs) if a.detail == b.detail else FALSE
+        return binary(t, "eq", a, b)
+
+    return _by_shapes(t, left, right, verdict, of)
+
+
+def contains(t: Calls, values: Value, item: Value) -> Value:
+    def among(options: tuple[Value, ...]) -> Value:
+        if not options:
+            return FALSE
+        found = t.truth(equal(t, options[0], item))
+        return t.choose(found, lambda: TRUE, lambda: among(options[1:]))
+
+    def of(one: Value) -> Value:
+        return among(one.payload) if one.shape.is_tuple else t.method(one, "__contains__", item)
+
+    return t.split(values, of)
+
+
+def _all_equal(t: Calls, pairs: list[tuple[Value, Value]]) -> Value:
+    if not pairs:
+        return TRUE
+    return t.choose(t.truth(equal(t, *pairs[0])), lambda: _all_equal(t, pairs[1:]), lambda: FALSE)
+
+
+def _is_opaque(shape: Shape) -> bool:
+    """Whether two values of this shape may or may not be one object."""
+    kinds = Thing, Record, Transient, np.ndarray, types.MethodType
+    return isinstance(shape.detail, Items) or issubclass(shape.type, kinds) or (
+        shape.detail is None and not shape.is_plain and shape.type is not Cell
+    )
+
+
+def _family(shape: Shape) -> type:
+    """Values of different families are unequal."""
+    if shape.type in NUMBERS or (shape.is_label and issubclass(shape.type, int)):
+        return int
+    for family in (tuple, list, Cell, np.ndarray):
+        if issubclass(shape.type, family):
+            return family
+    return Thing if _is_opaque(shape) else object
+
+
+def _by_shapes(
+    t: Calls,
+    left: Value,
+    right: Value,
+    verdict: Callable[[Shape, Shape], bool | None],
+    otherwise: Callable[[Value, Value], Value],
+) -> Value:
+    """A relation that the shapes alone often settle, as they do for labels."""
+    verdicts = {(a, b): verdict(a, b) for a in left.parts for b in right.parts}
+    if None in verdicts.values():
+
+        def of(a: Value, b: Value) -> Value:
+            settled = verdicts[a.shape, b.shape]
+            return otherwise(a, b) if settled is None else constant(settled)
+
+        return t.split_all([left, right], of)
+    found: Operand = False
+    for a in left.parts:
+        if matches := t.has(right, *(b for b in right.parts if verdicts[a, b])):
+            found = _logic(t, "or", found, _logic(t, "and", t.has(left, a), matches))
+    return number(bool, found)
+
+
+def _logic(t: Calls, name: str, a: Operand, b: Operand) -> Operand:
+    if not isinstance(a, str):
+        return b if bool(a) == (name == "and") else a
+    return t.code.get(f"{name} i64 {{}}, {{}}", a, b)

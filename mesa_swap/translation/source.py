@@ -1,0 +1,100 @@
+"""A function's syntax tree, which is trusted only if it compiles to the code that is running."""
+
+import ast
+import functools
+import linecache
+import types
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from mesa_swap.rules import bytecode
+from mesa_swap.translation.code import Refusal
+
+SCOPES = ast.FunctionDef, ast.Lambda, ast.ClassDef
+
+
+@functools.lru_cache(maxsize=1024)
+def tree_of(code: types.CodeType) -> Any:
+    for fresh in (False, True):
+        if fresh:
+            linecache.checkcache(code.co_filename)
+        lines = "".join(linecache.getlines(code.co_filename))
+        found = _functions(lines).get(code.co_name, [])
+        for other, tree in sorted(found, key=lambda f: f[0].co_firstlineno != code.co_firstlineno):
+            if bytecode.read(other).digest == bytecode.read(code).digest:
+                return tree
+    raise Refusal(
+        f"the source of {code.co_qualname.rpartition('<locals>.')[2]} "
+        + ("differs from the code that was loaded" if lines else "cannot be found")
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _functions(lines: str) -> dict[str, list[tuple[types.CodeType, Any]]]:
+    """A file is compiled whole, and a notebook's cell a statement at a time. Both are tried."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            module = ast.parse(lines)
+            units = [module, *(ast.Module([statement], []) for statement in module.body)]
+            compiled = [compile(unit, "", "exec", dont_inherit=True) for unit in units]
+    except (SyntaxError, ValueError):
+        return {}
+    _mangle(module, "")
+    trees: dict[tuple[str, int], list[Any]] = {}
+    for node in ast.walk(module):
+        if isinstance(node, ast.FunctionDef | ast.Lambda):
+            line = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
+            trees.setdefault((getattr(node, "name", "<lambda>"), line), []).append(node)
+    found: dict[str, list[Any]] = {}
+    while compiled:
+        code = compiled.pop()
+        compiled += [each for each in code.co_consts if isinstance(each, types.CodeType)]
+        if len(alike := trees.get((code.co_name, code.co_firstlineno), [])) == 1:
+            found.setdefault(code.co_name, []).append((code, alike[0]))
+    return found
+
+
+def _mangle(node: ast.AST, owner: str) -> None:
+    """Within a class, Python reads `__name` as `_Class__name`."""
+    owner = node.name.lstrip("_") if isinstance(node, ast.ClassDef) else owner
+    for field in ("attr", "id", "arg") if owner and not isinstance(node, ast.keyword) else ():
+        name = getattr(node, field, "")
+        if name.startswith("__") and not name.endswith("__"):
+            setattr(node, field, f"_{owner}{name}")
+    for child in ast.iter_child_nodes(node):
+        _mangle(child, owner)
+
+
+def own_nodes(node: ast.AST) -> Iterator[Any]:
+    """All nodes below this one but those of inner functions and the targets of comprehensions."""
+    for child in ast.iter_child_nodes(node):
+        if not (isinstance(node, ast.comprehension) and child is node.target):
+            yield child
+            if not isinstance(child, SCOPES):
+                yield from own_nodes(child)
+
+
+@functools.lru_cache(maxsize=4096)
+def assigned_in(node: ast.AST) -> frozenset[str]:
+    names = set()
+    for each in (node, *own_nodes(node)):
+        if isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Load):
+            names.add(each.id)
+        elif isinstance(each, ast.arg):
+            names.add(each.arg)
+        elif isinstance(each, ast.alias):
+            names.add(each.asname or each.name.partition(".")[0])
+        elif each is not node and isinstance(each, ast.FunctionDef | ast.MatchAs) and each.name:
+            names.add(each.name)
+    return frozenset(names)
+
+
+@functools.lru_cache(maxsize=4096)
+def survey(node: ast.AST) -> tuple[frozenset[str], frozenset[str], bool]:
+    """A function's variables, those of them that `:=` assigns, and whether it yields."""
+    nodes = list(own_nodes(node))
+    declared = {name for each in nodes if isinstance(each, ast.Global) for name in each.names}
+    sudden = frozenset(each.target.id for each in nodes if isinstance(each, ast.NamedExpr))
+    yields = any(isinstance(each, ast.Yield | ast.YieldFrom) for each in nodes)
+    return assigned_in(node) - declared, sudden, yields
