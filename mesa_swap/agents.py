@@ -72,9 +72,9 @@ def rule_of(owner: Cell | type[Cell], name: str) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def takes(function: Callable[..., Any], arguments: int) -> bool:
+def takes(function: Callable[..., Any], arguments: int, *keywords: str) -> bool:
     try:
-        inspect.signature(function).bind(*range(arguments))
+        inspect.signature(function).bind(*range(arguments), **dict.fromkeys(keywords))
     except TypeError:
         return False
     return True

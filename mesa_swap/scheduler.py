@@ -15,7 +15,12 @@ from mesa_swap.engines.rejection_free import RejectionFreeEngine
 from mesa_swap.engines.tracing import Steps
 
 # `auto` begins with the first of these that reads tables; if none can, with the last that can run.
-ENGINES: tuple[type[Engine], ...] = (PythonEngine, DirectEngine, RejectionFreeEngine, TranslatedEngine)
+ENGINES: tuple[type[Engine], ...] = (
+    PythonEngine,
+    DirectEngine,
+    RejectionFreeEngine,
+    TranslatedEngine,
+)
 
 MOST_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is heard
 MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
@@ -36,6 +41,7 @@ class GillespieScheduler:
         self._parts = parts = model._simulation
         self.state, self.rules, generator = parts.state, parts.rules, np.random.default_rng(seed)
         self.engines = {kind.name: kind(parts, generator) for kind in ENGINES}
+        self.translated: Any = self.engines[TranslatedEngine.name]
         self.requested = checks.known("engine", engine, ["auto", *self.engines])
         self.fill_time, self.disturbed = math.nan, False
         self.engine, self._edits = self._suited(tables=True)[0], self.state.edits
@@ -82,7 +88,7 @@ class GillespieScheduler:
     def request(self, engine: str) -> None:
         """It is a fresh start for an engine that has given up."""
         checks.known("engine", engine, ["auto", *self.engines])
-        self.engines["translated"].restore(None)
+        self.translated.restore(None)
         self._use(self.fitting(engine, thorough=engine != "auto"))
         self.requested = engine
 
@@ -91,11 +97,13 @@ class GillespieScheduler:
         if self.requested != "auto":
             return f"engine={self.requested!r} was asked for"
         if not (need := self.need_for_python()):
-            doubt = f"; the table is checked in full at each step, as the rules read {self.rules.doubt}"
+            doubt = (
+                f"; the table is checked in full at each step, as the rules read {self.rules.doubt}"
+            )
             return f"all rules are local, and {engine.wins_when}" + doubt * bool(self.rules.doubt)
         if engine.wins_when:
             return f"{need}, and {engine.wins_when}"
-        obstacle = self.engines["translated"].obstacle(thorough=True)
+        obstacle = self.translated.obstacle(thorough=True)
         if obstacle == need:
             return need
         if obstacle:
@@ -106,7 +114,7 @@ class GillespieScheduler:
         """Run the constructors of the first cells. Either way gives the same."""
         many = self.requested == "auto" and self.state.arrays.counts.sum() >= MANY_CELLS
         if many or self.requested == "translated":
-            self.engines["translated"].set_up_cells()  # type: ignore[attr-defined]
+            self.translated.set_up_cells()
         else:
             self._parts.population.wake()
 
@@ -115,7 +123,7 @@ class GillespieScheduler:
             self._use(self.fitting(self.requested, thorough=False))
         except ValueError:
             self.engine.pause()
-            self.engines["translated"].restore(None)  # The cause may be mended by the next step.
+            self.translated.restore(None)  # The cause may be mended by the next step.
             raise
 
     def _use(self, engine: Engine) -> None:

@@ -78,6 +78,12 @@ class Population:
             self.awake = True
         self.sync()
 
+    @property
+    def has_dormant_state(self) -> bool:
+        """Whether translated code has given cells what new agents would lack."""
+        constructed = any(classes.has_a_constructor(kind.cell) for kind in self.species)
+        return bool(self.columns.known_below and (constructed or self.own_state))
+
     def sync(self) -> None:
         """Catch up with a compiled engine."""
         state = self.state
@@ -115,6 +121,14 @@ class Population:
             self._become(cell, self.species[code - 1])
         graves[slots] = 0
 
+    def tell_of_founders(self) -> None:
+        for slot, cell in self.cells.items():
+            object.__setattr__(cell, "_founder", int(self.state.arrays.founders[slot]))
+
+    def parents_agree(self) -> bool:
+        parents = self.state.arrays.parents
+        return all((cell.parent_id or 0) == parents[slot] for slot, cell in self.cells.items())
+
     def snapshot(self) -> list[tuple[int, str, int]] | None:
         """Each agent's id, species and slot, or None if they have not been made."""
         if not self.awake:
@@ -143,7 +157,7 @@ class Population:
         return self.species[(self.state.sites[self.state.site_of[slot]] & CODE_MASK) - 1]
 
     def _adopt(self, slot: int, kind: Any = None, set_up: bool = False) -> Cell:
-        """Make the agent for a cell that the arrays hold. If it is `set_up`, skip its `__init__`."""
+        """Make the agent for a cell that the arrays hold. `set_up` skips its `__init__`."""
         arrays, species = self.state.arrays, self._species_in(slot)
         kind = kind or species.cell
         identity, parent = int(arrays.ids[slot]), int(arrays.parents[slot])

@@ -67,10 +67,12 @@ class TranslatedEngine(Engine):
 
     def _open(self, starting: bool = False) -> Session:
         population, model, own = self.population, self.population.model, self._program
-        if self.rules.need_of_model:
-            raise Refusal(self.rules.need_of_model)
-        for name in sorted(population.own_state & {"__class__", "parent_id"}):
-            raise Refusal(f"a cell has its own {name.strip('_')}")
+        if need := self._parts.rules.need_of_model:
+            raise Refusal(need)
+        if "__class__" in population.own_state:
+            raise Refusal("a cell has its own class")
+        if "parent_id" in population.own_state and not population.parents_agree():
+            raise Refusal("a cell was given a parent_id once it was on the lattice")
         world = World(
             *(model, self.state, population.species),
             (population.parameters, population.event_parameters),
@@ -159,6 +161,8 @@ class TranslatedEngine(Engine):
                 population.columns.give_changes(words, population.cells, stay)
                 population.tell_the_dead(world.graves)
             population.sync()
+            if "founder_id" in session.program.assigned:
+                population.tell_of_founders()
             self._note_own_state(session)
             self._session = self._before = None  # type: ignore[assignment]
 

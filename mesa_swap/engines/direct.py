@@ -188,7 +188,9 @@ class DirectEngine(Engine):
         lattice, (for_sites, for_cells) = self.state.lattice, self.rules.paces
         sites, slots = lattice.drawn, self.state.book[SLOTS]
         if for_cells.other_bound and slots:  # Daughters need slots too.
-            slots = min(slots + slots // 8 + 8, max(len(self.state.site_of) - 1 - SPARE_SLOTS, slots))
+            slots = min(
+                slots + slots // 8 + 8, max(len(self.state.site_of) - 1 - SPARE_SLOTS, slots)
+            )
         site_rate = sites * (for_sites.move_bound + for_sites.other_bound)
         cell_rate = slots * (for_cells.move_bound + for_cells.other_bound)
         # Drawing cells wastes no draw on an empty site, but keeps `site_of` as it goes, which

@@ -22,7 +22,8 @@ from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 
-FORMAT_VERSION = 4  # Hexagons and a torus on one axis came with 3, and founders with 4.
+# Hexagons and a torus on one axis came with 3, founders with 4, and the translated engine with 5.
+FORMAT_VERSION = 5
 _BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
 _SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
 UNKNOWN_FOUNDER = -1
@@ -64,7 +65,9 @@ def save_checkpoint(
     def records(collector: Any) -> list[dict[str, Any]]:
         return [own("the records of", part) for part in records_of(collector).snapshot()]
 
-    cells = list(model.agents) if parts.population.awake else []
+    cells = (
+        list(model.agents) if parts.population.awake or parts.population.has_dormant_state else []
+    )
     for cell in cells:
         if not isinstance(cell, Cell) or type(cell) is not cell.species.cell:
             raise UnstorableError(f"a checkpoint cannot store {cell!r}: no species has its class")

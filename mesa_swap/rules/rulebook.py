@@ -58,7 +58,9 @@ class Rulebook:
         self.need_of_model = need
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("_model", "_state", "_own_state", "need_of_model")}
+        return {
+            name: vars(self)[name] for name in ("_model", "_state", "_own_state", "need_of_model")
+        }
 
     tables = property(lambda self: self.table.tables)
     dense = property(lambda self: self.table.dense)

@@ -21,6 +21,7 @@ from mesa_swap.sweeps.store import OtherSweepError, Store, blank_account, stored
 from mesa_swap.sweeps.values import digest
 
 MOST_REPLAYS = 8
+_WITHOUT_TRANSLATION = ("0.1.", "0.2.", "0.3.")  # Their `auto` kept to the Python engine.
 _ANYWAY = "Use a new folder; or, if its runs still hold, resume_anyway=True (--resume-anyway)"
 Part = tuple[Mapping[str, Any], dict[str, Any], Run]  # a setting, and a stored header and run
 
@@ -152,9 +153,12 @@ class Ledger:
 
     def _again(self, part: Part, first_step: bool = False, salt: int = 0) -> Run:
         """A stored run as it comes out now. It is empty if it fails."""
-        (point, _, stored), until = part, self._job.plan.until
+        (point, header, stored), until = part, self._job.plan.until
+        version = header.get("versions", self._header["versions"])["mesa_swap"]
         try:
             with self._job.model(point, int(stored["seed"][1]), True, salt) as model:
+                if version.startswith(_WITHOUT_TRANSLATION):
+                    model.scheduler.translated.given_up = "the stored run was not translated"
                 if first_step:
                     until = min(end_of(model, until) or model.dt, model.dt)
                 run_to_end(model, until)

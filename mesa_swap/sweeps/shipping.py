@@ -21,6 +21,7 @@ import cloudpickle
 from mesa_swap.rules.origins import USERS, namespace_of
 from mesa_swap.sweeps.isolation import Job, global_generators
 from mesa_swap.sweeps.plan import end_of
+from mesa_swap.translation.source import TREES, trees_of
 from mesa_swap.version import __version__
 
 MOVES_IN_A_TRIAL = 3
@@ -38,9 +39,11 @@ def pack(job: Job) -> bytes:
     importable = {m.__name__: m for m in modules if sys.modules.get(m.__name__) is m}
     importable.pop("__main__", None)
     file, trial = io.BytesIO(), _trial(job)
+    functions = (each for each, _ in job.code.met.values() if isinstance(each, types.FunctionType))
+    trees = trees_of(each for each in functions if job.code.origin(each.__globals__) == USERS)
     try:
         with ExitStack() as undo:
-            _Packer(file, job, modules, undo).dump((job.plan, importable, trial))
+            _Packer(file, job, modules, undo).dump((job.plan, importable, trial, trees))
     except Exception as error:
         return pickle.dumps(Unlike(f"your code cannot be sent to a worker ({error})"))
     return file.getvalue()
@@ -51,6 +54,7 @@ def unpack(parcel: bytes) -> Job | Unlike:
         if isinstance(sent := pickle.loads(parcel), Unlike):
             return sent
         job = Job(*sent[:2])
+        TREES.update(sent[3])
     except Exception as error:
         return Unlike(f"a worker cannot load your code ({type(error).__name__}: {error})")
     if _trial(job) != sent[2]:

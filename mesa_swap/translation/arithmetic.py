@@ -75,7 +75,9 @@ def convert(t: Calls, value: Value, kind: type) -> Operand:
 
 
 def _smaller(t: Calls, operand: Operand, limit: float) -> None:
-    size = foreign.write(t, constant("llvm.fabs.f64"), constant(float), number(float, operand)).payload
+    size = foreign.write(
+        t, constant("llvm.fabs.f64"), constant(float), number(float, operand)
+    ).payload
     t.code.require(t.code.test("fcmp olt double {}, {}", size, limit))
 
 
@@ -114,7 +116,9 @@ def calculate(t: Calls, name: str, left: Value, right: Value) -> Value:
     if name == "pow" or (wide is float and name in ("floordiv", "mod")):
         result = t.method(number(wide, a), f"_{name}", number(wide, b), constant(kind is int))
         return result if kind is int else number(kind, convert(t, result, kind))
-    operand = t.code.get(f"f{name} double {{}}, {{}}", a, b) if wide is float else _whole(t, name, a, b)
+    operand = (
+        t.code.get(f"f{name} double {{}}, {{}}", a, b) if wide is float else _whole(t, name, a, b)
+    )
     return number(kind, operand if kind in FLAGS else convert(t, number(wide, operand), kind))
 
 
@@ -123,7 +127,9 @@ def _whole(t: Calls, name: str, a: Operand, b: Operand) -> Operand:
     if name in _BITWISE or (unchecked and name in _RING):
         return code.get(f"{name} i64 {{}}, {{}}", a, b)
     if name in _RING:
-        both = code.get(f"call {{{{i64, i1}}}} @llvm.s{name}.with.overflow.i64(i64 {{}}, i64 {{}})", a, b)
+        both = code.get(
+            f"call {{{{i64, i1}}}} @llvm.s{name}.with.overflow.i64(i64 {{}}, i64 {{}})", a, b
+        )
         code.require(code.test("xor i1 {}, true", code.get("extractvalue {{i64, i1}} {}, 1", both)))
         return code.get("extractvalue {{i64, i1}} {}, 0", both)
     if name in ("lshift", "rshift"):

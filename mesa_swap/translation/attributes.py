@@ -27,7 +27,16 @@ from mesa_swap.translation.registry import (
     replaces,
     whole_primitive,
 )
-from mesa_swap.translation.values import UNSET, Missing, Value, constant, group, method, number
+from mesa_swap.translation.values import (
+    UNSET,
+    Missing,
+    Transient,
+    Value,
+    constant,
+    group,
+    method,
+    number,
+)
 
 # The properties of the model and the grid that no attempt changes.
 _STEADY = {"rho", "dt", "species", "grid", "time", "seed", "lattice", "blocked", "stop_time"}
@@ -139,9 +148,8 @@ def type_of(t: Calls, value: Value) -> Value:
         return class_of(t, value)
     if value.type is Species:
         return constant(type(t.world.species[value.detail - 1]))
-    if value.type.__module__.startswith(__package__) and value.type is not Thing:
-        if not t.frame.trusted:
-            raise Refusal("the type of this value is not known")
+    if issubclass(value.type, Record | Transient) and not t.frame.trusted:
+        raise Refusal("the type of this value is not known")
     return constant(value.detail.type if value.type is Thing else value.type)
 
 
@@ -169,7 +177,7 @@ class _Cell:
 
     @whole_primitive
     def _assign(t: Any, cell: Value, name: Value, value: Value) -> None:
-        if name.known in ("__class__", "founder_id"):
+        if name.known == "__class__":
             raise Refusal("this attribute cannot be assigned")
         keep = partial(t.use, member(Cell, "_keep"), cell, name, value)
         _set(t, cell, _of_cell(t, cell, name.known), value, keep)

@@ -2,12 +2,12 @@
 
 import ast
 import builtins
-import inspect
 import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from mesa_swap.agents import takes
 from mesa_swap.engines.compiled import at, signed
 from mesa_swap.translation.code import Operand, Refusal
 from mesa_swap.translation.flow import Flow, Join
@@ -97,10 +97,8 @@ class Calls(Flow):
         if callable(target) and target in REPLACEMENTS:
             return self.call(constant(REPLACEMENTS[target]), arguments, keywords)
         if kind is Primitive:
-            try:
-                inspect.signature(target.write).bind(self, *arguments, **keywords)
-            except TypeError:
-                raise Refusal("these arguments are not understood") from None
+            if not takes(target.write, 1 + len(arguments), *keywords):
+                raise Refusal("these arguments are not understood")
             if target.whole:
                 return target.write(self, *arguments, **keywords) or NONE
             return self.split_all(arguments, lambda *each: target.write(self, *each, **keywords))

@@ -26,8 +26,8 @@ from mesa_swap.translation.values import (
 
 MOST_LABELS, LONGEST_TABLE, LONGEST_LIST = 256, 256, 65_536
 _CONTAINERS: dict[type, type] = {
-    **{kind: kind for kind in (list, tuple, set, frozenset)},
-    **dict.fromkeys((dict, collections.Counter, collections.defaultdict), dict),
+    **{kind: kind for kind in (list, tuple, set, frozenset, collections.Counter)},
+    **dict.fromkeys((dict, collections.defaultdict), dict),
     **dict.fromkeys((SwitchRates, types.MappingProxyType), types.MappingProxyType),
 }
 

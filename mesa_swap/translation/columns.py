@@ -102,7 +102,7 @@ class Columns:
         for name in [name for name, words in self.words.items() if words]:
             for cell, value in zip(cells, self.values(name, rows, species), strict=True):
                 if value is not Missing.UNSET:
-                    vars(cell)[name] = value
+                    cell.__dict__[name] = value
 
     def copy(self, used: int) -> list[np.ndarray]:
         return [array[:used].copy() for array in self.arrays()]
@@ -116,9 +116,11 @@ class Columns:
                 changed |= array[: len(stay)] != next(earlier)
             objects[: len(stay)][~stay] = _UNKNOWN
             rows = np.flatnonzero(changed & stay)
-            for slot, value in zip(rows.tolist(), self.values(name, rows, self._species), strict=True):
+            for slot, value in zip(
+                rows.tolist(), self.values(name, rows, self._species), strict=True
+            ):
                 if value is not Missing.UNSET:
-                    objects[slot] = vars(cells[slot])[name] = value
+                    objects[slot] = cells[slot].__dict__[name] = value
 
     def __getstate__(self) -> dict[str, Any]:
         """Beside agents there is nothing to keep."""

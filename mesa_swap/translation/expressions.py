@@ -11,7 +11,7 @@ from mesa_swap.translation.frames import Closure, Consumer, Frame
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import NONE, TRUE, Value, constant, group, number, tuple_of
 
-OPERATORS = {
+OPERATORS: dict[Any, str] = {
     **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
     **{ast.FloorDiv: "floordiv", ast.Mod: "mod", ast.LShift: "lshift", ast.RShift: "rshift"},
     **{ast.BitAnd: "and", ast.BitOr: "or", ast.BitXor: "xor", ast.MatMult: "matmul"},
@@ -150,7 +150,9 @@ class Expressions(Calls):
     def _Lambda(self, node: Any) -> Value:
         wanted = node.args
         last = [*wanted.posonlyargs, *wanted.args][::-1][: len(wanted.defaults)][::-1]
-        pairs = zip([*last, *wanted.kwonlyargs], [*wanted.defaults, *wanted.kw_defaults], strict=True)
+        pairs = zip(
+            [*last, *wanted.kwonlyargs], [*wanted.defaults, *wanted.kw_defaults], strict=True
+        )
         defaults = {name.arg: self.visit(default) for name, default in pairs if default}
         return group(Closure, Closure(node, self.frame, defaults))
 

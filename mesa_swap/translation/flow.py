@@ -141,12 +141,12 @@ class Flow:
         return join.close()
 
     def switch(self, operand: Operand, cases: dict[int, Callable[[], Value | None]]) -> Value:
-        """The last case stands for all that are not listed. Equal cases share their code."""
+        """Equal cases share their code."""
         if len(self.code.blocks) > MOST_BLOCKS:
             raise self.refuse("the code has too many cases")
         join, labels = Join(self), {branch: self.code.label() for branch in cases.values()}
         listed = " ".join(f"i64 {key}, label %{labels[each]}" for key, each in cases.items())
-        self.code.do(f"switch i64 {{}}, label %{[*labels.values()][-1]} [{listed}]", operand)
+        self.code.do(f"switch i64 {{}}, label %undo [{listed}]", operand)
         for branch, label in labels.items():
             self.code.start(label)
             join.after(branch)

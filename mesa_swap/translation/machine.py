@@ -47,11 +47,16 @@ def _target() -> Any:
     )
 
 
-def compile_to_object(text: str) -> bytes:
-    target, module = _target(), llvm.parse_assembly(text, llvm.create_context())
-    module.triple, module.data_layout = target.triple, str(target.target_data)
+def parse(text: str) -> Any:
+    module = llvm.parse_assembly(text, llvm.create_context())
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    return module
+
+
+def compile_to_object(text: str) -> bytes:
+    target, module = _target(), parse(text)
+    module.triple, module.data_layout = target.triple, str(target.target_data)
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(target, options)
     builder.getModulePassManager().run(module, builder)
@@ -86,6 +91,8 @@ def load(text: str) -> Any:
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
         engine.add_object_file(llvm.ObjectFileRef.from_data(made))
         engine.finalize_object()
-        run: Any = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(engine.get_function_address("run"))
+        run: Any = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(
+            engine.get_function_address("run")
+        )
     run.engine = engine  # It owns the memory.
     return run

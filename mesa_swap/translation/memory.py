@@ -70,7 +70,9 @@ def poke(t: Calls, address: Value, dtype: Value, value: Value) -> None:
 @primitive
 def copy(t: Calls, target: Value, source: Value, size: Value) -> None:
     pointers = (t.code.pointer(each.payload) for each in (target, source))
-    t.code.do("call void @llvm.memcpy.p0.p0.i64(ptr {}, ptr {}, i64 {}, i1 0)", *pointers, size.payload)
+    t.code.do(
+        "call void @llvm.memcpy.p0.p0.i64(ptr {}, ptr {}, i64 {}, i1 0)", *pointers, size.payload
+    )
 
 
 class Raw:
@@ -198,7 +200,7 @@ def store_own(t: Any, cell: Value, name: Value, value: Value) -> None:
     t.assigned.add(name.known)
 
 
-# Lists, sets, dicts and tuples. Each is three words: its length, its capacity, and its items' address.
+# Lists, sets, dicts and tuples. Each is three words: length, capacity, and where its items are.
 
 
 def _header(t: Calls, values: Value, index: int) -> str:

@@ -37,13 +37,17 @@ def binary(t: Calls, name: str, left: Value, right: Value) -> Value:
         if types.NoneType in (a.type, b.type):
             t.code.hand_over()
         if (x := as_number(a)) and (y := as_number(b)):
-            return (arithmetic.compare if name in RELATIONS else arithmetic.calculate)(t, name, x, y)
+            return (arithmetic.compare if name in RELATIONS else arithmetic.calculate)(
+                t, name, x, y
+            )
         if issubclass(a.type, str) and b.is_known and name != "mul":
             return evaluated(getattr(operator, f"__{name}__"), a, b)
         if name == "add" and a.shape.is_tuple and b.shape.is_tuple:
             return tuple_of(*a.payload, *b.payload)
         if np.ndarray in (a.type, b.type):
-            return t.use(member(np.ndarray, "_combine"), a, b, constant(getattr(operator, f"__{name}__")))
+            if name == "matmul":
+                return t.use(np.dot, a, b)
+            return t.use(member(np.ndarray, "_combine"), a, b, constant(name))
         if name == "mul" and a.type in NUMBERS:
             a, b = b, a
         return t.method(a, f"__{name}__", b)
@@ -130,8 +134,10 @@ def _all_equal(t: Calls, pairs: list[tuple[Value, Value]]) -> Value:
 def _is_opaque(shape: Shape) -> bool:
     """Whether two values of this shape may or may not be one object."""
     kinds = Thing, Record, Transient, np.ndarray, types.MethodType
-    return isinstance(shape.detail, Items) or issubclass(shape.type, kinds) or (
-        shape.detail is None and not shape.is_plain and shape.type is not Cell
+    return (
+        isinstance(shape.detail, Items)
+        or issubclass(shape.type, kinds)
+        or (shape.detail is None and not shape.is_plain and shape.type is not Cell)
     )
 
 

@@ -142,7 +142,9 @@ class Translator(Statements):
                 raise self.refusals[0]
             if self.settled:
                 declarations, size = "\n".join(self.declarations.values()), 8 * len(self.table)
-                return PRELUDE.format(half=4 * JOURNAL, declarations=declarations, size=size, code=self.code)
+                return PRELUDE.format(
+                    half=4 * JOURNAL, declarations=declarations, size=size, code=self.code
+                )
         raise Refusal("a value keeps taking on new kinds, as text does that is added to")
 
 
@@ -161,14 +163,19 @@ class Program:
         translator, self.facts, self.refusal = Translator(world), world.facts, None
         try:
             self.text = translator.translate()
+            machine.parse(self.text)
         except Refusal as refusal:
             self.refusal = str(refusal)
-        except RecursionError:
-            self.refusal = "the code is nested too deeply"
+        except Exception as error:  # such as code that is nested too deeply
+            self.refusal = f"the translator has failed ({type(error).__name__}: {error})"
         outside = translator.outside
         self.root, self.guards, self.inputs = outside.world, outside.guards, outside.inputs
         self.columns, self._outlines = translator.columns, translator.outlines
-        self.tags, self.table, self.assigned = translator.tags, translator.table, translator.assigned
+        self.tags, self.table, self.assigned = (
+            translator.tags,
+            translator.table,
+            translator.assigned,
+        )
         self.places = list(translator.places)
 
     @cached_property
@@ -186,8 +193,11 @@ class Program:
     def is_what_would_be_made(self, world: World, found: Found) -> bool:
         """Only then may another model's be used: no result may depend on what ran before."""
         return all(
-            Input.of(world, origin, found).outline == given.outline for origin, given in self.inputs.items()
-        ) and all(_found_on_cells(world, name)[1] == outline for name, outline in self._outlines.items())
+            Input.of(world, origin, found).outline == given.outline
+            for origin, given in self.inputs.items()
+        ) and all(
+            _found_on_cells(world, name)[1] == outline for name, outline in self._outlines.items()
+        )
 
 
 class Session:
@@ -207,8 +217,7 @@ class Session:
         self._columns = [*columns.arrays()]
         world.addresses = np.array([*map(address_of, self._columns), 0], np.int64)
         world.column_count = len(world.addresses) - 1
-        if "strays" in program.table:
-            world.trace_mothers()
+        world.prepare(program.table)
         for key, place in program.table.items():
             if isinstance(key, str):
                 word = getattr(world, key)
@@ -249,8 +258,13 @@ class Session:
         self._packer.unpack()
         for origin, given in program.inputs.items():
             if given.written and given.kind:
-                places = {path: program.table.get((origin, path), -1) for path in given.kind.leaves(program.tags)}
-                if any(table[place] != self._fetched[place] for place in places.values() if place >= 0):
+                places = {
+                    path: program.table.get((origin, path), -1)
+                    for path in given.kind.leaves(program.tags)
+                }
+                if any(
+                    table[place] != self._fetched[place] for place in places.values() if place >= 0
+                ):
                     words = {path: table[[place]] for path, place in places.items()}
                     (value,) = self._packer.decode(given.kind, words, np.zeros(1, int))
                     self._found[origin] = value

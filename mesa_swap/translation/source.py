@@ -3,9 +3,12 @@
 import ast
 import functools
 import linecache
+import re
 import types
 import warnings
-from collections.abc import Iterator
+import weakref
+from collections.abc import Iterable, Iterator, MutableMapping
+from contextlib import suppress
 from typing import Any
 
 from mesa_swap.rules import bytecode
@@ -14,16 +17,35 @@ from mesa_swap.translation.code import Refusal
 SCOPES = ast.FunctionDef, ast.Lambda, ast.ClassDef
 
 
-@functools.lru_cache(maxsize=1024)
+# A worker may have none of the user's files, so it is sent its caller's.
+TREES: MutableMapping[types.CodeType, Any] = weakref.WeakKeyDictionary()
+
+
 def tree_of(code: types.CodeType) -> Any:
+    return TREES.get(code) or TREES.setdefault(code, _find(code))
+
+
+def trees_of(functions: Iterable[Any]) -> dict[types.CodeType, Any]:
+    """Those that can be found."""
+    found = {}
+    for function in functions:
+        with suppress(Refusal):
+            found[function.__code__] = tree_of(function.__code__)
+    return found
+
+
+def _find(code: types.CodeType) -> Any:
     for fresh in (False, True):
         if fresh:
             linecache.checkcache(code.co_filename)
         lines = "".join(linecache.getlines(code.co_filename))
-        found = _functions(lines).get(code.co_name, [])
-        for other, tree in sorted(found, key=lambda f: f[0].co_firstlineno != code.co_firstlineno):
-            if bytecode.read(other).digest == bytecode.read(code).digest:
-                return tree
+        for whole in (True, False):
+            found = _functions(lines, whole).get(code.co_name, [])
+            for other, tree in sorted(
+                found, key=lambda f: f[0].co_firstlineno != code.co_firstlineno
+            ):
+                if other == code or bytecode.read(other).digest == bytecode.read(code).digest:
+                    return tree
     raise Refusal(
         f"the source of {code.co_qualname.rpartition('<locals>.')[2]} "
         + ("differs from the code that was loaded" if lines else "cannot be found")
@@ -31,16 +53,17 @@ def tree_of(code: types.CodeType) -> Any:
 
 
 @functools.lru_cache(maxsize=32)
-def _functions(lines: str) -> dict[str, list[tuple[types.CodeType, Any]]]:
-    """A file is compiled whole, and a notebook's cell a statement at a time. Both are tried."""
+def _functions(lines: str, whole: bool) -> dict[str, list[tuple[types.CodeType, Any]]]:
+    """A file is compiled whole, and a notebook's cell a statement at a time, which differs."""
     try:
         with warnings.catch_warnings(action="ignore"):
             module = ast.parse(lines)
-            units = [module, *(ast.Module([statement], []) for statement in module.body)]
+            units = [module] if whole else [ast.Module([each], []) for each in module.body]
             compiled = [compile(unit, "", "exec", dont_inherit=True) for unit in units]
     except (SyntaxError, ValueError):
         return {}
-    _mangle(module, "")
+    if re.search(r"\b__\w*[^\W_]_?\b", lines):
+        _mangle(module, "")
     trees: dict[tuple[str, int], list[Any]] = {}
     for node in ast.walk(module):
         if isinstance(node, ast.FunctionDef | ast.Lambda):

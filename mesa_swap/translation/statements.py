@@ -98,9 +98,9 @@ class Statements(Expressions):
         old, change, name = read(), self.visit(node.value), OPERATORS[type(node.op)]
 
         def update(one: Value) -> Value:
-            if one.type in (tuple, str) or not member(one.type, "__len__"):
+            if issubclass(one.type, tuple | str) or not member(one.type, "__len__"):
                 return operators.binary(self, name, one, change)
-            return self.method(one, f"__i{name}__", change)
+            return self.method(one, "_change", change, constant(name))
 
         write(self.split(old, update))
 

@@ -63,20 +63,17 @@ class Transient:
 class Value:
     """`parts` has, for each shape, a number's operand or the tuple of the values within."""
 
-    __slots__ = ("parts", "tag")
+    __slots__ = ("detail", "parts", "payload", "shape", "tag", "type")
 
     def __init__(self, parts: dict[Shape, Any], tag: Operand = None) -> None:
         self.parts, self.tag = parts, tag
+        if len(parts) == 1:
+            ((self.shape, self.payload),) = parts.items()
+            self.type, self.detail = self.shape
 
-    def _only(self) -> tuple[Shape, Any]:
-        if len(self.parts) > 1:
-            raise Refusal("this value must always be of one kind")
-        return next(iter(self.parts.items()))
-
-    shape = property(lambda self: self._only()[0])
-    payload = property(lambda self: self._only()[1])
-    type = property(lambda self: self.shape.type)
-    detail = property(lambda self: self.shape.detail)
+    def __getattr__(self, name: str) -> Any:
+        """Only a value of one shape has a `shape`, a `payload`, a `type` and a `detail`."""
+        raise Refusal("this value must always be of one kind")
 
     @property
     def is_plain(self) -> bool:
@@ -124,7 +121,7 @@ def constant(value: Any) -> Value:
     if kind in FLOATS:
         return number(kind, float(value))
     if kind in NUMBERS:
-        if not -(2**63) <= value < 2**63:
+        if not -(2**63) <= int(value) < 2**63:
             raise Refusal("a whole number must fit in 64 bits")
         return number(kind, int(value))
     return tuple_of(*map(constant, value)) if kind is tuple else group(kind, value)

@@ -1,6 +1,6 @@
 """The arrays that translated code works on during one step."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ class World:
         parameters: The names of all of them, and of those that are rates of events.
     """
 
-    column_count = strays = 0
+    column_count = strays = listed = 0
 
     def __init__(
         self,
@@ -78,10 +78,19 @@ class World:
         lattice, names = state.lattice, tuple(kind.name for kind in species)
         classes, tiling = tuple(kind.cell for kind in species), lattice.tiling
         self.facts = Facts(
-            *(starting, names, classes, tuple(map(type, species)), tuple(dict.fromkeys(classes))),
-            tuple(dict.fromkeys(name for kind in classes for name in events_of(kind))),
-            *parameters,
-            *(tiling.directions, tuple(range(tiling.degree)), tiling.steps, tiling.spacing, tiling.stagger),
+            starting=starting,
+            names=names,
+            classes=classes,
+            kinds_of_species=tuple(map(type, species)),
+            born=tuple(dict.fromkeys(classes)),
+            events=tuple(dict.fromkeys(name for kind in classes for name in events_of(kind))),
+            parameters=parameters[0],
+            event_parameters=parameters[1],
+            directions=tiling.directions,
+            ways=tuple(range(tiling.degree)),
+            steps=tiling.steps,
+            spacing=tiling.spacing,
+            stagger=tiling.stagger,
         )
         state.locate()
         self.arrays = arrays = state.arrays
@@ -97,12 +106,15 @@ class World:
             self.switching[code, [names.index(to) + 1 for to in kind.switch_rates]] = [
                 *kind.switch_rates.values()
             ]
-            self.offspring[code] = [names.index(n) + 1 for n in offspring_of(kind.name, kind.divides_into)]
+            self.offspring[code] = [
+                names.index(n) + 1 for n in offspring_of(kind.name, kind.divides_into)
+            ]
 
         self.capacity, used = len(arrays.ids), state.book[SLOTS] + 1
         self.first_new = state.book[NEXT_ID]
         self.codes, self.stages, self.bin_of, self.graves = np.zeros((4, self.capacity), np.uint8)
         self.order, self.places, self.lifted, self.mothers = np.zeros((4, self.capacity), np.int32)
+        self.older, self.younger = np.zeros((2, self.capacity), np.int32)
         self.codes[:used] = arrays.sites[arrays.site_of[:used]]
         self.stages[:used] = (arrays.ids[:used] > 0) * (PLACED if starting else LIVE)
         self.slots = np.flatnonzero(self.stages[:used])
@@ -117,7 +129,7 @@ class World:
         self.arena = self.journal + 8 * JOURNAL
         self.notes = np.array([0, len(self.slots), self.arena, 0])
 
-    def latest_attempt(self) -> tuple[int, str, str, list[float]] | None:
+    def latest_attempt(self) -> tuple[Any, ...] | None:
         """Its cell's slot, its kind and name, and its random numbers, as Python would draw them."""
         menu = [("move", ""), ("division", ""), ("death", "")]
         menu += [("switch", name) for name in self.facts.names]
@@ -125,17 +137,33 @@ class World:
         slot, entry = self.latest.tolist()
         return None if entry < 0 else (slot, *menu[entry], self.draws.tolist()[entry > DIVISION :])
 
-    def trace_mothers(self) -> None:
-        """For each cell, the slot at which to look for its parent."""
-        ids = self.arrays.ids[self.slots]
-        order = np.argsort(ids)
-        found = np.searchsorted(ids, self.arrays.parents[self.slots], sorter=order)
-        self.mothers[self.slots] = self.slots[order[np.minimum(found, len(ids) - 1)]]
+    @property
+    def all_are_listed(self) -> bool:
+        return self.notes[AGENTS] == len(self.slots)
+
+    def prepare(self, wanted: Container[Any]) -> None:
+        """Work out what only some programs need, by the names that they read."""
+        if "strays" in wanted or "all_are_listed" in wanted:
+            by_age = self.slots[np.argsort(self.arrays.ids[self.slots], kind="stable")]
+            found = np.searchsorted(self.arrays.ids[by_age], self.arrays.parents[by_age])
+            self.mothers[by_age] = np.r_[by_age, 0][found]  # where to look for each one's parent
+            ring, self.listed = np.r_[0, by_age], not self.facts.starting
+            self.older[ring], self.younger[ring] = np.roll(ring, 1), np.roll(ring, -1)
 
     def classes_born_now(self, any_can_divide: bool) -> tuple[type[Cell], ...]:
-        dividing = (code for code, k in enumerate(self.species, 1) if k.division_rate or any_can_divide)
-        return tuple(dict.fromkeys(self.facts.classes[self.offspring[code, 1] - 1] for code in dividing))
+        dividing = (
+            code for code, k in enumerate(self.species, 1) if k.division_rate or any_can_divide
+        )
+        return tuple(
+            dict.fromkeys(self.facts.classes[self.offspring[code, 1] - 1] for code in dividing)
+        )
 
 
 def _rates(kind: Species) -> list[float]:
-    return [kind.move_rate, kind.division_rate, kind.death_rate, sum(kind.switch_rates.values()), kind.adhesion]
+    return [
+        kind.move_rate,
+        kind.division_rate,
+        kind.death_rate,
+        sum(kind.switch_rates.values()),
+        kind.adhesion,
+    ]

@@ -1,12 +1,20 @@
-"""NumPy's arrays: their elements, views of them, and sums over them."""
+"""NumPy's arrays: elements, views, sums, and arithmetic between those of one shape."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from mesa_swap.translation.library.containers import Sequence, place_in, span
-from mesa_swap.translation.library.forms import by_case, first_of, refuse, require
+from mesa_swap.translation.arithmetic import type_from, whole
+from mesa_swap.translation.library.containers import Sequence, allocate, place_in, span
+from mesa_swap.translation.library.forms import (
+    by_case,
+    first_of,
+    operate,
+    refuse,
+    require,
+    worked_out,
+)
 from mesa_swap.translation.memory import array_at, parts_of, peek, poke, traits_of
 from mesa_swap.translation.registry import members, replaces
 
@@ -38,10 +46,16 @@ def _read(array: Any, index: Any) -> Any:
 
 
 def _write(array: Any, index: Any, value: Any) -> None:
-    dtype, _, writable = traits_of(array)
+    (address, shape, strides), (dtype, _, writable) = _select(array, index), traits_of(array)
     require(writable)
-    for address in _addresses(*_select(array, index)):
-        poke(address, dtype, value)
+    if isinstance(value, (np.ndarray, list, tuple)):
+        require(_as_array(value).shape == shape)
+        values = list(_elements(value))
+        for place, element in enumerate(_addresses(address, shape, strides)):
+            poke(element, dtype, values[place])
+    else:
+        for element in _addresses(address, shape, strides):
+            poke(element, dtype, value)
 
 
 def _addresses(address: int, shape: Any, strides: Any) -> Iterator[int]:
@@ -60,11 +74,60 @@ def _elements(values: Any) -> Iterator[Any]:
     else:
         require(isinstance(values, (list, tuple)))
         for value in values:
-            yield np.add(value, False)
+            yield as_numpys(value)
 
 
-def elementwise(function: Any, *values: Any) -> Any:
-    refuse("arithmetic on whole arrays is not understood")
+def as_numpys(value: Any) -> Any:
+    return type_from(np.maximum, value, value)(value)
+
+
+def _strides(shape: Any, size: int) -> Any:
+    return () if not shape else (*_strides(shape[:-1], size * shape[-1]), size)
+
+
+def _filled(dtype: Any, values: Any, shape: Any) -> Any:
+    address = allocate(8 * len(values))
+    for place, value in enumerate(values):
+        poke(address + 8 * place, dtype, value)
+    return array_at(dtype, True, address, shape, _strides(shape, 8))
+
+
+def _made(values: Any, shape: Any) -> Any:
+    like = as_numpys(values[0])
+    for value in values:
+        like = type_from(np.maximum, like, as_numpys(value))(0)
+    return by_case(lambda dtype: _filled(dtype, values, shape), type(like))
+
+
+@replaces(np.array)
+def _array(values: Any, dtype: Any = None) -> Any:
+    shape = values.shape if isinstance(values, np.ndarray) else (len(values),)
+    listed = list(_elements(values))
+    return (
+        _made(listed, shape) if dtype is None else _filled(type(as_numpys(dtype(0))), listed, shape)
+    )
+
+
+@replaces(np.asarray)
+def _as_array(values: Any) -> Any:
+    return values if isinstance(values, np.ndarray) else np.array(values)
+
+
+@replaces(np.zeros)
+def _zeros(count: Any, dtype: Any = float) -> Any:
+    return np.array([0] * whole(count), dtype)
+
+
+def elementwise(function: Any, first: Any, *others: Any) -> Any:
+    """For one or two operands, of which one may be a number."""
+    if not isinstance(first, (np.ndarray, list, tuple)):
+        return elementwise(lambda each: function(first, each), *others)
+    own = _as_array(first)
+    if not others or not isinstance(others[0], (np.ndarray, list, tuple)):
+        return _made([function(each, *others) for each in _elements(own)], own.shape)
+    require(_as_array(others[0]).shape == own.shape)
+    pairs = zip(_elements(own), list(_elements(_as_array(others[0]))))  # noqa: B905
+    return _made([function(a, b) for a, b in pairs], own.shape)
 
 
 members(np.ndarray)(Sequence)
@@ -90,8 +153,28 @@ class _Array:
     def __setitem__(self: Any, index: Any, value: Any) -> None:
         by_case(lambda one: _write(self, one, value), index)
 
-    def _combine(self: Any, other: Any, function: Any) -> Any:
-        return elementwise(function, self, other)
+    def __neg__(self: Any) -> Any:
+        return elementwise(lambda value: -value, self)
+
+    def __abs__(self: Any) -> Any:
+        return elementwise(abs, self)
+
+    def _combine(self: Any, other: Any, name: str) -> Any:
+        return elementwise(lambda a, b: operate(name, a, b), self, other)
+
+    def _change(self: Any, other: Any, name: str) -> Any:
+        result = self._combine(other, name)
+        dtype = traits_of(self)[0]
+        require(
+            by_case(
+                lambda kind: worked_out(np.can_cast, kind, dtype, "same_kind"), traits_of(result)[0]
+            )
+        )
+        self[:] = result
+        return self
+
+    def copy(self: Any) -> Any:
+        return np.array(self)
 
     @replaces(np.sum)
     def sum(self: Any) -> Any:
@@ -135,7 +218,7 @@ class _Array:
 
     @replaces(np.dot)
     def dot(self: Any, other: Any) -> Any:
-        return np.sum([a * b for a, b in zip(self, other, strict=True)])
+        return np.sum([as_numpys(a) * as_numpys(b) for a, b in zip(self, other, strict=True)])
 
 
 def _ordered(value: Any) -> Any:

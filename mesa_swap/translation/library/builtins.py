@@ -14,7 +14,14 @@ from mesa_swap.translation.attributes import type_of
 from mesa_swap.translation.calls import Calls, name_of
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.frames import Closure, Lazy
-from mesa_swap.translation.library.forms import by_case, for_each, require, worked_out
+from mesa_swap.translation.library.forms import (
+    by_case,
+    for_each,
+    require,
+    unrolled,
+    without,
+    worked_out,
+)
 from mesa_swap.translation.registry import members, primitive, replaces, whole_primitive
 from mesa_swap.translation.values import UNSET, Missing, Value, constant, method, number
 
@@ -183,6 +190,21 @@ def _product(*sequences: Any, repeat: int = 1) -> Any:
     return ((a, b) for a in first for b in second)
 
 
+@replaces(itertools.pairwise)
+def _pairwise(values: Any) -> Iterator[Any]:
+    earlier = NOTHING
+    for value in values:
+        if earlier is not NOTHING:
+            yield without(earlier, NOTHING), value
+        earlier = value
+
+
+@replaces(itertools.chain)
+def _chain(*sequences: Any) -> Iterator[Any]:
+    for values in unrolled(sequences):
+        yield from values
+
+
 @replaces(divmod)
 def _divmod(a: Any, b: Any) -> Any:
     return a // b, a % b
@@ -213,8 +235,10 @@ def _mul(a: Any, b: Any) -> Any:
 
 @primitive
 def _on_text(t: Calls, call: Value, *arguments: Value) -> Value:
-    text, name = call.payload
-    return operators.evaluated(getattr(str, name.known), text, *arguments)
+    def evaluate(text: Value, name: Value) -> Value:
+        return operators.evaluated(getattr(str, name.known), text, *arguments)
+
+    return t.split_all(list(call.payload), evaluate)
 
 
 @members(str)

@@ -11,7 +11,7 @@ from mesa_swap.checks import MAX_RATE
 from mesa_swap.engines.arrays import FREED, NEXT_ID, SLOTS, TURNOVER, VACANT, neighbour, position
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.moves import checked
-from mesa_swap.translation.arithmetic import real
+from mesa_swap.translation.arithmetic import real, whole
 from mesa_swap.translation.attributes import class_member, keep_attribute, own_attribute
 from mesa_swap.translation.library.forms import (
     by_case,
@@ -27,7 +27,17 @@ from mesa_swap.translation.library.forms import (
 )
 from mesa_swap.translation.memory import cell_in, code_of, slot_of, species_with, words, world
 from mesa_swap.translation.registry import Record, default, members, replaces
-from mesa_swap.translation.world import AGENTS, FREE, LIVE, MADE, MOST_TOUCHED, PLACED, REMOVED, TOUCHED
+from mesa_swap.translation.world import (
+    AGENTS,
+    FREE,
+    LIVE,
+    MADE,
+    MOST_TOUCHED,
+    PLACED,
+    REMOVED,
+    TOUCHED,
+    WHO,
+)
 
 RATES = TRAITS[:3]
 MOVE_RATE, DIVISION_RATE, DEATH_RATE, SWITCH_RATE, ADHESION = range(5)  # in `world.rates`
@@ -181,7 +191,7 @@ def fate(cell: Any, name: str, *arguments: Any) -> Any:
 
 
 @replaces(checked)
-def _checked(answer: Any, *_: Any) -> Any:
+def probability(answer: Any, *_: Any) -> Any:
     require(0.0 <= answer <= 1.0)
     return answer
 
@@ -208,6 +218,9 @@ class _Agent:
             lift(slot)
             world.stages[slot] = REMOVED
             world.notes[AGENTS] -= 1
+            if world.listed:
+                older, younger = world.older[slot], world.younger[slot]
+                world.younger[older], world.older[younger] = younger, older
 
 
 @members(Cell)
@@ -231,6 +244,9 @@ class _Cell:
             world.book[NEXT_ID] += 1
         world.stages[slot] = LIVE
         world.notes[AGENTS] += 1
+        if world.listed:
+            world.older[slot], world.younger[slot] = world.older[0], 0
+            world.younger[world.older[slot]] = world.older[0] = slot
 
     def _keep(self: Any, name: str, value: Any) -> None:
         if name == "adhesion":
@@ -240,6 +256,10 @@ class _Cell:
         elif name in RATES or worked_out(_is_event_rate, type(self), name):
             keep_attribute(self, name, bounded(value, MAX_RATE))
             touch(slot_of(self))
+        elif name == "founder_id":
+            require(whole(value) > 0)
+            keep_attribute(self, name, value)
+            world.founders[slot_of(self)] = whole(value)
         elif may_be_sequence(value):
             keep_attribute(self, name, by_case(_as_position, value))
         else:
@@ -259,6 +279,15 @@ class _Cell:
             return cell_in(mother)
         require(not (parent and world.strays))  # It may be among those off the lattice.
         return None
+
+    def _claim_parent(self: Any, parent: Any) -> None:
+        slot, mother = _ready(self), world.latest[WHO]
+        require(type(parent) is int and parent > 0 and not (is_placed(slot) or world.lifted[slot]))
+        if world.ids[mother] != parent:
+            mother = next(
+                each for each in range(world.book[SLOTS] + 1) if world.ids[each] == parent
+            )
+        world.parents[slot], world.mothers[slot] = parent, mother
 
     def _position(self: Any) -> Any:
         slot = _ready(self)
@@ -281,7 +310,7 @@ class _Cell:
     pos = property(_position, _go)
     parent = property(_parent)
     unique_id = property(lambda self: world.ids[_ready(self)])
-    parent_id = property(lambda self: world.parents[_ready(self)] or None)
+    parent_id = property(lambda self: world.parents[_ready(self)] or None, _claim_parent)
     founder_id = default(lambda self: world.founders[_ready(self)] or self.unique_id)
     parameters = default(lambda self: _Parameters())
     move_rate, division_rate, death_rate = map(_from_species, range(3))

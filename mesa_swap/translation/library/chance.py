@@ -11,6 +11,7 @@ import numpy as np
 
 from mesa_swap.translation.arithmetic import finite, foreign, real, whole
 from mesa_swap.translation.attributes import generator_member
+from mesa_swap.translation.library.arrays import as_numpys
 from mesa_swap.translation.library.containers import allocate
 from mesa_swap.translation.library.forms import by_case, for_each, require
 from mesa_swap.translation.memory import parts_of, peek, poke, words
@@ -87,7 +88,9 @@ class _Random:
             other = self._randbelow(place + 1)
             x[place], x[other] = x[other], x[place]
 
-    def choices(self: Any, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1) -> Any:
+    def choices(
+        self: Any, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1
+    ) -> Any:
         count = len(population)
         if weights is None and cum_weights is None:
             return [population[math.floor(self.random() * count)] for _ in range(k)]
@@ -130,7 +133,11 @@ class _Random:
 def _draw(generator: Any, name: str, kind: type, *values: Any) -> Any:
     """Call one of NumPy's distributions. Writing the state over itself notes it in the journal."""
     handle, state, spare = parts_of(generator)
-    words(state)[0], words(state)[1], words(spare)[0] = words(state)[0], words(state)[1], words(spare)[0]
+    words(state)[0], words(state)[1], words(spare)[0] = (
+        words(state)[0],
+        words(state)[1],
+        words(spare)[0],
+    )
     return foreign(name, kind, handle, *values)
 
 
@@ -150,7 +157,9 @@ def _as_in_an_array(values: Any, place: int) -> Any:
     if isinstance(values, np.ndarray):
         return value
     require(all(type(each) is type(value) for each in values))
-    return by_case(lambda one: np.add(one, False) if isinstance(one, (int, float)) else _no_row(one), value)
+    return by_case(
+        lambda one: as_numpys(one) if isinstance(one, (int, float)) else _no_row(one), value
+    )
 
 
 def _no_row(value: Any) -> Any:
@@ -202,7 +211,9 @@ class _Generator:
         return _draw(self, "random_binomial", int, real(p), whole(n), notes)
 
     def integers(self: Any, low: Any, high: Any = None, *, endpoint: bool = False) -> Any:
-        values = range(whole(low) + endpoint) if high is None else range(low, whole(high) + endpoint)
+        values = (
+            range(whole(low) + endpoint) if high is None else range(low, whole(high) + endpoint)
+        )
         return np.int64(values[_below(self, len(values))])
 
     def choice(self: Any, a: Any, *, p: Any = None) -> Any:

@@ -1,5 +1,6 @@
 """Lists, tuples, dicts, sets and ranges. Those that the code makes last for one attempt."""
 
+from collections import Counter
 from collections.abc import Iterator
 from types import MappingProxyType
 from typing import Any
@@ -74,7 +75,9 @@ def span(count: int, part: Any) -> Any:
         place = whole(given)
         return max(place + count, low) if place < 0 else min(place, high)
 
-    return range(end(start, low if stride > 0 else high), end(stop, high if stride > 0 else low), stride)
+    return range(
+        end(start, low if stride > 0 else high), end(stop, high if stride > 0 else low), stride
+    )
 
 
 def _picked(values: Any, index: Any) -> Any:
@@ -82,7 +85,10 @@ def _picked(values: Any, index: Any) -> Any:
         return values._at(place_in(len(values), index))
     if (part := cut(values, index)) is not None:
         return part
-    return collect(list if isinstance(values, list) else tuple, (values._at(k) for k in span(len(values), index)))
+    return collect(
+        list if isinstance(values, list) else tuple,
+        (values._at(k) for k in span(len(values), index)),
+    )
 
 
 class Sequence(Record):
@@ -162,7 +168,9 @@ class _List:
         for value in list(values):
             push(self, value)
 
-    def __iadd__(self: Any, values: Any) -> Any:
+    def _change(self: Any, values: Any, name: str) -> Any:
+        """`+=`."""
+        require(name == "add")
         self.extend(values)
         return self
 
@@ -200,7 +208,9 @@ class _List:
         for last in range(len(ranked)):
             entry, place = ranked[last], last
             require(entry[0] == entry[0])
-            while place and (ranked[place - 1][0] < entry[0] if reverse else entry[0] < ranked[place - 1][0]):
+            while place and (
+                ranked[place - 1][0] < entry[0] if reverse else entry[0] < ranked[place - 1][0]
+            ):
                 ranked[place] = ranked[place - 1]
                 place -= 1
             ranked[place] = entry
@@ -297,6 +307,28 @@ def _dict(pairs: Any = ()) -> Any:
     return made
 
 
+@members(Counter)
+class _Counter:
+    def __getitem__(self: Any, key: Any) -> Any:
+        return self.get(key, 0)
+
+    def total(self: Any) -> Any:
+        return sum(self.values())
+
+    def most_common(self: Any, n: Any = None) -> Any:
+        require(n is None or n >= 0)
+        return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[:n]
+
+
+@replaces(Counter)
+def _counter(values: Any = ()) -> Any:
+    made = empty(Counter)
+    require(not isinstance(values, (dict, MappingProxyType)))
+    for value in values:
+        made[value] += 1
+    return made
+
+
 @members(set, frozenset)
 class _Set:
     __len__ = length
@@ -338,6 +370,10 @@ class Range(Sequence):
 
 @replaces(range)
 def _range(first: Any, second: Any = None, step: Any = 1) -> Range:
-    start, stop, stride = 0 if second is None else whole(first), whole(first if second is None else second), whole(step)
+    start, stop, stride = (
+        0 if second is None else whole(first),
+        whole(first if second is None else second),
+        whole(step),
+    )
     require(-LARGE < start < LARGE and -LARGE < stop < LARGE and -LARGE < stride < LARGE)
     return Range(start, stride, max(0, -((start - stop) // stride)))

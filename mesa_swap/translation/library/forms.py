@@ -1,8 +1,10 @@
 """What the library needs beyond Python: a say in how its own code is written."""
 
 import types
+from functools import partial
 from typing import Any
 
+from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.frames import Consumer
@@ -27,15 +29,15 @@ def by_case(t: Calls, function: Value, *arguments: Value) -> Value:
     return t.split_all(list(arguments), lambda *each: t.call(function, each))
 
 
-@primitive
+@whole_primitive
 def unrolled(t: Calls, values: Value) -> Value:
     """The items of a tuple, with the consumer's code written for each."""
 
-    def run(consumer: Consumer) -> None:
-        for value in t.spread(values):
+    def run(consumer: Consumer, one: Value) -> None:
+        for value in t.spread(one):
             consumer(value)
 
-    return t.lazy(run)
+    return t.lazy(lambda consumer: t.split(values, partial(run, consumer)))
 
 
 @primitive
@@ -58,6 +60,12 @@ def is_unset(t: Calls, value: Value) -> Value:
 @whole_primitive
 def present(t: Calls, value: Value) -> Value:
     return t.present(value)
+
+
+@whole_primitive
+def without(t: Calls, value: Value, label: Value) -> Value:
+    """A value that is known not to be this label."""
+    return t.or_else(value, t.code.hand_over, label.shape)
 
 
 @whole_primitive
@@ -92,4 +100,11 @@ def worked_out(t: Any, function: Value, *arguments: Value) -> Value:
 @whole_primitive
 def is_within_a_constructor(t: Calls) -> Value:
     functions = (frame.function for frame in t.stack)
-    return constant(any(isinstance(f, types.FunctionType) and f.__name__ == "_set_up" for f in functions))
+    return constant(
+        any(isinstance(f, types.FunctionType) and f.__name__ == "_set_up" for f in functions)
+    )
+
+
+@whole_primitive
+def operate(t: Calls, name: Value, left: Value, right: Value) -> Value:
+    return operators.binary(t, name.known, left, right)

@@ -12,7 +12,7 @@ from mesa_swap.translation.arithmetic import whole
 from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
 from mesa_swap.translation.library.containers import place_in, push
 from mesa_swap.translation.library.forms import by_case, require, unrolled
-from mesa_swap.translation.memory import empty, put, slot_of, world
+from mesa_swap.translation.memory import cell_in, empty, put, slot_of, world
 from mesa_swap.translation.registry import Record, members
 from mesa_swap.translation.world import AGENTS, LIVE
 
@@ -65,6 +65,8 @@ def _carry(word: int, before: int, site: int) -> None:
 
 def _place(slot: int, site: int) -> None:
     require(world.sites[site] == EMPTY and not is_placed(slot))
+    if world.parents[slot] and not world.founders[slot] and (mother := cell_in(slot).parent):
+        world.founders[slot] = world.founders[slot_of(mother)] or mother.unique_id
     put_on(slot, site)
     touch(slot)
     if world.lifted[slot]:
@@ -99,7 +101,7 @@ def _sites_near(pos: Any, moore: Any, include_center: Any, radius: Any) -> Any:
             push(sites, site)
     for last in range(len(sites) if world.stagger else 0):  # Mesa sorts those of hexagons.
         (x, y), place = sites._at(last), last
-        while place and site_at(*sites._at(place - 1), world.pitch) > site_at(x, y, world.pitch):
+        while place and _site(sites._at(place - 1)) > site_at(x, y, world.pitch):
             put(sites, place, sites._at(place - 1))
             place -= 1
         put(sites, place, (x, y))
@@ -121,7 +123,9 @@ class _Column(Record):
 
 
 def _entry(index: Any) -> Any:
-    return _Column(place_in(world.width, index)) if isinstance(index, int) else cell_at(_site(index))
+    return (
+        _Column(place_in(world.width, index)) if isinstance(index, int) else cell_at(_site(index))
+    )
 
 
 @members(SingleGrid)
@@ -158,7 +162,9 @@ class _Grid:
     def exists_empty_cells(self: Any) -> bool:
         return world.book[VACANT] > 0
 
-    def get_neighborhood(self: Any, pos: Any, moore: Any, include_center: Any = False, radius: Any = 1) -> Any:
+    def get_neighborhood(
+        self: Any, pos: Any, moore: Any, include_center: Any = False, radius: Any = 1
+    ) -> Any:
         return _sites_near(pos, moore, include_center, radius)
 
     def iter_neighborhood(self: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
@@ -227,6 +233,14 @@ class _Agents(Record):
     def __len__(self) -> int:
         require(not world.starting)
         return world.notes[AGENTS]
+
+    def __iter__(self) -> Iterator[Any]:
+        require(world.all_are_listed and not world.starting)
+        slot, count = world.younger[0], len(self)
+        while slot:
+            yield cell_in(slot)
+            require(len(self) == count and world.stages[slot] == LIVE)
+            slot = world.younger[slot]
 
 
 @members(mesa.Model)

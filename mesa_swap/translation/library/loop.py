@@ -9,10 +9,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from mesa_swap.agents import events_of
-from mesa_swap.engines.arrays import NEXT_ID, SLOTS, VACANT, WATCH_FULL, exchange, neighbour, position, turns
 from mesa_swap.checks import MAX_RATE
+from mesa_swap.engines.arrays import (
+    NEXT_ID,
+    SLOTS,
+    VACANT,
+    WATCH_FULL,
+    exchange,
+    neighbour,
+    position,
+    turns,
+)
 from mesa_swap.lattice import CODE_BITS, EMPTY, WALL
-from mesa_swap.moves import checked
 from mesa_swap.translation.arithmetic import foreign, real
 from mesa_swap.translation.attributes import own_attribute
 from mesa_swap.translation.library.cells import (
@@ -25,11 +33,19 @@ from mesa_swap.translation.library.cells import (
     inherit,
     is_placed,
     new_slot,
+    probability,
     put_on,
     release,
     switch,
 )
-from mesa_swap.translation.library.forms import by_case, is_unset, present, require, unrolled, worked_out
+from mesa_swap.translation.library.forms import (
+    by_case,
+    is_unset,
+    present,
+    require,
+    unrolled,
+    worked_out,
+)
 from mesa_swap.translation.memory import cell_in, code_of, registers, slot_of, species_with, world
 from mesa_swap.translation.world import (
     BINS,
@@ -147,7 +163,7 @@ def _attempt(cell: Any, point: float) -> None:
 
 
 def _succeeds(chance: Any) -> bool:
-    return bool(world.draws[CHANCE] < checked(chance))
+    return bool(world.draws[CHANCE] < probability(chance))
 
 
 def _aim(cell: Any) -> tuple[int, int, int]:
@@ -175,7 +191,9 @@ def _move(cell: Any, _: None) -> None:
 def _divide(cell: Any, _: None) -> None:
     require(world.born)
     site, way, target = _aim(cell)
-    if world.sites[target] == EMPTY and _succeeds(cell.division_probability(Move(site, cell, way, target, None))):
+    if world.sites[target] == EMPTY and _succeeds(
+        cell.division_probability(Move(site, cell, way, target, None))
+    ):
         require(world.site_of[slot_of(cell)] == site and world.sites[target] == EMPTY)
         cell.after_division(by_case(lambda kind: _give_birth(cell, kind, way, target), type(cell)))
 
@@ -250,7 +268,7 @@ def _pick(point: float) -> tuple[int, float]:
         first, bound = world.ends[number - 1], world.bounds[number]
         count = world.ends[number] - first
         if point < count * bound:
-            return world.order[first + min(int(point / bound), count - 1)], _uniform() * bound
+            return world.order[first + int(_uniform() * count)], _uniform() * bound
         point -= count * bound
     return 0, 0.0
 

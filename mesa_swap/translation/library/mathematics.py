@@ -7,15 +7,41 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.translation.arithmetic import finite, foreign, real, type_from, whole
-from mesa_swap.translation.library.arrays import elementwise
+from mesa_swap.translation.library.arrays import as_numpys, elementwise
 from mesa_swap.translation.library.forms import by_case, for_each, require
 from mesa_swap.translation.registry import members, replaces
 from mesa_swap.translation.values import NUMBERS
 
 CHECKED = True
 _IN_C = (
-    *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "fabs", "erf", "erfc"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    *(
+        "exp",
+        "exp2",
+        "expm1",
+        "log",
+        "log2",
+        "log10",
+        "log1p",
+        "sqrt",
+        "cbrt",
+        "fabs",
+        "erf",
+        "erfc",
+    ),
+    *(
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asinh",
+        "acosh",
+        "atanh",
+    ),
     *("atan2", "pow", "fmod", "copysign", "lgamma"),
 )
 
@@ -33,15 +59,17 @@ def _register(name: str, c_name: str) -> None:
 
     replaces(getattr(math, name))(of_math)
     if name not in ("pow", "fmod") and (ufunc := getattr(np, name, None)):
-        _as_numpys(ufunc, of_math)
+        _numpy_has(ufunc, of_math)
 
 
-def _as_numpys(ufunc: Any, function: Any) -> None:
+def _numpy_has(ufunc: Any, function: Any) -> None:
     """The same function, with the type of result that NumPy gives."""
     count = ufunc.nin
 
     def of_numbers(*values: Any) -> Any:
-        if isinstance(values[0], (np.ndarray, list, tuple)) or isinstance(values[-1], (np.ndarray, list, tuple)):
+        if isinstance(values[0], (np.ndarray, list, tuple)) or isinstance(
+            values[-1], (np.ndarray, list, tuple)
+        ):
             return elementwise(ufunc, *values)
         kind = type_from(ufunc, *values)
         return kind(function(*for_each(kind, values)))
@@ -82,7 +110,7 @@ def _rounding(name: str, ufunc: Any, *functions: Any) -> Any:
     def to_whole(value: Any) -> int:
         return int(in_c(name, value)) if isinstance(value, (float, np.floating)) else whole(value)
 
-    _as_numpys(ufunc, lambda value: in_c(name, value) if isinstance(value, np.floating) else value)
+    _numpy_has(ufunc, lambda value: in_c(name, value) if isinstance(value, np.floating) else value)
     return replaces(*functions)(lambda value: by_case(to_whole, value))
 
 
@@ -99,7 +127,7 @@ def _round(value: Any, ndigits: Any = None) -> Any:
 
 @replaces(np.round, np.around)
 def _numpys_round(value: Any, decimals: Any = 0) -> Any:
-    return np.add(by_case(_to_digits, value, decimals), False)
+    return as_numpys(by_case(_to_digits, value, decimals))
 
 
 def _to_digits(value: Any, digits: Any) -> Any:
@@ -109,7 +137,11 @@ def _to_digits(value: Any, digits: Any) -> Any:
     scaled = value * 10.0**digits
     nearest = in_c("llvm.rint.f64", scaled)
     # Python rounds the exact decimal, which matters only next to a tie.
-    require(not digits or type(value) is not float or (abs(scaled) < 1e9 and abs(scaled - nearest) < 0.499999))
+    require(
+        not digits
+        or type(value) is not float
+        or (abs(scaled) < 1e9 and abs(scaled - nearest) < 0.499999)
+    )
     return type(value)(nearest / 10.0**digits)
 
 
@@ -129,14 +161,20 @@ class _Number:
         return type_from(operator.pos, self)(self)
 
     def __invert__(self: Any) -> Any:
-        return self ^ True if isinstance(self, np.bool_) else type_from(operator.invert, self)(-1 - whole(self))
+        return (
+            self ^ True
+            if isinstance(self, np.bool_)
+            else type_from(operator.invert, self)(-1 - whole(self))
+        )
 
     def is_integer(self: Any) -> bool:
         return bool(self == foreign("llvm.floor.f64", float, real(self)) and math.isfinite(self))
 
     def item(self: Any) -> Any:
         require(isinstance(self, np.generic))
-        return (bool if isinstance(self, np.bool_) else float if isinstance(self, np.floating) else int)(self)
+        return (
+            bool if isinstance(self, np.bool_) else float if isinstance(self, np.floating) else int
+        )(self)
 
     def _pow(self: Any, exponent: Any, may_be_a_fraction: bool) -> Any:
         if isinstance(self, float) or exponent < 0:
@@ -206,18 +244,18 @@ _test(math.isfinite, np.isfinite, lambda value: abs(value) < math.inf)
 replaces(operator.index)(whole)
 replaces(math.radians)(lambda angle: real(angle) * (math.pi / 180))
 replaces(math.degrees)(lambda angle: real(angle) * (180 / math.pi))
-for _ufunc in (np.radians, np.deg2rad):
-    _as_numpys(_ufunc, math.radians)
-for _ufunc in (np.degrees, np.rad2deg):
-    _as_numpys(_ufunc, math.degrees)
-_as_numpys(np.hypot, lambda x, y: in_c("hypot", x, y))
-_as_numpys(np.abs, abs)
-_as_numpys(np.sign, lambda value: value if value != value else int(value > 0) - int(value < 0))
-_as_numpys(np.minimum, lambda a, b: a if a <= b or a != a else b)
-_as_numpys(np.maximum, lambda a, b: a if a >= b or a != a else b)
-_as_numpys(np.square, lambda value: value * value)
-_as_numpys(np.mod, lambda a, b: a % b)
-_as_numpys(np.power, operator.pow)
-_as_numpys(np.add, operator.add)
-_as_numpys(np.subtract, operator.sub)
-_as_numpys(np.multiply, operator.mul)
+_numpy_has(np.radians, math.radians)
+_numpy_has(np.deg2rad, math.radians)
+_numpy_has(np.degrees, math.degrees)
+_numpy_has(np.rad2deg, math.degrees)
+_numpy_has(np.hypot, lambda x, y: in_c("hypot", x, y))
+_numpy_has(np.abs, abs)
+_numpy_has(np.sign, lambda value: value if value != value else int(value > 0) - int(value < 0))
+_numpy_has(np.minimum, lambda a, b: a if a <= b or a != a else b)
+_numpy_has(np.maximum, lambda a, b: a if a >= b or a != a else b)
+_numpy_has(np.square, lambda value: value * value)
+_numpy_has(np.mod, lambda a, b: a % b)
+_numpy_has(np.power, operator.pow)
+_numpy_has(np.add, operator.add)
+_numpy_has(np.subtract, operator.sub)
+_numpy_has(np.multiply, operator.mul)
