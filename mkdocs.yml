@@ -27,6 +27,7 @@ nav:
   - Start: index.md
   - model.md
   - rules.md
+  - translation.md
   - measuring.md
   - theory.md
   - results/report.md

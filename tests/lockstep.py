@@ -105,7 +105,9 @@ def difference(first, second):
     if isinstance(first, dict):
         first, second = sorted(first.items()), sorted(second.items())
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
-        pairs = (difference(*pair) for pair in zip(first, second, strict=False) if pair[0] != pair[1])
+        pairs = (
+            difference(*pair) for pair in zip(first, second, strict=False) if pair[0] != pair[1]
+        )
         return next(pairs, (len(first), len(second)))
     return first, second
 

@@ -36,6 +36,8 @@ def test_running_sums_equal_those_of_stored_tracks(engine):
     fine = make(engine, dt=0.25, track="all")
     summed = make(engine, dt=5, record="ssd", ssd_step=0.25)
     for model in (fine, summed):
+        if engine == "translated":  # Each step puts cells that have come and gone in a new order.
+            model.species = [Species(kind.name, kind.move_rate) for kind in model.species]
         model.advance_to(20)
     table = fine.tracks()
     steps = -table.groupby("particle")[["x", "y", "time"]].diff(-1)

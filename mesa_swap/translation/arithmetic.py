@@ -5,6 +5,7 @@ Where they would raise, warn, or need more than 64 bits, the attempt is handed o
 
 import ctypes
 import functools
+import inspect
 import math
 import operator
 from collections.abc import Callable
@@ -222,7 +223,7 @@ def finite(t: Calls, value: Value) -> Value:
 @functools.cache
 def numpy_symbol(name: str) -> int | None:
     """NumPy exports its distributions for C, where the platform lets it."""
-    found = getattr(ctypes.CDLL(np.random._generator.__file__), name, None)
+    found = getattr(ctypes.CDLL(inspect.getfile(np.random.Generator)), name, None)
     return found and ctypes.cast(found, ctypes.c_void_p).value
 
 

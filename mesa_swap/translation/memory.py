@@ -118,7 +118,7 @@ class _World:
 
 
 def of_world(t: Calls, name: str) -> Value:
-    if name in Facts._fields:
+    if hasattr(Facts, name):
         return constant(getattr(t.world.facts, name))
     if name == "model":
         return t.outside.thing(t.outside.model)

@@ -26,9 +26,9 @@ def _narrow(address: int, shape: Any, strides: Any, indices: Any) -> Any:
     if not indices:
         return address, shape, strides
     if isinstance(indices[0], slice):
-        places = span(shape[0], indices[0])
-        rest = _narrow(address + places._start * strides[0], shape[1:], strides[1:], indices[1:])
-        return rest[0], (len(places), *rest[1]), (places._step * strides[0], *rest[2])
+        start, step, count = parts_of(span(shape[0], indices[0]))
+        rest = _narrow(address + start * strides[0], shape[1:], strides[1:], indices[1:])
+        return rest[0], (count, *rest[1]), (step * strides[0], *rest[2])
     require(not isinstance(indices[0], (bool, np.bool_)))
     address += place_in(shape[0], indices[0]) * strides[0]
     return _narrow(address, shape[1:], strides[1:], indices[1:])

@@ -17,6 +17,7 @@ from mesa_swap.translation.frames import Closure, Lazy
 from mesa_swap.translation.library.forms import (
     by_case,
     for_each,
+    nth,
     require,
     unrolled,
     without,
@@ -154,7 +155,7 @@ def _enumerate(values: Any, start: int = 0) -> Iterator[Any]:
 def _reversed(values: Any) -> Iterator[Any]:
     for place in range(len(values) - 1, -1, -1):
         require(place < len(values))
-        yield values._at(place)
+        yield nth(values, place)
 
 
 @replaces(zip)
@@ -164,7 +165,7 @@ def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
         if any(for_each(lambda each: place >= len(each), others)):  # noqa: B023
             require(not strict)
             return
-        yield (value, *for_each(lambda each: each._at(place), others))  # noqa: B023
+        yield (value, *for_each(lambda each: nth(each, place), others))  # noqa: B023
         place += 1
     require(not strict or all(for_each(lambda each: place == len(each), others)))
 

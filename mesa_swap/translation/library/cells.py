@@ -20,6 +20,7 @@ from mesa_swap.translation.library.forms import (
     is_unset,
     is_within_a_constructor,
     may_be_sequence,
+    nth,
     present,
     require,
     unrolled,
@@ -330,7 +331,7 @@ def _small(count: int) -> Any:
 
 def _keep_switch_rates(cell: Any, rates: Any, places: Any) -> None:
     def entry(place: int) -> Any:
-        name, rate = rates.items()._at(place)
+        name, rate = nth(rates.items(), place)
         return species_with(code_of(name)).name, bounded(rate, MAX_RATE)
 
     keep_attribute(cell, "switch_rates", for_each(entry, places))
@@ -370,7 +371,7 @@ class Move(Site):
     _target: int
     partner: Any
 
-    direction = property(lambda self: world.directions._at(self._heading))
+    direction = property(lambda self: nth(world.directions, self._heading))
     target = property(lambda self: None if self.partner is None else self.partner.species)
     target_neighbours = property(lambda self: _species_around(self._target))
     target_pos = property(lambda self: position(self._target, world.pitch))

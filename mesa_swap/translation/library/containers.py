@@ -6,7 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from mesa_swap.translation.arithmetic import whole
-from mesa_swap.translation.library.forms import by_case, cut, require
+from mesa_swap.translation.library.forms import by_case, cut, nth, require
 from mesa_swap.translation.memory import (
     copy,
     empty,
@@ -82,12 +82,12 @@ def span(count: int, part: Any) -> Any:
 
 def _picked(values: Any, index: Any) -> Any:
     if not isinstance(index, slice):
-        return values._at(place_in(len(values), index))
+        return nth(values, place_in(len(values), index))
     if (part := cut(values, index)) is not None:
         return part
     return collect(
         list if isinstance(values, list) else tuple,
-        (values._at(k) for k in span(len(values), index)),
+        (nth(values, k) for k in span(len(values), index)),
     )
 
 
@@ -286,6 +286,11 @@ class _Mapping:
         return View(self, "items")
 
 
+def _fill(table: Any, other: Any) -> None:
+    for key, value in other.items() if isinstance(other, (dict, MappingProxyType)) else other:
+        table[key] = value
+
+
 @members(dict)
 class _Dict:
     def __setitem__(self: Any, key: Any, value: Any) -> None:
@@ -295,15 +300,13 @@ class _Dict:
         else:
             put(self, place, (item(self, place)[0], value))
 
-    def _update(self: Any, other: Any) -> None:
-        for key, value in other.items() if isinstance(other, (dict, MappingProxyType)) else other:
-            self[key] = value
+    _update = _fill
 
 
 @replaces(dict)
 def _dict(pairs: Any = ()) -> Any:
     made = empty(dict)
-    made._update(pairs)
+    _fill(made, pairs)
     return made
 
 

@@ -47,6 +47,12 @@ def for_each(t: Calls, function: Value, values: Value) -> Value:
 
 
 @primitive
+def nth(t: Calls, values: Value, place: Value) -> Value:
+    """An item of any sequence, by an index that is known to be in range."""
+    return t.method(values, "_at", place)
+
+
+@primitive
 def first_of(t: Calls, values: Value, count: Value) -> Value:
     """A sequence as a tuple, which must have this length unless its own is known."""
     return values if values.shape.is_tuple else tuple_of(*t.spread(values, count.known))

@@ -11,7 +11,7 @@ from mesa_swap.lattice import CODE_BITS, EMPTY, site_at
 from mesa_swap.translation.arithmetic import whole
 from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
 from mesa_swap.translation.library.containers import place_in, push
-from mesa_swap.translation.library.forms import by_case, require, unrolled
+from mesa_swap.translation.library.forms import by_case, nth, require, unrolled
 from mesa_swap.translation.memory import cell_in, empty, put, slot_of, world
 from mesa_swap.translation.registry import Record, members
 from mesa_swap.translation.world import AGENTS, LIVE
@@ -100,9 +100,9 @@ def _sites_near(pos: Any, moore: Any, include_center: Any, radius: Any) -> Any:
         if not (twice and site in sites):
             push(sites, site)
     for last in range(len(sites) if world.stagger else 0):  # Mesa sorts those of hexagons.
-        (x, y), place = sites._at(last), last
-        while place and _site(sites._at(place - 1)) > site_at(x, y, world.pitch):
-            put(sites, place, sites._at(place - 1))
+        (x, y), place = nth(sites, last), last
+        while place and _site(nth(sites, place - 1)) > site_at(x, y, world.pitch):
+            put(sites, place, nth(sites, place - 1))
             place -= 1
         put(sites, place, (x, y))
     return sites
@@ -139,9 +139,9 @@ class _Grid:
     def beside(self: Any, pos: Any, direction: Any) -> Any:
         (x, y), (dx, dy) = _adjusted(pos), direction
         for way in range(len(world.ways)):
-            u, v = world.directions._at(way)
+            u, v = nth(world.directions, way)
             if (u - dx) * (u - dx) + (v - dy) * (v - dy) < 1e-6:
-                step = world.steps._at(x & 1)._at(way)
+                step = nth(nth(world.steps, x & 1), way)
                 x, y = _wrapped(x + step[0], y + step[1], world.joined_x, world.joined_y)
                 return (x, y) if _inside(x, y) else None
         require(False)

@@ -41,6 +41,7 @@ from mesa_swap.translation.library.cells import (
 from mesa_swap.translation.library.forms import (
     by_case,
     is_unset,
+    nth,
     present,
     require,
     unrolled,
@@ -178,7 +179,7 @@ def _move(cell: Any, _: None) -> None:
         if _succeeds(cell.move_probability(Move(site, cell, way, target, None))):
             require(world.sites[site] == own and world.sites[target] == other)
             exchange(world, site, way, target)
-            cell.after_move(world.directions._at(way))
+            cell.after_move(nth(world.directions, way))
     elif other != WALL:
         partner = cell_in(other >> CODE_BITS)
         if _succeeds(cell.swap_probability(Move(site, cell, way, target, partner))):

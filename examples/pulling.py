@@ -1,0 +1,31 @@
+"""A cell that hops may pull the one behind it into the site that it has left."""
+
+from mesa_swap import Cell, Layout, Species, SwapModel, measure, sweep, viz
+
+
+class Puller(Cell):
+    parameters = {"grip": 1.0}
+
+    def after_move(self, direction):
+        grid, back = self.model.grid, (-direction[0], -direction[1])
+        left = grid.beside(self.pos, back)
+        behind = grid.beside(left, back)
+        if behind and grid[behind] and self.random.random() < self.model.grip:
+            grid.move_agent(grid[behind], left)
+
+
+def make_model(grip, rng=None):
+    layout, species = Layout(160, 40).fill("A", x=(60, 100)), [Species("A", cell=Puller)]
+    return SwapModel(layout, species, rho=0, dt=300, parameters={"grip": grip}, rng=rng)
+
+
+if __name__ == "__main__":
+    data = sweep(make_model, {"grip": [0, 0.5, 1]}, replicates=8, until=300, seed=1, workers=1)
+    figure, ax = viz.new_figure(size=(6, 3.5))
+    for index, grip in enumerate(data.grip.values):
+        profile = measure.profiles(data.sel(grip=grip)).value.sel(time=300, species="A")
+        print(f"Density at the centre: {profile[75:85].mean():.2f}")
+        ax.plot(profile.x, profile, color=viz.colour(index), label=f"grip = {grip:g}")
+    ax.set(xlabel="x (sites)", ylabel="Density at t = 300")
+    ax.legend(frameon=False)
+    figure.savefig("pulling.png")
