@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, resources
+from benchmarks import earlier, engines, resources, translated
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -18,11 +18,13 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "floor": engines.against_the_floor,
     "scaling": engines.scaling,
     "rules": engines.reading_rules,
+    "translated": translated.against_python,
     "hexagons": engines.hexagons,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,
     "memory": resources.memory,
     "start": resources.start_up,
+    "compiling": translated.compiling,
     "sweeps": resources.sweeps,
     "drawing": resources.drawing,
 }

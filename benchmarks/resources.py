@@ -14,13 +14,13 @@ from benchmarks.timing import Row, race, ratio, timed
 from mesa_swap.scenarios import MixingModel
 
 
-def _in_a_new_process(program: str) -> float:
+def in_a_new_process(program: str) -> float:
     return float(subprocess.check_output([sys.executable, "-c", program], text=True))
 
 
-def _peak_megabytes(program: str) -> float:
+def peak_megabytes(program: str) -> float:
     peak = "next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]"
-    return _in_a_new_process(f"{program}\nprint(int({peak}) * 1024 / 1e6)")
+    return in_a_new_process(f"{program}\nprint(int({peak}) * 1024 / 1e6)")
 
 
 def memory(rounds: int) -> Iterator[Row]:
@@ -36,7 +36,7 @@ def memory(rounds: int) -> Iterator[Row]:
         program = "from benchmarks.engines import crowd\nm = crowd(1, 1, 1000); m.step(); m.agents"
         yield Row(
             "MB for a million cells with agents",
-            _peak_megabytes(program),
+            peak_megabytes(program),
             "the process's peak",
             at_most=1000,
         )
@@ -51,8 +51,8 @@ with event.install_recorder("numba:compile") as compiled:
         model(rng=1).advance_to(1000)
 print(len(compiled.buffer) // 2)
 """
-    _in_a_new_process(program)
-    yield Row("Functions compiled at the second start", _in_a_new_process(program), "", at_most=0)
+    in_a_new_process(program)
+    yield Row("Functions compiled at the second start", in_a_new_process(program), "", at_most=0)
 
 
 def sweeps(rounds: int) -> Iterator[Row]:
@@ -80,7 +80,7 @@ def sweeps(rounds: int) -> Iterator[Row]:
     if sys.platform == "linux":
         program = "import mesa_swap\nfrom mesa_swap.scenarios import MixingModel as M\n"
         program += "mesa_swap.ensemble(M, {}, keep='means')"
-        many, few = (_peak_megabytes(program.format(runs)) for runs in (2000, 200))
+        many, few = (peak_megabytes(program.format(runs)) for runs in (2000, 200))
         yield Row(
             "Peak memory, 2,000 runs ÷ 200, means only",
             many / few,

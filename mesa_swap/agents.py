@@ -154,7 +154,13 @@ class Parameters(dict[str, Any]):
         return MappingProxyType({name: getattr(cell.model, name) for name in names})
 
 
-class Cell(mesa.Agent):
+class _Plain:
+    """Gives cells the layout of a plain object, without which none could switch to a class that
+    has a mixin. Mesa 3.5's agents have another.
+    """
+
+
+class Cell(_Plain, mesa.Agent):
     """A cell. Subclass it and override a rule or a hook to change the model.
 
     A cell attempts each kind of event at a rate, and a rule gives the chance that the attempt

@@ -32,9 +32,9 @@ GRAMMAR = {
         *(
             "True",
             "self.awake",
-            "self.species == 'A'",
-            "self.goal is None",
-            "self.goal == self.pos",
+            "(self.species == 'A')",
+            "(self.goal is None)",
+            "(self.goal == self.pos)",
         ),
         "({number} < {number})",
         "({number} == {number})",
@@ -109,9 +109,8 @@ def expand(text, chance, depth):
         return text
     before, _, rest = text.partition("{")
     name, _, after = rest.partition("}")
-    options = [each for each in GRAMMAR[name] if depth or "{" + name not in each]
-    simple = [each for each in options if "{" not in each]
-    chosen = expand(chance.choice(simple if not depth else options), chance, max(depth - 1, 0))
+    options = [each for each in GRAMMAR[name] if depth or "{" not in each]
+    chosen = expand(chance.choice(options), chance, max(depth - 1, 0))
     line = before.rpartition("\n")[2]
     indent = "\n" + " " * (len(line) - len(line.lstrip()))
     return before + chosen.replace("\n", indent) + expand(after, chance, depth)

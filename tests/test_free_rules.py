@@ -1,4 +1,4 @@
-"""Rules with no promise, on the Python engine. Nothing that a user sets is ignored."""
+"""Rules with no promise, on both engines that run them. Nothing that a user sets is ignored."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,12 @@ ISLANDS = np.zeros((120, 120), int)
 ISLANDS[1::3, 1::3] = 1
 
 
-def test_pushing_follows_the_master_equation():
+@pytest.fixture(params=["python", "translated"])
+def engine(request):
+    return request.param
+
+
+def test_pushing_follows_the_master_equation(engine):
     def pushes(rate):
         def extra(process, state, site):
             for step in STEPS:
@@ -25,12 +30,12 @@ def test_pushing_follows_the_master_equation():
         return Process((3, 2), extra=extra)
 
     start = np.array([[1, 1], [2, 1], [0, 0]])
-    samples = tiled_runs(pushes(2), start, 1, "auto", 80, (Pusher, Cell))
+    samples = tiled_runs(pushes(2), start, 1, engine, 80, (Pusher, Cell))
     assert p_value(samples, pushes(2).law(start, 1)) > ACCEPT
     assert p_value(samples, pushes(1.5).law(start, 1)) < REJECT
 
 
-def test_rates_that_change_during_a_run_are_exact():
+def test_rates_that_change_during_a_run_are_exact(engine):
     """A cell ages at rate 2, and only then can die, at rate 1."""
 
     class Ageing(Cell):
@@ -41,7 +46,7 @@ def test_rates_that_change_during_a_run_are_exact():
         def after_death(self, pos):
             self.model.deaths.append(self.model.clock)
 
-    model = SwapModel(ISLANDS, [Species("A", 0, cell=Ageing)], dt=40, rng=1)
+    model = SwapModel(ISLANDS, [Species("A", 0, cell=Ageing)], dt=40, engine=engine, rng=1)
     model.deaths = []
     model.step()
     assert len(model.deaths) == 1600
@@ -49,7 +54,7 @@ def test_rates_that_change_during_a_run_are_exact():
     assert stats.kstest(model.deaths, "expon", (0, 1.5)).pvalue < REJECT
 
 
-def test_a_rule_that_reads_the_clock_is_exact():
+def test_a_rule_that_reads_the_clock_is_exact(engine):
     """Division succeeds with chance t / 2, so a share exp(−1) is undivided at t = 2."""
 
     class Ripening(Cell):
@@ -57,7 +62,7 @@ def test_a_rule_that_reads_the_clock_is_exact():
             return self.model.clock / 2
 
     species = [Species("A", 0, 1, cell=Ripening, divides_into="B"), Species("B", 0)]
-    model = SwapModel(ISLANDS, species, dt=2, rng=1)
+    model = SwapModel(ISLANDS, species, dt=2, engine=engine, rng=1)
     model.step()
     assert stats.binomtest(model.counts["A"], 1600, np.exp(-1)).pvalue > ACCEPT
     assert stats.binomtest(model.counts["A"], 1600, np.exp(-2)).pvalue < REJECT

@@ -124,3 +124,12 @@ def test_founders_in_a_checkpoint_of_version_4_and_as_far_as_an_older_one_tells(
     assert model.clones.min() == -1 < 0 < model.clones.max()
     with pytest.raises(ValueError, match="did not name it"):
         measure.clone_sizes(model.clones, torus=False)
+
+
+def test_translated_cells_in_a_checkpoint_of_version_5():
+    model = load_checkpoint(SAMPLES / "checkpoint-5.ckpt", makers.walking())
+    assert (model.clock, model.engine) == (5, "translated")
+    assert model.agents.get("home") == [(k, k) for k in range(4)]
+    before = model.hops
+    model.step()
+    assert 0 < before < model.hops == sum(model.agents.get("hops"))

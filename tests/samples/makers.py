@@ -32,3 +32,19 @@ class Feeding(SwapModel):
 
     def feed(self):
         self.meals.append(self.steps)
+
+
+class Walker(Cell):
+    def __init__(self, model, species):
+        super().__init__(model, species)
+        self.home, self.hops = self.pos, 0
+
+    def after_move(self, direction):
+        self.hops += 1
+        self.model.hops += 1
+
+
+def walking():
+    model = SwapModel(np.eye(4), [Species("A", cell=Walker)], dt=5, engine="translated", rng=1)
+    model.hops = 0
+    return model

@@ -1,0 +1,98 @@
+"""The translated engine against the Python engine, on the rules in `examples/field_rules.py`."""
+
+import copy
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from mesa.space import PropertyLayer
+
+from benchmarks.engines import SIDE
+from benchmarks.resources import in_a_new_process, peak_megabytes
+from benchmarks.timing import Row, race, ratio, timed
+from examples import field_rules
+from mesa_swap import Cell, Layout, Species, SwapModel
+
+# Each class, with the rates of division and of death that keep its lattice from filling or emptying.
+CLASSES = {
+    **dict.fromkeys(("Chemotactic", "Persistent", "Pusher", "Puller"), (0.0, 0.0)),
+    **{"Ageing": (0.5, 0.02), "Evolving": (0.1, 0.05), "Predator": (0.5, 0), "Pigment": (0.1, 0)},
+}
+
+
+class Remembering(Cell):
+    def __init__(self, model: Any, species: Species) -> None:
+        super().__init__(model, species)
+        self.born, self.state, self.home = model.clock, "new", self.pos
+
+    def after_swap(self, partner: Cell) -> None:
+        self.state = "old"
+
+
+def field(name: str, **options: Any) -> SwapModel:
+    layout = Layout(SIDE, SIDE).fill("A", 1 / 6).fill("B", 1 / 6).fill("C", 1 / 6)
+    species = [Species(own, 1, *CLASSES[name], cell=getattr(field_rules, name)) for own in "ABC"]
+    model: Any = SwapModel(layout, species, dt=10, rng=1, **options)
+    model.grid.add_property_layer(signal := PropertyLayer("signal", SIDE, SIDE, 0.0, float))
+    signal.data, model.divisions = np.random.default_rng(1).random((SIDE, SIDE)), 0
+    return model
+
+
+def _next_step(model: SwapModel, engine: str, dt: float, awake: bool = False) -> float:
+    model = copy.deepcopy(model)
+    model.engine, model.dt = engine, 1e-9
+    if awake:
+        model.agents  # noqa: B018
+    model.step()
+    model.dt = dt
+    return timed(model.step, dt)()
+
+
+def against_python(rounds: int) -> Iterator[Row]:
+    gains, with_agents = [], []
+    for name in CLASSES:
+        (model := field(name, engine="translated")).advance_to(30)
+        best = race(
+            rounds,
+            python=partial(_next_step, model, "python", 2),
+            translated=partial(_next_step, model, "translated", 10),
+            awake=partial(_next_step, model, "translated", 10, awake=True),
+        )
+        gains.append(best["python"] / best["translated"])
+        with_agents.append(best["python"] / best["awake"])
+        what = f"`python` ÷ `translated`, {name}, for a unit of time"
+        yield ratio(what, best["python"], best["translated"], at_least=25)
+    yield Row("The median of those", statistics.median(gains), "", at_least=50)
+    spread = f"from {min(with_agents):.0f} to {max(with_agents):.0f}"
+    yield Row("The same once the agents are made, dt = 10", statistics.median(with_agents), spread)
+
+
+def compiling(rounds: int) -> Iterator[Row]:
+    program = """
+import os, time
+from benchmarks.translated import field
+from mesa_swap.translation import machine
+machine.cache_folder = lambda: machine.Path({folder!r})
+field({name!r}, engine="python").advance_to(1e-9)
+files, start = set(os.listdir({folder!r})), time.perf_counter()
+field({name!r}, engine="translated").advance_to(1e-9)
+print({answer})
+"""
+    seconds, compiled = "time.perf_counter() - start", "len(set(os.listdir({!r})) - files)"
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(program.format, folder=folder)
+        first = [in_a_new_process(run(name=name, answer=seconds)) for name in CLASSES]
+        again = in_a_new_process(run(name="Ageing", answer=compiled.format(folder)))
+        second = in_a_new_process(run(name="Ageing", answer=seconds))
+    yield Row("Seconds to a class's first step", max(first), "the slowest of the eight", at_most=5)
+    yield Row("Programs compiled at the second start", again, f"It takes {second:.1f} s", at_most=0)
+    if sys.platform == "linux":
+        start = "from benchmarks.translated import *\nkinds = [Species('A', cell=Remembering)]\n"
+        run_on = "SwapModel(np.ones(({0}, {0}), np.uint8), kinds, engine='translated').step()"
+        few, many = (peak_megabytes(start + run_on.format(side)) for side in (10, 1000))
+        what = "MB for a million cells with three attributes, `translated`"
+        yield Row(what, many - few, "the rise of the process's peak", at_most=200)
