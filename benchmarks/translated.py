@@ -17,7 +17,7 @@ from benchmarks.timing import Row, race, ratio, timed
 from examples import field_rules
 from mesa_swap import Cell, Layout, Species, SwapModel
 
-# Each class, with the rates of division and of death that keep its lattice from filling or emptying.
+# Each class, with rates of division and death that keep its lattice from filling or emptying.
 CLASSES = {
     **dict.fromkeys(("Chemotactic", "Persistent", "Pusher", "Puller"), (0.0, 0.0)),
     **{"Ageing": (0.5, 0.02), "Evolving": (0.1, 0.05), "Predator": (0.5, 0), "Pigment": (0.1, 0)},

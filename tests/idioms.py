@@ -20,6 +20,7 @@ from mesa_swap import Cell, event
 
 TOTAL = 0
 AFFINITY = {("A", "A"): 0.2, ("A", "B"): 1, ("B", "A"): 0.5, ("B", "B"): 0.9}
+STEPS = [(1, 0), (0, 1), (0, -1)]
 MATRIX = [[1, 0.5], [0.25, 0]]
 
 
@@ -60,7 +61,7 @@ def equip(model):
     model.settings, model.log, model.recent = Settings(), [], [0, 0.5]
     model.tally, model.kinds = {"A": 0, "B": 0}, Counter()
     model.count = model.energy = 0
-    model.mode, model.radius = "attract", 2
+    model.mode, model.sources = "attract", [Settings(1), Settings(2.5)]
 
 
 def kept(method):
@@ -314,3 +315,62 @@ class Global(Cell):
         global TOTAL
         TOTAL += random.random()
         Global.made += 1
+
+
+class Mark(enum.IntFlag):
+    X, Y = 1, 2
+
+
+class Subtle(Cell):
+    """What is easily got nearly right."""
+
+    inherits = ("genome", "switch_rates")
+
+    def __init__(self, model, species):
+        super().__init__(model, species)
+        self.marks, self.genome = Mark.X, (0, 0, 0)
+
+    @kept
+    def change(self):
+        model, other = self.model, self.model.grid[0, 0]
+        self.marks |= Mark.Y
+        self.genome = tuple(gene + self.random.randint(0, 1) for gene in self.genome)
+        self.switch_rates = {name: 0.9 * rate for name, rate in self.switch_rates.items()}
+        model.field *= 0.99
+        model.log += [self.marks]
+        model.grid.properties["food"].modify_cell(self.pos, lambda value: value / 2)
+        yield int(math.gamma(19))
+        values = [1, 2]
+        backwards = reversed(values)
+        values.append(3)
+        yield "B" in self.switch_rates, next(iter(self.switch_rates)), ~Mark.X, Mark.Y in self.marks
+        yield sum(backwards), getattr(other, "marks", 0), getattr(model, "time", model.steps)
+        yield next(iter(model.agents)).unique_id, self.random.choice(model.agents).unique_id
+        yield sum(source.gain for source in model.sources), isinstance(self.marks, int | float)
+        yield (
+            round(self.random.randrange(99) * 0.05, 1),
+            round(-0.25, 1),
+            np.max([0.5, 1]),
+            np.sum([]),
+        )
+        yield (
+            np.count_nonzero(model.mask),
+            model.single.mean() > 0.4,
+            np.linalg.norm(model.flow[0, 0]),
+        )
+        yield self.rng.choice(["a", "b"]), self.rng.choice([0, 0.5]), self.rng.choice(STEPS)[1]
+
+
+class Vector(NamedTuple):
+    x: int
+    y: int
+
+    def __add__(self, other):
+        return Vector(self.x + other.x, self.y + other.y)
+
+
+class Cycle(enum.IntEnum):
+    G, M = range(2)
+
+    def __add__(self, steps):
+        return Cycle((int(self) + steps) % 2)

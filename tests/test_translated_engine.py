@@ -12,6 +12,7 @@ import sys
 import threading
 import traceback
 import tracemalloc
+import types
 
 import numpy as np
 import pytest
@@ -171,11 +172,14 @@ def test_rates_that_differ_widely_are_each_kept():
         ("self.model.rho = 1", "cannot be assigned"),
         ("self.model.clock > 9 and self.after_move(direction)", "calls itself"),
         ("for each in {1, 2}: pass", "of type set"),
+        ("Vector(1, 2) + Vector(3, 4)", "defines __add__"),
+        ("self.phase = Cycle.M + 1", "defines __add__"),
         ("with memoryview(b''): pass", "`with memoryview"),
     ],
 )
 def test_what_is_not_understood_is_named_and_left_to_python(written, line, told):
-    kind = written(f"def after_move(self, direction):\n        {line}")
+    head = "from idioms import Cycle, Vector"
+    kind = written(f"def after_move(self, direction):\n        {line}", head)
     with pytest.raises(ValueError, match=f"Mine.after_move, line 6, .*{told}") as refused:
         crowd(kind)
     model = crowd(kind, "auto", dt=1e4)
@@ -277,6 +281,31 @@ def test_values_of_another_type_between_steps():
     model.engine = "auto"
     model.advance_to(50)
     assert (cell.total.imag, cell.total.real > 3, model.engine) == (1, True, "python")
+
+
+def test_one_object_under_two_names_is_not_copied_apart():
+    class Twice(Cell):
+        def after_move(self, direction):
+            self.model.box.count += 1
+            self.model.seen = self.model.other["count"]
+
+    model = crowd(Twice, "auto", dt=1100)
+    model.box = types.SimpleNamespace(count=0)
+    model.other = vars(model.box)
+    assert "two names" in model.engine_reason
+    model.other = {"count": 0}
+    assert model.engine == "translated"
+
+
+def test_numpy_tells_of_an_overflow():
+    class Exploding(Cell):
+        def after_move(self, direction):
+            self.model.field[0] *= 1e200
+
+    model = crowd(Exploding)
+    model.field = np.ones(1)
+    with np.errstate(over="raise"), pytest.raises(FloatingPointError):
+        model.step()
 
 
 def test_a_constructor_that_is_not_understood_matters_only_once_cells_divide():

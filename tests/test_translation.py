@@ -69,6 +69,13 @@ def test_classes_with_state_and_a_class_for_each_species(awake):
     assert run_alike(colony(*kinds), awake=awake).counts["B"]
 
 
+def test_what_is_easily_got_nearly_right():
+    def shuffle(model):
+        model.agents.shuffle(inplace=True)
+
+    assert len(run_alike(colony(idioms.Subtle, extras=idioms.equip), between=shuffle).log) > 300
+
+
 @pytest.mark.parametrize("torus", [False, True, "x", "y"])
 def test_the_grid(lattice, torus):
     make = colony(idioms.Rearranging, extras=idioms.equip, lattice=lattice, torus=torus)

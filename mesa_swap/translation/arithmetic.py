@@ -4,6 +4,7 @@ Where they would raise, warn, or need more than 64 bits, the attempt is handed o
 """
 
 import ctypes
+import enum
 import functools
 import inspect
 import math
@@ -27,7 +28,9 @@ _RING = ("add", "sub", "mul", *_BITWISE)
 
 def as_number(value: Value) -> Value | None:
     """The value if it is a number, as a member of an IntEnum is."""
-    if value.shape.is_label and isinstance(value.detail, int) and value.is_known:
+    if issubclass(value.type, enum.Enum) and issubclass(value.type, int):
+        if issubclass(value.type, enum.Flag):
+            return None
         return constant(int(value.detail))
     return value if value.type in NUMBERS else None
 
@@ -68,18 +71,16 @@ def convert(t: Calls, value: Value, kind: type) -> Operand:
             operand = code.get("fpext float {} to double", operand)
         return operand
     if value.type in FLOATS:
-        _smaller(t, operand, 2.0**63)
+        t.code.require(_is_smaller(t, operand, 2.0**63))
         operand = code.get("fptosi double {} to i64", operand)
     if kind not in (int, np.int64):
         _within(t, operand, np.iinfo(kind).min, np.iinfo(kind).max)
     return operand
 
 
-def _smaller(t: Calls, operand: Operand, limit: float) -> None:
-    size = foreign.write(
-        t, constant("llvm.fabs.f64"), constant(float), number(float, operand)
-    ).payload
-    t.code.require(t.code.test("fcmp olt double {}, {}", size, limit))
+def _is_smaller(t: Calls, operand: Operand, limit: float) -> Operand:
+    size = foreign.write(t, constant("llvm.fabs.f64"), constant(float), number(float, operand))
+    return t.code.test("fcmp olt double {}, {}", size.payload, limit)
 
 
 def _exact_float(t: Calls, value: Value, kind: type) -> Operand:
@@ -104,23 +105,31 @@ def compare(t: Calls, name: str, left: Value, right: Value) -> Value:
 def calculate(t: Calls, name: str, left: Value, right: Value) -> Value:
     operation = getattr(operator, f"__{name}__")
     kind = result_type(operation, left.type, right.type)
-    if kind in FLAGS and name not in _BITWISE:
-        raise Refusal("arithmetic on two of NumPy's flags is not understood")
+    if kind in FLAGS:  # NumPy adds and multiplies two flags as truths.
+        name = {"add": "or", "mul": "and"}.get(name, name)
     if kind in (int, bool) and left.is_known and right.is_known and name in _RING:
         return constant(operation(left.known, right.known))
     if name == "truediv":
         a, b = (_exact_float(t, each, kind) for each in (left, right))
         t.code.require(t.code.test("fcmp une double {}, 0.0", b))
-        return number(kind, convert(t, number(float, t.code.get("fdiv double {}, {}", a, b)), kind))
+        return _rounded(t, "div", a, b, kind)
     a, b = convert(t, left, kind), convert(t, right, kind)
     wide = float if kind in FLOATS else int
     if name == "pow" or (wide is float and name in ("floordiv", "mod")):
         result = t.method(number(wide, a), f"_{name}", number(wide, b), constant(kind is int))
         return result if kind is int else number(kind, convert(t, result, kind))
-    operand = (
-        t.code.get(f"f{name} double {{}}, {{}}", a, b) if wide is float else _whole(t, name, a, b)
-    )
-    return number(kind, operand if kind in FLAGS else convert(t, number(wide, operand), kind))
+    if wide is float:
+        return _rounded(t, name, a, b, kind)
+    operand = _whole(t, name, a, b)
+    return number(kind, operand if kind in FLAGS else convert(t, number(int, operand), kind))
+
+
+def _rounded(t: Calls, name: str, a: Operand, b: Operand, kind: type) -> Value:
+    result = convert(t, number(float, t.code.get(f"f{name} double {{}}, {{}}", a, b)), kind)
+    if kind is not float:  # NumPy tells of an overflow, and Python does not.
+        before = t.code.get("and i64 {}, {}", *(_is_smaller(t, each, math.inf) for each in (a, b)))
+        t.code.require(t.code.test("icmp uge i64 {}, {}", _is_smaller(t, result, math.inf), before))
+    return number(kind, result)
 
 
 def _whole(t: Calls, name: str, a: Operand, b: Operand) -> Operand:
@@ -216,7 +225,7 @@ def type_from(t: Calls, function: Value, *arguments: Value) -> Value:
 
 @primitive
 def finite(t: Calls, value: Value) -> Value:
-    _smaller(t, value.payload, math.inf)
+    t.code.require(_is_smaller(t, value.payload, math.inf))
     return value
 
 

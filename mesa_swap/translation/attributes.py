@@ -28,6 +28,7 @@ from mesa_swap.translation.registry import (
     whole_primitive,
 )
 from mesa_swap.translation.values import (
+    LONGEST_TUPLE,
     UNSET,
     Missing,
     Transient,
@@ -36,6 +37,8 @@ from mesa_swap.translation.values import (
     group,
     method,
     number,
+    tuple_of,
+    without_operators,
 )
 
 # The properties of the model and the grid that no attempt changes.
@@ -49,6 +52,14 @@ _RESERVED_ON_A_CELL = (*_NOT_ON_THE_CLASS, *_INTERCEPTS, "pos", "parent_id", "__
 
 class Steady:
     """The shape of a descriptor whose value is fetched for each step."""
+
+
+def _through(owner: Any, descriptor: Any) -> Any:
+    return descriptor.__get__(owner, type(owner))
+
+
+def _is_data_descriptor(found: Value) -> bool:
+    return found.type is Steady or (hasattr(found.type, "__set__") and found.type is not default)
 
 
 def _names(kind: type) -> tuple[str, ...]:
@@ -104,7 +115,7 @@ def _resolve(t: Calls, owner: Value, found: Value, instances: Callable[[], Value
     """A property comes first, then the instance's own value, and then the class's."""
 
     def of(one: Value) -> Value:
-        if one.type in (property, Steady):
+        if _is_data_descriptor(one):
             return _bound(t, owner, one)
         return t.or_else(instances(), lambda: _bound(t, owner, one))
 
@@ -118,7 +129,7 @@ def _bound(t: Calls, owner: Value, found: Value) -> Value:
     if kind in (property, default):
         return t.use(detail.fget, owner)
     if kind is Steady and owner.type is Thing:
-        return t.outside.see(owner.detail.of(detail.__get__))
+        return t.outside.see(owner.detail.then(_through, detail))
     if kind in (staticmethod, classmethod):
         function = constant(detail.__func__)
         return function if kind is staticmethod else method(function, type_of(t, owner))
@@ -135,7 +146,7 @@ def _set(t: Calls, owner: Value, found: Value, value: Value, plainly: Callable[[
     def of(one: Value) -> None:
         if one.type is property and one.detail.fset:
             t.use(one.detail.fset, owner, value)
-        elif one.type is Steady or (hasattr(one.type, "__set__") and one.type is not default):
+        elif _is_data_descriptor(one):
             raise Refusal("this attribute cannot be assigned")
         else:
             plainly()
@@ -213,7 +224,17 @@ class _Thing:
         refuse_overrides(t, origin.type, *_INTERCEPTS)
         if not hasattr(t.outside.value(origin), "__dict__"):
             raise Refusal("this attribute cannot be assigned")
-        change = partial(t.outside.change, origin.then(own, name.known), value)
+
+        def change() -> None:
+            if value.is_plain or not any(member(s.type, "_change") for s in value.parts):
+                return t.outside.change(origin.then(own, name.known), value)
+            old = t.outside.see(origin.then(own, name.known))  # as in `model.field *= 0.9`
+            if old.parts.keys() != value.parts.keys():
+                raise Refusal("an array or a list can be changed in place, and not replaced")
+            t.code.require(
+                t.truth(operators.equal(t, *(tuple_of(*v.payload) for v in (old, value))))
+            )
+
         _set(t, thing, inherited(t, origin.type, name.known), value, change)
 
     @primitive
@@ -225,7 +246,17 @@ class _Thing:
     def __getitem__(t: Any, thing: Value, key: Value) -> Value:
         if thing.detail is t.outside.grid:
             return t.call(_bound(t, thing, inherited(t, thing.detail.type, "__getitem__")), [key])
+        if thing.detail.type is not dict and not key.is_known:
+            return t.method(_entries(t, thing), "__getitem__", key)
         return t.present(_entry(t, thing, key))
+
+    @primitive
+    def __iter__(t: Any, thing: Value) -> Value:
+        return _entries(t, thing)
+
+    @primitive
+    def __len__(t: Any, thing: Value) -> Value:
+        return constant(_entries(t, thing).detail)
 
     @primitive
     def get(t: Any, thing: Value, key: Value, other: Value = constant(None)) -> Value:  # noqa: B008
@@ -247,6 +278,16 @@ class _Thing:
 def _holding(t: Calls, thing: Value) -> str:
     given = t.outside.inputs.get(thing.detail)
     return name_of(thing) + (f" that holds {given.outline}" if given else "")
+
+
+def _entries(t: Calls, thing: Value) -> Value:
+    """A short list of objects, as a tuple."""
+    origin = thing.detail
+    if origin.type not in (list, tuple) or t.outside.fixed(origin.of(len)) > LONGEST_TUPLE:
+        raise Refusal(f"this use of {_holding(t, thing)} is not understood")
+    return tuple_of(
+        *(t.outside.see(origin.item(k)) for k in range(t.outside.fixed(origin.of(len))))
+    )
 
 
 def _entry(t: Calls, thing: Value, key: Value) -> Value:
@@ -293,10 +334,10 @@ class _Module:
 class _Class:
     @primitive
     def _look_up(t: Any, kind: Value, name: Value) -> Value:
-        if name.known == "__name__" or (
-            isinstance(kind.detail, enum.EnumType) and name.known in kind.detail.__members__
-        ):
-            return constant(getattr(kind.detail, name.known))
+        if name.known == "__name__":
+            return constant(kind.detail.__name__)
+        if isinstance(kind.detail, enum.EnumType) and name.known in kind.detail.__members__:
+            return constant(without_operators(kind.detail)[name.known])
 
         def unbound(found: Value) -> Value:
             if found.type in (staticmethod, classmethod):
@@ -328,7 +369,7 @@ class _Class:
         fields = getattr(made, "_fields", None) if issubclass(made, tuple) else None
         named = [keywords[name] for name in (fields or ())[len(arguments) :] if name in keywords]
         if fields and len(arguments) + len(named) == len(fields) == len(arguments) + len(keywords):
-            return group(made, len(fields), *arguments, *named)
+            return group(without_operators(made), len(fields), *arguments, *named)
         raise Refusal(f"making a {made.__name__} is not understood")
 
 

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from mesa_swap.agents import takes
-from mesa_swap.engines.compiled import at, signed
 from mesa_swap.translation.code import Operand, Refusal
 from mesa_swap.translation.flow import Flow, Join
 from mesa_swap.translation.frames import Closure, Consumer, Frame, Lazy
@@ -234,7 +233,7 @@ class Calls(Flow):
         if not Frame.trusts(function):
             return self.outside.see(origin)
         value = self.outside.value(origin)
-        if value is at or value is signed:  # The engines' kernels need these only for Numba.
+        if origin.key in ("at", "signed"):  # The engines' kernels need these only for Numba.
             return constant(int)
         return constant(getattr(value, "py_func", value))
 
@@ -250,6 +249,8 @@ class Calls(Flow):
         def find(one: Value) -> Value:
             if hook := member(one.type, "_look_up"):
                 return self.use(hook, one, constant(name))
+            if one.type is types.NoneType and not hasattr(None, name):
+                return constant(Missing.UNSET)
             if name.startswith("_") and not self.frame.trusted:
                 raise Refusal(f"`{name}` of {name_of(one)} is not understood")
             if issubclass(one.type, Record) and name in one.type.fields:

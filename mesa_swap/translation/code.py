@@ -10,7 +10,9 @@ Block = list[str]  # its label, and then its instructions
 class Refusal(Exception):
     """This cannot be translated. `place` is the user's line, once that is known."""
 
-    place: str | None = None
+    def __init__(self, why: str, place: str | None = None) -> None:
+        super().__init__(why)
+        self.place = place
 
     def __str__(self) -> str:
         return f"{self.place}: {self.args[0]}" if self.place else self.args[0]

@@ -2,6 +2,7 @@
 
 import collections
 import ctypes
+import functools
 import random
 import struct
 import types
@@ -22,14 +23,12 @@ from mesa_swap.translation.values import (
     Path,
     Shape,
     Tags,
+    without_operators,
 )
 
 MOST_LABELS, LONGEST_TABLE, LONGEST_LIST = 256, 256, 65_536
-_CONTAINERS: dict[type, type] = {
-    **{kind: kind for kind in (list, tuple, set, frozenset, collections.Counter)},
-    **dict.fromkeys((dict, collections.defaultdict), dict),
-    **dict.fromkeys((SwitchRates, types.MappingProxyType), types.MappingProxyType),
-}
+_CONTAINERS = {list, tuple, set, frozenset, dict, collections.Counter, collections.defaultdict}
+_CONTAINERS |= {SwitchRates, types.MappingProxyType}
 
 Words = Mapping[Path, np.ndarray]
 
@@ -51,6 +50,7 @@ class Codec:
 
     def __init__(self, species: tuple[Species, ...], tags: Tags) -> None:
         self.species, self.tags = species, tags
+        self._ordinary: Any = functools.cache(without_operators)
 
     def shape_of(self, value: Any) -> Shape:
         kind = type(value)
@@ -63,9 +63,9 @@ class Codec:
                 return Shape(Species, code)
         is_tuple = kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_fields"))
         if is_tuple and len(value) <= LONGEST_TUPLE:
-            return Shape(kind, len(value))
+            return Shape(self._ordinary(kind), len(value))
         if kind is not Species and Shape(kind).is_label:
-            return Shape(kind, value)
+            return Shape(self._ordinary(kind), value)
         raise Refusal(f"a value of type {kind.__name__}")
 
     def observe(self, kind: Kind, value: Any) -> Kind:
@@ -147,7 +147,7 @@ class Packer(Codec):
         if kind is random.Random or (kind is np.random.Generator and _pcg_addresses(value)):
             return Shape(kind)
         if kind in _CONTAINERS and (kind is not tuple or len(value) > LONGEST_TUPLE):
-            return Shape(_CONTAINERS[kind])
+            return Shape(kind)
         return super().shape_of(value)
 
     def _parts(self, shape: Shape, value: Any) -> tuple[Any, ...]:
@@ -183,11 +183,15 @@ class Packer(Codec):
             return container, (self._pack_container(container.detail, value),)
         return shape, self._parts(shape, value)
 
+    def note(self, holder: Any, written: bool) -> None:
+        """Each copy must be the only one, if it or another is changed."""
+        if id(holder) in self._written and (written or self._written[id(holder)]):
+            raise Refusal(f"a {type(holder).__name__} that the code changes goes by two names")
+        self._written[id(holder)] = written
+
     def _pack_container(self, items: Items, value: Any) -> int:
         """Its length, its capacity and where its items are; and then those."""
-        if id(value) in self._written and (items.written or self._written[id(value)]):
-            raise Refusal(f"a {type(value).__name__} that the code changes goes by two names")
-        self._written[id(value)] = items.written
+        self.note(value, items.written)
         listed = _items(value) if items.read else []
         if len(listed) > LONGEST_LIST:
             raise Refusal(f"a list that the code reads has more than {LONGEST_LIST:,} items")
@@ -205,7 +209,7 @@ class Packer(Codec):
             length, _, address = packed[:3].tolist()
             table = words_at(address, length * len(leaves)).reshape(length, len(leaves))
             now = self.decode(items, dict(zip(leaves, table.T, strict=True)), np.arange(length))
-            if items.read:
+            if items.read and type(value) is not set:  # A set only grows, and keeps its order.
                 value.clear()
             if type(value) is list:
                 value.extend(now)

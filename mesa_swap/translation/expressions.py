@@ -177,7 +177,7 @@ class Expressions(Calls):
         values = self.container(dict)
         for key, value in zip(node.keys, node.values, strict=True):
             if key is None:
-                self.method(values, "_update", self.visit(value))
+                self.method(values, "update", self.visit(value))
             else:
                 self.method(values, "__setitem__", self.visit(key), self.visit(value))
         return values

@@ -94,6 +94,7 @@ class Flow:
 
     def __init__(self) -> None:
         self.tags, self.kinds = Tags(), dict[Hashable, Kind]()
+        self.growing: str | None = None  # where a kind last grew
         self.begin()
 
     def begin(self) -> None:
@@ -111,9 +112,7 @@ class Flow:
         self.code.do("store i64 {}, ptr @line", number)
 
     def refuse(self, why: str) -> Refusal:
-        refusal = Refusal(why)
-        refusal.place = self.place()
-        return refusal
+        return Refusal(why, self.place())
 
     # Branches
 
@@ -208,7 +207,7 @@ class Flow:
 
     def admit(self, kind: Kind, value: Value) -> None:
         if kind.admit(value) and kind.used:
-            self.settled = False
+            self.settled, self.growing = False, self.place() or self.growing
 
     def load(self, kind: Kind, pointers: Pointers, path: Path = (), note: str = "") -> Value:
         kind.used, parts = True, {}

@@ -1,11 +1,12 @@
 """A function's variables while its code is being written."""
 
 import ast
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mesa_swap.rules.origins import KNOWN, origin_of
+from mesa_swap.rules.origins import FOREIGN, KNOWN, origin_of, package_of
 from mesa_swap.translation.flow import Flow, Join, Pointers
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import (
@@ -74,7 +75,8 @@ class Frame:
         scope = function.__globals__
         self.trusted = self.trusts(function)
         self.unchecked = self.trusted and not scope.get("CHECKED")
-        self.is_users = origin_of(scope) != KNOWN
+        standard = origin_of(scope) == FOREIGN and package_of(scope) in sys.stdlib_module_names
+        self.is_users = origin_of(scope) != KNOWN and not standard
         self.known: dict[str, Value] = {}
         self.loops: list[tuple[Join, Join]] = []  # where `break` and `continue` go
         self._words: dict[tuple[str, Path], str] = {}
@@ -100,7 +102,7 @@ class Frame:
     def assign(self, name: str, value: Value) -> None:
         if name not in self._sudden:
             self.known[name] = value
-        if _is_transient(value):
+        if is_transient(value):
             value = constant(Missing.UNKEPT)
         self._flow.admit(kind := self._kind(name), value)
         if kind.used:
@@ -123,9 +125,9 @@ class Frame:
         return self if name in self.names else self.outer and self.outer.owner_of(name)
 
 
-def _is_transient(value: Value) -> bool:
+def is_transient(value: Value) -> bool:
     return any(
         issubclass(shape.type, Transient)
-        or (isinstance(within, tuple) and any(map(_is_transient, within)))
+        or (isinstance(within, tuple) and any(map(is_transient, within)))
         for shape, within in value.parts.items()
     )

@@ -10,6 +10,7 @@ from mesa_swap.species import Species
 from mesa_swap.translation.arithmetic import convert, required_number
 from mesa_swap.translation.calls import Calls, name_of
 from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.frames import is_transient
 from mesa_swap.translation.registry import Primitive, members, primitive, whole_primitive
 from mesa_swap.translation.values import (
     FLAGS,
@@ -192,6 +193,18 @@ def own_value(t: Any, cell: Value, name: Value) -> Value:
     return t.load(t.column(name.known), partial(_column, t, cell, name.known))
 
 
+@primitive
+def of_known_length(t: Any, name: Value, value: Value) -> Value:
+    """A tuple that was made from a list, with one of the lengths that this attribute has had."""
+    if value.type is not tuple or value.shape.is_tuple:
+        return value
+    lengths = {2, *(shape.detail for shape in t.column(name.known).shapes if shape.is_tuple)}
+    cases = {
+        count: lambda count=count: tuple_of(*t.spread(value, count)) for count in sorted(lengths)
+    }
+    return t.switch(t.method(value, "__len__").payload, cases)
+
+
 def store_own(t: Any, cell: Value, name: Value, value: Value) -> None:
     if not value.is_plain:
         raise Refusal("a cell can keep only a number, a flag, a label or a position")
@@ -241,6 +254,8 @@ def expect(t: Calls, values: Value, value: Value) -> Value:
     items: Items = values.detail
     if items.outside and not value.is_plain:
         raise Refusal("only numbers, flags, labels and positions can outlast an attempt")
+    if is_transient(value):
+        raise Refusal("a container cannot hold a lambda or a generator")
     t.admit(items, value)
     items.used = True
     return constant(8 * len(list(items.leaves(t.tags))))

@@ -1,5 +1,6 @@
 """Python's operators on values of any shape."""
 
+import enum
 import operator
 import types
 from collections.abc import Callable
@@ -17,6 +18,8 @@ from mesa_swap.translation.outside import Thing
 from mesa_swap.translation.registry import Record, member
 from mesa_swap.translation.values import (
     FALSE,
+    FLOATS,
+    LONGEST_TUPLE,
     NUMBERS,
     TRUE,
     Items,
@@ -40,9 +43,14 @@ def binary(t: Calls, name: str, left: Value, right: Value) -> Value:
             return (arithmetic.compare if name in RELATIONS else arithmetic.calculate)(
                 t, name, x, y
             )
-        if issubclass(a.type, str) and b.is_known and name != "mul":
+        flags = issubclass(a.type, enum.Flag) or issubclass(b.type, enum.Flag)
+        if flags or (issubclass(a.type, str) and b.is_known and name != "mul"):
             return evaluated(getattr(operator, f"__{name}__"), a, b)
+        if name == "or" and issubclass(b.type, type):  # for `isinstance`
+            return tuple_of(a, b)
         if name == "add" and a.shape.is_tuple and b.shape.is_tuple:
+            if a.detail + b.detail > LONGEST_TUPLE:
+                raise Refusal(f"a tuple may grow to more than {LONGEST_TUPLE} items")
             return tuple_of(*a.payload, *b.payload)
         if np.ndarray in (a.type, b.type):
             if name == "matmul":
@@ -116,7 +124,7 @@ def contains(t: Calls, values: Value, item: Value) -> Value:
     def among(options: tuple[Value, ...]) -> Value:
         if not options:
             return FALSE
-        found = t.truth(equal(t, options[0], item))
+        found = _alike(t, options[0], item)
         return t.choose(found, lambda: TRUE, lambda: among(options[1:]))
 
     def of(one: Value) -> Value:
@@ -125,10 +133,17 @@ def contains(t: Calls, values: Value, item: Value) -> Value:
     return t.split(values, of)
 
 
+def _alike(t: Calls, a: Value, b: Value) -> Operand:
+    """Within a container, a NaN equals itself but no other NaN. That is left to Python."""
+    if any(shape.type in FLOATS for shape in b.parts):
+        t.code.require(t.truth(equal(t, b, b)))
+    return t.truth(equal(t, a, b))
+
+
 def _all_equal(t: Calls, pairs: list[tuple[Value, Value]]) -> Value:
     if not pairs:
         return TRUE
-    return t.choose(t.truth(equal(t, *pairs[0])), lambda: _all_equal(t, pairs[1:]), lambda: FALSE)
+    return t.choose(_alike(t, *pairs[0]), lambda: _all_equal(t, pairs[1:]), lambda: FALSE)
 
 
 def _is_opaque(shape: Shape) -> bool:

@@ -28,11 +28,13 @@ class Thing:
 
 
 def own(holder: Any, name: str) -> Any:
-    return vars(holder)[name]
+    return getattr(holder, "__dict__", {})[name]
 
 
 def _item(holder: Any, key: Any) -> Any:
-    return holder.get(key, Missing.UNSET) if isinstance(holder, dict) else holder[key]
+    if isinstance(holder, dict):
+        return holder.get(key, Missing.UNSET)
+    return Missing.UNSET if holder is None else holder[key]
 
 
 def _apply(value: Any, function: Callable[[Any], Any]) -> Any:
@@ -66,7 +68,7 @@ class Found(dict[Origin, Any]):
             return origin.key
         try:
             value = origin.step(self[origin.parent], origin.key)
-        except (AttributeError, LookupError, TypeError, ValueError):
+        except (AttributeError, LookupError, ValueError):  # the last for a closure's empty cell
             value = Missing.UNSET
         return self.setdefault(origin, value)
 

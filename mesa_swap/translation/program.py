@@ -145,7 +145,7 @@ class Translator(Statements):
                 return PRELUDE.format(
                     half=4 * JOURNAL, declarations=declarations, size=size, code=self.code
                 )
-        raise Refusal("a value keeps taking on new kinds, as text does that is added to")
+        raise Refusal("a value keeps taking on new kinds, as growing text does", self.growing)
 
 
 def _found_on_cells(world: World, name: str) -> tuple[Kind | None, Any]:
@@ -236,6 +236,13 @@ class Session:
             holders[where] = given.written
             for path, word in self._packer.encode(given.kind, found[origin]) if given.kind else ():
                 self._table[program.table.get((origin, path), -1)] = word
+        scopes: dict[int, tuple[Any, bool]] = {}
+        for origin, given in program.inputs.items():
+            holder = found[origin.parent or origin]
+            scope = getattr(holder, "__dict__", holder) if not isinstance(holder, type) else holder
+            scopes[id(scope)] = scope, given.written or scopes.get(id(scope), (0, False))[1]
+        for scope, written in scopes.values():
+            self._packer.note(scope, written)
         self._fetched = self._table.copy()
 
     def run(self, until: float, effort: int) -> str | None:

@@ -52,7 +52,8 @@ def members(*kinds: type) -> Callable[[Any], Any]:
 
 
 def member(kind: type, name: str) -> Any:
-    return next((MEMBERS[base, name] for base in kind.__mro__ if (base, name) in MEMBERS), None)
+    bases = (base for base in kind.__mro__ if base is kind or base not in (int, float))  # enums
+    return next((MEMBERS[base, name] for base in bases if (base, name) in MEMBERS), None)
 
 
 class Record:

@@ -1,6 +1,7 @@
 """Statements. Each method is named after the node of Python's syntax tree that it takes."""
 
 import ast
+import enum
 import importlib
 import sys
 from collections.abc import Callable
@@ -98,7 +99,7 @@ class Statements(Expressions):
         old, change, name = read(), self.visit(node.value), OPERATORS[type(node.op)]
 
         def update(one: Value) -> Value:
-            if issubclass(one.type, tuple | str) or not member(one.type, "__len__"):
+            if issubclass(one.type, tuple | str | enum.Enum) or not member(one.type, "__len__"):
                 return operators.binary(self, name, one, change)
             return self.method(one, "_change", change, constant(name))
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mesa_swap.rules.origins import KNOWN, origin_of
 from mesa_swap.species import Species
 from mesa_swap.translation.code import Operand, Refusal
 
@@ -128,6 +129,20 @@ def constant(value: Any) -> Value:
 
 
 NONE, TRUE, FALSE = constant(None), constant(True), constant(False)
+
+
+def without_operators(kind: Any) -> Any:
+    """An enum or a named tuple, which is refused if it does not act like every other."""
+    for base in kind.__mro__:
+        harmless = {"__init__", "__repr__", "__str__", "__format__"}
+        if tuple in base.__bases__ or issubclass(kind, enum.Enum):
+            harmless.add("__new__")
+        for name, member in vars(base).items():
+            scope = getattr(getattr(member, "__func__", member), "__globals__", None)
+            special = name.startswith("__") or name in ("count", "index")
+            if special and name not in harmless and scope and origin_of(scope) != KNOWN:
+                raise Refusal(f"a {kind.__name__} that defines {name}")
+    return kind
 
 
 class Tags(dict[Shape, int]):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.agents import Cell, events_of
+from mesa_swap.agents import Cell, events_of, slot_of
 from mesa_swap.engines.arrays import NEXT_ID, SLOTS
 from mesa_swap.engines.state import State
 from mesa_swap.lattice import check_torus
@@ -147,6 +147,9 @@ class World:
             by_age = self.slots[np.argsort(self.arrays.ids[self.slots], kind="stable")]
             found = np.searchsorted(self.arrays.ids[by_age], self.arrays.parents[by_age])
             self.mothers[by_age] = np.r_[by_age, 0][found]  # where to look for each one's parent
+            if self.cells is not None:  # The user may have sorted or shuffled them.
+                slots = (slot_of(cell) for cell in self.model.agents if isinstance(cell, Cell))
+                by_age = np.fromiter(filter(None, slots), np.int64)
             ring, self.listed = np.r_[0, by_age], not self.facts.starting
             self.older[ring], self.younger[ring] = np.roll(ring, 1), np.roll(ring, -1)
 

@@ -1,5 +1,6 @@
 """NumPy's arrays: elements, views, sums, and arithmetic between those of one shape."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ from mesa_swap.translation.memory import array_at, parts_of, peek, poke, traits_
 from mesa_swap.translation.registry import members, replaces
 
 CHECKED = True
+COUNT = type(np.count_nonzero([1]))  # It depends on NumPy's version.
 
 
 def _narrow(address: int, shape: Any, strides: Any, indices: Any) -> Any:
@@ -49,8 +51,8 @@ def _write(array: Any, index: Any, value: Any) -> None:
     (address, shape, strides), (dtype, _, writable) = _select(array, index), traits_of(array)
     require(writable)
     if isinstance(value, (np.ndarray, list, tuple)):
-        require(_as_array(value).shape == shape)
-        values = list(_elements(value))
+        require((given := _as_array(value)).shape == shape)
+        values = list(_elements(given))
         for place, element in enumerate(_addresses(address, shape, strides)):
             poke(element, dtype, values[place])
     else:
@@ -66,15 +68,9 @@ def _addresses(address: int, shape: Any, strides: Any) -> Iterator[int]:
         yield address
 
 
-def _elements(values: Any) -> Iterator[Any]:
-    """Those of an array or a flat sequence, as NumPy's numbers."""
-    if isinstance(values, np.ndarray):
-        for address in _addresses(*parts_of(values)):
-            yield peek(address, traits_of(values)[0])
-    else:
-        require(isinstance(values, (list, tuple)))
-        for value in values:
-            yield as_numpys(value)
+def _elements(array: Any) -> Iterator[Any]:
+    for address in _addresses(*parts_of(array)):
+        yield peek(address, traits_of(array)[0])
 
 
 def as_numpys(value: Any) -> Any:
@@ -101,16 +97,32 @@ def _made(values: Any, shape: Any) -> Any:
 
 @replaces(np.array)
 def _array(values: Any, dtype: Any = None) -> Any:
-    shape = values.shape if isinstance(values, np.ndarray) else (len(values),)
-    listed = list(_elements(values))
-    return (
-        _made(listed, shape) if dtype is None else _filled(type(as_numpys(dtype(0))), listed, shape)
-    )
+    if isinstance(values, np.ndarray):
+        listed, shape = list(_elements(values)), values.shape
+        return _filled(traits_of(values)[0] if dtype is None else _numpys(dtype), listed, shape)
+    require(isinstance(values, (list, tuple)))
+    if dtype is None and len(values):
+        return _made(values, (len(values),))
+    return _filled(np.float64 if dtype is None else _numpys(dtype), values, (len(values),))
+
+
+def _numpys(kind: Any) -> Any:
+    return type(as_numpys(kind(0)))
 
 
 @replaces(np.asarray)
 def _as_array(values: Any) -> Any:
-    return values if isinstance(values, np.ndarray) else np.array(values)
+    return by_case(lambda one: one if isinstance(one, np.ndarray) else _array(one), values)
+
+
+def _reduction(*originals: Any) -> Any:
+    """A method of an array, which as NumPy's function takes a list too."""
+
+    def register(method: Any) -> Any:
+        replaces(*originals)(lambda values: by_case(method, _as_array(values)))
+        return method
+
+    return register
 
 
 @replaces(np.zeros)
@@ -125,8 +137,8 @@ def elementwise(function: Any, first: Any, *others: Any) -> Any:
     own = _as_array(first)
     if not others or not isinstance(others[0], (np.ndarray, list, tuple)):
         return _made([function(each, *others) for each in _elements(own)], own.shape)
-    require(_as_array(others[0]).shape == own.shape)
-    pairs = zip(_elements(own), list(_elements(_as_array(others[0]))))  # noqa: B905
+    require((other := _as_array(others[0])).shape == own.shape)
+    pairs = zip(_elements(own), list(_elements(other)))  # noqa: B905
     return _made([function(a, b) for a, b in pairs], own.shape)
 
 
@@ -136,6 +148,7 @@ members(np.ndarray)(Sequence)
 @members(np.ndarray)
 class _Array:
     shape = property(lambda self: parts_of(self)[1])
+    size = property(lambda self: math.prod(self.shape))
     ndim = property(lambda self: len(self.shape))
 
     def __len__(self: Any) -> int:
@@ -155,6 +168,9 @@ class _Array:
 
     def __neg__(self: Any) -> Any:
         return elementwise(lambda value: -value, self)
+
+    def __invert__(self: Any) -> Any:
+        return elementwise(lambda value: ~value, self)
 
     def __abs__(self: Any) -> Any:
         return elementwise(abs, self)
@@ -176,49 +192,56 @@ class _Array:
     def copy(self: Any) -> Any:
         return np.array(self)
 
-    @replaces(np.sum)
+    def tolist(self: Any) -> Any:
+        return [value.item() for value in self]
+
+    @_reduction(np.sum)
     def sum(self: Any) -> Any:
-        total = np.int64(0)
-        for value in _elements(self):
-            require(not isinstance(value, (np.float32, np.unsignedinteger)))
-            total = total + value
-        return total
+        zero = traits_of(self)[0](0)
+        if isinstance(zero, np.unsignedinteger):
+            refuse("a sum of unsigned numbers is not understood")
+        return sum(_elements(self), zero if isinstance(zero, np.floating) else np.int64(0))
 
-    @replaces(np.mean)
+    @_reduction(np.mean)
     def mean(self: Any) -> Any:
-        return np.sum(self) / sum(1 for _ in _elements(self))
+        zero = traits_of(self)[0](0)
+        return (
+            sum(_elements(self), zero if isinstance(zero, np.floating) else np.float64(0))
+            / self.size
+        )
 
-    @replaces(np.count_nonzero)
+    @_reduction(np.count_nonzero)
     def _count_nonzero(self: Any) -> Any:
-        return sum(1 for value in _elements(self) if value)
+        return COUNT(sum(1 for value in _elements(self) if value))
 
-    @replaces(np.any)
+    @_reduction(np.any)
     def any(self: Any) -> Any:
         return np.bool_(any(_elements(self)))
 
-    @replaces(np.all)
+    @_reduction(np.all)
     def all(self: Any) -> Any:
         return np.bool_(all(_elements(self)))
 
-    @replaces(np.max, np.amax)
+    @_reduction(np.max, np.amax)
     def max(self: Any) -> Any:
         return max(_elements(self), key=_ordered)
 
-    @replaces(np.min, np.amin)
+    @_reduction(np.min, np.amin)
     def min(self: Any) -> Any:
         return min(_elements(self), key=_ordered)
 
-    @replaces(np.argmax)
+    @_reduction(np.argmax)
     def argmax(self: Any) -> Any:
         return np.int64(max(enumerate(_elements(self)), key=lambda pair: _ordered(pair[1]))[0])
 
-    @replaces(np.argmin)
+    @_reduction(np.argmin)
     def argmin(self: Any) -> Any:
         return np.int64(min(enumerate(_elements(self)), key=lambda pair: _ordered(pair[1]))[0])
 
     @replaces(np.dot)
     def dot(self: Any, other: Any) -> Any:
-        return np.sum([as_numpys(a) * as_numpys(b) for a, b in zip(self, other, strict=True)])
+        products = _as_array(self) * _as_array(other)
+        return by_case(lambda one: sum(one, traits_of(one)[0](0)), products)
 
 
 def _ordered(value: Any) -> Any:
@@ -226,6 +249,7 @@ def _ordered(value: Any) -> Any:
     return value
 
 
-@replaces(np.linalg.norm)
-def _norm(values: Any) -> Any:
-    return np.sqrt(np.sum([float(value) * float(value) for value in _elements(values)]))
+@_reduction(np.linalg.norm)
+def _norm(array: Any) -> Any:
+    zero = np.float32(0) if traits_of(array)[0] is np.float32 else np.float64(0)
+    return np.sqrt(sum(((zero + value) * (zero + value) for value in _elements(array)), zero))

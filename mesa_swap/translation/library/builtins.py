@@ -24,7 +24,15 @@ from mesa_swap.translation.library.forms import (
     worked_out,
 )
 from mesa_swap.translation.registry import members, primitive, replaces, whole_primitive
-from mesa_swap.translation.values import UNSET, Missing, Value, constant, method, number
+from mesa_swap.translation.values import (
+    UNSET,
+    Missing,
+    Value,
+    constant,
+    method,
+    number,
+    without_operators,
+)
 
 CHECKED = True
 NOTHING = Missing.NOTHING
@@ -153,9 +161,16 @@ def _enumerate(values: Any, start: int = 0) -> Iterator[Any]:
 
 @replaces(reversed)
 def _reversed(values: Any) -> Iterator[Any]:
-    for place in range(len(values) - 1, -1, -1):
+    def at_place(place: int) -> Any:
         require(place < len(values))
-        yield nth(values, place)
+        return nth(values, place)
+
+    return (at_place(place) for place in range(len(values) - 1, -1, -1))
+
+
+@replaces(iter)
+def _iter(values: Any) -> Iterator[Any]:
+    yield from values
 
 
 @replaces(zip)
@@ -242,6 +257,23 @@ def _on_text(t: Calls, call: Value, *arguments: Value) -> Value:
     return t.split_all(list(call.payload), evaluate)
 
 
+@replaces(str)
+@primitive
+def _str(t: Calls, label: Value) -> Value:
+    return operators.evaluated(str, label)
+
+
+@members(enum.Flag)
+class _Flag:
+    @primitive
+    def __invert__(t: Any, flags: Value) -> Value:
+        return operators.evaluated(operator.invert, flags)
+
+    @primitive
+    def __contains__(t: Any, flags: Value, others: Value) -> Value:
+        return operators.evaluated(operator.contains, flags, others)
+
+
 @members(str)
 class _Text:
     @primitive
@@ -269,10 +301,14 @@ class _Text:
         return constant(tuple(text.known))
 
 
+def _members(kind: Any) -> tuple[Any, ...]:
+    return tuple(without_operators(kind))
+
+
 @members(enum.EnumType)
 class _Enums:
     def __iter__(self: Any) -> Any:
-        return worked_out(tuple, self)
+        return worked_out(_members, self)
 
     def __len__(self: Any) -> int:
         return worked_out(len, self)

@@ -6,16 +6,16 @@ from typing import Any
 import mesa
 import numpy as np
 
-from mesa_swap.agents import FATE_RULES, TRAITS, Cell, events_of, takes
+from mesa_swap.agents import FATE_RULES, TRAITS, Cell, SwitchRates, events_of, takes
 from mesa_swap.checks import MAX_RATE
 from mesa_swap.engines.arrays import FREED, NEXT_ID, SLOTS, TURNOVER, VACANT, neighbour, position
 from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.moves import checked
 from mesa_swap.translation.arithmetic import real, whole
 from mesa_swap.translation.attributes import class_member, keep_attribute, own_attribute
+from mesa_swap.translation.library.containers import collect
 from mesa_swap.translation.library.forms import (
     by_case,
-    first_of,
     for_each,
     is_unset,
     is_within_a_constructor,
@@ -26,7 +26,15 @@ from mesa_swap.translation.library.forms import (
     unrolled,
     worked_out,
 )
-from mesa_swap.translation.memory import cell_in, code_of, slot_of, species_with, words, world
+from mesa_swap.translation.memory import (
+    cell_in,
+    code_of,
+    of_known_length,
+    slot_of,
+    species_with,
+    words,
+    world,
+)
 from mesa_swap.translation.registry import Record, default, members, replaces
 from mesa_swap.translation.world import (
     AGENTS,
@@ -202,6 +210,9 @@ class _Parameters(Record):
         require(name in world.parameters)
         return getattr(world.model, name)
 
+    def get(self, name: str, other: Any = None) -> Any:
+        return getattr(world.model, name) if name in world.parameters else other
+
 
 def _from_species(place: int) -> Any:
     return default(lambda cell: world.rates[5 * world.codes[_ready(cell)] + place])
@@ -252,8 +263,6 @@ class _Cell:
     def _keep(self: Any, name: str, value: Any) -> None:
         if name == "adhesion":
             keep_attribute(self, name, bounded(value, 1))
-        elif name == "switch_rates":
-            by_case(lambda count: _keep_switch_rates(self, value, count), _small(len(value)))
         elif name in RATES or worked_out(_is_event_rate, type(self), name):
             keep_attribute(self, name, bounded(value, MAX_RATE))
             touch(slot_of(self))
@@ -262,7 +271,7 @@ class _Cell:
             keep_attribute(self, name, value)
             world.founders[slot_of(self)] = whole(value)
         elif may_be_sequence(value):
-            keep_attribute(self, name, by_case(_as_position, value))
+            keep_attribute(self, name, of_known_length(name, value))
         else:
             keep_attribute(self, name, value)
 
@@ -306,6 +315,13 @@ class _Cell:
     def _become(self: Any, species: Any) -> None:
         switch(_ready(self), code_of(species))
 
+    def _switch_rates(self: Any) -> Any:
+        own = own_attribute(self, "switch_rates")
+        return self.species.switch_rates if is_unset(own) else collect(SwitchRates, present(own))
+
+    def _set_switch_rates(self: Any, rates: Any) -> None:
+        by_case(lambda places: _keep_switch_rates(self, rates, places), _small(len(rates)))
+
     model = property(_model, lambda self, model: require(model is world.model))
     species = property(_species, _become)
     pos = property(_position, _go)
@@ -316,11 +332,7 @@ class _Cell:
     parameters = default(lambda self: _Parameters())
     move_rate, division_rate, death_rate = map(_from_species, range(3))
     adhesion = _from_species(ADHESION)
-    switch_rates = default(lambda self: self.species.switch_rates)
-
-
-def _as_position(value: Any) -> Any:
-    return first_of(value, 2) if isinstance(value, tuple) else value
+    switch_rates = property(_switch_rates, _set_switch_rates)
 
 
 def _small(count: int) -> Any:

@@ -11,9 +11,8 @@ import numpy as np
 
 from mesa_swap.translation.arithmetic import finite, foreign, real, whole
 from mesa_swap.translation.attributes import generator_member
-from mesa_swap.translation.library.arrays import as_numpys
 from mesa_swap.translation.library.containers import allocate
-from mesa_swap.translation.library.forms import by_case, for_each, require
+from mesa_swap.translation.library.forms import by_case, for_each, require, worked_out
 from mesa_swap.translation.memory import parts_of, peek, poke, words
 from mesa_swap.translation.registry import members
 
@@ -153,18 +152,22 @@ def _below(generator: Any, count: int) -> int:
 
 
 def _as_in_an_array(values: Any, place: int) -> Any:
-    value = values[place]
-    if isinstance(values, np.ndarray):
+    def convert(value: Any) -> Any:
+        if isinstance(values, np.ndarray):
+            return value
+        if isinstance(value, (int, float, np.number)):
+            return np.array(values)[place]
+        require(all(type(each) is type(value) for each in values))
+        if isinstance(value, tuple):
+            require(all(len(each) == len(value) for each in values))
+            kind = type(np.array([number for each in values for number in each])[0])
+            return by_case(lambda dtype: np.array(value, dtype), kind)
+        if isinstance(value, (str, list)):
+            require(type(value) is str)
+            return worked_out(np.str_, value)
         return value
-    require(all(type(each) is type(value) for each in values))
-    return by_case(
-        lambda one: as_numpys(one) if isinstance(one, (int, float)) else _no_row(one), value
-    )
 
-
-def _no_row(value: Any) -> Any:
-    require(not isinstance(value, (tuple, list)))
-    return value
+    return by_case(convert, values[place])
 
 
 @members(np.random.Generator)
@@ -188,7 +191,8 @@ class _Generator:
         return math.exp(self.normal(mean, sigma))
 
     def exponential(self: Any, scale: Any = 1.0) -> float:
-        return _draw(self, "random_exponential", float, *_positive(scale))
+        require(math.copysign(1, scale) > 0)
+        return _draw(self, "random_exponential", float, real(scale))
 
     def gamma(self: Any, shape: Any, scale: Any = 1.0) -> float:
         return _draw(self, "random_gamma", float, *_positive(shape, scale))

@@ -1,10 +1,11 @@
 """Lists, tuples, dicts, sets and ranges. Those that the code makes last for one attempt."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
+from mesa_swap.agents import SwitchRates
 from mesa_swap.translation.arithmetic import whole
 from mesa_swap.translation.library.forms import by_case, cut, nth, require
 from mesa_swap.translation.memory import (
@@ -56,6 +57,11 @@ def collect(kind: type, values: Any) -> Any:
     return made
 
 
+def _alike(first: Any, second: Any) -> bool:
+    """Equal, as containers compare their items."""
+    return (first,) == (second,)
+
+
 def place_in(count: int, index: Any) -> int:
     """An index that may count from the end."""
     place = whole(index)
@@ -101,7 +107,7 @@ class Sequence(Record):
             place += 1
 
     def __contains__(self: Any, wanted: Any) -> bool:
-        return any(value == wanted for value in self)
+        return any(_alike(value, wanted) for value in self)
 
 
 members(list, tuple)(Sequence)
@@ -115,10 +121,10 @@ class _Sequence:
         return by_case(_picked, self, index)
 
     def count(self: Any, wanted: Any) -> int:
-        return sum(1 for value in self if value == wanted)
+        return sum(1 for value in self if _alike(value, wanted))
 
     def index(self: Any, wanted: Any) -> int:
-        return next(place for place, value in enumerate(self) if value == wanted)
+        return next(place for place, value in enumerate(self) if _alike(value, wanted))
 
     def __add__(self: Any, other: Any) -> Any:
         require(isinstance(other, list if isinstance(self, list) else tuple))
@@ -138,7 +144,7 @@ class _Sequence:
         return (len(self) > len(other)) - (len(self) < len(other))
 
     def __eq__(self: Any, other: Any) -> bool:
-        return len(self) == len(other) and all(a == b for a, b in zip(self, other))  # noqa: B905
+        return len(self) == len(other) and all(_alike(a, b) for a, b in zip(self, other))  # noqa: B905
 
     def __lt__(self: Any, other: Any) -> bool:
         return self._order(other) < 0
@@ -194,6 +200,9 @@ class _List:
 
     def remove(self: Any, value: Any) -> None:
         self.pop(self.index(value))
+
+    def clear(self: Any) -> None:
+        header(self)[LENGTH] -= len(self)
 
     def copy(self: Any) -> Any:
         return list(self)
@@ -252,12 +261,12 @@ class View(Sequence):
 def _find(mapping: Any, key: Any) -> int:
     require(not isinstance(key, (list, dict, set)))
     place = len(mapping) - 1
-    while place >= 0 and item(mapping, place)[0] != key:
+    while place >= 0 and not _alike(item(mapping, place)[0], key):
         place -= 1
     return place
 
 
-@members(dict, MappingProxyType)
+@members(dict, MappingProxyType, SwitchRates)
 class _Mapping:
     __len__ = length
 
@@ -287,7 +296,7 @@ class _Mapping:
 
 
 def _fill(table: Any, other: Any) -> None:
-    for key, value in other.items() if isinstance(other, (dict, MappingProxyType)) else other:
+    for key, value in other.items() if isinstance(other, Mapping) else other:
         table[key] = value
 
 
@@ -300,7 +309,14 @@ class _Dict:
         else:
             put(self, place, (item(self, place)[0], value))
 
-    _update = _fill
+    def update(self: Any, other: Any) -> None:
+        require(not isinstance(self, Counter))
+        _fill(self, other)
+
+    def setdefault(self: Any, key: Any, value: Any = None) -> Any:
+        if key not in self:
+            self[key] = value
+        return self[key]
 
 
 @replaces(dict)
@@ -326,7 +342,7 @@ class _Counter:
 @replaces(Counter)
 def _counter(values: Any = ()) -> Any:
     made = empty(Counter)
-    require(not isinstance(values, (dict, MappingProxyType)))
+    require(not isinstance(values, Mapping))
     for value in values:
         made[value] += 1
     return made
@@ -338,7 +354,7 @@ class _Set:
 
     def __contains__(self: Any, wanted: Any) -> bool:
         require(not isinstance(wanted, (list, dict, set)))
-        return any(item(self, place) == wanted for place in range(len(self)))
+        return any(_alike(item(self, place), wanted) for place in range(len(self)))
 
 
 @members(set)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import mesa
-from mesa.space import HexSingleGrid, SingleGrid
+import numpy as np
+from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
 from mesa_swap.engines.arrays import VACANT, position
 from mesa_swap.lattice import CODE_BITS, EMPTY, site_at
@@ -241,6 +242,18 @@ class _Agents(Record):
             yield cell_in(slot)
             require(len(self) == count and world.stages[slot] == LIVE)
             slot = world.younger[slot]
+
+    def __getitem__(self, index: Any) -> Any:
+        wanted = place_in(len(self), index)
+        return next(cell for place, cell in enumerate(self) if place == wanted)
+
+
+@members(PropertyLayer)
+class _Layer:
+    def modify_cell(self: Any, position: Any, operation: Any, value: Any = None) -> None:
+        require(value is not None or not isinstance(operation, np.ufunc))
+        old = self.data[position]
+        self.data[position] = operation(old) if value is None else operation(old, value)
 
 
 @members(mesa.Model)

@@ -83,7 +83,13 @@ def _numpy_has(ufunc: Any, function: Any) -> None:
 
 for _name in _IN_C:
     _register(_name, {"sqrt": "llvm.sqrt.f64", "fabs": "llvm.fabs.f64"}.get(_name, _name))
-_register("gamma", "tgamma")
+
+
+@replaces(math.gamma)
+def _gamma(value: Any) -> float:
+    if 1 <= value <= 23 and real(value).is_integer():  # Python's are exact.
+        return math.prod(range(1, int(value)), start=1.0)
+    return in_c("tgamma", value)
 
 
 @replaces(math.log)
@@ -136,12 +142,10 @@ def _to_digits(value: Any, digits: Any) -> Any:
         return value
     scaled = value * 10.0**digits
     nearest = in_c("llvm.rint.f64", scaled)
-    # Python rounds the exact decimal, which matters only next to a tie.
-    require(
-        not digits
-        or type(value) is not float
-        or (abs(scaled) < 1e9 and abs(scaled - nearest) < 0.499999)
-    )
+    require(abs(scaled) < 1e15)
+    if type(value) is float and abs(scaled - nearest) == 0.5:  # Python rounds the exact product.
+        lost = in_c("llvm.fma.f64", value, 10.0**digits, -scaled)
+        nearest = math.copysign(scaled + math.copysign(0.5, lost), value) if lost else nearest
     return type(value)(nearest / 10.0**digits)
 
 
