@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, resources, translated
+from benchmarks import earlier, engines, page, resources, translated
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -27,6 +27,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "compiling": translated.compiling,
     "sweeps": resources.sweeps,
     "drawing": resources.drawing,
+    "page": page.frames,
 }
 
 

@@ -93,7 +93,7 @@ def drawing(rounds: int) -> Iterator[Row]:
     from mesa.visualization import SpaceRenderer
     from mesa.visualization.components import AgentPortrayalStyle
 
-    from mesa_swap.app.panels import lattice_png
+    from mesa_swap.app.frames import lattice
 
     model = crowd(1, 1)
 
@@ -106,7 +106,7 @@ def drawing(rounds: int) -> Iterator[Row]:
         )
         renderer.canvas.get_figure().savefig(io.BytesIO(), format="png", bbox_inches="tight")
 
-    best = race(rounds, stock=timed(stock), ours=timed(partial(lattice_png, model)))
+    best = race(rounds, stock=timed(stock), ours=timed(partial(lattice, model)))
     yield ratio(
         "Mesa's `SpaceRenderer` ÷ `LatticePanel`, a full 150 × 150 frame",
         *best.values(),

@@ -1,6 +1,7 @@
 """The clock, and the choice of engine."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,11 @@ class GillespieScheduler:
     Attributes:
         fill_time: When the lattice was first full, or NaN.
         disturbed: Whether cells or rules were changed by hand after time 0.
+        should_stop: It is asked between stretches of work, and can end the step early.
     """
+
+    should_stop: Callable[[], bool] | None = None
+    _by_hand = 0
 
     def __init__(self, model: Any, engine: str, seed: np.random.SeedSequence) -> None:
         self.model = model
@@ -50,6 +55,15 @@ class GillespieScheduler:
     @property
     def clock(self) -> float:
         return self.state.clock[0]
+
+    @property
+    def edits_by_hand(self) -> int:
+        """How many were made between steps."""
+        return self._by_hand + self.state.edits - self._edits
+
+    @property
+    def must_stop(self) -> bool:
+        return self.state.just_filled or bool(self.should_stop and self.should_stop())
 
     def reseed(self, seed: int) -> None:
         for part in (self.state, *self.engines.values()):
@@ -158,7 +172,7 @@ class GillespieScheduler:
         another, changed = self.rules.refresh(
             self._parts.process_as_surveyed(), self.engine.reads_tables
         )
-        edited = self._edits != self.state.edits
+        edited, self._by_hand = self._edits != self.state.edits, self.edits_by_hand
         self.disturbed |= (edited or changed) and self.clock > 0
         if another:
             self.engine.notice_rules()
@@ -170,7 +184,7 @@ class GillespieScheduler:
     def advance(self, until: float) -> None:
         """Simulate up to this time, or until the lattice fills if the model stops there."""
         state, auto = self.state, self.requested == "auto" and self.engine.reads_tables
-        while state.clock[0] < until and not state.just_filled:
+        while state.clock[0] < until and not self.must_stop:
             self.engine.run(until, min(self._effort, MOST_EFFORT) if auto else MOST_EFFORT)
             if auto:
                 self._review()

@@ -84,7 +84,7 @@ class Simulation:
     def _look_until(self, end: float, tracker: Tracker) -> None:
         for times in self.timetable.looks(end, MOST_EFFORT // (len(tracker.ids) + 1000) + 1):
             while len(times):
-                if self.state.just_filled:
+                if self.scheduler.must_stop:
                     return
                 if not (done := self.scheduler.advance_looking(times, tracker.steps())):
                     self.scheduler.advance(float(times[0]))

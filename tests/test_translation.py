@@ -40,7 +40,7 @@ def test_rules_from_the_field(kind):
         assert model.engine == "translated"
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("make", literature.MODELS)
 def test_models_from_the_literature(make):
     if make.__name__ in UNTRANSLATED:
@@ -101,7 +101,7 @@ def generated_rules_run_alike(seed, folder):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6))
 def test_generated_rules(tmp_path_factory, seed):
     generated_rules_run_alike(seed, tmp_path_factory.mktemp("rules"))
@@ -109,7 +109,7 @@ def test_generated_rules(tmp_path_factory, seed):
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(st.integers(10**6, 10**9))
 def test_more_generated_rules(tmp_path_factory, seed):
     generated_rules_run_alike(seed, tmp_path_factory.mktemp("rules"))

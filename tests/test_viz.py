@@ -1,15 +1,14 @@
 import io
-import pickle
+import json
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from mesa_swap import Cell, Layout, Species, SwapModel, theory, viz
-from mesa_swap.app import page
+from mesa_swap import Species, SwapModel, theory, viz
 from mesa_swap.scenarios import SCENARIOS, MixingModel, TracerModel
 from mesa_swap.viz.images import lattice_pixels
-from mesa_swap.viz.live import Watch
+from mesa_swap.viz.live import Watch, suitable
 
 
 def test_pixels_have_x_across_and_y_upwards():
@@ -54,8 +53,46 @@ def test_the_live_theory_solved_frame_by_frame_is_the_pde():
     watch = Watch(model)
     for _ in range(4):
         model.step()
-        lines = watch.figure(["profiles"]).axes[0].lines
-    np.testing.assert_allclose(lines[1].get_ydata(), theory.solve_pde(model, 28)[0, 0], atol=1e-6)
+        (chart,) = watch.charts(["profiles"])
+    np.testing.assert_allclose(chart.series[1].y, theory.solve_pde(model, 28)[0, 0], atol=1e-6)
+    assert not watch.marks
+
+
+@pytest.mark.parametrize("change", ["rho", "wound"])
+def test_after_a_change_the_theory_starts_again_from_the_present_state(change):
+    model = MixingModel(rho=0, width=40, height=6, dt=20, rng=1)
+    watch = Watch(model)
+    model.step()
+    watch.charts(["profiles"])
+    stale = theory.solve_pde(model, 220)[0, 0]
+    if change == "rho":
+        model.rho = 1
+    else:
+        for cell in model.grid[14:22, :3]:
+            cell and cell.remove()
+    watch.follow()
+    fresh = SwapModel(model.occupancy, model.species, model.rho)
+    expected = theory.solve_pde(fresh, 200, dimensions=1 if change == "rho" else None)[0, 0]
+    for _ in range(10):
+        model.step()
+        profiles, growth = watch.charts(["profiles", "growth"])
+    np.testing.assert_allclose(profiles.series[1].y, expected, atol=5e-4)
+    assert abs(stale - expected).max() > 0.02
+    assert (growth.marks, profiles.notes[0]) == ([20], "Theory restarted from the state at t = 20.")
+
+
+def test_displacements_start_again_when_rho_changes():
+    model = TracerModel(rho=0, density=0.8, width=90, height=90, ssd_step=0.05, rng=1)
+    watch = Watch(model)
+    model.advance_to(50)
+    watch.follow()
+    model.rho = 1
+    watch.follow()
+    model.advance_to(100)
+    ssd, msd, short, long = watch.charts(["diffusion"])[0].series
+    assert (short.x.tolist(), short.y[-1]) == ([50, 100], pytest.approx(50 * 1.8, rel=1e-3))
+    assert ssd.y[-1] == pytest.approx(short.y[-1], rel=0.03)
+    assert msd.y[-1] == pytest.approx(long.y[-1], rel=4 / 720**0.5)
 
 
 @pytest.mark.parametrize(
@@ -68,30 +105,7 @@ def test_extreme_controls_still_draw(name, options):
     model = SCENARIOS[name](**{"width": 10, "height": 10, "rng": 1} | options)
     watch = Watch(model)
     model.step()
-    figure = watch.figure(["lattice", *watch.suitable()])
-    assert all(ax.get_xlabel() and ax.get_ylabel() for ax in figure.axes)
-
-
-def test_a_long_play_keeps_a_bounded_recording():
-    model = page._for_page(TracerModel)(width=30, height=30, dt=0.1, rng=1)
-    sizes = []
-    for _ in range(3000):
-        model.step()
-        if len(model.datacollector) == page.MOST_RECORDS:
-            sizes.append(len(pickle.dumps(model.datacollector.model_vars)))
-    assert len(sizes) > 5
-    assert max(sizes) < 1.05 * sizes[0]
-    assert (model.clock, model.to_dataset().time[0]) == (300, 0)
-
-
-def test_a_rule_that_fails_on_the_page_stops_the_run_with_a_message():
-    class Broken(Cell):
-        def move_probability(self, move):
-            return 2
-
-    model = page._for_page(SwapModel)(
-        initial=Layout(4, 4).fill("A", count=2), species=[Species("A", 9, cell=Broken)], rng=1
-    )
-    model.step()
-    assert not model.running
-    assert "Broken.move_probability returned 2" in model._page_problem
+    for chart in watch.charts(suitable(model)):
+        json.dumps(chart.for_browser(), allow_nan=False)
+        chart.draw(ax := viz.new_figure()[1])
+        assert (ax.get_xlabel(), ax.get_ylabel()) == chart.labels

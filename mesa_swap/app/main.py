@@ -5,7 +5,9 @@ from typing import Any
 import solara
 from mesa.visualization import Slider
 
-from mesa_swap.app.page import SwapPage
+from mesa_swap.app.controls import from_mesa
+from mesa_swap.app.page import Instrument
+from mesa_swap.app.recipe import Recipe
 from mesa_swap.scenarios import SCENARIOS
 from mesa_swap.tiling import TILINGS
 
@@ -82,6 +84,19 @@ PAGES = {
 }
 
 
+def recipe_for(scenario: str, options: dict[str, Any]) -> Recipe:
+    """One of the four. An option is where its control starts, or else a fixed argument."""
+    hint, given = PAGES[scenario]
+    settings = dict(given)
+    for name, value in options.items():
+        control = from_mesa(name, settings.get(name))
+        settings[name] = control.starting_at(value) if control else value
+    return Recipe(SCENARIOS[scenario], settings, complete=True, hint=hint)
+
+
+RECIPES = {name: recipe_for(name, {}) for name in PAGES}
+
+
 @solara.component
 def Layout(children: list[Any]) -> Any:
     """Solara looks for this name. `Page` brings its own frame."""
@@ -90,12 +105,4 @@ def Layout(children: list[Any]) -> Any:
 
 @solara.component
 def Page() -> None:
-    scenario = solara.use_reactive("mixing")
-    hint, controls = PAGES[scenario.value]
-    # The key makes the sidebar anew too, which would otherwise keep the last scenario's values.
-    frame = solara.AppLayout(sidebar_open=True).key(scenario.value)
-    with frame, solara.Column(gap="6px", style="padding: 0 4px"):
-        solara.Title("mesa_swap")
-        solara.ToggleButtonsSingle(scenario, list(PAGES), dense=True)
-        solara.Text(f"{hint} New settings apply on Reset.")
-        SwapPage(SCENARIOS[scenario.value], controls, name="Cell migration with swapping")
+    Instrument(RECIPES)

@@ -1,87 +1,91 @@
-"""Mesa's SolaraViz page, set up for a SwapModel."""
+"""The page: controls beside a live view of one model."""
 
-import functools
-import inspect
-import threading
-import time
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import reacton.core
 import solara
-from mesa.visualization import Slider, SolaraViz
-from mesa.visualization.utils import update_counter
+import solara.lab
+from mesa.visualization.utils import force_update
 
-from mesa_swap.app.panels import Dashboard
-from mesa_swap.model import SwapModel
-
-MOST_RECORDS = 400
-
-# Mesa gives each component a half-width tile of fixed height, hides a slider's value until it is
-# dragged, and (from 3.5) shows its count of steps as "Time".
-_CSS = """
-.swap-page .vue-grid-layout { height: auto !important; }
-.swap-page .vue-grid-item { position: static !important; transform: none !important;
-    width: 100% !important; height: auto !important; padding: 8px 4px; }
-.swap-page .vue-resizable-handle, .swap-page .v-tabs { display: none !important; }
-.v-navigation-drawer .v-card { margin: 4px !important; }
-.v-navigation-drawer .v-card__title { padding: 4px 16px 0; font-size: 1rem; }
-.v-navigation-drawer .v-card__text { padding: 4px 16px 10px; }
-.v-navigation-drawer .v-card:last-child, .v-navigation-drawer .v-input--checkbox { display: none; }
-.v-navigation-drawer .v-card__text > div { row-gap: 2px !important; }
-.v-navigation-drawer .v-input__slider .v-label { width: 150px; font-size: 0.85rem; }
-.v-navigation-drawer .v-slider { position: relative; margin-right: 48px; }
-.v-navigation-drawer .v-slider__thumb-container { position: static; }
-.v-navigation-drawer .v-slider__thumb { left: inherit; margin-left: -6px; }
-.v-navigation-drawer .v-slider__thumb-label-container { display: block !important; left: auto;
-    right: -48px; top: 0; width: 40px; transform: none !important; opacity: 1 !important; }
-.v-navigation-drawer .v-slider__thumb-label, .v-navigation-drawer .v-slider__thumb-label > * {
-    position: static; transform: none !important; background: none !important; color: inherit; }
-"""
+from mesa_swap.app.bench import Bench
+from mesa_swap.app.panels import LOCKS, Dashboard, Downloads
+from mesa_swap.app.player import Player
+from mesa_swap.app.recipe import Recipe
+from mesa_swap.app.widgets import Controls, View
 
 
-@functools.cache
-def _for_page(model_class: type[SwapModel]) -> type[SwapModel]:
-    """A subclass that turns errors into a message, and keeps its recording short."""
+class _Tab:
+    """One browser tab's widgets, wired to its player."""
 
-    class OnPage(model_class):  # type: ignore[valid-type,misc]
-        def __init__(self, **arguments: Any) -> None:
-            problem = None
-            try:
-                super().__init__(**arguments)
-            except Exception as error:
-                problem = f"{error}. Change the controls and press Reset."
-                self.__dict__.clear()
-                SwapModel.__init__(self, [[0]])  # Mesa needs some model to reset from.
-            self._page_problem, self._page_lock = problem, threading.RLock()
-            self._page_frame = threading.Lock()  # replaced by the one held while a frame is drawn
+    def __init__(
+        self, bench: Bench, title: str, show_model: Callable[[Any], None], others: bool
+    ) -> None:
+        self.bench, self.view = bench, View()
+        self.controls = Controls(title=title, owns_address="solara.server.app" in sys.modules)
 
-        def step(self) -> None:
-            # If steps outran frames, the thread that is drawing would never finish, and it may be
-            # the one that should hear the pause button.
-            while self._page_frame.locked():
-                time.sleep(0.01)
-            with self._page_lock:
-                try:
-                    if not self._page_problem:
-                        super().step()
-                        self._simulation.recorder.thin(MOST_RECORDS)
-                except Exception as error:
-                    self._page_problem = f"The run stopped: {error}. Press Reset."
-                self.running &= not self._page_problem
+        def refresh() -> None:
+            if bench.model:
+                LOCKS[bench.model] = self.player.lock
+            show_model(bench.model)
+            if others:
+                force_update()
 
-    # Mesa reads the signature, and 3.3 takes ** under any other name for a missing argument.
-    parameters = inspect.signature(model_class.__init__).parameters.values()
-    renamed = [p.replace(name="kwargs") if p.kind is p.VAR_KEYWORD else p for p in parameters]
-    OnPage.__init__.__signature__ = inspect.Signature(renamed)  # type: ignore[attr-defined]
-    OnPage.__name__ = OnPage.__qualname__ = model_class.__name__
-    return OnPage
+        self.player = Player(bench, self.controls.show, self.view.show, refresh)
+        self.controls.listener = self.view.listener = self._hear
+
+    def _hear(self, what: str, *details: Any) -> None:
+        bench, player = self.bench, self.player
+        match what:
+            case "drawn":
+                player.drawn(*details)
+            case "play":
+                player.play(*details)
+            case "step":
+                player.order(player.step)
+            case "set":
+                player.order(partial(bench.set, *details), topic=details[0])
+            case "paint":
+                player.order(partial(bench.paint, *details))
+            case "reset" | "choose":
+                player.playing = False
+                player.order(partial(getattr(bench, what), *details))
+
+    def open(self) -> Callable[[], None]:
+        self.player.order(lambda: None)
+        return self._close
+
+    def _close(self) -> None:
+        self.player.close()
+        self.view.close()
+        self.controls.close()
 
 
-def _start_value(control: Any) -> Any:
-    if isinstance(control, Slider):
-        return control.value
-    return control.get("value") if isinstance(control, dict) and "type" in control else control
+@solara.component
+def Instrument(
+    recipes: Mapping[str, Recipe], components: Sequence[Any] = (Dashboard,), title: str = ""
+) -> Any:
+    address, (model, show_model) = solara.use_router().search or "", solara.use_state(None)
+    # Mesa's makers of components give a page's number too.
+    shown = [each[0] if isinstance(each, tuple) else each for each in components]
+    others = shown != [Dashboard]
+    tab = solara.use_memo(
+        lambda: _Tab(Bench(recipes, address), title, show_model, others), [recipes]
+    )
+    solara.use_effect(tab.open, [tab])
+    solara.Title(title or "mesa_swap")
+    parts = []
+    for component in shown:
+        if component is Dashboard:
+            parts += [tab.view, Downloads(model, tab.bench.figure)] if model else [tab.view]
+        elif model:
+            parts.append(component(model))
+    if Dashboard not in shown:  # Play waits for this to say that a frame was drawn.
+        parts.append(solara.Div([tab.view], style={"display": "none"}))
+    theme = solara.Div([solara.lab.ThemeToggle()], classes=["swap-theme"])
+    main = solara.Div(parts, classes=["swap-main-area"])
+    return solara.Div([tab.controls, theme, main], classes=["swap-page"])
 
 
 @solara.component
@@ -94,31 +98,16 @@ def SwapPage(
     """A whole page, with a model of its own for each browser tab.
 
     Args:
-        model_class: `SwapModel` or a subclass.
-        model_params: Its arguments, as for `SolaraViz`: fixed values, `Slider`s or other controls.
-        components: What to show, one below the other.
+        model_class: `SwapModel` or a subclass, a function that makes one, a scenario from
+            `read_scenario`, or a model, of which each run is then a copy.
+        model_params: As for `SolaraViz`: fixed values, `Slider`s or other controls. Their names are
+            arguments, the rules' parameters, or such as "A.move_rate". Without any, the controls
+            are made from the model.
+        components: What to show, one below the other: our panels, or Mesa's components.
         name: The title.
     """
-    arguments = {key: _start_value(control) for key, control in (model_params or {}).items()}
-    model = solara.use_memo(lambda: _for_page(model_class)(**arguments), [model_class])
-    solara.Style(_CSS)
-    shown = solara.use_memo(lambda: [_unless_broken(tuple(components))], [model_class])
-    with solara.Div(classes=["swap-page"]):
-        SolaraViz(model, components=shown, model_params=model_params, name=name, play_interval=21)
-
-
-def _unless_broken(components: tuple[Any, ...]) -> Any:
-    @solara.component
-    def Components(model: Any) -> None:
-        def stop() -> None:  # Mesa's thread would play on for ever once its page is gone.
-            model._page_problem = "The page was closed."
-
-        model._page_frame = reacton.core.get_render_context().thread_lock
-        solara.use_effect(lambda: stop, [model])
-        update_counter.get()
-        if model._page_problem:
-            solara.Error(model._page_problem)
-        else:
-            solara.Column([component(model) for component in components])
-
-    return Components
+    recipes = solara.use_memo(
+        lambda: {"": Recipe(model_class, model_params, complete=model_params is None)},
+        [model_class],
+    )
+    Instrument(recipes, components, name or getattr(model_class, "__name__", ""))

@@ -14,9 +14,9 @@ from mesa_swap.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _FREE_OPTIONS = {"allow_extra_args": True, "ignore_unknown_options": True}
-for _command in (run.run, sweep.sweep):
+for _command in (run.run, sweep.sweep, serve.app):
     app.command(context_settings=_FREE_OPTIONS, epilog=catalogue.help_text())(_command)
-for _command in (serve.app, tracks.tracks, fit.fit):  # type: ignore[assignment]
+for _command in (tracks.tracks, fit.fit):  # type: ignore[assignment]
     app.command()(_command)
 
 

@@ -40,7 +40,7 @@ def parse_name(text: str) -> str:
     return species + dot + name.replace("-", "_")
 
 
-def parse_free_options(words: list[str]) -> tuple[str, dict[str, Any]]:
+def parse_free_options(words: list[str], needed: bool = True) -> tuple[str, dict[str, Any]]:
     """The scenario, and the options that set its parameters: --name VALUE or --name=VALUE."""
     positional, options, words = [], {}, list(words)
     while words:
@@ -53,10 +53,10 @@ def parse_free_options(words: list[str]) -> tuple[str, dict[str, Any]]:
         if parse_name(name) in options:
             raise ValueError(f"--{name} is given twice")
         options[parse_name(name)] = parse_value(value)
-    if len(positional) != 1:
+    if len(positional) > 1 or (needed and not positional):
         stray = next(filter(None, map(hints.for_stray_word, positional)), "")
         raise ValueError(f"name one scenario, such as 'mixing', not {positional or 'none'}{stray}")
-    return positional[0], options
+    return "".join(positional), options
 
 
 def parse_vary(items: list[str]) -> dict[str, list[Any]]:

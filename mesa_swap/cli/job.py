@@ -74,10 +74,14 @@ def load_rules(path: Path) -> dict[str, type]:
 
 
 def choose_model(
-    scenario: str, rules: Path | None, options: dict[str, Any], vary: dict[str, list[Any]]
+    scenario: str,
+    rules: Path | None,
+    options: dict[str, Any],
+    vary: dict[str, list[Any]],
+    classes: Any = None,
 ) -> Any:
     """The model that `scenario` names. Names of cell classes in the options become the classes."""
-    classes = load_rules(rules) if rules else {}
+    classes = classes or (load_rules(rules) if rules else {})
     cells = {name: kind for name, kind in classes.items() if issubclass(kind, Cell)}
     if scenario.lower().endswith(".toml"):
         model = read_scenario(scenario, cells.values())

@@ -1,5 +1,7 @@
 """`mesa-swap app`."""
 
+import contextlib
+import json
 import os
 import socket
 import subprocess
@@ -8,28 +10,41 @@ from typing import Annotated
 
 import typer
 
+from mesa_swap.cli.arguments import Rules, parse_free_options
+
 
 def app(
+    context: typer.Context,
+    scenario: Annotated[str, typer.Argument(help="As for `run`. By default all are offered.")] = "",
+    rules: Rules = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8765,
     host: Annotated[str, typer.Option(help="The address. The page has no login.")] = "127.0.0.1",
     browser: Annotated[bool, typer.Option("--open/--no-open", help="Open a browser.")] = True,
 ) -> None:
-    """Watch the four scenarios in a browser, beside their theory."""
+    """Watch and steer a scenario or your own model in a browser, beside its theory."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         socket.create_server((host, port), family=family).close()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         raise ValueError(f"cannot listen on {host} port {port}: {cause}. Try --port") from None
+    words = [scenario, *context.args] if scenario else context.args
+    scenario, options = parse_free_options(words, needed=False)
     print("Loading the engines. The first start compiles them, which takes a moment.", flush=True)
-    from mesa_swap.scenarios import SCENARIOS
+    from mesa_swap.cli.served import VARIABLE, recipes_for
 
-    for model, engine in zip(SCENARIOS.values(), ("direct", "rejection_free") * 2, strict=True):
-        model(dt=1, engine=engine).step()
-    command = [sys.executable, "-m", "solara", "run", "mesa_swap.app.main", "--production"]
+    for recipe in recipes_for(scenario, rules, options).values():
+        for engine in ("auto", "rejection_free"):  # A mistake is told now, and not in the browser.
+            model = recipe.make({name: each.value for name, each in recipe.controls.items()})
+            with contextlib.suppress(ValueError):
+                model.engine = engine
+            model.advance_to(min(model.dt, 1))
+    os.environ[VARIABLE] = json.dumps([scenario, rules and str(rules), options])
+    command = [sys.executable, "-m", "solara", "run", "mesa_swap.cli.served", "--production"]
     command += ["--host", host, "--port", str(port), "--no-check-version"]
     command.append("--open" if browser else "--no-open")
     os.environ.setdefault("SOLARA_TELEMETRY_MIXPANEL_ENABLE", "false")
+    os.environ.setdefault("SOLARA_THEME_SHOW_BANNER", "false")  # It would lie over the plots.
     if os.name == "posix":  # The server takes over this process, and so gets its signals.
         os.execv(sys.executable, command)
     raise typer.Exit(subprocess.call(command))

@@ -40,9 +40,19 @@ class Equations:
             pde.check_holds(system, self._corrected)
             self.notes += system.looseness * self._corrected
             alike = system.rows_stay_alike
-        self._time, self._density = 0.0, system.density(system.dimensions_for(dimensions, alike))
+        self.dimensions = system.dimensions_for(dimensions, alike)
+        self._time, self._density = 0.0, system.density(self.dimensions)
         if not alike and dimensions == 1:
             self.notes.append("The rows differ, and are taken as alike.")
+
+    def merge_rows(self, within: float) -> None:
+        """Under the paper's rules, go on by columns once the rows differ by less than this."""
+        if (
+            self.dimensions == 2
+            and not self._mean_field
+            and np.ptp(self._density, axis=2).max() < within
+        ):
+            self.dimensions, self._density = 1, self._density.mean(axis=2)
 
     def profiles(self, times: np.ndarray) -> xr.DataArray:
         """The profiles at these times, which rise from the last that was asked for."""

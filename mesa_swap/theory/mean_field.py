@@ -40,7 +40,8 @@ class MeanField:
                 "the mean field needs rules that are all @local, with no hooks, events or "
                 "per-cell values"
             )
-        model = source if isinstance(source, SwapModel) else _model_for(source, model)
+        if not isinstance(source, System):
+            model = source if isinstance(source, SwapModel) else _model_for(source, model)
         simulation = simulation_of(model)
         self._degree = system.lattice.tiling.degree
         self._codes = [EMPTY, *(np.flatnonzero(system.present) + 1).tolist()]

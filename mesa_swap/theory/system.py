@@ -42,12 +42,25 @@ class System:
 
     @classmethod
     def of(cls, source: Any) -> System:
+        if isinstance(source, System):
+            return source
         description, start, blocked = setup_of(source)
         if description["disturbed"]:
             raise NoTheoryError(
                 "cells, parameters or rules were changed during the run, so theory from its start "
                 "does not describe it"
             )
+        return cls._described(description, start, blocked)
+
+    @classmethod
+    def now(cls, model: SwapModel) -> System:
+        """A running model's present settings, with its present cells as the start."""
+        parts, codes = simulation_of(model), np.arange(1, len(model.species) + 1)
+        start = model.occupancy == codes[:, None, None]
+        return cls._described(json.loads(parts.describe()), start, parts.blocked)
+
+    @classmethod
+    def _described(cls, description: dict[str, Any], start: np.ndarray, blocked: Any) -> System:
         species = description["species"]
         names = tuple(kind["name"] for kind in species)
         return cls(

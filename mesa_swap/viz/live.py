@@ -1,240 +1,273 @@
 """Plots of a model as it runs, beside its theory. A frame's cost does not grow with the run."""
 
-import contextlib
+import bisect
+import functools
 import math
-import textwrap
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.recorder import spread_in_time
 from mesa_swap.simulation import simulation_of
-from mesa_swap.theory.adhesion import SOLVED_BY
-from mesa_swap.theory.choice import Equations, diffusion_theory, sorting_theory
-from mesa_swap.theory.system import NoTheoryError, System
-from mesa_swap.viz import plots, style
-from mesa_swap.viz.style import INK, colour, plain
+from mesa_swap.theory.adhesion import SOLVED_BY, separation_threshold
+from mesa_swap.theory.system import NoTheoryError
+from mesa_swap.viz.charts import Chart, Series
+from mesa_swap.viz.forecast import Forecast, premises
+from mesa_swap.viz.style import INK, colour, spread_evenly
 
-MOST_POINTS = 150
-TRAILS = 6
-_DASHES = "-", "--"
+MOST_POINTS, MOST_MARKS, TRAILS = 120, 30, 6
+_THEORY_LOOKS = "line", "dashed"
+_RECORDS = {"trails": {"tracks"}, "diffusion": {"tracks", "ssd"}, "bonds": {"unlike_bonds"}}
+
+
+def suitable(model: SwapModel) -> list[str]:
+    """The plots that suit what a model records and does."""
+    recorded, species = simulation_of(model).recorder.model_vars, model.species
+    turnover = any(k.division_rate or k.death_rate or k.switch_rates for k in species)
+    first = [recorded[f"count_{kind.name}"][0] for kind in species]
+    by_rules = first != [*model.counts.values()] and bool(model.scheduler.need_for_python())
+    wanted = {
+        "profiles": "profile" in recorded,
+        "growth": turnover or by_rules,
+        **{name: bool(records & recorded.keys()) for name, records in _RECORDS.items()},
+        "threshold": "unlike_bonds" in recorded and len(species) == 2,
+    }
+    return [name for name, suits in wanted.items() if suits] or ["growth"]
+
+
+class History:
+    """Values by time, thinned evenly. One that is left out at some time is NaN there."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        self._rows: list[dict[str, Any]] = []
+
+    def add(self, time: float, **values: Any) -> None:
+        if not self.times or time > self.times[-1]:
+            self.times.append(time)
+            self._rows.append({})
+        self._rows[-1] |= values
+        if len(self.times) > 2 * MOST_POINTS:
+            kept = sorted({*spread_in_time(self.times, MOST_POINTS), len(self.times) - 1})
+            self.times, self._rows = ([each[k] for k in kept] for each in (self.times, self._rows))  # type: ignore[assignment]
+
+    def __getitem__(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The times at which there is a value, and those values."""
+        places = [place for place, row in enumerate(self._rows) if name in row]
+        return np.take(self.times, places), np.array([self._rows[k][name] for k in places])
 
 
 class Watch:
-    """Draws one model. Each method that takes an `ax` is a plot, named in `suitable`."""
+    """Follows one model. Each method that returns a `Chart` is a plot, named in `suitable`.
+
+    Attributes:
+        marks: The times at which something was changed, and theory started again.
+    """
 
     def __init__(self, model: SwapModel) -> None:
-        self.model, self._recorder = model, simulation_of(model).recorder
-        self.tiling = simulation_of(model).state.lattice.tiling
-        self._predicted: Any = None
-        self._totals: dict[float, np.ndarray] = {}  # what theory gives for the counts, by time
+        self.model, self._parts = model, simulation_of(model)
+        self._tiling = self._parts.state.lattice.tiling
+        self._start()
 
-    def suitable(self) -> list[str]:
-        """The plots that suit what the model records and does."""
-        recorded, species = self._recorder.model_vars, self.model.species
-        wanted = {
-            "profiles": "profile" in recorded,
-            "growth": any(k.division_rate or k.death_rate or k.switch_rates for k in species),
-            "trails": "tracks" in recorded,
-            "diffusion": "tracks" in recorded or "ssd" in recorded,
-            "bonds": "unlike_bonds" in recorded,
-            "threshold": "unlike_bonds" in recorded and len(species) == 2,
-        }
-        return [name for name, suits in wanted.items() if suits] or ["growth"]
+    def _start(self) -> None:
+        self.forecast, self.marks = Forecast(self.model), list[float]()
+        self._history, self._seen, self._profiles = History(), -math.inf, (math.nan, np.zeros(0))
+        first = {name: values[0] for name, values in self._parts.records().items()}
+        self._origin: Any = first["clock"], first.get("tracks"), first.get("ssd")
+        self._first_tracks: Any = first.get("tracks")
 
-    def figure(self, names: list[str], size: tuple[float, float] = (4.6, 3.4)) -> Figure:
-        whole = size[0] * len(names), size[1]
-        figure, axes = style.new_figure(1, len(names), whole, squeeze=False)
-        if len(names) == 1:  # Fixed margins halve the time for a frame, and keep the axes still.
-            figure.set_layout_engine(None)
-            figure.subplots_adjust(
-                0.72 / size[0], 0.52 / size[1], 1 - 0.2 / size[0], 1 - 0.3 / size[1]
+    def follow(self) -> None:
+        """Take in the latest steps, and then any change."""
+        model, changed = self.model, premises(self.model) != self.forecast.premises
+        if changed and not model.clock:
+            self._start()
+        records = self._parts.recorder.model_vars
+        first = bisect.bisect_right(records["clock"], self._seen)
+        for place in (
+            first + spread_evenly(len(records["clock"]) - first, MOST_POINTS)
+            if first < len(records["clock"])
+            else ()
+        ):
+            self._take({name: values[place] for name, values in records.items()})
+        self._seen = records["clock"][-1]
+        if changed and model.clock:
+            self.forecast, self._profiles = Forecast(model, self.forecast), (math.nan, np.zeros(0))
+            self.marks = sorted({*self.marks, model.clock})[-MOST_MARKS:]
+            tracker = self._parts.recorder.tracker
+            if tracker:
+                self._origin = model.clock, tracker.frame(), tracker.sums[1:].copy()
+            self._history.add(model.clock, counts=[*model.counts.values()])
+
+    def _take(self, record: dict[str, Any]) -> None:
+        time, (since, tracks, sums) = record["clock"], self._origin
+        values = {"counts": [record[f"count_{name}"] for name in self.model.counts]}
+        if "unlike_bonds" in record:
+            values["bonds"] = record["unlike_bonds"]
+        if "ssd" in record:
+            gained = record["ssd"] - sums
+            spent = np.where(gained[:, 2], gained[:, 2], np.inf)
+            values["ssd"] = gained[:, :2].sum(axis=1) / spent * (time - since)
+        if "tracks" in record:
+            squares = (self._moved(tracks, record["tracks"]) ** 2).sum(axis=1)
+            codes, kinds = tracks.codes[~np.isnan(squares)], len(self.model.species) + 1
+            total, count = (
+                np.bincount(codes, w, kinds) for w in (squares[~np.isnan(squares)], None)
             )
-        for name, ax in zip(names, axes.flat, strict=True):
-            getattr(self, name)(ax)
-        return figure
+            values["msd"] = (total / np.where(count, count, np.nan))[1:]  # type: ignore[assignment]
+            moved = self._moved(self._first_tracks, record["tracks"])
+            values["trails"] = moved[spread_evenly(len(moved), TRAILS)] if len(moved) else moved  # type: ignore[assignment]
+        self._history.add(time, **values)
 
-    def _series(self, name: str) -> tuple[np.ndarray, list[Any]]:
-        """Times and values of a record, at no more than `MOST_POINTS` even steps."""
-        recorded = self._recorder.model_vars
-        if name not in recorded:
-            raise ValueError(f"this panel needs a model that records {name!r}")
-        length = min(len(recorded[name]), len(recorded["clock"]))
-        rows = style.spread_evenly(length, MOST_POINTS)
-        times, values = ([recorded[each][row] for row in rows] for each in ("clock", name))
-        return np.array(times), values
+    def _moved(self, first: Any, now: Any) -> np.ndarray:
+        """How far the cells of one frame have come [cell, axis]; NaN if they are gone."""
+        positions = self._tiling.centres(now.positions)
+        if now.ids is not first.ids:
+            _, ours, theirs = np.intersect1d(first.ids, now.ids, True, True)
+            found, positions = positions[theirs], np.full((len(first.ids), 2), np.nan)
+            positions[ours] = found
+        return positions - self._tiling.centres(first.positions)
 
-    @cached_property
-    def _equations(self) -> list[Equations]:
-        """Those that `compare` would take, and the corrected PDE where that is another."""
-        system = System.of(self.model)
-        # The little by which hexagons at a wall differ from the rest would not show in a plot.
-        dimensions = 1 if system.start.ndim == 2 and not system.departure else None
-        found, rates = [Equations(self.model, dimensions=dimensions)], system.move[system.present]
-        if len(rates) > 1 and (system.rho != 0.5 or np.ptp(rates)):
-            with contextlib.suppress(NoTheoryError):
-                found.append(Equations(self.model, "corrected", dimensions=dimensions))
-        return found
+    def charts(self, names: Sequence[str]) -> list[Chart]:
+        self.follow()
+        for name in names:
+            if name in _RECORDS and not _RECORDS[name] & self._parts.recorder.model_vars.keys():
+                raise ValueError(f"this panel needs a model that records {max(_RECORDS[name])!r}")
+        return [getattr(self, name)() for name in names]
 
-    def _theory_keys(self, ax: Axes) -> list[Line2D]:
-        if len(self._equations) > 1:
-            _note(ax, *self._equations[1].system.looseness)
-        return [_key(each.name, ls=ls) for each, ls in zip(self._equations, _DASHES, strict=False)]
+    # What the plots share
 
-    def _theory_now(self, ax: Axes) -> Any:
-        """The profiles [theory, species, x], solved on from the last frame; or a note why not."""
-        try:
-            System.of(self.model)
-            if self.model.clock == 0:
-                vars(self).pop("_equations", None)  # The start may have been edited.
-            if self.model.clock == 0 or self.model.clock not in self._totals:
-                now = np.array([self.model.clock])
-                self._predicted = np.array([each.profiles(now)[0] for each in self._equations])
-                self._totals[self.model.clock] = self._predicted.sum(2) * self.model.grid.height
-                if len(self._totals) > 2 * MOST_POINTS:
-                    kept = np.take([*self._totals], spread_in_time([*self._totals], MOST_POINTS))
-                    self._totals = {time: self._totals[time] for time in kept}
-        except NoTheoryError as reason:
-            _no_theory(ax, reason)
-            return []
-        return self._predicted
+    def _predicted(self, chart: Chart) -> np.ndarray:
+        """The profiles [equations, species, x] now. The chart gets their keys or a note."""
+        model, equations = self.model, self.forecast.equations
+        if self._profiles[0] != model.clock:
+            self._profiles = model.clock, self.forecast.profiles()
+            totals = np.full((2, len(model.species)), np.nan)
+            totals[: len(self._profiles[1])] = self._profiles[1].sum(axis=2) * model.grid.height
+            self._history.add(model.clock, totals=totals)
+        chart.keys += [*self._species_keys(), ("this run", INK, "dots")]
+        if not self._tell(chart, equations):
+            return self._profiles[1]
+        chart.keys += [
+            (each.name, INK, look) for each, look in zip(equations, _THEORY_LOOKS, strict=False)
+        ]
+        chart.notes += self.forecast.system.looseness * (len(equations) > 1)
+        return self._profiles[1]
 
-    def _species_legend(self, ax: Axes, *more: Line2D) -> None:
-        names = enumerate(self.model.counts)
-        handles = [Line2D([], [], color=colour(k), lw=4, label=plain(name)) for k, name in names]
-        style.legend_above(ax, [*handles, *more], columns=5)
+    def _tell(self, chart: Chart, theory: Any) -> bool:
+        """Return whether this theory holds."""
+        if isinstance(theory, NoTheoryError):
+            chart.notes.append(f"No theory here: {theory}.")
+        elif self.forecast.since:
+            chart.notes.append(f"Theory restarted from the state at t = {self.forecast.since:g}.")
+        return not isinstance(theory, NoTheoryError)
 
-    def lattice(self, ax: Axes) -> None:
-        plots.plot_lattice(self.model, ax=ax).set_title(f"t = {self.model.clock:g}", loc="left")
+    def _species_keys(self) -> list[tuple[str, str, str]]:
+        return [(name, colour(k), "block") for k, name in enumerate(self.model.counts)]
 
-    def profiles(self, ax: Axes) -> None:
-        style.axes(ax, "x (sites)", "Density").set(ylim=(-0.03, 1.03), xmargin=0)
-        occupancy, predicted = self.model.occupancy, self._theory_now(ax)
-        x = np.arange(len(occupancy)) * self.tiling.spacing
-        for index in range(len(self.model.species)):
-            ax.plot(x, (occupancy == index + 1).mean(axis=1), ".", ms=4, mew=0, color=colour(index))
-            for profiles, dashes in zip(predicted, _DASHES, strict=False):
-                ax.plot(x, profiles[index], dashes, color=colour(index))
-        theory = self._theory_keys(ax) if len(predicted) else []
-        self._species_legend(ax, _key("this run", ls="", marker="."), *theory)
+    def _over_time(self, name: str, label: str, top: float) -> Chart:
+        end = 1.02 * max(self.model.clock, 5 * self.model.dt)
+        return Chart(name, ("Simulated time", label), (0, end, 0, top), marks=self.marks)
 
-    def growth(self, ax: Axes) -> None:
-        style.axes(ax, "Simulated time", "Cells")
-        theories = len(self._theory_now(ax))
-        for index, name in enumerate(self.model.counts):
-            times, counts = self._series(f"count_{name}")
-            ax.plot(times, counts, ".", ms=4, mew=0, color=colour(index))
-            for which, dashes in enumerate(_DASHES[:theories]):
-                totals = [row[which, index] for row in self._totals.values()]
-                ax.plot([*self._totals], totals, dashes, color=colour(index))
-        ax.set_ylim(0, 1.05 * self.model.grid.num_cells)
-        self._time_axis(ax)
-        theory = self._theory_keys(ax) if theories else []
-        self._species_legend(ax, _key("this run", ls="", marker="."), *theory)
+    # The plots
 
-    def _time_axis(self, ax: Axes) -> None:
-        ax.set_xlim(0, 1.02 * max(self.model.clock, 5 * self.model.dt))
+    def profiles(self) -> Chart:
+        occupancy = self.model.occupancy
+        x = np.arange(len(occupancy)) * self._tiling.spacing
+        chart = Chart("profiles", ("x (sites)", "Density"), (-0.5, x[-1] + 0.5, -0.03, 1.03))
+        predicted = self._predicted(chart)
+        for k in range(len(self.model.species)):
+            chart.series.append(Series(x, (occupancy == k + 1).mean(axis=1), colour(k), "dots"))
+            for profiles, look in zip(predicted, _THEORY_LOOKS, strict=False):
+                chart.series.append(Series(x, profiles[k], colour(k), look))
+        return chart
 
-    def _displacements(self) -> tuple[np.ndarray, Any, np.ndarray]:
-        """Times, the first frame, and where its cells have been [time, cell, axis]; NaN if gone."""
-        times, frames = self._series("tracks")
-        first = frames[0]
-        positions = np.full((len(frames), len(first.ids), 2), np.nan)
-        for row, frame in enumerate(frames):
-            centres = self.tiling.centres(frame.positions)
-            if frame.ids is first.ids:
-                positions[row] = centres
-            else:
-                _, ours, theirs = np.intersect1d(first.ids, frame.ids, True, True)
-                positions[row, ours] = centres[theirs]
-        return times, first, positions
+    def growth(self) -> Chart:
+        chart = self._over_time("growth", "Cells", 1.05 * self.model.grid.num_cells)
+        self._predicted(chart)
+        (times, counts), (moments, totals) = self._history["counts"], self._history["totals"]
+        gaps = np.searchsorted(moments, self.marks)  # A line ends where theory starts again.
+        moments, totals = (np.insert(each, gaps, np.nan, axis=0) for each in (moments, totals))
+        for k in range(len(self.model.species)):
+            chart.series.append(Series(times, counts[:, k], colour(k), "dots"))
+            for which, look in enumerate(_THEORY_LOOKS):
+                chart.series.append(Series(moments, totals[:, which, k], colour(k), look))
+        return chart
 
-    def trails(self, ax: Axes) -> None:
-        style.axes(ax, "x from the start (sites)", "y from the start (sites)")
-        ax.set_aspect("equal", adjustable="datalim")
-        _, first, positions = self._displacements()
-        count = len(first.ids)
-        for index, cell in enumerate(np.linspace(0, count - 1, min(TRAILS, count)).astype(int)):
-            x, y = (positions[:, cell] - positions[0, cell]).T
-            ax.plot(x, y, lw=0.8, marker="o", ms=4, markevery=[-1], color=colour(index % 6))
-        ax.set_title(f"Trails of {min(TRAILS, count)} of {count} tagged cells", size="medium")
+    def trails(self) -> Chart:
+        trails = self._history["trails"][1]
+        reach = 1.05 * max(5, np.nanmax(np.abs(trails), initial=0))
+        labels = "x from the start (sites)", "y from the start (sites)"
+        chart = Chart("trails", labels, (-reach, reach, -reach, reach), square=True)
+        for k, (x, y) in enumerate(trails.transpose(1, 2, 0)):
+            chart.series += Series(x, y, colour(k)), Series(x[-1:], y[-1:], colour(k), "spot")
+        tagged = f"{trails.shape[1]} of {len(self._first_tracks.ids):,} tagged cells"
+        chart.keys.append((tagged, INK, "line"))
+        return chart
 
-    def diffusion(self, ax: Axes) -> None:
-        style.axes(ax, "Simulated time", "Squared displacement (sites²)")
-        model, recorded, keys = self.model, self._recorder.model_vars, []
-        counts = np.array(list(model.counts.values()), float)
-        present = np.flatnonzero(counts).tolist()
-        if "ssd" in recorded:
-            times, sums = self._series("ssd")
-            totals = np.array(sums)
-            for k in present:
-                spent = totals[:, k, 2]
-                rate = totals[:, k, :2].sum(axis=1) / np.where(spent, spent, np.inf)
-                ax.plot(times, rate * times, "x", ms=4, markevery=0.05, color=colour(k))
-            keys.append(_key("SSD", ls="", marker="x"))
-        if "tracks" in recorded:
-            times, first, positions = self._displacements()
-            squares = ((positions - positions[0]) ** 2).sum(axis=2)
-            for k in present:
-                own = np.ma.masked_invalid(squares[:, first.codes == k + 1])
-                if own.size:
-                    ax.plot(times, own.mean(axis=1), ".", ms=5, mew=0, color=colour(k))
-            keys.append(_key("MSD", ls="", marker="."))
-        try:
-            short, long = diffusion_theory(system := System.of(model), counts)
-            _note(ax, *system.looseness)
-            ends = np.array([0, max(model.clock, model.dt)])
-            for k in present:
-                ax.plot(ends, 4 * short[k] * ends, "--", lw=1, color=colour(k))
-                ax.plot(ends, 4 * long[k] * ends, lw=1, color=colour(k))
-            keys += [_key("4 D* t", ls="--"), _key("4 D t")]
-        except NoTheoryError as reason:
-            _no_theory(ax, reason)
-        self._time_axis(ax)
-        style.legend_above(ax, keys)
+    def diffusion(self) -> Chart:
+        chart, model = self._over_time("diffusion", "Squared displacement (sites²)", 1), self.model
+        present = np.flatnonzero([*model.counts.values()]).tolist()
+        chart.keys += [self._species_keys()[k] for k in present if len(present) > 1]
+        for name, look in (("ssd", "crosses"), ("msd", "dots")):
+            times, values = self._history[name]
+            if len(times):
+                rows = spread_evenly(len(times), 30 if name == "ssd" else MOST_POINTS)
+                chart.series += [
+                    Series(times[rows], values[rows, k], colour(k), look) for k in present
+                ]
+                chart.keys.append((name.upper(), INK, look))
+        if self._tell(chart, self.forecast.diffusion):
+            spans = np.array([0, max(model.clock - (since := self._origin[0]), model.dt)])
+            lines = zip(
+                self.forecast.diffusion, ("4 D* t", "4 D t"), ("dashed", "line"), strict=True
+            )
+            for coefficients, label, look in lines:
+                chart.series += [
+                    Series(since + spans, 4 * coefficients[k] * spans, colour(k), look)
+                    for k in present
+                ]
+                chart.keys.append((label, INK, look))
+            chart.notes += self.forecast.system.looseness
+        top = max((np.nanmax(each.y, initial=1) for each in chart.series), default=1)
+        chart.limits = (*chart.limits[:3], 1.05 * top)
+        return chart
 
-    def _sorting_theory(self) -> tuple[bool, float]:
-        return sorting_theory(System.of(self.model), np.array([*self.model.counts.values()]))
+    def bonds(self) -> Chart:
+        times, shares = self._history["bonds"]
+        top = max(0.55, 1.05 * np.nanmax(shares, initial=0))
+        chart, theory = (
+            self._over_time("bonds", "Share of unlike bonds", top),
+            self.forecast.sorting,
+        )
+        chart.series += Series(times, shares), Series(times[-1:], shares[-1:], look="spot")
+        chart.keys.append(("this run", INK, "line"))
+        if not isinstance(theory, NoTheoryError) and math.isfinite(
+            theory[1]
+        ):  # `threshold` says why.
+            span = self.forecast.since, chart.limits[1]
+            chart.series.append(Series(span, [theory[1]] * 2, colour(0), "dashed"))
+            chart.keys.append((f"{SOLVED_BY[self._tiling]}'s equilibrium", colour(0), "dashed"))
+        return chart
 
-    def bonds(self, ax: Axes) -> None:
-        style.axes(ax, "Simulated time", "Share of unlike bonds")
-        times, shares = self._series("unlike_bonds")
-        ax.plot(times, shares, color=INK, marker="o", ms=3, markevery=[-1], label="this run")
-        try:
-            share = self._sorting_theory()[1]
-            if math.isfinite(share):
-                ax.axhline(
-                    share, color=colour(0), ls="--", label=f"{SOLVED_BY[self.tiling]}'s equilibrium"
-                )
-        except NoTheoryError:
-            pass  # `threshold` says why.
-        ax.set_ylim(0, max(0.55, 1.05 * np.nanmax([0, *shares])))
-        self._time_axis(ax)
-        style.legend_above(ax)
-
-    def threshold(self, ax: Axes) -> None:
-        adhesions = (kind.adhesion for kind in self.model.species[:2])
-        plots.plot_threshold(*adhesions, lattice=self.tiling.name, ax=ax)
-        try:
-            self._sorting_theory()
-        except NoTheoryError as reason:
-            _no_theory(ax, reason)
+    def threshold(self) -> Chart:
+        if len(self.model.species) < 2:
+            raise ValueError("this panel needs a model with two species")
+        p, q = (kind.adhesion for kind in self.model.species[:2])
+        chart = Chart("threshold", ("p (adhesion of A)", "q (adhesion of B)"), (0, 1.02, 0, 1.02))
+        chart.series += (
+            Series(*_threshold(self._tiling.name), colour(0)),
+            Series([p], [q], look="spot"),
+        )
+        chart.keys += ("exact threshold", colour(0), "line"), (f"p = {p:g}, q = {q:g}", INK, "spot")
+        chart.words += (0.2, 0.2, "mixed"), (0.55, 0.87, "separates")
+        if isinstance(self.forecast.sorting, NoTheoryError):
+            self._tell(chart, self.forecast.sorting)
+        return chart
 
 
-def _key(label: str, **look: Any) -> Line2D:
-    return Line2D([], [], color=INK, lw=1.2, label=label, **look)
-
-
-def _no_theory(ax: Axes, reason: Exception) -> None:
-    _note(ax, f"No theory here: {reason}")
-
-
-def _note(ax: Axes, *notes: str) -> None:
-    text = textwrap.fill(plain(" ".join(notes)), 44)
-    box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0}
-    ax.text(0.03, 0.97, text, transform=ax.transAxes, va="top", size=8, bbox=box, in_layout=False)
+@functools.cache
+def _threshold(lattice: str) -> tuple[np.ndarray, list[float]]:
+    along = np.linspace(0, separation_threshold(0, lattice), 60)
+    return along, [separation_threshold(each, lattice) for each in along]
