@@ -180,3 +180,15 @@ def read_positions(
     for note in table.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return cells
+
+
+def read_profiles_by(path: PathLike, by: str, **options: Any) -> dict[str, Profiles]:
+    """The profiles of each value of the column `by`. `options` are those of `read_profiles`."""
+    select = options.pop("select", None) or {}
+    reading = {key: options.get(key) for key in ("columns", "sheet", "decimal", "encoding")}
+    table = open_table(path, read_bytes(path, MOST_BYTES), _ROLES, [("time",), ("x",)], **reading)
+    table.load(select, by)
+    return {
+        name: read_profiles(path, select={**select, by: name}, **options)
+        for name, _ in table.parts(by)
+    }

@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from pathlib import Path
 
@@ -67,10 +67,12 @@ class Table:
                 if unit := re.fullmatch(rf"[(\[](.*)[)\]]|({_UNITS})", cell):
                     self._units[place] = unit[1] or unit[2]
 
-    def load(self, select: Mapping[str, object] | None = None) -> None:
+    def load(self, select: Mapping[str, object] | None = None, by: str | None = None) -> None:
         """Read the rows, without blank ones, comments, and those that `select` leaves out."""
         self._pass_more_headings()
         self.places |= {f"select {k}": find_column(self.header, k) for k in select or {}}
+        if by is not None:
+            self.places[f"select {by}"] = find_column(self.header, by)
         pick, width = itemgetter(*self.places.values()), len(self.header)
         heading, kept, lines, repeats = tuple(map(self.heading, self.places)), [], [], 0
         rows = itertools.islice(enumerate(self.source.rows(), 1), self.first_row, None)
@@ -100,6 +102,17 @@ class Table:
             if not chosen.any():
                 checks.known(f"value of {name}:", str(wanted), dict.fromkeys(labels[:100_000]))
             self.lines, self._cells = self.lines[chosen], self._cells[chosen]
+
+    def parts(self, by: str) -> Iterator[tuple[str, "Table"]]:
+        """The rows of each value of the column that `load` was told of."""
+        labels = self.labels(f"select {by}")
+        names = [name for name in dict.fromkeys(labels) if name]
+        if not 0 < len(names) <= 50:
+            raise ValueError(f"{self.path} has {len(names)} values of {by!r}: the limit is 50")
+        for name in names:
+            part = replace(self, notes=[*self.notes])
+            part.lines, part._cells = self.lines[labels == name], self._cells[labels == name]
+            yield name, part
 
     def _fitted(self, row: Row, line: int) -> Row:
         """A row with the header's number of fields, if no value can be in the wrong column."""

@@ -247,3 +247,15 @@ def _framed(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         points["frame"] = ((points.time - points.time.min()) / interval).round()
     first = ["particle", "frame", "time", "x", "y"]
     return points.astype({"frame": np.int64})[first + sorted(set(points) - set(first))]
+
+
+def read_tracks_by(path: PathLike, by: str, **options: Any) -> dict[str, Tracks]:
+    """The tracks of each value of the column `by`. `options` are those of `read_tracks`."""
+    select = options.pop("select", None) or {}
+    reading = {key: options.get(key) for key in ("columns", "sheet", "decimal", "encoding")}
+    table = open_table(path, read_bytes(path, MOST_BYTES), _ROLES, _NEEDS, **reading)
+    table.load(select, by)
+    return {
+        name: read_tracks(path, select={**select, by: name}, **options)
+        for name, _ in table.parts(by)
+    }
