@@ -227,7 +227,6 @@ def test_calibration_and_choices(read):
         ("id,time,x (px),y (um)\n1,2,3,4\n", {}, "mixes the units"),
         (PLAIN.replace(".", ","), {}, "line 2: 5 fields under a header of 4"),
         (PLAIN.replace("7.25", "seven"), {}, "line 5: 'seven' under 'x' is not a finite number"),
-        (PLAIN.replace("7.25", "#DIV/0!"), {}, "line 5"),
         (PLAIN.replace("7.25", '"7,25"'), {}, "decimal comma, but"),
         (PLAIN.replace("1003.5,6", '"1003.5,6'), {}, "line 3"),
         ("id;time;x;y\n1;0;1.234;0\n1;1;999;0\n", {}, "--decimal"),
@@ -239,10 +238,9 @@ def test_calibration_and_choices(read):
         (full_xml()[:-30], {}, "not well-formed"),
         ("<html/>", {}, "not TrackMate's"),
         ('<!DOCTYPE Tracks [<!ENTITY a "1">]><Tracks frameInterval="&a;"/>', {}, "DOCTYPE"),
-        (PLAIN, {"split_divisions": True}, "cannot be split"),
         (PLAIN, {"columns": {"x": "nope"}}, "no column for x"),
     ],
-    ids=range(21),
+    ids=range(19),
 )
 def test_a_doubtful_or_broken_file_gets_a_message_that_names_the_cause(
     read, content, options, cause

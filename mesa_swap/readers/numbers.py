@@ -5,7 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-_MISSING = re.compile(r"^(?:|na|n/a|nan|none|null|#n/a|-|–|\.)$", re.I | re.M)
+# As in #DIV/0!, #NAME? and #N/A, in the spreadsheet's language.
+_ERROR = r"#[^\s\d#][^\s]*[!?]|#n/[abd]|#nv|err:\d{3}"
+ERROR_CELL = re.compile(f"^(?:{_ERROR})$", re.I | re.M)
+_MISSING = re.compile(rf"^(?:|na|n/a|nan|none|null|-|–|\.|{_ERROR})$", re.I | re.M)
 _TIDY = str.maketrans({"−": "-", **dict.fromkeys("\t\u200b\ufeff")})
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _EDGES = re.compile(r"^[ \xa0']+|[ \xa0]+$", re.M)
@@ -13,6 +16,10 @@ _EDGES = re.compile(r"^[ \xa0']+|[ \xa0]+$", re.M)
 
 def looks_numeric(text: str) -> bool:
     return bool(re.fullmatch(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?|NA|NaN|nan", text.strip()))
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(_tidy(text)))
 
 
 def _grouped(mark: str) -> str:

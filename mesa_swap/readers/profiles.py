@@ -12,9 +12,13 @@ import pandas as pd
 
 from mesa_swap import memory
 from mesa_swap.files import PathLike
+from mesa_swap.readers.finding import Kind, open_table
+from mesa_swap.readers.groups import kind_of
+from mesa_swap.readers.headings import listed, typed
 from mesa_swap.readers.rows import MOST_BYTES
-from mesa_swap.readers.tables import Table, open_table
+from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
+from mesa_swap.readers.wide import columns_of_densities
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +27,7 @@ _X = ("x", "positionx", "position", "distance", "centroidx")
 _KIND = ("population", "species", "colour", "color", "celltype", "type")
 _ROLES = {
     "time": ("time", "t"),
-    "x": _X,
+    "x": (*_X, "radius", "r"),
     "density": ("density", "celldensity", "profile"),
     "replicate": ("replicate", "rep", "repeat"),
     "population": _KIND,
@@ -50,30 +54,57 @@ def read_profiles(
 ) -> Profiles:
     """Read a table with a row for each time and x, and perhaps replicate and population.
 
+    It may instead have a column of densities for each time or for each replicate.
+
     Args:
         populations: The columns of densities, if each population has its own.
         select: Keep the rows with these values, such as {"seeding": 10000}.
         columns: Headings or numbers (from 1) for time, x, density, replicate and population.
         options: `sheet`, `decimal` and `encoding`, for a file that leaves them in doubt.
     """
+    return _profiles_in(_loaded(path, None, populations, select, columns, **options))
+
+
+def read_profiles_by(path: PathLike, by: str, **options: Any) -> dict[str, Profiles]:
+    """What `read_profiles` gives for each value of the column `by`, in the order of the file.
+
+    Rows with no value are left out. The limit is 50 groups.
+    """
+    return _loaded(path, by, **options).read_parts(by, _profiles_in)
+
+
+def _loaded(
+    path: PathLike,
+    by: str | None,
+    populations: Sequence[str] = (),
+    select: Mapping[str, object] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    **options: Any,
+) -> Table:
     values = [f"density of {name}" for name in populations] or ["density"]
     replaced = ("density", "population") if populations else ()
     roles = {role: names for role, names in _ROLES.items() if role not in replaced}
     chosen = {**(columns or {}), **dict(zip(values, populations, strict=False))}
     needs = [("time",), ("x",), *((role,) for role in values)]
-    content, roles = read_bytes(path, MOST_BYTES), dict.fromkeys(values, ()) | roles
-    table = open_table(path, content, roles, needs, columns=chosen, **options)
-    others = [place for place in range(len(table.header)) if place not in table.places.values()]
-    table.places |= {f"other {place}": place for place in others}
-    table.load(select)
+    kind = Kind(dict.fromkeys(values, ()) | roles, needs)
+    if not populations:
+        kind.wide = columns_of_densities
+    table = open_table(path, read_bytes(path, MOST_BYTES), kind, columns=chosen, **options)
+    table.load(select, by, lambda heading, sample: True)
+    return table
+
+
+def _profiles_in(table: Table) -> Profiles:
+    path, values = table.path, [role for role in table.places if role.startswith("density")]
     time, x, *densities = table.numbers("time", "x", *values)
     rows = pd.DataFrame({"time": time, "x": x, "line": table.lines})
     for key, role, default in (("replicate", "replicate", "1"), ("species", "population", "cells")):
         rows[key] = table.labels(role) if role in table.places else default
     keys = ["replicate", "time", "species", "x"]
     placed = rows.time.notna() & rows.x.notna() & (rows.replicate != "") & (rows.species != "")
-    _refuse_repeats(table, rows[placed], keys, others)
-    names = [table.heading(role) for role in values] if populations else [rows.species]
+    _refuse_repeats(table, rows[placed], keys)
+    _note_conditions(table)
+    names = [table.heading(role) for role in values] if values != ["density"] else [rows.species]
     rows = pd.concat(
         rows.assign(species=name, density=d)[placed]
         for name, d in zip(names, densities, strict=True)
@@ -102,26 +133,41 @@ def read_profiles(
     )
 
 
-def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str], others: list[int]) -> None:
+def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str]) -> None:
     """Rows for the same place and time are different experiments, which must not be averaged."""
     repeated = rows.duplicated(keys)
     if not repeated.any():
         return
     mend = "Add a replicate column, or remove one"
-    found = {table.header[place]: table.labels(f"other {place}")[rows.index] for place in others}
+    found = {table.heading(role): table.labels(role)[rows.index] for role in table.others()}
     repeats = {k: rows.assign(other=found[k]).duplicated([*keys, "other"]).any() for k in found}
     telling = [name for name in found if not repeats[name]]
     if telling:
         name = min(telling, key=lambda name: len(set(found[name])))
         values = list(dict.fromkeys(found[name]))
         mend = (
-            f"They differ in {name!r} ({', '.join(values[:8])}): choose one with --select "
-            f"{name}={values[0]}, or say what it is, as in --column replicate={name}"
+            f"They differ in {name!r} ({listed(values, 8)}): choose one with --select "
+            f"{typed(f'{name}={values[0]}')}, or compare them with --by {typed(name)}"
         )
+        for role in ("replicate", "population"):
+            if role not in table.places and "density" in table.places:
+                mend += f"; if they are {role}s, say --column {typed(f'{role}={name}')}"
     raise ValueError(
         f"{table.path}, line {rows.line[repeated].iloc[0]}: two rows have the same time and x. "
         f"{mend}"
     )
+
+
+def _note_conditions(table: Table) -> None:
+    for role in table.others():
+        heading = table.heading(role)
+        if kind_of(heading) != "condition" and not (table.wide and heading == "label"):
+            continue
+        if len(values := pd.unique(table.labels(role))) > 1:
+            table.notes.append(
+                f"The {len(values)} values of {heading!r} ({listed(values)}) are pooled. To "
+                f"compare them, use --by {typed(heading)}."
+            )
 
 
 def _refuse_stray_names(table: Table, rows: pd.DataFrame, rare: bool) -> None:
@@ -151,15 +197,10 @@ def read_positions(
         "species": _KIND,
         "time": ("time", "t", "frame", "positiont"),
     }
-    content = read_bytes(path, MOST_BYTES)
-    table = open_table(
-        path,
-        content,
-        roles,
-        [("x",), ("y",)],
-        headless=lambda rows: ["x", "y"] if len(rows[0]) == 2 else None,
-        **options,
+    kind = Kind(
+        roles, [("x",), ("y",)], headless=lambda rows: ["x", "y"] if len(rows[0]) == 2 else None
     )
+    table = open_table(path, read_bytes(path, MOST_BYTES), kind, **options)
     table.load(select)
     if "time" in table.places and len(set(table.labels("time"))) > 1:
         raise ValueError(
@@ -170,25 +211,17 @@ def read_positions(
     if "species" in table.places:
         cells["species"] = table.labels("species")
         incomplete |= cells.species == ""
+    if incomplete.all():
+        raise ValueError(f"{path} holds no cell with a position and, if any has one, a species")
     if incomplete.any():
-        raise ValueError(
-            f"{path}, line {table.lines[incomplete.to_numpy()][0]}: a cell has no position or no "
-            "species"
+        table.notes.append(
+            f"Cells with no position or no species, left out: {incomplete.sum()} (lines "
+            f"{listed(table.lines[incomplete.to_numpy()])})."
         )
+        table.keep(~incomplete.to_numpy())
+        cells = cells[~incomplete].reset_index(drop=True)
     if "species" in cells:
         _refuse_stray_names(table, cells.assign(line=table.lines), rare=False)
     for note in table.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return cells
-
-
-def read_profiles_by(path: PathLike, by: str, **options: Any) -> dict[str, Profiles]:
-    """The profiles of each value of the column `by`. `options` are those of `read_profiles`."""
-    select = options.pop("select", None) or {}
-    reading = {key: options.get(key) for key in ("columns", "sheet", "decimal", "encoding")}
-    table = open_table(path, read_bytes(path, MOST_BYTES), _ROLES, [("time",), ("x",)], **reading)
-    table.load(select, by)
-    return {
-        name: read_profiles(path, select={**select, by: name}, **options)
-        for name, _ in table.parts(by)
-    }

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mesa_swap import checks
+from mesa_swap.readers.mdf import is_mdf, mdf_rows
 from mesa_swap.readers.text import decode
 
 MOST_BYTES = 300_000_000
@@ -28,6 +29,7 @@ class Source:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     sheet: str = ""
+    format: str = ""  # if the file itself says
 
     def head(self) -> list[Row]:
         """The first rows, as far as they can be read. Reading them all tells of any fault."""
@@ -52,6 +54,10 @@ def sources_in(
     if sheet is not None:
         raise ValueError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
     lines = decode(content, path, notes, encoding).split("\n")
+    if is_mdf(lines):
+        if not any("end of mtrackj" in line.lower() for line in lines[-20:]):
+            notes.append("The file lacks MTrackJ's last line, so it may have been cut short.")
+        return [Source(lambda: mdf_rows(lines), format="MTrackJ .mdf")]
 
     def cut(delimiter: str) -> Source:
         text = (

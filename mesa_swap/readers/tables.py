@@ -1,43 +1,66 @@
-"""Tables as people save them: finding the header, the columns and the rows that count."""
+"""A table whose header has been found: the rows that count, and their labels and numbers."""
 
 import csv
 import itertools
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from mesa_swap import checks
-from mesa_swap.files import PathLike
-from mesa_swap.readers.numbers import looks_numeric, parse_numbers
-from mesa_swap.readers.rows import Row, Source, sources_in
+from mesa_swap.readers.clock import has_clock_times, minutes_in
+from mesa_swap.readers.headings import clean, find_column, label, listed, split_unit
+from mesa_swap.readers.numbers import ERROR_CELL, looks_numeric, parse_numbers
+from mesa_swap.readers.rows import Row, Source
+from mesa_swap.readers.units import SUFFIXES
 
-_UNITS = r"um|µm|μm|microns?|mm|nm|px|pixels?|s|sec|seconds?|min|minutes?|h|hrs?|hours?|days?"
+MOST_GROUPS = 50
 
-Roles = Mapping[str, Sequence[str]]  # for each role, the names of its column, the best first
-
-
-def split_unit(heading: str) -> tuple[str, str]:
-    """A heading as a bare lower-case name and its unit: "X (µm)" and "x_µm" are ("x", "µm")."""
-    heading = heading.strip()
-    match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading) or re.fullmatch(
-        f"(.+)[ _/]({_UNITS})", heading.lower()
-    )
-    name, unit = match.groups() if match else (heading, "")
-    return re.sub(r"[^a-z0-9]", "", name.lower()), unit.strip()
+Result = TypeVar("Result")
 
 
-def clean(text: str) -> str:
-    return unicodedata.normalize("NFC", text.strip(" \t\xa0\u200b\ufeff"))
+@dataclass
+class Wide:
+    """How a table with columns for each cell, time or replicate is stacked into a long one.
+
+    Attributes:
+        header: The file's own.
+        taken: For each new heading, the file's column for each part of the stack.
+        given: For each new heading, the value that each part's headings gave.
+    """
+
+    header: list[str]
+    taken: dict[str, list[int]]
+    given: dict[str, list[str]]
+    note: str
+
+    def long_header(self) -> list[str]:
+        """The columns that all parts share keep their numbers, and the new ones follow."""
+        gone = set(itertools.chain(*self.taken.values()))
+        shared = ["" if place in gone else name for place, name in enumerate(self.header)]
+        return [*shared, *self.taken, *self.given]
+
+    def origins(self, place: int) -> list[int]:
+        """The file's columns that make up a column of the long table."""
+        parts = len(next(iter(self.taken.values())))
+        if place < len(self.header):
+            return [place] * parts
+        return self.taken.get(self.long_header()[place], [])
 
 
 @dataclass
 class Table:
-    """The text of the columns that were asked for, by role."""
+    """The text of the columns that were asked for, by role.
+
+    Attributes:
+        lines: The line of each row, once they are loaded.
+        clock: Whether the times were read from a clock, as minutes.
+    """
 
     path: Path
     source: Source
@@ -46,42 +69,88 @@ class Table:
     first_row: int
     decimal: str | None
     notes: list[str]
+    wide: Wide | None = None
+    clock: bool = False
+    lines: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    _cells: dict[int, np.ndarray] = field(default_factory=dict)
     _units: dict[int, str] = field(default_factory=dict)
 
     def heading(self, role: str) -> str:
         return self.header[self.places[role]]
 
     def unit(self, role: str) -> str:
-        return self._units.get(self.places[role]) or split_unit(self.heading(role))[1]
+        if role == "time" and self.clock:
+            return "min"
+        below = {self._units.get(place, "") for place in self._origins(self.places[role])} - {""}
+        if len(below) > 1:
+            raise ValueError(f"{self.path} mixes the units {' and '.join(sorted(below))}")
+        return next(iter(below), split_unit(self.heading(role))[1])
+
+    def _origins(self, place: int) -> list[int]:
+        return self.wide.origins(place) if self.wide else [place]
+
+    def _own_places(self) -> list[int]:
+        """The file's columns that are in use."""
+        return sorted({own for place in self.places.values() for own in self._origins(place)})
 
     def _pass_more_headings(self) -> None:
         """Pass rows with no number under the header. TrackMate has three, the last with units."""
+        places = self._own_places()
         for row in self.source.head()[self.first_row :]:
-            cells = {place: clean(row[place]) for place in self.places.values() if place < len(row)}
+            cells = {place: clean(row[place]) for place in places if place < len(row)}
             if any(map(looks_numeric, row)) or any(
                 re.match(r"[-+]?\d", cell) for cell in cells.values()
             ):
                 break
             self.first_row += 1
             for place, cell in cells.items():
-                if unit := re.fullmatch(rf"[(\[](.*)[)\]]|({_UNITS})", cell):
+                if unit := re.fullmatch(rf"[(\[](.*)[)\]]|({SUFFIXES})", cell):
                     self._units[place] = unit[1] or unit[2]
 
-    def load(self, select: Mapping[str, object] | None = None, by: str | None = None) -> None:
-        """Read the rows, without blank ones, comments, and those that `select` leaves out."""
+    def load(
+        self,
+        select: Mapping[str, object] | None = None,
+        by: str | None = None,
+        wanted: Callable[[str, list[str]], bool] = lambda heading, sample: False,
+    ) -> None:
+        """Read the rows, without blank ones, comments, and those that `select` leaves out.
+
+        Args:
+            by: The column by which `read_parts` will divide them.
+            wanted: Says by its heading and first cells whether to read a column that has no role.
+        """
         self._pass_more_headings()
-        self.places |= {f"select {k}": find_column(self.header, k) for k in select or {}}
-        if by is not None:
-            self.places[f"select {by}"] = find_column(self.header, by)
-        pick, width = itemgetter(*self.places.values()), len(self.header)
-        heading, kept, lines, repeats = tuple(map(self.heading, self.places)), [], [], 0
+        head = self.source.head()[self.first_row :]
+        for place in sorted(set(range(len(self.header))) - set(self.places.values())):
+            sample = [row[place] for row in head if place < len(row)]
+            if self.header[place] and wanted(self.header[place], sample):
+                self.places[f"other {place}"] = place
+        for name in [*(select or {}), *([] if by is None else [by])]:
+            self.places[f"select {name}"] = find_column(self.header, name)
+        self._read()
+        for role in self.places:
+            if role.split()[0] in ("id", "replicate", "population", "other", "select"):
+                self._fill_down(role)
+        if self.wide:
+            self._stack(self.wide)
+        for name, value in (select or {}).items():
+            labels = self.labels(f"select {name}")
+            chosen = labels == label(str(value))
+            if not chosen.any():
+                checks.known(f"value of {name}:", str(value), dict.fromkeys(labels[:100_000]))
+            self.keep(chosen)
+
+    def _read(self) -> None:
+        header, places = self.wide.header if self.wide else self.header, self._own_places()
+        pick, width = itemgetter(*places), len(header)
+        heading, kept, lines, repeats = pick(header), [], [], 0
         rows = itertools.islice(enumerate(self.source.rows(), 1), self.first_row, None)
         try:
             for line, row in rows:
                 if len(row) != width or not row[0] or row[0][0] in "# \t":
                     if not any(map(clean, row)) or _is_comment(row):
                         continue
-                    row = self._fitted(row, line)
+                    row = self._fitted(row, line, header)
                 if (picked := pick(row)) == heading:
                     repeats += 1
                 else:
@@ -95,29 +164,59 @@ class Table:
             )
         if not kept:
             raise ValueError(f"{self.path} has a header but no rows")
-        self.lines, self._cells = np.array(lines), np.array(kept, object)
-        for name, wanted in (select or {}).items():
-            labels = self.labels(f"select {name}")
-            chosen = labels == _label(str(wanted))
-            if not chosen.any():
-                checks.known(f"value of {name}:", str(wanted), dict.fromkeys(labels[:100_000]))
-            self.lines, self._cells = self.lines[chosen], self._cells[chosen]
+        cells = np.array(kept, object).reshape(len(kept), -1)
+        self.lines, self._cells = np.array(lines), dict(zip(places, cells.T, strict=True))
 
-    def parts(self, by: str) -> Iterator[tuple[str, "Table"]]:
-        """The rows of each value of the column that `load` was told of."""
-        labels = self.labels(f"select {by}")
-        names = [name for name in dict.fromkeys(labels) if name]
-        if not 0 < len(names) <= 50:
-            raise ValueError(f"{self.path} has {len(names)} values of {by!r}: the limit is 50")
+    def _fill_down(self, role: str) -> None:
+        """A label on only the first row of each block, as in a merged cell, holds for them all."""
+        cells = self._cells.get(self.places[role])
+        if cells is None or len(cells) < 2 or not cells[0] or cells[1]:
+            return
+        filled = cells != ""
+        if (filled[1:] & filled[:-1]).sum() <= filled.sum() / 10:
+            self._cells[self.places[role]] = cells[filled][np.cumsum(filled) - 1]
+            self.notes.append(f"Empty cells under {self.heading(role)!r} took the value above.")
+
+    def _stack(self, wide: Wide) -> None:
+        cells = {}
+        for place in set(self.places.values()):
+            if origins := wide.origins(place):
+                cells[place] = np.concatenate([self._cells[own] for own in origins])
+            else:
+                given = np.array(wide.given[self.header[place]], object)
+                cells[place] = given.repeat(len(self.lines))
+        self.lines, self._cells = np.tile(self.lines, len(wide.origins(0))), cells
+        self.notes.append(wide.note)
+
+    def keep(self, rows: np.ndarray) -> None:
+        self.lines = self.lines[rows]
+        self._cells = {place: cells[rows] for place, cells in self._cells.items()}
+
+    def read_parts(self, by: str, read: Callable[["Table"], Result]) -> dict[str, Result]:
+        """Read the rows of each value of the column that `load` was told of."""
+        codes, values = pd.factorize(self.labels(f"select {by}"))
+        names = [name for name in values if name]
+        if not names:
+            raise ValueError(f"{self.path} has no values under {by!r}")
+        if len(names) > MOST_GROUPS:
+            raise ValueError(
+                f"{self.path} has {len(names)} values under {by!r} ({listed(names)}), and the "
+                f"limit is {MOST_GROUPS} groups. Choose another column, or --select some rows"
+            )
+        results = {}
         for name in names:
             part = replace(self, notes=[*self.notes])
-            part.lines, part._cells = self.lines[labels == name], self._cells[labels == name]
-            yield name, part
+            part.keep(codes == [*values].index(name))
+            try:
+                results[name] = read(part)
+            except ValueError as error:
+                raise ValueError(f"where {by} is {name!r}: {error}") from None
+        return results
 
-    def _fitted(self, row: Row, line: int) -> Row:
+    def _fitted(self, row: Row, line: int, header: Sequence[str]) -> Row:
         """A row with the header's number of fields, if no value can be in the wrong column."""
-        width = len(self.header)
-        named = len(list(itertools.dropwhile(lambda name: not name, reversed(self.header))))
+        width = len(header)
+        named = len(list(itertools.dropwhile(lambda name: not name, reversed(header))))
         filled = [index for index, cell in enumerate(row) if clean(cell)]
         shifted = self.source.delimiter == " " and len(row) != named and len(filled) > 1
         if (filled[-1] >= width and not self.source.sheet) or (shifted and looks_numeric(row[-1])):
@@ -128,23 +227,50 @@ class Table:
         return [*row[:width], *[""] * (width - len(row))]
 
     def text(self, role: str) -> np.ndarray:
-        return self._cells[:, list(self.places).index(role)]
+        return self._cells[self.places[role]]
+
+    def others(self) -> list[str]:
+        """The keys of the columns that were read without a role."""
+        return [role for role in self.places if role.startswith("other ")]
 
     def labels(self, role: str) -> np.ndarray:
-        """A column of names or ids, in which 7, 7.0 and 7,0 are one, and a missing one is ""."""
-        import pandas as pd
-
+        """A column of names or ids. "None" is a missing id or species, but may be a treatment."""
         codes, distinct = pd.factorize(self.text(role))
-        return np.array([*map(_label, distinct)], object)[codes]
+        names = [*map(label, distinct)]
+        if not role.startswith(("other ", "select ")):
+            names = ["" if name.lower() in ("none", "-") else name for name in names]
+        return np.array(names, object)[codes]
 
     def numbers(self, *roles: str) -> list[np.ndarray]:
         """Columns of numbers, with NaN where one is missing."""
-        columns = {self.heading(role): self.text(role) for role in roles}
+        found = {r: self.text(r).astype(float) for r in roles if not self._origins(self.places[r])}
+        self._note_errors([role for role in roles if role not in found])
         try:
+            if "time" in set(roles) - set(found) and has_clock_times(self.text("time")):
+                shown = self.text("time"), self.lines, self.heading("time"), self.unit("time")
+                found["time"], self.clock = minutes_in(*shown), True
+                self.notes.append("The times are those of a clock, and were read as minutes.")
+            names = {role: self.heading(role) for role in roles if role not in found}
+            if len(set(names.values())) < len(names):
+                names = {role: f"{name} ({role})" for role, name in names.items()}
+            columns = {name: self.text(role) for role, name in names.items()}
             parsed = parse_numbers(columns, self.lines, self.source.delimiter, self.decimal)
         except ValueError as error:
             raise ValueError(f"{self.path}, {error}") from None
-        return [parsed[self.heading(role)] for role in roles]
+        return [found[role] if role in found else parsed[names[role]] for role in roles]
+
+    def _note_errors(self, roles: Sequence[str]) -> None:
+        errors = [
+            f"{cell.strip()} on line {line}"
+            for role in roles
+            if re.search("#|rr:", "".join(self.text(role)))
+            for cell, line in zip(self.text(role), self.lines, strict=True)
+            if ERROR_CELL.fullmatch(clean(cell))
+        ]
+        if errors := [*dict.fromkeys(errors)] if self.wide else errors:
+            self.notes.append(
+                f"Spreadsheet errors, read as missing: {len(errors)} ({listed(errors, 3)})."
+            )
 
 
 def _is_comment(row: Row) -> bool:
@@ -153,117 +279,3 @@ def _is_comment(row: Row) -> bool:
     return bool(re.match(r"#(\s|#|$)", start)) or (
         start[:1] == "#" and not any(map(looks_numeric, row))
     )
-
-
-def _label(text: str) -> str:
-    text = clean(text)
-    if text.lower() in ("na", "n/a", "nan", "none", "null", "#n/a", "-"):
-        return ""
-    whole = re.fullmatch(r"\+?(-?\d+)([.,](0{1,2}|0{4,}))?", text) or re.fullmatch(
-        r"(0)[.,](0+)", text
-    )
-    return str(int(whole[1])) if whole else text
-
-
-def find_column(header: Sequence[str], name: str | int) -> int:
-    """A column by its heading, in any case, or by its number from 1."""
-    for key in (clean, str.lower, lambda text: split_unit(text)[0]):
-        found = [index for index, heading in enumerate(header) if key(heading) == key(str(name))]
-        if len(found) == 1:
-            return found[0]
-    if str(name).isdecimal() and 1 <= int(name) <= len(header):
-        return int(name) - 1
-    if found:
-        raise ValueError(f"several columns are called {name!r}: give one's number, from 1")
-    return header.index(checks.known("column", name, filter(None, header)))
-
-
-def open_table(
-    path: PathLike,
-    content: bytes,
-    roles: Roles,
-    needs: Sequence[Sequence[str]],
-    *,
-    columns: Mapping[str, str | int] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    headless: Callable[[list[Row]], list[str] | None] = lambda rows: None,
-) -> Table:
-    """Find the table in a file.
-
-    Args:
-        needs: Groups of roles; the header is the first row that has one role of each group.
-        columns: The user's choice of column for some roles.
-        headless: Gives headings for rows without a header, if their layout is beyond doubt.
-    """
-    path, notes, columns = Path(path), [], dict(columns or {})  # type: ignore[var-annotated]
-    for role in columns:
-        checks.known("role of a column:", role, roles)
-    sources = sources_in(path, content, sheet, encoding, notes)
-    found, nearest = [], (0, 0, "it is empty")
-    for source in sources:
-        for index, header, first_row in _headers(source.head(), headless):
-            places = _places(header, roles, columns)
-            missing = [group[0] for group in needs if not places.keys() & set(group)]
-            missing += [role for role in columns if role not in places and role not in missing]
-            if not missing:
-                found.append(Table(path, source, header, places, first_row, decimal, notes))
-                break
-            headings = ", ".join(filter(None, header))[:300]
-            has = f"line {index + 1} has {headings}" if first_row > index else "it has no header"
-            attempt = len(places), len(header), f"no column for {', '.join(missing)}; {has}"
-            nearest = max(nearest, attempt, key=itemgetter(0, 1))
-        if found and not source.sheet:
-            break
-    if not found:
-        raise ValueError(
-            f"{path} holds no table that can be read: {nearest[2]}. Name or number the columns, "
-            f"as in --column {needs[0][0]}=2"
-        )
-    if len(found) > 1:
-        sheets = ", ".join(table.source.sheet for table in found)
-        raise ValueError(f"{path} has data on several sheets. Choose one with --sheet: {sheets}")
-    [table] = found
-    _refuse_doubt(table, columns)
-    return table
-
-
-def _headers(
-    head: list[Row], headless: Callable[[list[Row]], list[str] | None]
-) -> Iterator[tuple[int, list[str], int]]:
-    """Each row that could be the header, with the index of the row after it."""
-    for index, row in enumerate(head):
-        cells = [clean(cell) for cell in row]
-        if sum(map(bool, cells)) > 1 and all(map(looks_numeric, filter(None, cells))):
-            rows = [row for row in head[index:] if any(row)]
-            yield index, headless(rows) or [f"column {n + 1}" for n in range(len(cells))], index
-            return
-        if any(cells):
-            yield index, cells, index + 1
-
-
-def _places(header: list[str], roles: Roles, columns: Mapping[str, str | int]) -> dict[str, int]:
-    places, names = {}, [split_unit(heading)[0] for heading in header]
-    for role, choice in columns.items():
-        try:
-            places[role] = find_column(header, choice)
-        except ValueError:
-            continue
-    for role, candidates in roles.items():
-        free = [names.index(name) for name in candidates if name in names]
-        free = [place for place in free if place not in places.values()]
-        if free and role not in columns:
-            places[role] = free[0]
-    return places
-
-
-def _refuse_doubt(table: Table, columns: Mapping[str, str | int]) -> None:
-    names = [split_unit(heading)[0] for heading in table.header]
-    for role, place in table.places.items():
-        twins = [index + 1 for index, name in enumerate(names) if name == names[place]]
-        if role not in columns and len(twins) > 1:
-            raise ValueError(
-                f"{table.path}: columns {twins[0]} and {twins[1]} could both be {role}. Choose "
-                f"one, as in --column {role}={twins[0]}"
-            )

@@ -11,48 +11,16 @@ import pandas as pd
 from mesa_swap import checks
 from mesa_swap.files import PathLike
 from mesa_swap.measure.points import frame_interval_of
-from mesa_swap.readers.rows import MOST_BYTES, Row
-from mesa_swap.readers.tables import Table, open_table, split_unit
+from mesa_swap.readers import blocks, groups, jumps, times, units
+from mesa_swap.readers.finding import open_table
+from mesa_swap.readers.headings import listed, name_of
+from mesa_swap.readers.rows import MOST_BYTES
+from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
+from mesa_swap.readers.track_formats import TRACKS, format_of
 from mesa_swap.readers.trackmate_xml import TrackMateXML, is_xml
 
-_ROLES = {
-    "id": (
-        "trackid",
-        "trackn",
-        "trackno",
-        "tracknr",
-        "tracknumber",
-        "tid",
-        "particle",
-        "particleid",
-        "track",
-        "trajectory",
-        "cellid",
-        "cell",
-        "id",
-    ),
-    "time": ("positiont", "time", "t"),
-    "frame": ("frame", "slicen", "sliceno", "slice", "timeindex", "timepoint", "pid"),
-    "x": ("positionx", "x", "posx", "xposition", "xpos", "centroidx"),
-    "y": ("positiony", "y", "posy", "yposition", "ypos", "centroidy"),
-    "species": ("species",),
-    "replicate": ("replicate",),
-    "unit": ("unit",),
-}
-_NEEDS = (("id",), ("time", "frame"), ("x",), ("y",))
-# Each format, the names that give it away, and the units that it leaves unsaid.
-_FORMATS: tuple[tuple[str, set[str], str, str], ...] = (
-    ("TrackMate CSV", {"trackid", "positionx", "positiont"}, "", ""),
-    ("Imaris", {"trackid", "positionx", "unit"}, "", "frame"),
-    ("ImageJ Manual Tracking", {"trackn", "slicen"}, "pixel", ""),
-    ("MTrackJ", {"tid", "pid"}, "", ""),
-    ("trackpy", {"particle", "frame", "mass"}, "pixel", ""),
-    ("celltrackR", {"timeindex", "id", "time", "z"}, "", ""),
-    ("table", set(), "", ""),
-)
 _NO_TRACK = ("", "-1", "total", "sum", "mean", "average")
-_METRIC = {"um", "µm", "μm", "micron", "microns", "micrometer", "micrometre", "mm", "nm", "cm", "m"}
 
 
 @dataclass
@@ -61,6 +29,7 @@ class Tracks:
 
     Attributes:
         table: The points that can be used: particle, frame, time, x and y, as trackpy takes them.
+            `track` is the file's own id, and `replicate` the movie or well, if the file names it.
         tracks, points: How many the file holds, with those of tracks that were left out.
         notes: Everything that was assumed or left out.
     """
@@ -96,118 +65,115 @@ def read_tracks(
 
     Args:
         pixel_size: Multiplies x and y. It is refused for a file that has a metric unit already.
-        frame_interval: The time between frames, in the place of the file's own times.
+        frame_interval: The time between frames, in the place of the file's own times. It is
+            refused for a file that has times and no frames.
         space_unit: The unit of `pixel_size`, or of a file that has none.
         time_unit: The same for `frame_interval`.
-        split_divisions: Follow each branch of a dividing track, which needs TrackMate's full XML.
-            Otherwise a track with two points in one frame is left out.
-        columns: Headings or numbers (from 1) for the roles id, time, frame, x and y.
+        split_divisions: Follow each branch of a dividing track in TrackMate's full XML; in a file
+            without links, keep it up to its first division. Otherwise it is left out.
+        columns: Headings or numbers (from 1) for the roles id, time, frame, x, y and replicate.
         select: Keep the rows with these values, such as {"condition": "control"}.
         sheet: Like `decimal` and `encoding`, for a file that leaves it in doubt.
     """
+    settings = _Settings(pixel_size, frame_interval, space_unit, time_unit, split_divisions)
     path, content = Path(path), read_bytes(path, MOST_BYTES)
-    if is_xml(content):
-        if columns or select or sheet:
-            raise ValueError(f"{path} is XML, which has no columns or sheets to choose")
+    if is_xml(content) and not (columns or select or sheet):
         notes: list[str] = []
         xml = TrackMateXML(path, content, split_divisions, notes)
-        points, form, units = xml.points, "TrackMate XML", [xml.space_unit, xml.time_unit]
-    else:
-        options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-        table = open_table(
-            path, content, _ROLES, _NEEDS, columns=columns, headless=_celltrackr, **options
-        )
-        if {"time", "frame"} & set(columns or {}) == {"frame"}:
-            table.places.pop("time", None)
-        (points, form, units), notes = _points_in(table, select), table.notes
-    if split_divisions and not (is_xml(content) and xml.has_links):
-        raise ValueError(
-            f"{path} does not say which spots are linked, so divisions cannot be split"
-        )
-    units[1] = _set_times(points, units[1], frame_interval, time_unit, notes)
-    units[0] = _set_lengths(points, units[0], pixel_size, space_unit)
-    points = _complete(points, notes)
-    usable = _unbranched(points, notes)
-    if len(usable) == usable.particle.nunique():
-        raise ValueError(f"{path} has no track with two points that can be used. {' '.join(notes)}")
-    counts = points.particle.nunique(), len(points)
-    return Tracks(_framed(usable, notes), form, units[0], units[1], *counts, notes)
+        unit = times.fill_times(xml.points, xml.time_unit, frame_interval, notes)
+        found = _Found(path, "TrackMate XML", xml.space_unit, unit, "time", notes)
+        return _finished(_complete(xml.points, notes), found, settings)
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    return _tracks_in(_loaded(path, content, None, select, columns, **reading), settings)
 
 
-def _celltrackr(rows: list[Row]) -> list[str] | None:
-    """Its example files have no header, but a time that is a fixed multiple of the first column."""
-    try:
-        index, track, time, *_ = values = np.array(rows, float).T
-    except ValueError:
-        return None
-    whole = len(values) == 6 and not (index % 1).any() and not (track % 1).any()
-    if whole and np.ptp(index) and np.ptp(time) and abs(np.corrcoef(index, time)[0, 1] - 1) < 1e-12:
-        return ["time index", "id", "time", "x", "y", "z"]
-    return None
+def read_tracks_by(path: PathLike, by: str, **options: Any) -> dict[str, Tracks]:
+    """What `read_tracks` gives for each value of the column `by`, in the order of the file.
+
+    Rows with no value are left out. The limit is 50 groups.
+    """
+    settings = _Settings(**{k: options.pop(k) for k in _Settings.__annotations__ if k in options})
+    table = _loaded(Path(path), read_bytes(path, MOST_BYTES), by, **options)
+    return table.read_parts(by, lambda part: _tracks_in(part, settings))
 
 
-def _points_in(
-    table: Table, select: Mapping[str, object] | None
-) -> tuple[pd.DataFrame, str, list[str]]:
-    names = {split_unit(heading)[0] for heading in table.header}
-    form, _, space_unit, time_unit = next(known for known in _FORMATS if known[1] <= names)
-    table.load(select)
-    units = {role: table.unit(role) for role in ("x", "y", "time") if role in table.places}
+@dataclass
+class _Settings:
+    pixel_size: float | None = None
+    frame_interval: float | None = None
+    space_unit: str | None = None
+    time_unit: str | None = None
+    split_divisions: bool = False
+
+
+@dataclass
+class _Found:
+    """What a file says of its points."""
+
+    path: Path
+    format: str
+    space_unit: str
+    time_unit: str
+    time_heading: str
+    notes: list[str]
+
+
+def _loaded(
+    path: Path,
+    content: bytes,
+    by: str | None,
+    select: Mapping[str, object] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    **reading: Any,
+) -> Table:
+    if is_xml(content):
+        raise ValueError(f"{path} is XML, which has no columns or sheets to choose")
+    table = open_table(path, content, TRACKS, columns=columns, **reading)
+    if {"time", "frame"} & set(columns or {}) == {"frame"}:
+        table.places.pop("time", None)
+    table.load(select, by, groups.may_group)
+    return table
+
+
+def _tracks_in(table: Table, settings: _Settings) -> Tracks:
+    form, space_unit, time_unit = format_of(table)
+    if "id" not in table.places:
+        blocks.drop_titles(table)
     roles = [role for role in ("time", "frame", "x", "y") if role in table.places]
     points = pd.DataFrame(dict(zip(roles, table.numbers(*roles), strict=True)))
-    points["particle"] = pd.Series(table.labels("id"), dtype=object)
-    for role in {"species", "replicate"} & table.places.keys():
-        points[role] = pd.Categorical(table.labels(role))
-    lengths = {units["x"], units["y"], *(table.labels("unit") if form == "Imaris" else ())} - {""}
-    if len({unit.lower() for unit in lengths}) > 1:
+    ids = table.labels("id") if "id" in table.places else blocks.block_numbers(table, points)
+    points["particle"] = pd.Series(ids, dtype=object)
+    if "species" in table.places:
+        points["species"] = pd.Categorical(table.labels("species"))
+    lengths = {*map(table.unit, "xy"), *(table.labels("unit") if form == "Imaris" else ())} - {""}
+    if len(set(map(units.standard, lengths))) > 1:
         raise ValueError(f"{table.path} mixes the units {' and '.join(sorted(lengths))}")
-    if form == "table":
-        used = ", ".join(f"{role} = {table.heading(role)!r}" for role in ("id", *roles))
+    if not lengths and "unit" in table.places:
+        lengths = set(filter(units.is_metric, set(table.labels("unit"))))
+    if form == "table" and not table.wide:
+        named = [role for role in ("id", *roles) if role in table.places]
+        used = ", ".join(f"{role} = {table.heading(role)!r}" for role in named)
         table.notes.append(f"The columns are {used}.")
-    return points, form, [next(iter(lengths), space_unit), units.get("time") or time_unit]
-
-
-def _set_times(
-    points: pd.DataFrame, unit: str, interval: float | None, named: str | None, notes: list[str]
-) -> str:
-    """Fill the column of times, and return their unit."""
-    if "frame" in points and (
-        "time" not in points or points.time.nunique() <= 1 < points.frame.nunique()
-    ):
-        if "time" in points:
-            notes.append("The file's times do not change, so its frame or point numbers were used.")
-        points["time"], unit = points.frame, "frame"
-    if interval is None:
-        return _named_unit(unit, named, "--frame-interval")
-    if "frame" not in points:
-        if unit not in ("", "frame") or (points.time.dropna() % 1).any():
-            raise ValueError(
-                "the file has times and no frame numbers, so a frame interval has no use"
-            )
-        points["frame"] = points.time
-    elif unit not in ("", "frame"):
-        notes.append(f"The file's own times, in {unit}, were replaced by the frame interval.")
-    points["time"] = points.frame * checks.positive("frame_interval", interval)
-    return named or "unstated"
-
-
-def _set_lengths(
-    points: pd.DataFrame, unit: str, pixel_size: float | None, named: str | None
-) -> str:
-    if pixel_size is None:
-        return _named_unit(unit, named, "--pixel-size")
-    if unit.lower() in _METRIC:
-        raise ValueError(f"the file is in {unit} already, so a pixel size would scale it twice")
-    points[["x", "y"]] *= checks.positive("pixel_size", pixel_size)
-    return named or "unstated"
-
-
-def _named_unit(own: str, named: str | None, option: str) -> str:
-    if own and named and own != named:
-        raise ValueError(
-            f"the file is in {own}, and naming the unit {named} converts nothing: see {option}"
-        )
-    return own or named or "unstated"
+    if "time" in points:
+        time_unit = table.unit("time") or time_unit
+    # MTrackJ numbers its points without regard to the frames that they skip.
+    numbered = "frame" in points and name_of(table.heading("frame")) == "pid"
+    if numbered and "time" in points and points.time.nunique() > 1:
+        steps = points.groupby("particle").time.diff().abs()
+        interval = frame_interval_of(steps[steps > 0].to_numpy())
+        points["frame"] = ((points.time - points.time.min()) / interval).round() + 1
+    time_unit = times.fill_times(points, time_unit, settings.frame_interval, table.notes)
+    points = _complete(points, table.notes)
+    if len(points):
+        columns = groups.group_columns(table).reindex(points.index)
+        points = groups.apply_groups(table, points, columns)
+    if table.clock and time_unit == "min":
+        times.pass_midnight(points, table.notes)
+        if seconds := units.SECONDS.get(units.standard(settings.time_unit or "")):
+            points["time"], time_unit = points.time * 60 / seconds, str(settings.time_unit)
+    heading = table.heading(roles[0])
+    found = _Found(table.path, form, min(lengths or [space_unit]), time_unit, heading, table.notes)
+    return _finished(points, found, settings)
 
 
 def _complete(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -215,31 +181,69 @@ def _complete(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     codes, names = pd.factorize(points.particle)
     untracked = np.array([name.lower() in _NO_TRACK for name in names], bool)[codes]
     missing = points[["time", "x", "y"]].isna().any(axis=1).to_numpy() & ~untracked
-    points = points.assign(track=points.particle.astype("category"), particle=codes)[
-        ~untracked & ~missing
-    ]
-    if "replicate" in points:
-        points["particle"] = points.groupby(["replicate", "particle"], observed=True).ngroup()
     for rows, what in ((untracked, "in no track"), (missing, "with no position or no time")):
         if count := np.count_nonzero(rows):
             notes.append(f"Rows {what}, left out: {count}.")
-    return points
+    points = points.assign(track=points.particle.astype("category"), particle=codes)
+    return points[~untracked & ~missing]
 
 
-def _unbranched(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    doubled = points.particle.isin(points.particle[points.duplicated(["particle", "time"])])
-    if doubled.any():
-        names = points.track[doubled].unique()
+def _finished(points: pd.DataFrame, found: _Found, settings: _Settings) -> Tracks:
+    notes = found.notes
+    if len(points):
+        times.unround(points, notes)
+        points = points.sort_values(["particle", "time"], ignore_index=True)
+        points = jumps.without_lost(points, notes)
+    interval, named = settings.frame_interval, settings.time_unit
+    time_unit = times.calibrate(points, found.time_heading, found.time_unit, interval, named, notes)
+    space_unit = _set_lengths(points, found.space_unit, settings, notes)
+    usable = _unbranched(points, settings.split_divisions, notes)
+    if len(usable) == usable.particle.nunique():
+        raise ValueError(
+            f"{found.path} has no track with two points that can be used. {' '.join(notes)}"
+        )
+    usable = _framed(usable, notes)
+    jumps.note_odd_steps(usable, notes)
+    counts = points.particle.nunique(), len(points)
+    return Tracks(usable, found.format, space_unit, time_unit, *counts, notes)
+
+
+def _set_lengths(points: pd.DataFrame, unit: str, settings: _Settings, notes: list[str]) -> str:
+    if settings.pixel_size is None:
+        return units.named_unit(unit, settings.space_unit, "--pixel-size")
+    if units.is_metric(unit):
+        raise ValueError(
+            f"the file is already calibrated, in {unit}, so a pixel size would scale it twice. "
+            "Leave out --pixel-size"
+        )
+    if units.standard(unit) not in ("", "pixel"):
+        notes.append(f"The file is in {unit}, not in pixels: the pixel size was applied to those.")
+    points[["x", "y"]] *= checks.positive("pixel_size", settings.pixel_size)
+    return settings.space_unit or "unstated"
+
+
+def _unbranched(points: pd.DataFrame, split: bool, notes: list[str]) -> pd.DataFrame:
+    twice = points.duplicated(["particle", "time"], keep=False)
+    if not twice.any():
+        return points
+    which = f"{points.particle[twice].nunique()} (ids {listed(points.track[twice].unique())})"
+    if split:
+        dropped = twice.groupby(points.particle).cummax()
+        notes.append(
+            "The file does not say which spots are linked, so tracks that divide were kept up to "
+            f"their first division: {which}. Points after it, left out: {dropped.sum()}."
+        )
+    else:
+        dropped = points.particle.isin(points.particle[twice])
         notes.append(
             "Tracks with two points in one frame, as when cells divide or ids are used twice, left "
-            f"out: {points.particle[doubled].nunique()} (ids {', '.join(names[:5])}"
-            f"{', ...' * (len(names) > 5)})."
+            f"out: {which}. For cells that divide, see --split-divisions."
         )
-    return points[~doubled].sort_values(["particle", "time"], ignore_index=True)
+    return points[~dropped].reset_index(drop=True)
 
 
 def _framed(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    durations = points.time.diff()[points.particle.diff() == 0].to_numpy()
+    durations = times.durations_of(points)
     interval = frame_interval_of(durations)
     if gaps := np.count_nonzero(durations > 1.5 * interval):
         notes.append(f"Steps over a gap, counted at their true length: {gaps}.")
@@ -247,15 +251,3 @@ def _framed(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         points["frame"] = ((points.time - points.time.min()) / interval).round()
     first = ["particle", "frame", "time", "x", "y"]
     return points.astype({"frame": np.int64})[first + sorted(set(points) - set(first))]
-
-
-def read_tracks_by(path: PathLike, by: str, **options: Any) -> dict[str, Tracks]:
-    """The tracks of each value of the column `by`. `options` are those of `read_tracks`."""
-    select = options.pop("select", None) or {}
-    reading = {key: options.get(key) for key in ("columns", "sheet", "decimal", "encoding")}
-    table = open_table(path, read_bytes(path, MOST_BYTES), _ROLES, _NEEDS, **reading)
-    table.load(select, by)
-    return {
-        name: read_tracks(path, select={**select, by: name}, **options)
-        for name, _ in table.parts(by)
-    }
