@@ -33,6 +33,7 @@ nav:
   - results/report.md
   - sweeps.md
   - lab.md
+  - files.md
   - app.md
   - speed.md
   - reference.md

@@ -14,10 +14,12 @@ from mesa_swap import ensemble, lab
 from mesa_swap.scenarios import MixingModel, TracerModel
 
 
-def from_tracks(rho: float, seed: int) -> lab.Parameter:
+def from_tracks(noise: float, rho: float, seed: int) -> lab.Parameter:
     model = TracerModel(rho, 0.6, width=40, height=40, dt=2, track="all", record="", rng=seed)
     model.advance_to(60)
-    return lab.estimate_rho(model.tracks(), density=0.6, motility=0.25, diameter=1)
+    tracks = model.tracks()
+    tracks[["x", "y"]] += model.rng.normal(0, noise, (len(tracks), 2))
+    return lab.estimate_rho(tracks, density=0.6, motility=0.25, diameter=1)
 
 
 def from_profiles(replicates: int, rho: float, seed: int) -> lab.Parameter:
@@ -39,7 +41,9 @@ def from_profiles(replicates: int, rho: float, seed: int) -> lab.Parameter:
 
 def run(study: Study) -> Iterator[Claim]:
     cases: list[tuple[str, Callable[..., lab.Parameter], float, int]] = [
-        ("Tracks", from_tracks, rho, 300) for rho in (0, 0.25, 0.75)
+        (f"Tracks with noise {noise:g}", partial(from_tracks, noise), rho, 300)
+        for noise in (0, 0.25)
+        for rho in (0, 0.25, 0.75)
     ]
     cases += [
         ("Profiles of one run", partial(from_profiles, 1), rho, 100) for rho in (0, 0.25, 0.75)
@@ -51,11 +55,13 @@ def run(study: Study) -> Iterator[Claim]:
         )
         found = list(study.executor.map(partial(estimate, rho), seeds.tolist()))
         covered = sum(each.low <= rho <= each.high for each in found)
-        mean, width = np.mean([(each.value, each.high - each.low) for each in found], axis=0)
+        rejected = sum(np.isnan(each.value) for each in found)
+        mean, width = np.nanmean([(each.value, each.high - each.low) for each in found], axis=0)
         yield Claim(
             "Check",
             f"{source}: the 95 % interval covers ρ = {rho:g}",
-            f"{covered} of {len(found)} times; mean estimate {mean:.3f}, mean width {width:.3f}",
+            f"{covered} of {len(found)} times, with {rejected} rejected; mean estimate {mean:.3f}, "
+            f"mean width {width:.3f}",
             stats.binomtest(covered, len(found), 0.95, "less").pvalue > 0.005,
         )
 

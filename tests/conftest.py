@@ -23,9 +23,10 @@ def translated_code_goes_to_a_temporary_folder(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A master equation needs many runs, which take the Python engine some seconds each time."""
+    """A master equation needs many runs, which take these engines some seconds each time."""
     for item in items:
-        if "master_equation[python-" in item.name and "unequal rates" not in item.name:
+        slow = "master_equation[python-", "tori_follow_the_master_equation[translated-"
+        if any(name in item.name for name in slow) and "unequal rates" not in item.name:
             item.add_marker(pytest.mark.long)
 
 

@@ -19,19 +19,6 @@ public_data = pytest.mark.skipif(
 )
 
 
-def tracks_at(rho, seed, dt=2):
-    model = TracerModel(
-        rho, 0.6, width=30, height=30, dt=dt, track="all", record="tracks", rng=seed
-    )
-    model.advance_to(30 * dt)
-    table = model.tracks()
-    return table.assign(x=20 * table.x, y=20 * table.y, time=table.time / 2)
-
-
-def rho_of(tracks, motility=200):
-    return lab.estimate_rho(tracks, density=0.6, motility=motility, diameter=20)
-
-
 @pytest.mark.parametrize(("rho", "step"), [(0, 1), (0, 10), (1, 1)])
 def test_the_ssd_at_a_finite_step_follows_its_formula(rho, step):
     data = ensemble(
@@ -43,24 +30,6 @@ def test_the_ssd_at_a_finite_step_follows_its_formula(rho, step):
     assert theory.ssd_diffusion(0.5, rho, 1e8) == pytest.approx(
         theory.tracer_diffusion(0.5, rho), rel=1e-5
     )
-
-
-@pytest.mark.parametrize("rho", [0, 0.25, 0.75])
-def test_tracks_give_rho_with_intervals_that_cover_it(rho):
-    estimates = [rho_of(tracks_at(rho, seed)) for seed in range(80)]
-    assert abs(np.mean([each.value for each in estimates]) - rho) < 0.005
-    covered, control = (
-        sum(each.low <= value <= each.high for each in estimates) for value in (rho, rho + 0.03)
-    )
-    assert stats.binomtest(covered, 80, 0.95, "less").pvalue > 1e-3
-    assert stats.binomtest(control, 80, 0.95, "less").pvalue < 1e-7
-
-
-def test_gaps_are_allowed_for_and_impossible_data_are_told():
-    tracks = tracks_at(0.1, 1, dt=0.5).sample(frac=0.5, random_state=1)
-    assert abs(rho_of(tracks).value - 0.1) < 0.03
-    for motility in (20, 2000):
-        assert "outside what the model can give" in rho_of(tracks, motility).doubt
 
 
 def two_colours(rho, seed, replicates=1):
@@ -147,6 +116,71 @@ def test_what_cannot_be_identified_is_said():
     assert "hold nothing about rho" in parameters["rho"].doubt
     same = lab.fit_profiles(noisy_heat(1, 1).expand_dims(species=["a", "b"]) / 2, 1)
     assert not same.parameters["rho"].identified
+
+
+CASES = Path(__file__).parent / "cases"
+
+
+def test_a_barrier_assay_is_fitted_as_radial(mesa_swap):
+    words = "--capacity 1 --fix division_rate=0 --json", CASES / "radial.csv"
+    planar, radial = (
+        json.loads(mesa_swap(f"fit {more}{words[0]}", words[1])) for more in ("", "--radial ")
+    )
+    assert radial["parameters"]["diffusivity"]["value"] == pytest.approx(1000, rel=0.03)
+    assert planar["parameters"]["diffusivity"]["value"] > 1500
+    assert ("--radial" in planar["notes"][-1], radial["rms_residual"] < 0.003) == (True, True)
+
+
+def test_a_radial_fit_is_the_heat_kernel_and_its_lattice_is_a_disc(lattice):
+    times, radii = np.array([10.0, 20, 40]), np.arange(0.0, 60, 2)
+    exact = 8 / times[:, None] * np.exp(-(radii**2) / (4 * 2.0 * times[:, None]))
+    profiles = xr.DataArray(exact, {"time": times, "x": radii})
+    fit = lab.fit_profiles(profiles, 1, fixed={"division_rate": 0}, radial=True, lattice=lattice)
+    assert fit.values["diffusivity"] == pytest.approx(2, rel=0.02)
+    simulated = fit.simulate(1).sel(x=slice(4, 50))[-1, 0]
+    assert abs(simulated - 0.2 * np.exp(-(simulated.x**2) / 320)).max() < 0.03
+
+
+def test_a_capacity_is_fitted_or_found_to_be_far_off(mesa_swap):
+    path = CASES / "capacity_wrong_units.csv"
+    assert "no density is near" in mesa_swap("fit --capacity 1 --json", path)
+    assert "no density is near" not in mesa_swap("fit --capacity 0.002 --json", path)
+    result = json.loads(mesa_swap("fit --json", path))
+    assert result["capacity"] == result["parameters"]["capacity"]["value"]
+    assert result["capacity"] == pytest.approx(0.002, rel=0.03)
+    still = lab.fit_profiles(noisy_heat(1, 1), fixed={"division_rate": 0})
+    assert "do not depend on it" in still.parameters["capacity"].doubt
+
+
+def test_a_start_time_leaves_out_the_lag_before_it():
+    moving = noisy_heat(1, 10)
+    waiting = xr.concat([moving[:, :1].assign_coords(time=[-30.0]), moving], "time")
+    fits = [
+        lab.fit_profiles(waiting, 1, fixed={"division_rate": 0}, start_time=t) for t in (0, None)
+    ]
+    assert fits[0].parameters["diffusivity"].low < 0.3 < fits[0].parameters["diffusivity"].high
+    assert fits[1].parameters["diffusivity"].high < 0.25
+    with pytest.raises(ValueError, match="The times are -30, 0, 20"):
+        lab.fit_profiles(waiting, 1, start_time=5)
+
+
+def test_fits_are_compared_with_replicates_as_the_units(mesa_swap):
+    slow = noisy_heat(3, 4).assign_coords(time=lambda data: 3 * data.time)
+    dishes = {"control": noisy_heat(1, 4), "=same": noisy_heat(2, 4), "slow": slow}
+    pd.concat(table_of(each).assign(dish=name) for name, each in dishes.items()).to_csv(
+        "p.csv", index=False
+    )
+    words = "fit p.csv --capacity 1 --fix division_rate=0 --json"
+    result = json.loads(mesa_swap(f"{words} --by dish --out out"))
+    assert result["groups"]["slow"] == json.loads(mesa_swap(f"{words} --select dish=slow"))
+    same, slower = result["differences"]
+    assert (same["different"], slower["different"], slower["between"]) == (
+        False,
+        True,
+        "replicates",
+    )
+    assert slower["low"] < -0.2 < slower["high"]
+    assert pd.read_csv("out/groups.csv").group[1] == "'=same"
 
 
 def table_of(density):

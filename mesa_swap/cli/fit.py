@@ -1,6 +1,6 @@
 """`mesa-swap fit`."""
 
-from pathlib import Path
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -12,10 +12,17 @@ from mesa_swap.cli.output import output_folder, save_figure
 
 def fit(
     context: typer.Context,
-    file: tables.File,
+    files: tables.Files,
+    by: tables.By = None,
     capacity: Annotated[
-        float, typer.Option(help="K, the density of a full layer, in the file's units.")
-    ],
+        str, typer.Option(help="K, the density of a full layer, in the file's units; or 'fit'.")
+    ] = "fit",
+    radial: Annotated[
+        bool, typer.Option("--radial", help="x is the distance from a centre.")
+    ] = False,
+    start_time: Annotated[
+        float | None, typer.Option(help="Start from the profile at this time, and not the first.")
+    ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(help="NAME=VALUE: do not fit it. Repeatable.")
     ] = None,
@@ -44,42 +51,63 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit the PDE to density profiles: diffusivity, division_rate, switch_rate and rho."""
-    from mesa_swap import io, lab
+    from mesa_swap import lab
+    from mesa_swap.cli import groups
+    from mesa_swap.readers.profiles import read_profiles, read_profiles_by
 
+    several = bool(by) or len(files) > 1
+    written = ["fit.png", "residuals.csv", *["groups.csv"] * several]
     if out or not as_json:
-        files = ["fit.png", "residuals.csv"]
-        folder = context.with_resource(output_folder(out, file.stem, files, overwrite))
-    profiles = io.read_profiles(
-        file,
-        populations=population or (),
-        **tables.reading(column, select, sheet, decimal, encoding),
+        folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
+    options = tables.reading(column, select, sheet, decimal, encoding)
+    found = groups.read_groups(
+        files, by, read_profiles, read_profiles_by, populations=population or (), **options
     )
     dividing = [item if ":" in item else f"{item}:{item}" for item in divides or []]
-    result = lab.fit_profiles(
-        profiles,
-        capacity,
+    fit_one = partial(
+        lab.fit_profiles,
+        capacity=None if capacity == "fit" else arguments.parse_value(capacity),
         fixed={name: arguments.parse_value(value) for name, value in tables.pairs("--fix", fix)},
         switches=tables.pairs("--switch", switch, ":"),
         divides=dict(tables.pairs("--divides", dividing, ":")) or None,
         separate=separate or (),
         lattice=lattice,
+        radial=radial,
+        start_time=start_time,
     )
+    fits = groups.each_of(found, fit_one)
+    report, title = groups.Report(fits, []), tables.title(files, by)
     if out or not as_json:
-        _write_fit(result, diameter, lattice, file.name, folder)
-    if not as_json:
-        print(result, f"Wrote fit.png and residuals.csv in {folder}", sep="\n")
-        return
+        from mesa_swap.viz.lab import fit_figure, fits_figure
+
+        if several:
+            save_figure(fits_figure(fits, title), folder / "fit.png")
+            report.write(folder)
+        else:
+            (only,) = fits.values()
+            save_figure(
+                fit_figure(only, _simulated(only, diameter, lattice), title), folder / "fit.png"
+            )
+        residuals = {name: _residuals(each) for name, each in fits.items()}
+        tables.write_together(residuals, several, folder / "residuals.csv")
+    if as_json:
+        objects = {name: _as_json(each) for name, each in fits.items()}
+        return tables.print_json(report.as_json(objects) if several else [*objects.values()].pop())
+    for name, result in fits.items():
+        print(f"{name}:\n{result}\n" if several else result)
+    print(*[report] * several, f"Wrote {', '.join(written)} in {folder}", sep="\n")
+
+
+def _as_json(result: Any) -> dict[str, Any]:
     parameters = {name: tables.with_verdict(each) for name, each in result.parameters.items()}
     fixed = {name: value for name, value in result.values.items() if name not in parameters}
     names = "capacity", "rms_residual", "space_unit", "time_unit", "notes"
     rest = {name: getattr(result, name) for name in names}
-    tables.print_json({"format_version": 1, "parameters": parameters, "fixed": fixed, **rest})
+    return {"format_version": 1, "parameters": parameters, "fixed": fixed, **rest}
 
 
-def _write_fit(result: Any, diameter: float | None, lattice: str, title: str, folder: Path) -> None:
-    from mesa_swap.files import write_csv
+def _simulated(result: Any, diameter: float | None, lattice: str) -> Any:
     from mesa_swap.tiling import tiling_named
-    from mesa_swap.viz.lab import fit_figure
 
     if diameter is None:
         per_area = result.capacity < 0.5
@@ -90,12 +118,12 @@ def _write_fit(result: Any, diameter: float | None, lattice: str, title: str, fo
             f"For a cell's size the simulations take {source}, {diameter:.3g}: see --diameter."
         )
     try:
-        simulated = result.simulate(diameter)
+        return result.simulate(diameter)
     except ValueError as reason:
-        simulated = None
         result.notes.append(f"The figure has no simulations: {reason}.")
-    save_figure(fit_figure(result, simulated, title), folder / "fit.png")
+
+
+def _residuals(result: Any) -> Any:
     table = result.data.to_dataset(name="density")
     table = table.assign(fit=result.fitted, residual=result.residuals)
-    rows = table.to_dataframe(["time", "species", "x"]).reset_index()
-    write_csv(rows, folder / "residuals.csv", overwrite=True)
+    return table.to_dataframe(["time", "species", "x"]).reset_index()

@@ -7,7 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-File = Annotated[Path, typer.Argument(help="The file to read.")]
+Files = Annotated[list[Path], typer.Argument(help="The file to read, or several to compare.")]
+By = Annotated[
+    str | None, typer.Option(help="Compare the values of this column; or 'folder', for the files'.")
+]
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and write files only with --out.")
 ]
@@ -46,10 +49,28 @@ def print_json(result: dict[str, Any]) -> None:
     def strict(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [*map(strict, value)]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     print(json.dumps(strict(result), indent=2, allow_nan=False))
 
 
 def with_verdict(parameter: Any) -> dict[str, Any]:
-    return vars(parameter) | {"identified": parameter.identified}
+    return {
+        name: getattr(parameter, name) for name in ("value", "low", "high", "doubt", "identified")
+    }
+
+
+def title(files: list[Path], by: str | None) -> str:
+    return (files[0].name if len(files) == 1 else f"{len(files)} files") + f", by {by}" * bool(by)
+
+
+def write_together(tables: dict[str, Any], several: bool, path: Path) -> None:
+    """The groups' tables as one, with a first column for the group if there are several."""
+    import pandas as pd
+
+    from mesa_swap.files import write_csv
+
+    table = pd.concat(tables, names=["group"]).reset_index("group", drop=not several)
+    write_csv(table, path, overwrite=True)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -11,142 +11,65 @@ import xarray as xr
 from scipy.optimize import least_squares
 
 from mesa_swap import checks
+from mesa_swap.lab.fitted import ProfileFit
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.lab.problem import Problem
 from mesa_swap.lab.uncertainty import half_widths
-from mesa_swap.model import SwapModel
 from mesa_swap.readers.profiles import Profiles
-from mesa_swap.species import Species
 from mesa_swap.tiling import tiling_of
 
+FAR_BELOW = 0.15  # of the capacity
 _UNKNOWN = "cannot be identified"
 _ONE_POPULATION = f"{_UNKNOWN}: one population's profiles hold nothing about rho"
 
 
-@dataclass
-class ProfileFit:
-    """The result of `fit_profiles`. Arrays are by time, species and x, in the data's units.
-
-    Attributes:
-        parameters: Those that were fitted, by name.
-        values: Those of all parameters, with the fixed ones, as the fitted model has them.
-        data: The mean of the replicates.
-        notes: What to bear in mind.
-    """
-
-    parameters: dict[str, Parameter]
-    values: dict[str, float]
-    data: xr.DataArray
-    fitted: xr.DataArray
-    capacity: float
-    space_unit: str
-    time_unit: str
-    notes: list[str]
-    _problem: Problem = field(repr=False)
-
-    @property
-    def residuals(self) -> xr.DataArray:
-        """Data less fit, after the first time."""
-        return (self.data - self.fitted)[1:].rename("residual")
-
-    @property
-    def rms_residual(self) -> float:
-        return float((self.residuals**2).mean() ** 0.5)
-
-    def __str__(self) -> str:
-        lines = [f"{name}: {parameter}" for name, parameter in self.parameters.items()]
-        fixed = [name for name in self.values if name not in self.parameters]
-        lines += [f"{name}: {self.values[name]:g} (fixed)" for name in fixed]
-        units = f"Length unit: {self.space_unit}. Time unit: {self.time_unit}."
-        rms = self.rms_residual
-        residual = f"RMS residual: {rms:.3g}, or {rms / self.capacity:.1%} of the capacity."
-        return "\n".join([*lines, units, residual, *self.notes])
-
-    __repr__ = __str__
-
-    def model(
-        self, diameter: float, height: int = 50, rng: Any = None, **options: Any
-    ) -> SwapModel:
-        """A lattice model with the fitted values, started at random from the first profile.
-
-        Its sites are about `diameter` across, and its clock starts at the first profile. Columns
-        that were above the capacity start full.
-        """
-        problem, seed = self._problem, checks.choose_seed(rng, None)
-        centres = self._centres(diameter)
-        system = problem.system(self.values, len(centres))
-        first = problem.spread(self.data.values[0], centres) / self.capacity
-        bounds = np.cumsum(first / first.sum(axis=0).clip(1), axis=0)[:, :, None]
-        shape = len(centres), checks.whole("height", height, 1)
-        draws = np.random.default_rng(seed).random(shape)
-        initial = ((draws >= bounds).sum(axis=0) + 1) % (len(problem.names) + 1)
-        species, names = [], problem.names
-        for k, name in enumerate(names):
-            rates = {to: rate for to, rate in zip(names, system.switching[k], strict=True) if rate}
-            fates: dict[str, Any] = {
-                "switch_rates": rates,
-                "divides_into": names[system.offspring[k, 0]],
-            }
-            species.append(Species(name, system.move[k], system.division[k], **fates))
-        lattice = system.lattice.tiling.name
-        return SwapModel(initial, species, system.rho, rng=seed, lattice=lattice, **options)
-
-    def _centres(self, diameter: float) -> np.ndarray:
-        spacing = checks.positive("diameter", diameter) * self._problem.tiling.spacing
-        width = round(self._problem.length / spacing)
-        if not 2 <= width <= 4000:
-            raise ValueError(
-                f"a diameter of {diameter:g} makes {width} columns; it must make 2 to 4,000"
-            )
-        return np.linspace(*self._problem.edges, 2 * width + 1)[1::2]
-
-    def simulate(self, diameter: float, replicates: int = 20, seed: int = 1) -> xr.DataArray:
-        """The mean profiles of runs of `model`, at the data's times and in its units."""
-        times, centres = self._problem.times, self._centres(diameter)
-        total = np.zeros((len(times), len(self._problem.names), len(centres)))
-        replicates = checks.whole("replicates", replicates, 1)
-        for run_seed in np.random.SeedSequence(seed).spawn(replicates):
-            # Hexagons at a wall in y lack a bond along x, which would slow the spread.
-            torus = (False, bool(self._problem.tiling.stagger))
-            model = self.model(diameter, rng=run_seed, dt=2 * times[-1], torus=torus)
-            fastest = max(kind.move_rate for kind in model.species)
-            if fastest * model.grid.num_cells * times[-1] * replicates > 1e10:
-                raise ValueError(
-                    f"at a diameter of {diameter:g} the runs would take over 10 billion attempts"
-                )
-            for time in times[1:]:
-                model.advance_to(time)
-            total += model.datacollector.model_vars["profile"]
-        coordinates = {"time": self.data.time, "species": self.data.species, "x": centres}
-        return xr.DataArray(total / replicates * self.capacity, coordinates, name="density")
-
-
 def fit_profiles(
     profiles: Profiles | xr.DataArray,
-    capacity: float,
+    capacity: float | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
     switches: Iterable[tuple[str, str]] = (),
     divides: Mapping[str, str] | Iterable[str] | None = None,
     separate: Iterable[str] = (),
     lattice: str | None = None,
+    radial: bool = False,
+    start_time: float | None = None,
 ) -> ProfileFit:
     """Fit "diffusivity", "division_rate" and "rho" to the mean profiles, starting from the first.
 
     Args:
         profiles: From `read_profiles`, or densities by time, x and perhaps species and replicate.
-        capacity: The density of a full lattice, in the data's units.
+        capacity: The density of a full lattice, in the data's units. Without it, it is fitted.
         fixed: Values for the parameters that are not to be fitted.
         switches: Pairs of populations (from, to). Each adds a "switch_rate".
         divides: The populations that divide, by default all; or for each, what it divides into.
         separate: "diffusivity" or "division_rate", to fit one for each population.
         lattice: "square" (the default) or "hexagonal", for the corrected PDE and for `model`.
+        radial: Whether x is the distance from a centre, as in a barrier assay.
+        start_time: The time of the profile to start from. Earlier ones are left out.
     """
     profiles = profiles if isinstance(profiles, Profiles) else Profiles(profiles)
     density, notes = _arranged(profiles.density), list(profiles.notes)
     tiling = tiling_of(density, lattice)
     if (spacing := tiling_of(density, None).spacing) != 1 and density.x.dtype.kind == "i":
         density = density.assign_coords(x=density.x * spacing)  # A recording numbers its columns.
+    if start_time is not None:
+        density = _from_time(density, start_time)
+    switches, separate, fixed = list(switches), list(separate), dict(fixed or {})
+    divides = divides if divides is None or isinstance(divides, Mapping) else list(divides)
+    capacity = fixed.pop("capacity", capacity)
+    options: dict[str, Any] = {
+        "fixed": fixed,
+        "switches": switches,
+        "divides": divides,
+        "separate": separate,
+    }
+    refit = functools.partial(
+        fit_profiles, capacity=capacity, lattice=tiling.name, radial=radial, **options
+    )
+    highest = float(density.mean("replicate").sum("species").max())
+    # A capacity that is fitted is a multiple of the highest density.
+    free, capacity = capacity is None, (highest or 1) if capacity is None else capacity
     data = density.values / checks.positive("capacity", capacity)
     mean = density.mean("replicate")
     if mean[0].isnull().all("x").any() or not mean[0].max() > 0:
@@ -155,36 +78,66 @@ def fit_profiles(
         )
     names = [str(name) for name in density.species.values]
     times, x = (density[name].values.astype(float) for name in ("time", "x"))
-    problem = Problem(names, times, x, switches, divides, separate, tiling)
+    problem = Problem(names, times, x, switches, divides, separate, tiling, radial, free)
     values = {}
-    for name, value in (fixed or {}).items():
+    for name, value in fixed.items():
         checks.known("parameter", name, problem.parameters)
         values[name] = checks.number(name, value, 0, 1 if name == "rho" else math.inf)
     parameters = {}
     if "rho" not in values and np.count_nonzero(mean.max(("time", "x")) > 0) < 2:
         values["rho"], parameters["rho"] = 0.5, Parameter(math.nan, 0, 1, _ONE_POPULATION)
-    total = np.nansum(data, axis=2)
-    if above := np.count_nonzero(total > 1 + 1e-9):
-        notes.append(
-            f"{above} of {total.size} total densities are above the capacity, by up to "
-            f"{total.max() - 1:.0%}. They were fitted as they are; a lattice cannot hold them."
-        )
     observed = mean.values / capacity
     parameters = _least_squares(problem, values, data, observed) | parameters
     fitted = problem.solve(values, observed[0])
+    multiple, fit = values.get("capacity", 1), mean.copy(data=fitted * capacity)
+    notes += _of_the_capacity(np.nansum(data, axis=2) / multiple, capacity * multiple, free)
+    if free:
+        value, low, high, doubt = astuple(parameters["capacity"])
+        parameters["capacity"] = Parameter(value * capacity, low * capacity, high * capacity, doubt)
+        values["capacity"] = capacity = capacity * multiple
     residuals = np.nan_to_num(observed - fitted)[1:]
     if (residuals[..., 1:] * residuals[..., :-1]).sum() > 0.5 * (residuals**2).sum() > 1e-10:
         notes.append(
             "Neighbouring residuals are alike, so the model misses something in these data. The "
             "intervals assume that it is right."
+            + " If x is the distance from a centre, fit it as radial (--radial)."
+            * bool(not radial and 0 <= x[0] < x[1] - x[0] and np.nansum(observed[0, :, -1]) == 0)
         )
     if len(names) > 1:
         equations = "corrected" if problem.corrected else "paper's"
         notes.append(f"The fit uses the {equations} PDE.")
         notes += problem.system(values, len(x)).looseness * problem.corrected
     units = profiles.space_unit, profiles.time_unit
-    fit = mean.copy(data=fitted * capacity)
-    return ProfileFit(parameters, values, mean, fit, capacity, *units, notes, problem)
+    return ProfileFit(
+        parameters, values, mean, fit, capacity, *units, notes, problem, density, refit
+    )
+
+
+def _from_time(density: xr.DataArray, start: float) -> xr.DataArray:
+    matches = np.isclose(
+        times := density.time.values, checks.number("start_time", start, -math.inf), atol=0
+    )
+    if not matches.any():
+        listed = ", ".join(f"{time:g}" for time in times[:12])
+        raise ValueError(f"there is no profile at the start time {start:g}. The times are {listed}")
+    return density.isel(time=slice(int(np.argmax(matches)), None))
+
+
+def _of_the_capacity(shares: np.ndarray, capacity: float, fitted: bool) -> list[str]:
+    mend = " Is it in the unit of the densities? Without a capacity, one is fitted." * (not fitted)
+    if shares.max() < FAR_BELOW and not fitted:
+        return [
+            f"Warning: no density is near the capacity of {capacity:g}: the highest is "
+            f"{shares.max() * capacity:.3g}, so crowding plays no part in this fit.{mend}"
+        ]
+    if above := np.count_nonzero(shares > 1 + 1e-9):
+        return [
+            f"{above} of {shares.size} total densities are above the capacity, by up to "
+            f"{shares.max() - 1:.0%}. They were fitted as they are; a lattice cannot hold them."
+            + mend
+            * bool(shares.max() > 2)
+        ]
+    return []
 
 
 def _arranged(density: xr.DataArray) -> xr.DataArray:
@@ -238,7 +191,10 @@ def _least_squares(
 
     guesses = [np.where(motile, factor, 0.5) for factor in (0.01, 0.1, 1, 10)]
     guess = min(guesses, key=lambda scaled: (residuals(scaled) ** 2).sum())
-    bounds, until = (0, limits / scales), {"ftol": 1e-5, "xtol": 1e-4, "gtol": 1e-12}
+    bounds, until = (
+        ([*map(problem.least, free)] / scales, limits / scales),
+        {"ftol": 1e-5, "xtol": 1e-4, "gtol": 1e-12},
+    )
     result = least_squares(residuals, guess, jacobian, bounds, x_scale="jac", max_nfev=100, **until)
     if not result.success:
         raise RuntimeError("the fit did not converge: fix a parameter, or check the capacity")
@@ -264,7 +220,13 @@ def _judged(problem: Problem, name: str, value: float, width: float, felt: bool)
     low, high = max(value - width, 0.0), min(value + width, top)
     if kind != "rho" and value > 0.99 * problem.limit(name):
         return Parameter(math.nan, 0, top, f"{_UNKNOWN}: the larger it is, the better it fits")
-    wide = {"rho": high - low > 0.8, "diffusivity": width >= math.log(10) * value}
+    if kind == "capacity" and value < 1.01 * problem.least(name):
+        return Parameter(math.nan, 0, top, f"{_UNKNOWN}: the smaller it is, the better it fits")
+    wide = {
+        "capacity": width > value,
+        "rho": high - low > 0.8,
+        "diffusivity": width >= math.log(10) * value,
+    }
     loose = wide.get(kind, width > max(value, problem.scale(name)))
     if kind == "diffusivity" and not loose:  # A scale is uncertain by a factor.
         low, high = value * math.exp(-width / value), value * math.exp(width / value)

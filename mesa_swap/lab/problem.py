@@ -1,7 +1,8 @@
 """The PDE that a fit solves: its parameters, its grid, and its profiles at the data's points."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache, partial
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.integrate import odeint
@@ -23,8 +24,24 @@ def _columns(lattice: Lattice) -> Mesh:
     return Mesh(lattice, 1)
 
 
+class _Rings:
+    """Columns that are bent round a centre, so that faces and volumes grow with the radius."""
+
+    def __init__(self, columns: Mesh, radii: np.ndarray) -> None:
+        self._columns, self.at_faces = columns, columns.at_faces
+        self._faces, self._volumes = radii[2:-1:2], radii[1::2]
+
+    def gain(self, flux: np.ndarray) -> np.ndarray:
+        return self._columns.gain(flux * self._faces) / self._volumes
+
+
 class Problem:
-    """Densities are shares of the capacity, indexed [time, species, x]. No flux passes the ends."""
+    """Densities are shares of the capacity, indexed [time, species, x]. No flux passes the ends.
+
+    Args:
+        radial: Whether x is the distance from a centre.
+        free_capacity: Whether the true capacity, as a multiple of that one, is a parameter.
+    """
 
     def __init__(
         self,
@@ -35,7 +52,10 @@ class Problem:
         divides: Mapping[str, str] | Iterable[str] | None,
         separate: Iterable[str],
         tiling: Tiling,
+        radial: bool = False,
+        free_capacity: bool = False,
     ) -> None:
+        self.radial = radial
         self.names, self.times, self.x, self.tiling = names, times - times[0], x, tiling
         if len(times) < 2 or not 3 <= len(x) <= MOST_COLUMNS // len(names):
             raise ValueError(
@@ -43,6 +63,13 @@ class Problem:
                 f"these profiles have {len(times)} and {len(x)}"
             )
         self.edges = x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2
+        if radial and x[0] < 0:
+            raise ValueError(
+                f"in a radial fit x is a distance from the centre, and cannot be {x[0]:g}"
+            )
+        self.edges = max(self.edges[0], 0) if radial else self.edges[0], self.edges[1]
+        # A density is the noisier, the fewer sites it is taken over.
+        self.noisiness = x.mean() / x.clip(x[1] / 4) if radial else np.ones(len(x))
         self.length = self.edges[1] - self.edges[0]
         refine = -(-VOLUMES // len(x)) | 1  # odd, so that a volume is centred on each point
         spacing = self.length / (refine * len(x))
@@ -69,19 +96,23 @@ class Problem:
                 raise ValueError(f"{old!r} cannot switch to itself")
             key = "switch_rate" if len(switches) == 1 else f"switch_rate_{old}_{new}"
             self.parameters[key] = "switch_rate", [index(old), index(new)]
-        self.parameters["rho"] = "rho", []
+        self.parameters |= {name: (name, []) for name in ["capacity"] * free_capacity + ["rho"]}
         rates = len(names) if "diffusivity" in separate else 1
         self.corrected = len(names) > 1 and rates <= pde.MOST_RATES
 
     def scale(self, name: str) -> float:
         """A size that is natural for a parameter."""
         kind, duration = self.parameters[name][0], self.times[-1]
-        sizes = {"diffusivity": (self.length / 20) ** 2 / duration, "rho": 1.0}
+        sizes = {"diffusivity": (self.length / 20) ** 2 / duration, "rho": 1.0, "capacity": 2.0}
         return sizes.get(kind, 1 / duration)
 
     def limit(self, name: str) -> float:
         """A value beyond which the profiles no longer change."""
         return self.scale(name) * {"rho": 1, "diffusivity": 1e4}.get(self.parameters[name][0], 300)
+
+    def least(self, name: str) -> float:
+        """Several populations far above the capacity would diffuse backwards."""
+        return (0.2 if len(self.names) == 1 else 0.8) * (name == "capacity")
 
     def system(self, values: Mapping[str, float], width: int) -> System:
         """The model with these values, on a lattice of this many columns."""
@@ -103,7 +134,11 @@ class Problem:
         """The rate of change of densities in this many volumes."""
         system = self.system(values, width)
         flux = pde.flux_for(system, self.corrected)
-        return partial(pde.rate_of_change, system, flux, _columns(system.lattice))
+        mesh: Any = _columns(system.lattice)
+        if self.radial:
+            mesh = _Rings(mesh, np.linspace(*self.edges, 2 * width + 1))
+        full = values.get("capacity", 1)
+        return lambda density: full * pde.rate_of_change(system, flux, mesh, density / full)
 
     def spread(self, profiles: np.ndarray, onto: np.ndarray) -> np.ndarray:
         """Profiles at other points, joined by straight lines over any that are missing."""

@@ -31,7 +31,8 @@ def half_widths(
     """
     residuals = (mean - fitted)[1:]
     freedom = np.isfinite(residuals).sum() - len(weights)
-    steady, by_density = _noise(residuals, fitted[1:].clip(0, 1), freedom)
+    steady, by_density = _noise(residuals, fitted[1:].clip(0, 1), problem.noisiness, freedom)
+    by_density = by_density * problem.noisiness
 
     def covary(first: np.ndarray, second: np.ndarray, density: np.ndarray) -> np.ndarray:
         """Sites hold one species or another, so counts in a column are multinomial."""
@@ -64,10 +65,12 @@ def half_widths(
     return between if runs >= ENOUGH_REPLICATES and between.all() else np.maximum(widths, between)
 
 
-def _noise(residuals: np.ndarray, density: np.ndarray, freedom: int) -> np.ndarray:
-    """a and b in: the variance of a density u is a + b u (1 − u)."""
+def _noise(
+    residuals: np.ndarray, density: np.ndarray, noisiness: np.ndarray, freedom: int
+) -> np.ndarray:
+    """a and b in: the variance of a density u is a + b u (1 − u) × noisiness."""
     known = np.isfinite(residuals)
-    terms = np.stack([np.ones(known.sum()), (density * (1 - density))[known]], axis=1)
+    terms = np.stack([np.ones(known.sum()), (noisiness * density * (1 - density))[known]], axis=1)
     return optimize.nnls(terms, residuals[known] ** 2)[0] * known.sum() / freedom
 
 

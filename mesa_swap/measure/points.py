@@ -105,6 +105,7 @@ class Points:
         new = np.diff(track)
         in_order = (new >= 0).all() and (np.diff(time) > 0).all(where=new == 0)
         order: Any = slice(None) if in_order else np.lexsort((time, track))
+        self.order = order  # where each point is in the table
         self.time, self.x, self.y = time[order], x[order], y[order]
         self.track, self.run = track[order], run[order]
         self.by_run = self.run.max(initial=0) + 1 >= ENOUGH_REPLICATES

@@ -94,8 +94,9 @@ def msd(
     """The mean squared displacement, averaged over tracks and over starting times.
 
     Returns:
-        `value`, `error` and the number of `pairs`, by lag: the true time between two points.
-        One with no data is NaN. By default there are up to 24, to half a typical track's length.
+        `value`, `error` and the numbers of `pairs` and `tracks`, by lag: the true time between two
+        points. One with no data is NaN.
+        By default there are up to 24, to half a typical track's length.
     """
     points = Points(source, species)
     if lags is None:
@@ -107,9 +108,10 @@ def msd(
         begin, end = points.pairs(checks.positive("a lag", lag))
         squares, durations = points.moves(begin, end)
         estimate = _ratio(squares, durations / (4 * lag), points.groups(begin))
-        rows.append((estimate.value, estimate.error, len(begin)))
+        tracks = np.count_nonzero(np.diff(points.track[begin], prepend=-1))
+        rows.append((estimate.value, estimate.error, len(begin), tracks))
     index = pd.Index(lags, name="lag", dtype=float)
-    return pd.DataFrame(rows, index, ["value", "error", "pairs"])
+    return pd.DataFrame(rows, index, ["value", "error", "pairs", "tracks"])
 
 
 def default_window(source: Any) -> tuple[float, float]:

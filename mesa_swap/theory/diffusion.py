@@ -1,5 +1,6 @@
 """How fast a tagged cell spreads in a uniform crowd without adhesion, on a plane."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ def ssd_diffusion(
     s = order * np.log(2) / time
     # The Laplace transform of the chance that it is back on the same side, less that of the other
     # side: on the whole lattice, as an integral over wave numbers along y; then around the cell.
-    nodes, shares = roots_legendre(200)
+    nodes, shares = _legendre()
     dx, dy = np.array(tiling.directions).T
     phases = (nodes[:, None] + 1) * np.pi / 2 * dy
     across = np.cos(phases) @ (dx > 0)
@@ -103,6 +104,12 @@ def ssd_diffusion(
     return float(short - rate / 4 * weights @ (memory / order**2) / np.log(2))
 
 
+@functools.cache
+def _legendre() -> tuple[np.ndarray, np.ndarray]:
+    return roots_legendre(200)
+
+
+@functools.cache
 def _stehfest(half: int = 6) -> tuple[np.ndarray, np.ndarray]:
     """Gaver and Stehfest's inversion: f(t) = (ln 2 / t) Σ weight × F(order × ln 2 / t)."""
     order, j = np.arange(1, 2 * half + 1), np.arange(1, half + 1)[:, None]
