@@ -14,10 +14,10 @@ from mesa_swap.readers.tables import Table
 def drop_titles(table: Table) -> None:
     """Leave out the rows such as "Cell 2" that stand above blocks."""
     columns = [table.text(role) for role in ("time", "frame", "x", "y") if role in table.places]
-    titles = sum(cells != "" for cells in columns) <= 1
+    titles = np.sum([cells != "" for cells in columns], axis=0) <= 1
     for row in np.flatnonzero(titles):
         titles[row] = not re.match(r"\s*[-+\d]", "".join(cells[row] for cells in columns))
-    table.keep(~np.asarray(titles))
+    table.keep(~titles)
 
 
 def block_numbers(table: Table, points: pd.DataFrame) -> np.ndarray:
@@ -61,4 +61,4 @@ def _could_be_ids(table: Table, role: str, time: pd.Series, in_blocks: bool) -> 
         return False
     together = np.count_nonzero(np.diff(codes)) < len(names)
     once = not pd.DataFrame({"id": codes, "time": time}).dropna().duplicated().any()
-    return once and (together or not in_blocks)
+    return bool(once and (together or not in_blocks))

@@ -80,7 +80,11 @@ def open_table(
     whole = _complete(tables, kind, columns)
     if not whole or _doubt(whole[0], columns):
         stacked = [_stacked(each, kind, columns) for each in candidates]
-        whole = _complete([table for table in stacked if table], kind, columns) or whole
+        # Of two rows of headings, the lower is the header.
+        lower = [t for t in stacked if t and not any(map(looks_numeric, t.header))]
+        rows = {(id(t.source), t.first_row - 1) for t in lower if not _missing(t, kind, columns)}
+        last = [t for t in stacked if t and (id(t.source), t.first_row) not in rows]
+        whole = _complete(last, kind, columns) or whole
     found = whole or _complete(tables, kind, columns, kind.spare)
     if not found:
         raise _no_table(path, candidates, kind, columns)
@@ -179,11 +183,11 @@ def _no_table(path: Path, candidates: list[_Candidate], kind: Kind, columns: Col
     if not candidates:
         return ValueError(f"{path} holds no table that can be read: it is empty")
 
-    def likeness(each: _Candidate) -> tuple[bool, int, bool, int]:
+    def likeness(each: _Candidate) -> tuple[int, ...]:
         table = each.table
-        known = _places(table.header, kind, {})
-        width = sum(map(bool, table.header))
-        return each.fits, len(known) + len(table.places), each.line is None, width
+        roles = len(_places(table.header, kind, {})) + len(table.places)
+        parted = each.fits or table.source.delimiter != " " or each.line is None
+        return each.fits, parted, roles, each.line is None, sum(map(bool, table.header))
 
     nearest = max(candidates, key=likeness)
     table = _stacked(nearest, kind, columns) or nearest.table

@@ -24,7 +24,10 @@ _KINDS = {
     ),
     "cluster": r"cluster|cid|assembly",
 }
+SUMMARIES = ("total", "sum", "mean", "average")
 _UNITS = [*_KINDS][:6]
+# These may also say where a cell is, or what state it is in, so the rows must show which.
+_TWO_SENSES = re.compile(r"site|(xy)?pos.*|field|sample|run|conc.*|dose|celltype|group|substrate")
 # A number that an object has in one frame, or a measurement, may by chance tell two rows apart.
 _OF_A_POINT = re.compile(
     r"id|label|nr|z|positionz|.*objectnumber|labelimageid|mergerlabelid|(parent|children).*|"
@@ -34,7 +37,7 @@ _OF_A_POINT = re.compile(
 
 def kind_of(heading: str) -> str:
     """What a column groups the rows by, if its heading says."""
-    name = name_of(heading)
+    name = re.sub("^(image)?metadata", "", name_of(heading))
     if name == "groupnumber":  # CellProfiler's number for a movie
         return "movie"
     ending = "(id|name|n|no|nr|num|number|index|label)?"
@@ -53,7 +56,18 @@ def may_group(heading: str, sample: list[str]) -> bool:
 def group_columns(table: Table) -> pd.DataFrame:
     """The columns that may group the rows, under their roles."""
     roles = [*table.others(), *(role for role in ("replicate", "species") if role in table.places)]
-    return pd.DataFrame({role: pd.Categorical(table.labels(role)) for role in roles})
+    columns = {role: pd.Categorical(table.labels(role)) for role in roles}
+    return pd.DataFrame(columns, index=range(len(table.lines)))
+
+
+def summary_rows(columns: pd.DataFrame) -> np.ndarray:
+    """Rows that have "Total" or "Mean" in the place of a group's name."""
+    rows = np.zeros(len(columns), bool)
+    for _, column in columns.items():
+        names = [name for name in column.cat.categories if name.lower() in SUMMARIES]
+        if (found := column.isin(names).to_numpy()).sum() <= len(rows) / 4:
+            rows |= found
+    return rows
 
 
 def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
@@ -65,11 +79,15 @@ def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> p
     moment = moments.ngroup().to_numpy()
     for role in [role for role in columns if kinds[role] not in ("", "cluster")]:
         finer = _joined(key, codes[role])
-        # A file's name may change with every frame.
-        if _count(finer) == _count(key) or not _follows(codes[role], moment):
-            named.append(role)
-            parting += [role] * (_count(finer) > _count(key))
-            key = finer
+        if _count(finer) > _count(key):
+            if _follows(codes[role], moment):  # as does the name of each frame's file
+                continue
+            doubtful = role != "replicate" and _TWO_SENSES.fullmatch(name_of(table.heading(role)))
+            if doubtful and not _parts_cells(points, key, codes[role], moment, named=True):
+                continue
+            parting.append(role)
+        named.append(role)
+        key = finer
     unsure = [role for role in columns if kinds[role] in ("", "cluster")]
     unsure.sort(key=lambda role: (not kinds[role], np.count_nonzero(np.diff(codes[role]))))
     finest, more = key, []
@@ -82,8 +100,8 @@ def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> p
     if parting:
         headings = " and ".join(repr(table.heading(role)) for role in parting)
         table.notes.append(
-            f"Ids are used again within {headings}, so {_count(points.particle.to_numpy())} ids "
-            f"make {_count(key)} separate tracks."
+            f"Ids are used again within {headings}, and make separate tracks: {_count(key)} in "
+            f"the place of {_count(points.particle.to_numpy())}."
         )
     points = points.assign(particle=key)
     units = [role for role in named if kinds[role] in _UNITS]

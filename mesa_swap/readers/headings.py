@@ -10,9 +10,7 @@ from mesa_swap.readers.numbers import ERROR_CELL
 from mesa_swap.readers.units import SUFFIXES
 
 # CellProfiler may put the objects' name before a measurement, and puts a setting after some.
-_MEASUREMENT = re.compile(
-    r".*?(trackobjectslabel|(?:location|areashape)center[xy]).*|(?:image)?metadata(.+)"
-)
+_MEASUREMENT = re.compile(r".*?(trackobjectslabel|(?:location|areashape)center[xy]).*")
 
 
 def clean(text: str) -> str:
@@ -22,7 +20,7 @@ def clean(text: str) -> str:
 def cut_unit(heading: str) -> tuple[str, str]:
     """A heading without its unit, and the unit."""
     heading = heading.strip()
-    if match := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading):
+    if match := re.fullmatch(r"(.+?)\s*[(\[\uff08\uff3b](.*)[)\]\uff09\uff3d]", heading):
         return match[1], match[2].strip()
     if match := re.fullmatch(f"(.+?)(?:[ _]in)?[ _/]({SUFFIXES})", heading, re.I):
         return match[1], match[2].lower()
@@ -39,7 +37,7 @@ def name_of(heading: str) -> str:
     """The name by which a column's role is known."""
     name = split_unit(heading)[0]
     match = _MEASUREMENT.fullmatch(name)
-    return match[1] or match[2] if match else name
+    return match[1] if match else name
 
 
 def label(text: str) -> str:
@@ -51,6 +49,11 @@ def label(text: str) -> str:
         r"(0)[.,](0+)", text
     )
     return str(int(whole[1])) if whole else text
+
+
+def folded(text: str) -> str:
+    """A label without what a slip of the keyboard changes."""
+    return unicodedata.normalize("NFKC", clean(text)).casefold().rstrip(".")
 
 
 def find_column(header: Sequence[str], name: str | int) -> int:

@@ -119,6 +119,12 @@ def _profiles_in(table: Table) -> Profiles:
         )
     if rows.density.isna().all():
         raise ValueError(f"{path} holds no density")
+    if table.wide and "replicate" in table.wide.given:  # An empty column is not a replicate.
+        empty = ~rows.replicate.isin(rows.replicate[rows.density.notna()])
+        if empty.any():
+            names = [*rows.replicate[empty].unique()]
+            table.notes.append(f"Replicates with no density, left out: {listed(names)}.")
+        rows = rows[~empty]
     _refuse_stray_names(table, rows, rare=True)
     size = 8.0 * rows[keys].nunique().astype(float).prod()
     memory.check_fits("a table of all times by all x", size, "Do the profiles share their x?")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from mesa_swap import checks
 from mesa_swap.readers.clock import has_clock_times, minutes_in
-from mesa_swap.readers.headings import clean, find_column, label, listed, split_unit
+from mesa_swap.readers.headings import clean, find_column, folded, label, listed, split_unit
 from mesa_swap.readers.numbers import ERROR_CELL, looks_numeric, parse_numbers
 from mesa_swap.readers.rows import Row, Source
 from mesa_swap.readers.units import SUFFIXES
@@ -131,6 +131,8 @@ class Table:
         for role in self.places:
             if role.split()[0] in ("id", "replicate", "population", "other", "select"):
                 self._fill_down(role)
+            if role.split()[0] in ("replicate", "other", "select"):
+                self._mend_slips(role)
         if self.wide:
             self._stack(self.wide)
         for name, value in (select or {}).items():
@@ -176,6 +178,17 @@ class Table:
         if (filled[1:] & filled[:-1]).sum() <= filled.sum() / 10:
             self._cells[self.places[role]] = cells[filled][np.cumsum(filled) - 1]
             self.notes.append(f"Empty cells under {self.heading(role)!r} took the value above.")
+
+    def _mend_slips(self, role: str) -> None:
+        """One or two rows of "Control" among many of "control" are not a group of their own."""
+        if (cells := self._cells.get(self.places[role])) is None:
+            return
+        usual: dict[str, tuple[str, int]] = {}
+        for text, count in pd.Series(cells, dtype=object).value_counts().items():
+            name, most = usual.setdefault(folded(text), (text, count))
+            if count <= 2 and most > 2 * count and label(name) != label(text):
+                cells[cells == text] = name
+                self.notes.append(f"{text!r} under {self.heading(role)!r} was read as {name!r}.")
 
     def _stack(self, wide: Wide) -> None:
         cells = {}

@@ -31,6 +31,18 @@ def fill_times(points: pd.DataFrame, unit: str, interval: float | None, notes: l
     return "frame"
 
 
+def frames_for_point_numbers(points: pd.DataFrame, interval: float | None) -> None:
+    """MTrackJ numbers its points without regard to the frames that they skip. Its times tell."""
+    if "time" not in points or points.time.nunique() <= 1:
+        return
+    steps = points.sort_values("time").groupby("particle").time.diff()
+    usual = steps[steps > 0].quantile(0.5, interpolation="lower")
+    if interval is None:
+        del points["frame"]
+    elif (steps > 1.75 * usual).any():
+        points["frame"] = ((points.time - points.time.min()) / usual).round() + 1
+
+
 def calibrate(
     points: pd.DataFrame,
     heading: str,

@@ -12,9 +12,11 @@ from mesa_swap.readers.wide import pairs_of_columns
 
 
 def _axis(name: str, number: int) -> tuple[str, ...]:
-    plain = "position{0} {0} pos{0} {0}position {0}pos centroid{0}"
-    others = "locationcenter{0} areashapecenter{0} centeroftheobject{1} objectcenter{1}"
-    return tuple(f"{plain} {others} regioncenter{{1}}".format(name, number).split())
+    return (
+        *(f"position{name}", name, f"pos{name}", f"{name}position", f"{name}pos"),
+        *(f"centroid{name}", f"locationcenter{name}", f"areashapecenter{name}"),
+        *(f"centeroftheobject{number}", f"objectcenter{number}", f"regioncenter{number}"),
+    )
 
 
 _ROLES = {
@@ -61,7 +63,7 @@ def format_of(table: Table) -> tuple[str, str, str]:
     """The format's name, and the units of space and time that it implies."""
     names = set(map(name_of, table.header))
     form, _, space_unit, time_unit = next(known for known in _FORMATS if known[1] <= names)
-    if form in ("CellProfiler", "ilastik") and name_of(table.heading("x")) not in _ROLES["x"][6:]:
+    if form in ("CellProfiler", "ilastik") and "center" not in name_of(table.heading("x")):
         space_unit = ""  # A column of the user's own may have been scaled.
     return table.source.format or form, space_unit, time_unit
 

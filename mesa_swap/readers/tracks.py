@@ -20,7 +20,7 @@ from mesa_swap.readers.text import read_bytes
 from mesa_swap.readers.track_formats import TRACKS, format_of
 from mesa_swap.readers.trackmate_xml import TrackMateXML, is_xml
 
-_NO_TRACK = ("", "-1", "total", "sum", "mean", "average")
+_NO_TRACK = ("", "-1", *groups.SUMMARIES)
 
 
 @dataclass
@@ -142,7 +142,8 @@ def _tracks_in(table: Table, settings: _Settings) -> Tracks:
     roles = [role for role in ("time", "frame", "x", "y") if role in table.places]
     points = pd.DataFrame(dict(zip(roles, table.numbers(*roles), strict=True)))
     ids = table.labels("id") if "id" in table.places else blocks.block_numbers(table, points)
-    points["particle"] = pd.Series(ids, dtype=object)
+    columns = groups.group_columns(table)
+    points["particle"] = pd.Series(np.where(groups.summary_rows(columns), "", ids), dtype=object)
     if "species" in table.places:
         points["species"] = pd.Categorical(table.labels("species"))
     lengths = {*map(table.unit, "xy"), *(table.labels("unit") if form == "Imaris" else ())} - {""}
@@ -156,17 +157,12 @@ def _tracks_in(table: Table, settings: _Settings) -> Tracks:
         table.notes.append(f"The columns are {used}.")
     if "time" in points:
         time_unit = table.unit("time") or time_unit
-    # MTrackJ numbers its points without regard to the frames that they skip.
-    numbered = "frame" in points and name_of(table.heading("frame")) == "pid"
-    if numbered and "time" in points and points.time.nunique() > 1:
-        steps = points.groupby("particle").time.diff().abs()
-        interval = frame_interval_of(steps[steps > 0].to_numpy())
-        points["frame"] = ((points.time - points.time.min()) / interval).round() + 1
+    if "frame" in points and name_of(table.heading("frame")) == "pid":
+        times.frames_for_point_numbers(points, settings.frame_interval)
     time_unit = times.fill_times(points, time_unit, settings.frame_interval, table.notes)
     points = _complete(points, table.notes)
     if len(points):
-        columns = groups.group_columns(table).reindex(points.index)
-        points = groups.apply_groups(table, points, columns)
+        points = groups.apply_groups(table, points, columns.loc[points.index])
     if table.clock and time_unit == "min":
         times.pass_midnight(points, table.notes)
         if seconds := units.SECONDS.get(units.standard(settings.time_unit or "")):

@@ -9,7 +9,7 @@ from mesa_swap.readers.tables import Wide
 from mesa_swap.readers.units import SECONDS, SUFFIXES, TIME_UNITS, standard
 
 _AXIS = r"(?:(?:pos|position|centroid)[ _]?)?(?P<axis>x|y|t|time|frame)(?:[ _]?pos(?:ition)?)?"
-_CELL = r"(?:cell|track|particle|object|spot|id)[ _#]*\w+|[a-z]?[ _#]*\d+"
+_CELL = r"(?:cell|track|particle|object|spot|id)[ _#]*[a-z\d]+|[a-z]?[ _#]*\d+"
 _PAIRED = (
     rf"{_AXIS}[ _.-]*(?P<cell>{_CELL}|(?<=[ _.])[a-z]|)",
     rf"(?P<cell>{_CELL}|[a-ce-uw](?=[ _.]))[ _.:-]*{_AXIS}",
@@ -87,6 +87,13 @@ def columns_of_densities(
             found[place] = parts
     if len(found) < 2:
         return None
+    # Under merged cells, only the first column of each time has a heading.
+    width = [*found][1] - [*found][0]
+    for place in [*found]:
+        for after in range(place + 1, min(place + width, len(header))):
+            if after - 1 in found and not header[after]:
+                found[after] = found[place]
+    found = dict(sorted(found.items()))
     times, replicates, rests = zip(*found.values(), strict=True)
     given = {}
     if timed:
@@ -105,8 +112,11 @@ def columns_of_densities(
         given["column" if "replicate" in places else "replicate"] = [*replicates]
     if len(set(rests)) > 1:
         given["label"] = [*rests]
+    read = dict.fromkeys(
+        f"{tops[p]} {header[p]}".removeprefix(f"{header[p]} ").strip() for p in found
+    )
     each = " and ".join(name.split()[0] for name in given)
-    note = f"The densities have a column for each {each}: {listed(header[p] for p in found)}."
+    note = f"The densities have a column for each {each}: {listed(filter(None, read))}."
     unread = [h for place, h in enumerate(header) if h and place not in {*found, *shared, first}]
     note += f" Not read as densities: {listed(unread)}." * bool(unread)
     return Wide(header, {"density": [*found]}, given, note)
