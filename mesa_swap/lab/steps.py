@@ -134,7 +134,7 @@ class Steps:
         return velocity[0], velocity[1], steady or self._chance_of_moving_together() < LEVEL
 
     def _chance_of_moving_together(self) -> float:
-        """The squared sum of a frame's steps is as large as the sum of their squares, in the mean."""
+        """On average, the squared sum of independent steps is the sum of their squares."""
         shared = np.bincount(self.frames) > 1
         sums = np.array([np.bincount(self.frames, along)[shared] for along in self.moves.T])
         own = np.bincount(self.frames, (self.moves**2).sum(axis=1))[shared]
