@@ -137,8 +137,8 @@ class Report:
 
     def __str__(self) -> str:
         def shown(*values: float) -> str:
-            rounded = (float(f"{value:.4g}") for value in values)
-            return "" if math.isnan(values[0]) else "{:g} ({:g} to {:g})".format(*rounded)
+            value, low, high = (float(f"{each:.4g}") for each in values)
+            return f"{value:g}" * (not math.isnan(value)) + f" ({low:g} to {high:g})" * (low < high)
 
         lines = [
             ["", "n", "Value (95 % interval)", f"Less {next(iter(self._results))}", "Different?"]

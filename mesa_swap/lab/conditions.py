@@ -83,6 +83,8 @@ def _change(pair: tuple[Estimate, Estimate], samples: list[list[float]]) -> tupl
 
 def _less(first: Estimate, second: Estimate) -> Estimate:
     variance = first.error**2 + second.error**2
+    if variance <= 1e-24 * (first.value**2 + second.value**2):  # Nothing shows how they vary.
+        return Estimate(first.value - second.value)
     shares = sum(each.error**4 / each.freedom for each in (first, second))
     return Estimate(
         first.value - second.value, variance**0.5, variance**2 / shares if shares > 0 else math.inf

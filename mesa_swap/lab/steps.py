@@ -13,6 +13,7 @@ from mesa_swap.measure.points import Points
 
 # Each of the five or so checks of the model goes wrong this often. Together they stay below 1 %.
 LEVEL = 0.001
+FEWEST_STEPS = 20  # for any verdict
 FARTHEST = 5  # steps apart, in the checks
 MOST_FRAMES = 200  # Theory is taken to be the same over any longer time.
 ENOUGH_FOR_A_FRAME = 10  # steps, for their mean to be taken as that frame's drift
@@ -119,7 +120,7 @@ class Steps:
         for apart in range(2, self.reach + 1):
             later = later.plus(self.product(apart))
         least = min(chance_of(self.estimate(each)) for each in (first, later))
-        return self.estimate(correlation), least < LEVEL
+        return self.estimate(correlation), least < LEVEL and len(self) >= FEWEST_STEPS
 
     # Drift
 
@@ -131,7 +132,8 @@ class Steps:
             within = clustered(*linear, self.tracks, self.frames)  # Movies may drift apart.
             velocity.append(self.estimate(linear) if self.points.by_run else within)
         steady = min(chance_of(each, 2) for each in velocity) < LEVEL / 2
-        return velocity[0], velocity[1], steady or self._chance_of_moving_together() < LEVEL
+        drifts = steady or self._chance_of_moving_together() < LEVEL
+        return velocity[0], velocity[1], drifts and len(self) >= FEWEST_STEPS
 
     def _chance_of_moving_together(self) -> float:
         """On average, the squared sum of independent steps is the sum of their squares."""

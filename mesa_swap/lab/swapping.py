@@ -15,14 +15,13 @@ from scipy.optimize import brentq
 
 from mesa_swap import checks
 from mesa_swap.lab.parameter import Parameter
-from mesa_swap.lab.steps import LEVEL, MOST_FRAMES, Linear, Steps, chance_of
+from mesa_swap.lab.steps import FEWEST_STEPS, LEVEL, MOST_FRAMES, Linear, Steps, chance_of
 from mesa_swap.measure import Estimate
 from mesa_swap.theory import d_star, ssd_diffusion
 from mesa_swap.tiling import tiling_named
 
 # `ssd_diffusion` understates the correlation between steps by up to about twice this share of it.
 _FORMULA_ERROR = 0.03
-_FEWEST_STEPS = 20
 _REJECTED = "the model does not fit these tracks"
 
 Weights = dict[int, float]  # for the products of steps that are so many apart
@@ -97,7 +96,7 @@ def estimate_rho(
     steps = Steps(tracks)
     if not density:
         return Swapping(math.nan, 0, 1, "cannot be identified: lone cells never swap")
-    if len(steps) < _FEWEST_STEPS or not steps.reach:
+    if len(steps) < FEWEST_STEPS or not steps.reach:
         return Swapping(math.nan, 0, 1, "cannot be identified: there are too few successive steps")
     if steps.drift()[2]:
         return _none(f"{_REJECTED}: the cells drift together. If the stage moved, remove the drift")
