@@ -73,7 +73,14 @@ def test_a_column_for_each_time_and_replicate(read, header):
 
 
 @pytest.mark.parametrize(
-    "names", ["rep1,rep2", "Replicate A,Replicate B", "density_1,density_2", "density,density"]
+    "names",
+    [
+        "rep1,rep2",
+        "Replicate A,Replicate B",
+        "density_1,density_2",
+        "Dens1,Dens2",
+        "density,density",
+    ],
 )
 def test_a_column_for_each_replicate(read, names):
     profiles = read(f"time,x,{names},mean\n0,25,0.1,0.3,0.2\n6,25,0.5,0.7,0.6\n")
@@ -134,3 +141,8 @@ def test_a_mean_and_its_spread_are_not_replicates(read):
         *(0.1, 0.5, 0.3, 0.7)
     ]
     assert read("x,0 h,,12 h\n25,0.1,,0.3\n").density.values.ravel().tolist() == [0.1, 0.3]
+
+
+def test_doses_are_not_replicates(read):
+    with pytest.raises(ValueError, match="--by label"):
+        read("time,x,0,10,50\n0,25,0.1,0.2,0.3\n")

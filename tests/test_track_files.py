@@ -672,3 +672,18 @@ def test_an_error_cell_is_missing(read, error):
     tracks = read(PLAIN + f"2,3,{error},1\n{error},4,1,1\n")
     assert summary(tracks) == (2, D_STAR)
     assert f"read as missing: 1 ({error} on line 7)" in said(tracks)
+
+
+def test_short_tracks_have_their_lost_positions_and_jumps_too(read):
+    assert summary(read("id,t,x,y\n1,0,300,400\n1,1,0,0\n1,2,302,400\n")) == (1, 0.5)
+    assert summary(read("id,t,x,y\n1,0,5,5\n1,1,-1,-1\n1,2,7,5\n1,3,7,7\n")) == (1, 8 / 12)
+    assert "1 (id 1 at frame 2)" in said(read("id,t,x,y\n1,0,10,10\n1,1,12,10\n1,2,500,12\n"))
+
+
+def test_a_few_words_for_whole_tracks_look_like_a_condition(read):
+    table = WALK.assign(
+        Gruppe=np.where(WALK.track < 3, "WT", "KO"), name="cell" + WALK.track.map(str)
+    )
+    assert read(text_of(table)).notes[1:] == [
+        "The 2 values of 'Gruppe' (WT, KO) are pooled. To compare them, use --by Gruppe."
+    ]

@@ -8,6 +8,7 @@ import pandas as pd
 from mesa_swap.measure.points import frame_interval_of
 from mesa_swap.readers.headings import listed, name_of, typed
 from mesa_swap.readers.jumps import at_marker
+from mesa_swap.readers.numbers import looks_numeric
 from mesa_swap.readers.tables import Table
 
 # The units of replication come first, the coarsest of them first.
@@ -109,10 +110,20 @@ def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> p
     if units:
         points["replicate"] = columns[units[0]].cat.remove_unused_categories()
     for role in [role for role in columns if codes[role].any()]:
+        if not kinds[role] and role not in (*more, "species") and _sorts_tracks(columns[role], key):
+            kinds[role] = "condition"
         if role in units[:1] or (kinds[role] in ("condition", "cluster")) or role in more:
             kind = "replicate" if role in units else kinds[role]
             table.notes.append(_note(table.heading(role), kind, [*columns[role].unique()]))
     return points
+
+
+def _sorts_tracks(column: pd.Series, key: np.ndarray) -> bool:
+    """Whether a few words each stand for whole tracks, as those of a condition do."""
+    words = [name for name in column.unique() if name]
+    if not 2 <= len(words) <= min(12, max(_count(key) / 2, 2)) or all(map(looks_numeric, words)):
+        return False
+    return _count(_joined(key, pd.factorize(column)[0])) == _count(key)
 
 
 def _note(heading: str, kind: str, values: list[str]) -> str:

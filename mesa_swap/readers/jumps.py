@@ -4,6 +4,8 @@ The points are in order of particle and time. Steps are compared by their square
 and only with steps that moved, since on a lattice most do not.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -32,16 +34,19 @@ class _Steps:
         durations = np.diff(time)[self.begin]
         self.rates = self.squares / np.maximum(durations / frame_interval_of(durations), 1)
 
-    def far(self, ordinary: np.ndarray) -> np.ndarray:
-        """The steps that are far beyond the `ordinary` ones, of all tracks and of their own."""
-        moved = ordinary & (self.rates > 0)
-        if not moved.any():
-            return np.zeros_like(moved)
-        far = self.rates > _FAR * np.quantile(self.rates[moved], 0.75, method="lower")
-        moved &= np.isin(self.track, self.track[far])
-        own = pd.Series(self.rates[moved]).groupby(self.track[moved])
-        usual = own.median()[own.size() >= 5].reindex(self.track[far], fill_value=0.0)
-        far[far] = self.rates[far] > _FAR * usual.to_numpy()
+    def usual(self, among: Any = slice(None)) -> float:
+        """The upper quartile of the steps that moved."""
+        rates = self.rates[among][self.rates[among] > 0]
+        return float(np.quantile(rates, 0.75, method="lower")) if len(rates) else np.inf
+
+    def far(self, others: "_Steps", among: Any = slice(None)) -> np.ndarray:
+        """The steps that are far beyond the others, of all tracks and of their own."""
+        far = self.rates > _FAR * others.usual(among)
+        rates, track = others.rates[among], others.track[among]
+        chosen = (rates > 0) & np.isin(track, self.track[far])
+        own = pd.Series(rates[chosen]).groupby(track[chosen])
+        median = own.median()[own.size() >= 5].reindex(self.track[far], fill_value=0.0)
+        far[far] = self.rates[far] > _FAR * median.to_numpy()
         return far
 
 
@@ -50,10 +55,10 @@ def without_lost(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     marked = at_marker(points)
     if not marked.any():
         return points
-    steps = _Steps(points)
+    steps, real = _Steps(points), _Steps(points[~marked])
     before, after = marked[steps.begin], marked[steps.begin + 1]
     ordinary, crossing = ~before & ~after, before != after
-    far = steps.far(ordinary)
+    far = steps.far(real)
     stay = np.cumsum(np.r_[True, np.diff(marked) | (np.diff(points.particle) != 0)])
     met = stay[np.where(before, steps.begin, steps.begin + 1)]
     doors, leaps, lengths, still = (
@@ -67,6 +72,7 @@ def without_lost(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     )
     lost = (doors > 0) & (leaps == doors)
     fixed = still == lengths - 1
+    lost[stay[_remote(points, marked, real.usual())]] = True
     if leaps.sum() > doors.sum() / 2:  # Then a track that is never anywhere else is lost too.
         lost |= (doors == 0) & fixed
     # Cells that never stand quite still do not rest on a marker, even one that is near.
@@ -82,6 +88,18 @@ def without_lost(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return points[~rows].reset_index(drop=True)
 
 
+def _remote(points: pd.DataFrame, marked: np.ndarray, usual: float) -> np.ndarray:
+    """The points at a marker that tracks reach, though no other point is within three steps."""
+    x, y, particle = points[["x", "y", "particle"]].to_numpy().T
+    remote, moving = np.zeros_like(marked), np.isin(particle, particle[~marked])
+    for at_x, at_y in points.loc[marked & moving & (x == y), ["x", "y"]].value_counts().index[:5]:
+        squares = (x - at_x) ** 2 + (y - at_y) ** 2
+        arrivals = (squares[:-1] > 0) & (squares[1:] == 0) & (np.diff(particle) == 0)
+        if arrivals.any() and squares[squares > 0].min() > 9 * usual:
+            remote |= squares == 0
+    return remote
+
+
 def _restless(steps: _Steps, ordinary: np.ndarray) -> bool:
     squares = steps.squares[ordinary]
     return len(squares) >= 20 and np.mean(squares == 0) < 0.02 and bool((squares % 1).any())
@@ -90,11 +108,11 @@ def _restless(steps: _Steps, ordinary: np.ndarray) -> bool:
 def note_odd_steps(points: pd.DataFrame, notes: list[str]) -> None:
     """Tell of jumps, of tracks that end frozen, and of positions that look like displacements."""
     steps = _Steps(points)
-    if len(steps.begin) < 3:
+    if len(steps.begin) < 2:
         return
-    far = steps.far(np.ones(len(steps.begin), bool))
+    far = steps.far(steps)
     if far.any() and _are_hops(steps, far):
-        far = steps.far(far)
+        far = steps.far(steps, far)
     if far.any() and (share := steps.squares[far].sum() / steps.squares.sum()) >= 0.01:
         longest = np.flatnonzero(far)[np.argsort(-steps.squares[far])][:4]
         ends = points.iloc[steps.begin[longest] + 1]

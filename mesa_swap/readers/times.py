@@ -56,12 +56,13 @@ def calibrate(
         return named_unit(unit, named, "--frame-interval")
     step = frame_interval_of(durations_of(points))
     if "frame" not in points:
-        if standard(unit) not in ("", "frame") or (points.time % 1).any() or step > 1:
+        timed = standard(unit) not in ("", "frame") or (points.time % 1).any()
+        if timed or step > 1:
+            mend = f"; or, if they are frame numbers, add --column {typed(f'frame={heading}')}"
             raise ValueError(
                 f"the column {heading!r} already holds times, in steps of {step:g}"
                 f"{f' {unit}' * bool(unit)}, so a frame interval would scale them twice. Leave out "
-                "--frame-interval; or, if they are frame numbers, add --column "
-                f"{typed(f'frame={heading}')}"
+                f"--frame-interval{'' if timed else mend}"
             )
         points["frame"] = points.time
     elif step != 1 and not np.isnan(step):

@@ -26,7 +26,7 @@ _REPLICATE = (
     r"(?<![a-z])(?:replicate|repeat|rep|r|well|dish|run|exp|experiment|sample|trial)"
     r"(?:[ _#.-]*[a-p]?\d+|[ _][a-z])(?![a-z\d])"
 )
-_DENSITY = r"(?:cell[ _]?)?density|profile|(?<![a-z])at(?![a-z])"
+_DENSITY = r"(?:cell[ _]?)?dens(?:ity)?|profile|(?<![a-z])at(?![a-z])"
 
 
 def pairs_of_columns(header: list[str], above: list[str], places: Mapping[str, int]) -> Wide | None:
@@ -88,13 +88,21 @@ def columns_of_densities(
     if len(found) < 2:
         return None
     # Under merged cells, only the first column of each time has a heading.
-    width = [*found][1] - [*found][0]
+    one, two, *_ = found
+    width = two - one
     for place in [*found]:
         for after in range(place + 1, min(place + width, len(header))):
             if after - 1 in found and not header[after]:
                 found[after] = found[place]
     found = dict(sorted(found.items()))
     times, replicates, rests = zip(*found.values(), strict=True)
+    # Bare numbers that do not count, as 0, 10 and 50, are more likely doses than replicates.
+    bare = sorted({int(name) for name in replicates if name.isdecimal()})
+    if bare and bare[-1] - bare[0] > 2 * len(bare):
+        replicates, rests = (
+            ("",) * len(found),
+            tuple(map(" ".join, zip(rests, replicates, strict=True))),
+        )
     given = {}
     if timed:
         units = Counter(unit for _, unit in times if unit)
