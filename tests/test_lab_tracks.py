@@ -38,7 +38,8 @@ def test_rho_and_the_noise_have_intervals_that_cover_them(rho):
         assert at_most(missed(kept, rho), 60, 0.05)
         assert at_most(missed(noises, deviation), 60, 0.05)
         assert not at_most(missed(kept, rho + 0.05), 60, 0.05)
-        assert not at_most(missed(noises, deviation + 2), 60, 0.05)
+        # It is the variance that is estimated, so the control adds to that.
+        assert not at_most(missed(noises, np.hypot(deviation, 4)), 60, 0.05)
 
 
 def test_gaps_are_allowed_for_and_impossible_data_are_told():
