@@ -41,7 +41,8 @@ def site_colours(model: SwapModel, clones: bool = False, layer: str | None = Non
         codes = np.where(codes, codes % len(style.CLONES) + 1, 0)
     pixels = palette[codes]
     if layer:
-        values, (low, high) = layer_of(model, layer), _range(layer_of(model, layer))
+        values = layer_of(model, layer)
+        low, high = _range(values)
         level = np.nan_to_num((values - low) / ((high - low) or 1), posinf=1, neginf=0)[..., None]
         tint = 255 * to_rgba_array(LAYER)[0]
         # On a full lattice it would be hidden, so it tints the cells a little too.

@@ -42,14 +42,14 @@ def differences(groups: Mapping[str, Any]) -> list[Difference]:
     A quantity that either lacks is left out.
     """
     (reference, first), *others = groups.items()
-    found, replicates = [], {name: each.by_replicate for name, each in groups.items() if others}
+    found = []
     for name, group in others:
         if (group.space_unit, group.time_unit) != (first.space_unit, first.time_unit):
             units = (f"{each.space_unit} and {each.time_unit}" for each in (first, group))
             raise ValueError(f"{reference} is in {next(units)}, but {name} in {next(units)}")
         for quantity, own in group.estimates().items():
             pair = own, first.estimates().get(quantity, Estimate(math.nan))
-            samples = [[row[quantity] for row in replicates[each]] for each in (name, reference)]
+            samples = [[row[quantity] for row in each.by_replicate] for each in (group, first)]
             if not math.isnan(own.value + pair[1].value):
                 change, between = _change(pair, samples)
                 p = chance_of(change, 2)

@@ -67,11 +67,11 @@ def fit_profiles(
     refit = functools.partial(
         fit_profiles, capacity=capacity, lattice=tiling.name, radial=radial, **options
     )
-    highest = float(density.mean("replicate").sum("species").max())
+    mean = density.mean("replicate")
+    highest = float(mean.sum("species").max())
     # A capacity that is fitted is a multiple of the highest density.
     free, capacity = capacity is None, (highest or 1) if capacity is None else capacity
     data = density.values / checks.positive("capacity", capacity)
-    mean = density.mean("replicate")
     if mean[0].isnull().all("x").any() or not mean[0].max() > 0:
         raise ValueError(
             "the first profile is the start, so it needs cells, and values for each population"

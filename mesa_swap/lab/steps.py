@@ -153,7 +153,8 @@ class Steps:
         by_run = by_run / np.bincount(self.runs, self.durations).clip(1e-300)[:, None]
         moves = self.moves - by_run[self.runs] * self.durations[:, None]
         means = np.array([np.bincount(self.frames, along * single) for along in moves.T]).T
-        means *= np.where(counts >= ENOUGH_FOR_A_FRAME, 1 / counts.clip(1), 0)[:, None]
+        shares = np.where(counts >= ENOUGH_FOR_A_FRAME, 1 / counts.clip(1), 0)
+        means *= shares[:, None]
         # A step over a gap has the drift of each frame in it.
         first = np.unique(self.frames, return_index=True)[1]
         stride = self.counted.max() + 2
@@ -165,5 +166,5 @@ class Steps:
             for k in (0, 1)
         )
         # A mean of n steps holds an nth of each, which is given back.
-        lost = np.where(counts >= ENOUGH_FOR_A_FRAME, 1 / counts.clip(1), 0)[self.frames] * single
+        lost = shares[self.frames] * single
         return (moves - path[end] + path[start]) / np.sqrt(1 - lost)[:, None]

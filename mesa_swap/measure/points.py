@@ -76,10 +76,6 @@ def frame_interval_of(durations: np.ndarray) -> float:
     return float(np.median(durations[(durations > 0.6 * short) & (durations < 1.4 * short)]))
 
 
-def step_durations(source: Any) -> np.ndarray:
-    return Points(source, None).durations
-
-
 def _numbered(labels: pd.Series) -> np.ndarray:
     """From 0, in the order in which they first appear; −1 for a missing one."""
     if labels.dtype == np.int64 and labels.is_monotonic_increasing:  # as in a recording

@@ -140,7 +140,7 @@ def _across(fit: Any) -> str:
 
 def fit_figure(fit: Any, simulated: xr.DataArray | None = None, title: str = "") -> Figure:
     """The result of `fit_profiles` for each population, over its residuals, at up to six times."""
-    names = fit.data.species.values
+    names, spreads = fit.data.species.values, fit.spread
     size = min(max(5 * len(names), 8), 20), 5.8 + 0.2 * len(fit.parameters)
     figure, axes = style.new_figure(
         2, len(names), size, sharex=True, sharey="row", squeeze=False, height_ratios=[3, 1]
@@ -155,7 +155,7 @@ def fit_figure(fit: Any, simulated: xr.DataArray | None = None, title: str = "")
         style.axes(top, "", "Density").set_title(plain(names[index]), size="medium")
         style.axes(bottom, _across(fit), "Data − fit").axhline(0, color=INK, lw=0.6)
         for row, shade in _times(fit):
-            data, fitted, spread = (each[row, index] for each in (fit.data, fit.fitted, fit.spread))
+            data, fitted, spread = (each[row, index] for each in (fit.data, fit.fitted, spreads))
             top.fill_between(data.x, data - spread, data + spread, color=shade, alpha=0.15, lw=0)
             top.plot(data.x, data, "o", ms=3.5, color=shade)
             top.plot(data.x, fitted, color=shade, lw=1.5)
@@ -165,9 +165,7 @@ def fit_figure(fit: Any, simulated: xr.DataArray | None = None, title: str = "")
                 bottom.plot(data.x, data - fitted, ".-", ms=3, lw=0.6, color=shade)
     keys = [{"marker": "o", "ls": "", "ms": 3.5, "label": "data"}, {"label": "fit"}]
     keys += [{"ls": ":", "label": "lattice simulations"}] * (simulated is not None)
-    keys += [{"lw": 8, "alpha": 0.2, "label": "s.d. of replicates"}] * bool(
-        fit.spread.notnull().any()
-    )
+    keys += [{"lw": 8, "alpha": 0.2, "label": "s.d. of replicates"}] * bool(spreads.notnull().any())
     keys += [{"color": shade, "lw": 5, "label": _time(fit, row)} for row, shade in _times(fit)]
     handles = [Line2D([], [], **{"color": INK, **key}) for key in keys]  # type: ignore[arg-type,dict-item]
     look = {"fontsize": "small", "columnspacing": 1.2, "handlelength": 1.5}

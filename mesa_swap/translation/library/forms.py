@@ -81,11 +81,6 @@ def may_be_sequence(t: Calls, value: Value) -> Value:
 
 
 @primitive
-def has_known_length(t: Calls, values: Value) -> Value:
-    return constant(values.shape.is_tuple)
-
-
-@primitive
 def cut(t: Calls, values: Value, part: Value) -> Value:
     """A slice of a tuple, or None unless both are known."""
     if not (values.shape.is_tuple and all(end.is_known for end in part.payload)):
