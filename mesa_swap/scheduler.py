@@ -1,6 +1,7 @@
 """The clock, and the choice of engine."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -40,6 +41,7 @@ class GillespieScheduler:
 
     should_stop: Callable[[], bool] | None = None
     _by_hand = 0
+    _has_warned = False
 
     def __init__(self, model: Any, engine: str, seed: np.random.SeedSequence) -> None:
         self.model = model
@@ -118,8 +120,8 @@ class GillespieScheduler:
         if engine.wins_when:
             return f"{need}, and {engine.wins_when}"
         obstacle = self.translated.obstacle(thorough=True)
-        if obstacle == need:
-            return need
+        if obstacle and obstacle.startswith(need):
+            return obstacle
         if obstacle:
             return f"{need}, and cannot be translated: {obstacle}"
         return f"{need}, and the run is still too short to wait for the compiler"
@@ -139,6 +141,19 @@ class GillespieScheduler:
             self.engine.pause()
             self.translated.restore(None)  # The cause may be mended by the next step.
             raise
+        if self.requested == "auto" and isinstance(self.engine, PythonEngine):
+            self._warn_if_held_back()
+
+    def _warn_if_held_back(self) -> None:
+        """A translation is tried, and so an obstacle known, only once the run is long enough."""
+        if not self._has_warned and (obstacle := self.translated.obstacle(thorough=False)):
+            self._has_warned = True
+            warnings.warn(
+                "this run is on the Python engine, which can be 100 times slower, as its rules "
+                f"cannot be translated: {obstacle}.\nTo run it as it is with no warning, pass "
+                "engine='python'",
+                stacklevel=2,
+            )
 
     def _use(self, engine: Engine) -> None:
         if engine is not self.engine:
@@ -201,8 +216,8 @@ class GillespieScheduler:
         return self.engine.run_looking(times, steps, since, effort)
 
     def end(self) -> None:
-        self.engine.pause()
         self._edits = self.state.edits
+        self.engine.pause()
         self._parts.population.sync()
 
     def note_if_full(self) -> None:

@@ -76,9 +76,11 @@ class Simulation:
                 self._look_until(end, tracker)
             scheduler.advance(end)
         finally:
-            if tracker:
-                tracker.look()
-            scheduler.end()
+            try:
+                if tracker:
+                    tracker.look()
+            finally:
+                scheduler.end()
         recorder.collect(self.model)
 
     def _look_until(self, end: float, tracker: Tracker) -> None:

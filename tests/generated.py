@@ -3,6 +3,9 @@
 import importlib.util
 import random
 
+import idioms
+import numpy as np
+
 GRAMMAR = {
     "number": [
         *("0", "1", "-3", "0.5", "2.0", "a", "b", "self.level", "self.count", "self.model.energy"),
@@ -27,7 +30,39 @@ GRAMMAR = {
         "sum(other.count for other in {cells} if {flag})",
         "[{number}, {number}][{flag} + 0]",
         "WEIGHTS[{label}]",
+        *("row[0]", "kept[-1]", "len(kept)", "box.gain", "box.inner.gain", "model.mirror[0, 1]"),
+        "{vector}[{flag} + 0]",
+        "{vector}.sum()",
+        "({vector} @ {vector})",
+        "np.linalg.norm({vector})",
+        "{matrix}.max()",
+        "{matrix}[1, 0]",
+        "{helper}.scaled({number})",
+        "{helper}({number})",
+        "sum({list})",
+        "model.tally[self.species]",
     ],
+    # Each vector has two items, and each matrix two by two. Many are views of the model's arrays.
+    "vector": [
+        *("row", "model.flow[self.pos]", "model.field[0, :2]", "model.mirror[1, 1::-1]"),
+        *("box.weights", "self.rng.choice(model.matrix)", "model.matrix[:, 1]"),
+        "np.array([{number}, 0.5])",
+        "({vector} + {vector})",
+        "({vector} * {number})",
+        "({matrix} @ {vector})",
+        "np.tanh({vector})",
+        "np.asarray({vector})",
+        "{vector}.copy()",
+        "{matrix}[{flag} + 0]",
+        "({vector} if {flag} else {vector})",
+    ],
+    "matrix": [
+        *("model.matrix", "model.field[:2, :2]", "model.mirror[::-1][:2, 1:3]"),
+        "({matrix} @ {matrix})",
+        "({matrix} - {number})",
+    ],
+    "list": ["kept", "model.recent", "kept[:]", "[{number}, {number}]", "sorted({list})"],
+    "helper": ["box", "box.inner", "model.boxes[1]", "(box if {flag} else model.boxes[0])"],
     "flag": [
         *(
             "True",
@@ -73,6 +108,22 @@ GRAMMAR = {
         "if (other := grid[{site}]) and other is not self and {flag}:\n    other.remove()",
         "if grid.is_cell_empty(site := {site}):\n    grid.place_agent(Made(self.model, 'B'), site)",
         "self.species = 'A' if {flag} else 'B'",
+        *(
+            "row = {vector}",
+            "kept = {list}",
+            "box = model.boxes[{flag} + 0]",
+            "row *= 0.5",
+            "kept.reverse()",
+        ),
+        "row[0] = {number} % 2",
+        "row[:] = np.tanh({vector})",
+        "view = {vector}\nview -= np.tanh({vector}) * 0.1",
+        "{matrix}[0] = np.tanh({vector})",
+        "kept.append({number} % 3)\nkept.pop(0)",
+        "{list}[0] = {number} % 3",
+        "{helper}.gain = {number} % 2",
+        "{helper}.note({vector})",
+        "model.tally[self.species.name] += 1",
     ],
 }
 METHODS = {
@@ -86,6 +137,7 @@ METHODS = {
 }
 HEAD = """
 import math
+import numpy as np
 from mesa_swap import Cell, event
 
 WEIGHTS = {"A": 1, "B": 0.25, "x": -2, "y": 0}
@@ -102,6 +154,36 @@ class Made(Cell):
             return value - self.level
         return scale
 """
+START = """model, grid, a, b = self.model, self.model.grid, 1, 0.5
+row, kept, box = model.matrix[0], model.recent, model.boxes[0]
+"""
+
+
+class Box:
+    """A helper object, which holds a number, an array that others hold too, and maybe another."""
+
+    def __init__(self, gain, weights, inner=None):
+        self.gain, self.weights, self.inner, self.notes = gain, weights, inner, 0
+
+    def scaled(self, value):
+        return self.gain * value
+
+    def __call__(self, value):
+        return value - self.weights[1]
+
+    def note(self, vector):
+        self.notes += 1
+        self.weights[0] = vector[1] % 1
+
+
+def equip(model):
+    idioms.equip(model)
+    model.matrix = np.array([[0.9, 0.1], [0.4, -0.5]])
+    model.mirror = model.field[::-1]
+    model.boxes = [
+        Box(0.5, model.matrix[1], Box(2, model.flow[0, 0])),
+        Box(-1, np.ones(2), Box(0.25, model.matrix[1])),
+    ]
 
 
 def expand(text, chance, depth):
@@ -118,8 +200,9 @@ def expand(text, chance, depth):
 
 def make_class(seed, folder):
     chance, source = random.Random(seed), HEAD
-    for head, body in METHODS.items():
-        lines = "grid, a, b = self.model.grid, 1, 0.5\n" + expand(body, chance, 3)
+    *others, last = METHODS.items()
+    for head, body in (*chance.sample(others, 2), last):
+        lines = START + expand(body, chance, 3)
         source += "\n    @event(rate=1)" * head.endswith("(self)") + f"\n    def {head}:\n        "
         source += lines.replace("\n", "\n        ") + "\n"
     (path := folder / f"made_{seed}.py").write_text(source)

@@ -62,7 +62,12 @@ def everything(model):
 
 
 def run_alike(make, steps=2, awake=False, handed_over=0, between=lambda model: None):
-    """`make` takes `engine`. Returns the translated model; `handed_over=None` allows any number."""
+    """`make` takes `engine`. Returns the translated model.
+
+    `handed_over` is how many attempts Python may make in place of machine code. With None, steps
+    may raise, and Python may make the attempts that do, but no others.
+    """
+    errors = 0
     ours, twin, attempts, places = make(engine="translated"), make(engine="python"), deque(), []
     python, cells, run = twin.scheduler.engine, simulation_of(twin).population.by_id, Session.run
 
@@ -92,12 +97,15 @@ def run_alike(make, steps=2, awake=False, handed_over=0, between=lambda model: N
             assert outcomes[0] == outcomes[1], outcomes
             assert not attempts
             assert handed_over is None or not outcomes[0], outcomes
+            errors += outcomes[0] is not None
             between(ours), between(twin)
     first, second = everything(ours), everything(twin)
     for name in first:
         assert first[name] == second[name], (name, difference(first[name], second[name]))
     assert [*map(state_of, held[0])] == [*map(state_of, held[1])]
-    assert handed_over is None or len(places) == handed_over, places[:3]
+    assert len(places) == (errors if handed_over is None else handed_over), (
+        f"Python made {len(places)} attempts: {places[:3]}"
+    )
     return ours
 
 

@@ -7,6 +7,7 @@ import random
 import generated
 import idioms
 import literature
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +15,7 @@ from lockstep import colony, run_alike
 
 from examples import field_rules
 from mesa_swap import Cell
-from mesa_swap.translation import expressions, program
+from mesa_swap.translation import expressions, program, registry
 
 FIELD = [each for each in vars(field_rules).values() if Cell in getattr(each, "__bases__", ())]
 # These keep another cell, an array, a dict or a deque on each cell.
@@ -95,7 +96,7 @@ def test_globals_and_class_attributes_are_written(monkeypatch):
 
 def generated_rules_run_alike(seed, folder):
     make = colony(
-        generated.make_class(seed, folder), extras=idioms.equip, torus=seed % 2 > 0, dt=0.5
+        generated.make_class(seed, folder), extras=generated.equip, torus=seed % 2 > 0, dt=0.5
     )
     run_alike(make, steps=10, awake=seed % 3 == 0, handed_over=None)
 
@@ -113,6 +114,14 @@ def test_generated_rules(tmp_path_factory, seed):
 @given(st.integers(10**6, 10**9))
 def test_more_generated_rules(tmp_path_factory, seed):
     generated_rules_run_alike(seed, tmp_path_factory.mktemp("rules"))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_generated_rules_fail_if_python_quietly_makes_the_attempts(monkeypatch, tmp_path):
+    always_hand_over = registry.primitive(lambda t, *arguments: t.code.hand_over())
+    monkeypatch.setitem(registry.MEMBERS, (np.ndarray, "__getitem__"), always_hand_over)
+    with pytest.raises(AssertionError, match=r"Python made \d+ attempts"):
+        generated_rules_run_alike(0, tmp_path)
 
 
 def test_a_wrong_translation_is_caught(monkeypatch):

@@ -209,5 +209,10 @@ class SwapHexGrid(SwapGrid, HexSingleGrid):
     _mesas = HexSingleGrid
 
 
+def is_grid_of(grid: object, population: Population) -> bool:
+    """Whether it shows this population's lattice. A subclass of the model may offer another."""
+    return isinstance(grid, SwapGrid) and grid._population is population
+
+
 def grid_for(population: Population) -> SwapGrid:
     return (SwapHexGrid if population.state.lattice.tiling.stagger else SwapGrid)(population)

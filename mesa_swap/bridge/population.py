@@ -15,6 +15,8 @@ import numpy as np
 from mesa_swap import checks, memory
 from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of, slot_of
 from mesa_swap.bridge import groups
+from mesa_swap.bridge.interrupts import HeldSignals
+from mesa_swap.bridge.turns import Turn
 from mesa_swap.engines import arrays as kernels
 from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER
 from mesa_swap.engines.state import State
@@ -24,6 +26,7 @@ from mesa_swap.species import Species, offspring_of
 from mesa_swap.translation.columns import Columns
 
 BYTES_PER_AGENT = 600
+AGENTS_AT_A_TIME = 10_000  # that are made between two chances for Ctrl-C
 _NO_PENDING_CELL = (0, 0, 0, 0)
 _TAKEN = ("steps", "time", "running", "random", "rng", "scheduler")  # besides those of the class
 _YIELDED = ("lattice", "clones")  # The model has these, unless the user has a use for the name.
@@ -70,13 +73,17 @@ class Population:
 
     def wake(self) -> None:
         """Make the agents, if they have not been made yet."""
-        if not self.awake:
-            cells = int(self.state.arrays.counts.sum())
-            mend = "Read model.occupancy in place of the agents, and use rules that compile."
-            memory.check_fits(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
-            self._mirrored = np.zeros(len(self.state.site_of), np.int64)
-            self.awake = True
-        self.sync()
+        if self.awake:
+            self.sync()
+            return
+        cells = int(self.state.arrays.counts.sum())
+        mend = "Read model.occupancy in place of the agents, and use rules that compile."
+        memory.check_fits(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
+        with Turn():  # Another thread may be in the middle of a translated step.
+            if not self.awake:
+                self._mirrored = np.zeros(len(self.state.site_of), np.int64)
+                self.awake = True
+            self.sync()
 
     @property
     def has_dormant_state(self) -> bool:
@@ -89,12 +96,21 @@ class Population:
         state = self.state
         if not self.awake or self._turnover == state.book[TURNOVER] or self._syncing:
             return
-        self._syncing = True
-        try:
-            ids = state.arrays.ids[: state.book[SLOTS] + 1]
-            now = np.where(ids > 0, ids << CODE_BITS | state.codes_of(np.arange(len(ids))), 0)
-            changed = np.flatnonzero(now != self._mirrored[: len(ids)])
-            changed = changed[np.argsort(ids[changed], kind="stable")].tolist()
+        with Turn():
+            try:
+                self._syncing = True
+                self._catch_up()
+            finally:
+                self._syncing = False
+
+    def _catch_up(self) -> None:
+        """If Ctrl-C breaks in, no agent is left half made, and the next `sync` does the rest."""
+        state = self.state
+        ids = state.arrays.ids[: state.book[SLOTS] + 1]
+        now = np.where(ids > 0, ids << CODE_BITS | state.codes_of(np.arange(len(ids))), 0)
+        changed = np.flatnonzero(now != self._mirrored[: len(ids)])
+        changed = changed[np.argsort(ids[changed], kind="stable")].tolist()
+        with HeldSignals() as signals:
             for slot in changed:
                 if (cell := self.cells.get(slot)) and cell.unique_id != ids[slot]:
                     self._detach(cell)
@@ -104,13 +120,14 @@ class Population:
                     self._become(self.cells[slot], self._species_in(slot))
             new = np.array([slot for slot in changed if ids[slot] and slot not in self.cells], int)
             set_up = new[ids[new] < self.columns.known_below]
-            cells = [self._adopt(slot, set_up=True) for slot in set_up.tolist()]
-            self.columns.give(cells, set_up, self.species)
-            for slot in new[len(set_up) :].tolist():
-                self._adopt(slot)
-            self._turnover = state.book[TURNOVER]
-        finally:
-            self._syncing = False
+            for first in range(0, len(set_up), AGENTS_AT_A_TIME):
+                slots = set_up[first : first + AGENTS_AT_A_TIME]
+                cells = [self._adopt(slot, set_up=True) for slot in slots.tolist()]
+                self.columns.give(cells, slots, self.species)
+                signals.hear()
+        for slot in new[len(set_up) :].tolist():  # The user's constructors may take any time.
+            self._adopt(slot)
+        self._turnover = state.book[TURNOVER]
 
     def tell_the_dead(self, graves: np.ndarray) -> None:
         """Give agents that translated code has removed the codes and attributes that they had."""
@@ -355,6 +372,8 @@ class Population:
     def replace_species(self, species: tuple[Species, ...]) -> None:
         if [kind.name for kind in species] != list(self.codes):
             raise ValueError(f"the species must keep their names and order: {list(self.codes)}")
+        if self.columns.may_hold_species():
+            self.wake()  # The columns keep a species as its code, which is about to mean another.
         self.species = species
         for cell in self.by_id.values():
             self._become(cell, self.resolve(cell.species.name))

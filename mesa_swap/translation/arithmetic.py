@@ -38,7 +38,8 @@ def as_number(value: Value) -> Value | None:
 @functools.cache
 def result_type(operation: Callable[..., Any], *kinds: type) -> type:
     try:
-        kind = type(operation(*(kind(1) for kind in kinds)))
+        with np.errstate(all="ignore"):
+            kind = type(operation(*(kind(1) for kind in kinds)))
     except TypeError as error:
         raise Refusal(str(error)) from None
     if kind not in NUMBERS:
@@ -161,8 +162,8 @@ def _whole(t: Calls, name: str, a: Operand, b: Operand) -> Operand:
 
 
 def _cast(kind: type) -> Primitive:
-    def write(t: Calls, value: Value) -> Value:
-        if kind in FLAGS:
+    def write(t: Calls, value: Value, /) -> Value:
+        if kind is bool:
             return number(kind, t.truth(value))
         if kind is float and value.is_known and value.known in ("inf", "-inf", "nan"):
             return constant(float(value.known))
@@ -219,8 +220,7 @@ def real(t: Calls, value: Value) -> Value:
 def type_from(t: Calls, function: Value, *arguments: Value) -> Value:
     """The type of what a function of NumPy gives for such numbers."""
     kinds = [required_number(t, each).type for each in arguments]
-    with np.errstate(all="ignore"):
-        return constant(result_type(function.detail, *kinds))
+    return constant(result_type(function.detail, *kinds))
 
 
 @primitive

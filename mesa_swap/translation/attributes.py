@@ -31,6 +31,7 @@ from mesa_swap.translation.values import (
     LONGEST_TUPLE,
     UNSET,
     Missing,
+    OtherSpecies,
     Transient,
     Value,
     constant,
@@ -87,7 +88,11 @@ def refuse_overrides(t: Calls, kind: type, *names: str) -> None:
 
 
 def check_cell_class(t: Calls, kind: type) -> None:
-    refuse_overrides(t, kind, *_RESERVED_ON_A_CELL, "__bool__", "__len__", "__eq__")
+    refuse_overrides(t, kind, *_RESERVED_ON_A_CELL, "__bool__", "__len__", "__eq__", "__ne__")
+
+
+def check_species_class(t: Calls, kind: type) -> None:
+    refuse_overrides(t, kind, "__bool__", "__len__", "__ne__")
 
 
 def inherited(t: Calls, kind: type, name: str, after: type | None = None) -> Value:
@@ -159,6 +164,8 @@ def type_of(t: Calls, value: Value) -> Value:
         return class_of(t, value)
     if value.type is Species:
         return constant(type(t.world.species[value.detail - 1]))
+    if value.type is OtherSpecies:
+        return constant(type(value.detail.species))
     if issubclass(value.type, Record | Transient) and not t.frame.trusted:
         raise Refusal("the type of this value is not known")
     return constant(value.detail.type if value.type is Thing else value.type)
@@ -213,7 +220,7 @@ class _Thing:
         if name.known.startswith("__") or origin.type in (dict, list, tuple):
             if name.known == "get":
                 return t.special(thing, "get")
-            raise Refusal(f"`{name.known}` is not understood here, in {_holding(t, thing)}")
+            raise Refusal(f"`{name.known}` is not understood here, in {name_of(thing)}")
         refuse_overrides(t, origin.type, *_INTERCEPTS[:2])
         found = inherited(t, origin.type, name.known)
         return _resolve(t, thing, found, partial(t.outside.see, origin.then(own, name.known)))
@@ -265,7 +272,7 @@ class _Thing:
     @primitive
     def __contains__(t: Any, thing: Value, key: Value) -> Value:
         if thing.detail.type is not dict:
-            raise Refusal(f"`in` is not understood on {_holding(t, thing)}")
+            raise Refusal(f"`in` is not understood on {name_of(thing)}")
         return number(bool, operators.negate(t, t.has(_entry(t, thing, key), UNSET)))
 
     @primitive
@@ -275,16 +282,11 @@ class _Thing:
         return constant(True)
 
 
-def _holding(t: Calls, thing: Value) -> str:
-    given = t.outside.inputs.get(thing.detail)
-    return name_of(thing) + (f" that holds {given.outline}" if given else "")
-
-
 def _entries(t: Calls, thing: Value) -> Value:
     """A short list of objects, as a tuple."""
     origin = thing.detail
     if origin.type not in (list, tuple) or t.outside.fixed(origin.of(len)) > LONGEST_TUPLE:
-        raise Refusal(f"this use of {_holding(t, thing)} is not understood")
+        raise Refusal(f"this use of {name_of(thing)} is not understood")
     return tuple_of(
         *(t.outside.see(origin.item(k)) for k in range(t.outside.fixed(origin.of(len))))
     )
@@ -292,9 +294,12 @@ def _entries(t: Calls, thing: Value) -> Value:
 
 def _entry(t: Calls, thing: Value, key: Value) -> Value:
     if thing.detail.type not in (dict, list, tuple) or not (key.is_known or key.type is Species):
-        raise Refusal(f"this index is not understood on {_holding(t, thing)}")
-    known = t.world.facts.names[key.detail - 1] if key.type is Species else key.known
-    return t.outside.see(thing.detail.item(known))
+        raise Refusal(f"this index is not understood on {name_of(thing)}")
+    if key.type is not Species:
+        return t.outside.see(thing.detail.item(key.known))
+    # As a key, a species stands for its name, unless its class compares in a way of its own.
+    refuse_overrides(t, t.world.facts.kinds_of_species[key.detail - 1], "__eq__", "__hash__")
+    return t.outside.see(thing.detail.item(t.world.facts.names[key.detail - 1]))
 
 
 @members(Species)
@@ -305,6 +310,18 @@ class _Species:
             return constant(t.world.facts.names[species.detail - 1])
         origin = t.outside.world.then(getattr, "species").item(species.detail - 1)
         return t.look_up(t.outside.thing(origin), name.known)
+
+
+@members(OtherSpecies)
+class _OtherSpecies:
+    @primitive
+    def _look_up(t: Any, label: Value, name: Value) -> Value:
+        return t.look_up(t.outside.thing(t.outside.root(label.detail.species)), name.known)
+
+    @primitive
+    def __bool__(t: Any, label: Value) -> Value:
+        check_species_class(t, type(label.detail.species))
+        return constant(True)
 
 
 @members(enum.Enum)
@@ -349,6 +366,10 @@ class _Class:
 
         if name.known.startswith("__") and name.known != "__init__":
             raise Refusal(f"`{name.known}` of a class is not understood")
+        if member(kind.detail, name.known) and not issubclass(kind.detail, mesa.Agent):
+            base = definer(t, kind.detail, name.known)
+            if base and _is_ours(base):  # Its stand-in could then be given any object as `self`.
+                raise Refusal(f"`{name.known}` is understood on an object, and not on its class")
         return t.split(inherited(t, kind.detail, name.known), unbound)
 
     @whole_primitive

@@ -7,17 +7,28 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from mesa_swap.agents import takes
 from mesa_swap.translation.code import Operand, Refusal
 from mesa_swap.translation.flow import Flow, Join
 from mesa_swap.translation.frames import Closure, Consumer, Frame, Lazy
+from mesa_swap.translation.obstacles import Consequence
 from mesa_swap.translation.outside import Outside, Thing
-from mesa_swap.translation.registry import REPLACEMENTS, Primitive, Record, member
+from mesa_swap.translation.registry import (
+    REPLACEMENTS,
+    Accepts,
+    Primitive,
+    Record,
+    accepted_by,
+    member,
+)
 from mesa_swap.translation.source import survey, tree_of
 from mesa_swap.translation.values import (
     NONE,
     Items,
     Missing,
+    Transient,
     Value,
     constant,
     group,
@@ -29,6 +40,7 @@ from mesa_swap.translation.values import (
 DEEPEST = 80
 Keywords = Mapping[str, Value]
 _NO_KEYWORDS: Keywords = {}
+_PYTHONS_NAMES = {"Lazy": "generator", "Closure": "function", "Range": "range", "View": "dict view"}
 
 
 class KeywordArguments(Record):
@@ -37,8 +49,11 @@ class KeywordArguments(Record):
 
 def name_of(value: Value) -> str:
     """A value's type, for a message."""
-    kind = value.detail.type if value.type is Thing else value.type
-    return f"a value of type {kind.__name__}"
+    if value.type is Thing:
+        return f"`{value.detail.name}` ({value.detail.description})"
+    if value.type is np.ndarray:
+        return f"a {value.detail[1]}-dimensional array"
+    return f"a value of type {_PYTHONS_NAMES.get(value.type.__name__, value.type.__name__)}"
 
 
 class Calls(Flow):
@@ -126,7 +141,38 @@ class Calls(Flow):
             origin = outside.root(function).then(getattr, holder).item(key)
             return None if outside.value(origin) is Missing.UNSET else self._read(function, origin)
 
+        if Frame.trusts(function):
+            arguments, keywords = self._screen(function, tree, arguments, keywords)
         return self._enter(function, tree, self._bind(tree, arguments, keywords, default), None)
+
+    def _screen(
+        self, function: types.FunctionType, tree: Any, arguments: list[Value], keywords: Keywords
+    ) -> tuple[list[Value], Keywords]:
+        """Let through only the arguments that a stand-in's annotations say that it handles."""
+        accepted = accepted_by(function)
+        names = [each.arg for each in (*tree.args.posonlyargs, *tree.args.args)]
+        if tree.args.vararg:
+            names += [tree.args.vararg.arg] * len(arguments)
+        screened = list(arguments)
+        for place, name in enumerate(names[: len(arguments)]):
+            screened[place] = self._narrow(arguments[place], accepted.get(name))
+        by_name = {name: self._narrow(each, accepted.get(name)) for name, each in keywords.items()}
+        return screened, by_name
+
+    def _narrow(self, value: Value, accepts: Accepts | None) -> Value:
+        """A value that is only sometimes of a shape that is not handled is left to Python then."""
+        if accepts is None:
+            return value
+        handled = {s: within for s, within in value.parts.items() if accepts.test(s)}
+        if len(handled) == len(value.parts):
+            return value
+        if handled:
+            self.code.require(self.has(value, *handled))
+            return Value(handled, value.tag)
+        for shape, within in value.parts.items():
+            if shape.type is not types.NoneType:
+                raise Refusal(f"this takes {accepts.words}, not {name_of(Value({shape: within}))}")
+        self.code.hand_over()
 
     def _bind(
         self, tree: Any, arguments: list[Value], keywords: Keywords, default: Callable[[str], Any]
@@ -162,7 +208,10 @@ class Calls(Flow):
                 for name, value in given.items():
                     frame.assign(name, value)
                 frame.returns.after(lambda: self.run_body(tree))
-                return frame.returns.close()
+                result = frame.returns.close()
+            if frame.result_is_unknown and self.stack and self.frame.is_users:
+                raise Consequence("the function's result is unknown")
+            return result
 
         return self.lazy(run) if yields else run()
 
@@ -255,6 +304,9 @@ class Calls(Flow):
                 raise Refusal(f"`{name}` of {name_of(one)} is not understood")
             if issubclass(one.type, Record) and name in one.type.fields:
                 return one.payload[one.type.fields.index(name)]
+            is_real = not issubclass(one.type, Record | Transient)
+            if is_real and not self.frame.trusted and not hasattr(one.type, name):
+                raise Refusal(f"{name_of(one)} has no `{name}`")
             return self.special(one, name)
 
         return self.split(owner, find)
@@ -286,6 +338,8 @@ class Calls(Flow):
                 return self.method(one, "__bool__")
             if member(one.type, "__len__"):
                 return number(bool, self.truth(self.method(one, "__len__")))
+            if one.type is KeywordArguments:
+                return constant(bool(one.detail))
             return constant(True)
 
         return self.split(value, of).payload

@@ -20,6 +20,7 @@ from mesa_swap.translation.values import (
     NUMBERS,
     Items,
     Kind,
+    OtherSpecies,
     Path,
     Shape,
     Tags,
@@ -45,6 +46,13 @@ def _bits(number: float) -> int:
     return struct.unpack("q", struct.pack("d", number))[0]
 
 
+def label_of(shape: Shape, species: tuple[Species, ...]) -> object:
+    """The object that a label's shape stands for."""
+    if shape.type is Species:
+        return species[shape.detail - 1]
+    return shape.detail.species if shape.type is OtherSpecies else shape.detail
+
+
 class Codec:
     """For plain values: numbers, labels, species, None, and short tuples of those."""
 
@@ -58,13 +66,15 @@ class Codec:
             if kind is int and not -(2**63) <= value < 2**63:
                 raise Refusal("a whole number of more than 64 bits")
             return Shape(kind)
-        for code, species in enumerate(self.species if isinstance(value, Species) else (), 1):
-            if value is species:
-                return Shape(Species, code)
+        if isinstance(value, Species):
+            for code, species in enumerate(self.species, 1):
+                if value is species:
+                    return Shape(Species, code)
+            return Shape(OtherSpecies, OtherSpecies(value))
         is_tuple = kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_fields"))
         if is_tuple and len(value) <= LONGEST_TUPLE:
             return Shape(self._ordinary(kind), len(value))
-        if kind is not Species and Shape(kind).is_label:
+        if Shape(kind).is_label:
             return Shape(self._ordinary(kind), value)
         raise Refusal(f"a value of type {kind.__name__}")
 
@@ -111,8 +121,7 @@ class Codec:
                 within = (self.decode(k, words, chosen, (*here, i)) for i, k in enumerate(kinds))
                 found = [*map(getattr(shape.type, "_make", tuple), zip(*within, strict=True))]
             else:
-                label = self.species[shape.detail - 1] if shape.type is Species else shape.detail
-                found = [() if shape.is_tuple else label] * len(chosen)
+                found = [() if shape.is_tuple else label_of(shape, self.species)] * len(chosen)
             if len(found) == len(rows):
                 return found
             for place, value in zip(places.tolist(), found, strict=True):
@@ -121,7 +130,7 @@ class Codec:
 
 
 class Packer(Codec):
-    """For all data: arrays too, and containers and random generators, which are copied.
+    """For all data. Arrays and random generators are used in place, and containers are copied.
 
     `unpack` then brings those up to date.
     """
@@ -131,11 +140,20 @@ class Packer(Codec):
         self._held: list[Any] = []
         self._unpackers: list[Callable[[], object]] = []
         self._written: dict[int, bool] = {}  # for each container
-        self._generators: dict[int, int] = {}
+        self._spares: dict[int, int] = {}  # for each `random.Random`
+        self._name = ""  # of the value that is being packed
+        self._clashes: list[str] = []
 
-    def unpack(self) -> None:
+    def pack(self, name: str, kind: Kind, value: object) -> list[tuple[Path, int]]:
+        self._name = name
+        return list(self.encode(kind, value))
+
+    def unpack(self) -> list[str]:
+        """Return the names of the containers that something else has changed meanwhile."""
         while self._unpackers:
             self._unpackers.pop()()
+        clashes, self._clashes = self._clashes, []
+        return clashes
 
     def shape_of(self, value: Any) -> Shape:
         kind = type(value)
@@ -144,7 +162,9 @@ class Packer(Codec):
             if not (usable and value.dtype.type in NUMBERS):
                 raise Refusal(f"an array of {value.dtype} with {value.ndim} dimensions")
             return Shape(kind, (value.dtype.type, value.ndim, value.flags.writeable))
-        if kind is random.Random or (kind is np.random.Generator and _pcg_addresses(value)):
+        if kind is random.Random and _can_read_twisters():
+            return Shape(kind)
+        if kind is np.random.Generator and _pcg_addresses(value):
             return Shape(kind)
         if kind in _CONTAINERS and (kind is not tuple or len(value) > LONGEST_TUPLE):
             return Shape(kind)
@@ -155,8 +175,9 @@ class Packer(Codec):
             self._held.append(value)
             return address_of(value), value.shape, value.strides
         if shape.type is np.random.Generator:
+            self._held.append(value)
             return _pcg_addresses(value)
-        return (0,) if shape.type is random.Random else super()._parts(shape, value)
+        return (0, 0) if shape.type is random.Random else super()._parts(shape, value)
 
     def observe(self, kind: Kind, value: Any) -> Kind:
         shape = self.shape_of(value)
@@ -178,7 +199,7 @@ class Packer(Codec):
     def _find(self, kind: Kind, value: Any) -> tuple[Shape, tuple[Any, ...]]:
         shape = self.shape_of(value)
         if shape.type is random.Random:
-            return shape, (self._pack_generator(value),)
+            return shape, (_twister_address(value), self._pack_spare(value))
         if shape.detail is None and (container := self._container(kind, shape.type)):
             return container, (self._pack_container(container.detail, value),)
         return shape, self._parts(shape, value)
@@ -194,7 +215,7 @@ class Packer(Codec):
         self.note(value, items.written)
         listed = _items(value) if items.read else []
         if len(listed) > LONGEST_LIST:
-            raise Refusal(f"a list that the code reads has more than {LONGEST_LIST:,} items")
+            raise Refusal(f"a list that the code reads, of more than {LONGEST_LIST:,} items")
         leaves = {path: place for place, path in enumerate(items.leaves(self.tags))}
         capacity = (2 if items.written else 1) * len(listed)
         words = [0] * (3 + capacity * len(leaves))
@@ -204,35 +225,49 @@ class Packer(Codec):
         packed = np.array(words, np.int64)
         packed[:3] = len(listed), capacity, address_of(packed) + 24
         self._held += packed, value
+        name, before = self._name, packed.copy()
 
         def unpack() -> None:
+            if np.array_equal(packed, before):
+                return
             length, _, address = packed[:3].tolist()
             table = words_at(address, length * len(leaves)).reshape(length, len(leaves))
             now = self.decode(items, dict(zip(leaves, table.T, strict=True)), np.arange(length))
-            if items.read and type(value) is not set:  # A set only grows, and keeps its order.
-                value.clear()
-            if type(value) is list:
+            if type(value) is set:  # A set only grows, and keeps its order.
+                value.update(now)
+            elif not items.read and type(value) is list:
                 value.extend(now)
             else:
-                (set if type(value) is set else dict).update(value, now)  # type: ignore[arg-type]
+                if list(value.items() if isinstance(value, dict) else value) != listed:
+                    self._clashes.append(name)
+                _replace_contents(value, now)
 
         if items.written:
             self._unpackers.append(unpack)
         return address_of(packed)
 
-    def _pack_generator(self, generator: random.Random) -> int:
-        """The Mersenne twister's 624 words and its index; whether `gauss` has a spare, and that."""
-        if id(generator) not in self._generators:
-            version, state, spare = generator.getstate()
-            packed = np.array([*state, spare is not None, _bits(spare or 0.0)], np.int64)
-            self._generators[id(generator)] = address_of(packed)
+    def _pack_spare(self, generator: random.Random) -> int:
+        """`gauss` draws two numbers at a time. Two words say whether one is left, and which."""
+        if id(generator) not in self._spares:
+            spare = vars(generator)["gauss_next"]
+            packed = np.array([spare is not None, _bits(spare or 0.0)], np.int64)
+            before = packed.tolist()
+            self._spares[id(generator)] = address_of(packed)
 
             def unpack() -> None:
-                spare = packed.view(float).item(626) if packed[625] else None
-                generator.setstate((version, tuple(packed[:625].tolist()), spare))
+                if packed.tolist() != before:
+                    left = packed.view(float).item(1) if packed[0] else None
+                    vars(generator)["gauss_next"] = left
 
             self._unpackers.append(unpack)
-        return self._generators[id(generator)]
+        return self._spares[id(generator)]
+
+
+def _replace_contents(container: list[Any] | dict[Any, Any], items: list[Any]) -> None:
+    if isinstance(container, list):
+        container[:] = items
+    else:
+        dict.update(container, items)  # No stand-in removes a key. A Counter's own would add.
 
 
 def _items(value: Any) -> list[Any]:
@@ -249,6 +284,23 @@ def _mark_as_nested(kind: Kind) -> None:
             _mark_as_nested(within)
 
 
+def _twister_address(generator: random.Random) -> int:
+    """Where CPython keeps a Mersenne twister: its index and then its 624 words, of 32 bits each."""
+    return id(generator) + object.__basicsize__
+
+
+@functools.cache
+def _can_read_twisters() -> bool:
+    """Python does not promise that layout, so it is checked."""
+    probe = random.Random(1)
+    probe.random()
+    *words, index = probe.getstate()[1]
+    expected = np.array([index, *words], np.uint32).tobytes()
+    if object.__basicsize__ + len(expected) > random.Random.__basicsize__:
+        return False
+    return ctypes.string_at(_twister_address(probe), len(expected)) == expected
+
+
 def _pcg_addresses(generator: np.random.Generator) -> tuple[int, ...]:
     """Where NumPy's C code finds a generator, its two words of state, and its spare half word.
 
@@ -258,7 +310,10 @@ def _pcg_addresses(generator: np.random.Generator) -> tuple[int, ...]:
         return ()
     handles, stated = bits.ctypes, bits.state
     state, spare = words_at(handles.state_address, 2).tolist()
-    found = int.from_bytes(words_at(state, 2).tobytes(), "little"), spare % 2**64
-    if found != (stated["state"]["state"], stated["has_uint32"] | stated["uinteger"] << 32):
+    # On Windows the high word comes first. We only save and restore the two, so either order does.
+    words = sorted(word % 2**64 for word in words_at(state, 2).tolist())
+    if words != sorted(divmod(stated["state"]["state"], 2**64)):
+        return ()
+    if spare % 2**64 != stated["has_uint32"] | stated["uinteger"] << 32:
         return ()
     return handles.bit_generator.value, state, handles.state_address + 8

@@ -4,7 +4,6 @@ While there are no agents these are the only copy. Once there are, the agents ar
 steps: the arrays are brought up to date before each step, and the agents after it.
 """
 
-import copy
 import itertools
 import operator
 from collections.abc import Iterator, Mapping
@@ -42,7 +41,7 @@ class Columns:
 
     def kind_of(self, name: str, species: tuple[Species, ...], cells: Cells | None) -> Kind:
         if cells is None:
-            return copy.deepcopy(self.kinds.get(name, Kind(UNSET)))
+            return self.kinds.get(name, Kind(UNSET)).copy()
         kind, codec = Kind(UNSET), Codec(species, Tags())
         try:
             for cell in cells.values():
@@ -89,6 +88,9 @@ class Columns:
 
     def arrays(self) -> Iterator[np.ndarray]:
         return (array for words in self.words.values() for array in words.values())
+
+    def may_hold_species(self) -> bool:
+        return any(kind.may_hold_species() for kind in self.kinds.values())
 
     def is_set(self, name: str) -> bool:
         return bool(self.words[name] and self.words[name][()].any())

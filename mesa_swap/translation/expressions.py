@@ -17,6 +17,7 @@ OPERATORS: dict[Any, str] = {
     **{ast.BitAnd: "and", ast.BitOr: "or", ast.BitXor: "xor", ast.MatMult: "matmul"},
     **{ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
 }
+_KEYWORDS = {ast.Try: "`try`", ast.With: "`with`", ast.Delete: "`del`", ast.Nonlocal: "`nonlocal`"}
 
 
 class Expressions(Calls):
@@ -25,7 +26,7 @@ class Expressions(Calls):
         outer, frame.node = frame.node, node
         try:
             if not hasattr(self, f"_{type(node).__name__}"):
-                raise Refusal("this construct is not understood")
+                raise Refusal(f"{_KEYWORDS.get(type(node), 'this construct')} is not understood")
             return getattr(self, f"_{type(node).__name__}")(node)
         except Refusal as refusal:
             refusal.place = refusal.place or self.place()

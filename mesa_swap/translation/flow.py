@@ -95,6 +95,7 @@ class Flow:
     def __init__(self) -> None:
         self.tags, self.kinds = Tags(), dict[Hashable, Kind]()
         self.growing: str | None = None  # where a kind last grew
+        self.latest_place: str | None = None  # for a failure of the translator itself
         self.begin()
 
     def begin(self) -> None:
@@ -108,6 +109,7 @@ class Flow:
         raise NotImplementedError
 
     def mark(self, place: str) -> None:
+        self.latest_place = place
         number = self.places.setdefault(place, len(self.places) + 1)
         self.code.do("store i64 {}, ptr @line", number)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from mesa_swap.rules.origins import FOREIGN, KNOWN, origin_of, package_of
 from mesa_swap.translation.flow import Flow, Join, Pointers
+from mesa_swap.translation.obstacles import Consequence
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import (
     UNBOUND,
@@ -54,6 +55,8 @@ class Frame:
         trusted: Whether it is our own code, whose globals never change.
         unchecked: Whether its whole numbers may wrap around.
         consumer: What a generator yields to.
+        unknown: The variables that a skipped obstacle would have assigned.
+        result_is_unknown: Whether a `return` was skipped.
     """
 
     returns: Join
@@ -78,6 +81,8 @@ class Frame:
         standard = origin_of(scope) == FOREIGN and package_of(scope) in sys.stdlib_module_names
         self.is_users = origin_of(scope) != KNOWN and not standard
         self.known: dict[str, Value] = {}
+        self.unknown: set[str] = set()
+        self.result_is_unknown = False
         self.loops: list[tuple[Join, Join]] = []  # where `break` and `continue` go
         self._words: dict[tuple[str, Path], str] = {}
         for name in sorted(names):
@@ -100,6 +105,7 @@ class Frame:
         return pointer
 
     def assign(self, name: str, value: Value) -> None:
+        self.unknown.discard(name)
         if name not in self._sudden:
             self.known[name] = value
         if is_transient(value):
@@ -109,6 +115,8 @@ class Frame:
             self._flow.store(kind, value, self._pointers(name), False)
 
     def read(self, name: str) -> Value:
+        if name in self.unknown:
+            raise Consequence(f"`{name}` is unknown")
         if name in self.known:
             return self.known[name]
         flow, kind = self._flow, self._kind(name)

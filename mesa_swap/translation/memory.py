@@ -107,6 +107,11 @@ def words(t: Calls, address: Value, lasting: Value = TRUE) -> Value:
     return group(Raw, (np.int64, lasting.known), address)
 
 
+@primitive
+def half_words(t: Calls, address: Value) -> Value:
+    return group(Raw, (np.uint32, True), address)
+
+
 # The world and the registers
 
 

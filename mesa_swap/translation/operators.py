@@ -14,6 +14,7 @@ from mesa_swap.translation import arithmetic
 from mesa_swap.translation.arithmetic import RELATIONS, as_number
 from mesa_swap.translation.calls import Calls, name_of
 from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.codec import label_of
 from mesa_swap.translation.outside import Thing
 from mesa_swap.translation.registry import Record, member
 from mesa_swap.translation.values import (
@@ -24,6 +25,7 @@ from mesa_swap.translation.values import (
     TRUE,
     Items,
     Missing,
+    OtherSpecies,
     Shape,
     Transient,
     Value,
@@ -95,12 +97,12 @@ def identical(t: Calls, left: Value, right: Value) -> Value:
 
 
 def equal(t: Calls, left: Value, right: Value) -> Value:
-    def label(shape: Shape) -> Any:
-        return t.world.species[shape.detail - 1] if shape.type is Species else shape.detail
-
     def verdict(a: Shape, b: Shape) -> bool | None:
+        if {a.type, b.type} == {Species, OtherSpecies}:  # The answer depends on today's rates.
+            code = a.detail if a.type is Species else b.detail
+            t.outside.fixed(t.outside.world.then(getattr, "species").item(code - 1))
         if a.is_label and b.is_label:
-            return bool(label(a) == label(b))
+            return bool(label_of(a, t.world.species) == label_of(b, t.world.species))
         kinds = {_family(a), _family(b)}
         if kinds & {np.ndarray, Thing} and not {a.type, b.type} & {types.NoneType, Missing}:
             return None

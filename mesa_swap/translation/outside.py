@@ -5,6 +5,7 @@ Data becomes an *input*, which is fetched anew for each step. Anything else, suc
 becomes a *guard*: the program holds only while that origin gives the same.
 """
 
+import random
 import types
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import mesa
+import numpy as np
 from mesa.space import PropertyLayer
 
 from mesa_swap.rules.origins import KNOWN, home_of, origin_of
@@ -21,6 +23,12 @@ from mesa_swap.translation.flow import Flow
 from mesa_swap.translation.values import Kind, Missing, Shape, Tags, Value, constant, group, method
 
 _HOLDERS = dict, list, tuple, types.MappingProxyType, types.SimpleNamespace, PropertyLayer
+# The stand-ins for these types' methods hold for our own cells, model and copies of data alone.
+_NOT_HOLDERS = (
+    *(mesa.Agent, mesa.Model),
+    *(dict, list, tuple, set, frozenset, str, int, float),
+    *(np.ndarray, np.generic, np.random.Generator, random.Random),
+)
 
 
 class Thing:
@@ -45,10 +53,21 @@ class Origin:
     """`step(the parent's value, key)`. Without a parent it is the key itself."""
 
     type: Any = None  # of a Thing
+    description = ""  # of a Thing, for a message
+    role: str | None = None  # "model" or "grid", for those that are being simulated
 
     def __init__(self, parent: "Origin | None", step: Any, key: Any) -> None:
         self.parent, self.step, self.key = parent, step, key
         self._children: dict[Any, Origin] = {}
+
+    @property
+    def name(self) -> str:
+        """The nearest attribute or variable on the way to it, for a message."""
+        if self.parent is None:
+            return getattr(self.key, "__name__", "a variable")
+        if isinstance(self.key, str) and self.key != "cell_contents" and self.key[:2] != "__":
+            return self.key
+        return self.parent.name
 
     def then(self, step: Any, key: Any) -> "Origin":
         return self._children.setdefault((step, type(key), key), Origin(self, step, key))
@@ -85,11 +104,13 @@ class Input:
     """Attributes:
     kind: It takes in what the code assigns too.
     outline: That of the value that was first found, or why that is no data.
+    place: The user's line that first uses it.
     """
 
     kind: Kind | None
     outline: Any
     written: bool = False
+    place: str | None = None
 
     @classmethod
     def of(cls, world: Any, origin: Origin, found: Found) -> "Input":
@@ -115,6 +136,7 @@ class Outside:
         self.world = Origin(None, None, None)
         self._found = Found({self.world: world})
         self.model, self.grid = (self.world.then(getattr, name) for name in ("model", "grid"))
+        self.model.role, self.grid.role = "model", "grid"
         self.guards: dict[Origin, Any] = {}
         self.inputs: dict[Origin, Input] = {}
 
@@ -129,6 +151,9 @@ class Outside:
 
     def thing(self, origin: Origin) -> Value:
         origin.type = self.fixed(origin.of(type))
+        origin.description = f"a value of type {origin.type.__name__}"
+        if origin.type in (dict, list, tuple):
+            origin.description = f"it holds {self.inputs[origin].outline}"
         return group(Thing, origin)
 
     def see(self, origin: Origin) -> Value:
@@ -149,10 +174,9 @@ class Outside:
             note = "" if given.written else ", !invariant.load !0"
             return self._flow.load(given.kind, partial(self._word, origin), note=note)
         users = origin_of(home_of(type(value))) != KNOWN
-        running = isinstance(value, mesa.Agent | mesa.Model)
-        if type(value) in _HOLDERS or (users and not running):
+        if type(value) in _HOLDERS or (users and not isinstance(value, _NOT_HOLDERS)):
             return self.thing(origin)
-        raise Refusal(f"{given.outline} is not understood")
+        raise Refusal(f"`{origin.name}` holds {given.outline}, which is not understood")
 
     def change(self, origin: Origin, value: Value) -> None:
         flow, given = self._flow, self._input(origin)
@@ -166,6 +190,7 @@ class Outside:
     def _input(self, origin: Origin) -> Input:
         if origin not in self.inputs:
             self.inputs[origin] = Input.of(self._world, origin, self._found)
+            self.inputs[origin].place = self._flow.place()
         return self.inputs[origin]
 
     def _word(self, origin: Origin, path: Any) -> str:

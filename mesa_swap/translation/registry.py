@@ -1,8 +1,11 @@
 """The list of what is understood: how the library stands in for Python, NumPy and Mesa."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
+
+from mesa_swap.translation.values import Shape
 
 MEMBERS: dict[tuple[type, str], Any] = {}
 REPLACEMENTS: dict[Any, Any] = {}
@@ -25,6 +28,38 @@ def primitive(write: Callable[..., Any]) -> Any:
 
 def whole_primitive(write: Callable[..., Any]) -> Any:
     return Primitive(write, whole=True)
+
+
+@dataclass(frozen=True)
+class Accepts:
+    """The values that a stand-in handles as one of its arguments. See `library/arguments.py`."""
+
+    words: str
+    test: Callable[[Shape], bool]
+
+
+def alternatives_of(annotation: object) -> list[Accepts]:
+    """All that an annotation such as `Number | Array` accepts. An ordinary type gives none."""
+    if isinstance(annotation, Accepts):
+        return [annotation]
+    return [each for part in get_args(annotation) for each in alternatives_of(part)]
+
+
+@functools.cache
+def accepted_by(function: Callable[..., object]) -> dict[str, Accepts]:
+    """What a function of the library accepts, for each argument that says so."""
+    accepted = {}
+    for name, annotation in function.__annotations__.items():
+        if name != "return" and (alternatives := alternatives_of(annotation)):
+            accepted[name] = _either(alternatives)
+    return accepted
+
+
+def _either(alternatives: list[Accepts]) -> Accepts:
+    return Accepts(
+        " or ".join(each.words for each in alternatives),
+        lambda shape: any(each.test(shape) for each in alternatives),
+    )
 
 
 class default(property):

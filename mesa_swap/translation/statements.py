@@ -3,6 +3,7 @@
 import ast
 import enum
 import importlib
+import itertools
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -13,10 +14,21 @@ from mesa_swap.translation.code import Operand, Refusal, Unreachable
 from mesa_swap.translation.expressions import OPERATORS, Expressions
 from mesa_swap.translation.flow import Join
 from mesa_swap.translation.registry import member
+from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import FALSE, NONE, TRUE, Value, constant, number
+
+_SIMPLE = ast.Assign, ast.AugAssign, ast.AnnAssign, ast.Expr
+_COMPOUND = ast.If, ast.For, ast.While, ast.With, ast.Try, ast.Match
 
 
 class Statements(Expressions):
+    """Attributes:
+    skips_obstacles: Whether refused statements are left out. The code then only serves to find
+        further obstacles, and is never run.
+    """
+
+    skips_obstacles = False
+
     def run_body(self, tree: Any) -> Value:
         if isinstance(tree, ast.Lambda):
             return self._statement(tree.body)
@@ -39,8 +51,29 @@ class Statements(Expressions):
             return self.visit(node)
         except Refusal as refusal:
             self.refusals.append(refusal)
-            self.code.erase(first)
+        except Unreachable:
+            if not (self.skips_obstacles and isinstance(node, _SIMPLE)):
+                raise
+        self.code.erase(first)
+        if not self.skips_obstacles:
             self.code.hand_over()
+        self._skip(node)
+        return NONE
+
+    def _skip(self, node: ast.stmt | ast.expr) -> None:
+        """Leave a statement out, but for the blocks within it. What it would give is unknown."""
+        frame = self.frame
+        frame.unknown |= assigned_in(node)
+        if isinstance(node, ast.Return | ast.expr):  # An expression is the body of a lambda.
+            frame.result_is_unknown = True
+            frame.returns.arrive(constant(1.0))  # which will do as a rule's probability
+            raise Unreachable
+        if isinstance(node, _COMPOUND):
+            clauses = node, *getattr(node, "handlers", ()), *getattr(node, "cases", ())
+            for clause, field in itertools.product(clauses, ("body", "orelse", "finalbody")):
+                maybe = self.code.get("load i64, ptr @line")
+                block = partial(self.block, getattr(clause, field, []))
+                self._either(node, maybe, block, lambda: None)
 
     def _Pass(self, node: ast.AST) -> None:
         pass
@@ -224,7 +257,9 @@ class Statements(Expressions):
             frame.known = dict(known)
         onward.close()
 
-    def _Break(self, node: ast.Break | ast.Continue) -> NoReturn:
+    def _Break(self, node: ast.Break | ast.Continue) -> None:
+        if self.skips_obstacles:  # Its loop may have been left out.
+            return
         self.frame.loops[-1][isinstance(node, ast.Continue)].arrive()
         raise Unreachable
 

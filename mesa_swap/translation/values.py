@@ -33,6 +33,22 @@ class Missing(enum.Enum):
     UNKEPT = "a function or generator, which a variable holds only in straight code"
 
 
+class OtherSpecies:
+    """A label for a species that is not the model's, such as one that has been replaced."""
+
+    def __init__(self, species: Species) -> None:
+        self.species = species
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OtherSpecies) and other.species is self.species
+
+    def __hash__(self) -> int:
+        return id(self.species)
+
+    def __repr__(self) -> str:
+        return repr(self.species)
+
+
 class Shape(NamedTuple):
     """`detail` is a tuple's length, a list's `Items`, a species' code, or the object itself."""
 
@@ -41,7 +57,9 @@ class Shape(NamedTuple):
 
     @property
     def is_label(self) -> bool:
-        return self.type in (types.NoneType, Species) or issubclass(self.type, str | enum.Enum)
+        if self.type in (types.NoneType, str, np.str_, Species, OtherSpecies):
+            return True
+        return issubclass(self.type, enum.Enum)
 
     @property
     def is_tuple(self) -> bool:
@@ -85,7 +103,7 @@ class Value:
 
     @property
     def is_known(self) -> bool:
-        if len(self.parts) > 1 or not self.shape.is_plain or self.type is Species:
+        if len(self.parts) > 1 or not self.shape.is_plain or self.type in (Species, OtherSpecies):
             return False
         if self.type in NUMBERS:
             return not isinstance(self.payload, str)
@@ -98,7 +116,9 @@ class Value:
             raise Refusal("this value must be a constant")
         if self.type in NUMBERS:
             return self.type(self.payload)
-        return tuple(each.known for each in self.payload) if self.shape.is_tuple else self.detail
+        if self.shape.is_tuple:
+            return getattr(self.type, "_make", tuple)(each.known for each in self.payload)
+        return self.detail
 
 
 def number(kind: type, operand: Operand) -> Value:
@@ -133,6 +153,8 @@ NONE, TRUE, FALSE = constant(None), constant(True), constant(False)
 
 def without_operators(kind: Any) -> Any:
     """An enum or a named tuple, which is refused if it does not act like every other."""
+    if issubclass(kind, enum.Enum) and kind._member_type_ not in (object, int, str):
+        raise Refusal(f"an enum that is also a {kind._member_type_.__name__}")
     for base in kind.__mro__:
         harmless = {"__init__", "__repr__", "__str__", "__format__"}
         if tuple in base.__bases__ or issubclass(kind, enum.Enum):
@@ -140,7 +162,9 @@ def without_operators(kind: Any) -> Any:
         for name, member in vars(base).items():
             scope = getattr(getattr(member, "__func__", member), "__globals__", None)
             special = name.startswith("__") or name in ("count", "index")
-            if special and name not in harmless and scope and origin_of(scope) != KNOWN:
+            own_operator = special and name not in harmless and scope and origin_of(scope) != KNOWN
+            hides_field = name in getattr(kind, "_fields", ()) and "_fields" not in vars(base)
+            if own_operator or hides_field:
                 raise Refusal(f"a {kind.__name__} that defines {name}")
     return kind
 
@@ -157,7 +181,7 @@ class Tags(dict[Shape, int]):
         else:
             tag = 2**8 + len(self)
         if tag in self.values():
-            raise Refusal(f"two classes are named {shape.type.__qualname__}")
+            raise Refusal(f"two values of type {shape.type.__qualname__} cannot be told apart")
         return self.setdefault(shape, tag)
 
 
@@ -175,6 +199,19 @@ class Kind:
 
     def within(self, shape: Shape, count: int) -> tuple["Kind", ...]:
         return self.shapes.setdefault(shape, tuple(Kind() for _ in range(count)))
+
+    def copy(self) -> "Kind":
+        """One that can grow on its own. The labels in it are the same objects."""
+        copied = Kind()
+        for shape, kinds in self.shapes.items():
+            copied.shapes[shape] = tuple(kind.copy() for kind in kinds)
+        return copied
+
+    def may_hold_species(self) -> bool:
+        return any(
+            shape.type in (Species, OtherSpecies) or any(k.may_hold_species() for k in kinds)
+            for shape, kinds in self.shapes.items()
+        )
 
     def admit(self, value: Value) -> bool:
         """Grow to take in a value. Return whether that was needed."""

@@ -7,6 +7,17 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.translation.arithmetic import type_from, whole
+from mesa_swap.translation.library.arguments import (
+    Array,
+    Listed,
+    Nothing,
+    Number,
+    NumberType,
+    Slice,
+    Tuple,
+    Whole,
+)
+from mesa_swap.translation.library.builtins import rounding_error
 from mesa_swap.translation.library.containers import Sequence, allocate, place_in, span
 from mesa_swap.translation.library.forms import (
     by_case,
@@ -20,6 +31,7 @@ from mesa_swap.translation.memory import array_at, parts_of, peek, poke, traits_
 from mesa_swap.translation.registry import members, replaces
 
 CHECKED = True
+ADDED_IN_PAIRS_FROM = 8  # numbers
 COUNT = type(np.count_nonzero([1]))  # It depends on NumPy's version.
 
 
@@ -51,7 +63,7 @@ def _write(array: Any, index: Any, value: Any) -> None:
     (address, shape, strides), (dtype, _, writable) = _select(array, index), traits_of(array)
     require(writable)
     if isinstance(value, (np.ndarray, list, tuple)):
-        require((given := _as_array(value)).shape == shape)
+        require((given := as_array(value)).shape == shape)
         values = list(_elements(given))
         for place, element in enumerate(_addresses(address, shape, strides)):
             poke(element, dtype, values[place])
@@ -96,11 +108,10 @@ def _made(values: Any, shape: Any) -> Any:
 
 
 @replaces(np.array)
-def _array(values: Any, dtype: Any = None) -> Any:
+def _array(values: Array | Listed, /, dtype: NumberType | Nothing = None) -> Any:
     if isinstance(values, np.ndarray):
         listed, shape = list(_elements(values)), values.shape
         return _filled(traits_of(values)[0] if dtype is None else _numpys(dtype), listed, shape)
-    require(isinstance(values, (list, tuple)))
     if dtype is None and len(values):
         return _made(values, (len(values),))
     return _filled(np.float64 if dtype is None else _numpys(dtype), values, (len(values),))
@@ -111,7 +122,7 @@ def _numpys(kind: Any) -> Any:
 
 
 @replaces(np.asarray)
-def _as_array(values: Any) -> Any:
+def as_array(values: Array | Listed, /) -> Any:
     return by_case(lambda one: one if isinstance(one, np.ndarray) else _array(one), values)
 
 
@@ -119,25 +130,29 @@ def _reduction(*originals: Any) -> Any:
     """A method of an array, which as NumPy's function takes a list too."""
 
     def register(method: Any) -> Any:
-        replaces(*originals)(lambda values: by_case(method, _as_array(values)))
+        @replaces(*originals)
+        def of_numpy(values: Array | Listed, /) -> Any:
+            return by_case(method, as_array(values))
+
         return method
 
     return register
 
 
 @replaces(np.zeros)
-def _zeros(count: Any, dtype: Any = float) -> Any:
-    return np.array([0] * whole(count), dtype)
+def _zeros(shape: Whole, dtype: NumberType = float) -> Any:
+    require(shape >= 0 and not isinstance(shape, bool))
+    return np.array([0] * whole(shape), dtype)
 
 
 def elementwise(function: Any, first: Any, *others: Any) -> Any:
     """For one or two operands, of which one may be a number."""
     if not isinstance(first, (np.ndarray, list, tuple)):
         return elementwise(lambda each: function(first, each), *others)
-    own = _as_array(first)
+    own = as_array(first)
     if not others or not isinstance(others[0], (np.ndarray, list, tuple)):
         return _made([function(each, *others) for each in _elements(own)], own.shape)
-    require((other := _as_array(others[0])).shape == own.shape)
+    require((other := as_array(others[0])).shape == own.shape)
     pairs = zip(_elements(own), list(_elements(other)))  # noqa: B905
     return _made([function(a, b) for a, b in pairs], own.shape)
 
@@ -160,10 +175,12 @@ class _Array:
     def _at(self: Any, place: int) -> Any:
         return _read(self, place)
 
-    def __getitem__(self: Any, index: Any) -> Any:
+    def __getitem__(self: Any, index: Whole | Slice | Tuple) -> Any:
         return by_case(_read, self, index)
 
-    def __setitem__(self: Any, index: Any, value: Any) -> None:
+    def __setitem__(
+        self: Any, index: Whole | Slice | Tuple, value: Number | Array | Listed
+    ) -> None:
         by_case(lambda one: _write(self, one, value), index)
 
     def __neg__(self: Any) -> Any:
@@ -175,10 +192,10 @@ class _Array:
     def __abs__(self: Any) -> Any:
         return elementwise(abs, self)
 
-    def _combine(self: Any, other: Any, name: str) -> Any:
+    def _combine(self: Number | Array | Listed, other: Number | Array | Listed, name: str) -> Any:
         return elementwise(lambda a, b: operate(name, a, b), self, other)
 
-    def _change(self: Any, other: Any, name: str) -> Any:
+    def _change(self: Any, other: Number | Array | Listed, name: str) -> Any:
         result = self._combine(other, name)
         dtype = traits_of(self)[0]
         require(
@@ -200,15 +217,13 @@ class _Array:
         zero = traits_of(self)[0](0)
         if isinstance(zero, np.unsignedinteger):
             refuse("a sum of unsigned numbers is not understood")
-        return sum(_elements(self), zero if isinstance(zero, np.floating) else np.int64(0))
+        return _total(_elements(self), zero if isinstance(zero, np.floating) else np.int64(0))
 
     @_reduction(np.mean)
     def mean(self: Any) -> Any:
         zero = traits_of(self)[0](0)
-        return (
-            sum(_elements(self), zero if isinstance(zero, np.floating) else np.float64(0))
-            / self.size
-        )
+        start = zero if isinstance(zero, np.floating) else np.float64(0)
+        return _total(_elements(self), start) / self.size
 
     @_reduction(np.count_nonzero)
     def _count_nonzero(self: Any) -> Any:
@@ -239,9 +254,46 @@ class _Array:
         return np.int64(min(enumerate(_elements(self)), key=lambda pair: _ordered(pair[1]))[0])
 
     @replaces(np.dot)
-    def dot(self: Any, other: Any) -> Any:
-        products = _as_array(self) * _as_array(other)
-        return by_case(lambda one: sum(one, traits_of(one)[0](0)), products)
+    def dot(self: Array | Listed, other: Array | Listed, /) -> Any:
+        return by_case(_matrix_product, as_array(self), as_array(other))
+
+
+def _total(values: Any, zero: Any) -> Any:
+    """A sum in the type of `zero`, without the drift of adding many floats one by one.
+
+    NumPy adds a few numbers in order, and we get the very same. It adds more in pairs, which is
+    nearly exact, and so then we put back what rounding has lost.
+    """
+    total, lost, count = zero, 0.0, 0
+    for value in values:
+        before, total, count = total, total + value, count + 1
+        if isinstance(zero, np.floating):
+            lost += rounding_error(float(before), float(value), float(total))
+    if isinstance(zero, np.floating) and count >= ADDED_IN_PAIRS_FROM and math.isfinite(lost):
+        return type(zero)(float(total) + lost)
+    return total
+
+
+def _inner_product(first: Any, second: Any) -> Any:
+    require(len(first) == len(second))
+    zero = traits_of(first)[0](0) * traits_of(second)[0](0)
+    return _total((first[place] * second[place] for place in range(len(first))), zero)
+
+
+def _matrix_product(first: Any, second: Any) -> Any:
+    if first.ndim > 2 or second.ndim > 2:
+        refuse("a product of arrays of more than 2 dimensions is not understood")
+    if first.ndim == 1 and second.ndim == 1:
+        return _inner_product(first, second)
+    rows = (first,) if first.ndim == 1 else first
+    products = []
+    for row in rows:
+        if second.ndim == 1:
+            products.append(_inner_product(row, second))
+        else:
+            for column in range(second.shape[1]):
+                products.append(_inner_product(row, second[:, column]))
+    return _made(products, (*first.shape[:-1], *second.shape[1:]))
 
 
 def _ordered(value: Any) -> Any:
@@ -252,4 +304,4 @@ def _ordered(value: Any) -> Any:
 @_reduction(np.linalg.norm)
 def _norm(array: Any) -> Any:
     zero = np.float32(0) if traits_of(array)[0] is np.float32 else np.float64(0)
-    return np.sqrt(sum(((zero + value) * (zero + value) for value in _elements(array)), zero))
+    return np.sqrt(_total(((zero + value) * (zero + value) for value in _elements(array)), zero))

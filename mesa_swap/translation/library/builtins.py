@@ -1,5 +1,6 @@
 """Python's built-in functions, and what text and enums can do."""
 
+import abc
 import enum
 import itertools
 import math
@@ -9,11 +10,25 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
+from mesa_swap.agents import Cell
+from mesa_swap.species import Species
 from mesa_swap.translation import operators
-from mesa_swap.translation.attributes import type_of
+from mesa_swap.translation.attributes import definer, type_of
 from mesa_swap.translation.calls import Calls, name_of
 from mesa_swap.translation.code import Refusal
-from mesa_swap.translation.frames import Closure, Lazy
+from mesa_swap.translation.frames import Closure
+from mesa_swap.translation.library.arguments import (
+    Anything,
+    Array,
+    Function,
+    Generator,
+    Indexed,
+    Iterable,
+    Listed,
+    Nothing,
+    Number,
+    Whole,
+)
 from mesa_swap.translation.library.forms import (
     by_case,
     for_each,
@@ -23,10 +38,12 @@ from mesa_swap.translation.library.forms import (
     without,
     worked_out,
 )
-from mesa_swap.translation.registry import members, primitive, replaces, whole_primitive
+from mesa_swap.translation.outside import Thing
+from mesa_swap.translation.registry import Primitive, members, primitive, replaces, whole_primitive
 from mesa_swap.translation.values import (
     UNSET,
     Missing,
+    OtherSpecies,
     Value,
     constant,
     method,
@@ -37,21 +54,24 @@ from mesa_swap.translation.values import (
 CHECKED = True
 NOTHING = Missing.NOTHING
 _COMPENSATES = sys.version_info >= (3, 12)
+_PLAIN_METACLASSES = type, abc.ABCMeta, enum.EnumType
 _TEXT = ("startswith", "endswith", "lower", "upper", "strip", "replace", "isupper", "islower")
 
 
 @replaces(len)
 @primitive
-def _len(t: Calls, values: Value) -> Value:
+def _len(t: Calls, values: Value, /) -> Value:
     return t.method(values, "__len__")
 
 
 @replaces(isinstance)
 @whole_primitive
-def _isinstance(t: Calls, value: Value, kinds: Value) -> Value:
+def _isinstance(t: Calls, value: Value, kinds: Value, /) -> Value:
     def wanted(one: Value) -> Any:
         if not (one.shape.is_tuple or isinstance(one.detail, type)):
             raise Refusal("a class is needed")
+        if isinstance(one.detail, type) and type(one.detail) not in _PLAIN_METACLASSES:
+            raise Refusal(f"{one.detail.__name__} tests its instances in a way of its own")
         return tuple(map(wanted, one.payload)) if one.shape.is_tuple else one.detail
 
     def test(kind: Value, among: Value) -> Value:
@@ -62,44 +82,49 @@ def _isinstance(t: Calls, value: Value, kinds: Value) -> Value:
 
 @replaces(callable)
 @primitive
-def _callable(t: Calls, value: Value) -> Value:
-    return constant(callable(value.detail) or value.type in (types.MethodType, Closure))
+def _callable(t: Calls, value: Value, /) -> Value:
+    if value.type in (Cell, Species, OtherSpecies, Thing) or isinstance(value.detail, enum.Enum):
+        kinds = type_of(t, value)
+        return t.split(kinds, lambda kind: constant(bool(definer(t, kind.detail, "__call__"))))
+    return constant(callable(value.detail) or value.type in (types.MethodType, Closure, Primitive))
 
 
 @replaces(getattr)
 @whole_primitive
-def _getattr(t: Calls, owner: Value, name: Value, other: Value | None = None) -> Value:
+def _getattr(t: Calls, owner: Value, name: Value, other: Value | None = None, /) -> Value:
     found = t.split(name, lambda one: t.look_up(owner, one.known))
     return t.or_else(found, lambda: other) if other else t.present(found)
 
 
 @replaces(hasattr)
 @primitive
-def _hasattr(t: Calls, owner: Value, name: Value) -> Value:
+def _hasattr(t: Calls, owner: Value, name: Value, /) -> Value:
     return number(bool, operators.negate(t, t.has(t.look_up(owner, name.known), UNSET)))
 
 
 @replaces(setattr)
 @whole_primitive
-def _setattr(t: Calls, owner: Value, name: Value, value: Value) -> None:
+def _setattr(t: Calls, owner: Value, name: Value, value: Value, /) -> None:
     t.split(name, lambda one: t.method(owner, "_assign", one, value))
 
 
 @replaces(sum)
-def _sum(values: Any, /, start: Any = 0) -> Any:
+def _sum(values: Iterable, /, start: Number | Listed | Array = 0) -> Any:
     total, lost = start, 0.0
     for value in values:
         before, total = total, total + value
         if _COMPENSATES and type(before) is float and type(value) is float:
-            lost += by_case(_rounding, before, value)
+            lost += by_case(rounding_error, before, value, total)
     return total + lost if isinstance(total, float) and lost and math.isfinite(lost) else total
 
 
-def _rounding(a: float, b: float) -> float:
-    return (a - (a + b)) + b if abs(a) >= abs(b) else (b - (a + b)) + a
+def rounding_error(a: float, b: float, total: float) -> float:
+    """What `total`, which is a + b rounded, lacks of the true sum."""
+    return (a - total) + b if abs(a) >= abs(b) else (b - total) + a
 
 
 def _best(values: Any, key: Any, default: Any, beats: Any) -> Any:
+    require(len(values) == 1 or default is NOTHING)
     if len(values) == 2 and key is None:
         return values[1] if beats(values[1], values[0]) else values[0]
     found = False
@@ -114,17 +139,17 @@ def _best(values: Any, key: Any, default: Any, beats: Any) -> Any:
 
 
 @replaces(min)
-def _min(*values: Any, key: Any = None, default: Any = NOTHING) -> Any:
+def _min(*values: Anything, key: Function | Nothing = None, default: Anything = NOTHING) -> Any:
     return _best(values, key, default, lambda a, b: a < b)
 
 
 @replaces(max)
-def _max(*values: Any, key: Any = None, default: Any = NOTHING) -> Any:
+def _max(*values: Anything, key: Function | Nothing = None, default: Anything = NOTHING) -> Any:
     return _best(values, key, default, lambda a, b: a > b)
 
 
 @replaces(any)
-def _any(values: Any) -> bool:
+def _any(values: Iterable, /) -> bool:
     for value in values:  # noqa: SIM110
         if value:
             return True
@@ -132,13 +157,12 @@ def _any(values: Any) -> bool:
 
 
 @replaces(all)
-def _all(values: Any) -> bool:
+def _all(values: Iterable, /) -> bool:
     return not any(not value for value in values)
 
 
 @replaces(next)
-def _next(values: Any, default: Any = NOTHING, /) -> Any:
-    require(isinstance(values, Lazy))
+def _next(values: Generator, default: Anything = NOTHING, /) -> Any:
     for value in values:
         return value
     require(default is not NOTHING)
@@ -146,21 +170,22 @@ def _next(values: Any, default: Any = NOTHING, /) -> Any:
 
 
 @replaces(sorted)
-def _sorted(values: Any, /, *, key: Any = None, reverse: Any = False) -> Any:
+def _sorted(values: Iterable, /, *, key: Function | Nothing = None, reverse: Whole = False) -> Any:
     listed = list(values)
     listed.sort(key=key, reverse=reverse)
     return listed
 
 
 @replaces(enumerate)
-def _enumerate(values: Any, start: int = 0) -> Iterator[Any]:
-    for value in values:
-        yield start, value
-        start += 1
+def _enumerate(iterable: Iterable, start: Whole = 0) -> Iterator[Any]:
+    number = operator.index(start)
+    for value in iterable:
+        yield number, value
+        number += 1
 
 
 @replaces(reversed)
-def _reversed(values: Any) -> Iterator[Any]:
+def _reversed(values: Indexed, /) -> Iterator[Any]:
     def at_place(place: int) -> Any:
         require(place < len(values))
         return nth(values, place)
@@ -169,12 +194,12 @@ def _reversed(values: Any) -> Iterator[Any]:
 
 
 @replaces(iter)
-def _iter(values: Any) -> Iterator[Any]:
+def _iter(values: Iterable, /) -> Iterator[Any]:
     yield from values
 
 
 @replaces(zip)
-def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
+def _zip(first: Iterable, /, *others: Indexed, strict: Whole = False) -> Iterator[Any]:
     place = 0
     for value in first:
         if any(for_each(lambda each: place >= len(each), others)):  # noqa: B023
@@ -186,20 +211,20 @@ def _zip(first: Any, *others: Any, strict: Any = False) -> Iterator[Any]:
 
 
 @replaces(map)
-def _map(function: Any, *sequences: Any) -> Iterator[Any]:
-    for values in zip(*sequences):  # noqa: B905
+def _map(function: Function, first: Iterable, /, *others: Indexed) -> Iterator[Any]:
+    for values in zip(first, *others):  # noqa: B905
         yield function(*values)
 
 
 @replaces(filter)
-def _filter(test: Any, values: Any) -> Iterator[Any]:
+def _filter(test: Function | Nothing, values: Iterable, /) -> Iterator[Any]:
     for value in values:
         if value if test is None else test(value):
             yield value
 
 
 @replaces(itertools.product)
-def _product(*sequences: Any, repeat: int = 1) -> Any:
+def _product(*sequences: Iterable, repeat: Whole = 1) -> Any:
     require(repeat in (1, 2) and len(sequences) * repeat == 2)
     first = list(sequences[0])
     second = first if len(sequences) == 1 else list(sequences[1])
@@ -207,7 +232,7 @@ def _product(*sequences: Any, repeat: int = 1) -> Any:
 
 
 @replaces(itertools.pairwise)
-def _pairwise(values: Any) -> Iterator[Any]:
+def _pairwise(values: Iterable, /) -> Iterator[Any]:
     earlier = NOTHING
     for value in values:
         if earlier is not NOTHING:
@@ -216,33 +241,33 @@ def _pairwise(values: Any) -> Iterator[Any]:
 
 
 @replaces(itertools.chain)
-def _chain(*sequences: Any) -> Iterator[Any]:
+def _chain(*sequences: Iterable) -> Iterator[Any]:
     for values in unrolled(sequences):
         yield from values
 
 
 @replaces(divmod)
-def _divmod(a: Any, b: Any) -> Any:
+def _divmod(a: Number | Array, b: Number | Array, /) -> Any:
     return a // b, a % b
 
 
 @replaces(pow, operator.pow)
-def _pow(a: Any, b: Any) -> Any:
+def _pow(a: Anything, b: Anything, /) -> Any:
     return a**b
 
 
 @replaces(operator.add)
-def _add(a: Any, b: Any) -> Any:
+def _add(a: Anything, b: Anything, /) -> Any:
     return a + b
 
 
 @replaces(operator.sub)
-def _sub(a: Any, b: Any) -> Any:
+def _sub(a: Anything, b: Anything, /) -> Any:
     return a - b
 
 
 @replaces(operator.mul)
-def _mul(a: Any, b: Any) -> Any:
+def _mul(a: Anything, b: Anything, /) -> Any:
     return a * b
 
 
@@ -259,7 +284,7 @@ def _on_text(t: Calls, call: Value, *arguments: Value) -> Value:
 
 @replaces(str)
 @primitive
-def _str(t: Calls, label: Value) -> Value:
+def _str(t: Calls, label: Value, /) -> Value:
     return operators.evaluated(str, label)
 
 
@@ -278,7 +303,8 @@ class _Flag:
 class _Text:
     @primitive
     def _look_up(t: Any, text: Value, name: Value) -> Value:
-        if isinstance(text.detail, enum.Enum) and name.known not in _TEXT:
+        is_strs_own = name.known in _TEXT and definer(t, text.type, name.known) is str
+        if isinstance(text.detail, enum.Enum) and not is_strs_own:
             return t.use(operators.member(enum.Enum, "_look_up"), text, name)
         if name.known not in _TEXT:
             raise Refusal(f"`{name.known}` of {name_of(text)} is not understood")
@@ -313,8 +339,8 @@ class _Enums:
     def __len__(self: Any) -> int:
         return worked_out(len, self)
 
-    def __getitem__(self: Any, name: str) -> Any:
+    def __getitem__(self: Any, name: Anything) -> Any:
         return next(each for each in self if each.name == name)
 
-    def _with_value(self: Any, value: Any) -> Any:
+    def _with_value(self: Any, value: Anything) -> Any:
         return next(each for each in self if each.value == value)

@@ -1,6 +1,5 @@
 """A cell's life in the arrays, and what rules are told. It follows `bridge.population`."""
 
-import inspect
 from typing import Any
 
 import mesa
@@ -13,6 +12,9 @@ from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.moves import checked
 from mesa_swap.translation.arithmetic import real, whole
 from mesa_swap.translation.attributes import class_member, keep_attribute, own_attribute
+from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.code import Refusal
+from mesa_swap.translation.library.arguments import Anything, Number, OneCell, OwnModel
 from mesa_swap.translation.library.containers import collect
 from mesa_swap.translation.library.forms import (
     by_case,
@@ -35,7 +37,9 @@ from mesa_swap.translation.memory import (
     words,
     world,
 )
-from mesa_swap.translation.registry import Record, default, members, replaces
+from mesa_swap.translation.outside import Thing
+from mesa_swap.translation.registry import Record, default, members, primitive, replaces
+from mesa_swap.translation.values import Value, constant
 from mesa_swap.translation.world import (
     AGENTS,
     FREE,
@@ -184,15 +188,22 @@ def inherit(daughter: Any, rates: Any, others: Any) -> None:
         setattr(daughter, name, value)
 
 
-def _is_a_rule(member: Any, name: str) -> bool:
-    return inspect.isfunction(member) and takes(member, len(FATE_RULES[name]) + 1)
+@primitive
+def _is_a_rule(t: Calls, member: Value, name: Value) -> Value:
+    """Whether a class's member takes a site, and so is no number or helper of the user's own."""
+    if member.type is Thing and t.use(callable, member).known:
+        raise Refusal(f"{name_of(member)} is not understood as a rule")
+    found = member.detail
+    if hasattr(type(found), "__get__"):
+        found = found.__get__(None, Cell)
+    return constant(callable(found) and takes(found, len(FATE_RULES[name.known]) + 1))
 
 
 def fate(cell: Any, name: str, *arguments: Any) -> Any:
     """The chance of a death or a switch, as `agents.rule_of` finds it."""
 
     def ask(member: Any) -> Any:
-        if not callable(member) or not worked_out(_is_a_rule, member, name):
+        if not _is_a_rule(member, name):
             return 1.0
         return member(cell, *arguments)
 
@@ -200,17 +211,20 @@ def fate(cell: Any, name: str, *arguments: Any) -> Any:
 
 
 @replaces(checked)
-def probability(answer: Any, *_: Any) -> Any:
+def probability(answer: Number, cell: Anything, rule: Anything, move: Anything) -> Any:
     require(0.0 <= answer <= 1.0)
     return answer
 
 
 class _Parameters(Record):
-    def __getitem__(self, name: str) -> Any:
+    def __len__(self) -> int:
+        return len(world.parameters)
+
+    def __getitem__(self, name: Anything) -> Any:
         require(name in world.parameters)
         return getattr(world.model, name)
 
-    def get(self, name: str, other: Any = None) -> Any:
+    def get(self, name: Anything, other: Anything = None, /) -> Any:
         return getattr(world.model, name) if name in world.parameters else other
 
 
@@ -223,7 +237,7 @@ class _Agent:
     random = property(lambda self: self.model.random)
     rng = property(lambda self: self.model.rng)
 
-    def remove(self: Any) -> None:
+    def remove(self: OneCell) -> None:
         slot = _ready(self)
         if world.stages[slot] == LIVE:
             require(not world.starting)
@@ -244,9 +258,9 @@ class _Cell:
         _set_up(cell, *arguments, **keywords)
         return cell
 
-    def __init__(self: Any, model: Any, species: Any = None) -> None:
+    def __init__(self: OneCell, model: OwnModel, species: Anything = None) -> None:
         slot, kind = slot_of(self), type(self)
-        require(model is world.model and not worked_out(_has_a_later_constructor, kind))
+        require(not worked_out(_has_a_later_constructor, kind))
         if world.stages[slot] != PLACED:
             require(world.stages[slot] == MADE)
             require(species is not None or world.classes.count(kind) == 1)

@@ -5,31 +5,46 @@ The other methods of `random.Random`, such as `gauss`, are translated from the s
 
 import math
 import random
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
 
 from mesa_swap.translation.arithmetic import finite, foreign, real, whole
 from mesa_swap.translation.attributes import generator_member
-from mesa_swap.translation.library.containers import allocate
+from mesa_swap.translation.library.arguments import (
+    Anything,
+    Array,
+    Indexed,
+    Iterable,
+    Listed,
+    Nothing,
+    Number,
+    Whole,
+)
+from mesa_swap.translation.library.containers import Range, allocate
 from mesa_swap.translation.library.forms import by_case, for_each, require, worked_out
-from mesa_swap.translation.memory import parts_of, peek, poke, words
+from mesa_swap.translation.library.grid import Agents
+from mesa_swap.translation.memory import half_words, parts_of, peek, poke, words
 from mesa_swap.translation.registry import members
 
-SIZE, INDEX, HAS_SPARE, SPARE = 624, 624, 625, 626  # as `codec.Packer` lays a twister out
+SIZE = 624  # the words of a Mersenne twister
+HAS_SPARE, SPARE = range(2)  # as `codec.Packer` keeps the second number of `gauss`
 
 
 def _next_word(generator: Any) -> int:
-    state = words(parts_of(generator)[0])
-    if state[INDEX] >= SIZE:
+    """It draws from Python's own generator, in place. Its index comes just before its words."""
+    address = parts_of(generator)[0]
+    index, state = half_words(address), half_words(address + 4)
+    if index[0] >= SIZE:
         place = 0
         while place < SIZE:
             joined = state[place] & 0x80000000 | state[(place + 1) % SIZE] & 0x7FFFFFFF
             state[place] = state[(place + 397) % SIZE] ^ joined >> 1 ^ -(joined & 1) & 0x9908B0DF
             place += 1
-        state[INDEX] = 0
-    word = state[state[INDEX]]
-    state[INDEX] += 1
+        index[0] = 0
+    word = state[index[0]]
+    index[0] += 1
     word ^= word >> 11
     word ^= word << 7 & 0x9D2C5680
     word ^= word << 15 & 0xEFC60000
@@ -61,34 +76,39 @@ class _Random:
             bits = bits << 26 | _next_word(self) >> shift
         return bits * 1.1102230246251565e-16  # 2**-53
 
-    def getrandbits(self: Any, count: int) -> int:
+    def getrandbits(self: Any, count: Whole, /) -> int:
         require(0 < count <= 32)
         return _next_word(self) >> 32 - whole(count)
 
-    def _randbelow(self: Any, count: int) -> int:
+    def _randbelow(self: Any, count: Whole, /) -> int:
         require(count > 0)
         bits = int(foreign("logb", float, real(count))) + 1
         while True:
             if (found := self.getrandbits(bits)) < count:
                 return found
 
-    def randrange(self: Any, start: Any, stop: Any = None, step: Any = 1) -> int:
-        require(stop is not None or step == 1)
+    def randrange(self: Any, start: Whole, stop: Whole | Nothing = None, step: Whole = 1) -> int:
+        require(stop is not None or (type(step) is int and step == 1))
         return self.choice(range(start) if stop is None else range(start, stop, step))
 
-    def randint(self: Any, a: Any, b: Any) -> int:
+    def randint(self: Any, a: Whole, b: Whole) -> int:
         return self.choice(range(a, whole(b) + 1))
 
-    def choice(self: Any, seq: Any) -> Any:
+    def choice(self: Any, seq: Anything) -> Any:
         return seq[self._randbelow(len(seq))]
 
-    def shuffle(self: Any, x: Any) -> None:
+    def shuffle(self: Any, x: Listed | Array) -> None:
         for place in range(len(x) - 1, 0, -1):
             other = self._randbelow(place + 1)
             x[place], x[other] = x[other], x[place]
 
     def choices(
-        self: Any, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1
+        self: Any,
+        population: Anything,
+        weights: Iterable | Nothing = None,
+        *,
+        cum_weights: Indexed | Nothing = None,
+        k: Whole = 1,
     ) -> Any:
         count = len(population)
         if weights is None and cum_weights is None:
@@ -99,9 +119,9 @@ class _Random:
         require(len(sums) == count and total > 0)
         return [population[_bisect(sums, self.random() * total, count - 1)] for _ in range(k)]
 
-    def sample(self: Any, population: Any, k: int) -> Any:
+    def sample(self: Any, population: Iterable, k: Whole) -> Any:
         count, chosen = len(population), []
-        require(0 <= k <= count and not isinstance(population, (np.ndarray, dict, str)))
+        require(0 <= k <= count and isinstance(population, (list, tuple, str, Range, Agents)))
         if count <= 21 + (4 ** math.ceil(math.log(3 * k, 4)) if k > 5 else 0):
             pool = list(population)
             for left in range(count, count - k, -1):
@@ -118,12 +138,12 @@ class _Random:
 
     @property
     def gauss_next(self: Any) -> Any:
-        address = parts_of(self)[0]
+        address = parts_of(self)[1]
         return peek(address + 8 * SPARE, float) if words(address)[HAS_SPARE] else None
 
-    def _assign(self: Any, name: str, value: Any) -> None:
-        require(name == "gauss_next")
-        address = parts_of(self)[0]
+    def _assign(self: Any, name: str, value: Number | Nothing) -> None:
+        require(name == "gauss_next" and (value is None or type(value) is float))
+        address = parts_of(self)[1]
         words(address)[HAS_SPARE] = value is not None
         if value is not None:
             poke(address + 8 * SPARE, float, value)
@@ -154,17 +174,18 @@ def _below(generator: Any, count: int) -> int:
 def _as_in_an_array(values: Any, place: int) -> Any:
     def convert(value: Any) -> Any:
         if isinstance(values, np.ndarray):
-            return value
-        if isinstance(value, (int, float, np.number)):
-            return np.array(values)[place]
+            return value.copy() if isinstance(value, np.ndarray) else value
+        if isinstance(value, (int, float, np.number, np.bool_)):
+            return np.array(list(values))[place]
         require(all(type(each) is type(value) for each in values))
         if isinstance(value, tuple):
             require(all(len(each) == len(value) for each in values))
             kind = type(np.array([number for each in values for number in each])[0])
             return by_case(lambda dtype: np.array(value, dtype), kind)
-        if isinstance(value, (str, list)):
-            require(type(value) is str)
+        if type(value) is str:
             return worked_out(np.str_, value)
+        # NumPy keeps these as they are, in an array of objects.
+        require(not isinstance(value, Sized))
         return value
 
     return by_case(convert, values[place])
@@ -175,7 +196,7 @@ class _Generator:
     def random(self: Any) -> float:
         return _draw(self, "random_standard_uniform", float)
 
-    def uniform(self: Any, low: Any = 0.0, high: Any = 1.0) -> float:
+    def uniform(self: Any, low: Number = 0.0, high: Number = 1.0) -> float:
         width = finite(real(high) - real(low))
         require(width >= 0)
         return _draw(self, "random_uniform", float, real(low), width)
@@ -183,44 +204,48 @@ class _Generator:
     def standard_normal(self: Any) -> float:
         return _draw(self, "random_standard_normal", float)
 
-    def normal(self: Any, loc: Any = 0.0, scale: Any = 1.0) -> float:
+    def normal(self: Any, loc: Number = 0.0, scale: Number = 1.0) -> float:
         require(math.copysign(1, scale) > 0)
         return _draw(self, "random_normal", float, real(loc), real(scale))
 
-    def lognormal(self: Any, mean: Any = 0.0, sigma: Any = 1.0) -> float:
+    def lognormal(self: Any, mean: Number = 0.0, sigma: Number = 1.0) -> float:
         return math.exp(self.normal(mean, sigma))
 
-    def exponential(self: Any, scale: Any = 1.0) -> float:
+    def exponential(self: Any, scale: Number = 1.0) -> float:
         require(math.copysign(1, scale) > 0)
         return _draw(self, "random_exponential", float, real(scale))
 
-    def gamma(self: Any, shape: Any, scale: Any = 1.0) -> float:
+    def gamma(self: Any, shape: Number, scale: Number = 1.0) -> float:
         return _draw(self, "random_gamma", float, *_positive(shape, scale))
 
-    def beta(self: Any, a: Any, b: Any) -> float:
+    def beta(self: Any, a: Number, b: Number) -> float:
         return _draw(self, "random_beta", float, *_positive(a, b))
 
-    def vonmises(self: Any, mu: Any, kappa: Any) -> float:
+    def vonmises(self: Any, mu: Number, kappa: Number) -> float:
         require(math.copysign(1, kappa) > 0)
         return _draw(self, "random_vonmises", float, real(mu), real(kappa))
 
-    def poisson(self: Any, lam: Any = 1.0) -> int:
+    def poisson(self: Any, lam: Number = 1.0) -> int:
         require(0 <= lam < 1e18)
         return _draw(self, "random_poisson", int, real(lam))
 
-    def binomial(self: Any, n: Any, p: Any) -> int:
+    def binomial(self: Any, n: Whole, p: Number) -> int:
         require(n >= 0 and 0 <= p <= 1)
         notes = allocate(256)  # where NumPy keeps what it has worked out; 0 says that is nothing
         words(notes)[0] = 0
         return _draw(self, "random_binomial", int, real(p), whole(n), notes)
 
-    def integers(self: Any, low: Any, high: Any = None, *, endpoint: bool = False) -> Any:
+    def integers(
+        self: Any, low: Whole, high: Whole | Nothing = None, *, endpoint: Whole = False
+    ) -> Any:
+        require(type(endpoint) is bool)
         values = (
             range(whole(low) + endpoint) if high is None else range(low, whole(high) + endpoint)
         )
         return np.int64(values[_below(self, len(values))])
 
-    def choice(self: Any, a: Any, *, p: Any = None) -> Any:
+    def choice(self: Any, a: Whole | Indexed, *, p: Indexed | Nothing = None) -> Any:
+        require(isinstance(a, (int, np.integer, list, tuple, np.ndarray, Range)))
         count = whole(a) if isinstance(a, (int, np.integer)) else len(a)
         if p is None:
             place = _below(self, count)

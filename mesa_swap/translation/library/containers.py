@@ -5,9 +5,21 @@ from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from mesa_swap.agents import SwitchRates
 from mesa_swap.translation.arithmetic import whole
-from mesa_swap.translation.library.forms import by_case, cut, nth, require
+from mesa_swap.translation.codec import LONGEST_TABLE
+from mesa_swap.translation.library.arguments import (
+    Anything,
+    Function,
+    Iterable,
+    Listed,
+    Nothing,
+    Slice,
+    Whole,
+)
+from mesa_swap.translation.library.forms import by_case, cut, is_hashable, nth, require
 from mesa_swap.translation.memory import (
     copy,
     empty,
@@ -106,7 +118,7 @@ class Sequence(Record):
             yield self._at(place)
             place += 1
 
-    def __contains__(self: Any, wanted: Any) -> bool:
+    def __contains__(self: Any, wanted: Anything) -> bool:
         return any(_alike(value, wanted) for value in self)
 
 
@@ -117,45 +129,45 @@ members(list, tuple)(Sequence)
 class _Sequence:
     __len__, _at = length, item
 
-    def __getitem__(self: Any, index: Any) -> Any:
+    def __getitem__(self: Any, index: Whole | Slice) -> Any:
         return by_case(_picked, self, index)
 
-    def count(self: Any, wanted: Any) -> int:
+    def count(self: Any, wanted: Anything, /) -> int:
         return sum(1 for value in self if _alike(value, wanted))
 
-    def index(self: Any, wanted: Any) -> int:
+    def index(self: Any, wanted: Anything, /) -> int:
         return next(place for place, value in enumerate(self) if _alike(value, wanted))
 
-    def __add__(self: Any, other: Any) -> Any:
+    def __add__(self: Any, other: Listed) -> Any:
         require(isinstance(other, list if isinstance(self, list) else tuple))
         return collect(list if isinstance(self, list) else tuple, [*self, *other])
 
-    def __mul__(self: Any, times: Any) -> Any:
+    def __mul__(self: Any, times: Whole) -> Any:
         repeated = (value for _ in range(times) for value in self)
         return collect(list if isinstance(self, list) else tuple, repeated)
 
-    def _order(self: Any, other: Any) -> int:
+    def _order(self: Any, other: Listed) -> int:
         """−1, 0 or 1."""
         require(isinstance(other, list if isinstance(self, list) else tuple))
         for own, others in zip(self, other):  # noqa: B905
-            if own != others:
+            if not _alike(own, others):
                 require(own < others or own > others)
                 return -1 if own < others else 1
         return (len(self) > len(other)) - (len(self) < len(other))
 
-    def __eq__(self: Any, other: Any) -> bool:
+    def __eq__(self: Any, other: Listed) -> bool:
         return len(self) == len(other) and all(_alike(a, b) for a, b in zip(self, other))  # noqa: B905
 
-    def __lt__(self: Any, other: Any) -> bool:
+    def __lt__(self: Any, other: Listed) -> bool:
         return self._order(other) < 0
 
-    def __le__(self: Any, other: Any) -> bool:
+    def __le__(self: Any, other: Listed) -> bool:
         return self._order(other) <= 0
 
-    def __gt__(self: Any, other: Any) -> bool:
+    def __gt__(self: Any, other: Listed) -> bool:
         return self._order(other) > 0
 
-    def __ge__(self: Any, other: Any) -> bool:
+    def __ge__(self: Any, other: Listed) -> bool:
         return self._order(other) >= 0
 
 
@@ -167,23 +179,24 @@ class _List:
         head[LENGTH], head[CAPACITY], head[ITEMS] = 0, 0, address
         return address
 
-    def append(self: Any, value: Any) -> None:
+    def append(self: Any, value: Anything, /) -> None:
         push(self, value)
 
-    def extend(self: Any, values: Any) -> None:
-        for value in list(values):
+    def extend(self: Any, values: Iterable, /) -> None:
+        # A list may be extended by itself. A generator sees each item as soon as it is added.
+        for value in list(values) if isinstance(values, list) else values:
             push(self, value)
 
-    def _change(self: Any, values: Any, name: str) -> Any:
-        """`+=`."""
-        require(name == "add")
+    def _change(self: Any, values: Iterable, name: str) -> Any:
+        """`+=`. With an array on the right, NumPy would add item by item."""
+        require(name == "add" and not isinstance(values, np.ndarray))
         self.extend(values)
         return self
 
-    def __setitem__(self: Any, index: Any, value: Any) -> None:
+    def __setitem__(self: Any, index: Whole, value: Anything) -> None:
         put(self, place_in(len(self), index), value)
 
-    def pop(self: Any, index: Any = -1) -> Any:
+    def pop(self: Any, index: Whole = -1, /) -> Any:
         place = place_in(len(self), index)
         value = item(self, place)
         for later in range(place + 1, len(self)):
@@ -191,14 +204,15 @@ class _List:
         header(self)[LENGTH] = len(self) - 1
         return value
 
-    def insert(self: Any, index: Any, value: Any) -> None:
-        place = min(max(whole(index) + len(self) * (index < 0), 0), len(self))
+    def insert(self: Any, index: Whole, value: Anything, /) -> None:
+        place = whole(index)
+        place = max(place + len(self), 0) if place < 0 else min(place, len(self))
         push(self, value)
         for later in range(len(self) - 1, place, -1):
             put(self, later, item(self, later - 1))
         put(self, place, value)
 
-    def remove(self: Any, value: Any) -> None:
+    def remove(self: Any, value: Anything, /) -> None:
         self.pop(self.index(value))
 
     def clear(self: Any) -> None:
@@ -211,7 +225,7 @@ class _List:
         for place, value in enumerate(self[::-1]):
             put(self, place, value)
 
-    def sort(self: Any, *, key: Any = None, reverse: Any = False) -> None:
+    def sort(self: Any, *, key: Function | Nothing = None, reverse: Whole = False) -> None:
         """By insertion, which keeps equal items in order as Python does."""
         ranked = [(value if key is None else key(value), value) for value in self]
         for last in range(len(ranked)):
@@ -228,12 +242,12 @@ class _List:
 
 
 @replaces(list)
-def _list(values: Any = ()) -> Any:
+def _list(values: Iterable = (), /) -> Any:
     return collect(list, values)
 
 
 @replaces(tuple)
-def _tuple(values: Any = ()) -> Any:
+def _tuple(values: Iterable = (), /) -> Any:
     return by_case(lambda one: one if type(one) is tuple else collect(tuple, one), values)
 
 
@@ -251,6 +265,12 @@ class View(Sequence):
         pair = item(self._mapping, place)
         return pair if self._part == "items" else pair[0] if self._part == "keys" else pair[1]
 
+    def __contains__(self, wanted: Anything) -> bool:
+        if self._part == "keys":
+            return wanted in self._mapping
+        require(self._part == "values" or is_hashable(wanted))
+        return any(_alike(value, wanted) for value in self)
+
     def __iter__(self) -> Iterator[Any]:
         count = len(self)
         for place in range(count):
@@ -258,8 +278,14 @@ class View(Sequence):
             require(len(self) == count)
 
 
+def _add_entry(table: Any, entry: Any) -> None:
+    """A search takes longer with each entry. So a table that keeps growing is left to Python."""
+    require(not lasts(table) or len(table) <= LONGEST_TABLE)
+    push(table, entry)
+
+
 def _find(mapping: Any, key: Any) -> int:
-    require(not isinstance(key, (list, dict, set)))
+    require(is_hashable(key))
     place = len(mapping) - 1
     while place >= 0 and not _alike(item(mapping, place)[0], key):
         place -= 1
@@ -273,15 +299,15 @@ class _Mapping:
     def __iter__(self: Any) -> Iterator[Any]:
         yield from self.keys()
 
-    def __contains__(self: Any, key: Any) -> bool:
+    def __contains__(self: Any, key: Anything) -> bool:
         return _find(self, key) >= 0
 
-    def __getitem__(self: Any, key: Any) -> Any:
+    def __getitem__(self: Any, key: Anything) -> Any:
         place = _find(self, key)
         require(place >= 0)
         return item(self, place)[1]
 
-    def get(self: Any, key: Any, other: Any = None) -> Any:
+    def get(self: Any, key: Anything, other: Anything = None, /) -> Any:
         place = _find(self, key)
         return other if place < 0 else item(self, place)[1]
 
@@ -302,25 +328,25 @@ def _fill(table: Any, other: Any) -> None:
 
 @members(dict)
 class _Dict:
-    def __setitem__(self: Any, key: Any, value: Any) -> None:
+    def __setitem__(self: Any, key: Anything, value: Anything) -> None:
         place = _find(self, key)
         if place < 0:
-            push(self, (key, value))
+            _add_entry(self, (key, value))
         else:
             put(self, place, (item(self, place)[0], value))
 
-    def update(self: Any, other: Any) -> None:
+    def update(self: Any, other: Iterable, /) -> None:
         require(not isinstance(self, Counter))
         _fill(self, other)
 
-    def setdefault(self: Any, key: Any, value: Any = None) -> Any:
+    def setdefault(self: Any, key: Anything, value: Anything = None, /) -> Any:
         if key not in self:
             self[key] = value
         return self[key]
 
 
 @replaces(dict)
-def _dict(pairs: Any = ()) -> Any:
+def _dict(pairs: Iterable = (), /) -> Any:
     made = empty(dict)
     _fill(made, pairs)
     return made
@@ -328,19 +354,19 @@ def _dict(pairs: Any = ()) -> Any:
 
 @members(Counter)
 class _Counter:
-    def __getitem__(self: Any, key: Any) -> Any:
+    def __getitem__(self: Any, key: Anything) -> Any:
         return self.get(key, 0)
 
     def total(self: Any) -> Any:
         return sum(self.values())
 
-    def most_common(self: Any, n: Any = None) -> Any:
+    def most_common(self: Any, n: Whole | Nothing = None) -> Any:
         require(n is None or n >= 0)
         return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[:n]
 
 
 @replaces(Counter)
-def _counter(values: Any = ()) -> Any:
+def _counter(values: Iterable = (), /) -> Any:
     made = empty(Counter)
     require(not isinstance(values, Mapping))
     for value in values:
@@ -352,20 +378,20 @@ def _counter(values: Any = ()) -> Any:
 class _Set:
     __len__ = length
 
-    def __contains__(self: Any, wanted: Any) -> bool:
-        require(not isinstance(wanted, (list, dict, set)))
+    def __contains__(self: Any, wanted: Anything) -> bool:
+        require(is_hashable(wanted))
         return any(_alike(item(self, place), wanted) for place in range(len(self)))
 
 
 @members(set)
 class _MutableSet:
-    def add(self: Any, value: Any) -> None:
+    def add(self: Any, value: Anything, /) -> None:
         if value not in self:
-            push(self, value)
+            _add_entry(self, value)
 
 
 @replaces(set)
-def _set(values: Any = ()) -> Any:
+def _set(values: Iterable = (), /) -> Any:
     made = empty(set)
     for value in values:
         made.add(value)
@@ -383,12 +409,12 @@ class Range(Sequence):
     def _at(self, place: int) -> int:
         return self._start + place * self._step
 
-    def __getitem__(self, index: Any) -> int:
+    def __getitem__(self, index: Whole) -> int:
         return self._at(place_in(self._count, index))
 
 
 @replaces(range)
-def _range(first: Any, second: Any = None, step: Any = 1) -> Range:
+def _range(first: Whole, second: Whole = None, step: Whole = 1, /) -> Range:
     start, stop, stride = (
         0 if second is None else whole(first),
         whole(first if second is None else second),

@@ -1,13 +1,16 @@
 """What the library needs beyond Python: a say in how its own code is written."""
 
+import ast
+import inspect
 import types
 from functools import partial
 from typing import Any
 
+from mesa_swap.agents import Cell
 from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Refusal
-from mesa_swap.translation.frames import Consumer
+from mesa_swap.translation.frames import Closure, Consumer
 from mesa_swap.translation.registry import primitive, whole_primitive
 from mesa_swap.translation.values import UNSET, Items, Value, constant, number, tuple_of
 
@@ -78,6 +81,30 @@ def without(t: Calls, value: Value, label: Value) -> Value:
 def may_be_sequence(t: Calls, value: Value) -> Value:
     """Whether it may be a tuple of unknown length."""
     return constant(any(s.type is tuple and isinstance(s.detail, Items) for s in value.parts))
+
+
+@primitive
+def is_hashable(t: Calls, value: Value) -> Value:
+    """Whether it surely is, so that looking it up in a dict or a set is no error."""
+    if value.shape.is_tuple:
+        answer = constant(True)
+        for each in value.payload:
+            answer = operators.binary(t, "and", answer, t.use(is_hashable, each))
+        return answer
+    if value.type is tuple:
+        value.detail.used = True
+        return constant(all(shape.is_plain or shape.type is Cell for shape in value.detail.shapes))
+    return constant(value.shape.is_plain or value.type is Cell or callable(value.detail))
+
+
+@primitive
+def has_one_parameter(t: Calls, function: Value) -> Value:
+    """Whether it is a plain function of one parameter, as Mesa's layers ask."""
+    if function.type is Closure:
+        parameters = [each for each in ast.walk(function.detail.tree.args) if type(each) is ast.arg]
+        return constant(len(parameters) == 1)
+    is_plain = function.type is types.FunctionType
+    return constant(is_plain and len(inspect.signature(function.detail).parameters) == 1)
 
 
 @primitive

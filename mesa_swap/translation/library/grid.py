@@ -1,23 +1,37 @@
 """The grid and the model, as rules use them. It follows `bridge.grid` and Mesa's own grids."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import mesa
-import numpy as np
 from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
 from mesa_swap.engines.arrays import VACANT, position
 from mesa_swap.lattice import CODE_BITS, EMPTY, site_at
 from mesa_swap.translation.arithmetic import whole
+from mesa_swap.translation.library.arguments import (
+    Anything,
+    Function,
+    Indexed,
+    Listed,
+    Nothing,
+    Number,
+    OneCell,
+    OwnGrid,
+    OwnModel,
+    Position,
+    Tuple,
+    Whole,
+)
 from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
 from mesa_swap.translation.library.containers import place_in, push
-from mesa_swap.translation.library.forms import by_case, nth, require, unrolled
+from mesa_swap.translation.library.forms import by_case, has_one_parameter, nth, require, unrolled
 from mesa_swap.translation.memory import cell_in, empty, put, slot_of, world
 from mesa_swap.translation.registry import Record, members
 from mesa_swap.translation.world import AGENTS, LIVE
 
 LARGEST_RADIUS = 1000
+Flag: TypeAlias = Number | Nothing
 
 
 def _inside(x: int, y: int) -> bool:
@@ -32,6 +46,7 @@ def _wrapped(x: int, y: int, in_x: int, in_y: int) -> tuple[int, int]:
 
 def _adjusted(pos: Any) -> tuple[int, int]:
     x, y = pos
+    require(not isinstance(x, bool) and not isinstance(y, bool))
     x, y = _wrapped(whole(x), whole(y), world.wraps_x, world.wraps_y)
     require(_inside(x, y))
     return x, y
@@ -119,7 +134,10 @@ def _occupants(sites: Any) -> Iterator[Any]:
 class _Column(Record):
     _x: int
 
-    def __getitem__(self, y: Any) -> Any:
+    def __len__(self) -> int:
+        return world.height
+
+    def __getitem__(self, y: Whole) -> Any:
         return cell_at(site_at(self._x, place_in(world.height, y), world.pitch))
 
 
@@ -131,13 +149,15 @@ def _entry(index: Any) -> Any:
 
 @members(SingleGrid)
 class _Grid:
-    directions = property(lambda self: world.directions)
+    @property
+    def directions(self: OwnGrid) -> Any:
+        return world.directions
 
-    def centre(self: Any, pos: Any) -> Any:
+    def centre(self: OwnGrid, pos: Position) -> Any:
         x, y = pos
         return x * world.spacing, y - x % 2 * world.stagger
 
-    def beside(self: Any, pos: Any, direction: Any) -> Any:
+    def beside(self: OwnGrid, pos: Position, direction: Position) -> Any:
         (x, y), (dx, dy) = _adjusted(pos), direction
         for way in range(len(world.ways)):
             u, v = nth(world.directions, way)
@@ -147,51 +167,61 @@ class _Grid:
                 return (x, y) if _inside(x, y) else None
         require(False)
 
-    def out_of_bounds(self: Any, pos: Any) -> Any:
+    def out_of_bounds(self: OwnGrid, pos: Position) -> Any:
         x, y = pos
         return x < 0 or x >= world.width or y < 0 or y >= world.height
 
-    def torus_adj(self: Any, pos: Any) -> Any:
+    def torus_adj(self: OwnGrid, pos: Position) -> Any:
         return _adjusted(pos) if self.out_of_bounds(pos) else pos
 
-    def __getitem__(self: Any, index: Any) -> Any:
+    def __getitem__(self: OwnGrid, index: Whole | Position) -> Any:
         return by_case(_entry, index)
 
-    def is_cell_empty(self: Any, pos: Any) -> bool:
+    def is_cell_empty(self: OwnGrid, pos: Position) -> bool:
         return world.sites[_site(pos)] == EMPTY
 
-    def exists_empty_cells(self: Any) -> bool:
+    def exists_empty_cells(self: OwnGrid) -> bool:
         return world.book[VACANT] > 0
 
     def get_neighborhood(
-        self: Any, pos: Any, moore: Any, include_center: Any = False, radius: Any = 1
+        self: OwnGrid,
+        pos: Position,
+        moore: Flag,
+        include_center: Flag = False,
+        radius: Whole = 1,
     ) -> Any:
         return _sites_near(pos, moore, include_center, radius)
 
-    def iter_neighborhood(self: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
-        yield from self.get_neighborhood(*arguments, **options)
+    def iter_neighborhood(
+        self: OwnGrid, pos: Position, moore: Flag, include_center: Flag = False, radius: Whole = 1
+    ) -> Iterator[Any]:
+        yield from self.get_neighborhood(pos, moore, include_center, radius)
 
-    def iter_neighbors(self: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
-        yield from _occupants(self.get_neighborhood(*arguments, **options))
+    def iter_neighbors(
+        self: OwnGrid, pos: Position, moore: Flag, include_center: Flag = False, radius: Whole = 1
+    ) -> Iterator[Any]:
+        return _occupants(self.get_neighborhood(pos, moore, include_center, radius))
 
-    def get_neighbors(self: Any, *arguments: Any, **options: Any) -> Any:
-        return list(self.iter_neighbors(*arguments, **options))
+    def get_neighbors(
+        self: OwnGrid, pos: Position, moore: Flag, include_center: Flag = False, radius: Whole = 1
+    ) -> Any:
+        return list(self.iter_neighbors(pos, moore, include_center, radius))
 
-    def iter_cell_list_contents(self: Any, cell_list: Any) -> Any:
+    def iter_cell_list_contents(self: OwnGrid, cell_list: Indexed, /) -> Any:
         single = len(cell_list) == 2 and not isinstance(cell_list[0], tuple)
         return _occupants([cell_list] if single else cell_list)
 
-    def get_cell_list_contents(self: Any, cell_list: Any) -> Any:
+    def get_cell_list_contents(self: OwnGrid, cell_list: Indexed, /) -> Any:
         return list(self.iter_cell_list_contents(cell_list))
 
-    def place_agent(self: Any, agent: Any, pos: Any) -> None:
+    def place_agent(self: OwnGrid, agent: OneCell, pos: Position) -> None:
         _place(_own(agent), _site(pos))
 
-    def remove_agent(self: Any, agent: Any) -> None:
+    def remove_agent(self: OwnGrid, agent: OneCell) -> None:
         require(not world.starting)
         lift(slot_of(agent))
 
-    def move_agent(self: Any, agent: Any, pos: Any) -> None:
+    def move_agent(self: OwnGrid, agent: OneCell, pos: Position) -> None:
         slot, site = _own(agent), _site(pos)
         if not is_placed(slot):
             _place(slot, site)
@@ -200,7 +230,7 @@ class _Grid:
             _carry(world.sites[before], before, site)
             world.sites[before] = EMPTY
 
-    def swap_pos(self: Any, agent_a: Any, agent_b: Any) -> None:
+    def swap_pos(self: OwnGrid, agent_a: OneCell, agent_b: OneCell) -> None:
         first, second = _own(agent_a), _own(agent_b)
         require(is_placed(first) and is_placed(second))
         here, there = world.site_of[first], world.site_of[second]
@@ -208,7 +238,7 @@ class _Grid:
         _carry(own, here, there)
         _carry(other, there, here)
 
-    def move_to_empty(self: Any, agent: Any) -> None:
+    def move_to_empty(self: OwnGrid, agent: OneCell) -> None:
         require(self.exists_empty_cells())
         for _ in range(50):
             pos = agent.random.randrange(world.width), agent.random.randrange(world.height)
@@ -219,18 +249,35 @@ class _Grid:
             pos = agent.random.choice([site for site in sites if self.is_cell_empty(site)])
         self.move_agent(agent, pos)
 
-    def move_agent_to_one_of(self: Any, agent: Any, pos: Any) -> None:
+    def move_agent_to_one_of(self: OwnGrid, agent: OneCell, pos: Listed) -> None:
         if pos:
             self.move_agent(agent, agent.random.choice(pos))
 
 
 @members(HexSingleGrid)
 class _HexGrid:
-    def get_neighborhood(self: Any, pos: Any, include_center: Any = False, radius: Any = 1) -> Any:
+    def get_neighborhood(
+        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
+    ) -> Any:
         return _sites_near(pos, False, include_center, radius)
 
+    def iter_neighborhood(
+        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
+    ) -> Iterator[Any]:
+        yield from self.get_neighborhood(pos, include_center, radius)
 
-class _Agents(Record):
+    def iter_neighbors(
+        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
+    ) -> Iterator[Any]:
+        return _occupants(self.get_neighborhood(pos, include_center, radius))
+
+    def get_neighbors(
+        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
+    ) -> Any:
+        return list(self.iter_neighbors(pos, include_center, radius))
+
+
+class Agents(Record):
     def __len__(self) -> int:
         require(not world.starting)
         return world.notes[AGENTS]
@@ -243,24 +290,34 @@ class _Agents(Record):
             require(len(self) == count and world.stages[slot] == LIVE)
             slot = world.younger[slot]
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Whole) -> Any:
         wanted = place_in(len(self), index)
         return next(cell for place, cell in enumerate(self) if place == wanted)
 
 
 @members(PropertyLayer)
 class _Layer:
-    def modify_cell(self: Any, position: Any, operation: Any, value: Any = None) -> None:
-        require(value is not None or not isinstance(operation, np.ufunc))
+    def modify_cell(
+        self: Any, position: Tuple, operation: Function, value: Anything = None
+    ) -> None:
         old = self.data[position]
-        self.data[position] = operation(old) if value is None else operation(old, value)
+        if has_one_parameter(operation):
+            self.data[position] = operation(old)
+        else:
+            require(value is not None)
+            self.data[position] = operation(old, value)
 
 
 @members(mesa.Model)
 class _Model:
-    clock = property(lambda self: world.clock[0])
-    agents = property(lambda self: _Agents())
+    @property
+    def clock(self: OwnModel) -> float:
+        return world.clock[0]
 
     @property
-    def counts(self) -> Any:
+    def agents(self: OwnModel) -> Any:
+        return Agents()
+
+    @property
+    def counts(self: OwnModel) -> Any:
         return {name: world.counts[code] for code, name in enumerate(unrolled(world.names), 1)}

@@ -88,6 +88,7 @@ def simulate() -> None:
         slot, point = _pick(_uniform() * total)
         if slot:
             world.latest[WHO] = slot
+            world.attempts[0] += 1
             _attempt(cell_in(slot), point)
             _settle()
         if world.book[WATCH_FULL] and not world.book[VACANT]:
@@ -164,7 +165,7 @@ def _attempt(cell: Any, point: float) -> None:
 
 
 def _succeeds(chance: Any) -> bool:
-    return bool(world.draws[CHANCE] < probability(chance))
+    return bool(world.draws[CHANCE] < probability(chance, None, None, None))
 
 
 def _aim(cell: Any) -> tuple[int, int, int]:

@@ -2,103 +2,93 @@
 
 import math
 import operator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mesa_swap.translation.arithmetic import finite, foreign, real, type_from, whole
+from mesa_swap.translation.library.arguments import (
+    Array,
+    Iterable,
+    Listed,
+    Nothing,
+    Number,
+    Position,
+    Whole,
+)
 from mesa_swap.translation.library.arrays import as_numpys, elementwise
 from mesa_swap.translation.library.forms import by_case, for_each, require
 from mesa_swap.translation.registry import members, replaces
 from mesa_swap.translation.values import NUMBERS
 
 CHECKED = True
-_IN_C = (
-    *(
-        "exp",
-        "exp2",
-        "expm1",
-        "log",
-        "log2",
-        "log10",
-        "log1p",
-        "sqrt",
-        "cbrt",
-        "fabs",
-        "erf",
-        "erfc",
-    ),
-    *(
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-    ),
-    *("atan2", "pow", "fmod", "copysign", "lgamma"),
+Bound: TypeAlias = Number | Array | Listed | Nothing
+_OF_ONE_NUMBER = (
+    *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "fabs"),
+    *("sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc", "lgamma"),
 )
+_OF_TWO_NUMBERS = ("atan2", "pow", "fmod", "copysign")
+_IN_LLVM = {"sqrt": "llvm.sqrt.f64", "fabs": "llvm.fabs.f64"}
 
 
 def in_c(name: str, *values: Any) -> float:
     return finite(foreign(name, float, *for_each(real, values)))
 
 
-def _register(name: str, c_name: str) -> None:
-    count = 2 if name in ("atan2", "pow", "fmod", "copysign") else 1
+def _from_c(name: str) -> None:
+    """Let C's function of this name stand in for that of `math`, and for NumPy's."""
+    c_name = _IN_LLVM.get(name, name)
 
-    def of_math(*values: Any) -> float:
-        require(len(values) == count)
-        return in_c(c_name, *values)
+    def of_one(x: Number, /) -> float:
+        return in_c(c_name, x)
 
-    replaces(getattr(math, name))(of_math)
-    if name not in ("pow", "fmod") and (ufunc := getattr(np, name, None)):
-        _numpy_has(ufunc, of_math)
+    def of_two(x: Number, y: Number, /) -> float:
+        return in_c(c_name, x, y)
+
+    stand_in = of_two if name in _OF_TWO_NUMBERS else of_one
+    replaces(getattr(math, name))(stand_in)
+    if name not in ("pow", "fmod") and hasattr(np, name):  # NumPy's two keep whole numbers whole.
+        _numpy_has(getattr(np, name), stand_in)
 
 
 def _numpy_has(ufunc: Any, function: Any) -> None:
     """The same function, with the type of result that NumPy gives."""
-    count = ufunc.nin
 
     def of_numbers(*values: Any) -> Any:
-        if isinstance(values[0], (np.ndarray, list, tuple)) or isinstance(
-            values[-1], (np.ndarray, list, tuple)
-        ):
+        sequences = (np.ndarray, list, tuple)
+        if isinstance(values[0], sequences) or isinstance(values[-1], sequences):
             return elementwise(ufunc, *values)
         kind = type_from(ufunc, *values)
         return kind(function(*for_each(kind, values)))
 
-    def of_numpy(*values: Any) -> Any:
-        require(len(values) == count)
-        return by_case(of_numbers, *values)
+    def of_one(x: Number | Array | Listed, /) -> Any:
+        return by_case(of_numbers, x)
 
-    replaces(ufunc)(of_numpy)
+    def of_two(x: Number | Array | Listed, y: Number | Array | Listed, /) -> Any:
+        return by_case(of_numbers, x, y)
+
+    replaces(ufunc)(of_one if ufunc.nin == 1 else of_two)
 
 
-for _name in _IN_C:
-    _register(_name, {"sqrt": "llvm.sqrt.f64", "fabs": "llvm.fabs.f64"}.get(_name, _name))
+for _name in (*_OF_ONE_NUMBER, *_OF_TWO_NUMBERS):
+    _from_c(_name)
 
 
 @replaces(math.gamma)
-def _gamma(value: Any) -> float:
+def _gamma(value: Number, /) -> float:
     if 1 <= value <= 23 and real(value).is_integer():  # Python's are exact.
         return math.prod(range(1, int(value)), start=1.0)
     return in_c("tgamma", value)
 
 
 @replaces(math.log)
-def _log(value: Any, base: Any = None) -> float:
+def _log(value: Number, base: Number = None, /) -> float:
     return in_c("log", value) if base is None else in_c("log", value) / in_c("log", base)
 
 
 @replaces(math.hypot)
-def _hypot(x: Any, y: Any) -> float:
+def _hypot(x: Number, y: Number, /) -> float:
     """Whole numbers give exact squares, and so the very root that Python finds."""
     a, b = real(x), real(y)
     if abs(a) + abs(b) < 1e7 and a.is_integer() and b.is_integer():
@@ -107,7 +97,7 @@ def _hypot(x: Any, y: Any) -> float:
 
 
 @replaces(math.dist)
-def _dist(first: Any, second: Any) -> float:
+def _dist(first: Position, second: Position, /) -> float:
     (x, y), (u, v) = first, second
     return math.hypot(real(x) - real(u), real(y) - real(v))
 
@@ -117,7 +107,12 @@ def _rounding(name: str, ufunc: Any, *functions: Any) -> Any:
         return int(in_c(name, value)) if isinstance(value, (float, np.floating)) else whole(value)
 
     _numpy_has(ufunc, lambda value: in_c(name, value) if isinstance(value, np.floating) else value)
-    return replaces(*functions)(lambda value: by_case(to_whole, value))
+
+    @replaces(*functions)
+    def of_math(value: Number, /) -> int:
+        return by_case(to_whole, value)
+
+    return of_math
 
 
 _rounding("llvm.floor.f64", np.floor, math.floor)
@@ -127,30 +122,31 @@ _nearest = _rounding("llvm.rint.f64", np.rint)
 
 
 @replaces(round)
-def _round(value: Any, ndigits: Any = None) -> Any:
-    return _nearest(value) if ndigits is None else by_case(_to_digits, value, ndigits)
+def _round(number: Number, ndigits: Whole | Nothing = None) -> Any:
+    return _nearest(number) if ndigits is None else by_case(_to_digits, number, ndigits)
 
 
 @replaces(np.round, np.around)
-def _numpys_round(value: Any, decimals: Any = 0) -> Any:
-    return as_numpys(by_case(_to_digits, value, decimals))
+def _numpys_round(value: Number, /, decimals: Whole = 0) -> Any:
+    return by_case(_to_digits, as_numpys(value), decimals)
 
 
 def _to_digits(value: Any, digits: Any) -> Any:
     require(0 <= whole(digits) <= 15 and not isinstance(value, (np.float32, bool, np.bool_)))
     if not isinstance(value, float):
-        return value
-    scaled = value * 10.0**digits
+        return +value
+    scale = 10.0 ** whole(digits)
+    scaled = value * scale
     nearest = in_c("llvm.rint.f64", scaled)
     require(abs(scaled) < 1e15)
     if type(value) is float and abs(scaled - nearest) == 0.5:  # Python rounds the exact product.
-        lost = in_c("llvm.fma.f64", value, 10.0**digits, -scaled)
+        lost = in_c("llvm.fma.f64", value, scale, -scaled)
         nearest = math.copysign(scaled + math.copysign(0.5, lost), value) if lost else nearest
-    return type(value)(nearest / 10.0**digits)
+    return type(value)(nearest / scale)
 
 
 @replaces(abs)
-def _abs(value: Any) -> Any:
+def _abs(value: Number | Array, /) -> Any:
     return by_case(lambda one: one.__abs__(), value)
 
 
@@ -206,48 +202,70 @@ class _Number:
 
 
 @replaces(math.isclose)
-def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> bool:
+def _isclose(a: Number, b: Number, *, rel_tol: Number = 1e-9, abs_tol: Number = 0.0) -> bool:
     x, y = finite(real(a)), finite(real(b))
     require(rel_tol >= 0 and abs_tol >= 0)
-    return bool(abs(x - y) <= max(rel_tol * max(abs(x), abs(y)), abs_tol))
+    return bool(abs(x - y) <= max(real(rel_tol) * max(abs(x), abs(y)), real(abs_tol)))
 
 
 @replaces(np.isclose)
-def _numpys_isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
-    return np.bool_(abs(finite(real(a)) - finite(real(b))) <= atol + rtol * abs(real(b)))
+def _numpys_isclose(a: Number, b: Number, rtol: Number = 1e-5, atol: Number = 1e-8) -> Any:
+    require(math.isfinite(a) and math.isfinite(b))
+    target = b if isinstance(b, (float, np.floating)) else real(b)  # as NumPy converts it
+    return np.bool_(abs(a - target) <= atol + rtol * abs(target) or a == target)
 
 
 @replaces(math.prod)
-def _prod(values: Any, *, start: Any = 1) -> Any:
+def _prod(values: Iterable, /, *, start: Number = 1) -> Any:
     for value in values:
         start = start * value
     return start
 
 
 @replaces(math.factorial)
-def _factorial(count: Any) -> int:
+def _factorial(count: Whole, /) -> int:
     require(count >= 0)
     return math.prod(range(1, whole(count) + 1))
 
 
 @replaces(np.clip)
-def _clip(value: Any, a_min: Any, a_max: Any) -> Any:
+def _clip(a: Number | Array | Listed, a_min: Bound, a_max: Bound) -> Any:
+    require(a_min is not None or a_max is not None)
+    value = a if isinstance(a, (np.ndarray, list, tuple)) else as_numpys(a)
     raised = value if a_min is None else np.maximum(value, a_min)
     return raised if a_max is None else np.minimum(raised, a_max)
 
 
 def _test(function: Any, ufunc: Any, test: Any) -> None:
-    replaces(function)(lambda value: test(real(value)))
-    replaces(ufunc)(lambda value: np.bool_(test(real(value))))
+    @replaces(function)
+    def of_math(value: Number, /) -> bool:
+        return test(real(value))
+
+    @replaces(ufunc)
+    def of_numpy(value: Number, /) -> Any:
+        return np.bool_(test(real(value)))
 
 
 _test(math.isnan, np.isnan, lambda value: value != value)
 _test(math.isinf, np.isinf, lambda value: abs(value) == math.inf)
 _test(math.isfinite, np.isfinite, lambda value: abs(value) < math.inf)
 
-replaces(operator.index)(whole)
-replaces(math.radians)(lambda angle: real(angle) * (math.pi / 180))
-replaces(math.degrees)(lambda angle: real(angle) * (180 / math.pi))
+
+@replaces(operator.index)
+def _index(value: Whole, /) -> int:
+    return whole(value)
+
+
+@replaces(math.radians)
+def _radians(angle: Number, /) -> float:
+    return real(angle) * (math.pi / 180)
+
+
+@replaces(math.degrees)
+def _degrees(angle: Number, /) -> float:
+    return real(angle) * (180 / math.pi)
+
+
 _numpy_has(np.radians, math.radians)
 _numpy_has(np.deg2rad, math.radians)
 _numpy_has(np.degrees, math.degrees)

@@ -1,0 +1,54 @@
+"""Holding Ctrl-C back while work that must not be left half done is under way."""
+
+import signal
+import threading
+from collections.abc import Callable
+from types import FrameType
+from typing import Self
+
+Handler = Callable[[int, FrameType | None], object]
+
+# Ctrl-C, and the signals with which programs and clusters set limits on time.
+_NAMES = ("SIGINT", "SIGBREAK", "SIGTERM", "SIGHUP", "SIGALRM", "SIGVTALRM", "SIGUSR1", "SIGUSR2")
+_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
+
+
+class HeldSignals:
+    """Within this block, Python's signal handlers run only in `hear`, and when the block ends.
+
+    Python runs them in the main thread alone, so in any other thread this does nothing.
+    """
+
+    def __init__(self) -> None:
+        self._handlers: dict[int, Handler] = {}
+        self._waiting: list[tuple[int, FrameType | None]] = []
+        self._holding = False
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                handler = signal.getsignal(number)
+                if callable(handler):
+                    self._handlers[number] = handler
+                    signal.signal(number, self._receive)
+        self._holding = True
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._holding = False
+        for number, handler in self._handlers.items():
+            if signal.getsignal(number) == self._receive:  # A handler may have installed another.
+                signal.signal(number, handler)
+        self.hear()
+
+    def hear(self) -> None:
+        """Run the handlers of the signals that have come. That of Ctrl-C raises."""
+        while self._waiting:
+            number, frame = self._waiting.pop(0)
+            self._handlers[number](number, frame)
+
+    def _receive(self, number: int, frame: FrameType | None) -> None:
+        self._waiting.append((number, frame))
+        # If one signal cuts the start or the end of the block short, the others still get through.
+        if not self._holding:
+            self.hear()

@@ -1,0 +1,69 @@
+"""What the user is told when code is not translated: each obstacle, its line, and a remedy."""
+
+import re
+from collections.abc import Iterable
+
+from mesa_swap.translation.code import Refusal
+
+# The first pattern that is found in a refusal's reason gives its remedy.
+REMEDIES = {
+    r"RandomState|default_rng": "Draw from self.rng, as in self.rng.random()",
+    r"^print is": "Append to a list on the model, and print that between steps",
+    r"a dict or set of more": "Keep the value on each cell, use an array, or append to a list",
+    r"a list that the code reads": "Only append to it, or use an array",
+    r"different labels|keeps taking on new kinds": "Use a number in place of the text",
+    r"a cell can keep only|a cell's own": (
+        "Use a tuple, separate attributes, or another cell's unique_id"
+    ),
+    r"can outlast an attempt|can be assigned here": (
+        "Store a number, a label, a tuple of those, or a cell's unique_id"
+    ),
+    r"and not replaced": "Assign to its items, as in values[:] = new",
+    r"within another cannot be changed": "Use an array, or one dict with tuples as its keys",
+    r"`occupancy`": "Ask the grid, as in grid.is_cell_empty(pos) or grid[pos]",
+    r"`empties`": "Use grid.move_to_empty(cell), or draw sites until one is empty",
+    r"model's own grid|of type \w*Grid": "Keep what the other grid holds in an array or a layer",
+    r"calls itself": "Write it as a loop",
+    r"^`(try|with)`": "Test for the case with `if`",
+    r"^`(del|nonlocal)`": "Assign None, or return the new value",
+    r"of type set": "Loop over a list or a tuple",
+    r"must be a constant|formatting": "Keep the number itself, and make the text between steps",
+    r"the source of": "Define it in a file or a notebook's cell, and load that again",
+    r"defines \w+": "Give that method an ordinary name, and call it",
+    r"two (names|ways)": "Reach it by one name throughout",
+    r"64 bits": "Use a float",
+    r"keeps meeting values": "Keep its numbers finite and within 64 bits, and its keys present",
+    r"keeps changing": "Keep one function or label, and change numbers that it reads",
+    r"overrides \w*register_agent": "Use the cells' hooks after_division and after_death",
+    r"translator has failed": "Set MESA_SWAP_DEBUG=1 to see where, and please report it",
+}
+ANY_OTHER = "Do that between steps, or use what the manual lists under What is translated"
+
+
+class Obstacles(Refusal):
+    """A refusal whose text is complete: it has all the obstacles, with their remedies."""
+
+
+class Consequence(Refusal):
+    """Code that depends on a refused statement, and so is no obstacle of its own."""
+
+
+def remedy_for(reason: str) -> str:
+    for pattern, remedy in REMEDIES.items():
+        if re.search(pattern, reason):
+            return remedy
+    return ANY_OTHER
+
+
+def explain(refusals: Iterable[Refusal]) -> str:
+    """One obstacle as a sentence, or several as a list with a line for each."""
+    lines = []
+    for refusal in refusals:
+        line = str(refusal)
+        if not isinstance(refusal, Obstacles):
+            line += f". {remedy_for(refusal.args[0])}"
+        if line not in lines and not isinstance(refusal, Consequence):
+            lines.append(line)
+    if len(lines) == 1:
+        return lines[0]
+    return f"it has {len(lines)} obstacles:\n- " + ".\n- ".join(lines)

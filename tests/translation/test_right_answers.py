@@ -1,0 +1,197 @@
+"""Cases in which machine code could give another answer than Python, each with the right value."""
+
+import copy
+import dataclasses
+import functools
+import pickle
+
+import mesa
+import numpy as np
+import pytest
+from lockstep import colony, run_alike
+from mesa.space import SingleGrid
+from rule_files import crowd, with_hook
+
+from mesa_swap import Cell, Layout, Species, SwapModel
+from mesa_swap.translation import codec
+
+pytestmark = pytest.mark.filterwarnings("ignore:this run is on the Python engine")
+
+
+def after_a_step(folder, body, head="", **values):
+    model = crowd(with_hook(folder, body, head), side=3)
+    vars(model).update(values)
+    model.step()
+    return model
+
+
+# Arrays
+
+
+def test_a_product_of_matrices(tmp_path):
+    body = """
+        square = self.model.P @ self.model.P
+        self.model.seen = square.sum(), square[0, 1], np.dot(self.model.P, (1, 2))[1]
+    """
+    model = after_a_step(tmp_path, body, P=np.array([[0.9, 0.1], [0.5, 0.5]]))
+    assert model.seen == pytest.approx((2.0, 0.14, 1.5), rel=1e-14)
+
+
+def test_a_row_that_is_chosen_is_a_copy(tmp_path):
+    body = "step = self.rng.choice(self.model.steps_)\nstep *= 0\nself.model.ran = True"
+    model = after_a_step(tmp_path, body, steps_=np.array([[1, 0], [-1, 0]]))
+    assert (model.ran, model.steps_.tolist()) == (True, [[1, 0], [-1, 0]])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_long_sums_do_not_drift(tmp_path, dtype):
+    body = """
+        values = self.model.values
+        self.model.seen = values.mean(), values.sum(), values @ values, np.linalg.norm(values)
+    """
+    model = after_a_step(tmp_path, body, values=np.full(10**6, 0.1, dtype))
+    assert model.seen == pytest.approx((0.1, 1e5, 1e4, 100), rel=4 * np.finfo(dtype).eps)
+    assert {type(each) for each in model.seen} == {dtype}
+
+
+# Objects that only look like the grid, the model or a list
+
+
+class Dermis(SingleGrid):
+    pass
+
+
+class Crawler(Cell):
+    def move_probability(self, move):
+        return 1.0 if self.model.dermis.is_cell_empty(move.target_pos) else 0.0
+
+
+def test_a_second_grid_is_not_read_as_the_first():
+    layout = Layout(8, 4).fill("A", x=(0, 4), density=0.8)
+    model = SwapModel(layout, [Species("A", cell=Crawler)], dt=4000, rng=1)
+    model.dermis, other = Dermis(8, 4, False), mesa.Model()
+    for y in range(4):
+        model.dermis.place_agent(mesa.Agent(other), (4, y))
+    model.step()
+    assert model.occupancy[4:].sum() == 0
+    assert "the model's own grid, not `dermis`" in model.engine_reason
+
+
+class Ledger(list):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("line", "told"),
+    [
+        ("self.model.dermis[0, 0]", "`dermis`"),
+        ("self.model.dermis.get_neighbors(self.pos, True)", "own grid"),
+        ("self.model.ask((0, 0))", "own grid"),
+        ("mesa.space.SingleGrid.is_cell_empty(self.model.dermis, (0, 0))", "not on its class"),
+        ("self.model.twin.clock", "`twin` holds a value of type SwapModel"),
+        ("self.model.twins_grid.is_cell_empty((0, 0))", "`twins_grid` holds"),
+        ("self.model.twins_cell.pos", "`twins_cell` holds"),
+        ("self.model.ledger.append(1)", "`ledger` holds a value of type Ledger"),
+        ("list.append(self.pos, 1)", "not on its class"),
+    ],
+)
+def test_what_is_taken_for_ours_must_be_ours(tmp_path, line, told):
+    model, twin = crowd(with_hook(tmp_path, line), "auto", dt=1e4), SwapModel([[1]])
+    model.dermis, model.ledger = Dermis(10, 10, False), Ledger()
+    model.twin, model.twins_grid, model.twins_cell = twin, twin.grid, twin.grid[0, 0]
+    model.ask = model.dermis.is_cell_empty
+    assert model.engine == "python"
+    assert told in model.engine_reason
+
+
+def test_a_model_whose_grid_is_another_is_left_to_python(tmp_path):
+    class Shifted(SwapModel):
+        grid = Dermis(3, 3, False)
+
+    kind = with_hook(tmp_path, "self.free = self.model.grid.is_cell_empty((0, 0))")
+    with pytest.raises(ValueError, match="`grid` is not the model's own grid"):
+        Shifted([[1, 0]], [Species("A", cell=kind)], engine="translated")
+
+
+# Species
+
+
+class Remembers(Cell):
+    def __init__(self, model, species):
+        super().__init__(model, species)
+        self.born_as, self.both = self.species, (1, self.species)
+
+    def after_move(self, direction):
+        kept = self.born_as
+        self.model.seen = kept.move_rate, self.both[1].move_rate, kept == "A", kept == self.species
+        self.model.same, self.model.kept = kept is self.species, kept
+
+
+@pytest.mark.parametrize("awake", [False, True])
+@pytest.mark.parametrize("rate", [1, 3])
+def test_a_species_that_a_cell_keeps_stays_as_it_was(awake, rate):
+    model = crowd(Remembers)
+    (first,) = model.species
+    model.step()
+    if awake:
+        assert model.agents
+    model.species = [dataclasses.replace(first, move_rate=rate)]
+    model.step()
+    assert (model.seen, model.same) == ((1.0, 1.0, True, rate == 1), False)
+    assert model.kept is first
+    assert all(cell.born_as is first for cell in model.agents)
+    for copied in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        copied.step()
+        assert copied.seen == model.seen
+        assert all(cell.born_as is copied.kept for cell in copied.agents)
+
+
+# Rules and values that are easily mistaken
+
+
+def _spared(cell, site, chance):
+    return chance
+
+
+class Cached(Cell):
+    death_probability = functools.lru_cache(lambda self, site: 0.0)
+
+
+class Partial(Cell):
+    death_probability = functools.partialmethod(_spared, chance=0.0)
+
+
+@pytest.mark.parametrize("kind", [Cached, Partial])
+def test_a_death_rule_that_is_no_plain_function_is_not_passed_over(kind):
+    model = crowd(kind, "auto", side=4, rates=(1, 0, 1), dt=4000)
+    before = model.counts
+    model.step()
+    assert model.counts == before
+
+
+class Optional(Cell):
+    def count(self, **options):
+        return 1 if options else 0
+
+    def after_move(self, direction):
+        self.seen = self.count(), self.count(a=1), bool(self.parameters), callable(self)
+
+
+def test_the_truth_of_empty_keywords_and_parameters():
+    model = run_alike(colony(Optional))
+    assert {cell.seen for cell in model.agents if hasattr(cell, "seen")} == {(0, 1, False, False)}
+
+
+def test_numpys_generator_with_its_words_in_the_order_of_windows(monkeypatch):
+    generator, real = np.random.default_rng(1), codec.words_at
+    addresses = codec._pcg_addresses(generator)
+
+    def swapped(address, count):
+        return real(address, count)[:: -1 if address == addresses[1] else 1]
+
+    monkeypatch.setattr(codec, "words_at", swapped)
+    assert codec._pcg_addresses(generator) == addresses != ()
+    monkeypatch.setattr(
+        codec, "words_at", lambda at, count: swapped(at, count) ^ (at == addresses[1])
+    )
+    assert codec._pcg_addresses(generator) == ()
