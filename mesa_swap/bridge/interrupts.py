@@ -25,20 +25,28 @@ class HeldSignals:
         self._holding = False
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
+        if threading.current_thread() is not threading.main_thread():
+            return self
+        try:
             for number in _SIGNALS:
                 handler = signal.getsignal(number)
                 if callable(handler):
                     self._handlers[number] = handler
                     signal.signal(number, self._receive)
-        self._holding = True
+            self._holding = True
+        except BaseException:  # A signal has come before all were held.
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._holding = False
-        for number, handler in self._handlers.items():
-            if signal.getsignal(number) == self._receive:  # A handler may have installed another.
-                signal.signal(number, handler)
+        try:
+            # Ctrl-C's comes last, as from then on it may break in.
+            for number, handler in reversed(self._handlers.items()):
+                if signal.getsignal(number) == self._receive:  # A handler may have set another.
+                    signal.signal(number, handler)
+        finally:
+            self._holding = False
         self.hear()
 
     def hear(self) -> None:
@@ -49,6 +57,6 @@ class HeldSignals:
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
         self._waiting.append((number, frame))
-        # If one signal cuts the start or the end of the block short, the others still get through.
+        # If one signal cuts the end of the block short, the others must still get through.
         if not self._holding:
             self.hear()

@@ -26,12 +26,12 @@ _BITWISE = ("and", "or", "xor")
 _RING = ("add", "sub", "mul", *_BITWISE)
 
 
-def as_number(value: Value) -> Value | None:
-    """The value if it is a number, as a member of an IntEnum is."""
+def as_number(value: Value, with_numpy: bool = False) -> Value | None:
+    """The value if it is a number, as a member of an IntEnum is. To NumPy that is an int64."""
     if issubclass(value.type, enum.Enum) and issubclass(value.type, int):
         if issubclass(value.type, enum.Flag):
             return None
-        return constant(int(value.detail))
+        return constant(np.int64(value.detail) if with_numpy else int(value.detail))
     return value if value.type in NUMBERS else None
 
 
@@ -175,10 +175,10 @@ def _cast(kind: type) -> Primitive:
 REPLACEMENTS.update({kind: _cast(kind) for kind in NUMBERS})
 
 
-def required_number(t: Calls, value: Value) -> Value:
+def required_number(t: Calls, value: Value, with_numpy: bool = False) -> Value:
     if value.is_known and value.known is None:
         t.code.hand_over()
-    if not (found := as_number(value)):
+    if not (found := as_number(value, with_numpy)):
         raise Refusal(f"a number is needed, and this is {name_of(value)}")
     return found
 
@@ -219,7 +219,8 @@ def real(t: Calls, value: Value) -> Value:
 @primitive
 def type_from(t: Calls, function: Value, *arguments: Value) -> Value:
     """The type of what a function of NumPy gives for such numbers."""
-    kinds = [required_number(t, each).type for each in arguments]
+    with_numpy = isinstance(function.detail, np.ufunc)
+    kinds = [required_number(t, each, with_numpy).type for each in arguments]
     return constant(result_type(function.detail, *kinds))
 
 

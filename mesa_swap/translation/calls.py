@@ -130,7 +130,7 @@ class Calls(Flow):
         try:
             tree = tree_of(outside.fixed(outside.root(function).then(getattr, "__code__")))
         except Refusal as refusal:
-            self.refusals.append(refusal)
+            self.refusals.append(self.refuse(refusal.args[0]))
             self.code.hand_over()
 
         def default(name: str) -> Value | None:

@@ -41,10 +41,12 @@ def binary(t: Calls, name: str, left: Value, right: Value) -> Value:
     def of(a: Value, b: Value) -> Value:
         if types.NoneType in (a.type, b.type):
             t.code.hand_over()
-        if (x := as_number(a)) and (y := as_number(b)):
-            return (arithmetic.compare if name in RELATIONS else arithmetic.calculate)(
-                t, name, x, y
-            )
+        with_numpy = issubclass(a.type, np.generic) or issubclass(b.type, np.generic)
+        x, y = as_number(a, with_numpy), as_number(b, with_numpy)
+        if x and y and name in RELATIONS:
+            return arithmetic.compare(t, name, x, y)
+        if x and y:
+            return arithmetic.calculate(t, name, x, y)
         flags = issubclass(a.type, enum.Flag) or issubclass(b.type, enum.Flag)
         if flags or (issubclass(a.type, str) and b.is_known and name != "mul"):
             return evaluated(getattr(operator, f"__{name}__"), a, b)

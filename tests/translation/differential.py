@@ -321,11 +321,11 @@ def states_of(generators):
 
 def state_of_model(model, tolerance):
     state = simulation_of(model).state
-    own = [
-        (cell.unique_id, cell.pos, cell.founder_id, cell.pos and state.unwrapped(slot_of(cell)))
-        + tuple(sorted((k, v) for k, v in vars(cell).items() if k[0] != "_" and k != "model"))
-        for cell in model.agents
-    ]
+    own = []
+    for cell in model.agents:
+        track = cell.pos and state.unwrapped(slot_of(cell))
+        kept = {k: v for k, v in sorted(vars(cell).items()) if k[0] != "_" and k != "model"}
+        own.append((cell.pos, cell.founder_id, track, kept))
     whole = own, model.occupancy, model.counts, model.grid.properties["food"].data, model.level
     return describe(whole, tolerance), states_of([model.random, model.rng])
 

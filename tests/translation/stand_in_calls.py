@@ -203,10 +203,8 @@ WRITTEN_OUT = {
     **dict.fromkeys(("Cell._parent", "Cell.parent", "Cell.parent_id"), _BIRTH),
     **dict.fromkeys(("Cell._model", "Cell.model"), attribute("model", "model")),
     **dict.fromkeys(("Cell._position", "Cell._go", "Cell.pos"), attribute("pos", "position")),
-    **dict.fromkeys(
-        ("Cell._species", "Cell._become", "Cell.species"),
-        [*attribute("species", "species"), *calls("cell.species = 'B'; cell.move_rate")],
-    ),
+    **dict.fromkeys(("Cell._species", "Cell.species"), attribute("species", "species")),
+    "Cell._become": calls("cell.species = 'B'; cell.move_rate"),
     **dict.fromkeys(
         ("Cell._switch_rates", "Cell._set_switch_rates", "Cell.switch_rates"),
         calls("cell.switch_rates = {b: a}; dict(cell.switch_rates) | float | species"),
@@ -293,6 +291,7 @@ class Form(NamedTuple):
     code: str
     usual: list[list[str]]
     others: list[list[str]]
+    is_annotated: bool = True
 
 
 def forms_of(entry):
@@ -308,7 +307,7 @@ def _from_call(entry, call):
         others = [_COMPARABLE.get(family, list(FAMILIES)) for family in call.arguments]
         if entry.owner and call.code.startswith(("a.", "a[")):
             others[0] = _receivers(entry) or others[0]
-    return Form(call.code, [[family] for family in call.arguments], others)
+    return Form(call.code, [[family] for family in call.arguments], others, is_annotated=False)
 
 
 def _receivers(entry):

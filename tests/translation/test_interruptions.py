@@ -13,7 +13,7 @@ from rule_files import crowd
 from mesa_swap import Cell
 from mesa_swap.bridge import translated_engine, turns
 
-OURS = "translation/", "translated_engine", "population", "interrupts", "turns", "scheduler"
+OURS = "swap/translation/", "translated_engine", "population", "interrupts", "turns", "scheduler"
 
 
 class Logged(Cell):
@@ -48,19 +48,17 @@ def check_whole(model):
 
 
 def lines_of(work, signal_at=None, number=signal.SIGINT):
-    """Do the work, with a signal just before one line. Return where each line is first run."""
-    count, first = 0, {}
+    """Do the work, with a signal just before one line. Return the lines that were run."""
+    seen = {}
 
     def trace(frame, event, _):
-        nonlocal count
         if not any(name in frame.f_code.co_filename.replace("\\", "/") for name in OURS):
             return None
-        if event == "line":
-            count += 1
-            place = frame.f_code, frame.f_lineno
-            if place not in first and place == signal_at:
+        place = frame.f_code, frame.f_lineno
+        if event == "line" and place not in seen:
+            seen[place] = True
+            if place == signal_at:
                 signal.raise_signal(number)
-            first.setdefault(place, count)
         return trace
 
     earlier = sys.gettrace()
@@ -69,7 +67,7 @@ def lines_of(work, signal_at=None, number=signal.SIGINT):
         work()
     finally:
         sys.settrace(earlier)
-    return list(first)
+    return list(seen)
 
 
 def interrupt_at_each_line(awake, every):
@@ -114,6 +112,7 @@ def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes():
         model.step()
         return model
 
+    assert stepped().agents  # Some lines run only the first time.
     model = stepped()
     for place in lines_of(lambda: model.agents):
         other = stepped()

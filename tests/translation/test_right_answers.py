@@ -50,7 +50,7 @@ def test_long_sums_do_not_drift(tmp_path, dtype):
         self.model.seen = values.mean(), values.sum(), values @ values, np.linalg.norm(values)
     """
     model = after_a_step(tmp_path, body, values=np.full(10**6, 0.1, dtype))
-    assert model.seen == pytest.approx((0.1, 1e5, 1e4, 100), rel=4 * np.finfo(dtype).eps)
+    assert model.seen == pytest.approx((0.1, 1e5, 1e4, 100), rel=4 * float(np.finfo(dtype).eps))
     assert {type(each) for each in model.seen} == {dtype}
 
 
@@ -86,7 +86,7 @@ class Ledger(list):
     [
         ("self.model.dermis[0, 0]", "`dermis`"),
         ("self.model.dermis.get_neighbors(self.pos, True)", "own grid"),
-        ("self.model.ask((0, 0))", "own grid"),
+        ("self.model.ask((0, 0))", "of the Dermis"),
         ("mesa.space.SingleGrid.is_cell_empty(self.model.dermis, (0, 0))", "not on its class"),
         ("self.model.twin.clock", "`twin` holds a value of type SwapModel"),
         ("self.model.twins_grid.is_cell_empty((0, 0))", "`twins_grid` holds"),

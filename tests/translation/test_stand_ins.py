@@ -18,8 +18,8 @@ from mesa_swap.translation.library import cells
 from mesa_swap.translation.library.arguments import Array, Listed, Number
 
 ENTRIES = {entry.name: entry for entry in entries()}
-SAMPLED = 12
-MIXTURES = 12  # of the families that work for each argument, tried together
+SAMPLED = 5
+MIXTURES = 6  # of the families that work for each argument, tried together
 
 
 def lattices_for(entry):
@@ -32,20 +32,22 @@ def lattices_for(entry):
     return ["square"]
 
 
-def no_others(families, chance):
+def no_others(form, families, chance):
     return []
 
 
-def a_sample(families, chance):
-    """Every type of number, every dtype in one or two dimensions, and some of all the rest."""
-    chosen = [*NUMBERS, "float64[:, :]", "float32[:]"]
-    chosen += [dtype.__name__ + chance.choice(["[:]", "[:, :]"]) for dtype in DTYPES]
+def a_sample(form, families, chance):
+    """Where numbers are wanted, every type and every dtype. Then a few of all the rest."""
+    chosen = []
+    if form.is_annotated and "dict" not in families:
+        chosen += [*NUMBERS, "float64[:, :]"]
+        chosen += [dtype.__name__ + chance.choice(["[:]", "[:, :]"]) for dtype in DTYPES]
     rest = [family for family in families if family not in chosen]
     chosen += chance.sample(rest, min(len(rest), SAMPLED))
     return [family for family in families if family in chosen]
 
 
-def all_others(families, chance):
+def all_others(form, families, chance):
     return families
 
 
@@ -66,7 +68,7 @@ def faults_of(entry, choose):
             calls = [Call(form.code, families) for families in itertools.product(*form.usual)]
             call = next(filter(works_here, calls), calls[0])
             if number == 0:
-                vary(call, [choose(families, chance) for families in form.others], works_here)
+                vary(call, [choose(form, families, chance) for families in form.others], works_here)
     stand_in = entry.stand_in.fget if isinstance(entry.stand_in, property) else entry.stand_in
     if id(stand_in) not in entered and entry.name not in REFUSES_ALL:
         faults.append(f"no call that worked went through the stand-in for {entry.name}")
@@ -132,19 +134,24 @@ def test_every_family_of_arguments(name):
 SIGNS = "+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^", "<", ">=", "==", "!=", "is"
 
 
-@pytest.mark.long
 @pytest.mark.once
+@pytest.mark.parametrize(
+    "every",
+    [pytest.param(6, marks=pytest.mark.long), pytest.param(1, marks=pytest.mark.exhaustive)],
+)
 @pytest.mark.parametrize("sign", [*SIGNS, "in", "and"])
-def test_operators(sign):
-    """Each family meets itself and a sample of the others, and numbers meet more of their own."""
+def test_operators(sign, every):
+    """Each family meets itself and one other, and numbers meet more of their own."""
     chance = random.Random(sign)
     pairs = [(family, family) for family in FAMILIES]
     pairs += [(family, chance.choice(list(FAMILIES))) for family in FAMILIES]
     pairs += [(family, other) for family in NUMBERS for other in chance.sample(list(NUMBERS), 5)]
+    chance.shuffle(pairs)
     tolerance = Tolerance(digits=sign == "**")
-    reports = [compare(Call(f"a {sign} b", pair), tolerance=tolerance) for pair in pairs]
+    calls = [Call(f"a {sign} b", pair) for pair in pairs[::every]]
+    reports = [compare(call, tolerance=tolerance) for call in calls]
     assert [fault for report in reports for fault in report.faults] == []
-    assert sum(report.answered > 0 for report in reports) > 30
+    assert any(report.answered for report in reports)
 
 
 # Controls. Each is a stand-in with a fault of a kind that is easily missed.

@@ -118,7 +118,7 @@ CASES = {
     "print(1)": "print that between steps",
     "self.model.large[1] = 2": "Keep the value on each cell",
     "self.count = len(self.model.long)": "Only append to it",
-    "self.name = getattr(self, 'name', '') + 'x'": "Use a number in place of the text",
+    "self.model.names.append('x')": "Use a number in place of the text",
     "self.friend = self": "another cell's unique_id",
     "self.model.small.append(self)": "Store a number",
     "self.model.small = np.zeros(2)": "Assign to its items",
@@ -148,6 +148,7 @@ def test_each_obstacle_has_its_line_and_a_remedy(tmp_path, line, remedy):
         rows=[[1]],
         large=dict.fromkeys(range(300)),
         long=[0] * 70_000,
+        names=[str(number) for number in range(300)],
         huge=2**70,
         other_grid=SwapModel([[0]]).grid,
         made_by_exec=eval("lambda: 1"),
@@ -176,7 +177,10 @@ def translations_in(model, monkeypatch, days, change):
 
 
 def new_function(model):
-    return lambda day: setattr(model, "dose", lambda time: 0 * day)
+    def change(day):
+        model.dose = lambda time: 0 * day
+
+    return change
 
 
 def test_auto_stops_compiling_what_keeps_changing_and_says_so(monkeypatch):

@@ -68,8 +68,9 @@ def _write(array: Any, index: Any, value: Any) -> None:
         for place, element in enumerate(_addresses(address, shape, strides)):
             poke(element, dtype, values[place])
     else:
+        converted = dtype(value)  # NumPy checks it even if there is nothing to fill.
         for element in _addresses(address, shape, strides):
-            poke(element, dtype, value)
+            poke(element, dtype, converted)
 
 
 def _addresses(address: int, shape: Any, strides: Any) -> Iterator[int]:

@@ -361,7 +361,7 @@ class _Counter:
         return sum(self.values())
 
     def most_common(self: Any, n: Whole | Nothing = None) -> Any:
-        require(n is None or n >= 0)
+        require(n is None or (n >= 0 and not isinstance(n, np.unsignedinteger)))
         return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[:n]
 
 
