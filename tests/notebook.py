@@ -5,7 +5,7 @@ import sys
 import types
 
 PRELUDE = """
-import collections, dataclasses, enum, functools, math, operator, os, random, types
+import collections, dataclasses, enum, functools, itertools, math, operator, os, random, types
 import mesa, numba, numpy as np, scipy.stats
 from mesa_swap import *
 from mesa_swap.scenarios import *

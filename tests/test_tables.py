@@ -23,7 +23,7 @@ from mesa_swap import (
 )
 from mesa_swap.engines import dense
 from mesa_swap.io import load_checkpoint, save_checkpoint
-from mesa_swap.rules import origins, rulebook
+from mesa_swap.rules import fingerprint, origins, rulebook
 from mesa_swap.scenarios import MixingModel, TracerModel
 from mesa_swap.theory import solve_mean_field
 
@@ -392,3 +392,39 @@ def test_the_dense_table_changes_no_run(read, torus, lattice, density, division)
         without, entries = run()
     assert tracks.equals(without)
     assert not entries
+
+
+@pytest.mark.parametrize("reading", READINGS)
+def test_moves_that_read_their_neighbours_get_their_rates_from_the_dense_table(reading, lattice):
+    class Reader(Cell):
+        @local
+        def swap_probability(self, move):
+            return 0.5 if READINGS[reading](move) else 1.0
+
+    species = [Species("A", cell=Reader), Species("B", cell=Reader)]
+    layout = Layout(8, 6).fill("A", 0.3).fill("B", 0.3)
+    model = SwapModel(layout, species, 1, dt=30, engine="direct", rng=1, lattice=lattice)
+    model.step()
+    rates = model.scheduler.rules.dense.rates
+    assert len(np.unique(rates[rates > 0])) >= 2  # The kernel itself fills these in.
+
+
+@pytest.mark.parametrize("crowd", ["[[] for _ in range(99)]", "functools.reduce(nest, range(999))"])
+def test_a_broken_promise_is_not_hidden_by_many_objects_or_deep_ones(monkeypatch, crowd):
+    if "nest" not in crowd:
+        monkeypatch.setattr(fingerprint, "_MOST_OBJECTS", 50)
+    notebook = cell(f"""
+def nest(inner, _): return [inner]
+class Reader:
+    def read(self, cell): return cell.tired
+held = [{crowd}, Reader()]
+class Tiring(Cell):
+    tired = 0
+    @local
+    def move_probability(self, move): return 1 - held[1].read(self)
+""")
+    model = SwapModel(START, [Species("A", cell=notebook["Tiring"])], rng=1)
+    model.step()
+    next(iter(model.agents)).tired = 1
+    with pytest.raises(BrokenPromiseError, match="`tired`"):
+        model.step()

@@ -129,6 +129,10 @@ def _read_by(kind: type[Cell], method: str) -> set[str]:
     found = Fingerprint(whole_run=False)
     found.follow("", kind)
     found.name(method)
+    found.check_read(
+        f"So it cannot be told whether the parameter {method}_rate is the rate of that event. "
+        "Give the parameter another name"
+    )
     return found.names.keys() - found.assigned
 
 

@@ -2,17 +2,18 @@
 
 It follows code to the globals, closures and imports that it uses, and looks each attribute that
 it names up in every class and module that it meets. It follows only what it understands. Anything
-else is listed as `unknown`, and then equal fingerprints prove nothing.
+else is listed as `unknown`, and then equal fingerprints prove nothing. Code that it fails to read
+is `unread`: what that code uses was never met, so callers must `check_read` before they go on.
 """
 
 import builtins
-import copyreg
 import enum
 import functools
 import hashlib
 import platform
 import random
 import types
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,16 +23,27 @@ import numpy as np
 from mesa_swap.agents import Parameters, SwitchRates
 from mesa_swap.rules import bytecode, origins
 from mesa_swap.rules.origins import FOREIGN, KNOWN, USERS, home_of, namespace_of, package_of
+from mesa_swap.rules.recipes import recipe_of
 
 # Digests can be compared if this is the same. Raise its number whenever they come to differ.
-METHOD = f"1 {platform.python_implementation()} {platform.python_version()}"
+METHOD = f"2 {platform.python_implementation()} {platform.python_version()}"
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
 ATOMS = frozenset((type(None), bool, int, float, complex, str, bytes, range, type(...)))
 _RUNNING = (mesa.Model, mesa.Agent, mesa.space.SingleGrid, mesa.agent.AgentSet)
 _NOT_IN_RULES = ("__init__", "__init_subclass__", "__repr__", "__str__", "__setattr__")
-_BOOKKEEPING = ("_abc_impl", "_datasets", "_events", "observables")  # added to classes
+# Python and Mesa add these to classes. From Python 3.14, a function holds a class's annotations.
+_BOOKKEEPING = (
+    "_abc_impl",
+    "_datasets",
+    "_events",
+    "observables",
+    "__annotate__",
+    "__annotate_func__",
+)
 _OURS = "mesa_swap"
-_MOST_OBJECTS = 100_000
+_CODE = (types.FunctionType, type, types.ModuleType)
+_MOST_OBJECTS = 100_000  # for rules, whose fingerprint is taken at each step
+_MOST_DEPTH = 30  # Deeper objects wait for their turn, so that Python's stack does not overflow.
 
 
 class Fingerprint:
@@ -44,6 +56,8 @@ class Fingerprint:
     Attributes:
         parts: What was found, by the name of the function, class or variable that holds it.
         unknown: What it could not see into.
+        unread: The code that it failed to read, each with the reason.
+        cut_short: Whether there were too many objects to look into them all.
         impure: What no local rule may use, each with the `cause` at which it was met.
         names: The attributes that are named, each with that `cause`.
         reflects: Whether attributes may be read that are not named. A whole run then takes all.
@@ -55,7 +69,9 @@ class Fingerprint:
         self.whole_run, self.cause, self.reflects = whole_run, "", False
         self.parts: dict[str, list[str]] = {}
         self.unknown: list[str] = []
-        self.opaque: list[Any] = []  # the objects among those
+        self.opaque: list[tuple[object, str]] = []  # the objects among those, with their labels
+        self.unread: list[str] = []
+        self.cut_short = False
         self.has_users_code = False
         self.impure: list[tuple[str, str]] = []
         self.names: dict[str, str] = {}
@@ -66,6 +82,8 @@ class Fingerprint:
         self.met: dict[int, tuple[Any, str]] = {}  # each object, and where it was first
         self.spaces: list[tuple[str, Any, Mapping[str, Any]]] = []
         self._label = ""
+        self._depth = 0
+        self._waiting: deque[tuple[str, object]] = deque()
 
     def digests(self) -> dict[str, str]:
         return {
@@ -78,9 +96,21 @@ class Fingerprint:
         outer, self._label = self._label, label
         try:
             self._value(value)
-        except Exception as error:  # such as values that are nested too deeply
-            self.unknown.append(f"{label} ({type(error).__name__})")
+            while self._waiting and not self._depth:
+                self._label, waiting = self._waiting.popleft()
+                self._enter(waiting)
+        except Exception as error:
+            self._fail(self._label, error)
         self._label = outer
+
+    def check_read(self, consequence: str) -> None:
+        """Refuse to go on if some code was not read. `consequence` says what cannot be done."""
+        if self.unread:
+            raise bytecode.UnreadableCodeError(f"{self.unread[0]}. {consequence}")
+
+    def _fail(self, label: str, error: Exception) -> None:
+        self.unknown.append(f"{label} ({type(error).__name__})")
+        self.unread.append(f"{label or 'your code'} cannot be read: {error}")
 
     def name(self, name: str) -> None:
         if name not in self.names:
@@ -158,11 +188,31 @@ class Fingerprint:
             self._items(kind, value if kind is tuple else sorted(value, key=repr))
         elif id(value) in self.met:
             self._add("again", self.met[id(value)][1])
-        elif len(self.met) > _MOST_OBJECTS:
-            self.unknown[-1:] = [f"more than {_MOST_OBJECTS:,} objects"]
+        elif len(self.met) > _MOST_OBJECTS and not self.whole_run and not isinstance(value, _CODE):
+            if not self.cut_short:
+                self.unknown.append(f"more than {_MOST_OBJECTS:,} objects")
+            self.cut_short = True
         else:
             self.met[id(value)] = value, f"{self._label}#{len(self.parts.get(self._label, ()))}"
+            self._enter(value)
+
+    def _enter(self, value: object) -> None:
+        """Look into an object. A failure there hides none of the objects beside it."""
+        if self._depth >= _MOST_DEPTH:
+            self._waiting.append((self._label, value))
+            return
+        self._depth += 1
+        try:
             self._object(value)
+        except Exception as error:
+            if issubclass(type(value), _CODE):
+                self._fail(getattr(value, "__qualname__", self._label), error)
+            elif isinstance(error, RecursionError | MemoryError):
+                self._fail(self._label, error)
+            else:  # Its own `__getattr__` or `__reduce__` may raise anything.
+                self._give_up(value, f"a {type(value).__name__}")
+        finally:
+            self._depth -= 1
 
     def _string(self, text: str, may_be_a_name: bool) -> None:
         self.strings.add(text)
@@ -224,11 +274,7 @@ class Fingerprint:
             return self._give_up(value, f"a {kind.__name__}")
         if origin == USERS:
             self._value((kind, tuple(sorted(getattr(value, "__dict__", {}).items()))))
-        try:
-            reduce = copyreg.dispatch_table.get(kind)
-            recipe: Any = reduce(value) if reduce else value.__reduce_ex__(4)
-        except Exception:
-            recipe = ""
+        recipe: Any = recipe_of(value)
         if not isinstance(recipe, str):
             maker, impure = () if recipe[0] is getattr else recipe[:1], len(self.impure)
             state = [
@@ -243,10 +289,10 @@ class Fingerprint:
         elif recipe.replace(".", "").isidentifier():
             self._library(getattr(value, "__module__", None) or kind.__module__, recipe)
         else:
-            self._give_up(value, recipe or f"a {kind.__name__}")
+            self._give_up(value, recipe)
 
     def _give_up(self, value: Any, what: str) -> None:
-        self.opaque.append(value)
+        self.opaque.append((value, self._label))
         self.unknown.append(what)
 
     def _class(self, kind: type) -> None:
@@ -304,9 +350,11 @@ class Fingerprint:
                 self._variable("", scope, name, None)
         for name, parts, level in reading.imports:
             try:
-                self.follow(label, __import__(name, scope, None, parts or (), level))
-            except Exception:
+                module = __import__(name, scope, None, parts or (), level)
+            except Exception:  # A run that reaches this import meets the same error.
                 self.unknown.append(name)
+            else:
+                self.follow(label, module)
         self.assigned.update(reading.assigned)
         for name in reading.attributes:
             self.name(name)

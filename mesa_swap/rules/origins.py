@@ -5,6 +5,7 @@ import re
 import sys
 import sysconfig
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 USERS, KNOWN, FOREIGN = "the user's", "known", "foreign"
@@ -14,7 +15,8 @@ _IMMUTABLE_TYPE = 1 << 8
 _KNOWN = re.compile(
     "_?(builtins|c?math|operator|functools|itertools|collections(_abc)?|dataclasses|enum|typing|"
     "types|abc|copy|copyreg|numbers|fractions|decimal|statistics|bisect|heapq|string|re|thread|"
-    "contextlib|warnings|logging|reprlib|random|numpy|scipy|pandas|xarray|numba|mesa|mesa_swap)"
+    "contextlib|(py_)?warnings|logging|reprlib|random|numpy|scipy|pandas|xarray|numba|mesa|"
+    "mesa_swap)"
 )
 LOOKS_OUTSIDE = re.compile(
     r"(load|read_|open|imread).*|fromfile|genfromtxt|memmap|input|eval|exec|compile|__import__|"
@@ -56,5 +58,9 @@ def _origin(package: str, file: str | None) -> str:
         return KNOWN
     if file is None or package == "__main__":
         return FOREIGN if package in sys.stdlib_module_names else USERS
-    installed = "-packages" in file or file.startswith(sysconfig.get_path("stdlib"))
-    return FOREIGN if installed or file.endswith((".so", ".pyd")) else USERS
+    path = PurePath(file)  # On Windows, paths compare alike whatever their case and slashes.
+    is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
+    is_pythons_own = path.is_relative_to(sysconfig.get_path("stdlib"))
+    if is_installed or is_pythons_own or path.suffix in (".so", ".pyd"):
+        return FOREIGN
+    return USERS

@@ -7,7 +7,14 @@ from mesa_swap.agents import RULES, TRAITS
 from mesa_swap.process import Process
 from mesa_swap.rules.classes import bases, overrides
 from mesa_swap.rules.fingerprint import Fingerprint
-from mesa_swap.rules.standins import FORBIDDEN, SETTINGS, BrokenPromiseError, is_stored, member_of
+from mesa_swap.rules.standins import (
+    FORBIDDEN,
+    SETTINGS,
+    UNCHECKED_PROMISE,
+    BrokenPromiseError,
+    is_stored,
+    member_of,
+)
 from mesa_swap.species import Species
 
 
@@ -53,15 +60,22 @@ class Reach:
     def check_promise(self, own_state: Set[str]) -> None:
         """`own_state` names the attributes that have been set on single cells."""
         found = self.found
+        found.check_read(UNCHECKED_PROMISE)
         for rule, source in self._impure:
             raise BrokenPromiseError.of(rule, f"uses {source}")
         # A stand-in would not miss state that has a default. A cell's own rates and rules put the
         # model on the Python engine, which needs no promise.
         for name in sorted({"parent_id", *own_state} - {*TRAITS, *RULES, "__class__"}):
-            has_default = name in found.names and any(hasattr(kind, name) for kind in self._kinds)
+            has_default = name in found.names and self._has_default(name)
             if has_default or (found.reflects and name in found.strings):
                 rule = found.names.get(name) or "A rule"
                 raise BrokenPromiseError.of(rule, f"reads the per-cell state `{name}`")
+            if found.cut_short and name in own_state and self._has_default(name):
+                deed = f"reaches too many objects to tell that it never reads a cell's `{name}`"
+                raise BrokenPromiseError.of("A rule", deed)
+
+    def _has_default(self, name: str) -> bool:
+        return any(hasattr(kind, name) for kind in self._kinds)
 
 
 def _attribute(model: Any, name: str) -> Any:

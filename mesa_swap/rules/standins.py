@@ -32,6 +32,10 @@ FORBIDDEN = {
     **dict.fromkeys(("engine", "engine_reason"), "the choice of engine"),
 }
 SETTINGS = ("rho", "species", "blocked", "torus")
+UNCHECKED_PROMISE = (
+    "So a rule that is marked @local cannot be held to its promise. Remove @local to run it "
+    "exactly on the Python engine"
+)
 
 
 class BrokenPromiseError(RuntimeError):
@@ -76,6 +80,7 @@ class StandIns:
         if type(member) not in ATOMS and name not in self._harmless:
             found = Fingerprint(whole_run=False)
             found.follow(name, member)
+            found.check_read(UNCHECKED_PROMISE)
             for _, source in found.impure:
                 self.refuse(f"uses {source}")
             self._harmless.add(name)

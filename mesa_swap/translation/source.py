@@ -1,5 +1,7 @@
 """A function's syntax tree, which is trusted only if it compiles to the code that is running."""
 
+import __future__
+
 import ast
 import functools
 import linecache
@@ -35,31 +37,43 @@ def trees_of(functions: Iterable[Any]) -> dict[types.CodeType, Any]:
 
 
 def _find(code: types.CodeType) -> Any:
-    for fresh in (False, True):
-        if fresh:
-            linecache.checkcache(code.co_filename)
+    name = code.co_qualname.rpartition("<locals>.")[2]
+    try:
         lines = "".join(linecache.getlines(code.co_filename))
-        for whole in (True, False):
-            found = _functions(lines, whole).get(code.co_name, [])
-            for other, tree in sorted(
-                found, key=lambda f: f[0].co_firstlineno != code.co_firstlineno
-            ):
-                if other == code or bytecode.read(other).digest == bytecode.read(code).digest:
-                    return tree
-    raise Refusal(
-        f"the source of {code.co_qualname.rpartition('<locals>.')[2]} "
-        + ("differs from the code that was loaded" if lines else "cannot be found")
-    )
+        tree = _tree_in(lines, code)
+        if tree is None:
+            linecache.checkcache(code.co_filename)
+            lines = "".join(linecache.getlines(code.co_filename))
+            tree = _tree_in(lines, code)
+    except bytecode.UnreadableCodeError as error:
+        raise Refusal(f"the source of {name} cannot be checked, as {error}") from error
+    if tree is not None:
+        return tree
+    if lines:
+        raise Refusal(f"the source of {name} differs from the code that was loaded")
+    raise Refusal(f"the source of {name} cannot be found")
+
+
+def _tree_in(lines: str, code: types.CodeType) -> ast.AST | None:
+    """The function in this source that compiles to `code`; by choice, the one on the same line."""
+    # In a notebook, `from __future__ import annotations` holds for all later cells too.
+    flags = code.co_flags & __future__.annotations.compiler_flag
+    for whole in (True, False):
+        found = _functions(lines, whole, flags).get(code.co_name, [])
+        for other, tree in sorted(found, key=lambda f: f[0].co_firstlineno != code.co_firstlineno):
+            if other == code or bytecode.read(other).digest == bytecode.read(code).digest:
+                return tree
+    return None
 
 
 @functools.lru_cache(maxsize=32)
-def _functions(lines: str, whole: bool) -> dict[str, list[tuple[types.CodeType, Any]]]:
+def _functions(lines: str, whole: bool, flags: int) -> dict[str, list[tuple[types.CodeType, Any]]]:
     """A file is compiled whole, and a notebook's cell a statement at a time, which differs."""
     try:
         with warnings.catch_warnings(action="ignore"):
             module = ast.parse(lines)
             units = [module] if whole else [ast.Module([each], []) for each in module.body]
-            compiled = [compile(unit, "", "exec", dont_inherit=True) for unit in units]
+            compiled = [compile(unit, "", "exec", flags, dont_inherit=True) for unit in units]
     except (SyntaxError, ValueError):
         return {}
     if re.search(r"\b__\w*[^\W_]_?\b", lines):
