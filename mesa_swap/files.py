@@ -1,7 +1,10 @@
 """Writing files so that nothing is lost: whole or not at all, and over nothing unasked."""
 
+import errno
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +13,7 @@ from typing import Any
 from mesa_swap import checks
 
 PathLike = str | os.PathLike[str]
+_TRIES_ON_WINDOWS = 20
 
 
 def refuse_existing(path: Path, mend: str = "pass overwrite=True") -> None:
@@ -30,9 +34,24 @@ def writing(path: PathLike, overwrite: bool, durable: bool = True) -> Iterator[P
         if durable:
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
-        temporary.replace(path)
+        _replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    """Windows replaces no file that is open. A virus scanner soon lets go; Excel does not."""
+    if sys.platform != "win32":
+        temporary.replace(path)
+        return
+    for _ in range(_TRIES_ON_WINDOWS):
+        try:
+            temporary.replace(path)
+            return
+        except PermissionError:
+            time.sleep(0.1)
+    advice = "Close any program that has this file open, and make sure that it is not read-only"
+    raise PermissionError(errno.EACCES, advice, str(path))
 
 
 def check_version(path: PathLike, kind: str, found: object, newest: int) -> None:

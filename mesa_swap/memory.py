@@ -1,16 +1,20 @@
 """How much memory a result may take, so that one that is too large is refused beforehand."""
 
+import ctypes
 import functools
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+
+_ASSUMED_MEMORY = 16 * 2**30
 
 
 def _group_limits(membership: Path, root: Path) -> Iterator[int]:
     """Those of the process's control groups, of either version, and of all groups above them."""
     with suppress(OSError):
-        for line in membership.read_text().splitlines():
+        for line in os.fsdecode(membership.read_bytes()).splitlines():
             _, controllers, group = line.split(":", 2)
             if controllers and "memory" not in controllers.split(","):
                 continue
@@ -18,15 +22,37 @@ def _group_limits(membership: Path, root: Path) -> Iterator[int]:
             own = Path(group.lstrip("/"))
             for folder in (own, *own.parents):
                 with suppress(OSError, ValueError):  # "max" stands for no limit.
-                    yield int((top / folder / f"memory.{name}").read_text())
+                    yield int((top / folder / f"memory.{name}").read_bytes())
+
+
+class _MemoryStatus(ctypes.Structure):
+    """Windows's MEMORYSTATUSEX."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("total_physical", ctypes.c_uint64),
+        ("other_amounts", ctypes.c_uint64 * 6),
+    )
+
+
+def _physical_memory() -> int:
+    """The machine's memory in bytes, or 0 or less if the system does not tell."""
+    if sys.platform == "win32":
+        status = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus))
+        ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status))
+        return status.total_physical
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return 0
 
 
 @functools.cache
 def _machine() -> int:
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows
-        memory = 16 * 2**30
+    memory = _physical_memory()
+    if memory <= 0:
+        memory = _ASSUMED_MEMORY
     return min([memory, *_group_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))])
 
 

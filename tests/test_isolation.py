@@ -1,6 +1,8 @@
 """A run in a sweep is what it would be alone in a fresh process, wherever it is made."""
 
+import copy
 import random
+import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +14,17 @@ from distributed import Client, LocalCluster
 from notebook import cell, module
 
 from mesa_swap import ensemble, sweep
+from mesa_swap.rules import fingerprint
 from mesa_swap.scenarios import MixingModel
-from mesa_swap.sweeps import workers
+from mesa_swap.sweeps import shipping, workers
+from mesa_swap.sweeps.copying import SharedStateError, thorough_copies
+from mesa_swap.sweeps.isolation import Job
+from mesa_swap.sweeps.plan import Plan
 
 pytestmark = pytest.mark.xdist_group("isolation")
-PLACES = ["here", "threads", "forked", "spawned", "dask"]
+PLACES = ["here", "threads", "spawned", "dask"]
+if sys.platform == "linux":
+    PLACES.append("forked")
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +108,7 @@ def test_each_run_has_its_own_food(run, factory, fixed):
         "uniform(0, 1)",
         "OWN.random()",
         "own()",
+        "HELD.draws[0]()",
         "scipy.stats.uniform.rvs()",
         "FROZEN.rvs()",
     ],
@@ -109,6 +118,7 @@ def test_starts_drawn_from_other_generators_differ_and_repeat(run, draw):
 from numpy.random import rand
 from random import uniform
 OWN, own, FROZEN = np.random.default_rng(), random.Random(1).random, scipy.stats.uniform()
+HELD = types.SimpleNamespace(draws=(random.Random(1).random,))
 def make(rng): return SwapModel(np.reshape([{draw} < 0.5 for _ in range(40)], (20, 2)), rng=rng)
 """)
     data = run(names["make"], replicates=12)
@@ -239,3 +249,145 @@ def make(rng):
     data = run(names["make"])
     assert data.sizes["y"] == 2
     assert len(np.unique(data.start.values.reshape(6, -1), axis=0)) == 6
+
+
+def count_in_each_run(run, source):
+    """The number of cells in each of four runs, if the source's `number()` gives it."""
+    names = cell(source)
+    cell("def make(rng): return SwapModel(Layout(20, 5).fill('A', count=number()), rng=rng)", names)
+    data = run(names["make"], replicates=4)
+    return data["count"].sel(species="A", time=0).values.tolist()
+
+
+STATE = """
+state = {"runs": 0}
+def bump():
+    state["runs"] += 1
+    return state["runs"]
+"""
+CHAIN = """
+chain = end = {"runs": 1}
+for _ in range(5000): chain = {"next": chain}
+def last():
+    link = chain
+    while "next" in link: link = link["next"]
+    return link
+"""
+LEAKS = {
+    "a global": STATE + "number = bump",
+    "a counter": "ids = itertools.count(1)\ndef number(): return next(ids)",
+    "a counter's method": "number = itertools.count(1).__next__",
+    "a list's method": "number = [4, 3, 2, 1].pop",
+    "a method in a tuple": "held = {'k': ([4, 3, 2, 1].pop,)}\ndef number(): return held['k'][0]()",
+    "a method in a partial": "number = functools.partial([1, 2, 3, 4].pop, 0)",
+    "a method in a library's object": """
+import networkx
+GRAPH = networkx.Graph(take=[4, 3, 2, 1].pop)
+def number(): return GRAPH.graph["take"]()
+""",
+}
+
+
+@pytest.mark.parametrize("leak", LEAKS)
+def test_no_run_sees_what_another_left(run, leak):
+    assert count_in_each_run(run, LEAKS[leak]) == [1, 1, 1, 1]
+
+
+def run_here(model, **options):
+    return ensemble(model, until=1, seed=1, **options)
+
+
+HIDDEN = {
+    "many objects": "held = [[] for _ in range(99)] + [[bump]]\nnumber = lambda: held[-1][0]()",
+    "many calls": "number = bump\nfor _ in range(300): number = lambda inner=number: inner()",
+    "an object that raises": """
+class Touchy:
+    def __reduce_ex__(self, protocol): return int, (), None, 5
+    def __deepcopy__(self, memo): return Touchy()
+held = [Touchy(), bump]
+def number(): return held[1]()
+""",
+}
+
+
+@pytest.mark.filterwarnings("ignore:a run changes")
+@pytest.mark.parametrize("behind", HIDDEN)
+def test_state_is_found_behind_what_is_hard_to_read(monkeypatch, behind):
+    monkeypatch.setattr(fingerprint, "_MOST_OBJECTS", 50)
+    assert count_in_each_run(run_here, STATE + HIDDEN[behind]) == [1, 1, 1, 1]
+
+
+def test_a_value_that_cannot_be_copied_may_be_read():
+    assert count_in_each_run(run_here, CHAIN + "def number(): return last()['runs']") == [1] * 4
+
+
+@pytest.mark.parametrize(
+    ("source", "told"),
+    [
+        (CHAIN + "def number(): last()['runs'] += 1; return 1", "a run has changed it"),
+        (CHAIN + "end['luck'] = random.Random()\ndef number(): return len(last())", "be seeded"),
+        ("ids = (k for k in range(9))\ndef number(): return next(ids)", "ids holds a generator"),
+    ],
+)
+def test_state_that_cannot_be_copied_is_refused(source, told):
+    with pytest.raises(SharedStateError, match=f"{told}.*Make it inside"):
+        count_in_each_run(run_here, source)
+
+
+def test_sharing_is_told_unless_it_is_harmless(tmp_path):
+    with pytest.warns(UserWarning, match="jobs holds a Queue.*the runs share it"):
+        count_in_each_run(
+            run_here, "import queue; jobs = queue.Queue()\nnumber = lambda: 1 + jobs.qsize()"
+        )
+    lock = threading.Lock()
+    with (tmp_path / "log").open("w") as log, warnings.catch_warnings(action="error"):
+        write = log.write
+
+        def make(rng):
+            with lock:
+                write("x")
+            return MixingModel(width=5, height=2, rng=rng)
+
+        run_here(make, replicates=2)
+    assert (tmp_path / "log").stat().st_size >= 2
+
+
+def test_copies_of_your_own_are_as_python_makes_them():
+    method = [].append
+    with thorough_copies():
+        assert copy.deepcopy(method) is method
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="Annotations are lazy from Python 3.14.")
+def test_annotations_may_name_what_is_not_defined(run):
+    names = cell("""
+class Slow(Cell):
+    note: Undefined
+    @local
+    def move_probability(self, move: Undefined) -> float: return 0.0
+def make(rng: Undefined = None): return SwapModel(np.eye(4), [Species("A", cell=Slow)], rng=rng)
+""")
+    assert (run(names["make"], replicates=2).profile == 0.25).all()
+    names["Undefined"] = int
+    assert names["make"].__annotations__ == {"rng": int}
+
+
+def job_of(model, vary):
+    return Job(Plan(model, vary, {"width": 5}, replicates=1, seed=1, until=1))
+
+
+def test_a_worker_with_another_python_is_not_trusted(monkeypatch):
+    parcel = shipping.pack(job_of(MixingModel, {}))
+    assert isinstance(shipping.unpack(parcel), Job)
+    monkeypatch.setattr(shipping, "_VERSIONS", "Python 3.99")
+    assert "a worker has Python 3.99" in shipping.unpack(parcel).why
+
+
+def test_a_worker_is_not_trusted_for_failing_as_the_caller_does(monkeypatch):
+    assert (
+        "cannot be checked" in shipping.unpack(shipping.pack(job_of(MixingModel, {"rho": [2]}))).why
+    )
+    parcel = shipping.pack(job_of(MixingModel, {"rho": [-1, 0.5, 2]}))
+    assert isinstance(shipping.unpack(parcel), Job)
+    monkeypatch.setattr(shipping, "end_of", lambda model, until: 99)
+    assert "begins a run otherwise" in shipping.unpack(parcel).why

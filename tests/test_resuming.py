@@ -177,3 +177,40 @@ def test_an_upgrade_warns_and_both_versions_are_recorded(tmp_path, monkeypatch):
         run(tmp_path, replicates=2)
     recorded = json.loads(run(tmp_path, replicates=3).versions)
     assert recorded == now | {"mesa_swap": f"0.1.9, {now['mesa_swap']}"}
+
+
+def test_a_folder_whose_fingerprint_is_of_another_version_is_held_to_its_runs(
+    tmp_path, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(resuming, "METHOD", "1 CPython 3.11.0")
+        run(tmp_path)
+    with pytest.raises(ValueError, match="now comes out otherwise"):
+        run(tmp_path, SCRIPT.replace("sum() + 0", "sum() + 1"), replicates=2)
+    with pytest.warns(UserWarning, match="Of 2 stored runs that were made again, 2 came out"):
+        assert run(tmp_path, replicates=2).equals(run(None, replicates=2))
+
+
+def test_a_replay_that_fails_is_not_put_down_to_chance(tmp_path, monkeypatch):
+    script = SCRIPT.replace("sum() + 0", "sum() + int(os.environ['MESA_SWAP_TEST'])")
+    monkeypatch.setenv("MESA_SWAP_TEST", "0")
+    run(tmp_path, script, values=slice(1))
+    monkeypatch.setenv("MESA_SWAP_TEST", "1")
+    run_to_end, replays = resuming.run_to_end, []
+
+    def fail_the_second_time(model, until):
+        replays.append(model)
+        if len(replays) == 2:
+            raise OSError("the disk is gone")
+        run_to_end(model, until)
+
+    monkeypatch.setattr(resuming, "run_to_end", fail_the_second_time)
+    with pytest.raises(ValueError, match=r"now fails \(OSError: the disk is gone\)"):
+        run(tmp_path, script, values=slice(1), replicates=2)
+
+
+def test_the_annotations_of_a_class_play_no_part(tmp_path):
+    script = SCRIPT.replace("class Rule(Cell):", "UNIT = int\nclass Rule(Cell):\n    size: UNIT")
+    run(tmp_path, script)
+    with warnings.catch_warnings(action="error"):
+        run(tmp_path, script.replace("UNIT = int", "UNIT = float"), replicates=2)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from mesa_swap import shell
 from mesa_swap.cli import arguments, catalogue, fit, run, serve, sweep, tracks
 from mesa_swap.version import __version__
 
@@ -36,9 +37,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # An old Windows console has no ± or µ.
             stream.reconfigure(errors="backslashreplace")
+    words = shell.expanded(sys.argv[1:])
     try:
         # As a short option, -h would also be found in a slip such as -rho.
-        app(["--help" if word == "-h" else word for word in sys.argv[1:]], prog_name="mesa-swap")
+        app(["--help" if word == "-h" else word for word in words], prog_name="mesa-swap")
     except Exception as error:
         if os.environ.get("MESA_SWAP_TRACEBACK"):
             raise

@@ -1,7 +1,6 @@
 """Where a command's files go, so that no work is lost."""
 
 import itertools
-import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +10,7 @@ from typing import Any
 import typer
 
 from mesa_swap.files import refuse_existing, writing
+from mesa_swap.shell import command_line
 
 
 @contextmanager
@@ -53,7 +53,9 @@ def resumable(store: Path, out: Path | None) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         if runs := len(list(stored_runs(store))):
-            command = shlex.join(["mesa-swap", *sys.argv[1:], *["--out", str(out)] * bool(out)])
-            told = f"Stopped. {runs} finished runs are kept. To go on:\n  {command}"
+            words = ["mesa-swap", *sys.argv[1:]]
+            if out:
+                words += ["--out", str(out)]
+            told = f"Stopped. {runs} finished runs are kept. To go on:\n  {command_line(words)}"
             print(told, file=sys.stderr)
         raise typer.Exit(130) from None

@@ -18,11 +18,19 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.fingerprint import ATOMS, GENERATORS, Fingerprint
+from mesa_swap.rules.fingerprint import GENERATORS, Fingerprint
+from mesa_swap.sweeps.bindings import UNSET, Binding, bound, value_of
+from mesa_swap.sweeps.copying import (
+    Memo,
+    Uncopied,
+    Value,
+    check_sharing,
+    deep_copy,
+    thorough_copies,
+)
 from mesa_swap.sweeps.plan import Plan, build
 
 _turn = threading.RLock()  # Threads share those variables, so their runs take turns.
-_UNSET = object()
 
 
 def global_generators() -> tuple[Any, Any]:
@@ -38,8 +46,9 @@ class Job:
 
     def __init__(self, plan: Plan, modules: Mapping[str, types.ModuleType] | None = None) -> None:
         self.plan, self._sent = plan, dict(modules or {})
-        with _turn, _bound([(sys.modules, *each) for each in self._sent.items()]):
+        with _turn, bound([(sys.modules, *each) for each in self._sent.items()]):
             self.code = self._fingerprint()
+        self.code.check_read("So the runs of a sweep cannot be kept apart, and none is made")
         self._met = [value for value, _ in self.code.met.values()]
         self._generators = [
             (value, zlib.crc32(place.encode()))
@@ -48,8 +57,10 @@ class Job:
         ]
         self.modules = [value for value in self._met if isinstance(value, types.ModuleType)]
         self._shared = {id(value): value for value in (*global_generators(), *self.modules)}
-        for value in self.code.opaque:
-            self._try_to_copy(value)
+        self._uncopied: dict[int, Uncopied] = {}
+        with _turn, thorough_copies():
+            for value, label in self.code.opaque:
+                self._try_to_copy(value, label)
         self._assignable = [  # what a run might add to the user's classes and modules
             (owner, name)
             for _, owner, space in self.code.spaces
@@ -64,13 +75,47 @@ class Job:
             pair for pair in values if not isinstance(pair[1], int | float)
         )
 
-    def _try_to_copy(self, value: Any) -> None:
+    def _try_to_copy(self, value: object, label: str) -> None:
         """Runs share a figure, and what cannot be copied. A copy shows the generators within."""
-        memo: dict[int, Any] = dict(self._shared)
-        if type(value).__module__.startswith("matplotlib") or _copy(value, memo) is value:
+        if type(value).__module__.startswith("matplotlib"):
             self._shared[id(value)] = value
-        within = [each for each in memo.get(id(memo), ()) if isinstance(each, GENERATORS)]
+            return
+        memo = Memo(self._shared)
+        try:
+            deep_copy(value, memo)
+        except Exception:
+            check_sharing(value, label or "an argument")
+            self._shared[id(value)] = value
+            return
+        originals = memo.get(id(memo), [])  # `deepcopy` lists there all that it has copied.
+        assert isinstance(originals, list)
+        within = [each for each in originals if isinstance(each, GENERATORS)]
         self._generators += [(each, len(self._generators) + k) for k, each in enumerate(within)]
+
+    def _copy(self, value: Value, label: str, memo: Memo) -> Value:
+        """A run's own copy. A value that cannot be copied is shared, and watched for changes."""
+        if value is UNSET or id(value) in self._uncopied:
+            return value
+        try:
+            return deep_copy(value, memo)
+        except Exception as error:
+            self._uncopied[id(value)] = Uncopied(value, label, error, self._shared)
+            return value
+
+    def _own_variables(self, memo: Memo, trial: bool) -> list[Binding]:
+        """Each of the user's variables, with the value that it has during one run."""
+        bindings: list[Binding] = []
+        # Logs come last, and are copied only if something else that holds them was.
+        for owner, name, log in sorted(self.code.variables.values(), key=lambda each: each[2]):
+            value = value_of(owner, name)
+            if not log:
+                own = self._copy(value, name, memo)
+            elif trial:
+                own = memo.setdefault(id(value), copy.copy(value))
+            else:
+                own = memo.get(id(value), value)
+            bindings.append((owner, name, own))
+        return bindings
 
     @contextmanager
     def model(
@@ -82,30 +127,27 @@ class Job:
             trial: Whether this run is only a check, and so should add to none of the user's logs.
             salt: Another gives other numbers from the generators that are not the model's own.
         """
-        memo: dict[int, Any] = dict(self._shared)
+        memo = Memo(self._shared)
         for generator, place in self._generators:
             memo[id(generator)] = _reseeded(generator, [seed, salt, place])
         with _turn, ExitStack() as stack:
             for value in self._met:
-                built_in = isinstance(value, types.BuiltinMethodType)
-                if built_in and id(value.__self__) in self.code.met:  # deepcopy leaves these alone.
-                    memo[id(value)] = getattr(_copy(value.__self__, memo), value.__name__)
                 if hasattr(type(value), "cache_clear"):
                     value.cache_clear()
                     stack.callback(value.cache_clear)
-            factory, arguments = _copy(self.plan.factory, memo), {**self.plan.fixed, **point}
-            arguments = {name: _copy(value, memo) for name, value in arguments.items()}
-            bindings = [(sys.modules, *each) for each in self._sent.items()]
-            # Logs come last, and are copied only if something else that holds them was.
-            for owner, name, log in sorted(self.code.variables.values(), key=lambda each: each[2]):
-                value = _get(owner, name)
-                own = memo.get(id(value), value) if log and not trial else _copy(value, memo)
-                bindings.append((owner, name, own))
-            bindings += [(owner, name, _get(owner, name)) for owner, name in self._assignable]
-            stack.enter_context(_bound(bindings))
+            given = {**self.plan.fixed, **point}
+            with thorough_copies():
+                factory = self._copy(self.plan.factory, "the model", memo)
+                arguments = {name: self._copy(value, name, memo) for name, value in given.items()}
+                bindings = self._own_variables(memo, trial)
+            bindings += [(sys.modules, *each) for each in self._sent.items()]
+            bindings += [(owner, name, value_of(owner, name)) for owner, name in self._assignable]
+            stack.enter_context(bound(bindings))
             stack.enter_context(_seeded([seed, salt]))
             before = self._fingerprint() if self._looks and not trial else None
             yield build(factory, arguments, seed)
+            for uncopied in self._uncopied.values():
+                uncopied.check_unchanged()
             if before:
                 self._warn_of_changes(before.parts, self._fingerprint().parts)
 
@@ -119,18 +161,6 @@ class Job:
                 "yours stays as it is. Record results with `reporters`",
                 stacklevel=2,
             )
-
-
-def _copy(value: Any, memo: dict[int, Any]) -> Any:
-    if type(value) in ATOMS or value is _UNSET or isinstance(value, staticmethod | classmethod):
-        return value
-    known = len(memo)
-    try:
-        return copy.deepcopy(value, memo)
-    except Exception:
-        while len(memo) > known:  # Drop the half-made copies.
-            memo.popitem()
-        return value
 
 
 def _reseeded(generator: Any, entropy: list[int]) -> Any:
@@ -157,33 +187,3 @@ def _seeded(entropy: list[int]) -> Iterator[None]:
     finally:
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002
-
-
-def _get(owner: Any, name: str) -> Any:
-    if isinstance(owner, dict | type):
-        return (owner if isinstance(owner, dict) else vars(owner)).get(name, _UNSET)
-    try:
-        return getattr(owner, name)
-    except ValueError:  # a closure's cell that is not assigned yet
-        return _UNSET
-
-
-def _set(owner: Any, name: str, value: Any) -> None:
-    if _get(owner, name) is value:
-        return
-    if isinstance(owner, dict):
-        owner.pop(name) if value is _UNSET else owner.__setitem__(name, value)
-    else:
-        delattr(owner, name) if value is _UNSET else setattr(owner, name, value)
-
-
-@contextmanager
-def _bound(bindings: list[tuple[Any, str, Any]]) -> Iterator[None]:
-    before = [(owner, name, _get(owner, name)) for owner, name, _ in bindings]
-    try:
-        for binding in bindings:
-            _set(*binding)
-        yield
-    finally:
-        for binding in before:
-            _set(*binding)

@@ -1,7 +1,6 @@
 """What a sweep runs: its settings, the seed of each run, and how one run is made."""
 
 import hashlib
-import inspect
 import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,6 +14,7 @@ from mesa_swap import checks
 from mesa_swap.model import SwapModel
 from mesa_swap.rules.fingerprint import Fingerprint
 from mesa_swap.rules.origins import namespace_of, package_of
+from mesa_swap.signatures import signature_of
 from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps.values import canonical, digest, is_plain
 
@@ -33,7 +33,7 @@ def defaults_of(factory: Factory) -> dict[str, Any]:
     if isinstance(factory, type):
         chain = [vars(base)["__init__"] for base in factory.__mro__ if "__init__" in vars(base)]
     for function in chain:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = signature_of(function).parameters.values()
         found = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD} | found
         if not any(p.kind is p.VAR_KEYWORD for p in parameters):
             break

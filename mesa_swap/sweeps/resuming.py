@@ -89,7 +89,7 @@ class Ledger:
         return f"the code of {owner} has changed ({', '.join(labels)})"
 
     def _replay(self, points: list[dict[str, Any]]) -> None:
-        if not self._job.code.has_users_code:
+        if not self._job.code.has_users_code and not self._job.code.unknown:
             return
         vouched: list[Part] = []
         doubted: list[Part] = []
@@ -104,7 +104,7 @@ class Ledger:
                 self._repeats(part)
         if doubted:
             alike = sum(map(self._repeats, doubted))
-            why = "the stored runs do not say which code made them"
+            why = "the stored runs have no fingerprint that compares with this version's"
             if unknown := self._job.code.unknown:
                 why = f"your code uses {unknown[0]}"
             self._note(
@@ -124,27 +124,36 @@ class Ledger:
 
     def _repeats(self, part: Part) -> bool:
         """Make a whole run again, and refuse if it differs. False if no run would repeat."""
-        point, header, stored = part
+        _, header, stored = part
         first = self._again(part)
         if not (differing := _differences(stored, first)):
             return True
         # Before parts named their versions, the global generators were not seeded.
         second = self._again(part, salt=int("versions" not in header))
-        by_chance = _differences(first, second) if first else set()
+        by_chance = _differences(first, second)
         if by_chance - set(json.loads(str(stored["description"][1]))["reporters"]):
             return False
         if differing - by_chance:
-            setting = "".join(f"{name} = {value}, " for name, value in point.items())
-            upgraded = header.get("versions", self._header["versions"]) != versions()
-            raise OtherSweepError(
-                f"{self.store.folder} holds a run ({setting}seed {stored['seed'][1]}) that now "
-                "comes out otherwise, so your code or something that it reads has changed"
-                f"{', or else the upgrade did that' * upgraded}. {_ANYWAY}"
-            )
+            raise self._refusal(part, "comes out otherwise")
         return True
 
+    def _refusal(self, part: Part, what_it_does: str) -> OtherSweepError:
+        """The error for a stored run that does not repeat."""
+        point, header, stored = part
+        setting = "".join(f"{name} = {value}, " for name, value in point.items())
+        cause = "your code or something that it reads has changed"
+        if header.get("versions", self._header["versions"]) != versions():
+            cause += ", or else the upgrade did that"
+        return OtherSweepError(
+            f"{self.store.folder} holds a run ({setting}seed {stored['seed'][1]}) that now "
+            f"{what_it_does}, so {cause}. {_ANYWAY}"
+        )
+
     def _begins_alike(self, part: Part) -> bool:
-        start, stored = self._again(part, first_step=True), part[2]
+        try:
+            start, stored = self._again(part, first_step=True), part[2]
+        except OtherSweepError:  # It may fail only for being cut short. The whole run will tell.
+            return False
         names = [name for name, (dims, _) in start.items() if "time" in dims and "cell" not in dims]
         return bool(names) and all(
             name in stored and _alike(start[name][1], stored[name][1][: len(start[name][1])])
@@ -152,7 +161,7 @@ class Ledger:
         )
 
     def _again(self, part: Part, first_step: bool = False, salt: int = 0) -> Run:
-        """A stored run as it comes out now. It is empty if it fails."""
+        """A stored run as it comes out now. If it fails, the folder is refused."""
         (point, header, stored), until = part, self._job.plan.until
         version = header.get("versions", self._header["versions"])["mesa_swap"]
         try:
@@ -163,8 +172,8 @@ class Ledger:
                     until = min(end_of(model, until) or model.dt, model.dt)
                 run_to_end(model, until)
                 return simulation_of(model).run()
-        except Exception:
-            return Run()
+        except Exception as error:
+            raise self._refusal(part, f"fails ({type(error).__name__}: {error})") from error
 
     def _note(self, note: str, aloud: bool = True) -> None:
         if aloud:

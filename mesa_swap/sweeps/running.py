@@ -231,7 +231,8 @@ def _finished_tasks(plan: Plan, workers: Workers, ledger: Ledger | None) -> Gene
                     running[workers.submit(task.index, task.seed)] = task
             if not queue:
                 return
-            patience = None if queue[0].outcome is None else 0
+            # On Windows, Ctrl-C is not heard until a wait ends.
+            patience = 0.5 if queue[0].outcome is None else 0
             for future in wait(running, patience, FIRST_COMPLETED).done if running else ():
                 task = running.pop(future)
                 task.outcome = workers.outcome(future, task.index, task.seed)

@@ -6,12 +6,14 @@ value. It then makes the first moves of a run, and must arrive where the caller 
 
 import functools
 import io
+import itertools
 import pickle
 import sys
 import types
 import warnings
 import zlib
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -19,12 +21,17 @@ from typing import Any
 import cloudpickle
 
 from mesa_swap.rules.origins import USERS, namespace_of
+from mesa_swap.rules.recipes import counter_recipe
+from mesa_swap.sweeps.bindings import bound
 from mesa_swap.sweeps.isolation import Job, global_generators
 from mesa_swap.sweeps.plan import end_of
 from mesa_swap.translation.source import TREES, trees_of
 from mesa_swap.version import __version__
 
 MOVES_IN_A_TRIAL = 3
+# Bytecode means something else to another Python, and may crash it.
+_VERSIONS = f"mesa_swap {__version__} on Python {sys.version_info.major}.{sys.version_info.minor}"
+Trial = tuple[str, int]  # when a run ends, and a checksum of its lattice after a few moves
 
 
 @dataclass(frozen=True)
@@ -35,29 +42,41 @@ class Unlike:
 
 
 def pack(job: Job) -> bytes:
+    """The job for a worker, or else the reason why no worker can be trusted with it."""
+    settings = range(job.plan.runs // job.plan.replicates)
+    trials = _first_trial(job, settings) | _first_trial(job, reversed(settings))
+    if not trials:
+        return pickle.dumps(Unlike("no trial run begins, so the workers cannot be checked"))
     modules = [module for module in job.modules if job.code.origin(vars(module)) == USERS]
     importable = {m.__name__: m for m in modules if sys.modules.get(m.__name__) is m}
     importable.pop("__main__", None)
-    file, trial = io.BytesIO(), _trial(job)
+    file = io.BytesIO()
     functions = (each for each, _ in job.code.met.values() if isinstance(each, types.FunctionType))
     trees = trees_of(each for each in functions if job.code.origin(each.__globals__) == USERS)
     try:
         with ExitStack() as undo:
-            _Packer(file, job, modules, undo).dump((job.plan, importable, trial, trees))
+            _Packer(file, job, modules, undo).dump((job.plan, importable, trials, trees))
     except Exception as error:
         return pickle.dumps(Unlike(f"your code cannot be sent to a worker ({error})"))
-    return file.getvalue()
+    return pickle.dumps((_VERSIONS, file.getvalue()))
 
 
 def unpack(parcel: bytes) -> Job | Unlike:
+    """The job in a parcel, if this process begins its runs as the sender does."""
     try:
-        if isinstance(sent := pickle.loads(parcel), Unlike):
-            return sent
-        job = Job(*sent[:2])
-        TREES.update(sent[3])
+        opened = pickle.loads(parcel)
+        if isinstance(opened, Unlike):
+            return opened
+        versions, contents = opened
+        if versions != _VERSIONS:
+            return Unlike(f"a worker has {_VERSIONS}, and this process has {versions}")
+        plan, modules, trials, trees = pickle.loads(contents)
+        job = Job(plan, modules)
+        TREES.update(trees)
+        own_trials = {setting: _trial(job, setting) for setting in trials}
     except Exception as error:
         return Unlike(f"a worker cannot load your code ({type(error).__name__}: {error})")
-    if _trial(job) != sent[2]:
+    if own_trials != trials:
         return Unlike(
             "a worker begins a run otherwise than this process does. It may have other packages, "
             "files or settings, or your code may draw from a generator that has no seed"
@@ -65,24 +84,28 @@ def unpack(parcel: bytes) -> Job | Unlike:
     return job
 
 
-def _trial(job: Job) -> list[Any]:
-    """How the first and the last setting begin."""
-    plan, found = job.plan, [__version__]
-    for index in {0, plan.runs // plan.replicates - 1}:
+def _first_trial(job: Job, settings: Iterable[int]) -> dict[int, Trial]:
+    """The trial of the first of these settings that begins. To fail alike would prove nothing."""
+    for setting in settings:
         try:
-            with (
-                warnings.catch_warnings(action="ignore"),
-                job.model(plan.point(index), 1, True) as model,
-            ):
-                found.append(repr(end_of(model, plan.until)))
-                rates = [k.move_rate + k.division_rate + k.death_rate for k in model.species]
-                model.scheduler.begin()
-                model.scheduler.advance(min(model.dt, MOVES_IN_A_TRIAL / (max(rates) or 1)))
-                model.scheduler.end()
-                found.append(str(zlib.crc32(model.scheduler.state.arrays.sites.tobytes())))
-        except Exception as error:
-            found.append(type(error).__name__)
-    return found
+            return {setting: _trial(job, setting)}
+        except Exception:  # The runs of this setting report the error.
+            continue
+    return {}
+
+
+def _trial(job: Job, setting: int) -> Trial:
+    """How a run of this setting begins."""
+    with (
+        warnings.catch_warnings(action="ignore"),
+        job.model(job.plan.point(setting), 1, True) as model,
+    ):
+        end = repr(end_of(model, job.plan.until))
+        rates = [k.move_rate + k.division_rate + k.death_rate for k in model.species]
+        model.scheduler.begin()
+        model.scheduler.advance(min(model.dt, MOVES_IN_A_TRIAL / (max(rates) or 1)))
+        model.scheduler.end()
+        return end, zlib.crc32(model.scheduler.state.arrays.sites.tobytes())
 
 
 class _GlobalsOf:
@@ -111,6 +134,8 @@ class _Packer(cloudpickle.Pickler):
             names = [name for owner, name, _ in self._code.variables.values() if owner is space]
             names += ["__file__", "__package__", "__path__"]
             return types.ModuleType, (value.__name__,), {k: space[k] for k in names if k in space}
+        if type(value) is itertools.count:
+            return counter_recipe(value)
         if isinstance(value, functools.cached_property):
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
         cached = hasattr(type(value), "cache_clear")
@@ -120,6 +145,8 @@ class _Packer(cloudpickle.Pickler):
             if cached:
                 return _cached, (value.__wrapped__, value.cache_parameters())
             self._send_by_value(value.__module__)
+        if isinstance(value, types.FunctionType):
+            self._hide_undefined_annotations(value)
         recipe = super().reducer_override(value)
         if isinstance(value, types.FunctionType) and recipe is not NotImplemented:
             # Functions that share a variable of an enclosing one go on sharing it.
@@ -129,6 +156,13 @@ class _Packer(cloudpickle.Pickler):
             # Without its tracking id a class arrives new, and not over one from an earlier sweep.
             return recipe[0], (*recipe[1][:-2], None, None), *recipe[2:]
         return recipe
+
+    def _hide_undefined_annotations(self, function: types.FunctionType) -> None:
+        """Python 3.14 works out annotations when they are first asked for, as cloudpickle does."""
+        try:
+            function.__annotations__  # noqa: B018
+        except NameError:
+            self._undo.enter_context(bound([(function, "__annotate__", None)]))
 
     def _send_by_value(self, name: str) -> None:
         if name in sys.modules and name not in cloudpickle.list_registry_pickle_by_value():

@@ -17,6 +17,7 @@ from mesa_swap.sweeps.values import canonical, digest
 FORMAT_VERSION = 2  # Version 1 had other digests of the code, among the settings.
 PART_VERSION = 1
 SETTINGS = "sweep.json"
+_HIDDEN_ON_WINDOWS = ("desktop.ini", "Thumbs.db")  # Its file manager leaves them in folders.
 
 
 class OtherSweepError(ValueError):
@@ -132,6 +133,7 @@ def open_store(folder: PathLike, settings: dict[str, Any]) -> Iterator[Store]:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     visible = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
+    visible = [name for name in visible if name not in _HIDDEN_ON_WINDOWS]
     if visible and SETTINGS not in visible:
         raise FileExistsError(f"{folder} holds {visible[0]} and is not a sweep's: use a new folder")
     lock = FileLock(folder / ".lock")

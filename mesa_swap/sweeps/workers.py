@@ -18,7 +18,7 @@ from typing import Any
 from mesa_swap import checks
 from mesa_swap.recording.results import Run
 from mesa_swap.simulation import simulation_of
-from mesa_swap.sweeps import shipping
+from mesa_swap.sweeps import forking, shipping
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import run_to_end
 
@@ -48,15 +48,21 @@ def work(token: str, parcel: bytes, point: int, seed: int) -> Outcome:
 
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent process, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
+
+def _end_with(parent: int) -> None:
+    """Wait for the parent process to end, and then end this one."""
+    if sys.platform == "win32":  # There, an orphan goes on naming its dead parent.
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
         while os.getppid() == parent:
             time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    os._exit(1)
 
 
 class _InProcess(Executor):
@@ -145,8 +151,8 @@ class _ForkedPool(ProcessPoolExecutor):
 
 
 def _pool(count: int, may_fork: bool = False) -> Any:
-    """Forking spares each worker two seconds of imports, but is safe only without threads."""
-    if may_fork and sys.platform == "linux" and len(sys._current_frames()) == 1:
+    """Workers that are forked where that is safe, and otherwise start afresh."""
+    if may_fork and forking.is_safe():
         return _ForkedPool(count)
     import loky
 
