@@ -279,6 +279,7 @@ LEAKS = {
     "a counter's method": "number = itertools.count(1).__next__",
     "a list's method": "number = [4, 3, 2, 1].pop",
     "a method in a tuple": "held = {'k': ([4, 3, 2, 1].pop,)}\ndef number(): return held['k'][0]()",
+    "a static method": "class A: take = staticmethod([4, 3, 2, 1].pop)\nnumber = lambda: A.take()",
     "a method in a partial": "number = functools.partial([1, 2, 3, 4].pop, 0)",
     "a method in a library's object": """
 import networkx
@@ -319,6 +320,16 @@ def test_state_is_found_behind_what_is_hard_to_read(monkeypatch, behind):
 
 def test_a_value_that_cannot_be_copied_may_be_read():
     assert count_in_each_run(run_here, CHAIN + "def number(): return last()['runs']") == [1] * 4
+
+
+def test_a_value_that_cannot_be_copied_may_hold_what_a_global_holds():
+    source = """
+SIZES = [1]
+def size(): return SIZES[0]
+FIXED = types.MappingProxyType({"size": size, "sizes": SIZES})
+def number(): return FIXED["size"]()
+"""
+    assert count_in_each_run(run_here, source) == [1, 1, 1, 1]
 
 
 @pytest.mark.parametrize(

@@ -205,3 +205,21 @@ print(before, forking.is_safe())
     environment = os.environ | {"OPENBLAS_NUM_THREADS": threads, "NUMBA_NUM_THREADS": threads}
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert printed.split() == ["True", "False"]
+
+
+@pytest.mark.long
+def test_no_worker_dies_after_numba_has_run_in_parallel():
+    program = """
+import numba, numpy as np
+from mesa_swap import sweep
+from mesa_swap.scenarios import MixingModel
+total = numba.njit(parallel=True)(lambda a: a.sum())
+def make(rng):
+    reporters = {"total": lambda model: total(np.ones(9))}
+    return MixingModel(width=5, reporters=reporters, rng=rng)
+print(sweep(make, {}, replicates=2, until=1, workers=2).total.values.min())
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["9.0"]
+    assert "fork()" not in done.stderr  # OpenMP says so when it ends a forked worker.
+    assert "made in this process" not in done.stderr

@@ -351,7 +351,7 @@ class Fingerprint:
         for name, parts, level in reading.imports:
             try:
                 module = __import__(name, scope, None, parts or (), level)
-            except Exception:  # A run that reaches this import meets the same error.
+            except Exception:  # It may be optional, or one that no run reaches.
                 self.unknown.append(name)
             else:
                 self.follow(label, module)

@@ -3,6 +3,7 @@
 import copy
 import io
 import itertools
+import sys
 import threading
 import types
 import warnings
@@ -30,8 +31,13 @@ class Memo(dict[int, object]):
 
 def deep_copy(value: Value, memo: Memo) -> Value:
     """Call this within `thorough_copies`. If it fails, `memo` is left as it was."""
-    if type(value) in ATOMS or isinstance(value, staticmethod | classmethod):
+    if type(value) in ATOMS:
         return value
+    if isinstance(value, staticmethod | classmethod):  # `deepcopy` cannot look inside these.
+        wrapped = deep_copy(value.__func__, memo)
+        if wrapped is value.__func__:
+            return value
+        return type(value)(wrapped)
     known = len(memo)
     try:
         return copy.deepcopy(value, memo)
@@ -71,7 +77,7 @@ def _copy_method(method: types.BuiltinMethodType, memo: dict[int, object]) -> ob
     owner = method.__self__
     if not isinstance(memo, Memo) or owner is None or isinstance(owner, types.ModuleType | type):
         return method
-    if _is_harmless(owner):
+    if _is_harmless(owner):  # Such as `log.write`, which would keep its holder from being copied.
         return method
     return getattr(copy.deepcopy(owner, memo), method.__name__)
 
@@ -83,6 +89,8 @@ def _copy_counter(counter: Iterator[float], memo: dict[int, object]) -> object:
 
 def _is_harmless(value: object) -> bool:
     """Whether runs can share this without one of them changing the results of the next."""
+    if value is sys.stdout or value is sys.stderr:
+        return True
     if isinstance(value, io.IOBase):
         return value.closed or not value.readable()
     return isinstance(value, _LOCKS) or type(value).__module__.startswith("matplotlib")
@@ -129,6 +137,6 @@ class Uncopied:
         return found
 
     def check_unchanged(self) -> None:
-        """Call this after a run."""
-        if self._look().parts[_LABEL] != self._before.parts[_LABEL]:
+        """Call this after a run, once the user's variables are put back."""
+        if self._look().parts != self._before.parts:
             raise SharedStateError(f"{self._problem}, and a run has changed it. {_MAKE_IT_INSIDE}")

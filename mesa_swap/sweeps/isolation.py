@@ -146,10 +146,12 @@ class Job:
             stack.enter_context(_seeded([seed, salt]))
             before = self._fingerprint() if self._looks and not trial else None
             yield build(factory, arguments, seed)
+            after = self._fingerprint() if before else None
+            stack.close()  # The variables are the user's own again.
             for uncopied in self._uncopied.values():
                 uncopied.check_unchanged()
-            if before:
-                self._warn_of_changes(before.parts, self._fingerprint().parts)
+            if before and after:
+                self._warn_of_changes(before.parts, after.parts)
 
     def _warn_of_changes(self, before: dict[str, Any], after: dict[str, Any]) -> None:
         """A program may count on runs to leave something behind for it, or for each other."""
