@@ -9,11 +9,14 @@ from mesa_swap import checks
 from mesa_swap.app import brush, controls, downloads, frames
 from mesa_swap.app.controls import Control
 from mesa_swap.app.recipe import Recipe
+from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
-from mesa_swap.viz.live import Watch, suitable
+from mesa_swap.viz.failures import report_failure, report_refusal
+from mesa_swap.viz.live import Watch, side_by_side, suitable
 
 MOST_RECORDS = 400
 TWIN, COLOURS, LAYER = "show.twin", "show.colours", "show.layer"
+THEORY = "show.theory"
 
 
 class Bench:
@@ -26,10 +29,14 @@ class Bench:
         started: The values that the model was made with, and that it has been given since.
         watches: For the model and any twin. It is empty if no model could be made.
         version: It rises when values change otherwise than by their own controls.
+        on_news: It is called, in another thread, when theory that was lagging has more to show.
     """
+
+    on_news: Callable[[], object] | None = None
 
     def __init__(self, recipes: Mapping[str, Recipe], address: str = "") -> None:
         self.recipes, self.version, self.problem = recipes, 0, ""
+        self.watches: list[Watch] = []
         first = next(iter(recipes))
         given, faults = dict(parse_qsl(address[:4000], keep_blank_values=True)), []
         try:
@@ -53,6 +60,11 @@ class Bench:
 
     model: Any = property(lambda self: self.watches[0].model if self.watches else None)
 
+    @property
+    def twin(self) -> SwapModel | None:
+        """The copy at rho = 0, if there is one."""
+        return self.watches[1].model if len(self.watches) > 1 else None
+
     def choose(self, scenario: str) -> None:
         self.scenario, self._recipe = scenario, self.recipes[scenario]
         self.controls: dict[str, Control] = dict(self._recipe.controls)
@@ -66,6 +78,7 @@ class Bench:
 
     def _views(self) -> list[Control]:
         views = [Control(TWIN, "Beside the same start at ρ = 0", "flag", False)]
+        views.append(Control(THEORY, "Solve the PDE or mean field", "flag", True))
         views.append(
             Control(COLOURS, "Colour by", "select", "species", options=("species", "clone"))
         )
@@ -74,8 +87,9 @@ class Bench:
         return views
 
     def reset(self) -> None:
+        self.close()
         self.started, self.watches, self.problem = dict(self.values), [], ""
-        self.live, self.broken = {COLOURS, LAYER}, False
+        self.live, self.broken = {COLOURS, LAYER, THEORY}, False
         try:
             for control in self.controls.values():
                 if control.kind == "seed":
@@ -90,10 +104,25 @@ class Bench:
             self.live |= {
                 name for name, value in own.items() if controls.is_live(model, name, value)
             }
-            self.watches, self._reason = [*map(Watch, models)], None
+            self.watches = [Watch(each, self._pass_on_news) for each in models]
+            self._reason = None
+            self._switch_solving()
             self._untouched = model.clock, simulation_of(model).scheduler.edits_by_hand
-        except Exception as error:
-            self.problem = f"{_told(error)}. Change the controls and press Reset."
+        except (Exception, SystemExit) as error:  # The user's constructors may raise anything.
+            self.problem = f"{report_refusal(error)}. Change the controls and press Reset."
+
+    def close(self) -> None:
+        """Cancel the theory that is being solved in the background."""
+        for watch in self.watches:
+            watch.close()
+
+    def _switch_solving(self) -> None:
+        for watch in self.watches:
+            watch.switch_solving(self.values.get(THEORY, True))
+
+    def _pass_on_news(self) -> None:
+        if self.on_news:
+            self.on_news()
 
     def set(self, name: str, text: str) -> None:
         """A live control acts at once. Any other restarts a model that is still as it began."""
@@ -106,10 +135,13 @@ class Bench:
                     watch.follow()
                     controls.apply(watch.model, name, value)
         except (ValueError, TypeError) as error:
-            self.problem, self.version = f"{_told(error)}.", self.version + 1
+            self.problem, self.version = f"{report_refusal(error)}.", self.version + 1
             return
         self.values[name], self._reason = value, None
-        self.problem *= self.broken
+        if not self.broken:
+            self.problem = ""
+        if name == THEORY:
+            self._switch_solving()
         if name in self.live:
             self.started[name] = value
         elif not (model := self.model) or self._untouched == (
@@ -141,8 +173,12 @@ class Bench:
             watch.follow()
             simulation_of(watch.model).recorder.thin(MOST_RECORDS)
 
-    def fail(self, error: Exception) -> None:
-        self.problem, self.broken = f"The run stopped: {_told(error)}. Press Reset.", True
+    def fail(self, error: BaseException) -> None:
+        """Stop the run. The page keeps the first error, as later ones mostly follow from it."""
+        explanation = report_failure(error)
+        if not self.broken:
+            self.problem = f"The run stopped: {explanation}. Press Reset."
+        self.broken = True
 
     # For the browser
 
@@ -157,13 +193,12 @@ class Bench:
         if not self.watches:
             return {}
         names, lattices, charts = suitable(self.model), [], []
-        for watch in self.watches:
-            title = f"ρ = {watch.model.rho:g}" * (len(self.watches) > 1)
+        if len(self.watches) > 1:
+            names = [name for name in names if name not in ("trails", "threshold")]
+        for watch, row in zip(self.watches, side_by_side(self.watches, names), strict=True):
+            title = self._title(watch)
             lattices.append(frames.lattice(watch.model, *self._look) | {"title": title})
-            telling = [name for name in names if name not in ("trails", "threshold") or not title]
-            charts.append(
-                [chart.for_browser() | {"title": title} for chart in watch.charts(telling)]
-            )
+            charts.append([chart.for_browser() | {"title": title} for chart in row])
         in_pairs = [chart for alike in zip(*charts, strict=True) for chart in alike]
         brushes = [*self.model.counts]
         return frames.status(self.model) | {
@@ -171,6 +206,15 @@ class Bench:
             "charts": in_pairs,
             "brushes": brushes,
         }
+
+    def _title(self, watch: Watch) -> str:
+        """What tells a model from its twin."""
+        if len(self.watches) == 1:
+            return ""
+        title = f"ρ = {watch.model.rho:g}"
+        if watch.model.clock < self.model.clock and not watch.model.running:
+            title += f", ended at t = {watch.model.clock:g}"
+        return title
 
     def panel(self) -> dict[str, Any]:
         def described(control: Control) -> dict[str, Any]:
@@ -183,6 +227,7 @@ class Bench:
                 "waiting": not drawn and control.text(value) != control.text(self.started[name]),
             }
 
+        engine = self._engine()  # first, as it may find a problem
         return {
             "scenarios": [*self.recipes] * (len(self.recipes) > 1),
             "scenario": self.scenario,
@@ -190,7 +235,7 @@ class Bench:
             "controls": [*map(described, self.controls.values())],
             "version": f"{self.scenario} {self.version}",
             "problem": self.problem,
-            "engine": self._engine(),
+            "engine": engine,
             "address": self.address(),
             "runs": self.can_step,
         }
@@ -206,7 +251,10 @@ class Bench:
                     f"Engine: {self.model.engine}, because {self.model.engine_reason}.",
                 )
             except ValueError as error:
-                self._reason = scheduler.engine, str(error)
+                self._reason = scheduler.engine, report_refusal(error)
+            except Exception as error:  # To choose an engine, the user's classes are looked over.
+                self.fail(error)
+                self._reason = scheduler.engine, ""
         return self._reason[1]
 
     _reason: Any = None
@@ -230,12 +278,3 @@ class Bench:
         start = {k: self.controls[k].text(v) for k, v in self.started.items() if k not in skipped}
         fixed = {k: v for k, v in self._recipe.fixed.items() if isinstance(v, int | float | str)}
         return downloads.figure(self.watches, fixed | start, *self._look)
-
-
-def _told(error: Exception) -> str:
-    text = (
-        str(error)
-        if isinstance(error, ValueError | TypeError)
-        else f"{type(error).__name__}: {error}"
-    )
-    return ". ".join([text.rstrip("."), *getattr(error, "__notes__", [])])

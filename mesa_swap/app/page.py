@@ -10,7 +10,7 @@ import solara.lab
 from mesa.visualization.utils import force_update
 
 from mesa_swap.app.bench import Bench
-from mesa_swap.app.panels import LOCKS, Dashboard, Downloads
+from mesa_swap.app.panels import LOCKS, TWINS, Dashboard, Downloads
 from mesa_swap.app.player import Player
 from mesa_swap.app.recipe import Recipe
 from mesa_swap.app.widgets import Controls, View
@@ -28,6 +28,7 @@ class _Tab:
         def refresh() -> None:
             if bench.model:
                 LOCKS[bench.model] = self.player.lock
+                TWINS[bench.model] = bench.twin
             show_model(bench.model)
             if others:
                 force_update()
@@ -78,7 +79,9 @@ def Instrument(
     parts = []
     for component in shown:
         if component is Dashboard:
-            parts += [tab.view, Downloads(model, tab.bench.figure)] if model else [tab.view]
+            parts.append(tab.view)
+            if model:
+                parts.append(Downloads(model, tab.bench.figure))
         elif model:
             parts.append(component(model))
     if Dashboard not in shown:  # Play waits for this to say that a frame was drawn.

@@ -4,6 +4,7 @@ import contextlib
 import json
 import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import solara
@@ -13,7 +14,8 @@ from mesa_swap.app import downloads, frames
 from mesa_swap.app.widgets import View
 from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
-from mesa_swap.viz.live import Watch, suitable
+from mesa_swap.viz.failures import report_refusal
+from mesa_swap.viz.live import PATIENCE, Watch, suitable
 
 __all__ = [
     "BondsPanel",
@@ -30,23 +32,48 @@ __all__ = [
 
 # For each model that a thread of ours steps, the lock that it holds meanwhile.
 LOCKS: weakref.WeakKeyDictionary[SwapModel, Any] = weakref.WeakKeyDictionary()
+# For each model of a page of ours, the twin that goes into its downloads.
+TWINS: weakref.WeakKeyDictionary[SwapModel, SwapModel | None] = weakref.WeakKeyDictionary()
 
 
 def _use_watch(model: SwapModel) -> Watch:
-    return solara.use_memo(lambda: Watch(model), [model])
+    """A watch for as long as this model is shown. News of its theory draws the component again."""
+    _, set_news = solara.use_state(0)
+    watch = solara.use_memo(lambda: Watch(model, lambda: set_news(lambda n: n + 1)), [model])
+    solara.use_effect(lambda: watch.close, [watch])
+    return watch
 
 
 def _view(content: Callable[[], dict[str, Any]]) -> None:
     update_counter.get()
+    View.element(content=json.dumps(_or_problem(content)))  # type: ignore[attr-defined]
+
+
+def _or_problem(content: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     try:
-        shown = content()
+        return content()
     except ValueError as error:
-        shown = {"problem": str(error)}
-    View.element(content=json.dumps(shown))  # type: ignore[attr-defined]
+        return {"problem": report_refusal(error)}
 
 
-def _charts(watch: Watch, names: list[str]) -> dict[str, Any]:
-    return {"charts": [chart.for_browser() for chart in watch.charts(names)]}
+def _use_charts(watch: Watch, plot: str | None = None) -> None:
+    """Show one plot, or else the whole dashboard.
+
+    The model is read only when Mesa tells of a step. News of theory can come in the middle of one.
+    """
+
+    def read_model() -> dict[str, Any]:
+        model = watch.model
+        names = [plot] if plot else suitable(model)
+        watch.update(names)
+        watch.wait_for_theory(PATIENCE)
+        if plot:
+            return {"plots": names}
+        return frames.status(model) | {"lattices": [frames.lattice(model)], "plots": names}
+
+    shown = solara.use_memo(lambda: _or_problem(read_model), [watch, update_counter.get()])
+    charts = [chart.for_browser() for chart in watch.draw(shown.get("plots", []))]
+    _view(lambda: shown | {"charts": charts})
 
 
 @solara.component
@@ -64,8 +91,7 @@ def LatticePanel(model: SwapModel) -> None:
 def _panel(plot: str, doc: str) -> Any:
     @solara.component
     def Panel(model: SwapModel) -> None:
-        watch = _use_watch(model)
-        _view(lambda: _charts(watch, [plot]))
+        _use_charts(_use_watch(model), plot)
 
     Panel.__doc__ = doc
     return Panel
@@ -79,36 +105,53 @@ BondsPanel = _panel("bonds", "The model's reporter `unlike_bonds` over time.")
 ThresholdPanel = _panel("threshold", "The two adhesions against the threshold for separation.")
 
 
-@solara.component
-def Downloads(model: SwapModel, figure: Callable[[], bytes]) -> None:
-    def between_steps(make: Callable[[], bytes]) -> Callable[[], bytes]:
-        def locked() -> bytes:
+def _files(
+    model: SwapModel, figure: Callable[[], bytes], show_problem: Callable[[str], object]
+) -> list[tuple[str, str, Callable[[], bytes]]]:
+    """For each download: its button's label, its file's name, and what makes its contents."""
+
+    def between_steps(make: Callable[[], bytes]) -> bytes:
+        show_problem("")
+        try:
             with LOCKS.get(model) or contextlib.nullcontext():
                 return make()
+        except Exception as error:
+            show_problem(f"The download failed: {report_refusal(error)}.")
+            raise
 
-        return locked
-
+    twin = TWINS.get(model)
     files = [
         ("Download figure", "figure.png", figure),
-        ("Download data", "results.nc", lambda: downloads.recording(model)),
-        ("CSV", "results.csv", lambda: downloads.table(model)),
+        ("Download data", "results.nc", partial(downloads.recording, model, twin)),
+        ("CSV", "results.csv", partial(downloads.table, model, twin)),
     ]
     if "tracks" in simulation_of(model).recorder.record:
-        files.append(("Tracks as CSV", "tracks.csv", lambda: downloads.tracks(model)))
+        files.append(("Tracks as CSV", "tracks.csv", partial(downloads.tracks, model, twin)))
+    return [(label, name, partial(between_steps, make)) for label, name, make in files]
+
+
+@solara.component
+def Downloads(model: SwapModel, figure: Callable[[], bytes]) -> None:
+    problem, set_problem = solara.use_state("")
+    solara.use_effect(lambda: set_problem(""), [model])
+    # Solara drops a download that is under way if it is given another function.
+    files = solara.use_memo(lambda: _files(model, figure, set_problem), [model, figure])
     with solara.Div(
         style={"display": "flex", "flex-wrap": "wrap", "gap": "6px", "margin": "8px 0"}
     ):
         for label, name, make in files:
-            with solara.FileDownload(between_steps(make), name):
+            with solara.FileDownload(make, name):
                 solara.Button(label, outlined=True, small=True)
+        if problem:
+            solara.Text(problem, classes=["swap-problem"])
 
 
 @solara.component
 def DownloadsPanel(model: SwapModel, watch: Watch | None = None) -> None:
     """Buttons for the current figure, and for the recording as NetCDF and as CSV."""
     own = _use_watch(model)
-    update_counter.get()
-    (chosen := watch or own).follow()
+    chosen = watch or own
+    solara.use_memo(chosen.follow, [chosen, update_counter.get()])
     Downloads(model, solara.use_memo(lambda: lambda: downloads.figure([chosen], {}), [chosen]))
 
 
@@ -117,6 +160,5 @@ def Dashboard(model: SwapModel) -> None:
     """The clock, the lattice, the plots that suit the model, and the downloads."""
     watch = _use_watch(model)
     with solara.Div():
-        lattices = {"lattices": [frames.lattice(model)]}
-        _view(lambda: frames.status(model) | lattices | _charts(watch, suitable(model)))
+        _use_charts(watch)
         DownloadsPanel(model, watch)

@@ -7,12 +7,13 @@ waits for a slow network or a hidden tab, and ends with a closed one.
 import threading
 import time
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 from mesa_swap.app.bench import Bench
 
 MOST_FRAMES_A_SECOND, AHEAD = 30, 2
 LONG = 0.4  # seconds, after which a step shows that it is busy, and an order cuts it short
+Result = TypeVar("Result")
 
 
 class Player:
@@ -38,12 +39,20 @@ class Player:
         self._sent = self._drawn = 0
         self._panel: dict[str, Any] = {}
         self._refresh_at = 0.0
+        self._redraw_wanted = False
+        bench.on_news = self.redraw
 
     def order(self, act: Callable[[], object], topic: Hashable = None) -> None:
         """Of orders with one topic that are still waiting, only the latest is carried out."""
         with self._news:
             self._orders.pop(topic, None)
             self._orders[topic or object()] = act
+            self._wake()
+
+    def redraw(self) -> None:
+        """Send a frame when the browser is ready. Unlike an order, it cuts no step short."""
+        with self._news:
+            self._redraw_wanted = True
             self._wake()
 
     def play(self, playing: bool) -> None:
@@ -69,9 +78,11 @@ class Player:
 
     def close(self) -> None:
         self._closed = True
+        self.bench.close()
 
     def _has_work(self) -> bool:
-        return bool(self._orders) or (self.playing and self._sent - self._drawn < AHEAD)
+        wants_frame = self.playing or self._redraw_wanted
+        return bool(self._orders) or (wants_frame and self._sent - self._drawn < AHEAD)
 
     def _wake(self) -> None:
         self._news.notify()
@@ -87,6 +98,7 @@ class Player:
                         self._working = False
                         return
                     orders, self._orders = self._orders, {}
+                    self._redraw_wanted = False
                 began = time.monotonic()
                 self._turn([*orders.values()])
                 time.sleep(max(0.001, began + 1 / MOST_FRAMES_A_SECOND - time.monotonic()))
@@ -94,19 +106,26 @@ class Player:
             self._working = False
             raise
 
+    def _attempt(self, act: Callable[[], Result]) -> Result | None:
+        """An error stops the run and is shown, but the orders behind it are still carried out."""
+        try:
+            return act()
+        except (Exception, SystemExit) as error:  # The user's code may raise anything.
+            self.bench.fail(error)
+            return None
+
     def _turn(self, orders: list[Callable[[], object]]) -> None:
         busy = threading.Timer(LONG, lambda: self._show_panel(self._panel | {"busy": True}))
-        busy.daemon, frame = True, None
+        busy.daemon = True
         busy.start()
         with self.lock:
-            try:
-                for act in orders:
-                    act()
-                if self.playing and self._sent - self._drawn < AHEAD:
-                    self.step()
-                frame = self.bench.frame()
-            except Exception as error:
-                self.bench.fail(error)
+            for act in orders:
+                self._attempt(act)
+            if self.playing and self._sent - self._drawn < AHEAD:
+                self._attempt(self.step)
+            frame = self._attempt(self.bench.frame)
+            if self._closed:  # An order may have made new models since `close`.
+                self.bench.close()
             self.playing &= self.bench.can_step
             self._panel = self.bench.panel() | {"playing": self.playing}
             busy.cancel()

@@ -83,8 +83,10 @@ class Recipe:
         if not others or _passes_on_keywords(self.source):
             try:
                 return _checked(self.source(**given))
-            except TypeError:
-                if not others:
+            except TypeError as error:
+                if not any(
+                    f"unexpected keyword argument {name!r}" in str(error) for name in others
+                ):
                     raise
         arguments = {name: value for name, value in given.items() if name not in others}
         model = _checked(self.source(**arguments))

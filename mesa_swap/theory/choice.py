@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mesa_swap.model import SwapModel
+from mesa_swap.rules.standins import StandIns
 from mesa_swap.theory import pde
 from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates
 from mesa_swap.theory.diffusion import d_star, long_time
@@ -26,6 +27,7 @@ class Equations:
         theory: str = "auto",
         model: SwapModel | None = None,
         dimensions: int | None = None,
+        stand_ins: StandIns | None = None,
     ) -> None:
         self.system = system = System.of(source)
         if theory == "auto":
@@ -33,7 +35,7 @@ class Equations:
         self.name, self.notes = THEORIES[theory], []
         self._corrected, self._mean_field = theory == "corrected", None
         if theory == "mean_field":
-            self._mean_field = MeanField(source, model)
+            self._mean_field = MeanField(source, model, stand_ins=stand_ins)
             self.notes.append("The mean field treats sites as independent: an approximation.")
             alike = self._mean_field.keeps_rows_alike()
         else:

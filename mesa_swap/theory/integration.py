@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
+from mesa_swap.theory.cancelling import stop_if_cancelled
+
 MOST_UNKNOWNS = 4_000_000
 # Beyond this many explicit steps an implicit method is quicker, by the number of dimensions.
 _MOST_EXPLICIT_STEPS = {1: 1_500, 2: 30_000}
@@ -44,8 +46,13 @@ def integrate(
     options: dict[str, Any] = {"method": "RK45"}
     if fastest * distinct[-1] / 3 > _MOST_EXPLICIT_STEPS[start.ndim - 1]:
         options = {"method": "BDF", "jac_sparsity": _sparsity(start.shape, reach)}
+
+    def flat_change(time: float, flat: np.ndarray) -> np.ndarray:
+        stop_if_cancelled()
+        return change(flat.reshape(start.shape)).ravel()
+
     solution = solve_ivp(
-        lambda _, flat: change(flat.reshape(start.shape)).ravel(),
+        flat_change,
         (0, distinct[-1]),
         start.ravel(),
         t_eval=distinct,

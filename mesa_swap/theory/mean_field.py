@@ -17,8 +17,10 @@ from mesa_swap.engines.lookup import DIVIDE, FATE, direction_of
 from mesa_swap.lattice import EMPTY
 from mesa_swap.model import SwapModel
 from mesa_swap.rules.signature import QUESTIONNAIRE
+from mesa_swap.rules.standins import StandIns
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
+from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
 from mesa_swap.theory.terms import Term, Terms
@@ -31,9 +33,13 @@ class MeanField:
     Args:
         source: A `SwapModel` or its recording.
         model: For a recording made with rules of your own, a model that has those rules.
+        stand_ins: The cells to ask about the rules, in place of `model`. With them, the equations
+            can be derived in another thread than the one that steps the model.
     """
 
-    def __init__(self, source: Any, model: SwapModel | None = None) -> None:
+    def __init__(
+        self, source: Any, model: SwapModel | None = None, *, stand_ins: StandIns | None = None
+    ) -> None:
         self.system = system = System.of(source)
         if system.rules == "python":
             raise NoTheoryError(
@@ -42,10 +48,12 @@ class MeanField:
             )
         if not isinstance(source, System):
             model = source if isinstance(source, SwapModel) else _model_for(source, model)
-        simulation = simulation_of(model)
+        if stand_ins is None:
+            simulation = simulation_of(model)
+            stand_ins = simulation.rules.stand_ins(simulation.process())
         self._degree = system.lattice.tiling.degree
         self._codes = [EMPTY, *(np.flatnonzero(system.present) + 1).tolist()]
-        self._terms = Terms(simulation.rules.stand_ins(simulation.process()), self._codes)
+        self._terms = Terms(stand_ins, self._codes)
         self._reads_neighbours = any(term.here is not None for term in self._terms)
         around = itertools.compress(system.lattice.shape, system.lattice.joined)
         far = any(term.here is not None and term.channel != FATE for term in self._terms)
@@ -123,6 +131,7 @@ class MeanField:
         ahead = [beyond(holds, direction, 0) for direction in ways]
         at_target = np.zeros((len(ways), *holds.shape))
         for term in self._terms:
+            stop_if_cancelled()
             flux, stays = mean_rate(term) * holds[term.code], term.target
             if term.channel != FATE:
                 direction, arrives = direction_of(term.channel), term.code

@@ -9,6 +9,7 @@ from mesa_swap.engines.lookup import EMPTY_BITS, FATE, OWN_BITS, OWN_SHIFT, dire
 from mesa_swap.lattice import EMPTY, WALL
 from mesa_swap.rules.standins import StandIns
 from mesa_swap.rules.table import attempts, description
+from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.system import NoTheoryError
 from mesa_swap.tiling import opposite
 
@@ -121,6 +122,7 @@ class Terms(list[Term]):
                     )
                 chances = known[key] = np.zeros((len(first), len(second)))
                 for i, j in np.ndindex(chances.shape):
+                    stop_if_cancelled()
                     question = channel, int(sides[0][first[i]]), int(sides[1][second[j]])
                     chances[i, j] = self._stand_ins.ask(*question)
                     read = [a | b for a, b in zip(read, self._stand_ins.masks, strict=True)]

@@ -1,6 +1,7 @@
 """A plot as plain data, which a browser draws for each frame and Matplotlib for a download."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -75,3 +76,10 @@ class Chart:
         ax.text(
             0.03, 0.97, text, transform=ax.transAxes, va="top", size=8, bbox=box, in_layout=False
         )
+
+
+def share_axes(charts: Sequence[Chart]) -> None:
+    """Widen the limits of these charts to the same, so that their slopes can be compared."""
+    lefts, rights, bottoms, tops = zip(*(chart.limits for chart in charts), strict=True)
+    for chart in charts:
+        chart.limits = min(lefts), max(rights), min(bottoms), max(tops)

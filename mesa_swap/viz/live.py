@@ -3,7 +3,8 @@
 import bisect
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ from mesa_swap.recording.recorder import spread_in_time
 from mesa_swap.simulation import simulation_of
 from mesa_swap.theory.adhesion import SOLVED_BY, separation_threshold
 from mesa_swap.theory.system import NoTheoryError
-from mesa_swap.viz.charts import Chart, Series
+from mesa_swap.viz.charts import Chart, Series, share_axes
 from mesa_swap.viz.forecast import Forecast, premises
+from mesa_swap.viz.solver import Solution
 from mesa_swap.viz.style import INK, colour, spread_evenly
 
 MOST_POINTS, MOST_MARKS, TRAILS = 120, 30, 6
+PATIENCE = 0.1  # seconds for which a frame of a page waits for theory
+_SOLVED = {"profiles", "growth"}  # the plots whose theory takes a solver
 _THEORY_LOOKS = "line", "dashed"
 _RECORDS = {"trails": {"tracks"}, "diffusion": {"tracks", "ssd"}, "bonds": {"unlike_bonds"}}
 
@@ -56,24 +60,34 @@ class History:
     def __getitem__(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The times at which there is a value, and those values."""
         places = [place for place, row in enumerate(self._rows) if name in row]
-        return np.take(self.times, places), np.array([self._rows[k][name] for k in places])
+        return np.array([self.times[k] for k in places]), np.array(
+            [self._rows[k][name] for k in places]
+        )
 
 
 class Watch:
     """Follows one model. Each method that returns a `Chart` is a plot, named in `suitable`.
 
+    Args:
+        on_news: It is called, in another thread, when theory that was lagging has more to show.
+
     Attributes:
         marks: The times at which something was changed, and theory started again.
+        solves: Whether the PDE or the mean field is solved. See `switch_solving`.
     """
 
-    def __init__(self, model: SwapModel) -> None:
+    def __init__(self, model: SwapModel, on_news: Callable[[], object] | None = None) -> None:
         self.model, self._parts = model, simulation_of(model)
         self._tiling = self._parts.state.lattice.tiling
+        self.on_news = on_news
+        self.solves = True
         self._start()
 
     def _start(self) -> None:
         self.forecast, self.marks = Forecast(self.model), list[float]()
-        self._history, self._seen, self._profiles = History(), -math.inf, (math.nan, np.zeros(0))
+        self._history, self._seen = History(), -math.inf
+        self._totals = History()  # Theory has a history of its own, because it may lag.
+        self._solution: Solution | None = None
         first = {name: values[0] for name, values in self._parts.records().items()}
         self._origin: Any = first["clock"], first.get("tracks"), first.get("ssd")
         self._first_tracks: Any = first.get("tracks")
@@ -81,6 +95,10 @@ class Watch:
     def follow(self) -> None:
         """Take in the latest steps, and then any change."""
         model, changed = self.model, premises(self.model) != self.forecast.premises
+        if changed:
+            self._solution = None
+            if self.forecast.solver:
+                self.forecast.solver.cancel()
         if changed and not model.clock:
             self._start()
         records = self._parts.recorder.model_vars
@@ -93,7 +111,7 @@ class Watch:
             self._take({name: values[place] for name, values in records.items()})
         self._seen = records["clock"][-1]
         if changed and model.clock:
-            self.forecast, self._profiles = Forecast(model, self.forecast), (math.nan, np.zeros(0))
+            self.forecast = Forecast(model, self.forecast)
             self.marks = sorted({*self.marks, model.clock})[-MOST_MARKS:]
             tracker = self._parts.recorder.tracker
             if tracker:
@@ -129,31 +147,88 @@ class Watch:
             positions[ours] = found
         return positions - self._tiling.centres(first.positions)
 
-    def charts(self, names: Sequence[str]) -> list[Chart]:
+    def switch_solving(self, solves: bool) -> None:
+        """Cancel the PDE or the mean field, or have it solved again from where it last started."""
+        self.solves = solves
+        if not solves:
+            self.forecast.stop_solver()
+            self._totals = History()  # Else a straight line would bridge the time without it.
+            self._solution = None
+
+    def close(self) -> None:
+        """Cancel any work in the background."""
+        self.switch_solving(False)
+
+    def charts(self, names: Sequence[str], patience: float | None = None) -> list[Chart]:
+        """These plots, of the model as it is now.
+
+        Theory gets `patience` seconds to catch up, or by default as long as it needs.
+        """
+        self.update(names)
+        self.wait_for_theory(patience)
+        return self.draw(names)
+
+    def update(self, names: Sequence[str]) -> None:
+        """Take in the model as it is now, and set theory to work for these plots."""
         self.follow()
         for name in names:
             if name in _RECORDS and not _RECORDS[name] & self._parts.recorder.model_vars.keys():
                 raise ValueError(f"this panel needs a model that records {max(_RECORDS[name])!r}")
+        self._clock = self.model.clock
+        if "profiles" in names:
+            self._occupancy = self.model.occupancy
+        if self.solves and _SOLVED.intersection(names):
+            self.forecast.start_solver(self.on_news).ask(self._clock)
+
+    def wait_for_theory(self, patience: float | None) -> None:
+        if self.forecast.solver:
+            self.forecast.solver.wait(patience)
+
+    def draw(self, names: Sequence[str]) -> list[Chart]:
+        """These plots as of the last `update`, with whatever theory has been found since."""
+        if self.forecast.solver:
+            for solution in self.forecast.solver.take_solutions():
+                self._take_solution(solution)
         return [getattr(self, name)() for name in names]
+
+    def _take_solution(self, solution: Solution) -> None:
+        self._solution = solution
+        totals = np.full((len(_THEORY_LOOKS), len(self.model.species)), np.nan)
+        totals[: len(solution.profiles)] = solution.profiles.sum(axis=2) * self.model.grid.height
+        self._totals.add(solution.time, totals=totals)
 
     # What the plots share
 
-    def _predicted(self, chart: Chart) -> np.ndarray:
-        """The profiles [equations, species, x] now. The chart gets their keys or a note."""
-        model, equations = self.model, self.forecast.equations
-        if self._profiles[0] != model.clock:
-            self._profiles = model.clock, self.forecast.profiles()
-            totals = np.full((2, len(model.species)), np.nan)
-            totals[: len(self._profiles[1])] = self._profiles[1].sum(axis=2) * model.grid.height
-            self._history.add(model.clock, totals=totals)
+    def _current_solution(self) -> Solution | None:
+        """Theory for the very time of the cells that are shown, if there is any yet."""
+        if self._solution and self._solution.time == self._clock:
+            return self._solution
+        return None
+
+    def _describe_theory(self, chart: Chart, drawn: Solution | None) -> None:
+        """Give a chart its keys, and notes on where theory started and how far it has got."""
         chart.keys += [*self._species_keys(), ("this run", INK, "dots")]
-        if not self._tell(chart, equations):
-            return self._profiles[1]
-        chart.keys += [
-            (each.name, INK, look) for each, look in zip(equations, _THEORY_LOOKS, strict=False)
-        ]
-        chart.notes += self.forecast.system.looseness * (len(equations) > 1)
-        return self._profiles[1]
+        if not self._current_solution():
+            chart.notes.append(self._why_no_current_solution())
+        if self.solves and not (self.forecast.solver and self.forecast.solver.ending):
+            self._tell(chart, drawn)
+        if drawn:
+            for name, look in zip(drawn.names, _THEORY_LOOKS, strict=False):
+                chart.keys.append((name, INK, look))
+            if len(drawn.names) > 1:
+                chart.notes += self.forecast.system.looseness
+
+    def _why_no_current_solution(self) -> str:
+        solver = self.forecast.solver
+        if solver is None:
+            return "Theory is switched off."
+        if solver.ending:
+            return solver.ending
+        reached = self._solution.time if self._solution else self.forecast.since
+        return (
+            f"Theory lags: it is at t = {reached:g}, and the cells are at t = {self._clock:g}. "
+            "It catches up during a pause."
+        )
 
     def _tell(self, chart: Chart, theory: Any) -> bool:
         """Return whether this theory holds."""
@@ -173,10 +248,11 @@ class Watch:
     # The plots
 
     def profiles(self) -> Chart:
-        occupancy = self.model.occupancy
+        occupancy, solution = self._occupancy, self._current_solution()
         x = np.arange(len(occupancy)) * self._tiling.spacing
         chart = Chart("profiles", ("x (sites)", "Density"), (-0.5, x[-1] + 0.5, -0.03, 1.03))
-        predicted = self._predicted(chart)
+        self._describe_theory(chart, solution)
+        predicted = solution.profiles if solution else []
         for k in range(len(self.model.species)):
             chart.series.append(Series(x, (occupancy == k + 1).mean(axis=1), colour(k), "dots"))
             for profiles, look in zip(predicted, _THEORY_LOOKS, strict=False):
@@ -185,8 +261,9 @@ class Watch:
 
     def growth(self) -> Chart:
         chart = self._over_time("growth", "Cells", 1.05 * self.model.grid.num_cells)
-        self._predicted(chart)
-        (times, counts), (moments, totals) = self._history["counts"], self._history["totals"]
+        self._describe_theory(chart, self._solution)  # Each point is drawn at its own time.
+        (times, counts), (moments, totals) = self._history["counts"], self._totals["totals"]
+        totals = totals.reshape(len(moments), len(_THEORY_LOOKS), len(self.model.species))
         gaps = np.searchsorted(moments, self.marks)  # A line ends where theory starts again.
         moments, totals = (np.insert(each, gaps, np.nan, axis=0) for each in (moments, totals))
         for k in range(len(self.model.species)):
@@ -265,6 +342,19 @@ class Watch:
         if isinstance(self.forecast.sorting, NoTheoryError):
             self._tell(chart, self.forecast.sorting)
         return chart
+
+
+def side_by_side(watches: Sequence[Watch], names: Sequence[str]) -> list[list[Chart]]:
+    """For each model these plots, on the same axes as the others'. All share one `PATIENCE`."""
+    for watch in watches:
+        watch.update(names)
+    deadline = monotonic() + PATIENCE
+    for watch in watches:
+        watch.wait_for_theory(max(deadline - monotonic(), 0))
+    rows = [watch.draw(names) for watch in watches]
+    for alike in zip(*rows, strict=True):
+        share_axes(alike)
+    return rows
 
 
 @functools.cache

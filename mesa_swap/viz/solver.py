@@ -1,0 +1,164 @@
+"""Solving a running model's equations in a thread of their own, so that it need not wait."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mesa_swap.theory.cancelling import CancelledError, cancellable
+from mesa_swap.theory.choice import Equations
+from mesa_swap.theory.system import NoTheoryError
+from mesa_swap.viz.failures import report_failure
+
+ALIKE = 0.02  # Rows that differ by less shift the column means by about its square.
+MOST_SECONDS = 120.0  # of work without once catching up, after which theory is given up
+MOST_WAITING = 100  # times still to be solved for, beyond which every other one is skipped
+
+
+class Solution(NamedTuple):
+    """Theory at one time.
+
+    Attributes:
+        time: On the model's clock.
+        names: Those of the equations.
+        profiles: Column densities [equations, species, x].
+        rows_are_alike: Whether the equations go on by columns, and not site by site.
+    """
+
+    time: float
+    names: list[str]
+    profiles: np.ndarray
+    rows_are_alike: bool
+
+
+class BackgroundSolver:
+    """Works through the times that it is asked for. Its thread lives only while there are some.
+
+    Args:
+        make_equations: It is called once, in the solver's thread, as it can be slow too.
+        since: The time on the model's clock at which the equations start.
+        on_news: It is called in the solver's thread when there is something new to show, unless
+            a caller of `wait` is about to see that.
+
+    Attributes:
+        latest: The last solution that was found, which may be for an earlier time than was asked.
+        ending: A sentence on why no more solutions will come, or "" while they do.
+    """
+
+    def __init__(
+        self,
+        make_equations: Callable[[], list[Equations]],
+        since: float,
+        on_news: Callable[[], object] | None = None,
+    ) -> None:
+        self.latest: Solution | None = None
+        self.ending = ""
+        self._make_equations = make_equations
+        self._since = since
+        self._on_news = on_news
+        self._equations: list[Equations] = []
+        self._changed = threading.Condition()  # It guards all that follows.
+        self._asked: float | None = None
+        self._waiting: list[float] = []
+        self._found: list[Solution] = []
+        self._working = False
+        self._lagging = False
+        self._deadline = 0.0
+
+    def ask(self, moment: float) -> None:
+        """Have the equations solved up to this time on the model's clock. It returns at once."""
+        with self._changed:
+            if self.ending or moment == self._asked:
+                return
+            self._asked = moment
+            if len(self._waiting) >= MOST_WAITING:
+                del self._waiting[::2]
+            self._waiting.append(moment)
+            if not self._working:
+                self._working = True
+                self._deadline = time.monotonic() + MOST_SECONDS
+                threading.Thread(target=self._work, name="theory", daemon=True).start()
+
+    def wait(self, seconds: float | None) -> None:
+        """Wait for all that was asked for: with None for as long as it takes.
+
+        Once a wait has been in vain, no time is spent on another until the solver has caught up.
+        """
+        with self._changed:
+            if seconds is None or not self._lagging:
+                self._lagging = not self._changed.wait_for(self._is_done, seconds)
+
+    def take_solutions(self) -> list[Solution]:
+        """Those that were found since the last call, in order of time."""
+        with self._changed:
+            found = self._found
+            self._found = []
+        return found
+
+    def cancel(self, why: str = "Theory was stopped.") -> None:
+        """Stop for good, and drop what is not finished. It does not wait for the thread."""
+        with self._changed:
+            if not self.ending:
+                self.ending = why
+            self._changed.notify_all()
+
+    def _is_done(self) -> bool:
+        return bool(self.ending) or not self._working
+
+    # In the solver's thread
+
+    def _work(self) -> None:
+        try:
+            with cancellable(self._should_stop):
+                while self._solve_next():
+                    pass
+        except CancelledError:
+            self._end(
+                f"Theory was given up, as it had not caught up after {MOST_SECONDS:g} s. "
+                "A smaller lattice is quicker."
+            )
+        except NoTheoryError as reason:
+            self._end(f"No theory here: {reason}.")
+        except (Exception, SystemExit) as error:  # The mean field runs the user's rules.
+            self._end(f"Theory was given up: {report_failure(error)}.")
+
+    def _should_stop(self) -> bool:
+        return bool(self.ending) or time.monotonic() > self._deadline
+
+    def _solve_next(self) -> bool:
+        """Solve for the earliest time that is waiting. Return whether there are more."""
+        with self._changed:
+            moment = self._waiting.pop(0)
+        solution = self._solve(moment)
+        with self._changed:
+            if self.ending:
+                return False
+            self.latest = solution
+            self._found.append(solution)
+            is_news, has_more = self._lagging, bool(self._waiting)
+            if not has_more:
+                self._working = False
+                self._lagging = False
+                self._changed.notify_all()
+        if is_news and self._on_news:
+            self._on_news()
+        return has_more
+
+    def _solve(self, moment: float) -> Solution:
+        if not self._equations:
+            self._equations = self._make_equations()
+        elapsed = np.array([moment - self._since])
+        profiles = np.array([each.profiles(elapsed).values[0] for each in self._equations])
+        for each in self._equations:
+            each.merge_rows(ALIKE)
+        names = [each.name for each in self._equations]
+        return Solution(moment, names, profiles, self._equations[0].dimensions == 1)
+
+    def _end(self, why: str) -> None:
+        with self._changed:
+            is_news = self._lagging and not self.ending
+            self.cancel(why)
+        if is_news and self._on_news:
+            self._on_news()
