@@ -15,6 +15,7 @@ from mesa_swap.agents import Derived
 from mesa_swap.bridge.grid import grid_for
 from mesa_swap.bridge.model import MesaModel
 from mesa_swap.bridge.population import Population
+from mesa_swap.engines.compiled import new_stream
 from mesa_swap.engines.state import State
 from mesa_swap.lattice import Lattice, Torus, check_torus
 from mesa_swap.recording.recorder import Recorder
@@ -57,6 +58,11 @@ def _given_once(name: str, path: str, doc: str) -> Any:
             raise AttributeError(f"{name} cannot be assigned another value: {mend}")
 
     return property(read, assign, doc=doc)
+
+
+def _streams(seed: int) -> list[np.random.SeedSequence]:
+    """For the start, the kernels, the engines and the tracks, so that none can disturb another."""
+    return np.random.SeedSequence(seed).spawn(4)
 
 
 class SwapModel(MesaModel):
@@ -114,12 +120,10 @@ class SwapModel(MesaModel):
     ) -> None:
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
-        self._run_seed = checks.choose_seed(rng, seed)
+        self._run_seed = self._first_seed = checks.choose_seed(rng, seed)
         self._seeded_by = seed if rng is None else rng
         super().__init__(self._run_seed, scenario)
-        # Each use of chance has its own stream, so that none can disturb another.
-        streams = np.random.SeedSequence(self._run_seed).spawn(4)
-        for_start, for_kernels, for_engines, for_tracks = streams
+        for_start, for_kernels, for_engines, for_tracks = _streams(self._run_seed)
 
         kinds = check_species([Species("A"), Species("B")] if species is None else species)
         occupancy, mean, blocked = lay_out(initial, [k.name for k in kinds], blocked, for_start)
@@ -181,20 +185,34 @@ class SwapModel(MesaModel):
             timetable.until = math.inf
 
     def reset_rng(self, rng: Any = None) -> None:
-        """Reseed all use of chance, so that copies of one model can go their own ways."""
-        if rng is None:
-            super().reset_rng()
-        seed = checks.choose_seed(self.rng if rng is None else rng, None)
-        self._run_seed = self._seeded_by = self._simulation.recorder.model_vars["seed"][-1] = seed
+        """Reseed all use of chance, so that copies of one model can go their own ways.
+
+        Without a seed it goes back to the beginning of `model.seed`, on every version of Mesa.
+        """
+        if rng is not None:
+            self._run_seed = self._seeded_by = checks.choose_seed(rng, None)
+        seed = self._simulation.recorder.model_vars["seed"][-1] = self._run_seed
         self._reseed_mesa(seed)
-        self.scheduler.reseed(int(self.rng.integers(2**63)))
+        self.scheduler.reseed(int(np.random.default_rng(seed).integers(2**63)))
+        if seed == self._first_seed:
+            self._restart_first_streams()
+
+    def _restart_first_streams(self) -> None:
+        """Give the engines the random numbers that they had when the model was made."""
+        _, for_kernels, for_engines, _ = _streams(self._first_seed)
+        self._population.state.arrays.stream[:] = new_stream(for_kernels)
+        generator = np.random.default_rng(for_engines)
+        self.scheduler.engines["python"].reseed(int(generator.integers(2**63)))
+        self.scheduler.engines["direct"].restore((generator, 0.0))
 
     def reset_randomizer(self, seed: int | None = None) -> None:
         """The same as `reset_rng`. Without a seed it takes the model's own again."""
+        if isinstance(seed, numbers.Integral):
+            seed = int(seed)  # Python's generator refuses NumPy's integers.
         super().reset_randomizer(seed)
-        if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
+        if seed is not None and not (isinstance(seed, int) and seed >= 0):
             seed = self.random.getrandbits(53)  # Mesa takes text and fractions too.
-        SwapModel.reset_rng(self, self.seed if seed is None else seed)
+        SwapModel.reset_rng(self, seed)
 
     # Results
 

@@ -133,3 +133,12 @@ def test_translated_cells_in_a_checkpoint_of_version_5():
     before = model.hops
     model.step()
     assert 0 < before < model.hops == sum(model.agents.get("hops"))
+
+
+def test_enums_and_named_tuples_in_a_checkpoint_of_version_6():
+    model = load_checkpoint(SAMPLES / "checkpoint-6.ckpt", makers.roving())
+    assert model.clock == 5
+    assert [cell.home.y for cell in model.agents] == [0, 1, 2, 3]
+    assert makers.Phase.MOVING in model.agents.get("phase")
+    assert makers.Been.LEFT | makers.Been.RIGHT in model.agents.get("been")
+    assert (type(model.dose), model.dose) == (np.float32, 0.5)

@@ -15,6 +15,7 @@ from mesa_swap.bridge.collecting import records_of
 from mesa_swap.files import PathLike, check_version
 from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
+from mesa_swap.io.value_classes import describe_class, find_class
 from mesa_swap.lattice import Lattice
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
@@ -22,8 +23,9 @@ from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
 
-# Hexagons and a torus on one axis came with 3, founders with 4, and the translated engine with 5.
-FORMAT_VERSION = 5
+# Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, and
+# enums and named tuples with 6.
+FORMAT_VERSION = 6
 _BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
 _SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
 UNKNOWN_FOUNDER = -1
@@ -34,7 +36,7 @@ _OURS_ON_A_CELL = ("model", "unique_id", "species", "_slot", "_population")
 def _ours_on_a_model() -> set[str]:
     model = SwapModel([[0]], track="all", engine="python")
     model.step()
-    return set(vars(model))
+    return set(vars(model)) - {"_first_seed"}  # No other part stores that.
 
 
 def save_checkpoint(
@@ -43,8 +45,9 @@ def save_checkpoint(
     """Store a model between steps, with its recording.
 
     Your own attributes of the model and of cells are stored if they are made of numbers, text,
-    arrays, tuples, lists, sets, deques, dicts, cells, species and random generators. Any other is
-    refused by name; list it in `ignore` if the model that you load into will provide it.
+    enums, arrays, tuples (named ones too), lists, sets, deques, dicts, cells, species and random
+    generators. Any other is refused by name; list it in `ignore` if the model that you load into
+    will provide it.
     """
     parts, ignore = simulation_of(model), set(ignore)
     recorder, encode = parts.recorder, Encoder(parts.population)
@@ -99,6 +102,7 @@ def save_checkpoint(
     }
     if collector is not recorder and "datacollector" not in ignore:
         header["collector"] = records(collector)
+    header["classes"] = [describe_class(kind) for kind in encode.classes]
     write_archive(path, header, encode.arrays, overwrite)
 
 
@@ -106,7 +110,8 @@ def load_checkpoint(path: PathLike, model: SwapModel | None = None) -> SwapModel
     """Resume from a checkpoint.
 
     The file holds no code. If the run had classes or reporters of your own, pass a new `model` that
-    was made in the same way: it takes on the stored state, and is returned.
+    was made in the same way: it takes on the stored state, and is returned. Your enums and
+    named tuples must be defined or imported by then.
     """
     header, arrays = read_archive(path)
     version = header.get("format_version") if header.get("kind") == "checkpoint" else None
@@ -114,7 +119,8 @@ def load_checkpoint(path: PathLike, model: SwapModel | None = None) -> SwapModel
     try:
         model = _blank_model(header) if model is None else model
         _check_fit(model, header)
-        _restore(model, header, Decoder(simulation_of(model).population, arrays))
+        classes = [find_class(each, model) for each in header.get("classes", [])]
+        _restore(model, header, Decoder(simulation_of(model).population, arrays, classes))
     except (KeyError, IndexError, TypeError, AttributeError) as error:
         raise DamagedFileError(f"{path} is damaged: {error!r}") from None
     return model

@@ -1,5 +1,8 @@
 """The code that the samples with rules and events were made with."""
 
+import enum
+from typing import NamedTuple
+
 import mesa
 import numpy as np
 
@@ -48,3 +51,32 @@ def walking():
     model = SwapModel(np.eye(4), [Species("A", cell=Walker)], dt=5, engine="translated", rng=1)
     model.hops = 0
     return model
+
+
+class Phase(enum.Enum):
+    RESTING = "resting"
+    MOVING = "moving"
+
+
+class Been(enum.Flag):
+    LEFT = 1
+    RIGHT = 2
+
+
+class Home(NamedTuple):
+    x: int
+    y: int
+
+
+class Rover(Cell):
+    def __init__(self, model, species):
+        super().__init__(model, species)
+        self.phase, self.been, self.home = Phase.RESTING, Been(0), Home(*self.pos)
+
+    def after_move(self, direction):
+        self.phase = Phase.MOVING
+        self.been |= Been.LEFT if self.pos[0] < 2 else Been.RIGHT
+
+
+def roving():
+    return SwapModel(np.eye(4), [Species("A", cell=Rover)], dt=5, engine="python", rng=1)
