@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from mesa_swap import checks, measure
+from mesa_swap.measure.labels import require_model_times
 from mesa_swap.measure.replicates import one_setting, run_count
-from mesa_swap.measure.tracks import default_window
+from mesa_swap.measure.tracks import default_window, step_between_looks
 from mesa_swap.model import SwapModel
 from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.choice import THEORIES, Equations, diffusion_theory, sorting_theory
-from mesa_swap.theory.system import NoTheoryError, System, setup_of
+from mesa_swap.theory.system import NoTheoryError, System
 
 
 @dataclass
@@ -72,12 +73,14 @@ def compare(
 
     Raises:
         NoTheoryError: if no theory applies to anything that was recorded.
+        ValueError: if the recording's x, y or species were changed, or its times relabelled.
     """
     checks.known("theory", theory, ["auto", *THEORIES])
     if isinstance(source, SwapModel):
         source, model = source.to_dataset(), source
     system = System.of(source)
     data = one_setting(source).isel(x=slice(system.width))
+    require_model_times(data)
     comparison, rows = Comparison(), []
     try:
         if theory != "auto" or "profile" in data:
@@ -108,6 +111,7 @@ def _compare_profiles(
     if not measured.sizes["time"]:
         raise NoTheoryError("there is no time at which every run has a record")
     predicted, notes = equations.profiles(measured.time.values), equations.notes
+    xr.align(measured, predicted, join="exact")  # Arithmetic would drop labels that differ.
     variance = measured.error**2
     if run_count(data) == 1:
         variance = (predicted * (1 - predicted)).clip(0) / system.height
@@ -134,7 +138,7 @@ def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple
             measured = measure.long_time_diffusion(tracks, species=name)
             found.append(("Long-time D", measured, long[code]))
         rows += [(what, name, e.value, e.error, theory) for what, e, theory in found]
-    step = setup_of(data)[0]["ssd_step" if "ssd" in data else "dt"]
+    step = step_between_looks(data)
     bias = system.fastest_move * step / system.lattice.tiling.degree
     notes.append(f"D* is measured at a step of {step:g}.")
     if bias > 0.02:

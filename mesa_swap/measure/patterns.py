@@ -13,19 +13,21 @@ import pandas as pd
 
 from mesa_swap.lattice import Lattice, Torus, check_torus
 from mesa_swap.measure.estimate import Estimate, mean
+from mesa_swap.measure.labels import as_adjacent_sites
 from mesa_swap.tiling import tiling_of
 
 
 def _stack(occupancy: Any, torus: Torus, lattice: str | None) -> tuple[np.ndarray, Lattice]:
     if "time" in getattr(occupancy, "dims", ()):
         raise ValueError("choose one time first: lattices at successive times are not independent")
-    lattices = np.asarray(occupancy)
+    tiling = tiling_of(occupancy, lattice)
+    lattices = np.asarray(as_adjacent_sites(occupancy, tiling, torus))
     if lattices.ndim not in (2, 3) or not lattices.size:
         raise ValueError(f"expected lattices [x, y] or [replicate, x, y], not {lattices.shape}")
     if not (lattices >= 0).all():
         raise ValueError("a lattice holds NaN or a negative code: did every run reach this time?")
     width, height = lattices.shape[-2:]
-    geometry = Lattice(width, height, torus, tiling_of(occupancy, lattice))
+    geometry = Lattice(width, height, torus, tiling)
     return lattices.reshape(-1, width, height), geometry
 
 
@@ -87,6 +89,7 @@ def pair_correlation(
         `value` and `error` by distance; NaN where no two sites are that far apart.
     """
     lattices, geometry = _stack(occupancy, torus, lattice)
+    blocked = as_adjacent_sites(blocked, geometry.tiling)
     room = np.ones(lattices.shape[1:], bool) if blocked is None else ~np.asarray(blocked, bool)
     # Hexagons lie on a grid of half rows. There, a step to the side also goes half a row for free.
     halved = int(2 * geometry.tiling.stagger)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import checks
+from mesa_swap.measure.labels import require_both_axes, species_by_code
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.recording.results import as_simulated
 
@@ -27,13 +28,20 @@ def track_table(source: Any) -> pd.DataFrame:
         raise ValueError(
             "the recording holds no tracks: make the model with track='all', or the like"
         )
+    require_both_axes(data)
+    if not {"time", "cell"} <= set(data.dims):
+        raise ValueError("select times and cells with a list or a slice, as in sel(cell=[3])")
+    names = species_by_code(data)
+    selected = np.flatnonzero(np.isin(names, data.species.values)) + 1
     several = "replicate" in data.position.dims
     positions = data.position.values.reshape(-1, *data.position.shape[-3:])
     x, y = positions.transpose(3, 0, 2, 1)  # by run, cell and frame
-    run, cell, frame = np.nonzero(seen := np.isfinite(x))
-    codes = (
-        data.cell_species.values.reshape(positions.shape[:-1]).swapaxes(1, 2)[seen].astype(np.int16)
-    )
+    all_codes = data.cell_species.values.reshape(positions.shape[:-1]).swapaxes(1, 2)
+    seen = np.isfinite(x)
+    if len(selected) < len(names):
+        seen &= np.isin(all_codes, selected)
+    run, cell, frame = np.nonzero(seen)
+    codes = all_codes[seen].astype(np.int16)
     ids = data.get("cell_id", data.cell).values
     columns = {
         "particle": run * data.sizes["cell"] + cell if several else ids[cell].astype(np.int64),
@@ -41,7 +49,7 @@ def track_table(source: Any) -> pd.DataFrame:
         "time": data.time.values[frame],
         "x": x[seen].astype(float),
         "y": y[seen].astype(float),
-        "species": pd.Categorical.from_codes(codes - 1, data.species.values),
+        "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
         "parent": _parents(data, several, run, cell),
     }
     columns |= {"replicate": data.replicate.values[run]} if several else {}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mesa_swap.measure.estimate import Estimate, mean
+from mesa_swap.measure.labels import in_recorded_order
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,7 +19,7 @@ def swept(data: xr.Dataset) -> list[str]:
 
 
 def one_setting(data: xr.Dataset) -> xr.Dataset:
-    """Refuse a recording that mixes settings, and leave out the runs that failed."""
+    """Refuse a recording that mixes settings, leave out the runs that failed, and sort the rest."""
     names = swept(data)
     if several := [name for name in names if data.sizes[name] > 1]:
         example = ", ".join(f"{name!r}: {data[name].values[0].item()!r}" for name in several)
@@ -30,7 +31,7 @@ def one_setting(data: xr.Dataset) -> xr.Dataset:
         data = data.isel(replicate=data.completed.values.astype(bool))
     if not data.sizes.get("replicate", data.get("runs", 1)):
         raise ValueError("no run was completed for this setting")
-    return data
+    return in_recorded_order(data)
 
 
 def run_count(data: xr.Dataset) -> int:

@@ -6,19 +6,25 @@ otherwise from that between tracks. With a `species`, only the stretches of a tr
 which the cell was seen to be of that species.
 """
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mesa_swap import checks
 from mesa_swap.measure.estimate import Estimate, clustered
+from mesa_swap.measure.labels import require_both_axes, require_model_times
 from mesa_swap.measure.points import ENOUGH_REPLICATES, Points, description_of
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.recording.results import changes_by_dividing
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def d_star(source: Any, species: str | None = None) -> Estimate:
@@ -42,10 +48,19 @@ def d_star(source: Any, species: str | None = None) -> Estimate:
     return _wider(_ratio(*moves, *groupings), _ratio(*moves, points.run[begin]))
 
 
+def step_between_looks(data: xr.Dataset) -> float:
+    """The time over which `d_star` takes each step of a recording, whose times may be thinned."""
+    description = description_of(data)
+    if "ssd" in data:
+        return description["ssd_step"]
+    gaps = np.diff(np.atleast_1d(data.time.values))
+    return float(np.median(gaps)) if len(gaps) else description["dt"]
+
+
 def _warn_of_unseen_switches(data: Any) -> None:
     """Between two looks a cell may be another species for a while, and move at that one's rate."""
     description, sums = description_of(data), "ssd" in data
-    step = description["ssd_step" if sums else "dt"]
+    step = step_between_looks(data)
     fastest = max(
         sum(kind["switch_rates"].values()) + kind["division_rate"] * changes_by_dividing(kind)
         for kind in description["species"]
@@ -72,6 +87,8 @@ def _ratio(squares: np.ndarray, durations: np.ndarray, *groupings: np.ndarray) -
 
 
 def _from_sums(data: Any, species: str | None) -> Estimate:
+    require_both_axes(data)
+    require_model_times(data)  # The sums are in the model's time, whatever the labels say.
     names = list(data.species.values)
     chosen = (
         data if species is None else data.sel(species=[checks.known("species", species, names)])

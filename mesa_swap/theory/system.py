@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from mesa_swap.lattice import Lattice
+from mesa_swap.measure.labels import require_whole_lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
@@ -192,6 +193,7 @@ def setup_of(source: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray | None
     elif known := next(filter(None, rules), None):
         code = known["code"] if all(each == known for each in rules) else None
         description = description | {"fingerprint": known | {"code": code}}
+    require_whole_lattice(data, description["width"], description["height"])
     # A sweep over sizes pads the smaller lattices.
     sizes = {"x": slice(description["width"]), "y": slice(description["height"])}
     data = data.isel(sizes, missing_dims="ignore")

@@ -12,7 +12,9 @@ from PIL import Image, ImageDraw, ImageFont
 from mesa_swap import checks
 from mesa_swap.files import PathLike, writing
 from mesa_swap.lattice import Lattice
-from mesa_swap.theory.system import setup_of
+from mesa_swap.measure.labels import as_adjacent_sites, species_by_code
+from mesa_swap.measure.points import description_of
+from mesa_swap.measure.replicates import one_setting
 from mesa_swap.tiling import SQUARE, Tiling
 from mesa_swap.viz import style
 
@@ -92,19 +94,19 @@ def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = 
     data = source.to_dataset() if hasattr(source, "to_dataset") else source
     if "occupancy" not in data:
         raise ValueError("a GIF needs whole lattices: make the model with record='occupancy'")
-    data = data.isel(replicate=0, missing_dims="ignore")
-    description, _, blocked = setup_of(data)
-    geometry = Lattice.described(description)
-    (width, height), tiling = geometry.shape, geometry.tiling
-    others = [name for name in data.occupancy.dims if name not in ("time", "x", "y")]
-    lattices = data.occupancy[..., :width, :height].squeeze(others).dropna("time")
+    data = one_setting(data.isel(replicate=0, missing_dims="ignore"))
+    tiling = Lattice.described(description_of(data)).tiling
+    # A sweep pads its smaller lattices and its shorter runs.
+    lattices = data.occupancy.dropna("x", how="all").dropna("y", how="all").dropna("time")
+    lattices = as_adjacent_sites(lattices, tiling)
+    blocked = data.blocked.sel(x=lattices.x, y=lattices.y).values if "blocked" in data else None
     lattices = lattices[style.spread_evenly(len(lattices), MOST_FRAMES)]
     width, height = lattice_pixels(lattices[0], None, tiling).shape[1::-1]
     scale = 640 / max(width, height)
     scale = int(scale) if scale >= 1 else scale
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 14)
-    key = lattice_key(data.species.values, lattices.min("time"), blocked)
+    key = lattice_key(species_by_code(data), lattices.min("time"), blocked)
     legend = 140 + int(sum(font.getlength(name) + 30 for name in key))
     canvas = Image.new("RGB", (max(size[0], legend), size[1] + 28), "white")
     pen, left = ImageDraw.Draw(canvas), 140.0

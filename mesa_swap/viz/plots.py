@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mesa_swap import measure
 from mesa_swap.lattice import Lattice
+from mesa_swap.measure.labels import as_adjacent_sites, require_model_times
 from mesa_swap.measure.points import description_of
 from mesa_swap.measure.replicates import one_setting, run_count
 from mesa_swap.simulation import simulation_of
@@ -59,9 +60,14 @@ def _show(paint: Any, sites: Any, blocked: Any, lattice: str | None, ax: Axes | 
     tiling, ax = tiling_of(sites, lattice), style.axes(ax)
     if np.ndim(sites) != 2:
         raise ValueError(f"expected one lattice [x, y], not an array of shape {np.shape(sites)}")
+    sites, blocked = as_adjacent_sites(sites, tiling), as_adjacent_sites(blocked, tiling)
+    corner = np.zeros(2)
+    if isinstance(sites, xr.DataArray) and "x" in sites.dims:  # It may be a part of a lattice.
+        corner = np.array([float(sites.x[0]) * tiling.spacing, float(sites.y[0])])
+    left, right, bottom, top = lattice_extent(np.shape(sites), tiling) + corner.repeat(2)
     ax.imshow(
         paint(sites, blocked, tiling, 1200),
-        extent=lattice_extent(np.shape(sites), tiling),
+        extent=(left, right, bottom, top),
         interpolation="antialiased" if tiling.stagger else "nearest",
     )
     ax.set(xlabel="x", ylabel="y")
@@ -80,10 +86,17 @@ def plot_profiles(
     ax: Axes | None = None,
 ) -> Axes:
     """Mean column densities as dots over a theory's lines. By default at the last time alone."""
-    ax = style.axes(ax, "x (sites)", "Density")
-    runs, profiles = run_count(data), measure.profiles(one_setting(data)).value
+    data = one_setting(data)
+    runs, profiles = run_count(data), measure.profiles(data).value
+    lattice = Lattice.described(description_of(data))
+    columns, spacing = profiles.dropna("x", how="all").x.values, lattice.tiling.spacing
+    in_sites = np.isin(columns, np.arange(lattice.width)).all()
+    if theory is not None:
+        require_model_times(data)
+        _require_same_columns(columns, theory)
+        theory = theory.sortby("x")
+    ax = style.axes(ax, "x (sites)" if in_sites else "x", "Density")
     times = [float(profiles.dropna("time", how="all").time[-1])] if times is None else list(times)
-    spacing = Lattice.described(description_of(one_setting(data))).tiling.spacing
     strengths = np.linspace(1, 0.35, len(times))[::-1]
     handles: list[Any] = []
     for index, name in enumerate(profiles.species.values):
@@ -105,9 +118,19 @@ def plot_profiles(
         handles.append(Line2D([], [], color=INK, lw=1.3, label=plain(theory_name)))
     for time, strength in zip(times, strengths, strict=True) if len(times) > 1 else ():
         handles.append(Patch(color=lighter(INK, strength), label=f"t = {time:g}"))
-    ax.set(xlim=(-0.5, float(profiles.x[-1]) * spacing + 0.5), ylim=(-0.03, 1.03))
+    ax.set(xlim=(columns[0] * spacing - 0.5, columns[-1] * spacing + 0.5), ylim=(-0.03, 1.03))
     style.legend_above(ax, handles)
     return ax
+
+
+def _require_same_columns(columns: np.ndarray, theory: xr.DataArray) -> None:
+    """Either may be a part of the other."""
+    theirs = theory.x.values
+    if not (np.isin(columns, theirs).all() or np.isin(theirs, columns).all()):
+        raise ValueError(
+            f"the data's x runs from {columns.min():g} to {columns.max():g}, and the theory's from "
+            f"{theirs.min():g} to {theirs.max():g}. Rescale or shift both alike, or neither"
+        )
 
 
 def plot_series(data: xr.Dataset, name: str = "count", *, ax: Axes | None = None) -> Axes:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from mesa_swap import measure
 from mesa_swap.comparison import Comparison
 from mesa_swap.lattice import Lattice
+from mesa_swap.measure.replicates import one_setting
 from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.system import setup_of
 from mesa_swap.viz import plots, style
@@ -24,6 +25,7 @@ Panel = Callable[..., Any]
 
 def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, title: str) -> Figure:
     """The panels that suit what was recorded. `sample` holds the lattices of one run."""
+    data, sample = one_setting(data), one_setting(sample)
     description = setup_of(data)[0]
     lattice = Lattice.described(description)
     counts = measure.over_replicates(data, "count").value.dropna("time")
