@@ -29,9 +29,14 @@ def what_is_missing():
     return None
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 @contextmanager
-def serving(arguments, log):
-    """Serve a page. Yield its address, and the assets that the server tried to fetch."""
+def empty_cdn():
+    """Yield the address of a server that has no files, and the paths that it was asked for."""
     fetched = []
 
     class NoCDN(http.server.BaseHTTPRequestHandler):
@@ -39,15 +44,32 @@ def serving(arguments, log):
             fetched.append(self.path)
             self.send_error(404)
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    cdn = http.server.ThreadingHTTPServer(("127.0.0.1", 0), NoCDN)
-    threading.Thread(target=cdn.serve_forever, daemon=True).start()
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), NoCDN) as cdn:
+        threading.Thread(target=cdn.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{cdn.server_port}/", fetched
+        finally:
+            cdn.shutdown()
+
+
+@contextmanager
+def serving(arguments, log, python_options=()):
+    """Serve a page. Yield its address, and the assets that the server tried to fetch."""
+    with (
+        empty_cdn() as (cdn, fetched),
+        _server([sys.executable, *python_options, "-m", *arguments], log, cdn) as address,
+    ):
+        yield address, fetched
+
+
+@contextmanager
+def _server(command, log, cdn):
+    port = free_port()
     environment = os.environ | {
         "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
-        "SOLARA_ASSETS_CDN": f"http://127.0.0.1:{cdn.server_port}/",
+        "SOLARA_ASSETS_CDN": cdn,
     }
-    command = [sys.executable, "-m", *arguments, "--port", str(port), "--no-open"]
+    command = [*command, "--port", str(port), "--no-open"]
     with log.open("w") as output:
         process = subprocess.Popen(
             command, env=environment, stdout=output, stderr=output, cwd=log.parent
@@ -59,12 +81,10 @@ def serving(arguments, log):
                 if probe.connect_ex(("127.0.0.1", port)) == 0:
                     break
             time.sleep(0.2)
-        yield f"http://127.0.0.1:{port}", fetched
+        yield f"http://127.0.0.1:{port}"
     finally:
         process.kill()
         process.wait()
-        cdn.shutdown()
-        cdn.server_close()
 
 
 @contextmanager

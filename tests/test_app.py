@@ -32,7 +32,10 @@ SOLARA = ["solara", "run", "--production", "--no-check-version", "--host", "127.
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
     log = tmp_path_factory.mktemp("app") / "server.log"
-    with serving(["mesa_swap", "app"], log) as (address, fetched):
+    for module in ("code", "solara", "uvicorn", "click", "random", "numpy"):
+        (log.parent / f"{module}.py").write_text("raise SystemExit('a file in the folder was run')")
+    # With -P the folder is not on the path, as with the installed command `mesa-swap`.
+    with serving(["mesa_swap", "app"], log, ["-P"]) as (address, fetched):
         yield address
     assert not fetched
     assert "Traceback" not in log.read_text()
@@ -176,6 +179,17 @@ def test_the_mouse_scratches_and_paints_both_twins(address, open_tab):
         assert drawn[10, 180, :3].tolist() == [213, 94, 0]
 
 
+def test_the_downloads_hold_both_twins(address, open_tab):
+    page = open_tab(f"{address}/?show.twin=true")
+    press(page, "Step")
+    wait_for_clock(page, 20)
+    twin = MixingModel(0, dt=20, rng=1)
+    twin.step()
+    data = load_results(download(page, "Download data"))
+    assert (data.profile.sel(run="twin") == twin.to_dataset().profile).all()
+    assert set(pd.read_csv(download(page, "CSV")).run) == {"model", "twin"}
+
+
 def test_the_layout_and_dark_mode(address, open_tab):
     page = open_tab(f"{address}/?scenario=sorting&lattice=hexagonal")
     for width, height, least in ((1366, 640, 460), (400, 800, 330)):
@@ -268,6 +282,50 @@ def test_a_scenario_file_with_rules_from_the_command_line(tmp_path, open_tab):
         expect(page.locator(".swap-clock")).not_to_have_text("Simulated time: 2")
         expect(page.get_by_role("button", name="Step")).to_be_enabled()
         page.close()
+
+
+GATED_PAGE = """
+import time
+from pathlib import Path
+
+from mesa.visualization import SolaraViz
+
+from mesa_swap.scenarios import MixingModel
+from mesa_swap.theory.choice import Equations
+from mesa_swap.viz.page import SwapPage
+from mesa_swap.viz.panels import Dashboard
+
+def gated(self, times, solve=Equations.profiles):
+    while not Path("released").exists():
+        time.sleep(0.05)
+    return solve(self, times)
+
+Equations.profiles = gated
+"""
+
+
+@pytest.mark.parametrize(
+    "last_line",
+    [
+        "page = SwapPage(MixingModel, {'dt': 20})",
+        "page = SolaraViz(MixingModel(dt=20), components=[Dashboard], model_params={'dt': 20})",
+    ],
+    ids=["our page", "Mesa's page"],
+)
+def test_the_buttons_work_while_theory_lags_and_its_curves_follow(tmp_path, open_tab, last_line):
+    (tmp_path / "gated.py").write_text(GATED_PAGE + last_line)
+    with serving([*SOLARA, "gated.py"], tmp_path / "log") as (address, _):
+        page = open_tab(address)
+        for button, time in (("Step", 20), ("Step", 40), ("Reset", 0), ("Step", 20)):
+            press(page, button)
+            wait_for_clock(page, time)
+            expect(page.get_by_text("Theory lags")).to_be_visible()
+        expect(page.get_by_text("PDE", exact=True)).to_have_count(0)
+        (tmp_path / "released").touch()
+        expect(page.get_by_text("Theory lags")).to_have_count(0)
+        expect(page.get_by_text("PDE", exact=True)).to_be_visible()
+        page.close()
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
 def test_the_example_page_with_a_layer_and_one_of_mesas_plots(tmp_path, open_tab):

@@ -11,6 +11,7 @@ import solara
 from mesa.visualization.utils import update_counter
 
 from mesa_swap.app import downloads, frames
+from mesa_swap.app.assets import warn_if_page_would_be_blank
 from mesa_swap.app.widgets import View
 from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
@@ -29,6 +30,9 @@ __all__ = [
     "ThresholdPanel",
     "TrailsPanel",
 ]
+
+# Every page imports this module, and no component runs until the browser has its JavaScript.
+warn_if_page_would_be_blank()
 
 # For each model that a thread of ours steps, the lock that it holds meanwhile.
 LOCKS: weakref.WeakKeyDictionary[SwapModel, Any] = weakref.WeakKeyDictionary()

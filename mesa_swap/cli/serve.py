@@ -1,6 +1,5 @@
 """`mesa-swap app`."""
 
-import contextlib
 import json
 import os
 import socket
@@ -31,16 +30,22 @@ def app(
     words = [scenario, *context.args] if scenario else context.args
     scenario, options = parse_free_options(words, needed=False)
     print("Loading the engines. The first start compiles them, which takes a moment.", flush=True)
-    from mesa_swap.cli.served import VARIABLE, recipes_for
+    from mesa_swap.app.assets import why_page_would_be_blank
+    from mesa_swap.cli.served import PATH_VARIABLE, VARIABLE, recipes_for
 
+    reason = why_page_would_be_blank()
+    if reason:
+        raise RuntimeError(reason)
     for recipe in recipes_for(scenario, rules, options).values():
         for engine in ("auto", "rejection_free"):  # A mistake is told now, and not in the browser.
             model = recipe.make({name: each.value for name, each in recipe.controls.items()})
-            with contextlib.suppress(ValueError):
+            if engine == "auto" or not model.scheduler.need_for_python():
                 model.engine = engine
             model.advance_to(min(model.dt, 1))
     os.environ[VARIABLE] = json.dumps([scenario, rules and str(rules), options])
-    command = [sys.executable, "-m", "solara", "run", "mesa_swap.cli.served", "--production"]
+    os.environ[PATH_VARIABLE] = json.dumps([str(folder) for folder in sys.path])
+    # Without -P, a file such as code.py in this folder would be run in place of Python's module.
+    command = [sys.executable, "-P", "-m", "solara", "run", "mesa_swap.cli.served", "--production"]
     command += ["--host", host, "--port", str(port), "--no-check-version"]
     command.append("--open" if browser else "--no-open")
     os.environ.setdefault("SOLARA_TELEMETRY_MIXPANEL_ENABLE", "false")

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from mesa_swap.model import SwapModel
 __all__ = ["Layout", "Page"]
 
 VARIABLE = "MESA_SWAP_APP"
+PATH_VARIABLE = "MESA_SWAP_APP_PATH"
 
 
 def recipes_for(scenario: str, rules: Any, options: dict[str, Any]) -> dict[str, Recipe]:
@@ -33,6 +35,9 @@ def recipes_for(scenario: str, rules: Any, options: dict[str, Any]) -> dict[str,
 
 @functools.cache
 def _recipes() -> dict[str, Recipe]:
+    # The rules may import whatever the command could. It comes last, so that it shadows nothing.
+    folders = json.loads(os.environ.get(PATH_VARIABLE, "[]"))
+    sys.path += [folder for folder in folders if folder not in sys.path]
     return recipes_for(*json.loads(os.environ.get(VARIABLE, '["", null, {}]')))
 
 
