@@ -121,3 +121,13 @@ def browsing():
             yield open_tab, faults
         finally:
             browser.close()
+
+
+def stroke(page, *points):
+    """Drag the mouse over the first lattice, through points given as shares of its size."""
+    box = page.locator(".swap-lattice").first.bounding_box()
+    for place, (x, y) in enumerate(points):
+        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=3)
+        if not place:
+            page.mouse.down()
+    page.mouse.up()

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from browser import browsing, serving, what_is_missing
+from browser import browsing, serving, stroke, what_is_missing
 from PIL import Image
 
 from mesa_swap.io import load_results
@@ -71,15 +71,6 @@ def shows(page, model, place=0):
     drawn, taken = pixels(page, place=place), model.occupancy.T[::-1] > 0
     colours = drawn[taken][:, :3] == lattice_pixels(model.occupancy)[taken]
     return ((drawn[..., 3] > 0) == taken).all() and colours.all()
-
-
-def stroke(page, *points):
-    box = page.locator(".swap-lattice").first.bounding_box()
-    for place, (x, y) in enumerate(points):
-        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=3)
-        if not place:
-            page.mouse.down()
-    page.mouse.up()
 
 
 def download(page, name):

@@ -12,13 +12,14 @@ from mesa.visualization import Slider
 
 from mesa_swap import Cell, Layout, Species, SwapModel, local
 from mesa_swap.app import bench as benches
-from mesa_swap.app import downloads
+from mesa_swap.app import brush, downloads
 from mesa_swap.app.bench import Bench
 from mesa_swap.app.main import RECIPES
 from mesa_swap.app.player import Player
 from mesa_swap.app.recipe import Recipe
 from mesa_swap.io import read_scenario
 from mesa_swap.scenarios import MixingModel, TracerModel
+from mesa_swap.simulation import simulation_of
 
 SCENARIO = Path(__file__).parent / "samples" / "scenario-1.toml"
 
@@ -124,6 +125,30 @@ def test_a_full_lattice_runs_on_once_it_is_scratched():
     gaps = {*map(tuple, np.argwhere(bench.model.occupancy == 0).tolist())}
     assert gaps == {*bench.model.grid.get_neighborhood((51, 7), include_center=True)}
     assert bench.can_step
+
+
+def test_a_stroke_makes_no_agents_and_does_what_it_would_with_them(lattice):
+    plain, awake = (
+        Bench(RECIPES, f"scenario=tracer&width=20&height=20&lattice={lattice}") for _ in "ab"
+    )
+    assert len(awake.model.agents)
+    for bench in (plain, awake):
+        for code in (0, 2, 1):
+            bench.step()
+            bench.paint([[2, 3 * code], [15, 12]], 2, code)
+        bench.step()
+    assert not simulation_of(plain.model).population.awake
+    assert plain.model.to_dataset().identical(awake.model.to_dataset())
+    assert (plain.model.clones == awake.model.clones).all()
+    assert plain.watches[0].marks == awake.watches[0].marks == [10, 20, 30]
+
+
+@pytest.mark.parametrize("point", [(0, 0), (7.3, 4.6), (-2, 9.5), (11, 12), (-50, 400)])
+def test_the_brush_covers_the_sites_within_its_radius(lattice, point):
+    model = SwapModel(np.zeros((12, 10)), lattice=lattice)
+    x, y = model.grid.centre(np.indices((12, 10)))
+    expected = np.hypot(x - point[0], y - point[1]) <= 3.1
+    assert (brush.covered(model, [point], 3) == expected).all()
 
 
 def test_names_stay_text_in_the_tables():

@@ -60,6 +60,15 @@ def test_downloads_hold_both_twins(twins, tmp_path):
         measure.d_star(tracks)
 
 
+def test_a_reset_waits_for_neither_twins_step():
+    bench = Bench(RECIPES, "show.twin=true")
+    bench.step(bench.abandon)  # as from another thread, once the step has begun
+    assert bench.twin.clock == 0
+    bench.reset()
+    bench.step()
+    assert (bench.model.clock, bench.twin.clock, bench.problem) == (20, 20, "")
+
+
 def broken():
     return 1 / int("0")
 

@@ -1,7 +1,8 @@
 """One tab's model, its settings and its twin at rho = 0. It knows nothing of threads or widgets."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -13,10 +14,15 @@ from mesa_swap.model import SwapModel
 from mesa_swap.simulation import simulation_of
 from mesa_swap.viz.failures import report_failure, report_refusal
 from mesa_swap.viz.live import Watch, side_by_side, suitable
+from mesa_swap.viz.solver import right_of_way
 
 MOST_RECORDS = 400
 TWIN, COLOURS, LAYER = "show.twin", "show.colours", "show.layer"
 THEORY = "show.theory"
+
+
+class _AbandonedError(Exception):
+    """It ends a step of a run that is about to be replaced."""
 
 
 class Bench:
@@ -88,6 +94,7 @@ class Bench:
 
     def reset(self) -> None:
         self.close()
+        self._abandoned = False
         self.started, self.watches, self.problem = dict(self.values), [], ""
         self.live, self.broken = {COLOURS, LAYER, THEORY}, False
         try:
@@ -161,17 +168,37 @@ class Bench:
 
     def step(self, should_stop: Callable[[], bool] | None = None) -> None:
         """`should_stop` is asked now and then, and can make the step a shorter one."""
-        model, scheduler = self.model, simulation_of(self.model).scheduler
-        scheduler.should_stop = should_stop
-        try:
-            model.step()
-        finally:
-            scheduler.should_stop = None
         for watch in self.watches:
-            if watch.model is not model:
-                watch.model.advance_to(model.clock)
+            watch.follow()  # A change that was just made is marked at its own time.
+        try:
+            with self._stepping(self.model, should_stop):
+                self.model.step()
+            if self.twin:  # Only `abandon` cuts its step short, so that both stay at one time.
+                with self._stepping(self.twin, None):
+                    self.twin.advance_to(self.model.clock)
+        except _AbandonedError:
+            return
+        for watch in self.watches:
             watch.follow()
             simulation_of(watch.model).recorder.thin(MOST_RECORDS)
+
+    def abandon(self) -> None:
+        """From any thread, before a `reset`: end the step that is under way, and leave it undone."""
+        self._abandoned = True
+
+    @contextmanager
+    def _stepping(self, model: SwapModel, should_stop: Callable[[], bool] | None) -> Iterator[None]:
+        def ask() -> bool:
+            if self._abandoned:
+                raise _AbandonedError
+            return should_stop is not None and should_stop()
+
+        model.scheduler.should_stop = ask
+        try:
+            with right_of_way():
+                yield
+        finally:
+            model.scheduler.should_stop = None
 
     def fail(self, error: BaseException) -> None:
         """Stop the run. The page keeps the first error, as later ones mostly follow from it."""

@@ -51,6 +51,7 @@ class _Tab:
                 player.order(partial(bench.paint, *details))
             case "reset" | "choose":
                 player.playing = False
+                bench.abandon()
                 player.order(partial(getattr(bench, what), *details))
 
     def open(self) -> Callable[[], None]:

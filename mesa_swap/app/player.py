@@ -78,6 +78,7 @@ class Player:
 
     def close(self) -> None:
         self._closed = True
+        self.bench.abandon()
         self.bench.close()
 
     def _has_work(self) -> bool:

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,20 @@ from mesa_swap.viz.failures import report_failure
 ALIKE = 0.02  # Rows that differ by less shift the column means by about its square.
 MOST_SECONDS = 120.0  # of work without once catching up, after which theory is given up
 MOST_WAITING = 100  # times still to be solved for, beyond which every other one is skipped
+# While a model steps, a solver rests this many times as long as it has worked, within these bounds.
+REST_FACTOR, SHORTEST_STRETCH, LONGEST_REST = 6, 0.005, 0.3
+
+_stepping_threads: set[int] = set()
+
+
+@contextmanager
+def right_of_way() -> Iterator[None]:
+    """Have all solvers mostly rest during this block, as Python runs one thread at a time."""
+    _stepping_threads.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _stepping_threads.discard(threading.get_ident())
 
 
 class Solution(NamedTuple):
@@ -66,6 +81,7 @@ class BackgroundSolver:
         self._working = False
         self._lagging = False
         self._deadline = 0.0
+        self._rested_at = 0.0
 
     def ask(self, moment: float) -> None:
         """Have the equations solved up to this time on the model's clock. It returns at once."""
@@ -110,6 +126,7 @@ class BackgroundSolver:
     # In the solver's thread
 
     def _work(self) -> None:
+        self._rested_at = time.monotonic()
         try:
             with cancellable(self._should_stop):
                 while self._solve_next():
@@ -124,7 +141,15 @@ class BackgroundSolver:
         except (Exception, SystemExit) as error:  # The mean field runs the user's rules.
             self._end(f"Theory was given up: {report_failure(error)}.")
 
+    def _give_way(self) -> None:
+        worked = time.monotonic() - self._rested_at
+        if worked > SHORTEST_STRETCH:
+            if _stepping_threads:
+                time.sleep(min(REST_FACTOR * worked, LONGEST_REST))
+            self._rested_at = time.monotonic()
+
     def _should_stop(self) -> bool:
+        self._give_way()
         return bool(self.ending) or time.monotonic() > self._deadline
 
     def _solve_next(self) -> bool:
