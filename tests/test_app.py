@@ -275,6 +275,38 @@ def test_a_scenario_file_with_rules_from_the_command_line(tmp_path, open_tab):
         page.close()
 
 
+FAULTY_MODEL = """
+from mesa_swap import SwapModel
+
+class Faulty(SwapModel):
+    def __init__(self, rng=None):
+        super().__init__(rng=rng, reporters={"odd": lambda model: {} if model.clock else 0})
+
+    def step(self):
+        if self.steps > 1:
+            raise KeyError("<img src=x>")
+        super().step()
+"""
+
+
+def test_errors_in_the_users_code_are_text_on_a_page_that_lives_on(tmp_path, open_tab):
+    (tmp_path / "faulty.py").write_text(FAULTY_MODEL)
+    with serving(["mesa_swap", "app", "--rules", "faulty.py"], tmp_path / "log") as (address, _):
+        page = open_tab(address)
+        press(page, "Play")
+        expect(page.get_by_role("alert")).to_contain_text(
+            "KeyError: '<img src=x>' (faulty.py, line 10, in Faulty.step)"
+        )
+        press(page, "Download data")
+        expect(page.get_by_text("The download failed: the reporter 'odd'")).to_be_visible()
+        press(page, "Reset")
+        wait_for_clock(page, 0)
+        expect(page.get_by_text("The download failed")).to_have_count(0)
+        assert load_results(download(page, "Download data")).odd.values.tolist() == [0]
+        page.close()
+    assert 'raise KeyError("<img src=x>")' in (tmp_path / "log").read_text()
+
+
 GATED_PAGE = """
 import time
 from pathlib import Path

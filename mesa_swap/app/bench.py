@@ -183,7 +183,7 @@ class Bench:
             simulation_of(watch.model).recorder.thin(MOST_RECORDS)
 
     def abandon(self) -> None:
-        """From any thread, before a `reset`: end the step that is under way, and leave it undone."""
+        """From any thread, before a `reset`: break off the step that is under way."""
         self._abandoned = True
 
     @contextmanager

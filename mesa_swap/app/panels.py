@@ -110,44 +110,55 @@ ThresholdPanel = _panel("threshold", "The two adhesions against the threshold fo
 
 
 def _files(
-    model: SwapModel, figure: Callable[[], bytes], show_problem: Callable[[str], object]
+    model: SwapModel, figure: Callable[[], bytes]
 ) -> list[tuple[str, str, Callable[[], bytes]]]:
     """For each download: its button's label, its file's name, and what makes its contents."""
-
-    def between_steps(make: Callable[[], bytes]) -> bytes:
-        show_problem("")
-        try:
-            with LOCKS.get(model) or contextlib.nullcontext():
-                return make()
-        except Exception as error:
-            show_problem(f"The download failed: {report_refusal(error)}.")
-            raise
-
     twin = TWINS.get(model)
-    files = [
+    files: list[tuple[str, str, Callable[[], bytes]]] = [
         ("Download figure", "figure.png", figure),
         ("Download data", "results.nc", partial(downloads.recording, model, twin)),
         ("CSV", "results.csv", partial(downloads.table, model, twin)),
     ]
     if "tracks" in simulation_of(model).recorder.record:
         files.append(("Tracks as CSV", "tracks.csv", partial(downloads.tracks, model, twin)))
-    return [(label, name, partial(between_steps, make)) for label, name, make in files]
+    return files
+
+
+@solara.component
+def _Download(model: SwapModel, label: str, name: str, make: Callable[[], bytes]) -> None:
+    """A button, and beside it the reason if its file could not be made."""
+    problem, set_problem = solara.use_state("")
+    failures, set_failures = solara.use_state(0)
+    solara.use_effect(lambda: set_problem(""), [model])
+
+    def between_steps() -> bytes | None:
+        try:
+            with LOCKS.get(model) or contextlib.nullcontext():
+                contents = make()
+        except Exception as error:  # Solara would replace the whole page with the traceback.
+            set_problem(f"The download failed: {report_refusal(error)}.")
+            set_failures(lambda count: count + 1)
+            return None
+        set_problem("")
+        return contents
+
+    # Another function makes Solara drop its request: wanted after a failure, and only then.
+    fetch: Callable[[], object] = solara.use_memo(lambda: between_steps, [make, failures])
+    with solara.Div():
+        with solara.FileDownload(fetch, name):  # type: ignore[arg-type]
+            solara.Button(label, outlined=True, small=True)
+        if problem:
+            solara.Div([solara.Text(problem)], classes=["swap-problem"])
 
 
 @solara.component
 def Downloads(model: SwapModel, figure: Callable[[], bytes]) -> None:
-    problem, set_problem = solara.use_state("")
-    solara.use_effect(lambda: set_problem(""), [model])
-    # Solara drops a download that is under way if it is given another function.
-    files = solara.use_memo(lambda: _files(model, figure, set_problem), [model, figure])
+    files = solara.use_memo(lambda: _files(model, figure), [model, figure])
     with solara.Div(
         style={"display": "flex", "flex-wrap": "wrap", "gap": "6px", "margin": "8px 0"}
     ):
         for label, name, make in files:
-            with solara.FileDownload(make, name):
-                solara.Button(label, outlined=True, small=True)
-        if problem:
-            solara.Text(problem, classes=["swap-problem"])
+            _Download(model, label, name, make)
 
 
 @solara.component

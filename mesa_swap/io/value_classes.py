@@ -114,7 +114,8 @@ def _candidates(wanted: ClassDescription, model: SwapModel) -> list[type]:
 
 def _subclasses(base: type) -> set[type]:
     found: set[type] = set()
-    for kind in type.__subclasses__(base):
+    children: list[type] = type.__subclasses__(base)
+    for kind in children:
         found |= {kind, *_subclasses(kind)}
     return found
 

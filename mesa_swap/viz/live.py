@@ -227,7 +227,7 @@ class Watch:
         reached = self._solution.time if self._solution else self.forecast.since
         return (
             f"Theory lags: it is at t = {reached:g}, and the cells are at t = {self._clock:g}. "
-            "It catches up during a pause."
+            "Pause to let it catch up."
         )
 
     def _tell(self, chart: Chart, theory: Any) -> bool:
@@ -252,7 +252,7 @@ class Watch:
         x = np.arange(len(occupancy)) * self._tiling.spacing
         chart = Chart("profiles", ("x (sites)", "Density"), (-0.5, x[-1] + 0.5, -0.03, 1.03))
         self._describe_theory(chart, solution)
-        predicted = solution.profiles if solution else []
+        predicted: list[np.ndarray] = list(solution.profiles) if solution else []
         for k in range(len(self.model.species)):
             chart.series.append(Series(x, (occupancy == k + 1).mean(axis=1), colour(k), "dots"))
             for profiles, look in zip(predicted, _THEORY_LOOKS, strict=False):
