@@ -21,10 +21,8 @@ def covered(model: SwapModel, points: Any, radius: float) -> np.ndarray:
     path = np.asarray(points, float).reshape(-1, 2)[:MOST_POINTS]
     lattice = simulation_of(model).state.lattice
     mask, reach = np.zeros(lattice.shape, bool), radius + 0.1
-    all_sites, site_size = (
-        np.moveaxis(np.indices(lattice.shape), 0, -1),
-        (lattice.tiling.spacing, 1),
-    )
+    all_sites = np.moveaxis(np.indices(lattice.shape), 0, -1)
+    site_size = lattice.tiling.spacing, 1
     for start, end in itertools.pairwise([*path[:1], *path]):
         # Only the sites in a box around this piece of the stroke can be under it.
         low = ((np.minimum(start, end) - reach) / site_size - 1).clip(0, lattice.shape).astype(int)
