@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from browser import browsing, serving, what_is_missing
+from browser import browsing, serving, stroke, what_is_missing
 from PIL import Image
 
 from mesa_swap.io import load_results
@@ -32,7 +32,10 @@ SOLARA = ["solara", "run", "--production", "--no-check-version", "--host", "127.
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
     log = tmp_path_factory.mktemp("app") / "server.log"
-    with serving(["mesa_swap", "app"], log) as (address, fetched):
+    for module in ("code", "solara", "uvicorn", "click", "random", "numpy"):
+        (log.parent / f"{module}.py").write_text("raise SystemExit('a file in the folder was run')")
+    # With -P the folder is not on the path, as with the installed command `mesa-swap`.
+    with serving(["mesa_swap", "app"], log, ["-P"]) as (address, fetched):
         yield address
     assert not fetched
     assert "Traceback" not in log.read_text()
@@ -68,15 +71,6 @@ def shows(page, model, place=0):
     drawn, taken = pixels(page, place=place), model.occupancy.T[::-1] > 0
     colours = drawn[taken][:, :3] == lattice_pixels(model.occupancy)[taken]
     return ((drawn[..., 3] > 0) == taken).all() and colours.all()
-
-
-def stroke(page, *points):
-    box = page.locator(".swap-lattice").first.bounding_box()
-    for place, (x, y) in enumerate(points):
-        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=3)
-        if not place:
-            page.mouse.down()
-    page.mouse.up()
 
 
 def download(page, name):
@@ -176,6 +170,17 @@ def test_the_mouse_scratches_and_paints_both_twins(address, open_tab):
         assert drawn[10, 180, :3].tolist() == [213, 94, 0]
 
 
+def test_the_downloads_hold_both_twins(address, open_tab):
+    page = open_tab(f"{address}/?show.twin=true")
+    press(page, "Step")
+    wait_for_clock(page, 20)
+    twin = MixingModel(0, dt=20, rng=1)
+    twin.step()
+    data = load_results(download(page, "Download data"))
+    assert (data.profile.sel(run="twin") == twin.to_dataset().profile).all()
+    assert set(pd.read_csv(download(page, "CSV")).run) == {"model", "twin"}
+
+
 def test_the_layout_and_dark_mode(address, open_tab):
     page = open_tab(f"{address}/?scenario=sorting&lattice=hexagonal")
     for width, height, least in ((1366, 640, 460), (400, 800, 330)):
@@ -268,6 +273,82 @@ def test_a_scenario_file_with_rules_from_the_command_line(tmp_path, open_tab):
         expect(page.locator(".swap-clock")).not_to_have_text("Simulated time: 2")
         expect(page.get_by_role("button", name="Step")).to_be_enabled()
         page.close()
+
+
+FAULTY_MODEL = """
+from mesa_swap import SwapModel
+
+class Faulty(SwapModel):
+    def __init__(self, rng=None):
+        super().__init__(rng=rng, reporters={"odd": lambda model: {} if model.clock else 0})
+
+    def step(self):
+        if self.steps > 1:
+            raise KeyError("<img src=x>")
+        super().step()
+"""
+
+
+def test_errors_in_the_users_code_are_text_on_a_page_that_lives_on(tmp_path, open_tab):
+    (tmp_path / "faulty.py").write_text(FAULTY_MODEL)
+    with serving(["mesa_swap", "app", "--rules", "faulty.py"], tmp_path / "log") as (address, _):
+        page = open_tab(address)
+        press(page, "Play")
+        expect(page.get_by_role("alert")).to_contain_text(
+            "KeyError: '<img src=x>' (faulty.py, line 10, in Faulty.step)"
+        )
+        press(page, "Download data")
+        expect(page.get_by_text("The download failed: the reporter 'odd'")).to_be_visible()
+        press(page, "Reset")
+        wait_for_clock(page, 0)
+        expect(page.get_by_text("The download failed")).to_have_count(0)
+        assert load_results(download(page, "Download data")).odd.values.tolist() == [0]
+        page.close()
+    assert 'raise KeyError("<img src=x>")' in (tmp_path / "log").read_text()
+
+
+GATED_PAGE = """
+import time
+from pathlib import Path
+
+from mesa.visualization import SolaraViz
+
+from mesa_swap.scenarios import MixingModel
+from mesa_swap.theory.choice import Equations
+from mesa_swap.viz.page import SwapPage
+from mesa_swap.viz.panels import Dashboard
+
+def gated(self, times, solve=Equations.profiles):
+    while not Path("released").exists():
+        time.sleep(0.05)
+    return solve(self, times)
+
+Equations.profiles = gated
+"""
+
+
+@pytest.mark.parametrize(
+    "last_line",
+    [
+        "page = SwapPage(MixingModel, {'dt': 20})",
+        "page = SolaraViz(MixingModel(dt=20), components=[Dashboard], model_params={'dt': 20})",
+    ],
+    ids=["our page", "Mesa's page"],
+)
+def test_the_buttons_work_while_theory_lags_and_its_curves_follow(tmp_path, open_tab, last_line):
+    (tmp_path / "gated.py").write_text(GATED_PAGE + last_line)
+    with serving([*SOLARA, "gated.py"], tmp_path / "log") as (address, _):
+        page = open_tab(address)
+        for button, time in (("Step", 20), ("Step", 40), ("Reset", 0), ("Step", 20)):
+            press(page, button)
+            wait_for_clock(page, time)
+            expect(page.get_by_text("Theory lags")).to_be_visible()
+        expect(page.get_by_text("PDE", exact=True)).to_have_count(0)
+        (tmp_path / "released").touch()
+        expect(page.get_by_text("Theory lags")).to_have_count(0)
+        expect(page.get_by_text("PDE", exact=True)).to_be_visible()
+        page.close()
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
 def test_the_example_page_with_a_layer_and_one_of_mesas_plots(tmp_path, open_tab):
