@@ -11,14 +11,17 @@ import xarray as xr
 from scipy.optimize import least_squares
 
 from mesa_swap import checks
+from mesa_swap.lab.curves import rougher_curve
 from mesa_swap.lab.fitted import ProfileFit
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.lab.problem import Problem
 from mesa_swap.lab.uncertainty import half_widths
+from mesa_swap.readers.headings import listed
 from mesa_swap.readers.profiles import Profiles
 from mesa_swap.tiling import tiling_of
 
 FAR_BELOW = 0.15  # of the capacity
+SHARP_FRONT = 0.45  # of a profile's height, between two neighbouring points
 _UNKNOWN = "cannot be identified"
 _ONE_POPULATION = f"{_UNKNOWN}: one population's profiles hold nothing about rho"
 
@@ -50,11 +53,16 @@ def fit_profiles(
     """
     profiles = profiles if isinstance(profiles, Profiles) else Profiles(profiles)
     density, notes = _arranged(profiles.density), list(profiles.notes)
+    if empty := np.setdiff1d(profiles.density.time, density.time).tolist():
+        notes.append(f"Times with no density, left out: {listed(f'{t:g}' for t in empty)}.")
     tiling = tiling_of(density, lattice)
     if (spacing := tiling_of(density, None).spacing) != 1 and density.x.dtype.kind == "i":
         density = density.assign_coords(x=density.x * spacing)  # A recording numbers its columns.
     if start_time is not None:
-        density = _from_time(density, start_time)
+        later = _from_time(density, start_time)
+        if earlier := density.sizes["time"] - later.sizes["time"]:
+            notes.append(f"Times before the start at {start_time:g}, left out: {earlier}.")
+        density = later
     switches, separate, fixed = list(switches), list(separate), dict(fixed or {})
     divides = divides if divides is None or isinstance(divides, Mapping) else list(divides)
     capacity = fixed.pop("capacity", capacity)
@@ -95,6 +103,7 @@ def fit_profiles(
         value, low, high, doubt = astuple(parameters["capacity"])
         parameters["capacity"] = Parameter(value * capacity, low * capacity, high * capacity, doubt)
         values["capacity"] = capacity = capacity * multiple
+    notes += _of_a_sharp_front(problem, observed[0], parameters)
     residuals = np.nan_to_num(observed - fitted)[1:]
     if (residuals[..., 1:] * residuals[..., :-1]).sum() > 0.5 * (residuals**2).sum() > 1e-10:
         notes.append(
@@ -118,8 +127,8 @@ def _from_time(density: xr.DataArray, start: float) -> xr.DataArray:
         times := density.time.values, checks.number("start_time", start, -math.inf), atol=0
     )
     if not matches.any():
-        listed = ", ".join(f"{time:g}" for time in times[:12])
-        raise ValueError(f"there is no profile at the start time {start:g}. The times are {listed}")
+        known = listed((f"{time:g}" for time in times), 12)
+        raise ValueError(f"there is no profile at the start time {start:g}. The times are {known}")
     return density.isel(time=slice(int(np.argmax(matches)), None))
 
 
@@ -137,6 +146,30 @@ def _of_the_capacity(shares: np.ndarray, capacity: float, fitted: bool) -> list[
             + mend
             * bool(shares.max() > 2)
         ]
+    return []
+
+
+def _of_a_sharp_front(
+    problem: Problem, first: np.ndarray, parameters: Mapping[str, Parameter]
+) -> list[str]:
+    """A note if the first profile has a front that no curve through its points can recover.
+
+    Across a gap h, the front's variance is unknown by about h²/6. Diffusion adds 2 D t to it.
+    """
+    widest_gap = 0.0
+    for profile in first:
+        known = np.isfinite(profile)
+        sharp = np.abs(np.diff(profile[known])) > SHARP_FRONT * profile[known].max()
+        widest_gap = np.diff(problem.x[known])[sharp].max(initial=widest_gap)
+    shift = widest_gap**2 / (12 * problem.times[1])
+    for name, parameter in parameters.items():
+        is_diffusivity = problem.parameters[name][0] == "diffusivity"
+        if is_diffusivity and shift > (parameter.high - parameter.low) / 2:
+            return [
+                "The first profile has a front that may be sharper than its points show. Its "
+                f"unknown shape may move the diffusivity by up to about {shift:.2g}, which is more "
+                "than the interval allows. Use closer points, or a later --start-time."
+            ]
     return []
 
 
@@ -205,7 +238,10 @@ def _least_squares(
     inverse = np.linalg.pinv(result.jac[:, felt], 1e-12)
     weights.reshape(len(free), -1)[np.ix_(felt, known.ravel())] = inverse
     fitted = problem.solve(values, mean[0])
-    widths = scales * half_widths(problem, values, weights, data, mean, fitted)
+    # The data do not show the first profile between its points, so another curve would do too.
+    other_fit = problem.solve(values, mean[0], rougher_curve)
+    from_curve = np.abs(np.tensordot(weights, other_fit - fitted, axes=3))
+    widths = scales * (half_widths(problem, values, weights, data, mean, fitted) + from_curve)
     return {
         name: _judged(problem, name, values[name], width, bool(seen))
         for name, width, seen in zip(free, widths, felt, strict=True)

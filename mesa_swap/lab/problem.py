@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 from mesa_swap import checks
+from mesa_swap.lab.curves import CurveMaker, densities_at, limited_spline
 from mesa_swap.lattice import Lattice
 from mesa_swap.theory import pde
 from mesa_swap.theory.mesh import Mesh
@@ -140,14 +141,18 @@ class Problem:
         full = values.get("capacity", 1)
         return lambda density: full * pde.rate_of_change(system, flux, mesh, density / full)
 
-    def spread(self, profiles: np.ndarray, onto: np.ndarray) -> np.ndarray:
-        """Profiles at other points, joined by straight lines over any that are missing."""
-        return np.array(
-            [np.interp(onto, self.x[np.isfinite(row)], row[np.isfinite(row)]) for row in profiles]
-        )
+    def spread(
+        self, profiles: np.ndarray, onto: np.ndarray, curve: CurveMaker = limited_spline
+    ) -> np.ndarray:
+        """Each population's profile at other points, on a smooth curve through its own."""
+        return np.array([densities_at(onto, self.x, row, self.edges, curve) for row in profiles])
 
-    def solve(self, values: Mapping[str, float], first: np.ndarray) -> np.ndarray:
-        rate_of_change, start = self.change(values, len(self.grid)), self.spread(first, self.grid).T
+    def solve(
+        self, values: Mapping[str, float], first: np.ndarray, curve: CurveMaker = limited_spline
+    ) -> np.ndarray:
+        """The profiles at all times, from the `first` with its points joined by this `curve`."""
+        rate_of_change = self.change(values, len(self.grid))
+        start = self.spread(first, self.grid, curve).T
 
         def change(flat: np.ndarray, _: float) -> np.ndarray:
             density = np.ascontiguousarray(flat.reshape(start.shape).T)
