@@ -206,7 +206,7 @@ def test_the_command_fits_a_file_and_reports_densities_above_the_capacity(mesa_s
     assert result["parameters"]["diffusivity"]["value"] == pytest.approx(direct.value, rel=1e-3)
     assert result["parameters"]["rho"]["value"] is None
     assert (result["space_unit"], result["time_unit"]) == ("um", "h")
-    assert "above the capacity" in result["notes"][0]
+    assert any("above the capacity" in note for note in result["notes"])
     assert "cannot be identified" in mesa_swap("fit p.csv --capacity 1 --select dish=a --out out")
     assert len(pd.read_csv("out/residuals.csv")) == 80
 

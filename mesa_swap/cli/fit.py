@@ -55,28 +55,36 @@ def fit(
     from mesa_swap.cli import groups
     from mesa_swap.readers.profiles import read_profiles, read_profiles_by
 
-    several = bool(by) or len(files) > 1
+    group_by = tables.only_one("--by", by)
+    several = tables.is_comparison(files, group_by, sheet)
     written = ["fit.png", "residuals.csv", *["groups.csv"] * several]
     if out or not as_json:
         folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
-    options = tables.reading(column, select, sheet, decimal, encoding)
+    options = tables.reading(column, select, decimal, encoding)
     found = groups.read_groups(
-        files, by, read_profiles, read_profiles_by, populations=population or (), **options
+        files,
+        sheet or [],
+        group_by,
+        read_profiles,
+        read_profiles_by,
+        populations=population or (),
+        **options,
     )
     dividing = [item if ":" in item else f"{item}:{item}" for item in divides or []]
+    fixed = tables.mapping("--fix", fix)
     fit_one = partial(
         lab.fit_profiles,
         capacity=None if capacity == "fit" else arguments.parse_value(capacity),
-        fixed={name: arguments.parse_value(value) for name, value in tables.pairs("--fix", fix)},
+        fixed={name: arguments.parse_value(value) for name, value in fixed.items()},
         switches=tables.pairs("--switch", switch, ":"),
-        divides=dict(tables.pairs("--divides", dividing, ":")) or None,
+        divides=tables.mapping("--divides", dividing, ":") or None,
         separate=separate or (),
         lattice=lattice,
         radial=radial,
         start_time=start_time,
     )
     fits = groups.each_of(found, fit_one)
-    report, title = groups.Report(fits, []), tables.title(files, by)
+    report, title = groups.Report(fits, []), tables.title(files, group_by)
     if out or not as_json:
         from mesa_swap.viz.lab import fit_figure, fits_figure
 

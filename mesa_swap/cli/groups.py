@@ -12,6 +12,7 @@ import xarray as xr
 from mesa_swap import lab
 from mesa_swap.files import write_csv
 from mesa_swap.io import Profiles, Tracks
+from mesa_swap.readers.sheets import BY_SHEET
 from mesa_swap.viz.lab import LABELS
 
 FOLDER = "folder"
@@ -23,25 +24,47 @@ _WITHIN = (
 
 def read_groups(
     files: list[Path],
+    sheets: list[str],
     by: str | None,
     read: Callable[..., Any],
     read_by: Callable[..., Any],
     **options: Any,
 ) -> dict[str, Any]:
-    """Without `by` each file is a group. Files that share a group are its replicates."""
-    if len({file.resolve() for file in files}) < len(files):
-        raise ValueError("a file is given twice")
-    short = len({file.stem for file in files}) == len(files)
+    """Without `by` each file or sheet is a group. Those that share a group are its replicates."""
     parts: dict[str, dict[str, Any]] = {}
-    for file in files:
-        name = file.stem if short else str(file)
-        if by in (None, FOLDER):
-            found = {file.resolve().parent.name if by else name: read(file, **options)}
+    for name, (file, sheet) in _named_tables(files, sheets).items():
+        if by is None:
+            found = {name: read(file, sheet=sheet, **options)}
+        elif by == FOLDER:
+            found = {file.resolve().parent.name: read(file, sheet=sheet, **options)}
+        elif by.lower() == BY_SHEET and len(sheets) > 1:
+            found = {str(sheet): read(file, sheet=sheet, **options)}
         else:
-            found = read_by(file, by, **options)
+            found = read_by(file, by, sheet=sheet, **options)
         for group, data in found.items():
             parts.setdefault(group, {})[name] = data
     return {group: _pooled(each) for group, each in parts.items()}
+
+
+def _named_tables(files: list[Path], sheets: list[str]) -> dict[str, tuple[Path, str | None]]:
+    """Each chosen sheet of each file, under the shortest name that tells it from the rest."""
+    if len({file.resolve() for file in files}) < len(files):
+        raise ValueError("a file is given twice")
+    if len(set(sheets)) < len(sheets):
+        raise ValueError("a sheet is given twice")
+    names = [file.stem for file in files]
+    if len(set(names)) < len(names):
+        names = [str(file) for file in files]
+    if len(sheets) < 2:
+        only_sheet = next(iter(sheets), None)
+        return {name: (file, only_sheet) for name, file in zip(names, files, strict=True)}
+    if len(files) == 1:
+        return {sheet: (files[0], sheet) for sheet in sheets}
+    return {
+        f"{name}/{sheet}": (file, sheet)
+        for name, file in zip(names, files, strict=True)
+        for sheet in sheets
+    }
 
 
 def _pooled(parts: Mapping[str, Any]) -> Any:
@@ -54,7 +77,8 @@ def _pooled(parts: Mapping[str, Any]) -> Any:
             )
     if not others:
         return first
-    notes = [f"{name}: {note}" for name, part in parts.items() for note in part.notes]
+    notes = [f"These are pooled as replicates: {', '.join(parts)}."]
+    notes += [f"{name}: {note}" for name, part in parts.items() for note in part.notes]
     return replace(_tracks(parts) if isinstance(first, Tracks) else _profiles(parts), notes=notes)
 
 
@@ -108,6 +132,12 @@ class Report:
         self._results, self.differences = results, lab.differences(results)
         within = any(each.between == "within" for each in self.differences)
         self.notes = notes + [_WITHIN] * within
+        for each in self.differences:
+            if each.left_out:
+                self.notes.append(
+                    f"Replicates that give no {each.quantity} alone, left out of the difference "
+                    f"between {each.group} and {each.reference}: {each.left_out}."
+                )
 
     def as_json(self, groups: dict[str, Any]) -> dict[str, Any]:
         changes = [*map(asdict, self.differences)]

@@ -9,7 +9,8 @@ import typer
 
 Files = Annotated[list[Path], typer.Argument(help="The file to read, or several to compare.")]
 By = Annotated[
-    str | None, typer.Option(help="Compare the values of this column; or 'folder', for the files'.")
+    list[str] | None,
+    typer.Option(help="Compare the values of this column; or each 'sheet', or each 'folder'."),
 ]
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and write files only with --out.")
@@ -20,7 +21,9 @@ Columns = Annotated[
 Select = Annotated[
     list[str] | None, typer.Option(help="COLUMN=VALUE: keep only those rows. Repeatable.")
 ]
-Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Sheet = Annotated[
+    list[str] | None, typer.Option(help="The sheet of a workbook. Repeat it to compare sheets.")
+]
 Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, if the file leaves it in doubt.")
 ]
@@ -37,12 +40,41 @@ def pairs(option: str, items: list[str] | None, mark: str = "=") -> list[tuple[s
     return [(first.strip(), second.strip()) for first, _, second in parts]
 
 
-def reading(column: Any, select: Any, sheet: Any, decimal: Any, encoding: Any) -> dict[str, Any]:
-    chosen = {
-        "columns": dict(pairs("--column", column)),
-        "select": dict(pairs("--select", select)),
+def mapping(option: str, items: list[str] | None, mark: str = "=") -> dict[str, str]:
+    """The `pairs` by their first part. A second value for one name is refused, not dropped."""
+    found: dict[str, str] = {}
+    for name, value in pairs(option, items, mark):
+        if found.setdefault(name, value) != value:
+            raise ValueError(
+                f"{option} is given twice for {name!r}: choose {found[name]!r} or {value!r}"
+            )
+    return found
+
+
+def only_one(option: str, values: list[str] | None) -> str | None:
+    """The value of an option that may not be repeated."""
+    if not values:
+        return None
+    if len(set(values)) > 1:
+        raise ValueError(f"{option} takes one value, but is given {' and '.join(values)}")
+    return values[0]
+
+
+def is_comparison(files: list[Path], by: str | None, sheets: list[str] | None) -> bool:
+    """Whether the command reports on groups."""
+    return bool(by) or len(files) > 1 or len(sheets or []) > 1
+
+
+def reading(
+    column: list[str] | None, select: list[str] | None, decimal: str | None, encoding: str | None
+) -> dict[str, object]:
+    """The readers' arguments for these options."""
+    return {
+        "columns": mapping("--column", column),
+        "select": mapping("--select", select),
+        "decimal": decimal,
+        "encoding": encoding,
     }
-    return chosen | {"sheet": sheet, "decimal": decimal, "encoding": encoding}
 
 
 def print_json(result: dict[str, Any]) -> None:

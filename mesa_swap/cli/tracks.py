@@ -56,13 +56,15 @@ def tracks(
     if 0 < len(missing := [name for name, value in crowd.items() if value is None]) < 3:
         raise ValueError(f"an estimate of rho also needs --{' and --'.join(missing)}")
     crowd |= {"motility_error": motility_error, "lattice": tiling_named(lattice).name}
-    several = bool(by) or len(files) > 1
+    group_by = tables.only_one("--by", by)
+    several = tables.is_comparison(files, group_by, sheet)
     written = ["tracks.png", "msd.csv", "by_track.csv", *["groups.csv"] * several]
     if out or not as_json:
         folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
     found = groups.read_groups(
         files,
-        by,
+        sheet or [],
+        group_by,
         read_tracks,
         read_tracks_by,
         pixel_size=pixel_size,
@@ -70,14 +72,14 @@ def tracks(
         space_unit=space_unit,
         time_unit=time_unit,
         split_divisions=split_divisions,
-        **tables.reading(column, select, sheet, decimal, encoding),
+        **tables.reading(column, select, decimal, encoding),
     )
     found = groups.each_of(found, lab.remove_drift) if remove_drift else found
     options = {"window": window, **({} if missing else crowd)}
     summaries = groups.each_of(found, partial(lab.summarise_tracks, **options))
     report = groups.Report(summaries, _of_the_groups(summaries))
     if out or not as_json:
-        _write(summaries, several, tables.title(files, by), folder)
+        _write(summaries, several, tables.title(files, group_by), folder)
         if several:
             report.write(folder)
     if as_json:
@@ -85,7 +87,7 @@ def tracks(
         return tables.print_json(report.as_json(objects) if several else [*objects.values()].pop())
     for name, summary in summaries.items():
         own = found[name]
-        tally = f"{own.tracks} tracks, {own.table.particle.nunique()} used, with {own.steps} steps"
+        tally = f"{own.tracks} tracks, {own.used} used, with {own.steps} steps"
         print(f"{name if several else files[0].name}: {own.format}; {tally}")
         units = f"Length unit: {own.space_unit}. Time unit: {own.time_unit}."
         print(f"{units} Frame interval: {summary.frame_interval:g}.")
@@ -119,7 +121,7 @@ def _as_json(found: Any, summary: Any) -> dict[str, Any]:
     counted = "format", "tracks", "points", "steps", "space_unit", "time_unit"
     result = {"format_version": 1} | {name: getattr(found, name) for name in counted}
     result |= {
-        "tracks_used": found.table.particle.nunique(),
+        "tracks_used": found.used,
         "frame_interval": summary.frame_interval,
     }
     estimates = {

@@ -23,6 +23,7 @@ class Difference:
         p: The chance of as large a difference between equal conditions.
         different: The verdict, by Holm's method. Of all that one call makes between equal
             conditions, any is True at most 5 % of the time.
+        left_out: How many replicates of the two groups gave no value alone.
     """
 
     quantity: str
@@ -34,6 +35,7 @@ class Difference:
     p: float
     between: str
     different: bool = False
+    left_out: int = 0
 
 
 def differences(groups: Mapping[str, Any]) -> list[Difference]:
@@ -53,11 +55,11 @@ def differences(groups: Mapping[str, Any]) -> list[Difference]:
             if not math.isnan(own.value + pair[1].value):
                 change, between = _change(pair, samples)
                 p = chance_of(change, 2)
-                found.append(
-                    Difference(
-                        quantity, name, reference, change.value, *change.interval(), p, between
-                    )
+                difference = Difference(
+                    quantity, name, reference, change.value, *change.interval(), p, between
                 )
+                left_out = sum(math.isnan(value) for sample in samples for value in sample)
+                found.append(replace(difference, left_out=left_out))
     for rank, place in enumerate(np.argsort([each.p for each in found])):
         if found[place].p * (len(found) - rank) >= LEVEL:
             break

@@ -112,6 +112,8 @@ def fit_profiles(
             + " If x is the distance from a centre, fit it as radial (--radial)."
             * bool(not radial and 0 <= x[0] < x[1] - x[0] and np.nansum(observed[0, :, -1]) == 0)
         )
+    if (replicates := density.sizes["replicate"]) > 1:
+        notes.append(f"The fit is to the mean of {replicates} replicates.")
     if len(names) > 1:
         equations = "corrected" if problem.corrected else "paper's"
         notes.append(f"The fit uses the {equations} PDE.")

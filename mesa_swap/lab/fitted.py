@@ -1,6 +1,5 @@
 """A fit to profiles, and the lattice model that it stands for."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -64,17 +63,24 @@ class ProfileFit:
 
     @cached_property
     def by_replicate(self) -> list[dict[str, float]]:
-        """The values that each replicate gives alone, if there are several."""
+        """The values that each replicate gives alone, if there are several.
+
+        One that cannot be fitted alone has NaN for each, and adds the reason to the `notes`.
+        """
+        if self._refit is None or len(self._replicates) < 2:
+            return []
         rows = []
-        for replicate in self._replicates if self._refit and len(self._replicates) > 1 else ():
-            with contextlib.suppress(ValueError, RuntimeError):  # It has too little to fit.
-                alone = self._refit(replicate).parameters  # type: ignore[misc]
-                rows.append(
-                    {
-                        name: alone[name].value if name in alone else np.nan
-                        for name in self.parameters
-                    }
-                )
+        for name, replicate in zip(
+            self._replicates.replicate.values, self._replicates, strict=True
+        ):
+            row = dict.fromkeys(self.parameters, np.nan)
+            try:
+                alone = self._refit(replicate).parameters
+            except (ValueError, RuntimeError) as error:
+                self.notes.append(f"The replicate {name} cannot be fitted alone: {error}.")
+            else:
+                row |= {key: alone[key].value for key in row if key in alone}
+            rows.append(row)
         return rows
 
     @property

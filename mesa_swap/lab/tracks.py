@@ -86,7 +86,7 @@ class TrackSummary:
 
     @cached_property
     def by_replicate(self) -> list[dict[str, float]]:
-        """The values that each movie or replicate gives alone, if there are several."""
+        """The values that each movie or replicate gives alone, if there are several; or NaN."""
         rows = []
         movies = self.table.groupby("replicate", observed=True) if "replicate" in self.table else ()
         for _, movie in movies if len(movies) > 1 else ():
@@ -95,6 +95,8 @@ class TrackSummary:
                 row["long_time_d"] = _slope(movie, self.window)
                 rho = {"rho": estimate_rho(movie, **self._crowd).value} if self.rho else {}
                 rows.append({name: each.value for name, each in row.items()} | rho)
+            else:
+                rows.append(dict.fromkeys(self.estimates(), math.nan))
         return rows
 
     def by_track(self) -> pd.DataFrame:
@@ -158,7 +160,7 @@ def summarise_tracks(
 def _slope(table: pd.DataFrame, window: tuple[float, float]) -> Estimate:
     try:
         return measure.long_time_diffusion(table, window)
-    except ValueError:  # It has other frames than the rest.
+    except ValueError:  # It has other frames than the rest. `differences` counts it as left out.
         return Estimate(math.nan)
 
 

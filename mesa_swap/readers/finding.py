@@ -7,7 +7,15 @@ from pathlib import Path
 
 from mesa_swap import checks
 from mesa_swap.files import PathLike
-from mesa_swap.readers.headings import clean, cut_unit, find_column, listed, name_of, typed
+from mesa_swap.readers.headings import (
+    LONGEST_HEADING,
+    clean,
+    cut_unit,
+    find_column,
+    listed,
+    name_of,
+    typed,
+)
 from mesa_swap.readers.numbers import looks_numeric
 from mesa_swap.readers.rows import Row, sources_in
 from mesa_swap.readers.tables import Table, Wide
@@ -23,6 +31,10 @@ _HINTS = {
     "y": r"\b(y|ym|row)\b",
     "density": r"\b(dens\w*|confluenc\w*)\b",
 }
+
+
+class NoTableError(ValueError):
+    """No row of the file, or of the sheet, has the headings that are needed."""
 
 
 @dataclass
@@ -71,7 +83,8 @@ def open_table(
     for role in columns:
         checks.known("role of a column:", role, kind.roles)
     candidates: list[_Candidate] = []
-    for source in sources_in(path, content, sheet, encoding, notes):
+    sources = sources_in(path, content, sheet, encoding, notes)
+    for source in sources:
         # Spaces part the fields only if nothing else does, for headings have them too.
         if source.delimiter != " " or not any(each.fits for each in candidates):
             blank = Table(path, source, [], {}, 0, decimal, notes)
@@ -87,21 +100,58 @@ def open_table(
         whole = _complete(last, kind, columns) or whole
     found = whole or _complete(tables, kind, columns, kind.spare)
     if not found:
-        raise _no_table(path, candidates, kind, columns)
+        error = _no_table(path, candidates, kind, columns)
+        if sources and sources[0].fault:
+            raise ValueError(f"{path} is not a well-formed table: {sources[0].fault}") from error
+        raise error
     if len(found) > 1:
         sheets = ", ".join(table.source.sheet for table in found)
-        raise ValueError(f"{path} has data on several sheets. Choose one with --sheet: {sheets}")
+        raise ValueError(
+            f"{path} has data on several sheets. Compare them with --by sheet, or choose with "
+            f"--sheet: {sheets}"
+        )
     [table] = found
     kind.check(table)
     if doubt := _doubt(table, columns):
         raise ValueError(f"{path}: {doubt}")
+    table.named_roles = frozenset(columns)
+    _note_sheet(table, is_chosen=sheet is not None)
+    _note_rivals(table, kind)
     return table
+
+
+def _note_sheet(table: Table, is_chosen: bool) -> None:
+    source = table.source
+    if not source.other_sheets:
+        return
+    note = f"This is the sheet {source.sheet!r}, and not {listed(source.other_sheets, 12)}."
+    if is_chosen:
+        table.note_choice(note)
+    else:
+        table.notes.append(note)
+
+
+def _note_rivals(table: Table, kind: Kind) -> None:
+    """Say which column was taken, where several have a heading that suits a role."""
+    free = [name for place, name in enumerate(table.header) if place not in table.places.values()]
+    for role in [role for role in table.places if role not in table.named_roles]:
+        rivals = [name for name in free if _suits(name, role, kind)]
+        if rivals:
+            table.notes.append(
+                f"{table.heading(role)!r} was read as {role}, and not {listed(map(repr, rivals))}. "
+                f"To change that, use --column {typed(f'{role}={rivals[0]}')}."
+            )
+
+
+def _suits(heading: str, role: str, kind: Kind) -> bool:
+    name = name_of(heading)
+    return name in kind.roles[role] or (role == "density" and "dens" in name)
 
 
 def _candidates(blank: Table, kind: Kind, columns: Columns) -> Iterator[_Candidate]:
     head, above = blank.source.head(), []  # type: ignore[var-annotated]
     for index, row in enumerate(head):
-        if not any(cells := [clean(cell) for cell in row]):
+        if not any(cells := [clean(cell)[:LONGEST_HEADING] for cell in row]):
             continue
         numbers = sum(map(bool, cells)) > 1 and all(map(looks_numeric, filter(None, cells)))
         header, first_row = cells, index + 1
@@ -178,10 +228,12 @@ def _doubt(table: Table, columns: Columns) -> str:
     return ""
 
 
-def _no_table(path: Path, candidates: list[_Candidate], kind: Kind, columns: Columns) -> ValueError:
+def _no_table(
+    path: Path, candidates: list[_Candidate], kind: Kind, columns: Columns
+) -> NoTableError:
     """What the row that is most like a header lacks, and how to say where that is."""
     if not candidates:
-        return ValueError(f"{path} holds no table that can be read: it is empty")
+        return NoTableError(f"{path} holds no table that can be read: it is empty")
 
     def likeness(each: _Candidate) -> tuple[int, ...]:
         table = each.table
@@ -202,7 +254,7 @@ def _no_table(path: Path, candidates: list[_Candidate], kind: Kind, columns: Col
         has = f"it has {len(table.header)} columns and no header"
     options = [f"--sheet {typed(sheet)}"] * bool(sheet)
     options += [f"--column {typed(_advice(table, group))}" for group in missing]
-    return ValueError(
+    return NoTableError(
         f"{path} holds no table that can be read: no column for {lacks}; "
         f"{f'on the sheet {sheet!r}, ' if sheet else ''}{has}. Name the columns, or number them "
         f"from 1, as in {' '.join(options).replace('HEADING', 'HEADING' if nearest.line else 'N')}"

@@ -8,7 +8,6 @@ import pandas as pd
 from mesa_swap.measure.points import frame_interval_of
 from mesa_swap.readers.headings import listed, name_of, typed
 from mesa_swap.readers.jumps import at_marker
-from mesa_swap.readers.numbers import looks_numeric
 from mesa_swap.readers.tables import Table
 
 # The units of replication come first, the coarsest of them first.
@@ -25,7 +24,6 @@ _KINDS = {
     ),
     "cluster": r"cluster|cid|assembly",
 }
-SUMMARIES = ("total", "sum", "mean", "average")
 _UNITS = [*_KINDS][:6]
 # These may also say where a cell is, or what state it is in, so the rows must show which.
 _TWO_SENSES = re.compile(r"site|(xy)?pos.*|field|sample|run|conc.*|dose|celltype|group|substrate")
@@ -59,16 +57,6 @@ def group_columns(table: Table) -> pd.DataFrame:
     roles = [*table.others(), *(role for role in ("replicate", "species") if role in table.places)]
     columns = {role: pd.Categorical(table.labels(role)) for role in roles}
     return pd.DataFrame(columns, index=range(len(table.lines)))
-
-
-def summary_rows(columns: pd.DataFrame) -> np.ndarray:
-    """Rows that have "Total" or "Mean" in the place of a group's name."""
-    rows = np.zeros(len(columns), bool)
-    for _, column in columns.items():
-        names = [name for name in column.cat.categories if name.lower() in SUMMARIES]
-        if (found := column.isin(names).to_numpy()).sum() <= len(rows) / 4:
-            rows |= found
-    return rows
 
 
 def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +98,8 @@ def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> p
     if units:
         points["replicate"] = columns[units[0]].cat.remove_unused_categories()
     for role in [role for role in columns if codes[role].any()]:
-        if not kinds[role] and role not in (*more, "species") and _sorts_tracks(columns[role], key):
+        sorts = role == "species" or _sorts_tracks(columns[role], key)
+        if not kinds[role] and role not in more and sorts:
             kinds[role] = "condition"
         if role in units[:1] or (kinds[role] in ("condition", "cluster")) or role in more:
             kind = "replicate" if role in units else kinds[role]
@@ -119,9 +108,8 @@ def apply_groups(table: Table, points: pd.DataFrame, columns: pd.DataFrame) -> p
 
 
 def _sorts_tracks(column: pd.Series, key: np.ndarray) -> bool:
-    """Whether a few words each stand for whole tracks, as those of a condition do."""
-    words = [name for name in column.unique() if name]
-    if not 2 <= len(words) <= min(12, max(_count(key) / 2, 2)) or all(map(looks_numeric, words)):
+    """Whether a few values each stand for whole tracks, as those of a condition do."""
+    if not 2 <= column.nunique() <= min(12, max(_count(key) / 2, 2)):
         return False
     return _count(_joined(key, pd.factorize(column)[0])) == _count(key)
 

@@ -9,8 +9,12 @@ from mesa_swap import checks
 from mesa_swap.readers.numbers import ERROR_CELL
 from mesa_swap.readers.units import SUFFIXES
 
+# Only this much of a cell is searched for a name or a unit, so that long cells cost no more time.
+LONGEST_HEADING = 200
 # CellProfiler may put the objects' name before a measurement, and puts a setting after some.
 _MEASUREMENT = re.compile(r".*?(trackobjectslabel|(?:location|areashape)center[xy]).*")
+_OPENING_BRACKET = re.compile(r"[(\[\uff08\uff3b]")
+_CLOSING_BRACKETS = (")", "]", "\uff09", "\uff3d")
 
 
 def clean(text: str) -> str:
@@ -20,8 +24,11 @@ def clean(text: str) -> str:
 def cut_unit(heading: str) -> tuple[str, str]:
     """A heading without its unit, and the unit."""
     heading = heading.strip()
-    if match := re.fullmatch(r"(.+?)\s*[(\[\uff08\uff3b](.*)[)\]\uff09\uff3d]", heading):
-        return match[1], match[2].strip()
+    if len(heading) > LONGEST_HEADING:
+        return heading, ""
+    bracket = _OPENING_BRACKET.search(heading, 1)
+    if bracket and heading.endswith(_CLOSING_BRACKETS):
+        return heading[: bracket.start()].rstrip(), heading[bracket.end() : -1].strip()
     if match := re.fullmatch(f"(.+?)(?:[ _]in)?[ _/]({SUFFIXES})", heading, re.I):
         return match[1], match[2].lower()
     return heading, ""
@@ -41,14 +48,21 @@ def name_of(heading: str) -> str:
 
 
 def label(text: str) -> str:
-    """A name or an id, such that 7, 7.0 and 7,0 are one, and a missing one is ""."""
+    """A name or an id, such that 7, 7.0 and 7,0 are one, and a spreadsheet's error is ""."""
     text = clean(text)
-    if text.lower() in ("na", "n/a", "nan", "null") or ERROR_CELL.fullmatch(text):
+    if ERROR_CELL.fullmatch(text):
         return ""
+    if len(text) > LONGEST_HEADING:  # Python refuses to make an int of thousands of digits.
+        return text
     whole = re.fullmatch(r"\+?(-?\d+)([.,](0{1,2}|0{4,}))?", text) or re.fullmatch(
         r"(0)[.,](0+)", text
     )
     return str(int(whole[1])) if whole else text
+
+
+def may_mean_missing(name: str) -> bool:
+    """Whether a label is one that programs write for a missing value."""
+    return name.lower() in ("na", "n/a", "nan", "null", "none", "-")
 
 
 def folded(text: str) -> str:

@@ -75,15 +75,22 @@ def without_lost(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     lost[stay[_remote(points, marked, real.usual())]] = True
     if leaps.sum() > doors.sum() / 2:  # Then a track that is never anywhere else is lost too.
         lost |= (doors == 0) & fixed
-    # Cells that never stand quite still do not rest on a marker, even one that is near.
+    opening = np.zeros_like(lost)  # The stays at a marker with which a track begins.
+    opening[stay[marked & ~points.particle.duplicated().to_numpy()]] = True
+    # Cells that never stand quite still do not come to rest on a marker, even one that is near.
+    # But a track that is measured from its start may wait there.
     if _restless(steps, ordinary):
-        lost |= (doors > 0) & fixed & (lengths >= 3)
+        on_diagonal = np.bincount(stay, points.x != points.y) == 0
+        lost |= (doors > 0) & fixed & (lengths >= 3) & on_diagonal & ~opening
+    left_by_steps = opening & (doors > 0) & (leaps == 0)
+    if left_by_steps.sum() > points.particle.nunique() / 2:  # It is the tracks' common origin.
+        lost &= ~opening
     if (rows := marked & lost[stay]).any():
         places = points.loc[rows, ["x", "y"]].drop_duplicates().to_numpy()[:4]
         notes.append(
             f"Positions at {listed((f'({x:g}, {y:g})' for x, y in places), 3)}, to which tracks "
-            f"jump as if their cells were lost, read as missing: {rows.sum()} "
-            f"(ids {listed(points.track[rows].unique())})."
+            f"jump or on which they freeze as if their cells were lost, read as missing: "
+            f"{rows.sum()} (ids {listed(points.track[rows].unique())})."
         )
     return points[~rows].reset_index(drop=True)
 

@@ -1,20 +1,27 @@
-"""Density profiles over time, and the positions of cells, from the lab."""
+"""Density profiles over time, from the lab."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from mesa_swap import memory
 from mesa_swap.files import PathLike
+from mesa_swap.readers import sheets
 from mesa_swap.readers.finding import Kind, open_table
-from mesa_swap.readers.groups import kind_of
 from mesa_swap.readers.headings import listed, typed
+from mesa_swap.readers.populations import (
+    POPULATION_NAMES,
+    X_NAMES,
+    names_groups,
+    pooled_values,
+    refuse_stray_names,
+)
+from mesa_swap.readers.positions import read_positions as read_positions  # Its place in 0.4.0.
 from mesa_swap.readers.rows import MOST_BYTES
 from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
@@ -23,14 +30,12 @@ from mesa_swap.readers.wide import columns_of_densities
 if TYPE_CHECKING:
     import xarray as xr
 
-_X = ("x", "positionx", "position", "distance", "centroidx")
-_KIND = ("population", "species", "colour", "color", "celltype", "type")
 _ROLES = {
     "time": ("time", "t"),
-    "x": (*_X, "radius", "r"),
+    "x": (*X_NAMES, "radius", "r"),
     "density": ("density", "celldensity", "profile"),
     "replicate": ("replicate", "rep", "repeat"),
-    "population": _KIND,
+    "population": POPULATION_NAMES,
 }
 
 
@@ -68,8 +73,13 @@ def read_profiles(
 def read_profiles_by(path: PathLike, by: str, **options: Any) -> dict[str, Profiles]:
     """What `read_profiles` gives for each value of the column `by`, in the order of the file.
 
-    Rows with no value are left out. The limit is 50 groups.
+    With `by="sheet"`, the groups are a workbook's sheets. Rows with no value are left out, with
+    a note. The limit is 50 groups.
     """
+    if names := sheets.sheets_to_compare(Path(path), by, options.get("sheet")):
+        return sheets.read_each_sheet(
+            names, lambda name: read_profiles(path, **(options | {"sheet": name}))
+        )
     return _loaded(path, by, **options).read_parts(by, _profiles_in)
 
 
@@ -125,7 +135,7 @@ def _profiles_in(table: Table) -> Profiles:
             names = [*rows.replicate[empty].unique()]
             table.notes.append(f"Replicates with no density, left out: {listed(names)}.")
         rows = rows[~empty]
-    _refuse_stray_names(table, rows, rare=True)
+    refuse_stray_names(table, rows, rare=True)
     size = 8.0 * rows[keys].nunique().astype(float).prod()
     memory.check_fits("a table of all times by all x", size, "Do the profiles share their x?")
     density = rows.set_index(keys).density.sort_index().to_xarray()
@@ -166,68 +176,8 @@ def _refuse_repeats(table: Table, rows: pd.DataFrame, keys: list[str]) -> None:
 
 def _note_conditions(table: Table) -> None:
     for role in table.others():
-        heading = table.heading(role)
-        if kind_of(heading) != "condition" and not (table.wide and heading == "label"):
-            continue
-        if len(values := pd.unique(table.labels(role))) > 1:
+        if names_groups(table, role):
             table.notes.append(
-                f"The {len(values)} values of {heading!r} ({listed(values)}) are pooled. To "
-                f"compare them, use --by {typed(heading)}."
+                f"{pooled_values(table, role)} To compare them, use --by "
+                f"{typed(table.heading(role))}."
             )
-
-
-def _refuse_stray_names(table: Table, rows: pd.DataFrame, rare: bool) -> None:
-    """A slip of the keyboard would otherwise become a population of its own."""
-    counts = rows.species.value_counts()
-    stray = counts.index.str.casefold().str.strip(".").duplicated() | (
-        rare & (counts < counts.max() / 2)
-    )
-    if stray.any():
-        name = counts.index[np.argmax(stray)]
-        raise ValueError(
-            f"{table.path}, line {rows.line[rows.species == name].iloc[0]}: is {name!r} mistyped? "
-            f"The rows of each population: {', '.join(f'{k} {n}' for k, n in counts[:8].items())}"
-        )
-
-
-def read_positions(
-    path: PathLike, *, select: Mapping[str, object] | None = None, **options: Any
-) -> pd.DataFrame:
-    """Read cells' x and y, and species if there is one. Two columns with no header are x and y.
-
-    `options` are `columns` (for the roles x, y and species), `sheet`, `decimal` and `encoding`.
-    """
-    roles = {
-        "x": _X,
-        "y": ("y", "positiony", "centroidy"),
-        "species": _KIND,
-        "time": ("time", "t", "frame", "positiont"),
-    }
-    kind = Kind(
-        roles, [("x",), ("y",)], headless=lambda rows: ["x", "y"] if len(rows[0]) == 2 else None
-    )
-    table = open_table(path, read_bytes(path, MOST_BYTES), kind, **options)
-    table.load(select)
-    if "time" in table.places and len(set(table.labels("time"))) > 1:
-        raise ValueError(
-            f"{path} has several times: choose one, as select={{{table.heading('time')!r}: 0}}"
-        )
-    cells = pd.DataFrame(dict(zip("xy", table.numbers("x", "y"), strict=True)))
-    incomplete = cells.isna().any(axis=1)
-    if "species" in table.places:
-        cells["species"] = table.labels("species")
-        incomplete |= cells.species == ""
-    if incomplete.all():
-        raise ValueError(f"{path} holds no cell with a position and, if any has one, a species")
-    if incomplete.any():
-        table.notes.append(
-            f"Cells with no position or no species, left out: {incomplete.sum()} (lines "
-            f"{listed(table.lines[incomplete.to_numpy()])})."
-        )
-        table.keep(~incomplete.to_numpy())
-        cells = cells[~incomplete].reset_index(drop=True)
-    if "species" in cells:
-        _refuse_stray_names(table, cells.assign(line=table.lines), rare=False)
-    for note in table.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
-    return cells

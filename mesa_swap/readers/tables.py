@@ -13,12 +13,27 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import checks
+from mesa_swap.readers.cell_units import without_units
 from mesa_swap.readers.clock import has_clock_times, minutes_in
-from mesa_swap.readers.headings import clean, find_column, folded, label, listed, split_unit
+from mesa_swap.readers.headings import (
+    LONGEST_HEADING,
+    clean,
+    find_column,
+    folded,
+    label,
+    listed,
+    may_mean_missing,
+    name_of,
+    split_unit,
+)
 from mesa_swap.readers.numbers import ERROR_CELL, looks_numeric, parse_numbers
 from mesa_swap.readers.rows import Row, Source
+from mesa_swap.readers.summaries import summary_rows
 from mesa_swap.readers.units import SUFFIXES
+from mesa_swap.readers.widths import RowWidths
 
+_Z_NAMES = ("z", "positionz", "posz", "zposition", "zpos", "centroidz", "zm")
+_WITHOUT_ROLE = ("other ", "spare ", "third coordinate")
 MOST_GROUPS = 50
 
 Result = TypeVar("Result")
@@ -60,6 +75,8 @@ class Table:
     Attributes:
         lines: The line of each row, once they are loaded.
         clock: Whether the times were read from a clock, as minutes.
+        named_roles: The roles whose columns the user chose.
+        choices: Those of the notes that only repeat what the user asked for.
     """
 
     path: Path
@@ -72,7 +89,10 @@ class Table:
     wide: Wide | None = None
     clock: bool = False
     lines: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    named_roles: frozenset[str] = frozenset()
+    choices: list[str] = field(default_factory=list)
     _cells: dict[int, np.ndarray] = field(default_factory=dict)
+    _cell_units: dict[str, str] = field(default_factory=dict)
     _units: dict[int, str] = field(default_factory=dict)
 
     def heading(self, role: str) -> str:
@@ -81,10 +101,17 @@ class Table:
     def unit(self, role: str) -> str:
         if role == "time" and self.clock:
             return "min"
+        if role in self._cell_units:
+            return self._cell_units[role]
         below = {self._units.get(place, "") for place in self._origins(self.places[role])} - {""}
         if len(below) > 1:
             raise ValueError(f"{self.path} mixes the units {' and '.join(sorted(below))}")
         return next(iter(below), split_unit(self.heading(role))[1])
+
+    def note_choice(self, note: str) -> None:
+        """Add a note that the user needs no warning of."""
+        self.notes.append(note)
+        self.choices.append(note)
 
     def _origins(self, place: int) -> list[int]:
         return self.wide.origins(place) if self.wide else [place]
@@ -97,7 +124,7 @@ class Table:
         """Pass rows with no number under the header. TrackMate has three, the last with units."""
         places = self._own_places()
         for row in self.source.head()[self.first_row :]:
-            cells = {place: clean(row[place]) for place in places if place < len(row)}
+            cells = {p: clean(row[p])[:LONGEST_HEADING] for p in places if p < len(row)}
             if any(map(looks_numeric, row)) or any(
                 re.match(r"[-+]?\d", cell) for cell in cells.values()
             ):
@@ -120,11 +147,7 @@ class Table:
             wanted: Says by its heading and first cells whether to read a column that has no role.
         """
         self._pass_more_headings()
-        head = self.source.head()[self.first_row :]
-        for place in sorted(set(range(len(self.header))) - set(self.places.values())):
-            sample = [row[place] for row in head if place < len(row)]
-            if self.header[place] and wanted(self.header[place], sample):
-                self.places[f"other {place}"] = place
+        self._add_columns_without_role(wanted)
         for name in [*(select or {}), *([] if by is None else [by])]:
             self.places[f"select {name}"] = find_column(self.header, name)
         self._read()
@@ -136,27 +159,59 @@ class Table:
         if self.wide:
             self._stack(self.wide)
         for name, value in (select or {}).items():
-            labels = self.labels(f"select {name}")
-            chosen = labels == label(str(value))
-            if not chosen.any():
-                checks.known(f"value of {name}:", str(value), dict.fromkeys(labels[:100_000]))
-            self.keep(chosen)
+            self._select(name, str(value))
+
+    def _add_columns_without_role(self, wanted: Callable[[str, list[str]], bool]) -> None:
+        """Add the wanted ones as `others`, and any that may hold ids or labels as `spares`."""
+        head = self.source.head()[self.first_row :]
+        for place in sorted(set(range(len(self.header))) - set(self.places.values())):
+            heading = self.header[place]
+            sample = [row[place] for row in head if place < len(row)]
+            if name_of(heading) in _Z_NAMES:
+                self.places["third coordinate"] = place
+            if heading and wanted(heading, sample):
+                self.places[f"other {place}"] = place
+            if not self.wide and not any(map(_is_fraction, sample[:20])):
+                self.places[f"spare {place}"] = place
+
+    def _select(self, column: str, value: str) -> None:
+        """Keep the rows with this value, and say what that leaves out."""
+        role, name = f"select {column}", label(value)
+        labels, heading = self.labels(role), self.heading(role)
+        chosen = labels == name
+        if not chosen.any():
+            checks.known(f"value of {column}:", value, dict.fromkeys(labels[:100_000]))
+        if others := [other for other in pd.unique(labels[~chosen]) if other]:
+            self.note_choice(
+                f"These are the rows where {heading!r} is {name!r}, and not {listed(others)}."
+            )
+        if may_mean_missing(name):
+            self.note_choice(f"{name!r} under {heading!r} was read as a name, not as missing.")
+        if empty := len(np.unique(self.lines[~chosen & (labels == "")])):
+            self.notes.append(f"Rows with no value under {heading!r}, left out: {empty}.")
+        self.keep(chosen)
 
     def _read(self) -> None:
         header, places = self.wide.header if self.wide else self.header, self._own_places()
-        pick, width = itemgetter(*places), len(header)
-        heading, kept, lines, repeats = pick(header), [], [], 0
+        widths = RowWidths(self.path, self.source, header)
+        # A summary's label often stands in the first column.
+        places = sorted({0, *places, widths.last_column})
+        pick, in_use = itemgetter(*places), itemgetter(*self._places_in_use())
+        heading, kept, lines, comments, repeats = in_use(header), [], [], [], 0
         rows = itertools.islice(enumerate(self.source.rows(), 1), self.first_row, None)
         try:
             for line, row in rows:
-                if len(row) != width or not row[0] or row[0][0] in "# \t":
-                    if not any(map(clean, row)) or _is_comment(row):
+                if len(row) != len(header) or not row[0][:1].isalnum():
+                    if not any(map(clean, row)):
                         continue
-                    row = self._fitted(row, line, header)
-                if (picked := pick(row)) == heading:
+                    if _is_comment(row):
+                        comments.append(line)
+                        continue
+                row = widths.fitted(row, line)
+                if in_use(row) == heading:
                     repeats += 1
                 else:
-                    kept.append(picked)
+                    kept.append(pick(row))
                     lines.append(line)
         except csv.Error as error:
             raise ValueError(f"{self.path} is not a well-formed table: {error}") from None
@@ -164,10 +219,37 @@ class Table:
             self.notes.append(
                 f"The header is repeated {repeats} times; the parts were read as one table."
             )
+        if comments:
+            self.notes.append(f"Comments, left out: {len(comments)} (lines {listed(comments)}).")
         if not kept:
             raise ValueError(f"{self.path} has a header but no rows")
         cells = np.array(kept, object).reshape(len(kept), -1)
         self.lines, self._cells = np.array(lines), dict(zip(places, cells.T, strict=True))
+        self._drop_summaries()
+        self.notes += widths.judge(self.lines, self._cells[widths.last_column], bool(self.wide))
+
+    def _places_in_use(self) -> list[int]:
+        """The file's columns that have a role. A repeated header is known by these."""
+        roles = [role for role in self.places if not role.startswith(_WITHOUT_ROLE)]
+        return sorted({own for role in roles for own in self._origins(self.places[role])})
+
+    def _drop_summaries(self) -> None:
+        """Leave out the rows that some column calls Mean, SD, Total or the like."""
+        selected = {place for role, place in self.places.items() if role.startswith("select ")}
+        in_use = set(self._places_in_use()) - selected - {self.places.get("unit")}
+        labels = np.full(len(self.lines), "", object)
+        for place, cells in self._cells.items():
+            rows = summary_rows(cells, names_rows=place in in_use, names_groups=place in selected)
+            labels[rows] = cells[rows]
+        rows = labels != ""
+        if rows.all():
+            raise ValueError(f"{self.path} has only summary rows: {listed(pd.unique(labels))}")
+        if rows.any():
+            self.notes.append(
+                f"Summary rows ({listed(pd.unique(labels[rows]), 8)}), left out: {rows.sum()} "
+                f"(lines {listed(self.lines[rows])})."
+            )
+            self.keep(~rows)
 
     def _fill_down(self, role: str) -> None:
         """A label on only the first row of each block, as in a merged cell, holds for them all."""
@@ -207,8 +289,7 @@ class Table:
 
     def read_parts(self, by: str, read: Callable[["Table"], Result]) -> dict[str, Result]:
         """Read the rows of each value of the column that `load` was told of."""
-        codes, values = pd.factorize(self.labels(f"select {by}"))
-        names = [name for name in values if name]
+        names = [name for name in pd.unique(self.labels(f"select {by}")) if name]
         if not names:
             raise ValueError(f"{self.path} has no values under {by!r}")
         if len(names) > MOST_GROUPS:
@@ -218,26 +299,13 @@ class Table:
             )
         results = {}
         for name in names:
-            part = replace(self, notes=[*self.notes])
-            part.keep(codes == [*values].index(name))
+            part = replace(self, notes=[*self.notes], choices=[*self.choices], _cell_units={})
+            part._select(by, name)
             try:
                 results[name] = read(part)
             except ValueError as error:
                 raise ValueError(f"where {by} is {name!r}: {error}") from None
         return results
-
-    def _fitted(self, row: Row, line: int, header: Sequence[str]) -> Row:
-        """A row with the header's number of fields, if no value can be in the wrong column."""
-        width = len(header)
-        named = len(list(itertools.dropwhile(lambda name: not name, reversed(header))))
-        filled = [index for index, cell in enumerate(row) if clean(cell)]
-        shifted = self.source.delimiter == " " and len(row) != named and len(filled) > 1
-        if (filled[-1] >= width and not self.source.sheet) or (shifted and looks_numeric(row[-1])):
-            raise ValueError(
-                f"{self.path}, line {line}: {len(row)} fields under a header of {named}. Is there "
-                "a missing heading, or a delimiter inside a value, such as a decimal comma?"
-            )
-        return [*row[:width], *[""] * (width - len(row))]
 
     def text(self, role: str) -> np.ndarray:
         return self._cells[self.places[role]]
@@ -246,13 +314,23 @@ class Table:
         """The keys of the columns that were read without a role."""
         return [role for role in self.places if role.startswith("other ")]
 
-    def labels(self, role: str) -> np.ndarray:
-        """A column of names or ids. "None" is a missing id or species, but may be a treatment."""
-        codes, distinct = pd.factorize(self.text(role))
+    def spares(self) -> list[str]:
+        """The keys of the named columns without a role that hold words or whole numbers."""
+        return [role for role in self.places if role.startswith("spare ") and self.heading(role)]
+
+    def labels(self, role: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """A column of names or ids. "NA" is a missing id or species, but may be a treatment."""
+        codes, distinct = pd.factorize(self.text(role)[rows])
         names = [*map(label, distinct)]
         if not role.startswith(("other ", "select ")):
-            names = ["" if name.lower() in ("none", "-") else name for name in names]
+            names = ["" if may_mean_missing(name) else name for name in names]
         return np.array(names, object)[codes]
+
+    def note_third_coordinate(self) -> None:
+        """Say so if the cells differ in z."""
+        role = "third coordinate"
+        if role in self.places and len(set(self.text(role)) - {""}) > 1:
+            self.notes.append(f"The cells differ in {self.heading(role)!r}, which is not used.")
 
     def numbers(self, *roles: str) -> list[np.ndarray]:
         """Columns of numbers, with NaN where one is missing."""
@@ -263,14 +341,35 @@ class Table:
                 shown = self.text("time"), self.lines, self.heading("time"), self.unit("time")
                 found["time"], self.clock = minutes_in(*shown), True
                 self.notes.append("The times are those of a clock, and were read as minutes.")
-            names = {role: self.heading(role) for role in roles if role not in found}
-            if len(set(names.values())) < len(names):
-                names = {role: f"{name} ({role})" for role, name in names.items()}
-            columns = {name: self.text(role) for role, name in names.items()}
-            parsed = parse_numbers(columns, self.lines, self.source.delimiter, self.decimal)
+            found |= self._parsed([role for role in roles if role not in found])
         except ValueError as error:
             raise ValueError(f"{self.path}, {error}") from None
-        return [found[role] if role in found else parsed[names[role]] for role in roles]
+        return [found[role] for role in roles]
+
+    def _parsed(self, roles: list[str]) -> dict[str, np.ndarray]:
+        names = {role: self.heading(role) for role in roles}
+        if len(set(names.values())) < len(names):
+            names = {role: f"{name} ({role})" for role, name in names.items()}
+        columns, factors = {}, {}
+        for role, name in names.items():
+            columns[name], factors[role] = self._without_units(role)
+        parsed = parse_numbers(columns, self.lines, self.source.delimiter, self.decimal)
+        return {role: parsed[name] * factors[role] for role, name in names.items()}
+
+    def _without_units(self, role: str) -> tuple[np.ndarray, np.ndarray | float]:
+        """A column's text without any units, and the factors that bring it to one unit."""
+        heading = self.heading(role)
+        column = without_units(self.text(role), self.lines, role, heading, self.unit(role))
+        if column is None:
+            return self.text(role), 1.0
+        self._cell_units[role] = column.unit
+        if column.unit == "%":
+            self.notes.append(f"The values under {heading!r} are percentages: 50% was read as 50.")
+        elif column.found != [column.unit]:
+            self.notes.append(
+                f"Values in {listed(column.found)} under {heading!r} were read in {column.unit}."
+            )
+        return column.cells, column.factors
 
     def _note_errors(self, roles: Sequence[str]) -> None:
         errors = [
@@ -284,6 +383,10 @@ class Table:
             self.notes.append(
                 f"Spreadsheet errors, read as missing: {len(errors)} ({listed(errors, 3)})."
             )
+
+
+def _is_fraction(text: str) -> bool:
+    return looks_numeric(text) and bool(re.search(r"[.,]0*[1-9]", text))
 
 
 def _is_comment(row: Row) -> bool:

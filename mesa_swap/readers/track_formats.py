@@ -22,7 +22,9 @@ def _axis(name: str, number: int) -> tuple[str, ...]:
 _ROLES = {
     "id": (
         *("trackid", "trackn", "trackno", "tracknr", "tracknumber", "tid", "particle"),
-        *("particleid", "track", "trajectory", "trackobjectslabel", "cellid", "cell", "id"),
+        *("particleid", "track", "trajectory", "trackobjectslabel", "trackingid", "trajectoryid"),
+        *("trajid", "trackletid", "tracklet", "tracklabel", "trackname", "trackindex"),
+        *("cellid", "cell", "id"),
     ),
     "time": ("positiont", "time", "t"),
     "frame": (
@@ -39,6 +41,7 @@ _ROLES = {
 _FORMATS: tuple[tuple[str, set[str], str, str], ...] = (
     ("TrackMate CSV", {"trackid", "positionx", "positiont"}, "", ""),
     ("Imaris", {"trackid", "positionx", "unit"}, "", "frame"),
+    ("Imaris", {"parent", "positionx", "unit"}, "", "frame"),
     ("ImageJ Manual Tracking", {"trackn", "slicen"}, "pixel", ""),
     ("MTrackJ", {"tid", "pid"}, "", ""),
     ("trackpy", {"particle", "frame", "mass"}, "pixel", ""),
@@ -66,6 +69,18 @@ def format_of(table: Table) -> tuple[str, str, str]:
     if form in ("CellProfiler", "ilastik") and "center" not in name_of(table.heading("x")):
         space_unit = ""  # A column of the user's own may have been scaled.
     return table.source.format or form, space_unit, time_unit
+
+
+def imaris_parent(table: Table) -> int | None:
+    """The number, from 1, of the column Parent, if that is where Imaris has put the tracks' ids.
+
+    In other files a parent is the cell that divided.
+    """
+    names = [name_of(heading) for heading in table.header]
+    has_track_id = "id" in table.places and names[table.places["id"]] != "id"
+    if {"parent", "positionx", "unit"} <= set(names) and not has_track_id:
+        return names.index("parent") + 1
+    return None
 
 
 def _celltrackr(rows: list[Row]) -> list[str] | None:

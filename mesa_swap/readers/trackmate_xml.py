@@ -1,18 +1,12 @@
 """TrackMate's two kinds of XML: the full model, and the simple export of tracks."""
 
-import re
 from collections import Counter, defaultdict
 from pathlib import Path
-from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
 
-from mesa_swap.readers.text import decode
-
-
-def is_xml(content: bytes) -> bool:
-    return content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+from mesa_swap.readers import markup
 
 
 class TrackMateXML:
@@ -27,19 +21,14 @@ class TrackMateXML:
         self._kept: set[str] | None = None
         self._rows: list[tuple[object, ...]] = []
         self._track, self._interval = "0", 1.0
-        declared = re.match(rb"<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", content, re.I)
-        text = decode(content, path, notes, declared[1].decode() if declared else None)
-        parser = expat.ParserCreate("utf-8")
-        parser.StartElementHandler, parser.StartDoctypeDeclHandler = self._element, _refuse_doctype
-        try:
-            parser.Parse(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1), True)
-            if self._root == "TrackMate":
+        parser = markup.new_parser()
+        parser.StartElementHandler = self._element
+        markup.parse(parser, path, content, notes)
+        if self._root == "TrackMate":
+            try:
                 self._follow_links(split, notes)
-        except expat.ExpatError as error:
-            raise ValueError(f"{path} is not well-formed XML: {error}") from None
-        except (KeyError, ValueError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise ValueError(f"{path}, line {parser.CurrentLineNumber}: {cause}") from None
+            except KeyError as error:
+                raise ValueError(f"{path}: a link leads to the missing spot {error}") from None
         self.has_links = self._root == "TrackMate"
         self.points = pd.DataFrame(self._rows, columns=["particle", "frame", "time", "x", "y"])
 
@@ -102,7 +91,3 @@ class TrackMateXML:
             while chain[-1] in onwards:
                 chain.append(onwards.pop(chain[-1]))
         return chains
-
-
-def _refuse_doctype(*_: object) -> None:
-    raise ValueError("a DOCTYPE can expand entities, so it is refused; TrackMate writes none")

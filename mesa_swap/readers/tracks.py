@@ -11,16 +11,17 @@ import pandas as pd
 from mesa_swap import checks
 from mesa_swap.files import PathLike
 from mesa_swap.measure.points import frame_interval_of
-from mesa_swap.readers import blocks, groups, jumps, times, units
+from mesa_swap.readers import blocks, groups, ids, jumps, sheets, times, units
 from mesa_swap.readers.finding import open_table
 from mesa_swap.readers.headings import listed, name_of
+from mesa_swap.readers.markup import is_xml
 from mesa_swap.readers.rows import MOST_BYTES
 from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
-from mesa_swap.readers.track_formats import TRACKS, format_of
-from mesa_swap.readers.trackmate_xml import TrackMateXML, is_xml
+from mesa_swap.readers.track_formats import TRACKS, format_of, imaris_parent
+from mesa_swap.readers.trackmate_xml import TrackMateXML
 
-_NO_TRACK = ("", "-1", *groups.SUMMARIES)
+_NO_TRACK = ("", "-1")
 
 
 @dataclass
@@ -31,7 +32,7 @@ class Tracks:
         table: The points that can be used: particle, frame, time, x and y, as trackpy takes them.
             `track` is the file's own id, and `replicate` the movie or well, if the file names it.
         tracks, points: How many the file holds, with those of tracks that were left out.
-        notes: Everything that was assumed or left out.
+        notes: Everything that was assumed, chosen, pooled or left out.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -45,6 +46,11 @@ class Tracks:
     @property
     def steps(self) -> int:
         return len(self.table) - self.table.particle.nunique()
+
+    @property
+    def used(self) -> int:
+        """How many tracks make at least one step."""
+        return int((self.table.particle.value_counts() > 1).sum())
 
 
 def read_tracks(
@@ -90,8 +96,13 @@ def read_tracks(
 def read_tracks_by(path: PathLike, by: str, **options: Any) -> dict[str, Tracks]:
     """What `read_tracks` gives for each value of the column `by`, in the order of the file.
 
-    Rows with no value are left out. The limit is 50 groups.
+    With `by="sheet"`, the groups are a workbook's sheets. Rows with no value are left out, with
+    a note. The limit is 50 groups.
     """
+    if names := sheets.sheets_to_compare(Path(path), by, options.get("sheet")):
+        return sheets.read_each_sheet(
+            names, lambda name: read_tracks(path, **(options | {"sheet": name}))
+        )
     settings = _Settings(**{k: options.pop(k) for k in _Settings.__annotations__ if k in options})
     table = _loaded(Path(path), read_bytes(path, MOST_BYTES), by, **options)
     return table.read_parts(by, lambda part: _tracks_in(part, settings))
@@ -129,6 +140,10 @@ def _loaded(
     if is_xml(content):
         raise ValueError(f"{path} is XML, which has no columns or sheets to choose")
     table = open_table(path, content, TRACKS, columns=columns, **reading)
+    if "id" not in table.named_roles and (parent := imaris_parent(table)):
+        columns = {**(columns or {}), "id": parent}
+        table = open_table(path, content, TRACKS, columns=columns, **reading)
+        table.notes.append(f"The tracks' ids are those under {table.heading('id')!r}.")
     if {"time", "frame"} & set(columns or {}) == {"frame"}:
         table.places.pop("time", None)
     table.load(select, by, groups.may_group)
@@ -141,9 +156,9 @@ def _tracks_in(table: Table, settings: _Settings) -> Tracks:
         blocks.drop_titles(table)
     roles = [role for role in ("time", "frame", "x", "y") if role in table.places]
     points = pd.DataFrame(dict(zip(roles, table.numbers(*roles), strict=True)))
-    ids = table.labels("id") if "id" in table.places else blocks.block_numbers(table, points)
+    names = table.labels("id") if "id" in table.places else blocks.block_numbers(table, points)
     columns = groups.group_columns(table)
-    points["particle"] = pd.Series(np.where(groups.summary_rows(columns), "", ids), dtype=object)
+    points["particle"] = pd.Series(names, dtype=object)
     if "species" in table.places:
         points["species"] = pd.Categorical(table.labels("species"))
     lengths = {*map(table.unit, "xy"), *(table.labels("unit") if form == "Imaris" else ())} - {""}
@@ -163,6 +178,9 @@ def _tracks_in(table: Table, settings: _Settings) -> Tracks:
     points = _complete(points, table.notes)
     if len(points):
         points = groups.apply_groups(table, points, columns.loc[points.index])
+        if "id" in table.places and "id" not in table.named_roles:
+            ids.refuse_if_another_column_links_better(table, points)
+    table.note_third_coordinate()
     if table.clock and time_unit == "min":
         times.pass_midnight(points, table.notes)
         if seconds := units.SECONDS.get(units.standard(settings.time_unit or "")):
@@ -200,6 +218,7 @@ def _finished(points: pd.DataFrame, found: _Found, settings: _Settings) -> Track
         )
     usable = _framed(usable, notes)
     jumps.note_odd_steps(usable, notes)
+    ids.note_poor_tracks(usable, notes)
     counts = points.particle.nunique(), len(points)
     return Tracks(usable, found.format, space_unit, time_unit, *counts, notes)
 

@@ -1,0 +1,103 @@
+"""Whether the column of ids really follows cells, or numbers the spots afresh in each frame.
+
+Headings do not settle it, since ID may mean either. The lengths of the steps do.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap.readers.groups import kind_of
+from mesa_swap.readers.headings import typed
+from mesa_swap.readers.tables import Table
+
+_MOST_ROWS = 20_000  # Enough to judge a column by.
+_FEWEST_STEPS = 4
+
+
+@dataclass
+class _Links:
+    """The steps that one choice of ids would make.
+
+    Attributes:
+        begin, end: The rows at the two ends of each step.
+        doubled: How many points have the id and the time of another.
+        mean_square: The mean squared length of the steps.
+    """
+
+    begin: np.ndarray
+    end: np.ndarray
+    doubled: int
+    mean_square: float
+
+
+def _links(points: pd.DataFrame, ids: np.ndarray) -> _Links:
+    """Join the points of each id in order of time. The id −1 joins nothing."""
+    time, places = points.time.to_numpy(), points[["x", "y"]].to_numpy()
+    order = np.lexsort((time, ids))
+    begin, end = order[:-1], order[1:]
+    joined = (ids[begin] == ids[end]) & (ids[begin] >= 0)
+    is_step = joined & (time[end] > time[begin])
+    begin, end = begin[is_step], end[is_step]
+    squares = ((places[end] - places[begin]) ** 2).sum()
+    return _Links(begin, end, int(joined.sum()) - len(begin), squares / max(len(begin), 1))
+
+
+def refuse_if_another_column_links_better(table: Table, points: pd.DataFrame) -> None:
+    """Ask which column is the id, if another makes more steps or far shorter ones.
+
+    The index of `points` holds their rows in the table.
+    """
+    points = points.head(_MOST_ROWS)
+    rows, particle = points.index.to_numpy(), points.particle.to_numpy()
+    chosen = _links(points, particle)
+    groups = {
+        role: table.labels(role, rows)
+        for role in table.places
+        if role == "replicate" or (role in table.others() and kind_of(table.heading(role)))
+    }
+    better: dict[str, float] = {}
+    for role in table.spares():
+        names = table.labels(role, rows)
+        keys = pd.DataFrame({**groups, "id": names})
+        ids = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+        rival = _links(points, np.where(np.isin(names, ["", "-1"]), -1, ids))
+        if _is_better(rival, chosen, particle):
+            better[table.heading(role)] = rival.mean_square
+    if better:
+        own, other = table.heading("id"), min(better, key=better.__getitem__)
+        raise ValueError(
+            f"{table.path}: {other!r} links the points into tracks better than {own!r}, which "
+            f"may only number the spots. Say which is the id: --column {typed(f'id={other}')} or "
+            f"--column {typed(f'id={own}')}"
+        )
+
+
+def _is_better(rival: _Links, chosen: _Links, particle: np.ndarray) -> bool:
+    steps = len(rival.begin)
+    if steps < max(_FEWEST_STEPS, len(particle) / 2) or rival.doubled > steps / 10:
+        return False
+    if (particle[rival.begin] == particle[rival.end]).all():  # It only cuts the same tracks.
+        return False
+    if len(chosen.begin) < 0.8 * steps:  # More steps are better, unless they are wrong links.
+        return not len(chosen.begin) or rival.mean_square < 4 * chosen.mean_square
+    return rival.mean_square < chosen.mean_square / 4
+
+
+def note_poor_tracks(points: pd.DataFrame, notes: list[str]) -> None:
+    """Tell of tracks with one point, and of steps as long as random links would be."""
+    sizes = points.groupby("particle").size()
+    if single := int((sizes == 1).sum()):
+        notes.append(
+            f"{single} of {len(sizes)} tracks have one point, so make no step and are not used."
+        )
+    points = points.head(_MOST_ROWS)
+    links = _links(points, points.particle.to_numpy())
+    # The mean squared distance between two cells of a frame is twice the variance of their places.
+    apart = 2 * points.groupby("time")[["x", "y"]].var().dropna().sum(axis=1)
+    if len(links.begin) >= 10 and apart.min() > 0 and links.mean_square > 0.3 * apart.max():
+        notes.append(
+            "The steps are nearly as long as the distances between cells, as if the ids were given "
+            "afresh in each frame. If so, the results are wrong: link the cells into tracks first."
+        )

@@ -1,0 +1,145 @@
+"""The positions of cells at one time, from the lab."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from typing import TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap.files import PathLike
+from mesa_swap.readers import populations, units
+from mesa_swap.readers.finding import Columns, Kind, open_table
+from mesa_swap.readers.headings import listed, name_of
+from mesa_swap.readers.rows import MOST_BYTES, Row
+from mesa_swap.readers.tables import Table
+from mesa_swap.readers.text import read_bytes
+
+_ROLES = {
+    "x": (*populations.X_NAMES, "xm"),
+    "y": ("y", "positiony", "centroidy", "ym"),
+    "species": populations.POPULATION_NAMES,
+    "time": ("time", "t", "frame", "positiont"),
+}
+# Any of these may tell one image of a series from the next.
+_TIME = re.compile(
+    r"(image)?(metadata)?(elapsed|stack|position|pos|z)?"
+    r"(t|tp|time|timepoint|timestep|timestamp|step|frame|slice|plane|hour|hr|minute|min|day|date|"
+    r"zeit|temps|tiempo|tempo)s?(id|n|no|nr|num|number|index|idx)?|"
+    r"elapsed|h|hpf|stackposition|imagenumber|imageindex|groupindex"
+)
+
+
+class _Options(TypedDict, total=False):
+    columns: Columns | None
+    sheet: str | None
+    decimal: str | None
+    encoding: str | None
+
+
+def read_positions(
+    path: PathLike, *, select: Mapping[str, object] | None = None, **options: Unpack[_Options]
+) -> pd.DataFrame:
+    """Read cells' x and y, and species if there is one, from a table or Cell Counter's XML.
+
+    Whatever was assumed, pooled or left out gives a warning. The result's `attrs["notes"]` holds
+    those too, with the sheet and the rows that you chose, and `attrs["space_unit"]` the unit.
+
+    Args:
+        select: Keep the rows with these values, such as {"frame": 0}.
+        options: `columns` (for the roles x, y, species and time), `sheet`, `decimal` and
+            `encoding`.
+    """
+    kind = Kind(_ROLES, [("x",), ("y",)], headless=_two_columns)
+    table = open_table(path, read_bytes(path, MOST_BYTES), kind, **options)
+    table.load(select, wanted=lambda heading, sample: True)
+    _refuse_several_times(table)
+    cells = _complete_cells(table)
+    if "species" in cells:
+        populations.refuse_stray_names(table, cells.assign(line=table.lines), rare=False)
+    _note_pooled(table)
+    table.note_third_coordinate()
+    cells.attrs = {"notes": table.notes, "space_unit": _space_unit(table)}
+    for note in table.notes:
+        if note not in table.choices:
+            warnings.warn(f"{path}: {note}", stacklevel=2)
+    return cells
+
+
+def _two_columns(rows: list[Row]) -> list[str] | None:
+    """Two columns with no header are x and y."""
+    if len(rows[0]) == 2:
+        return ["x", "y"]
+    return None
+
+
+def _refuse_several_times(table: Table) -> None:
+    """The same cells at two times would be counted twice.
+
+    If the user chose the column of times, no other is taken for one.
+    """
+    roles = [role for role in table.places if role == "time"]
+    if "time" not in table.named_roles:
+        roles += [role for role in table.others() if _is_time(table, role)]
+    for role in roles:
+        times = pd.unique(table.labels(role))
+        if len(times) > 1:
+            heading = table.heading(role)
+            raise ValueError(
+                f"{table.path} has several times or slices under {heading!r} ({listed(times)}): "
+                f"choose one, as select={{{heading!r}: {times[0]!r}}}. If they are one image, "
+                "rename the column"
+            )
+
+
+def _is_time(table: Table, role: str) -> bool:
+    name = name_of(table.heading(role))
+    if name in ("min", "h"):  # These are also a cell's least intensity, and its height.
+        return _comes_in_blocks(table.labels(role)) and "max" not in map(name_of, table.header)
+    return bool(_TIME.fullmatch(name))
+
+
+def _complete_cells(table: Table) -> pd.DataFrame:
+    """The cells that have a position and, if the file has such a column, a species."""
+    cells = pd.DataFrame(dict(zip("xy", table.numbers("x", "y"), strict=True)))
+    incomplete = cells.isna().any(axis=1)
+    if "species" in table.places:
+        cells["species"] = table.labels("species")
+        incomplete |= cells.species == ""
+    if incomplete.all():
+        raise ValueError(
+            f"{table.path} holds no cell with a position and, if any has one, a species"
+        )
+    if incomplete.any():
+        table.notes.append(
+            f"Cells with no position or no species, left out: {incomplete.sum()} (lines "
+            f"{listed(table.lines[incomplete.to_numpy()])})."
+        )
+        table.keep(~incomplete.to_numpy())
+    return cells[~incomplete].reset_index(drop=True)
+
+
+def _note_pooled(table: Table) -> None:
+    """Tell of each column that may divide the cells into images or groups."""
+    for role in table.others():
+        labels = table.labels(role)
+        has_few_values = 1 < len(set(labels)) <= min(12, len(labels) / 5)
+        if populations.names_groups(table, role) or _comes_in_blocks(labels) or has_few_values:
+            table.notes.append(
+                f"{populations.pooled_values(table, role)} To read one, use "
+                f"select={{{table.heading(role)!r}: {labels[0]!r}}}."
+            )
+
+
+def _comes_in_blocks(labels: np.ndarray) -> bool:
+    """Whether there are several values, and each stands on one run of rows."""
+    runs = 1 + np.count_nonzero(labels[1:] != labels[:-1])
+    return 1 < runs == len(set(labels)) <= len(labels) / 2
+
+
+def _space_unit(table: Table) -> str:
+    stated = sorted({table.unit("x"), table.unit("y")} - {""})
+    if len(set(map(units.standard, stated))) > 1:
+        raise ValueError(f"{table.path} mixes the units {' and '.join(stated)}")
+    return min(stated, default="unstated")

@@ -1,0 +1,64 @@
+"""Rows that sum up the others, such as ImageJ's Mean, SD, Min and Max. They are not data."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap.readers.headings import LONGEST_HEADING, folded
+
+_SURE = re.compile(
+    r"(grand|overall|sub|column|arithmetic)?"
+    r"(totals?|sum|summary|means?|averages?|avg|median|minimum|maximum|variance|"
+    r"(st|std|stand|standard)(dev|deviation|err|error)[ps]?|std|"
+    r"mittel(wert)?|durchschnitt|summe|gesamt|ergebnis|stabw|standardabweichung|"
+    r"moyenne|médiane|somme|écarttype|promedio|suma|soma|somma|totale|totaal|gemiddelde)"
+    r"(values?|all|ofall|ofcells|sd|sem)?"
+)
+# These may also name a group or a unit: SD is a strain of rat, and "min" stands for minutes.
+_DOUBTFUL = re.compile(r"sd|se|sem|min|max|var|cv|count|range|mode|iqr|ave|av|mw|media|média")
+_ALSO_BESIDE_SURE = re.compile(r"n|all|q[13]|(25|50|75)%|(95%)?ci(95)?")
+
+
+def summary_rows(cells: np.ndarray, *, names_rows: bool, names_groups: bool) -> np.ndarray:
+    """Which rows have the name of a statistic in this column.
+
+    Args:
+        cells: The column's text.
+        names_rows: Whether the column holds ids, replicates, populations or numbers. There even
+            a long run of "mean" is a summary.
+        names_groups: Whether the user divides the rows by it. There any run of rows is a group.
+    """
+    none = np.zeros(len(cells), bool)
+    if not re.search(r"[^\W\d_eE]", "".join(cells)):  # A quick way past columns of numbers.
+        return none
+    codes, texts = pd.factorize(cells)
+    words = [_bare(text) for text in texts]
+    sure, doubtful = _matching(_SURE, words)[codes], _matching(_DOUBTFUL, words)[codes]
+    if (sure | doubtful).all():  # The column says which statistic each row holds.
+        return none
+    repeated = np.isin(codes, codes[1:][codes[1:] == codes[:-1]])
+    if not names_rows and (names_groups or (sure & repeated).mean() > 1 / 4):
+        sure &= ~repeated
+    if not sure.any():
+        alone = np.bincount(codes)[codes] == 1
+        return _at_the_end(doubtful & alone)
+    doubtful |= _matching(_ALSO_BESIDE_SURE, words)[codes]
+    if not names_rows:
+        doubtful &= ~repeated
+    return sure | doubtful
+
+
+def _bare(text: str) -> str:
+    """A label without its case, punctuation and brackets: "Std. Dev. (n=3)" is "stddev"."""
+    start = folded(text[:LONGEST_HEADING]).partition("(")[0]
+    return re.sub(r"[^\w%]|_", "", start)
+
+
+def _matching(pattern: re.Pattern[str], words: list[str]) -> np.ndarray:
+    return np.array([bool(pattern.fullmatch(word)) for word in words])
+
+
+def _at_the_end(rows: np.ndarray) -> np.ndarray:
+    """Those of the rows that no other kind of row follows."""
+    return np.logical_and.accumulate(rows[::-1])[::-1]
