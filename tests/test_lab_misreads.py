@@ -149,6 +149,7 @@ def test_any_column_of_times_needs_a_choice_even_beside_a_constant_one(saved, he
     ("heading", "values"),
     [
         ("Label", ["a.tif:1", "a.tif:2", "a.tif:1", "a.tif:2"]),
+        ("acquisition time (s)", [0.5, 1.5, 0.5, 1.5]),
         ("well", [1, 2, 1, 2]),
         ("Aufnahme", [1, 1, 2, 2]),
         ("drug", ["NA", "NA", "NA", "low"]),
@@ -159,6 +160,12 @@ def test_pooled_positions_give_a_warning(saved, heading, values):
     cells, warned = positions_and_warnings(saved(table))
     assert len(cells) == 4
     assert f"The 2 values of {heading!r}" in warned
+
+
+@pytest.mark.parametrize(("last_slice", "is_pooled"), [(1, False), (2, True)])
+def test_the_slice_in_a_label_of_imagej_is_noticed(saved, last_slice, is_pooled):
+    text = f"Label,X,Y\na.tif:0001-0020:1,1,2\na.tif:0002-0033:{last_slice},3,4\n"
+    assert ("pooled" in positions_and_warnings(saved(text))[1]) == is_pooled
 
 
 def test_measurements_of_cells_are_not_taken_for_groups(saved):
@@ -174,6 +181,8 @@ def test_an_unused_coordinate_or_column_is_named(saved):
     assert "differ in 'z'" in notes_of(io.read_tracks(saved(WALKS.assign(z=WALKS.x))))
     profiles = io.read_profiles(saved(PROFILES.assign(density_corrected=0.5)))
     assert "and not 'density_corrected'" in notes_of(profiles)
+    profiles = io.read_profiles(saved("t,x,red,green\n0,1,5,6\n"), populations=["red"])
+    assert profiles.notes == ["Columns that were not read as populations: green."]
     with pytest.raises(ValueError, match="mixes the units"):
         io.read_positions(saved("x (px),y (um)\n1,2\n"))
 
@@ -220,9 +229,28 @@ def test_summary_rows_are_no_points_or_replicates(saved):
     assert "Summary rows (mean, sd), left out: 84" in notes_of(profiles)
 
 
+def test_a_summary_under_an_unknown_label_is_left_out_or_told_of(saved):
+    cells, warned = positions_and_warnings(saved(",X,Y\n1,1,2\n2,3,4\nKeskiarvo,2,3\nRMS,1,1\n"))
+    assert len(cells) == 2
+    assert "Summary rows (Keskiarvo, RMS)" in warned
+    _, warned = positions_and_warnings(saved("X,Y\n1,2\n3,4\n2,3\n"))
+    assert "Line 4 holds the mean position" in warned
+
+
+def test_the_means_may_be_selected(saved):
+    table = pd.concat(PROFILES.assign(replicate=name) for name in ("1", "mean")).sort_index()
+    profiles = io.read_profiles(saved(table), select={"replicate": "mean"})
+    assert profiles.density.replicate.values.tolist() == ["mean"]
+
+
+def test_a_species_in_other_letters_is_no_new_species(saved):
+    with pytest.raises(ValueError, match="mistyped"):
+        io.read_positions(saved("x,y,type\n1,1,red\n2,2,red\n3,3,\uff52ed\n"))
+
+
 @pytest.mark.parametrize("name", ["SD", "Max", "average"])
 def test_a_group_with_the_name_of_a_statistic_is_kept(saved, name):
-    path = saved(WALKS.assign(strain=np.where(WALKS.track < 4, name, "other")))
+    path = saved(WALKS.assign(strain=np.where(WALKS.track < 2, name, "other")))
     assert io.read_tracks(path).tracks == 6
     assert list(io.read_tracks_by(path, "strain")) == [name, "other"]
 

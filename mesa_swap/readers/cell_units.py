@@ -9,7 +9,7 @@ import pandas as pd
 
 from mesa_swap.readers import units
 from mesa_swap.readers.headings import clean
-from mesa_swap.readers.numbers import LONGEST_NUMBER, is_missing
+from mesa_swap.readers.numbers import LONGEST_NUMBER, has_words, is_missing
 
 _NUMBER = r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'\u2019\s]*\d)?(?:[eE][-+]?\d+)?)"
 _UNIT_AFTER = re.compile(rf"{_NUMBER}\s*(?P<unit>[^\d\s.,].*)")
@@ -44,7 +44,7 @@ def without_units(
         role: "time", "x", "y" or a density. Only units that suit it are taken off.
         stated: The unit that the heading gives, or "".
     """
-    if not re.search(r"[^-+\d.,eE\s]", "".join(cells)):  # A quick way past plain numbers.
+    if not has_words(cells):
         return None
     codes, texts = pd.factorize(cells)
     numbers, own_units = zip(*(_split(text, role) for text in texts), strict=True)

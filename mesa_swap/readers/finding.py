@@ -48,6 +48,7 @@ class Kind:
         headless: Gives headings for rows without a header, if their layout is beyond doubt.
         wide: Given a header, the row above it and the roles found, says how to stack the columns.
         check: Refuses a header, with the roles found, that belongs to another kind of file.
+        settled: Pairs of names for one role, of which the first is beyond doubt the right one.
     """
 
     roles: Mapping[str, Sequence[str]]
@@ -56,6 +57,7 @@ class Kind:
     headless: Callable[[list[Row]], list[str] | None] = lambda rows: None
     wide: Callable[[list[str], list[str], Mapping[str, int]], Wide | None] = lambda *_: None
     check: Callable[[Table], None] = lambda table: None
+    settled: Sequence[tuple[str, str]] = ()
 
 
 @dataclass
@@ -135,7 +137,7 @@ def _note_rivals(table: Table, kind: Kind) -> None:
     """Say which column was taken, where several have a heading that suits a role."""
     free = [name for place, name in enumerate(table.header) if place not in table.places.values()]
     for role in [role for role in table.places if role not in table.named_roles]:
-        rivals = [name for name in free if _suits(name, role, kind)]
+        rivals = [name for name in free if _is_rival(name, table.heading(role), role, kind)]
         if rivals:
             table.notes.append(
                 f"{table.heading(role)!r} was read as {role}, and not {listed(map(repr, rivals))}. "
@@ -143,8 +145,10 @@ def _note_rivals(table: Table, kind: Kind) -> None:
             )
 
 
-def _suits(heading: str, role: str, kind: Kind) -> bool:
+def _is_rival(heading: str, taken: str, role: str, kind: Kind) -> bool:
     name = name_of(heading)
+    if (name_of(taken), name) in kind.settled:
+        return False
     return name in kind.roles[role] or (role == "density" and "dens" in name)
 
 

@@ -20,6 +20,11 @@ def looks_numeric(text: str) -> bool:
     return bool(_NUMERIC.fullmatch(text.strip()))
 
 
+def has_words(cells: np.ndarray) -> bool:
+    """Whether a column holds more than digits, signs and marks. It is quick on a long one."""
+    return bool("".join(cells).encode().translate(None, b"0123456789+-.,eE "))
+
+
 def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(_tidy(text)))
 

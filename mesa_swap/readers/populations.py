@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap.readers.groups import kind_of
-from mesa_swap.readers.headings import listed
+from mesa_swap.readers.headings import folded, listed
 from mesa_swap.readers.numbers import is_missing, looks_numeric
 from mesa_swap.readers.tables import Table
 
@@ -20,9 +20,7 @@ def refuse_stray_names(table: Table, rows: pd.DataFrame, rare: bool) -> None:
         rare: Whether a name is also suspect if it has under half the rows of another.
     """
     counts = rows.species.value_counts()
-    stray = counts.index.str.casefold().str.strip(".").duplicated() | (
-        rare & (counts < counts.max() / 2)
-    )
+    stray = counts.index.map(folded).duplicated() | (rare & (counts < counts.max() / 2))
     if stray.any():
         name = counts.index[np.argmax(stray)]
         raise ValueError(

@@ -29,6 +29,9 @@ _TIME = re.compile(
     r"zeit|temps|tiempo|tempo)s?(id|n|no|nr|num|number|index|idx)?|"
     r"elapsed|h|hpf|stackposition|imagenumber|imageindex|groupindex"
 )
+# ImageJ labels a cell with its image, its outline and its slice, as in stack.tif:0012-0340:2.
+_IMAGE_FILE = re.compile(r"\.(tiff?|png|jpe?g|czi|nd2|lif|lsm)\b", re.I)
+_OUTLINE_NAME = re.compile(r":\d{4,5}-\d{4,5}(-\d+)?")
 
 
 class _Options(TypedDict, total=False):
@@ -59,6 +62,7 @@ def read_positions(
     if "species" in cells:
         populations.refuse_stray_names(table, cells.assign(line=table.lines), rare=False)
     _note_pooled(table)
+    _note_mean_position(table, cells)
     table.note_third_coordinate()
     cells.attrs = {"notes": table.notes, "space_unit": _space_unit(table)}
     for note in table.notes:
@@ -123,18 +127,44 @@ def _complete_cells(table: Table) -> pd.DataFrame:
 def _note_pooled(table: Table) -> None:
     """Tell of each column that may divide the cells into images or groups."""
     for role in table.others():
-        labels = table.labels(role)
-        has_few_values = 1 < len(set(labels)) <= min(12, len(labels) / 5)
-        if populations.names_groups(table, role) or _comes_in_blocks(labels) or has_few_values:
+        if _may_divide(table, role):
             table.notes.append(
                 f"{populations.pooled_values(table, role)} To read one, use "
-                f"select={{{table.heading(role)!r}: {labels[0]!r}}}."
+                f"select={{{table.heading(role)!r}: {table.labels(role)[0]!r}}}."
             )
+
+
+def _may_divide(table: Table, role: str) -> bool:
+    labels = table.labels(role)
+    count = len(set(labels))
+    if count < 2:
+        return False
+    if populations.names_groups(table, role) or _comes_in_blocks(labels):
+        return True
+    if count <= min(12, len(labels) / 5):
+        return True
+    if count < len(labels) and re.search("time|frame|slice", name_of(table.heading(role))):
+        return True
+    images = {_OUTLINE_NAME.sub("", text) for text in labels if _IMAGE_FILE.search(text)}
+    return len(images) > 1
+
+
+def _note_mean_position(table: Table, cells: pd.DataFrame) -> None:
+    """Tell of a row near the end that is the mean of those above it, whatever its label."""
+    places = cells[["x", "y"]].to_numpy()
+    for row in range(max(len(places) - 10, 2), len(places)):
+        above = places[:row]
+        if (np.abs(places[row] - above.mean(axis=0)) < 0.005 * above.std(axis=0)).all():
+            table.notes.append(
+                f"Line {table.lines[row]} holds the mean position of the cells above it. It was "
+                "read as a cell: if it begins a summary, delete those rows."
+            )
+            return
 
 
 def _comes_in_blocks(labels: np.ndarray) -> bool:
     """Whether there are several values, and each stands on one run of rows."""
-    runs = 1 + np.count_nonzero(labels[1:] != labels[:-1])
+    runs = 1 + int(np.count_nonzero(labels[1:] != labels[:-1]))
     return 1 < runs == len(set(labels)) <= len(labels) / 2
 
 

@@ -77,8 +77,9 @@ def read_profiles_by(path: PathLike, by: str, **options: Any) -> dict[str, Profi
     a note. The limit is 50 groups.
     """
     if names := sheets.sheets_to_compare(Path(path), by, options.get("sheet")):
+        options.pop("sheet", None)
         return sheets.read_each_sheet(
-            names, lambda name: read_profiles(path, **(options | {"sheet": name}))
+            names, lambda name: read_profiles(path, sheet=name, **options)
         )
     return _loaded(path, by, **options).read_parts(by, _profiles_in)
 
@@ -114,6 +115,9 @@ def _profiles_in(table: Table) -> Profiles:
     placed = rows.time.notna() & rows.x.notna() & (rows.replicate != "") & (rows.species != "")
     _refuse_repeats(table, rows[placed], keys)
     _note_conditions(table)
+    if values != ["density"] and table.others():
+        unread = listed(map(table.heading, table.others()))
+        table.notes.append(f"Columns that were not read as populations: {unread}.")
     names = [table.heading(role) for role in values] if values != ["density"] else [rows.species]
     rows = pd.concat(
         rows.assign(species=name, density=d)[placed]

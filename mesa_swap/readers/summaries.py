@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap.readers.headings import LONGEST_HEADING, folded
+from mesa_swap.readers.numbers import has_words, is_missing
 
+_MOST_ROWS = 10  # of one summary
 _SURE = re.compile(
     r"(grand|overall|sub|column|arithmetic)?"
     r"(totals?|sum|summary|means?|averages?|avg|median|minimum|maximum|variance|"
     r"(st|std|stand|standard)(dev|deviation|err|error)[ps]?|std|"
     r"mittel(wert)?|durchschnitt|summe|gesamt|ergebnis|stabw|standardabweichung|"
-    r"moyenne|médiane|somme|écarttype|promedio|suma|soma|somma|totale|totaal|gemiddelde)"
+    r"moyenne|médiane|somme|écarttype|promedio|suma|somma|totale|totaal|gemiddelde)"
     r"(values?|all|ofall|ofcells|sd|sem)?"
 )
 # These may also name a group or a unit: SD is a strain of rat, and "min" stands for minutes.
@@ -29,16 +31,40 @@ def summary_rows(cells: np.ndarray, *, names_rows: bool, names_groups: bool) -> 
             a long run of "mean" is a summary.
         names_groups: Whether the user divides the rows by it. There any run of rows is a group.
     """
-    none = np.zeros(len(cells), bool)
-    if not re.search(r"[^\W\d_eE]", "".join(cells)):  # A quick way past columns of numbers.
-        return none
+    if not has_words(cells):
+        return np.zeros(len(cells), bool)
+    rows = _named_statistics(cells, names_rows, names_groups)
+    if not names_rows:
+        rows |= _words_below_row_numbers(cells)
+    return rows
+
+
+def _words_below_row_numbers(cells: np.ndarray) -> np.ndarray:
+    """The last few rows, if each has a word of its own where the others count 1, 2, 3..."""
+    rows = np.zeros(len(cells), bool)
+    rows[-_MOST_ROWS:] = [
+        text[:1].isalpha() and not is_missing(text) for text in cells[-_MOST_ROWS:]
+    ]
+    rows = _at_the_end(rows)
+    numbers = cells[~rows]
+    if len(numbers) > 1 and len(set(cells[rows])) == rows.sum():
+        for first in (0, 1):
+            if all(text == str(number) for number, text in enumerate(numbers, first)):
+                return rows
+    return np.zeros(len(cells), bool)
+
+
+def _named_statistics(cells: np.ndarray, names_rows: bool, names_groups: bool) -> np.ndarray:
+    """The rows whose text is the name of a statistic, and not of a group."""
     codes, texts = pd.factorize(cells)
     words = [_bare(text) for text in texts]
     sure, doubtful = _matching(_SURE, words)[codes], _matching(_DOUBTFUL, words)[codes]
     if (sure | doubtful).all():  # The column says which statistic each row holds.
-        return none
+        return np.zeros(len(cells), bool)
     repeated = np.isin(codes, codes[1:][codes[1:] == codes[:-1]])
-    if not names_rows and (names_groups or (sure & repeated).mean() > 1 / 4):
+    # A word on successive rows names a group, unless they are a small block below the data.
+    starts_early = (sure & repeated)[: len(cells) * 3 // 4].any()
+    if not names_rows and (names_groups or starts_early):
         sure &= ~repeated
     if not sure.any():
         alone = np.bincount(codes)[codes] == 1
@@ -51,12 +77,14 @@ def summary_rows(cells: np.ndarray, *, names_rows: bool, names_groups: bool) -> 
 
 def _bare(text: str) -> str:
     """A label without its case, punctuation and brackets: "Std. Dev. (n=3)" is "stddev"."""
+    if text[-1:].isdigit() and len(text) > 5:  # A quick way past labels such as ID316003.
+        return ""
     start = folded(text[:LONGEST_HEADING]).partition("(")[0]
     return re.sub(r"[^\w%]|_", "", start)
 
 
 def _matching(pattern: re.Pattern[str], words: list[str]) -> np.ndarray:
-    return np.array([bool(pattern.fullmatch(word)) for word in words])
+    return np.array([bool(word and pattern.fullmatch(word)) for word in words])
 
 
 def _at_the_end(rows: np.ndarray) -> np.ndarray:

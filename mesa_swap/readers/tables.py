@@ -16,7 +16,6 @@ from mesa_swap import checks
 from mesa_swap.readers.cell_units import without_units
 from mesa_swap.readers.clock import has_clock_times, minutes_in
 from mesa_swap.readers.headings import (
-    LONGEST_HEADING,
     clean,
     find_column,
     folded,
@@ -124,7 +123,7 @@ class Table:
         """Pass rows with no number under the header. TrackMate has three, the last with units."""
         places = self._own_places()
         for row in self.source.head()[self.first_row :]:
-            cells = {p: clean(row[p])[:LONGEST_HEADING] for p in places if p < len(row)}
+            cells = {place: clean(row[place]) for place in places if place < len(row)}
             if any(map(looks_numeric, row)) or any(
                 re.match(r"[-+]?\d", cell) for cell in cells.values()
             ):
@@ -150,7 +149,10 @@ class Table:
         self._add_columns_without_role(wanted)
         for name in [*(select or {}), *([] if by is None else [by])]:
             self.places[f"select {name}"] = find_column(self.header, name)
-        self._read()
+        widths = RowWidths(self.path, self.source, self._own_header())
+        self._read(widths)
+        self._drop_summaries(exempt={self.places[f"select {name}"] for name in select or {}})
+        self.notes += widths.judge(self.lines, self._cells[widths.last_column], bool(self.wide))
         for role in self.places:
             if role.split()[0] in ("id", "replicate", "population", "other", "select"):
                 self._fill_down(role)
@@ -159,7 +161,7 @@ class Table:
         if self.wide:
             self._stack(self.wide)
         for name, value in (select or {}).items():
-            self._select(name, str(value))
+            self.keep_value(name, str(value))
 
     def _add_columns_without_role(self, wanted: Callable[[str, list[str]], bool]) -> None:
         """Add the wanted ones as `others`, and any that may hold ids or labels as `spares`."""
@@ -174,8 +176,8 @@ class Table:
             if not self.wide and not any(map(_is_fraction, sample[:20])):
                 self.places[f"spare {place}"] = place
 
-    def _select(self, column: str, value: str) -> None:
-        """Keep the rows with this value, and say what that leaves out."""
+    def keep_value(self, column: str, value: str) -> None:
+        """Keep the rows with this value in a column that `load` was told of, and say so."""
         role, name = f"select {column}", label(value)
         labels, heading = self.labels(role), self.heading(role)
         chosen = labels == name
@@ -191,11 +193,16 @@ class Table:
             self.notes.append(f"Rows with no value under {heading!r}, left out: {empty}.")
         self.keep(chosen)
 
-    def _read(self) -> None:
-        header, places = self.wide.header if self.wide else self.header, self._own_places()
-        widths = RowWidths(self.path, self.source, header)
+    def _own_header(self) -> list[str]:
+        """The file's header, before any columns are stacked."""
+        if self.wide:
+            return self.wide.header
+        return self.header
+
+    def _read(self, widths: RowWidths) -> None:
+        header = self._own_header()
         # A summary's label often stands in the first column.
-        places = sorted({0, *places, widths.last_column})
+        places = sorted({0, *self._own_places(), widths.last_column})
         pick, in_use = itemgetter(*places), itemgetter(*self._places_in_use())
         heading, kept, lines, comments, repeats = in_use(header), [], [], [], 0
         rows = itertools.islice(enumerate(self.source.rows(), 1), self.first_row, None)
@@ -225,20 +232,23 @@ class Table:
             raise ValueError(f"{self.path} has a header but no rows")
         cells = np.array(kept, object).reshape(len(kept), -1)
         self.lines, self._cells = np.array(lines), dict(zip(places, cells.T, strict=True))
-        self._drop_summaries()
-        self.notes += widths.judge(self.lines, self._cells[widths.last_column], bool(self.wide))
 
     def _places_in_use(self) -> list[int]:
         """The file's columns that have a role. A repeated header is known by these."""
         roles = [role for role in self.places if not role.startswith(_WITHOUT_ROLE)]
         return sorted({own for role in roles for own in self._origins(self.places[role])})
 
-    def _drop_summaries(self) -> None:
-        """Leave out the rows that some column calls Mean, SD, Total or the like."""
+    def _drop_summaries(self, exempt: set[int]) -> None:
+        """Leave out the rows that some column calls Mean, SD, Total or the like.
+
+        Args:
+            exempt: The columns in which the user selects a value, which may be "mean".
+        """
         selected = {place for role, place in self.places.items() if role.startswith("select ")}
         in_use = set(self._places_in_use()) - selected - {self.places.get("unit")}
         labels = np.full(len(self.lines), "", object)
-        for place, cells in self._cells.items():
+        for place in sorted(self._cells.keys() - exempt):
+            cells = self._cells[place]
             rows = summary_rows(cells, names_rows=place in in_use, names_groups=place in selected)
             labels[rows] = cells[rows]
         rows = labels != ""
@@ -300,7 +310,7 @@ class Table:
         results = {}
         for name in names:
             part = replace(self, notes=[*self.notes], choices=[*self.choices], _cell_units={})
-            part._select(by, name)
+            part.keep_value(by, name)
             try:
                 results[name] = read(part)
             except ValueError as error:

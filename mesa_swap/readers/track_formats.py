@@ -129,4 +129,5 @@ TRACKS = Kind(
     headless=_celltrackr,
     wide=pairs_of_columns,
     check=_refuse_other_than_positions,
+    settled=[("trackid", "id")],  # TrackMate and Imaris give each spot an ID too.
 )

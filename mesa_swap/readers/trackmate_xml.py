@@ -20,6 +20,7 @@ class TrackMateXML:
         self._edges: dict[str, list[tuple[str, str]]] = defaultdict(list)
         self._kept: set[str] | None = None
         self._rows: list[tuple[object, ...]] = []
+        self._heights: set[str] = set()
         self._track, self._interval = "0", 1.0
         parser = markup.new_parser()
         parser.StartElementHandler = self._element
@@ -29,6 +30,8 @@ class TrackMateXML:
                 self._follow_links(split, notes)
             except KeyError as error:
                 raise ValueError(f"{path}: a link leads to the missing spot {error}") from None
+        if len(self._heights) > 1:
+            notes.append("The cells differ in z, which is not used.")
         self.has_links = self._root == "TrackMate"
         self.points = pd.DataFrame(self._rows, columns=["particle", "frame", "time", "x", "y"])
 
@@ -40,11 +43,13 @@ class TrackMateXML:
         if name == "Spot":
             keys = "FRAME", "POSITION_T", "POSITION_X", "POSITION_Y"
             self._spots[values["ID"]] = tuple(float(values.get(key) or "nan") for key in keys)
+            self._heights.add(values.get("POSITION_Z", ""))
         elif name == "Edge":
             self._edges[self._track].append((values["SPOT_SOURCE_ID"], values["SPOT_TARGET_ID"]))
         elif name == "detection":
             frame, x, y = (float(values.get(key) or "nan") for key in "txy")
             self._rows.append((self._track, frame, frame * self._interval, x, y))
+            self._heights.add(values.get("z", ""))
         elif name == "particle":
             self._track = str(int(self._track) + 1)
         elif name == "Track":

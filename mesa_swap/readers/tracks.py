@@ -100,9 +100,8 @@ def read_tracks_by(path: PathLike, by: str, **options: Any) -> dict[str, Tracks]
     a note. The limit is 50 groups.
     """
     if names := sheets.sheets_to_compare(Path(path), by, options.get("sheet")):
-        return sheets.read_each_sheet(
-            names, lambda name: read_tracks(path, **(options | {"sheet": name}))
-        )
+        options.pop("sheet", None)
+        return sheets.read_each_sheet(names, lambda name: read_tracks(path, sheet=name, **options))
     settings = _Settings(**{k: options.pop(k) for k in _Settings.__annotations__ if k in options})
     table = _loaded(Path(path), read_bytes(path, MOST_BYTES), by, **options)
     return table.read_parts(by, lambda part: _tracks_in(part, settings))

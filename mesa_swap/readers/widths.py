@@ -25,7 +25,7 @@ class RowWidths:
 
     def fitted(self, row: Row, line: int) -> Row:
         """The row with as many fields as the header."""
-        if len(row) == self._named == self._width:
+        if len(row) == self._width and not any(row[self._named :]):
             return row
         filled = [place for place, cell in enumerate(row) if clean(cell)]
         if len(filled) > 1:  # A title between blocks has one.
