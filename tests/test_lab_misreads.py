@@ -410,6 +410,13 @@ def test_the_common_origin_is_never_lost(saved, waiting, leap):
     assert (tracks.steps, d_star(tracks)) == (54, expected_d(table))
 
 
+def test_another_marker_is_lost_though_the_tracks_share_an_origin(saved):
+    table = WALKS.copy()
+    table[["x", "y"]] -= table.groupby("track")[["x", "y"]].transform("first")
+    table.loc[0, ["x", "y"]] = -999
+    assert d_star(io.read_tracks(saved(table))) == expected_d(table[1:])
+
+
 # Marks between thousands, and units in cells
 
 

@@ -169,7 +169,7 @@ def _of_a_sharp_front(
         if is_diffusivity and shift > (parameter.high - parameter.low) / 2:
             return [
                 "The first profile has a front that may be sharper than its points show. Its "
-                f"unknown shape may move the diffusivity by up to about {shift:.2g}, which is more "
+                f"unknown shape may move the diffusivity by up to about {shift:.3g}, which is more "
                 "than the interval allows. Use closer points, or a later --start-time."
             ]
     return []

@@ -75,8 +75,9 @@ def without_lost(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     lost[stay[_remote(points, marked, real.usual())]] = True
     if leaps.sum() > doors.sum() / 2:  # Then a track that is never anywhere else is lost too.
         lost |= (doors == 0) & fixed
-    opening = np.zeros_like(lost)  # The stays at a marker with which a track begins.
-    opening[stay[marked & ~points.particle.duplicated().to_numpy()]] = True
+    opening = np.zeros_like(lost)  # The stays at (0, 0) with which a track begins.
+    starts_at_origin = ~points.particle.duplicated() & (points.x == 0) & (points.y == 0)
+    opening[stay[starts_at_origin.to_numpy()]] = True
     # Cells that never stand quite still do not come to rest on a marker, even one that is near.
     # But a track that is measured from its start may wait there.
     if _restless(steps, ordinary):
@@ -89,7 +90,7 @@ def without_lost(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         places = points.loc[rows, ["x", "y"]].drop_duplicates().to_numpy()[:4]
         notes.append(
             f"Positions at {listed((f'({x:g}, {y:g})' for x, y in places), 3)}, to which tracks "
-            f"jump or on which they freeze as if their cells were lost, read as missing: "
+            "jump or on which they freeze as if their cells were lost, read as missing: "
             f"{rows.sum()} (ids {listed(points.track[rows].unique())})."
         )
     return points[~rows].reset_index(drop=True)
