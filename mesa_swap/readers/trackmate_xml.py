@@ -1,18 +1,12 @@
 """TrackMate's two kinds of XML: the full model, and the simple export of tracks."""
 
-import re
 from collections import Counter, defaultdict
 from pathlib import Path
-from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
 
-from mesa_swap.readers.text import decode
-
-
-def is_xml(content: bytes) -> bool:
-    return content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+from mesa_swap.readers import markup
 
 
 class TrackMateXML:
@@ -26,20 +20,18 @@ class TrackMateXML:
         self._edges: dict[str, list[tuple[str, str]]] = defaultdict(list)
         self._kept: set[str] | None = None
         self._rows: list[tuple[object, ...]] = []
+        self._heights: set[str] = set()
         self._track, self._interval = "0", 1.0
-        declared = re.match(rb"<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", content, re.I)
-        text = decode(content, path, notes, declared[1].decode() if declared else None)
-        parser = expat.ParserCreate("utf-8")
-        parser.StartElementHandler, parser.StartDoctypeDeclHandler = self._element, _refuse_doctype
-        try:
-            parser.Parse(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1), True)
-            if self._root == "TrackMate":
+        parser = markup.new_parser()
+        parser.StartElementHandler = self._element
+        markup.parse(parser, path, content, notes)
+        if self._root == "TrackMate":
+            try:
                 self._follow_links(split, notes)
-        except expat.ExpatError as error:
-            raise ValueError(f"{path} is not well-formed XML: {error}") from None
-        except (KeyError, ValueError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise ValueError(f"{path}, line {parser.CurrentLineNumber}: {cause}") from None
+            except KeyError as error:
+                raise ValueError(f"{path}: a link leads to the missing spot {error}") from None
+        if len(self._heights) > 1:
+            notes.append("The cells differ in z, which is not used.")
         self.has_links = self._root == "TrackMate"
         self.points = pd.DataFrame(self._rows, columns=["particle", "frame", "time", "x", "y"])
 
@@ -51,11 +43,13 @@ class TrackMateXML:
         if name == "Spot":
             keys = "FRAME", "POSITION_T", "POSITION_X", "POSITION_Y"
             self._spots[values["ID"]] = tuple(float(values.get(key) or "nan") for key in keys)
+            self._heights.add(values.get("POSITION_Z", ""))
         elif name == "Edge":
             self._edges[self._track].append((values["SPOT_SOURCE_ID"], values["SPOT_TARGET_ID"]))
         elif name == "detection":
             frame, x, y = (float(values.get(key) or "nan") for key in "txy")
             self._rows.append((self._track, frame, frame * self._interval, x, y))
+            self._heights.add(values.get("z", ""))
         elif name == "particle":
             self._track = str(int(self._track) + 1)
         elif name == "Track":
@@ -102,7 +96,3 @@ class TrackMateXML:
             while chain[-1] in onwards:
                 chain.append(onwards.pop(chain[-1]))
         return chains
-
-
-def _refuse_doctype(*_: object) -> None:
-    raise ValueError("a DOCTYPE can expand entities, so it is refused; TrackMate writes none")
