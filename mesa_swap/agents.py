@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import inspect
 from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -12,6 +11,7 @@ import mesa
 
 from mesa_swap import checks
 from mesa_swap.moves import Move, Site, checked
+from mesa_swap.signatures import signature_of
 
 if TYPE_CHECKING:
     from mesa_swap.species import Species
@@ -74,7 +74,7 @@ def rule_of(owner: Cell | type[Cell], name: str) -> Any:
 @functools.lru_cache(maxsize=256)
 def takes(function: Callable[..., Any], arguments: int, *keywords: str) -> bool:
     try:
-        inspect.signature(function).bind(*range(arguments), **dict.fromkeys(keywords))
+        signature_of(function).bind(*range(arguments), **dict.fromkeys(keywords))
     except TypeError:
         return False
     return True

@@ -53,11 +53,11 @@ def empty_cdn():
 
 
 @contextmanager
-def serving(arguments, log, python_options=()):
+def serving(arguments, log):
     """Serve a page. Yield its address, and the assets that the server tried to fetch."""
     with (
         empty_cdn() as (cdn, fetched),
-        _server([sys.executable, *python_options, "-m", *arguments], log, cdn) as address,
+        _server([sys.executable, "-m", *arguments], log, cdn) as address,
     ):
         yield address, fetched
 

@@ -34,8 +34,7 @@ def address(tmp_path_factory):
     log = tmp_path_factory.mktemp("app") / "server.log"
     for module in ("code", "solara", "uvicorn", "click", "random", "numpy"):
         (log.parent / f"{module}.py").write_text("raise SystemExit('a file in the folder was run')")
-    # With -P the folder is not on the path, as with the installed command `mesa-swap`.
-    with serving(["mesa_swap", "app"], log, ["-P"]) as (address, fetched):
+    with serving(["mesa_swap", "app"], log) as (address, fetched):
         yield address
     assert not fetched
     assert "Traceback" not in log.read_text()

@@ -223,3 +223,20 @@ print(sweep(make, {}, replicates=2, until=1, workers=2).total.values.min())
     assert done.stdout.split() == ["9.0"]
     assert "fork()" not in done.stderr  # OpenMP says so when it ends a forked worker.
     assert "made in this process" not in done.stderr
+
+
+@pytest.mark.once
+def test_a_file_in_the_current_folder_does_not_hide_a_module_from_workers(tmp_path):
+    (tmp_path / "random.py").write_text("open('was run', 'w')\nraise SystemExit(1)")
+    script = """
+from mesa_swap import ensemble
+from mesa_swap.scenarios import MixingModel
+from mesa_swap.sweeps import forking
+forking.is_safe = lambda: False
+print(ensemble(MixingModel, 2, until=1, seed=1, workers=2).sizes["replicate"])
+"""
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts" / "run.py").write_text(script)
+    command = [sys.executable, "scripts/run.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout, (tmp_path / "was run").exists()) == ("2\n", False), done.stderr

@@ -19,6 +19,7 @@ import pytest
 from lockstep import colony, everything, run_alike
 from master_equation import ACCEPT, REJECT, Process, p_value
 from mesa.space import PropertyLayer
+from rule_files import crowd
 from sampling import tiled_runs
 
 from examples.field_rules import Chemotactic, Evolving, Persistent
@@ -26,12 +27,6 @@ from mesa_swap import Cell, Layout, Species, SwapModel, event, sweep
 from mesa_swap.io import load_checkpoint, save_checkpoint
 from mesa_swap.simulation import simulation_of
 from mesa_swap.translation import machine, program, registry
-
-
-def crowd(kind, engine="translated", side=10, rates=(1,), **options):
-    layout = Layout(side, side).fill("A", 0.5)
-    options = {"rng": 1, "engine": engine} | options
-    return SwapModel(layout, [Species("A", *rates, cell=kind)], **options)
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from mesa_swap import checks
 from mesa_swap.app import controls
 from mesa_swap.app.controls import SEEDS, Control, guess
 from mesa_swap.model import SwapModel
+from mesa_swap.signatures import signature_of
 from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps.plan import defaults_of
 from mesa_swap.tiling import TILINGS
@@ -101,7 +102,7 @@ class Recipe:
 
 def _passes_on_keywords(source: Any) -> bool:
     """A class with `**kwargs` may take some names out of them itself."""
-    kinds = (each.kind for each in inspect.signature(source).parameters.values())
+    kinds = (each.kind for each in signature_of(source).parameters.values())
     return not hasattr(source, "defaults") and inspect.Parameter.VAR_KEYWORD in kinds
 
 

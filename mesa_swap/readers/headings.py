@@ -1,13 +1,13 @@
 """The words in a table: headings with their units, and the labels in its cells."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 from mesa_swap import checks
 from mesa_swap.readers.numbers import ERROR_CELL
 from mesa_swap.readers.units import SUFFIXES
+from mesa_swap.shell import quoted
 
 # Only this much of a cell is searched for a name or a unit, so that long cells cost no more time.
 LONGEST_HEADING = 200
@@ -86,7 +86,7 @@ def find_column(header: Sequence[str], name: str | int) -> int:
 
 def typed(text: str) -> str:
     """As it must be typed after an option."""
-    return text if re.fullmatch(r"[\w.=+-]+", text) else shlex.quote(text)
+    return text if re.fullmatch(r"[\w.=+-]+", text) else quoted(text)
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:

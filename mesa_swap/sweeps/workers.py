@@ -156,7 +156,26 @@ def _pool(count: int, may_fork: bool = False) -> Any:
         return _ForkedPool(count)
     import loky
 
-    return loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+    # Workers and their helpers start with `python -m`, which would let a `random.py` in the
+    # current folder hide Python's own. A worker is given our path once it has started.
+    safe_path = {"PYTHONSAFEPATH": "1"}
+    with _environment(safe_path):
+        pool = loky.ProcessPoolExecutor(
+            count, initializer=_serve, initargs=(os.getpid(),), env=safe_path
+        )
+        pool.submit(int)  # The helpers start with the first worker.
+    return pool
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    added = {name: value for name, value in variables.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
 
 
 @contextmanager

@@ -218,7 +218,7 @@ class _Thing:
         if name.known == "__class__":
             return type_of(t, thing)
         if name.known.startswith("__") or origin.type in (dict, list, tuple):
-            if name.known == "get":
+            if name.known == "get" and origin.type is dict:
                 return t.special(thing, "get")
             raise Refusal(f"`{name.known}` is not understood here, in {name_of(thing)}")
         refuse_overrides(t, origin.type, *_INTERCEPTS[:2])
@@ -253,7 +253,7 @@ class _Thing:
     def __getitem__(t: Any, thing: Value, key: Value) -> Value:
         if thing.detail is t.outside.grid:
             return t.call(_bound(t, thing, inherited(t, thing.detail.type, "__getitem__")), [key])
-        if thing.detail.type is not dict and not key.is_known:
+        if thing.detail.type is not dict and not (key.is_known and key.type is int):
             return t.method(_entries(t, thing), "__getitem__", key)
         return t.present(_entry(t, thing, key))
 
@@ -293,7 +293,11 @@ def _entries(t: Calls, thing: Value) -> Value:
 
 
 def _entry(t: Calls, thing: Value, key: Value) -> Value:
-    if thing.detail.type not in (dict, list, tuple) or not (key.is_known or key.type is Species):
+    if thing.detail.type is dict:
+        is_understood = key.is_known or key.type is Species
+    else:
+        is_understood = thing.detail.type in (list, tuple) and key.is_known and key.type is int
+    if not is_understood:
         raise Refusal(f"this index is not understood on {name_of(thing)}")
     if key.type is not Species:
         return t.outside.see(thing.detail.item(key.known))

@@ -107,7 +107,14 @@ class Calls(Flow):
     def _call(self, function: Value, arguments: list[Value], keywords: Keywords) -> Value:
         kind, target = function.shape
         if kind is types.MethodType:
-            return self.call(function.payload[0], [function.payload[1], *arguments], keywords)
+            unbound, owner = function.payload
+
+            def call_on(one: Value) -> Value:
+                return self.call(unbound, [one, *arguments], keywords)
+
+            # The methods of arrays are written for one dtype at a time.
+            is_array = any(shape.type is np.ndarray for shape in owner.parts)
+            return self.split(owner, call_on) if is_array else call_on(owner)
         if callable(target) and target in REPLACEMENTS:
             return self.call(constant(REPLACEMENTS[target]), arguments, keywords)
         if kind is Primitive:

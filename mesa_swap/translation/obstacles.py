@@ -28,6 +28,7 @@ REMEDIES = {
     r"^`(del|nonlocal)`": "Assign None, or return the new value",
     r"of type set": "Loop over a list or a tuple",
     r"must be a constant|formatting": "Keep the number itself, and make the text between steps",
+    r"shares its line": "Give each lambda a line of its own, and load the file again",
     r"the source of": "Define it in a file or a notebook's cell, and load that again",
     r"defines \w+": "Give that method an ordinary name, and call it",
     r"two (names|ways)": "Reach it by one name throughout",

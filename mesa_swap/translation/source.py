@@ -49,6 +49,8 @@ def _find(code: types.CodeType) -> Any:
         raise Refusal(f"the source of {name} cannot be checked, as {error}") from error
     if tree is not None:
         return tree
+    if lines and code.co_name == "<lambda>":
+        raise Refusal("a lambda shares its line with another, or was edited after it was loaded")
     if lines:
         raise Refusal(f"the source of {name} differs from the code that was loaded")
     raise Refusal(f"the source of {name} cannot be found")

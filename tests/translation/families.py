@@ -160,6 +160,7 @@ ARRAYS |= {
     "float64[:, :, :]": array(np.float64, 3),
     "uint64[:]": array(np.uint64, 1),
     "float16[:]": array(np.float16, 1),
+    "ints or floats[:]": Family(lambda chance: chance.items(int, float), "np.array({})"),
     "read-only array": Family(read_only),
     "masked array": Family(lambda chance: np.ma.masked_less(chance.array(np.float64, 1), 0.5)),
 }

@@ -110,6 +110,10 @@ def _made(values: Any, shape: Any) -> Any:
 
 @replaces(np.array)
 def _array(values: Array | Listed, /, dtype: NumberType | Nothing = None) -> Any:
+    return by_case(_new_array, values, dtype)
+
+
+def _new_array(values: Any, dtype: Any) -> Any:
     if isinstance(values, np.ndarray):
         listed, shape = list(_elements(values)), values.shape
         return _filled(traits_of(values)[0] if dtype is None else _numpys(dtype), listed, shape)

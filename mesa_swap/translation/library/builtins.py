@@ -53,7 +53,9 @@ from mesa_swap.translation.values import (
 
 CHECKED = True
 NOTHING = Missing.NOTHING
+# From these versions on, `sum` puts back what rounding has lost.
 _COMPENSATES = sys.version_info >= (3, 12)
+_COMPENSATES_INTS = sys.version_info >= (3, 14)
 _PLAIN_METACLASSES = type, abc.ABCMeta, enum.EnumType
 _TEXT = ("startswith", "endswith", "lower", "upper", "strip", "replace", "isupper", "islower")
 
@@ -113,7 +115,13 @@ def _sum(values: Iterable, /, start: Number | Listed | Array = 0) -> Any:
     total, lost = start, 0.0
     for value in values:
         before, total = total, total + value
-        if _COMPENSATES and type(before) is float and type(value) is float:
+        is_compensated = type(value) is float or (_COMPENSATES_INTS and isinstance(value, int))
+        if (
+            _COMPENSATES
+            and type(start) in (int, float)
+            and type(before) is float
+            and is_compensated
+        ):
             lost += by_case(rounding_error, before, value, total)
     return total + lost if isinstance(total, float) and lost and math.isfinite(lost) else total
 

@@ -92,7 +92,7 @@ class _Random:
         return self.choice(range(start) if stop is None else range(start, stop, step))
 
     def randint(self: Any, a: Whole, b: Whole) -> int:
-        return self.choice(range(a, whole(b) + 1))
+        return self.choice(range(a, b + 1))
 
     def choice(self: Any, seq: Anything) -> Any:
         return seq[self._randbelow(len(seq))]

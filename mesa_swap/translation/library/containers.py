@@ -19,7 +19,7 @@ from mesa_swap.translation.library.arguments import (
     Slice,
     Whole,
 )
-from mesa_swap.translation.library.forms import by_case, cut, is_hashable, nth, require
+from mesa_swap.translation.library.forms import by_case, cut, is_hashable, nth, operate, require
 from mesa_swap.translation.memory import (
     copy,
     empty,
@@ -146,29 +146,28 @@ class _Sequence:
         repeated = (value for _ in range(times) for value in self)
         return collect(list if isinstance(self, list) else tuple, repeated)
 
-    def _order(self: Any, other: Listed) -> int:
-        """−1, 0 or 1."""
+    def _order(self: Any, other: Listed, relation: str) -> Any:
+        """The first items that differ decide, and otherwise the lengths."""
         require(isinstance(other, list if isinstance(self, list) else tuple))
         for own, others in zip(self, other):  # noqa: B905
             if not _alike(own, others):
-                require(own < others or own > others)
-                return -1 if own < others else 1
-        return (len(self) > len(other)) - (len(self) < len(other))
+                return operate(relation, own, others)
+        return operate(relation, len(self), len(other))
 
     def __eq__(self: Any, other: Listed) -> bool:
         return len(self) == len(other) and all(_alike(a, b) for a, b in zip(self, other))  # noqa: B905
 
-    def __lt__(self: Any, other: Listed) -> bool:
-        return self._order(other) < 0
+    def __lt__(self: Any, other: Listed) -> Any:
+        return self._order(other, "lt")
 
-    def __le__(self: Any, other: Listed) -> bool:
-        return self._order(other) <= 0
+    def __le__(self: Any, other: Listed) -> Any:
+        return self._order(other, "le")
 
-    def __gt__(self: Any, other: Listed) -> bool:
-        return self._order(other) > 0
+    def __gt__(self: Any, other: Listed) -> Any:
+        return self._order(other, "gt")
 
-    def __ge__(self: Any, other: Listed) -> bool:
-        return self._order(other) >= 0
+    def __ge__(self: Any, other: Listed) -> Any:
+        return self._order(other, "ge")
 
 
 @members(list)

@@ -1,12 +1,12 @@
 """What the library needs beyond Python: a say in how its own code is written."""
 
 import ast
-import inspect
 import types
 from functools import partial
 from typing import Any
 
 from mesa_swap.agents import Cell
+from mesa_swap.signatures import signature_of
 from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Refusal
@@ -104,7 +104,7 @@ def has_one_parameter(t: Calls, function: Value) -> Value:
         parameters = [each for each in ast.walk(function.detail.tree.args) if type(each) is ast.arg]
         return constant(len(parameters) == 1)
     is_plain = function.type is types.FunctionType
-    return constant(is_plain and len(inspect.signature(function.detail).parameters) == 1)
+    return constant(is_plain and len(signature_of(function.detail).parameters) == 1)
 
 
 @primitive

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import mesa
+import numpy as np
 from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
 from mesa_swap.engines.arrays import VACANT, position
@@ -102,6 +103,8 @@ def _neighbourhood(pos: Any, moore: Any, include_center: Any, radius: Any) -> It
     """In Mesa's order for squares. Round a small torus, a site may come more than once."""
     (x, y), reach = _adjusted(pos), whole(radius)
     require(isinstance(pos, tuple) and (x, y) == pos and 0 <= reach <= LARGEST_RADIUS)
+    for number in unrolled((pos[0], pos[1], radius)):
+        require(not isinstance(number, (np.unsignedinteger, np.int8)))  # Mesa's sums would wrap.
     for dx in range(-reach, reach + 1):
         for dy in _rows(x, dx, moore, reach):
             u, v = _wrapped(x + dx, y + dy, world.wraps_x, world.wraps_y)

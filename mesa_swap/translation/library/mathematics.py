@@ -104,6 +104,8 @@ def _dist(first: Position, second: Position, /) -> float:
 
 def _rounding(name: str, ufunc: Any, *functions: Any) -> Any:
     def to_whole(value: Any) -> int:
+        if isinstance(value, np.integer):  # `math` makes a float of it first.
+            require(-(2**53) < value < 2**53)
         return int(in_c(name, value)) if isinstance(value, (float, np.floating)) else whole(value)
 
     _numpy_has(ufunc, lambda value: in_c(name, value) if isinstance(value, np.floating) else value)
