@@ -198,6 +198,13 @@ class GillespieScheduler:
 
     def advance(self, until: float) -> None:
         """Simulate up to this time, or until the lattice fills if the model stops there."""
+        try:
+            self._run_engines(until)
+        except BaseException:
+            self.engine.pause()  # So that nothing is lost, even if the caller never calls `end`.
+            raise
+
+    def _run_engines(self, until: float) -> None:
         state, auto = self.state, self.requested == "auto" and self.engine.reads_tables
         while state.clock[0] < until and not self.must_stop:
             self.engine.run(until, min(self._effort, MOST_EFFORT) if auto else MOST_EFFORT)

@@ -113,15 +113,11 @@ def _setattr(t: Calls, owner: Value, name: Value, value: Value, /) -> None:
 @replaces(sum)
 def _sum(values: Iterable, /, start: Number | Listed | Array = 0) -> Any:
     total, lost = start, 0.0
+    compensates = _COMPENSATES and type(start) in (int, float)
     for value in values:
         before, total = total, total + value
-        is_compensated = type(value) is float or (_COMPENSATES_INTS and isinstance(value, int))
-        if (
-            _COMPENSATES
-            and type(start) in (int, float)
-            and type(before) is float
-            and is_compensated
-        ):
+        is_plain = type(value) is float or (_COMPENSATES_INTS and isinstance(value, int))
+        if compensates and type(before) is float and is_plain:
             lost += by_case(rounding_error, before, value, total)
     return total + lost if isinstance(total, float) and lost and math.isfinite(lost) else total
 

@@ -119,8 +119,14 @@ def _rounding(name: str, ufunc: Any, *functions: Any) -> Any:
 
 _rounding("llvm.floor.f64", np.floor, math.floor)
 _rounding("llvm.ceil.f64", np.ceil, math.ceil)
-_rounding("llvm.trunc.f64", np.trunc, math.trunc)
+_towards_zero = _rounding("llvm.trunc.f64", np.trunc)
 _nearest = _rounding("llvm.rint.f64", np.rint)
+
+
+@replaces(math.trunc)
+def _trunc(value: Number, /) -> int:
+    require(isinstance(value, (int, float)))  # Of NumPy's numbers, only float64 is taken.
+    return _towards_zero(value)
 
 
 @replaces(round)
