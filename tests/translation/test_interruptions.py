@@ -13,6 +13,7 @@ from rule_files import crowd
 from mesa_swap import Cell
 from mesa_swap.bridge import translated_engine, turns
 
+pytestmark = pytest.mark.once
 OURS = "swap/translation/", "translated_engine", "population", "interrupts", "turns", "scheduler"
 
 

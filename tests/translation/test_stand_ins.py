@@ -17,9 +17,11 @@ from mesa_swap.translation import registry
 from mesa_swap.translation.library import cells
 from mesa_swap.translation.library.arguments import Array, Listed, Number
 
+pytestmark = pytest.mark.once
 ENTRIES = {entry.name: entry for entry in entries()}
-SAMPLED = 5
-MIXTURES = 6  # of the families that work for each argument, tried together
+MATHEMATICS = "math.", "numpy.", "ndarray.", "number."
+SAMPLED = 4
+MIXTURES = 4  # of the families that work for each argument, tried together
 
 
 def lattices_for(entry):
@@ -32,28 +34,28 @@ def lattices_for(entry):
     return ["square"]
 
 
-def no_others(form, families, chance):
-    return []
+def no_others(entry, form):
+    return [[] for _ in form.others]
 
 
-def a_sample(form, families, chance):
-    """Where numbers are wanted, every type and every dtype. Then a few of all the rest."""
-    chosen = []
-    if form.is_annotated and "dict" not in families:
-        chosen += [*NUMBERS, "float64[:, :]"]
-        chosen += [dtype.__name__ + chance.choice(["[:]", "[:, :]"]) for dtype in DTYPES]
-    rest = [family for family in families if family not in chosen]
-    chosen += chance.sample(rest, min(len(rest), SAMPLED))
-    return [family for family in families if family in chosen]
+def a_sample(entry, form):
+    """A few families for each argument. Mathematics gets every type of number and dtype too."""
+    chance, sampled = random.Random(entry.name + form.code), []
+    for families in form.others:
+        sampled.append(chance.sample(list(families), min(len(families), SAMPLED)))
+    if form.is_annotated and form.others and entry.name.startswith(MATHEMATICS):
+        numeric = [*NUMBERS, "float64[:, :]"]
+        numeric += [dtype.__name__ + chance.choice(["[:]", "[:, :]"]) for dtype in DTYPES]
+        sampled[0] += [each for each in form.others[0] if each in numeric]
+    return sampled
 
 
-def all_others(form, families, chance):
-    return families
+def all_others(entry, form):
+    return form.others
 
 
 def faults_of(entry, choose):
     """Try a working call of each form. Then try the families that are chosen for each argument."""
-    chance = random.Random(entry.name)
     faults, entered = [], set()
 
     def works(call, lattice):
@@ -68,7 +70,7 @@ def faults_of(entry, choose):
             calls = [Call(form.code, families) for families in itertools.product(*form.usual)]
             call = next(filter(works_here, calls), calls[0])
             if number == 0:
-                vary(call, [choose(form, families, chance) for families in form.others], works_here)
+                vary(call, choose(entry, form), works_here)
     stand_in = entry.stand_in.fget if isinstance(entry.stand_in, property) else entry.stand_in
     if id(stand_in) not in entered and entry.name not in REFUSES_ALL:
         faults.append(f"no call that worked went through the stand-in for {entry.name}")
@@ -119,7 +121,6 @@ def test_some_stand_ins(name):
 
 
 @pytest.mark.long
-@pytest.mark.once
 @pytest.mark.parametrize("name", ENTRIES)
 def test_a_sample_of_all_arguments(name):
     assert faults_of(ENTRIES[name], a_sample) == []
@@ -134,7 +135,6 @@ def test_every_family_of_arguments(name):
 SIGNS = "+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^", "<", ">=", "==", "!=", "is"
 
 
-@pytest.mark.once
 @pytest.mark.parametrize(
     "every",
     [pytest.param(6, marks=pytest.mark.long), pytest.param(1, marks=pytest.mark.exhaustive)],

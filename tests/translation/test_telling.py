@@ -9,6 +9,7 @@ from rule_files import FIRST_LINE, crowd, with_hook
 from mesa_swap import Cell, SwapModel, event
 from mesa_swap.translation import budget, obstacles, program, registry
 
+pytestmark = pytest.mark.once
 SLOW = "this run is on the Python engine"
 
 
