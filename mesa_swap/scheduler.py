@@ -1,6 +1,7 @@
 """The clock, and the choice of engine."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,7 @@ from mesa_swap.engines.base import Engine
 from mesa_swap.engines.direct import DirectEngine
 from mesa_swap.engines.rejection_free import RejectionFreeEngine
 from mesa_swap.engines.tracing import Steps
+from mesa_swap.rules.origins import package_of
 
 # `auto` begins with the first of these that reads tables; if none can, with the last that can run.
 ENGINES: tuple[type[Engine], ...] = (
@@ -28,6 +30,14 @@ MOST_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is heard
 MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
 RELUCTANCE = 1.15  # the gain that a change of engine must promise
 _STORED = ("requested", "fill_time", "disturbed", "_edits", "_effort", "_window")
+
+
+def _level_of_the_user() -> int:
+    """The `stacklevel` at which the caller's warning names the user's line, and not ours."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and package_of(frame.f_globals) in ("mesa", "mesa_swap"):
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 class GillespieScheduler:
@@ -152,7 +162,7 @@ class GillespieScheduler:
                 "this run is on the Python engine, which can be 100 times slower, as its rules "
                 f"cannot be translated: {obstacle}.\nTo run it as it is with no warning, pass "
                 "engine='python'",
-                stacklevel=2,
+                stacklevel=_level_of_the_user(),
             )
 
     def _use(self, engine: Engine) -> None:

@@ -106,7 +106,9 @@ def equal(t: Calls, left: Value, right: Value) -> Value:
         if a.is_label and b.is_label:
             return bool(label_of(a, t.world.species) == label_of(b, t.world.species))
         kinds = {_family(a), _family(b)}
-        if kinds & {np.ndarray, Thing} and not {a.type, b.type} & {types.NoneType, Missing}:
+        if np.ndarray in kinds:  # NumPy compares item by item, even with None.
+            return None
+        if Thing in kinds and not {a.type, b.type} & {types.NoneType, Missing}:
             return None
         broadcasts = any(issubclass(each.type, np.generic) for each in (a, b))
         if len(kinds) > 1:

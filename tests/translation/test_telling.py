@@ -32,6 +32,12 @@ def test_a_long_run_in_python_warns_once_with_the_line_and_the_remedy():
     assert re.search(rf"{SLOW}.*line \d+, `self.last = \[direction\]`.*Use a tuple", told)
 
 
+def test_the_warning_points_to_the_users_call():
+    with pytest.warns(UserWarning, match=SLOW) as caught:
+        crowd(Listing, "auto", dt=1100).step()
+    assert caught[0].filename == __file__
+
+
 def test_no_warning_if_python_was_asked_for():
     assert warnings_from(crowd(Listing, "python", dt=1100).step) == []
 
