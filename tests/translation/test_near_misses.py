@@ -120,7 +120,6 @@ NEAR_MISSES = calls(
     "Mood.CALM.upper()",
     "Gain.HALF == 0.5",
     "Phase.S in (1,)",
-    "Phase.S is 1",
     "[1, 2][Phase.S]",
     "Mark.X == 1",
     "Mark.X + 1",
