@@ -6,8 +6,9 @@ from typing import Any
 
 from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls, KeywordArguments
-from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.code import Operand, Refusal, Unreachable
 from mesa_swap.translation.frames import Closure, Consumer, Frame
+from mesa_swap.translation.obstacles import Consequence
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import NONE, TRUE, Value, constant, group, number, tuple_of
 
@@ -17,10 +18,18 @@ OPERATORS: dict[Any, str] = {
     **{ast.BitAnd: "and", ast.BitOr: "or", ast.BitXor: "xor", ast.MatMult: "matmul"},
     **{ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
 }
+_ALWAYS_GO_ON = ast.expr, ast.Assign, ast.AugAssign
 _KEYWORDS = {ast.Try: "`try`", ast.With: "`with`", ast.Delete: "`del`", ast.Nonlocal: "`nonlocal`"}
 
 
 class Expressions(Calls):
+    """Attributes:
+    skips_obstacles: Whether refused statements are left out. The code then only serves to find
+        further obstacles, and is never run.
+    """
+
+    skips_obstacles = False
+
     def visit(self, node: Any) -> Any:
         frame = self.frame
         outer, frame.node = frame.node, node
@@ -30,6 +39,11 @@ class Expressions(Calls):
             return getattr(self, f"_{type(node).__name__}")(node)
         except Refusal as refusal:
             refusal.place = refusal.place or self.place()
+            raise
+        except Unreachable:
+            # It may only lack an attribute that a skipped statement would have assigned.
+            if self.skips_obstacles and frame.is_users and isinstance(node, _ALWAYS_GO_ON):
+                raise Consequence("its value is unknown") from None
             raise
         finally:
             frame.node = outer

@@ -17,18 +17,10 @@ from mesa_swap.translation.registry import member
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import FALSE, NONE, TRUE, Value, constant, number
 
-_SIMPLE = ast.Assign, ast.AugAssign, ast.AnnAssign, ast.Expr
 _COMPOUND = ast.If, ast.For, ast.While, ast.With, ast.Try, ast.Match
 
 
 class Statements(Expressions):
-    """Attributes:
-    skips_obstacles: Whether refused statements are left out. The code then only serves to find
-        further obstacles, and is never run.
-    """
-
-    skips_obstacles = False
-
     def run_body(self, tree: Any) -> Value:
         if isinstance(tree, ast.Lambda):
             return self._statement(tree.body)
@@ -51,9 +43,6 @@ class Statements(Expressions):
             return self.visit(node)
         except Refusal as refusal:
             self.refusals.append(refusal)
-        except Unreachable:
-            if not (self.skips_obstacles and isinstance(node, _SIMPLE)):
-                raise
         self.code.erase(first)
         if not self.skips_obstacles:
             self.code.hand_over()

@@ -90,8 +90,8 @@ def test_every_obstacle_is_listed_but_not_what_follows_from_one(tmp_path):
         except KeyError:
             pass
         self.trail.append(1)
-        self.fine = 1
-        self.model.occupancy[0, 0] = 1
+        if len(self.trail) > 2:
+            self.model.occupancy[0, 0] = 1
     """
     told = obstacles_of(with_hook(tmp_path, body))
     assert lines_in(told) == [0, 2, 3, 4, 5, 10]
