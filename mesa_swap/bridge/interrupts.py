@@ -1,6 +1,6 @@
 """Holding Ctrl-C back while work that must not be left half done is under way."""
 
-import signal
+import _signal as signal  # `signal` only wraps its results in enums, which slows short steps.
 import threading
 from collections.abc import Callable
 from types import FrameType

@@ -61,6 +61,7 @@ class TranslatedEngine(Engine):
         self._session: Session | None = None
         self._protection: ExitStack | None = None  # `_undisturbed`, for as long as the session
         self._signals: HeldSignals | None = None
+        self._began_at = 0.0  # the clock at the session's start
         self._handed_over = 0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -185,7 +186,7 @@ class TranslatedEngine(Engine):
         if session.program not in self._programs:
             self._budget.note_translation()
         self._programs = put_first(session.program, self._programs)
-        self._session = session
+        self._session, self._began_at = session, self.state.clock[0]
         return session
 
     def _hand_over(self, world: World, place: str) -> None:
@@ -231,7 +232,7 @@ class TranslatedEngine(Engine):
         if "founder_id" in session.program.assigned:
             population.tell_of_founders()
         self._note_own_state(session)
-        self._budget.note_attempts(int(world.attempts[0]))
+        self._budget.note_attempts(world.total.item() * (self.state.clock[0] - self._began_at))
 
     def _note_own_state(self, session: Session) -> None:
         population = self.population

@@ -8,7 +8,6 @@ engine uses the values themselves, so any number of those may run together.
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 PATIENCE = 0.05  # seconds between two calls of `while_waiting`
 
@@ -16,38 +15,46 @@ _changed = threading.Condition()
 _queue: list["Turn"] = []  # those that are running or waiting, in the order in which they came
 
 
-@dataclass(eq=False)
 class Turn:
     """A block that waits for the earlier turns with which it cannot share.
 
-    Attributes:
+    Args:
         alone: Whether no other turn may run beside it.
         while_waiting: It is called now and then, and may end the wait by raising.
     """
 
-    alone: bool = False
-    while_waiting: Callable[[], object] = lambda: None
-    thread: int = field(default_factory=threading.get_ident)
+    def __init__(
+        self, alone: bool = False, while_waiting: Callable[[], object] | None = None
+    ) -> None:
+        self.alone, self.while_waiting = alone, while_waiting
+        self.thread = threading.get_ident()
 
     def __enter__(self) -> None:
         try:
-            with _changed:
-                _queue.append(self)
-                while not self._may_start():
-                    _changed.wait(PATIENCE)
-                    self.while_waiting()
+            _queue.append(self)
+            if _queue[0] is not self:  # Nearly always it is, and then no lock is needed.
+                self._wait()
         except BaseException:
             self.__exit__()
             raise
 
     def __exit__(self, *_: object) -> None:
+        if self in _queue:
+            _queue.remove(self)
+        if _queue:
+            with _changed:
+                _changed.notify_all()
+
+    def _wait(self) -> None:
         with _changed:
-            if self in _queue:
-                _queue.remove(self)
-            _changed.notify_all()
+            while not self._may_start():
+                _changed.wait(PATIENCE)
+                if self.while_waiting:
+                    self.while_waiting()
 
     def _may_start(self) -> bool:
-        earlier = _queue[: _queue.index(self)]
+        queue = _queue.copy()  # Other threads may change it at any moment.
+        earlier = queue[: queue.index(self)]
         if any(turn.thread == self.thread for turn in earlier):
             return True  # It is within a turn of its own thread, which would never end.
         return not any(self.alone or turn.alone for turn in earlier)

@@ -27,7 +27,8 @@ class Budget:
     def note_translation(self) -> None:
         self.debt += COST
 
-    def note_attempts(self, count: int) -> None:
+    def note_attempts(self, count: float) -> None:
+        """`count` is the cells' total rate times the time that has passed."""
         self.debt = max(self.debt - count, 0)
 
     def can_afford_another(self, attempts_in_a_step: Callable[[], float]) -> bool:

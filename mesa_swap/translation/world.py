@@ -27,7 +27,7 @@ MOVE, DIVISION, DEATH, SWITCH = range(4)  # Further switches follow, and then th
 
 # An attempt that is undone leaves these as they are.
 FLEETING = {"stream", "clock", "latest", "draws", "touched", "order", "places", "bin_of"}
-FLEETING |= {"bin_for", "ends", "bounds", "total", "shared", "attempts"}
+FLEETING |= {"bin_for", "ends", "bounds", "total", "shared"}
 
 
 class Facts(NamedTuple):
@@ -124,7 +124,6 @@ class World:
         self.total, self.until, self.draws = np.zeros(1), np.zeros(1), np.zeros(2)
         self.latest, self.addresses = np.array([0, -1]), np.zeros(1, np.int64)
         self.effort, self.sorted = 0, False
-        self.attempts = np.zeros(1, np.int64)
         self._memory = np.empty(JOURNAL + ARENA, np.int64)
         self.journal = address_of(self._memory)
         self.arena = self.journal + 8 * JOURNAL

@@ -88,7 +88,6 @@ def simulate() -> None:
         slot, point = _pick(_uniform() * total)
         if slot:
             world.latest[WHO] = slot
-            world.attempts[0] += 1
             _attempt(cell_in(slot), point)
             _settle()
         if world.book[WATCH_FULL] and not world.book[VACANT]:
