@@ -1,5 +1,6 @@
 """Run where the declared lower bounds are installed: the command works, and the page is served."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -8,6 +9,9 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from browser import serving
+
+# There is no extra `offline` here. So leave the scripts to the browser, or the app will not start.
+os.environ["SOLARA_ASSETS_PROXY"] = "false"
 
 with tempfile.TemporaryDirectory() as folder:
     for words in ("--help", "run --help", "run mixing --replicates 4 --gif"):
