@@ -152,9 +152,15 @@ class Population:
             return None
         return [(cell.unique_id, cell.species.name, slot_of(cell)) for cell in self.model.agents]
 
+    def forget_cells(self) -> None:
+        """Drop the agents and the cells' own attributes, before the arrays are replaced."""
+        if self.awake:
+            self.model.remove_all_agents()
+        self.columns = Columns()
+
     def restore(self, stored: list[tuple[int, str, int]] | None) -> list[Cell]:
         """Make the agents of a `snapshot`, without their classes' `__init__`."""
-        self.awake, self.columns, cells = stored is not None, Columns(), []
+        self.awake, cells = stored is not None, []
         self._mirrored = np.zeros(len(self.state.site_of), np.int64)
         self._turnover = self.state.book[TURNOVER] if self.awake else -1
         self.state.locate()

@@ -182,8 +182,7 @@ def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
     if unlisted_founders := "founders" not in state:
         state["founders"] = _founders(state["ids"], state["parents"])
     parts.state.check_snapshot(state, len(model.species))
-    if parts.population.awake:
-        model.remove_all_agents()
+    parts.population.forget_cells()
     parts.state.restore(state)
     model.species = [
         replace(kind, **{name: stored[name] for name in _SPECIES})
