@@ -7,8 +7,8 @@ import tempfile
 import urllib.request
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from browser import serving
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.helpers.browser import serving
 
 # There is no extra `offline` here. So leave the scripts to the browser, or the app will not start.
 os.environ["SOLARA_ASSETS_PROXY"] = "false"

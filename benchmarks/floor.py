@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from mesa_swap.engines.compiled import at, draw, load, split, store
+from mesa_swap.state.compiled import at, draw, load, split, store
 
 
 @numba.njit

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from benchmarks.resources import peak_megabytes
 from benchmarks.timing import Row, timed
-from mesa_swap.app.bench import Bench
 from mesa_swap.app.main import RECIPES
-from tests import browser
+from mesa_swap.app.session import AppSession
+from tests.helpers import browser
 
 if TYPE_CHECKING:
     from playwright.sync_api import Page
@@ -36,7 +36,7 @@ _CLICK_AND_TIME = """async (button) => {
 }"""
 
 
-def frame(bench: Bench) -> None:
+def frame(bench: AppSession) -> None:
     bench.step()
     json.dumps([bench.frame(), bench.panel()])
 
@@ -92,7 +92,7 @@ def _in_a_browser() -> tuple[dict[str, float], list[Row]]:
 def frames(rounds: int) -> Iterator[Row]:
     rates, large = ({}, []) if browser.what_is_missing() else _in_a_browser()
     for name in RECIPES:
-        bench = Bench(RECIPES, f"scenario={name}")
+        bench = AppSession(RECIPES, f"scenario={name}")
         served = 1000 * statistics.median(timed(lambda: frame(bench))() for _ in range(60))  # noqa: B023
         if rates:
             what = f"Frames a second in Chromium at 1366 × 768, {name}"

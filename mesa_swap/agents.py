@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import mesa
 
-from mesa_swap import checks
 from mesa_swap.moves import Move, Site, checked
-from mesa_swap.signatures import signature_of
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.signatures import signature_of
 
 if TYPE_CHECKING:
     from mesa_swap.species import Species

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mesa_swap import checks, measure
+from mesa_swap import measure
 from mesa_swap.measure.labels import require_model_times
 from mesa_swap.measure.replicates import one_setting, run_count
 from mesa_swap.measure.tracks import default_window, step_between_looks
@@ -16,6 +16,7 @@ from mesa_swap.model import SwapModel
 from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.choice import THEORIES, Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
+from mesa_swap.utilities import checks
 
 
 @dataclass

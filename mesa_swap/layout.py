@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
-from mesa_swap.lattice import Lattice
+from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.utilities import checks
 
 Span = tuple[int, int] | range | slice | None
 

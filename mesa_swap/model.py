@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesa_swap import checks
 from mesa_swap.agents import Derived
 from mesa_swap.bridge.grid import grid_for
 from mesa_swap.bridge.model import MesaModel
 from mesa_swap.bridge.population import Population
-from mesa_swap.engines.compiled import new_stream
-from mesa_swap.engines.state import State
-from mesa_swap.lattice import Lattice, Torus, check_torus
+from mesa_swap.geometry.lattice import Lattice, Torus, check_torus
+from mesa_swap.geometry.tiling import TILINGS, tiling_named
 from mesa_swap.recording.recorder import Recorder
 from mesa_swap.recording.results import to_dataset, tracks_table
 from mesa_swap.rules import classes
 from mesa_swap.scheduler import GillespieScheduler
-from mesa_swap.simulation import Simulation
 from mesa_swap.species import Species, check_species
-from mesa_swap.start import lay_out
-from mesa_swap.tiling import TILINGS, tiling_named
-from mesa_swap.timetable import SLIVER
+from mesa_swap.state.base import State
+from mesa_swap.state.compiled import new_stream
+from mesa_swap.stepping.simulation import Simulation
+from mesa_swap.stepping.start import lay_out
+from mesa_swap.stepping.timetable import SLIVER
+from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,14 +8,14 @@ only under the name `kwargs`.
 from dataclasses import replace
 from typing import Any
 
-from mesa_swap import checks
 from mesa_swap.agents import Cell
-from mesa_swap.lattice import Torus
+from mesa_swap.geometry.lattice import Torus
 from mesa_swap.layout import Layout
 from mesa_swap.measure import unlike_bonds
 from mesa_swap.model import SwapModel
-from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.utilities import checks
 
 __all__ = ["SCENARIOS", "ColonisationModel", "MixingModel", "SortingModel", "TracerModel"]
 

@@ -8,23 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
-from mesa_swap.bridge.python_engine import PythonEngine
-from mesa_swap.bridge.translated_engine import TranslatedEngine
-from mesa_swap.engines.arrays import EVENTS, VACANT, WATCH_FULL
+from mesa_swap.engines import ENGINES
 from mesa_swap.engines.base import Engine
-from mesa_swap.engines.direct import DirectEngine
-from mesa_swap.engines.rejection_free import RejectionFreeEngine
-from mesa_swap.engines.tracing import Steps
-from mesa_swap.rules.origins import package_of
-
-# `auto` begins with the first of these that reads tables; if none can, with the last that can run.
-ENGINES: tuple[type[Engine], ...] = (
-    PythonEngine,
-    DirectEngine,
-    RejectionFreeEngine,
-    TranslatedEngine,
-)
+from mesa_swap.engines.python import PythonEngine
+from mesa_swap.engines.translated import TranslatedEngine
+from mesa_swap.inspection.origins import package_of
+from mesa_swap.state.arrays import EVENTS, VACANT, WATCH_FULL
+from mesa_swap.state.tracing import SquaredSteps
+from mesa_swap.utilities import checks
 
 MOST_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is heard
 MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
@@ -225,7 +216,7 @@ class GillespieScheduler:
             if state.just_filled:
                 self.note_if_full()
 
-    def advance_looking(self, times: np.ndarray, steps: Steps) -> int:
+    def advance_looking(self, times: np.ndarray, steps: SquaredSteps) -> int:
         """Let the engine take as many of these looks as come before its review, if it can."""
         since, effort = self.clock, float(MOST_EFFORT)
         if self.requested == "auto":

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
 from mesa_swap.agents import Cell, SwitchRates
-from mesa_swap.lattice import MAX_SPECIES
+from mesa_swap.geometry.lattice import MAX_SPECIES
+from mesa_swap.utilities import checks
 
 
 @dataclass(frozen=True, eq=False)

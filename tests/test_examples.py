@@ -4,21 +4,19 @@ import re
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from master_equation import ACCEPT, REJECT, Process, p_value
 from PIL import Image
 
 from analysis import single_species
 from analysis.study import Study
 from benchmarks.plain_mesa import PlainModel
 from mesa_swap.theory import pde
+from tests.helpers.master_equation import ACCEPT, REJECT, Process, p_value
+from tests.helpers.paths import ROOT
 
 pytestmark = pytest.mark.once
-
-ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(

@@ -19,18 +19,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mesa_swap import Cell, Layout, Species, SwapModel
-from mesa_swap.engines import compiled
 from mesa_swap.scenarios import MixingModel, SortingModel
-
-BUSY = [
-    Species("A", 1.0, 0.2, 0.05, 0.3, switch_rates={"B": 0.05}),
-    Species("B", 2.0, 0.1, 0.1),
-]
-
-
-def busy(engine, **options):
-    layout = Layout(9, 7).fill("A", 0.3).fill("B", 0.2)
-    return SwapModel(layout, BUSY, 0.4, True, engine=engine, **{"rng": 5, "track": "all"} | options)
+from mesa_swap.state import compiled
+from tests.helpers.busy_model import busy
 
 
 def test_the_default_model_runs():
@@ -287,7 +278,8 @@ def test_the_package_works_where_nothing_can_be_written(tmp_path):
     """A file stands where each cache folder would be, which stops even an administrator."""
     package = Path(compiled.__file__).parents[1]
     shutil.copytree(package, tmp_path / "mesa_swap", ignore=shutil.ignore_patterns("__pycache__"))
-    for path in (tmp_path / "mesa_swap" / "engines" / "__pycache__", tmp_path / "home"):
+    caches = [file.parent / "__pycache__" for file in tmp_path.glob("mesa_swap/*/__init__.py")]
+    for path in (*caches, tmp_path / "home"):
         path.touch()
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     program = "import mesa_swap as m; s = m.SwapModel(engine='python'); s.step(); print(m.__file__)"

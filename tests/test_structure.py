@@ -18,12 +18,13 @@ from mesa_swap.cli import catalogue
 from mesa_swap.engines.direct import DirectEngine
 from mesa_swap.io import load_checkpoint, save_checkpoint
 from mesa_swap.scenarios import SCENARIOS, MixingModel
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import defaults_of
+from tests.helpers.paths import SAMPLES
 
 PACKAGE = Path(mesa_swap.__file__).parent
 # For each name of 0.1.0, its arguments: "=" marks those that were given by keyword only.
-RELEASED = json.loads((Path(__file__).parent / "samples" / "released.json").read_text())
+RELEASED = json.loads((SAMPLES / "released.json").read_text())
 
 
 def what_broke(released):

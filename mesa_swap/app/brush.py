@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
-from mesa_swap.engines.arrays import NEXT_ID, add_by_hand, change_by_hand
-from mesa_swap.lattice import EMPTY
+from mesa_swap.geometry.lattice import EMPTY
 from mesa_swap.model import SwapModel
 from mesa_swap.rules.classes import has_a_constructor
-from mesa_swap.simulation import simulation_of
+from mesa_swap.state.arrays import NEXT_ID, add_by_hand, change_by_hand
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.utilities import checks
 
 LARGEST_RADIUS, MOST_POINTS = 500, 500
 

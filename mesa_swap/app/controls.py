@@ -8,9 +8,9 @@ from typing import Any
 
 from mesa.visualization import Slider
 
-from mesa_swap import checks
 from mesa_swap.model import SwapModel
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.utilities import checks
 
 SEEDS = ("rng", "seed")
 _KINDS = {"SliderInt": "slider", "SliderFloat": "slider", "Select": "select"}

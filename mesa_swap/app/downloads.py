@@ -13,12 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from mesa_swap.app import frames
-from mesa_swap.files import write_csv
 from mesa_swap.io import save_results
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import to_dataset
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.gathering import dimension_for, stack
+from mesa_swap.utilities.files import write_csv
 from mesa_swap.version import __version__
 from mesa_swap.viz import plots, style
 from mesa_swap.viz.images import lattice_extent

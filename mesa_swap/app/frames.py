@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba_array
 from PIL import Image
 
 from mesa_swap.model import SwapModel
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.viz import style
 from mesa_swap.viz.images import lattice_extent
 

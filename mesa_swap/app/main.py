@@ -8,8 +8,8 @@ from mesa.visualization import Slider
 from mesa_swap.app.controls import from_mesa
 from mesa_swap.app.page import Instrument
 from mesa_swap.app.recipe import Recipe
+from mesa_swap.geometry.tiling import TILINGS
 from mesa_swap.scenarios import SCENARIOS
-from mesa_swap.tiling import TILINGS
 
 
 def _share(label: str, value: float, step: float = 0.05) -> Slider:

@@ -9,10 +9,10 @@ import solara
 import solara.lab
 from mesa.visualization.utils import force_update
 
-from mesa_swap.app.bench import Bench
 from mesa_swap.app.panels import LOCKS, TWINS, Dashboard, Downloads
 from mesa_swap.app.player import Player
 from mesa_swap.app.recipe import Recipe
+from mesa_swap.app.session import AppSession
 from mesa_swap.app.widgets import Controls, View
 
 
@@ -20,7 +20,7 @@ class _Tab:
     """One browser tab's widgets, wired to its player."""
 
     def __init__(
-        self, bench: Bench, title: str, show_model: Callable[[Any], None], others: bool
+        self, bench: AppSession, title: str, show_model: Callable[[Any], None], others: bool
     ) -> None:
         self.bench, self.view = bench, View()
         self.controls = Controls(title=title, owns_address="solara.server.app" in sys.modules)
@@ -73,7 +73,7 @@ def Instrument(
     shown = [each[0] if isinstance(each, tuple) else each for each in components]
     others = shown != [Dashboard]
     tab = solara.use_memo(
-        lambda: _Tab(Bench(recipes, address), title, show_model, others), [recipes]
+        lambda: _Tab(AppSession(recipes, address), title, show_model, others), [recipes]
     )
     solara.use_effect(tab.open, [tab])
     solara.Title(title or "mesa_swap")

@@ -14,7 +14,7 @@ from mesa_swap.app import downloads, frames
 from mesa_swap.app.assets import warn_if_page_would_be_blank
 from mesa_swap.app.widgets import View
 from mesa_swap.model import SwapModel
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.viz.failures import report_refusal
 from mesa_swap.viz.live import PATIENCE, Watch, suitable
 

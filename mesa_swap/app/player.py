@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-from mesa_swap.app.bench import Bench
+from mesa_swap.app.session import AppSession
 
 MOST_FRAMES_A_SECOND, AHEAD = 30, 2
 LONG = 0.4  # seconds, after which a step shows that it is busy, and an order cuts it short
@@ -27,7 +27,7 @@ class Player:
 
     def __init__(
         self,
-        bench: Bench,
+        bench: AppSession,
         show_panel: Callable[[dict[str, Any]], None],
         show_frame: Callable[[dict[str, Any]], None],
         refresh: Callable[[], None],

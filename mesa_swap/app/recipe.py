@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mesa_swap import checks
 from mesa_swap.app import controls
 from mesa_swap.app.controls import SEEDS, Control, guess
+from mesa_swap.geometry.tiling import TILINGS
 from mesa_swap.model import SwapModel
-from mesa_swap.signatures import signature_of
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import defaults_of
-from mesa_swap.tiling import TILINGS
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.signatures import signature_of
 
 
 class Recipe:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
-from mesa_swap import checks
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
-from mesa_swap.engines.arrays import VACANT
-from mesa_swap.lattice import EMPTY, check_torus
+from mesa_swap.geometry.lattice import EMPTY, check_torus
+from mesa_swap.state.arrays import VACANT
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.mesa_space import HexSingleGrid, PropertyLayer, SingleGrid
 
 Position = tuple[int, int]
 

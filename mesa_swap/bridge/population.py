@@ -12,18 +12,18 @@ from typing import Any
 import mesa
 import numpy as np
 
-from mesa_swap import checks, memory
 from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of, slot_of
 from mesa_swap.bridge import groups
-from mesa_swap.bridge.interrupts import HeldSignals
-from mesa_swap.bridge.turns import Turn
-from mesa_swap.engines import arrays as kernels
-from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER
-from mesa_swap.engines.state import State
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
+from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.rules import classes
 from mesa_swap.species import Species, offspring_of
+from mesa_swap.state import arrays as kernels
+from mesa_swap.state.arrays import NEXT_ID, SLOTS, TURNOVER
+from mesa_swap.state.base import State
 from mesa_swap.translation.columns import Columns
+from mesa_swap.utilities import checks, memory
+from mesa_swap.utilities.interrupts import HeldSignals
+from mesa_swap.utilities.turns import Turn
 
 BYTES_PER_AGENT = 600
 AGENTS_AT_A_TIME = 10_000  # that are made between two chances for Ctrl-C

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from mesa_swap import shell
 from mesa_swap.cli import arguments, catalogue, fit, run, serve, sweep, tracks
+from mesa_swap.utilities import shell
 from mesa_swap.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mesa_swap import checks
 from mesa_swap.cli import catalogue, hints
+from mesa_swap.utilities import checks
 
 RULES_MODULE = "mesa_swap_user_rules"
 

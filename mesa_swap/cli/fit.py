@@ -115,7 +115,7 @@ def _as_json(result: Any) -> dict[str, Any]:
 
 
 def _simulated(result: Any, diameter: float | None, lattice: str) -> Any:
-    from mesa_swap.tiling import tiling_named
+    from mesa_swap.geometry.tiling import tiling_named
 
     if diameter is None:
         per_area = result.capacity < 0.5

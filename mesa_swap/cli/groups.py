@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from mesa_swap import lab
-from mesa_swap.files import write_csv
 from mesa_swap.io import Profiles, Tracks
 from mesa_swap.readers.sheets import BY_SHEET
+from mesa_swap.utilities.files import write_csv
 from mesa_swap.viz.lab import LABELS
 
 FOLDER = "folder"

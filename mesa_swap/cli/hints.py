@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from mesa_swap.checks import UnknownNameError
+from mesa_swap.utilities.checks import UnknownNameError
 
 _NUMBER = r"\s*(-?(?:\d+\.?\d*|\.\d+))\s*"
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import typer
 
-from mesa_swap import checks
 from mesa_swap.agents import Cell
 from mesa_swap.cli import hints
 from mesa_swap.cli.arguments import RULES_MODULE
@@ -17,6 +16,7 @@ from mesa_swap.model import SwapModel
 from mesa_swap.scenarios import FINE_SSD_STEP, SCENARIOS
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Plan, listed
+from mesa_swap.utilities import checks
 
 _REPLICATES = {"mixing": 100, "tracer": 8, "colonisation": 100}
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import typer
 
-from mesa_swap.files import refuse_existing, writing
-from mesa_swap.shell import command_line
+from mesa_swap.utilities.files import refuse_existing, writing
+from mesa_swap.utilities.shell import command_line
 
 
 @contextmanager

@@ -32,12 +32,13 @@ def run(
     """Average runs of a scenario, compare them with theory, and save a figure and the data."""
     scenario, fixed = arguments.parse_scenario(context, scenario, rules, {})
     import mesa_swap
-    from mesa_swap import checks, viz
+    from mesa_swap import viz
     from mesa_swap.cli.job import prepare
-    from mesa_swap.simulation import simulation_of
+    from mesa_swap.stepping.simulation import simulation_of
     from mesa_swap.sweeps.plan import run_to_end
     from mesa_swap.sweeps.values import canonical
     from mesa_swap.theory.choice import THEORIES, Equations
+    from mesa_swap.utilities import checks
     from mesa_swap.viz.reports import run_figure
 
     name, job, options = prepare(context, scenario, rules, fixed, {}, replicates, seed)

@@ -34,8 +34,8 @@ def sweep(
     import mesa_swap
     from mesa_swap import io
     from mesa_swap.cli.job import prepare
-    from mesa_swap.files import write_csv
     from mesa_swap.measure.replicates import swept
+    from mesa_swap.utilities.files import write_csv
     from mesa_swap.viz.reports import sweep_figure
 
     name, _, options = prepare(context, scenario, rules, fixed, values, replicates, seed)

@@ -102,7 +102,7 @@ def write_together(tables: dict[str, Any], several: bool, path: Path) -> None:
     """The groups' tables as one, with a first column for the group if there are several."""
     import pandas as pd
 
-    from mesa_swap.files import write_csv
+    from mesa_swap.utilities.files import write_csv
 
     table = pd.concat(tables, names=["group"]).reset_index("group", drop=not several)
     write_csv(table, path, overwrite=True)

@@ -49,8 +49,8 @@ def tracks(
     """Measure how fast tracked cells spread, estimate rho, and compare conditions."""
     from mesa_swap import lab
     from mesa_swap.cli import groups
+    from mesa_swap.geometry.tiling import tiling_named
     from mesa_swap.readers.tracks import read_tracks, read_tracks_by
-    from mesa_swap.tiling import tiling_named
 
     crowd: dict[str, Any] = {"density": density, "motility": motility, "diameter": diameter}
     if 0 < len(missing := [name for name, value in crowd.items() if value is None]) < 3:

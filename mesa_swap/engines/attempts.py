@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from mesa_swap.engines import lookup
-from mesa_swap.engines.arrays import (
+from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
+from mesa_swap.rules import lookup
+from mesa_swap.rules.dense import Dense, entry
+from mesa_swap.rules.lookup import DIVIDE, FATE, MOVE, OWN_SHIFT, RateBounds, Tables, pair_rate
+from mesa_swap.state.arrays import (
     Arrays,
     backwards,
     change,
@@ -13,17 +16,14 @@ from mesa_swap.engines.arrays import (
     neighbour,
     word_at,
 )
-from mesa_swap.engines.compiled import at, inline, signed, split
-from mesa_swap.engines.dense import Dense, entry
-from mesa_swap.engines.lookup import DIVIDE, FATE, MOVE, OWN_SHIFT, Pace, Tables, pair_rate
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
+from mesa_swap.state.compiled import at, inline, signed, split
 
 FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
 Aim = tuple[int, int, int, int]
 
 
 @inline
-def move(arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, aim: Aim) -> int:
+def move(arrays: Arrays, tables: Tables, dense: Dense, pace: RateBounds, aim: Aim) -> int:
     """Attempt any move: one that crosses the seam too, or that a table may lack."""
     _, site, direction, rest = aim
     if code_at(arrays, site) >= WALL:
@@ -80,13 +80,15 @@ def take_aim(arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.u
 
 
 @inline
-def _scale(arrays: Arrays, pace: Pace) -> float:
+def _scale(arrays: Arrays, pace: RateBounds) -> float:
     """From those 63 bits to a rate in one direction."""
     return (pace.move_bound + pace.other_bound) / degree(arrays) * 2.0**-63
 
 
 @inline
-def quick_move(arrays: Arrays, dense: Dense | None, pace: Pace, by_cell: bool, aim: Aim) -> int:
+def quick_move(
+    arrays: Arrays, dense: Dense | None, pace: RateBounds, by_cell: bool, aim: Aim
+) -> int:
     """`move` where a dense table settles it. A branch on success would often be guessed wrong."""
     slot, site, direction, rest = aim
     target = site + arrays.offsets[at(direction)]
@@ -112,7 +114,7 @@ def quick_move(arrays: Arrays, dense: Dense | None, pace: Pace, by_cell: bool, a
 
 
 @inline
-def quick_reaction(arrays: Arrays, tables: Tables, pace: Pace, asking: bool, aim: Aim) -> int:
+def quick_reaction(arrays: Arrays, tables: Tables, pace: RateBounds, asking: bool, aim: Aim) -> int:
     """`_react`, which is spared for the deaths and divisions that the code settles."""
     _, site, direction, rest = aim
     marks, rest = pace.reactions[at(code_at(arrays, site))], rest - pace.last_move

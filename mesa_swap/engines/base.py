@@ -4,9 +4,9 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from mesa_swap.engines.lookup import Rules
-from mesa_swap.engines.state import State
-from mesa_swap.engines.tracing import Steps
+from mesa_swap.rules.lookup import Rules
+from mesa_swap.state.base import State
+from mesa_swap.state.tracing import SquaredSteps
 
 
 class Parts(Protocol):
@@ -43,7 +43,9 @@ class Engine:
         """
         raise NotImplementedError
 
-    def run_looking(self, times: np.ndarray, steps: Steps, since: float, effort: float) -> int:
+    def run_looking(
+        self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float
+    ) -> int:
         """A short cut, if it has one, for a `run` and a `tracing.look` at each of these times.
 
         It returns how many it took, and stops before it has spent `effort` since the time `since`.

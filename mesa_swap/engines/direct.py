@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines.arrays import EVENTS, LOCATED, SLOTS, VACANT, WATCH_FULL, Arrays
 from mesa_swap.engines.attempts import FAILED, UNKNOWN, move, quick_move, quick_reaction, take_aim
 from mesa_swap.engines.base import Engine, Parts
-from mesa_swap.engines.compiled import draw, inline, kernel, load, signed, store, without_dispatch
-from mesa_swap.engines.dense import Dense
-from mesa_swap.engines.lookup import DONE, MISSED, PAUSED, Pace, Tables
-from mesa_swap.engines.state import SPARE_SLOTS
-from mesa_swap.engines.tracing import Steps, look
+from mesa_swap.rules.dense import Dense
+from mesa_swap.rules.lookup import DONE, MISSED, PAUSED, RateBounds, Tables
+from mesa_swap.state.arrays import EVENTS, LOCATED, SLOTS, VACANT, WATCH_FULL, Arrays
+from mesa_swap.state.base import SPARE_SLOTS
+from mesa_swap.state.compiled import draw, inline, kernel, load, signed, store, without_dispatch
+from mesa_swap.state.tracing import SquaredSteps, look
 
 # The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.
 LEFT, HELD, BITS, LOOKS = range(4)
@@ -41,7 +41,7 @@ def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]
     """
 
     def loop(
-        arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
+        arrays: Arrays, tables: Tables, dense: Dense, pace: RateBounds, choices: int, progress: Any
     ) -> int:
         stream, left, events, status = load(arrays.stream), progress[LEFT], 0, DONE
         first, cells = arrays.offsets[0], pace.by_cell if asking and turnover else by_cell
@@ -83,7 +83,7 @@ def _all_draws(turnover: bool, asking: bool) -> Callable[..., int]:
     """A kernel for all the draws of one kind of model, which so waits for no other to compile."""
 
     def attempts(
-        arrays: Arrays, tables: Tables, dense: Dense, pace: Pace, choices: int, progress: Any
+        arrays: Arrays, tables: Tables, dense: Dense, pace: RateBounds, choices: int, progress: Any
     ) -> int:
         rest, by_cell = (pace, choices, progress), pace.by_cell
         while progress[LEFT]:
@@ -145,7 +145,7 @@ def _attempts_between_looks(
     arrays: Arrays,
     tables: Tables,
     dense: Dense,
-    pace: Pace,
+    pace: RateBounds,
     choices: int,
     progress: Any,
     looks: Any,
@@ -234,7 +234,9 @@ class DirectEngine(Engine):
                 end, start + (end - start) * self.generator.beta(done, left + 1)
             )
 
-    def run_looking(self, times: np.ndarray, steps: Steps, since: float, effort: float) -> int:
+    def run_looking(
+        self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float
+    ) -> int:
         state, rules = self.state, self.rules
         if rules.paces[1].other_bound:  # The cells to look at may change.
             return 0

@@ -11,8 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.engines import lookup
-from mesa_swap.engines.arrays import (
+from mesa_swap.engines.base import Engine
+from mesa_swap.geometry.lattice import CODE_MASK, EMPTY, WALL
+from mesa_swap.rules import lookup
+from mesa_swap.rules.lookup import DIVIDE, DONE, FATE, MISSED, MOVE, OWN_SHIFT, PAUSED, Tables
+from mesa_swap.state.arrays import (
     EVENTS,
     VACANT,
     WATCH_FULL,
@@ -23,10 +26,7 @@ from mesa_swap.engines.arrays import (
     exchange,
     neighbour,
 )
-from mesa_swap.engines.base import Engine
-from mesa_swap.engines.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
-from mesa_swap.engines.lookup import DIVIDE, DONE, FATE, MISSED, MOVE, OWN_SHIFT, PAUSED, Tables
-from mesa_swap.lattice import CODE_MASK, EMPTY, WALL
+from mesa_swap.state.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
 
 # A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.
 BINS = 39

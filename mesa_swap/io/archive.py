@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import memory
-from mesa_swap.files import PathLike, writing
+from mesa_swap.utilities import memory
+from mesa_swap.utilities.files import PathLike, writing
 
 
 class DamagedFileError(ValueError):

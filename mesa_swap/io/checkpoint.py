@@ -12,16 +12,16 @@ import numpy as np
 from mesa_swap.agents import Cell, slot_of
 from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
-from mesa_swap.files import PathLike, check_version
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
 from mesa_swap.io.value_classes import describe_class, find_class
-from mesa_swap.lattice import Lattice
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
 from mesa_swap.scenarios import REPORTERS, SCENARIOS
-from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.utilities.files import PathLike, check_version
 
 # Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, and
 # enums and named tuples with 6.

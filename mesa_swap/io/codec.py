@@ -12,10 +12,12 @@ from mesa_swap.agents import Cell, SwitchRates
 from mesa_swap.bridge.population import Population
 from mesa_swap.io.value_classes import base_of
 from mesa_swap.recording.setup import Setup
-from mesa_swap.recording.tracker import Frame
+from mesa_swap.recording.tracker import TrackFrame
 from mesa_swap.species import Species
 
-_RECORDS = {"Setup": Setup, "Frame": Frame}
+# These names are part of the stored format, whatever the classes are called.
+_RECORDS = {"Setup": Setup, "Frame": TrackFrame}
+_RECORD_NAMES: dict[type, str] = {kind: name for name, kind in _RECORDS.items()}
 _MAPPINGS = {"dict": dict, "Counter": Counter}
 _SETS = {"set": set, "frozenset": frozenset}
 # What a defaultdict may make for a missing key.
@@ -61,7 +63,9 @@ class Encoder:
         if id(value) in self._numbers:
             return ["again", self._numbers[id(value)][0]]
         self._numbers[id(value)] = len(self._numbers), value
-        name = "former species" if isinstance(value, Species) else kind.__name__
+        name = _RECORD_NAMES.get(kind, kind.__name__)
+        if isinstance(value, Species):
+            name = "former species"
         return [name, self._contents(value)]
 
     def _scalar(self, value: np.generic) -> list[object]:

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mesa_swap.files import PathLike, check_version, writing
 from mesa_swap.recording.results import FORMAT_VERSION, format_of
+from mesa_swap.utilities.files import PathLike, check_version, writing
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
 from mesa_swap.agents import Cell
-from mesa_swap.files import PathLike, check_version
 from mesa_swap.layout import Layout
 from mesa_swap.model import SwapModel
 from mesa_swap.readers.text import decode, read_bytes
-from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.files import PathLike, check_version
 
 FORMAT_VERSION = 1
 MOST_BYTES = 1_000_000

@@ -9,9 +9,9 @@ import inspect
 from collections.abc import Iterator
 from typing import TypedDict
 
+from mesa_swap.inspection.origins import namespace_of
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.origins import namespace_of
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 
 _BASES: dict[str, type] = {"enum": enum.Enum, "named tuple": tuple, "text": str}
 

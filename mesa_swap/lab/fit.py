@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import least_squares
 
-from mesa_swap import checks
+from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.lab.curves import rougher_curve
 from mesa_swap.lab.fitted import ProfileFit
 from mesa_swap.lab.parameter import Parameter
@@ -18,7 +18,7 @@ from mesa_swap.lab.problem import Problem
 from mesa_swap.lab.uncertainty import half_widths
 from mesa_swap.readers.headings import listed
 from mesa_swap.readers.profiles import Profiles
-from mesa_swap.tiling import tiling_of
+from mesa_swap.utilities import checks
 
 FAR_BELOW = 0.15  # of the capacity
 SHARP_FRONT = 0.45  # of a profile's height, between two neighbouring points

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mesa_swap import checks
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.lab.parameter import Parameter, unit_of
 from mesa_swap.lab.problem import Problem
-from mesa_swap.lattice import Lattice
 from mesa_swap.measure import Estimate
 from mesa_swap.model import SwapModel
 from mesa_swap.species import Species
+from mesa_swap.utilities import checks
 
 
 @dataclass

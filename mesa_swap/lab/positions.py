@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
-from mesa_swap.lattice import MAX_SPECIES, Lattice
-from mesa_swap.tiling import Tiling, tiling_named
+from mesa_swap.geometry.lattice import MAX_SPECIES, Lattice
+from mesa_swap.geometry.tiling import Tiling, tiling_named
+from mesa_swap.utilities import checks
 
 
 @dataclass(frozen=True)

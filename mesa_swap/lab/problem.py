@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.integrate import odeint
 
-from mesa_swap import checks
+from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.geometry.mesh import Mesh
+from mesa_swap.geometry.tiling import Tiling
 from mesa_swap.lab.curves import CurveMaker, densities_at, limited_spline
-from mesa_swap.lattice import Lattice
 from mesa_swap.theory import pde
-from mesa_swap.theory.mesh import Mesh
 from mesa_swap.theory.system import System
-from mesa_swap.tiling import Tiling
+from mesa_swap.utilities import checks
 
 VOLUMES = 120  # The grid is refined until it has at least this many.
 MOST_COLUMNS = 1000

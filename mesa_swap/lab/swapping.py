@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from mesa_swap import checks
+from mesa_swap.geometry.tiling import tiling_named
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.lab.steps import FEWEST_STEPS, LEVEL, MOST_FRAMES, Linear, Steps, chance_of
 from mesa_swap.measure import Estimate
 from mesa_swap.theory import d_star, ssd_diffusion
-from mesa_swap.tiling import tiling_named
+from mesa_swap.utilities import checks
 
 # `ssd_diffusion` understates the correlation between steps by up to about twice this share of it.
 _FORMULA_ERROR = 0.03

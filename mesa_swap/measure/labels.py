@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
-from mesa_swap.lattice import Torus, check_torus
-from mesa_swap.tiling import Tiling
+from mesa_swap.geometry.lattice import Torus, check_torus
+from mesa_swap.geometry.tiling import Tiling
 
 if TYPE_CHECKING:
     import xarray as xr

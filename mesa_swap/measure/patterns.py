@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap.lattice import Lattice, Torus, check_torus
+from mesa_swap.geometry.lattice import Lattice, Torus, check_torus
+from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.measure.estimate import Estimate, mean
 from mesa_swap.measure.labels import as_adjacent_sites
-from mesa_swap.tiling import tiling_of
 
 
 def _stack(occupancy: Any, torus: Torus, lattice: str | None) -> tuple[np.ndarray, Lattice]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
 from mesa_swap.measure.labels import require_both_axes, species_by_code
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.recording.results import as_simulated
+from mesa_swap.utilities import checks
 
 ENOUGH_REPLICATES = 8
 _COLUMNS = ("particle", "time", "x", "y")

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
 from mesa_swap.measure.estimate import Estimate, clustered
 from mesa_swap.measure.labels import require_both_axes, require_model_times
 from mesa_swap.measure.points import ENOUGH_REPLICATES, Points, description_of
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.recording.results import changes_by_dividing
+from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
     import xarray as xr

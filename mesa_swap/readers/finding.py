@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mesa_swap import checks
-from mesa_swap.files import PathLike
 from mesa_swap.readers.headings import (
     LONGEST_HEADING,
     clean,
@@ -19,6 +17,8 @@ from mesa_swap.readers.headings import (
 from mesa_swap.readers.numbers import looks_numeric
 from mesa_swap.readers.rows import Row, sources_in
 from mesa_swap.readers.tables import Table, Wide
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.files import PathLike
 
 Columns = Mapping[str, str | int]
 

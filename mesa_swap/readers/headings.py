@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from mesa_swap import checks
 from mesa_swap.readers.numbers import ERROR_CELL
 from mesa_swap.readers.units import SUFFIXES
-from mesa_swap.shell import quoted
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.shell import quoted
 
 # Only this much of a cell is searched for a name or a unit, so that long cells cost no more time.
 LONGEST_HEADING = 200

@@ -8,13 +8,13 @@ from typing import TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
-from mesa_swap.files import PathLike
 from mesa_swap.readers import populations, units
 from mesa_swap.readers.finding import Columns, Kind, open_table
 from mesa_swap.readers.headings import listed, name_of
 from mesa_swap.readers.rows import MOST_BYTES, Row
 from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
+from mesa_swap.utilities.files import PathLike
 
 _ROLES = {
     "x": (*populations.X_NAMES, "xm"),

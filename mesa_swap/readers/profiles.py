@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mesa_swap import memory
-from mesa_swap.files import PathLike
 from mesa_swap.readers import sheets
 from mesa_swap.readers.finding import Kind, open_table
 from mesa_swap.readers.headings import listed, typed
@@ -26,6 +24,8 @@ from mesa_swap.readers.rows import MOST_BYTES
 from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
 from mesa_swap.readers.wide import columns_of_densities
+from mesa_swap.utilities import memory
+from mesa_swap.utilities.files import PathLike
 
 if TYPE_CHECKING:
     import xarray as xr

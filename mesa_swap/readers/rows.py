@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mesa_swap import checks
 from mesa_swap.readers.cell_counter import marker_rows
 from mesa_swap.readers.markup import is_xml
 from mesa_swap.readers.mdf import is_mdf, mdf_rows
 from mesa_swap.readers.text import decode, read_bytes
+from mesa_swap.utilities import checks
 
 MOST_BYTES = 300_000_000
 _HEAD = 200  # the header must be among this many rows

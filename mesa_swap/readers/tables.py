@@ -12,7 +12,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
 from mesa_swap.readers.cell_units import without_units
 from mesa_swap.readers.clock import has_clock_times, minutes_in
 from mesa_swap.readers.headings import (
@@ -30,6 +29,7 @@ from mesa_swap.readers.rows import Row, Source
 from mesa_swap.readers.summaries import summary_rows
 from mesa_swap.readers.units import SUFFIXES
 from mesa_swap.readers.widths import RowWidths
+from mesa_swap.utilities import checks
 
 _Z_NAMES = ("z", "positionz", "posz", "zposition", "zpos", "centroidz", "zm")
 _WITHOUT_ROLE = ("other ", "spare ", "third coordinate")

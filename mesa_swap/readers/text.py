@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from mesa_swap.files import PathLike
+from mesa_swap.utilities.files import PathLike
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
 from mesa_swap.measure.points import frame_interval_of
 from mesa_swap.readers.headings import typed
 from mesa_swap.readers.units import named_unit, standard
+from mesa_swap.utilities import checks
 
 _DAY = 24 * 60
 

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import checks
-from mesa_swap.files import PathLike
 from mesa_swap.measure.points import frame_interval_of
 from mesa_swap.readers import blocks, groups, ids, jumps, sheets, times, units
 from mesa_swap.readers.finding import open_table
@@ -20,6 +18,8 @@ from mesa_swap.readers.tables import Table
 from mesa_swap.readers.text import read_bytes
 from mesa_swap.readers.track_formats import TRACKS, format_of, imaris_parent
 from mesa_swap.readers.trackmate_xml import TrackMateXML
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.files import PathLike
 
 _NO_TRACK = ("", "-1")
 

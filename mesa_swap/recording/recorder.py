@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks, memory
 from mesa_swap.bridge.collecting import Collector
 from mesa_swap.bridge.population import Population
-from mesa_swap.engines.tracing import count_columns
-from mesa_swap.lattice import CODE_MASK
+from mesa_swap.geometry.lattice import CODE_MASK
 from mesa_swap.recording.setup import Setup
 from mesa_swap.recording.tracker import Tracker
+from mesa_swap.state.tracing import count_columns
+from mesa_swap.utilities import checks, memory
 
 RECORDS = ("profile", "occupancy", "tracks", "ssd", "clones")
 _RESERVED = {

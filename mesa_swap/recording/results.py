@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mesa_swap import memory
-from mesa_swap.lattice import Lattice
+from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE, Tiling
 from mesa_swap.species import offspring_of
-from mesa_swap.tiling import HEXAGONAL, SQUARE, Tiling
+from mesa_swap.utilities import memory
 from mesa_swap.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mesa_swap.recording.tracker import Frame
+    from mesa_swap.recording.tracker import TrackFrame
 
 FORMAT_VERSION = 2
 Records = Mapping[str, Sequence[Any]]
@@ -95,7 +95,7 @@ def _reported(name: str, values: list[Any]) -> tuple[tuple[str, ...], np.ndarray
     return ("time", *(f"{name}_{axis}" for axis in range(array.ndim - 1))), array
 
 
-def _parents(frames: list[Frame], ids: np.ndarray) -> np.ndarray:
+def _parents(frames: list[TrackFrame], ids: np.ndarray) -> np.ndarray:
     """For each of these ids, which are sorted, the id of its parent or 0."""
     parents = np.zeros(len(ids), np.int64)
     for frame in {id(frame.ids): frame for frame in frames}.values():
@@ -104,7 +104,7 @@ def _parents(frames: list[Frame], ids: np.ndarray) -> np.ndarray:
     return parents
 
 
-def _dense_tracks(frames: list[Frame], tiling: Tiling) -> dict[str, Any]:
+def _dense_tracks(frames: list[TrackFrame], tiling: Tiling) -> dict[str, Any]:
     ids = np.unique(np.concatenate(list({id(frame.ids): frame.ids for frame in frames}.values())))
     # Single precision holds whole numbers exactly up to 2**24.
     small = tiling == SQUARE and all(np.abs(f.positions).max(initial=0) < 2**24 for f in frames)

@@ -15,7 +15,7 @@ class Setup:
     description: str  # JSON: the process and the settings at the start
     start: np.ndarray  # mean occupancy: [species, x, y], or [species, x] if no row differs
     blocked: np.ndarray | None
-    rules: dict[str, Any] | None = None  # what `Rulebook.identity` gave
+    rules: dict[str, Any] | None = None  # what `RateTableCache.identity` gave
     disturbed: bool = False  # whether the run has left its start, and so all theory
 
     @classmethod

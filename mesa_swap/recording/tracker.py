@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
-from mesa_swap.engines.arrays import TURNOVER
-from mesa_swap.engines.tracing import Steps, look, unwrap
+from mesa_swap.state.arrays import TURNOVER
+from mesa_swap.state.tracing import SquaredSteps, look, unwrap
+from mesa_swap.utilities import checks
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class TrackFrame:
     """The tracked cells at one time. Frames share `ids` and `codes` while those stay the same."""
 
     ids: np.ndarray
@@ -25,7 +25,7 @@ class Frame:
     positions: np.ndarray  # [cell, axis]: the column and the row, unwrapped
     parents: np.ndarray | None = None  # their ids, or 0; None if no cell has one
 
-    def __deepcopy__(self, memo: Any) -> Frame:
+    def __deepcopy__(self, memo: Any) -> TrackFrame:
         return self  # Its arrays are read-only.
 
     def __repr__(self) -> str:
@@ -109,15 +109,15 @@ class Tracker:
         parents = _frozen(state.arrays.parents[slots])
         self.parents = parents if parents.any() else None
         self.ids, self.last, self._turnover = ids, last, state.book[TURNOVER]
-        self._steps: Steps | None = None
+        self._steps: SquaredSteps | None = None
 
-    def frame(self) -> Frame:
+    def frame(self) -> TrackFrame:
         self._find()
         for kind, limit in ((np.int16, 2**15), (np.int64, 2**63)):  # Memory is most of the cost.
             positions = np.empty((len(self.slots), 2), kind)
             if unwrap(self.state.arrays, self.shape, self.slots, positions.ravel()) < limit:
                 break
-        return Frame(self.ids, self.codes, _frozen(positions), self.parents)
+        return TrackFrame(self.ids, self.codes, _frozen(positions), self.parents)
 
     def restart_steps(self) -> None:
         """Look without counting, so that a move made by hand is no step."""
@@ -125,14 +125,14 @@ class Tracker:
         self.last[:, 0], self._steps = 0, None
         self.look()
 
-    def steps(self) -> Steps:
+    def steps(self) -> SquaredSteps:
         """What a kernel needs to look, until a cell comes, goes or switches."""
         self._find()
         if self._steps is None:
             tiling, marks = self.state.lattice.tiling, np.full((len(self.slots), 2), -1)
             geometry = self.shape, float(tiling.spacing), float(tiling.stagger)
             tally = np.bincount(self.last[:, 0], minlength=len(self.sums))
-            self._steps = Steps(
+            self._steps = SquaredSteps(
                 *geometry, self.slots, self.last, marks, tally, self.sums, self._time
             )
         return self._steps

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Generic
 
-from mesa_swap import checks
 from mesa_swap.agents import (
     FATE_RULES,
     HOOKS,
@@ -21,8 +20,9 @@ from mesa_swap.agents import (
     events_of,
     rule_of,
 )
-from mesa_swap.rules.fingerprint import Fingerprint
+from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.species import Species
+from mesa_swap.utilities import checks
 
 _ORIGINAL = {name: getattr(Cell, name) for name in (*RULES, *HOOKS, "__init__", "remove", "step")}
 

@@ -4,9 +4,9 @@ from collections.abc import Set
 from typing import Any
 
 from mesa_swap.agents import RULES, TRAITS
-from mesa_swap.process import Process
+from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.rules.classes import bases, overrides
-from mesa_swap.rules.fingerprint import Fingerprint
+from mesa_swap.rules.process import Process
 from mesa_swap.rules.standins import (
     FORBIDDEN,
     SETTINGS,

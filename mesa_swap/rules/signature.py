@@ -4,13 +4,13 @@ import hashlib
 import random
 
 from mesa_swap.agents import FATE_RULES
-from mesa_swap.engines import lookup
-from mesa_swap.engines.lookup import DIVIDE, FATE, OWN_SHIFT
-from mesa_swap.lattice import EMPTY, WALL
+from mesa_swap.geometry.lattice import EMPTY, WALL
+from mesa_swap.geometry.tiling import opposite
+from mesa_swap.rules import lookup
 from mesa_swap.rules.classes import overrides
+from mesa_swap.rules.lookup import DIVIDE, FATE, OWN_SHIFT
 from mesa_swap.rules.standins import Answer, StandIns
 from mesa_swap.rules.table import attempts, description
-from mesa_swap.tiling import opposite
 
 QUESTIONNAIRE = 400
 

@@ -11,13 +11,13 @@ import inspect
 from typing import Any, NoReturn
 
 from mesa_swap.agents import MOVE_RULES, Cell, Derived, rule_of
-from mesa_swap.engines import lookup
-from mesa_swap.lattice import CODE_BITS, CODE_MASK
+from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK
+from mesa_swap.geometry.tiling import opposite
+from mesa_swap.inspection.fingerprint import ATOMS, Fingerprint
 from mesa_swap.moves import Move, Neighbours, Site, checked
-from mesa_swap.process import Process
+from mesa_swap.rules import lookup
 from mesa_swap.rules.classes import overrides
-from mesa_swap.rules.fingerprint import ATOMS, Fingerprint
-from mesa_swap.tiling import opposite
+from mesa_swap.rules.process import Process
 
 Question = tuple[int, int, int]  # a channel, and the descriptions of two sites
 Answer = tuple[float | None, int, int]

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.engines import lookup
-from mesa_swap.engines.dense import NO_DENSE, blank_dense
-from mesa_swap.engines.lookup import DIVIDE, FATE, OWN_SHIFT, Pace, Tables, insert, pair_index
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
-from mesa_swap.rules.pace import paces_for
+from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
+from mesa_swap.geometry.tiling import opposite
+from mesa_swap.rules import lookup
+from mesa_swap.rules.bounds import paces_for
+from mesa_swap.rules.dense import NO_DENSE, blank_dense
+from mesa_swap.rules.lookup import DIVIDE, FATE, OWN_SHIFT, RateBounds, Tables, insert, pair_index
 from mesa_swap.rules.standins import Answer, BrokenPromiseError, Question, StandIns
 from mesa_swap.species import Species, offspring_of
-from mesa_swap.tiling import opposite
 
 MOST_ENTRIES = 2**20  # 50 MB. A table that reaches this is emptied, and fills again.
 FIRST_SIZE = 1024
@@ -42,7 +42,7 @@ def attempts(species: tuple[Species, ...], degree: int) -> Iterator[tuple[int, i
                 yield code, target, FATE, rate
 
 
-class Table:
+class RateTable:
     """The rates for one set of rules and parameters, shared by the models that have them.
 
     Attributes:
@@ -82,7 +82,7 @@ class Table:
             fates=fates,
             fate_bounds=fate_bounds,
         )
-        self._paces: dict[bytes, tuple[Pace, Pace]] = {}
+        self._paces: dict[bytes, tuple[RateBounds, RateBounds]] = {}
         for code, target, channel in self._attempts:
             self.tables.pairs[pair_index(code, SEAM, channel)] = lookup.LOOK_FURTHER
             self._probe(stand_ins, code, target, channel)
@@ -118,7 +118,7 @@ class Table:
         asked = self.witnesses[turn % stride :: stride]
         return all(stand_ins.answer(question) == answer for question, answer in asked)
 
-    def paces(self, counts: np.ndarray) -> tuple[Pace, Pace]:
+    def paces(self, counts: np.ndarray) -> tuple[RateBounds, RateBounds]:
         """A species that is absent and cannot come about does not set the pace for the others."""
         present = counts[: len(self.species) + 1] > 0
         if (key := present.tobytes()) not in self._paces:

@@ -11,8 +11,8 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from mesa_swap.rules.fingerprint import ATOMS, GENERATORS, Fingerprint
-from mesa_swap.rules.recipes import counter_recipe
+from mesa_swap.inspection.fingerprint import ATOMS, GENERATORS, Fingerprint
+from mesa_swap.inspection.recipes import counter_recipe
 from mesa_swap.sweeps.bindings import Binding, bound
 
 Value = TypeVar("Value")

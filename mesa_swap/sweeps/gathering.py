@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import memory
 from mesa_swap.recording.results import Run
 from mesa_swap.sweeps.values import canonical
+from mesa_swap.utilities import memory
 
 _LABELS = ("time", "species", "x", "y", "axis", "cell", "replicate")
 

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from mesa_swap.inspection.fingerprint import GENERATORS, Fingerprint
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.fingerprint import GENERATORS, Fingerprint
 from mesa_swap.sweeps.bindings import UNSET, Binding, bound, value_of
 from mesa_swap.sweeps.copying import (
     Memo,

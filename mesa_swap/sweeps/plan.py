@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap import checks
+from mesa_swap.inspection.fingerprint import Fingerprint
+from mesa_swap.inspection.origins import namespace_of, package_of
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.fingerprint import Fingerprint
-from mesa_swap.rules.origins import namespace_of, package_of
-from mesa_swap.signatures import signature_of
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.values import canonical, digest, is_plain
+from mesa_swap.utilities import checks
+from mesa_swap.utilities.signatures import signature_of
 
 Factory = Callable[..., SwapModel]
 MOST_RUNS = 10_000_000

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from mesa_swap.inspection.fingerprint import METHOD
 from mesa_swap.recording.results import Run, versions
-from mesa_swap.rules.fingerprint import METHOD
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import end_of, run_to_end
 from mesa_swap.sweeps.store import OtherSweepError, Store, blank_account, stored_runs
@@ -26,7 +26,7 @@ _ANYWAY = "Use a new folder; or, if its runs still hold, resume_anyway=True (--r
 Part = tuple[Mapping[str, Any], dict[str, Any], Run]  # a setting, and a stored header and run
 
 
-class Ledger:
+class ResumeValidator:
     """A sweep's folder, with the account of which code and versions made its runs."""
 
     def __init__(self, store: Store, job: Job) -> None:

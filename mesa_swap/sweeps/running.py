@@ -11,18 +11,18 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from mesa_swap import checks, memory
-from mesa_swap.files import PathLike
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import Run, to_dataset
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.gathering import MEND, AllRuns, Means, join
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Factory, Plan, end_of, listed
-from mesa_swap.sweeps.resuming import Ledger
+from mesa_swap.sweeps.resuming import ResumeValidator
 from mesa_swap.sweeps.store import open_store, read_header, settings_of
 from mesa_swap.sweeps.values import canonical
 from mesa_swap.sweeps.workers import Outcome, Workers, hire
+from mesa_swap.utilities import checks, memory
+from mesa_swap.utilities.files import PathLike
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -114,7 +114,7 @@ def sweep(
     with ExitStack() as stack:
         hired, ledger = stack.enter_context(hire(job, workers, executor)), None
         if out is not None:
-            ledger = Ledger(stack.enter_context(open_store(out, settings_of(plan))), job)
+            ledger = ResumeValidator(stack.enter_context(open_store(out, settings_of(plan))), job)
             ledger.resume(checks.flag("resume_anyway", resume_anyway))
         advance = stack.enter_context(_progress_bar(plan.runs, progress))
         for task in stack.enter_context(closing(_finished_tasks(plan, hired, ledger))):
@@ -210,7 +210,9 @@ class _Task:
     outcome: Run | str | None = None
 
 
-def _finished_tasks(plan: Plan, workers: Workers, ledger: Ledger | None) -> Generator[_Task]:
+def _finished_tasks(
+    plan: Plan, workers: Workers, ledger: ResumeValidator | None
+) -> Generator[_Task]:
     """Store runs as they finish, and yield them in the plan's order, so that sums round alike."""
     tasks = (
         _Task(index, point, replicate, seed)

@@ -20,8 +20,8 @@ from typing import Any
 
 import cloudpickle
 
-from mesa_swap.rules.origins import USERS, namespace_of
-from mesa_swap.rules.recipes import counter_recipe
+from mesa_swap.inspection.origins import USERS, namespace_of
+from mesa_swap.inspection.recipes import counter_recipe
 from mesa_swap.sweeps.bindings import bound
 from mesa_swap.sweeps.isolation import Job, global_generators
 from mesa_swap.sweeps.plan import end_of

@@ -8,11 +8,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mesa_swap.files import PathLike, check_version, writing
 from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
 from mesa_swap.recording.results import Run, versions
 from mesa_swap.sweeps.plan import Plan
 from mesa_swap.sweeps.values import canonical, digest
+from mesa_swap.utilities.files import PathLike, check_version, writing
 
 FORMAT_VERSION = 2  # Version 1 had other digests of the code, among the settings.
 PART_VERSION = 1

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap import measure
-from mesa_swap.lattice import Lattice
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting, run_count, swept
 
 if TYPE_CHECKING:

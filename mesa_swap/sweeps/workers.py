@@ -15,12 +15,12 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any
 
-from mesa_swap import checks
 from mesa_swap.recording.results import Run
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps import forking, shipping
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import run_to_end
+from mesa_swap.utilities import checks
 
 # Jobs by token: those that this process started, and the last that it was sent.
 _started: dict[str, Job] = {}

@@ -10,9 +10,9 @@ import math
 from scipy.integrate import quad
 from scipy.special import ellipk
 
-from mesa_swap import checks
+from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE, tiling_named
 from mesa_swap.theory.system import NoTheoryError
-from mesa_swap.tiling import HEXAGONAL, SQUARE, tiling_named
+from mesa_swap.utilities import checks
 
 _CRITICAL = {SQUARE: 3 - 2 * math.sqrt(2), HEXAGONAL: 1 / 3}
 SOLVED_BY = {SQUARE: "Onsager", HEXAGONAL: "Houtappel"}

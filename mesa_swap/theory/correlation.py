@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.tiling import HEXAGONAL, SQUARE, Tiling
+from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE, Tiling
 
 # κ = f / (1 − f), with f the correlation factor of a cell that moves by a single vacancy.
 CONDUCTANCE = {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import comb, factorial, roots_legendre
 
+from mesa_swap.geometry.tiling import Tiling, tiling_named
 from mesa_swap.theory.correlation import (
     exchange_rates,
     possible,
@@ -13,7 +14,6 @@ from mesa_swap.theory.correlation import (
     tagged_among_equals,
     with_gaps,
 )
-from mesa_swap.tiling import Tiling, tiling_named
 
 
 def _within(name: str, values: Any, high: float) -> np.ndarray:

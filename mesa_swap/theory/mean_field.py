@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mesa_swap.engines.lookup import DIVIDE, FATE, direction_of
-from mesa_swap.lattice import EMPTY
+from mesa_swap.geometry.lattice import EMPTY
+from mesa_swap.geometry.tiling import opposite
 from mesa_swap.model import SwapModel
+from mesa_swap.rules.lookup import DIVIDE, FATE, direction_of
 from mesa_swap.rules.signature import QUESTIONNAIRE
 from mesa_swap.rules.standins import StandIns
-from mesa_swap.simulation import simulation_of
 from mesa_swap.species import Species
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
 from mesa_swap.theory.terms import Term, Terms
-from mesa_swap.tiling import opposite
 
 
 class MeanField:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mesa_swap import checks, memory
+from mesa_swap.geometry.mesh import Mesh
 from mesa_swap.theory.correlation import (
     Backflow,
     exchange_rates,
@@ -23,8 +23,8 @@ from mesa_swap.theory.correlation import (
     with_gaps,
 )
 from mesa_swap.theory.integration import check_size, check_times, integrate
-from mesa_swap.theory.mesh import Mesh
 from mesa_swap.theory.system import NoTheoryError, System
+from mesa_swap.utilities import checks, memory
 
 MOST_RATES = 12  # The work at each face grows as their sixth power.
 Flux = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of densities and gradients [species, face]

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mesa_swap.lattice import Lattice
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.labels import require_whole_lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
-from mesa_swap.simulation import simulation_of
 from mesa_swap.species import can_come_about, offspring_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.correlation import where_loose
 
 MOST_SITES_UNASKED = 100_000

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.engines.lookup import EMPTY_BITS, FATE, OWN_BITS, OWN_SHIFT, direction_of
-from mesa_swap.lattice import EMPTY, WALL
+from mesa_swap.geometry.lattice import EMPTY, WALL
+from mesa_swap.geometry.tiling import opposite
+from mesa_swap.rules.lookup import EMPTY_BITS, FATE, OWN_BITS, OWN_SHIFT, direction_of
 from mesa_swap.rules.standins import StandIns
 from mesa_swap.rules.table import attempts, description
 from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.system import NoTheoryError
-from mesa_swap.tiling import opposite
 
 MOST_QUESTIONS = 1_000_000
 MOST_SPECIES_SEEN = {"square": 20, "hexagonal": 5}

@@ -7,16 +7,15 @@ from functools import partial
 from typing import Any
 
 import mesa
-from mesa.space import SingleGrid
 
 from mesa_swap.agents import Cell, EventRate, Parameters
-from mesa_swap.rules.origins import KNOWN, home_of, origin_of
+from mesa_swap.inspection.origins import KNOWN, home_of, origin_of
 from mesa_swap.species import Species
 from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.captures import CapturedObject, own
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.memory import class_of, own_value, store_own
-from mesa_swap.translation.outside import Thing, own
 from mesa_swap.translation.registry import (
     Primitive,
     Record,
@@ -41,6 +40,7 @@ from mesa_swap.translation.values import (
     tuple_of,
     without_operators,
 )
+from mesa_swap.utilities.mesa_space import SingleGrid
 
 # The properties of the model and the grid that no attempt changes.
 _STEADY = {"rho", "dt", "species", "grid", "time", "seed", "lattice", "blocked", "stop_time"}
@@ -133,7 +133,7 @@ def _bound(t: Calls, owner: Value, found: Value) -> Value:
         return method(found, owner)
     if kind in (property, default):
         return t.use(detail.fget, owner)
-    if kind is Steady and owner.type is Thing:
+    if kind is Steady and owner.type is CapturedObject:
         return t.outside.see(owner.detail.then(_through, detail))
     if kind in (staticmethod, classmethod):
         function = constant(detail.__func__)
@@ -168,7 +168,7 @@ def type_of(t: Calls, value: Value) -> Value:
         return constant(type(value.detail.species))
     if issubclass(value.type, Record | Transient) and not t.frame.trusted:
         raise Refusal("the type of this value is not known")
-    return constant(value.detail.type if value.type is Thing else value.type)
+    return constant(value.detail.type if value.type is CapturedObject else value.type)
 
 
 replaces(type)(Primitive(type_of))
@@ -210,7 +210,7 @@ def class_member(t: Calls, cell: Value, name: Value) -> Value:
     return _of_cell(t, cell, name.known)
 
 
-@members(Thing)
+@members(CapturedObject)
 class _Thing:
     @primitive
     def _look_up(t: Any, thing: Value, name: Value) -> Value:
@@ -413,7 +413,7 @@ class _Super:
         def of(owner: Value) -> Value:
             if owner.type is Cell:
                 found = _of_cell(t, owner, name.known, proxy.detail)
-            elif owner.type is Thing:
+            elif owner.type is CapturedObject:
                 found = inherited(t, owner.detail.type, name.known, proxy.detail)
             else:
                 raise Refusal("super() is not understood here")

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.agents import takes
+from mesa_swap.translation.captures import CapturedObject, Captures
 from mesa_swap.translation.code import Operand, Refusal
 from mesa_swap.translation.flow import Flow, Join
 from mesa_swap.translation.frames import Closure, Consumer, Frame, Lazy
 from mesa_swap.translation.obstacles import Consequence
-from mesa_swap.translation.outside import Outside, Thing
 from mesa_swap.translation.registry import (
     REPLACEMENTS,
     Accepts,
@@ -49,7 +49,7 @@ class KeywordArguments(Record):
 
 def name_of(value: Value) -> str:
     """A value's type, for a message."""
-    if value.type is Thing:
+    if value.type is CapturedObject:
         return f"`{value.detail.name}` ({value.detail.description})"
     if value.type is np.ndarray:
         return f"a {value.detail[1]}-dimensional array"
@@ -62,7 +62,7 @@ class Calls(Flow):
     """
 
     def __init__(self, world: Any) -> None:
-        self.world, self.outside = world, Outside(self, world)
+        self.world, self.outside = world, Captures(self, world)
         self.stack: list[Frame] = []
         super().__init__()
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mesa_swap.rules.origins import FOREIGN, KNOWN, origin_of, package_of
+from mesa_swap.inspection.origins import FOREIGN, KNOWN, origin_of, package_of
 from mesa_swap.translation.flow import Flow, Join, Pointers
 from mesa_swap.translation.obstacles import Consequence
 from mesa_swap.translation.source import assigned_in
@@ -21,7 +21,7 @@ from mesa_swap.translation.values import (
     constant,
 )
 
-_TRUSTED = tuple(f"mesa_swap.{name}" for name in ("translation", "engines", "lattice", "tiling"))
+_TRUSTED = tuple(f"mesa_swap.{name}" for name in ("translation", "state", "geometry"))
 _UNKEPT = Shape(Missing, Missing.UNKEPT)
 
 Consumer = Callable[[Value], object]

@@ -16,8 +16,8 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from mesa_swap.files import writing
 from mesa_swap.translation.arithmetic import numpy_symbol
+from mesa_swap.utilities.files import writing
 
 KEPT_FILES = 200
 _turn = threading.Lock()

@@ -13,9 +13,9 @@ from mesa_swap.species import Species
 from mesa_swap.translation import arithmetic
 from mesa_swap.translation.arithmetic import RELATIONS, as_number
 from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Operand, Refusal
 from mesa_swap.translation.codec import label_of
-from mesa_swap.translation.outside import Thing
 from mesa_swap.translation.registry import Record, member
 from mesa_swap.translation.values import (
     FALSE,
@@ -86,7 +86,7 @@ def identical(t: Calls, left: Value, right: Value) -> Value:
     def verdict(a: Shape, b: Shape) -> bool | None:
         if a.type is not b.type or not (_is_opaque(a) or a.type in (Cell, *NUMBERS)):
             return a == b and (None if a.is_tuple or issubclass(a.type, str) else True)
-        return True if a.type is Thing and a == b else None
+        return True if a.type is CapturedObject and a == b else None
 
     def of(a: Value, b: Value) -> Value:
         if a.type is Cell:
@@ -108,7 +108,7 @@ def equal(t: Calls, left: Value, right: Value) -> Value:
         kinds = {_family(a), _family(b)}
         if np.ndarray in kinds:  # NumPy compares item by item, even with None.
             return None
-        if Thing in kinds and not {a.type, b.type} & {types.NoneType, Missing}:
+        if CapturedObject in kinds and not {a.type, b.type} & {types.NoneType, Missing}:
             return None
         broadcasts = any(issubclass(each.type, np.generic) for each in (a, b))
         if len(kinds) > 1:
@@ -154,7 +154,7 @@ def _all_equal(t: Calls, pairs: list[tuple[Value, Value]]) -> Value:
 
 def _is_opaque(shape: Shape) -> bool:
     """Whether two values of this shape may or may not be one object."""
-    kinds = Thing, Record, Transient, np.ndarray, types.MethodType
+    kinds = CapturedObject, Record, Transient, np.ndarray, types.MethodType
     return (
         isinstance(shape.detail, Items)
         or issubclass(shape.type, kinds)
@@ -169,7 +169,7 @@ def _family(shape: Shape) -> type:
     for family in (tuple, list, Cell, np.ndarray):
         if issubclass(shape.type, family):
             return family
-    return Thing if _is_opaque(shape) else object
+    return CapturedObject if _is_opaque(shape) else object
 
 
 def _by_shapes(

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mesa_swap.translation import machine
+from mesa_swap.translation.captures import Found, Input, Origin
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import Packer, address_of
 from mesa_swap.translation.obstacles import Obstacles, explain
-from mesa_swap.translation.outside import Found, Input, Origin
 from mesa_swap.translation.translator import Translator, found_on_cells
 from mesa_swap.translation.values import Kind
 from mesa_swap.translation.world import FLOOR, World

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import suppress
 from typing import Any
 
-from mesa_swap.rules import bytecode
+from mesa_swap.inspection import bytecode
 from mesa_swap.translation.code import Refusal
 
 SCOPES = ast.FunctionDef, ast.Lambda, ast.ClassDef

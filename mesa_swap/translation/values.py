@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.rules.origins import KNOWN, origin_of
+from mesa_swap.inspection.origins import KNOWN, origin_of
 from mesa_swap.species import Species
 from mesa_swap.translation.code import Operand, Refusal
 

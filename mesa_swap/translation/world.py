@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mesa_swap.agents import Cell, events_of, slot_of
-from mesa_swap.engines.arrays import NEXT_ID, SLOTS
-from mesa_swap.engines.state import State
-from mesa_swap.lattice import check_torus
+from mesa_swap.geometry.lattice import check_torus
 from mesa_swap.species import Species, offspring_of
+from mesa_swap.state.arrays import NEXT_ID, SLOTS
+from mesa_swap.state.base import State
 from mesa_swap.translation.codec import address_of
 from mesa_swap.translation.columns import Columns
 

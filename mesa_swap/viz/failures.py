@@ -4,7 +4,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from mesa_swap.rules.origins import FOREIGN, USERS, origin_of, package_of
+from mesa_swap.inspection.origins import FOREIGN, USERS, origin_of, package_of
 
 
 def report_failure(error: BaseException) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesa_swap.model import SwapModel
 from mesa_swap.rules.standins import StandIns
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.choice import Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
 from mesa_swap.viz.solver import BackgroundSolver

@@ -11,7 +11,7 @@ import numpy as np
 
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.recorder import spread_in_time
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.adhesion import SOLVED_BY, separation_threshold
 from mesa_swap.theory.system import NoTheoryError
 from mesa_swap.viz.charts import Chart, Series, share_axes

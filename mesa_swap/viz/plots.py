@@ -12,13 +12,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from mesa_swap import measure
-from mesa_swap.lattice import Lattice
+from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.measure.labels import as_adjacent_sites, require_model_times
 from mesa_swap.measure.points import description_of
 from mesa_swap.measure.replicates import one_setting, run_count
-from mesa_swap.simulation import simulation_of
+from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory import separation_threshold
-from mesa_swap.tiling import tiling_of
 from mesa_swap.viz import style
 from mesa_swap.viz.images import clone_pixels, lattice_extent, lattice_key, lattice_pixels
 from mesa_swap.viz.style import INK, colour, lighter, plain

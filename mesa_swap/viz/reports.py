@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from mesa_swap import measure
 from mesa_swap.comparison import Comparison
-from mesa_swap.lattice import Lattice
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.system import setup_of

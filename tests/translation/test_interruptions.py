@@ -8,10 +8,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from rule_files import crowd
 
 from mesa_swap import Cell
-from mesa_swap.bridge import translated_engine, turns
+from mesa_swap.engines import translated as translated_engine
+from mesa_swap.utilities import turns
+from tests.helpers.rule_files import crowd
 
 pytestmark = pytest.mark.once
 OURS = "swap/translation/", "translated_engine", "population", "interrupts", "turns", "scheduler"
@@ -101,7 +102,7 @@ def test_ctrl_c_at_any_line_of_a_step_loses_nothing(monkeypatch, awake, every):
 
 
 def test_without_holding_signals_back_something_is_lost(monkeypatch):
-    monkeypatch.setattr("mesa_swap.bridge.interrupts._SIGNALS", ())
+    monkeypatch.setattr("mesa_swap.utilities.interrupts._SIGNALS", ())
     monkeypatch.setattr(turns, "_queue", [])
     with pytest.raises(AssertionError):
         interrupt_at_each_line(awake=True, every=13)

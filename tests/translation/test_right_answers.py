@@ -8,12 +8,12 @@ import pickle
 import mesa
 import numpy as np
 import pytest
-from lockstep import colony, run_alike
 from mesa.space import SingleGrid
-from rule_files import crowd, with_hook
 
 from mesa_swap import Cell, Layout, Species, SwapModel
 from mesa_swap.translation import codec
+from tests.helpers.lockstep import colony, run_alike
+from tests.helpers.rule_files import crowd, with_hook
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run is on the Python engine")
 
@@ -77,7 +77,7 @@ def test_a_second_grid_is_not_read_as_the_first():
     assert "the model's own grid, not `dermis`" in model.engine_reason
 
 
-class Ledger(list):
+class ResumeValidator(list):
     pass
 
 
@@ -97,7 +97,7 @@ class Ledger(list):
 )
 def test_what_is_taken_for_ours_must_be_ours(tmp_path, line, told):
     model, twin = crowd(with_hook(tmp_path, line), "auto", dt=1e4), SwapModel([[1]])
-    model.dermis, model.ledger = Dermis(10, 10, False), Ledger()
+    model.dermis, model.ledger = Dermis(10, 10, False), ResumeValidator()
     model.twin, model.twins_grid, model.twins_cell = twin, twin.grid, twin.grid[0, 0]
     model.ask = model.dermis.is_cell_empty
     assert model.engine == "python"

@@ -4,10 +4,10 @@ import re
 import warnings
 
 import pytest
-from rule_files import FIRST_LINE, crowd, with_hook
 
 from mesa_swap import Cell, SwapModel, event
 from mesa_swap.translation import budget, obstacles, program, registry
+from tests.helpers.rule_files import FIRST_LINE, crowd, with_hook
 
 pytestmark = pytest.mark.once
 SLOW = "this run is on the Python engine"

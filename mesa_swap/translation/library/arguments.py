@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from mesa_swap.agents import Cell
+from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.frames import Closure, Lazy
-from mesa_swap.translation.outside import Thing
 from mesa_swap.translation.registry import Accepts, Primitive, member
 from mesa_swap.translation.values import NUMBERS, WHOLES, Shape
 
@@ -43,7 +43,9 @@ def _is_indexed(shape: Shape) -> bool:
 
 
 def _is_function(shape: Shape) -> bool:
-    return shape.type in (types.MethodType, Closure, Primitive, Thing) or callable(shape.detail)
+    return shape.type in (types.MethodType, Closure, Primitive, CapturedObject) or callable(
+        shape.detail
+    )
 
 
 def _is_number_type(shape: Shape) -> bool:
@@ -56,11 +58,11 @@ def _is_vector(shape: Shape) -> bool:
 
 def _is_own_grid(shape: Shape) -> bool:
     """By its identity, as the stand-ins read the lattice that is being simulated."""
-    return shape.type is Thing and shape.detail.role == "grid"
+    return shape.type is CapturedObject and shape.detail.role == "grid"
 
 
 def _is_own_model(shape: Shape) -> bool:
-    return shape.type is Thing and shape.detail.role == "model"
+    return shape.type is CapturedObject and shape.detail.role == "model"
 
 
 # `Anything` is for a value that is only tested, compared, stored or passed on to other stand-ins.

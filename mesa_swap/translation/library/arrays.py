@@ -19,7 +19,7 @@ from mesa_swap.translation.library.arguments import (
 )
 from mesa_swap.translation.library.builtins import rounding_error
 from mesa_swap.translation.library.containers import Sequence, allocate, place_in, span
-from mesa_swap.translation.library.forms import (
+from mesa_swap.translation.library.intrinsics import (
     by_case,
     first_of,
     operate,

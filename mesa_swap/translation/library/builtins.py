@@ -15,6 +15,7 @@ from mesa_swap.species import Species
 from mesa_swap.translation import operators
 from mesa_swap.translation.attributes import definer, type_of
 from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.frames import Closure
 from mesa_swap.translation.library.arguments import (
@@ -29,7 +30,7 @@ from mesa_swap.translation.library.arguments import (
     Number,
     Whole,
 )
-from mesa_swap.translation.library.forms import (
+from mesa_swap.translation.library.intrinsics import (
     by_case,
     for_each,
     nth,
@@ -38,7 +39,6 @@ from mesa_swap.translation.library.forms import (
     without,
     worked_out,
 )
-from mesa_swap.translation.outside import Thing
 from mesa_swap.translation.registry import Primitive, members, primitive, replaces, whole_primitive
 from mesa_swap.translation.values import (
     UNSET,
@@ -85,7 +85,9 @@ def _isinstance(t: Calls, value: Value, kinds: Value, /) -> Value:
 @replaces(callable)
 @primitive
 def _callable(t: Calls, value: Value, /) -> Value:
-    if value.type in (Cell, Species, OtherSpecies, Thing) or isinstance(value.detail, enum.Enum):
+    if value.type in (Cell, Species, OtherSpecies, CapturedObject) or isinstance(
+        value.detail, enum.Enum
+    ):
         kinds = type_of(t, value)
         return t.split(kinds, lambda kind: constant(bool(definer(t, kind.detail, "__call__"))))
     return constant(callable(value.detail) or value.type in (types.MethodType, Closure, Primitive))

@@ -6,17 +6,17 @@ import mesa
 import numpy as np
 
 from mesa_swap.agents import FATE_RULES, TRAITS, Cell, SwitchRates, events_of, takes
-from mesa_swap.checks import MAX_RATE
-from mesa_swap.engines.arrays import FREED, NEXT_ID, SLOTS, TURNOVER, VACANT, neighbour, position
-from mesa_swap.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
+from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.moves import checked
+from mesa_swap.state.arrays import FREED, NEXT_ID, SLOTS, TURNOVER, VACANT, neighbour, position
 from mesa_swap.translation.arithmetic import real, whole
 from mesa_swap.translation.attributes import class_member, keep_attribute, own_attribute
 from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.library.arguments import Anything, Number, OneCell, OwnModel
 from mesa_swap.translation.library.containers import collect
-from mesa_swap.translation.library.forms import (
+from mesa_swap.translation.library.intrinsics import (
     by_case,
     for_each,
     is_unset,
@@ -37,7 +37,6 @@ from mesa_swap.translation.memory import (
     words,
     world,
 )
-from mesa_swap.translation.outside import Thing
 from mesa_swap.translation.registry import Record, default, members, primitive, replaces
 from mesa_swap.translation.values import Value, constant
 from mesa_swap.translation.world import (
@@ -51,6 +50,7 @@ from mesa_swap.translation.world import (
     TOUCHED,
     WHO,
 )
+from mesa_swap.utilities.checks import MAX_RATE
 
 RATES = TRAITS[:3]
 MOVE_RATE, DIVISION_RATE, DEATH_RATE, SWITCH_RATE, ADHESION = range(5)  # in `world.rates`
@@ -191,7 +191,7 @@ def inherit(daughter: Any, rates: Any, others: Any) -> None:
 @primitive
 def _is_a_rule(t: Calls, member: Value, name: Value) -> Value:
     """Whether a class's member takes a site, and so is no number or helper of the user's own."""
-    if member.type is Thing and t.use(callable, member).known:
+    if member.type is CapturedObject and t.use(callable, member).known:
         raise Refusal(f"{name_of(member)} is not understood as a rule")
     found = member.detail
     if hasattr(type(found), "__get__"):

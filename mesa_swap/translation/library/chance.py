@@ -23,8 +23,8 @@ from mesa_swap.translation.library.arguments import (
     Whole,
 )
 from mesa_swap.translation.library.containers import Range, allocate
-from mesa_swap.translation.library.forms import by_case, for_each, require, worked_out
 from mesa_swap.translation.library.grid import Agents
+from mesa_swap.translation.library.intrinsics import by_case, for_each, require, worked_out
 from mesa_swap.translation.memory import half_words, parts_of, peek, poke, words
 from mesa_swap.translation.registry import members
 

@@ -19,7 +19,14 @@ from mesa_swap.translation.library.arguments import (
     Slice,
     Whole,
 )
-from mesa_swap.translation.library.forms import by_case, cut, is_hashable, nth, operate, require
+from mesa_swap.translation.library.intrinsics import (
+    by_case,
+    cut,
+    is_hashable,
+    nth,
+    operate,
+    require,
+)
 from mesa_swap.translation.memory import (
     copy,
     empty,

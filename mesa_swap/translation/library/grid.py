@@ -5,10 +5,9 @@ from typing import Any, TypeAlias
 
 import mesa
 import numpy as np
-from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
-from mesa_swap.engines.arrays import VACANT, position
-from mesa_swap.lattice import CODE_BITS, EMPTY, site_at
+from mesa_swap.geometry.lattice import CODE_BITS, EMPTY, site_at
+from mesa_swap.state.arrays import VACANT, position
 from mesa_swap.translation.arithmetic import whole
 from mesa_swap.translation.library.arguments import (
     Anything,
@@ -26,10 +25,17 @@ from mesa_swap.translation.library.arguments import (
 )
 from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
 from mesa_swap.translation.library.containers import place_in, push
-from mesa_swap.translation.library.forms import by_case, has_one_parameter, nth, require, unrolled
+from mesa_swap.translation.library.intrinsics import (
+    by_case,
+    has_one_parameter,
+    nth,
+    require,
+    unrolled,
+)
 from mesa_swap.translation.memory import cell_in, empty, put, slot_of, world
 from mesa_swap.translation.registry import Record, members
 from mesa_swap.translation.world import AGENTS, LIVE
+from mesa_swap.utilities.mesa_space import HexSingleGrid, PropertyLayer, SingleGrid
 
 LARGEST_RADIUS = 1000
 Flag: TypeAlias = Number | Nothing

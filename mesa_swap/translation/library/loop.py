@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from mesa_swap.agents import events_of
-from mesa_swap.checks import MAX_RATE
-from mesa_swap.engines.arrays import (
+from mesa_swap.geometry.lattice import CODE_BITS, EMPTY, WALL
+from mesa_swap.state.arrays import (
     NEXT_ID,
     SLOTS,
     VACANT,
@@ -20,7 +20,6 @@ from mesa_swap.engines.arrays import (
     position,
     turns,
 )
-from mesa_swap.lattice import CODE_BITS, EMPTY, WALL
 from mesa_swap.translation.arithmetic import foreign, real
 from mesa_swap.translation.attributes import own_attribute
 from mesa_swap.translation.library.cells import (
@@ -38,7 +37,7 @@ from mesa_swap.translation.library.cells import (
     release,
     switch,
 )
-from mesa_swap.translation.library.forms import (
+from mesa_swap.translation.library.intrinsics import (
     by_case,
     is_unset,
     nth,
@@ -66,6 +65,7 @@ from mesa_swap.translation.world import (
     WHAT,
     WHO,
 )
+from mesa_swap.utilities.checks import MAX_RATE
 
 WORK_FOR_ONE = 2**23  # rounds of loops in an attempt; Python takes over, and hears Ctrl-C
 LOWEST_BIN = -80  # Rates below 2 to this power share one.

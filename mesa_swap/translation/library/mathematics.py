@@ -17,7 +17,7 @@ from mesa_swap.translation.library.arguments import (
     Whole,
 )
 from mesa_swap.translation.library.arrays import as_numpys, elementwise
-from mesa_swap.translation.library.forms import by_case, for_each, require
+from mesa_swap.translation.library.intrinsics import by_case, for_each, require
 from mesa_swap.translation.registry import members, replaces
 from mesa_swap.translation.values import NUMBERS
 

@@ -1,0 +1,1 @@
+"""Lattices: their sites, neighbours and edges."""

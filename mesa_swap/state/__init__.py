@@ -1,0 +1,1 @@
+"""The arrays that hold a simulation."""

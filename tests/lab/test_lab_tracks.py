@@ -1,0 +1,192 @@
+"""Tracks from the lab: rho only where the model fits, and conditions that truly differ."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from mesa_swap import lab, measure
+from tests.helpers.paths import CASES
+from tests.helpers.walkers import crowd, noisy, rho_of, walkers
+
+pytestmark = pytest.mark.once
+
+
+def at_most(count, trials, rate):
+    return stats.binomtest(count, trials, rate, "greater").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    "rho",
+    [0, pytest.param(0.25, marks=pytest.mark.long), pytest.param(0.75, marks=pytest.mark.long)],
+)
+def test_rho_and_the_noise_have_intervals_that_cover_them(rho):
+    runs = [crowd(rho, seed) for seed in range(60)]
+    for deviation in (0, 5):
+        found = [rho_of(noisy(run, deviation, seed)) for seed, run in enumerate(runs)]
+        kept = [each for each in found if each.identified]
+        assert at_most(60 - len(kept), 60, 0.01)
+        assert abs(np.mean([each.value for each in kept]) - rho) < 0.008
+
+        def missed(parameters, truth):
+            return sum(not each.low <= truth <= each.high for each in parameters)
+
+        noises = [each.noise for each in kept]
+        assert at_most(missed(kept, rho), 60, 0.05)
+        assert at_most(missed(noises, deviation), 60, 0.05)
+        assert not at_most(missed(kept, rho + 0.05), 60, 0.05)
+        # It is the variance that is estimated, so the control adds to that.
+        assert not at_most(missed(noises, np.hypot(deviation, 4)), 60, 0.05)
+
+
+def test_gaps_are_allowed_for_and_impossible_data_are_told():
+    tracks = crowd(0.1, 1, dt=0.5).sample(frac=0.5, random_state=1)
+    assert abs(rho_of(tracks).value - 0.1) < 0.03
+    for motility in (20, 2000):
+        assert "outside what the model can give" in rho_of(tracks, motility).doubt
+
+
+@pytest.mark.parametrize("deviation", [0, 3, 8])
+@pytest.mark.parametrize(
+    ("kind", "why"),
+    [
+        ({"memory": 0.4}, "keep their direction"),
+        ({"memory": 0.8}, "keep their direction"),
+        ({"velocity": (0, -3)}, "drift together"),
+    ],
+)
+def test_persistent_or_drifting_walkers_get_no_rho(kind, why, deviation):
+    found = rho_of(noisy(walkers(1, **kind), deviation, 1))
+    assert (found.identified, np.isnan(found.value), why in found.doubt) == (False, True, True)
+
+
+def test_tethered_cells_get_no_rho():
+    tracks = walkers(1, count=400, diffusivity=200)
+    tracks[["x", "y"]] -= tracks.groupby("particle")[["x", "y"]].shift(3).fillna(0) / 2
+    assert "turn back more" in rho_of(tracks).doubt
+
+
+@pytest.mark.parametrize("steady", [True, False])
+def test_drift_is_reported_and_can_be_removed(steady):
+    still = crowd(0.25, 1).sample(frac=0.9, random_state=1)
+    path = np.cumsum(np.random.default_rng(1).normal((3 * steady, 0), 4 * (not steady), (31, 2)), 0)
+    moved = still.assign(x=still.x + path[still.frame, 0], y=still.y + path[still.frame, 1])
+    before, after = lab.summarise_tracks(moved), lab.summarise_tracks(lab.remove_drift(moved))
+    assert (lab.summarise_tracks(still).drifts, before.drifts, after.drifts) == (False, True, False)
+    assert not steady or before.drift[0].value == pytest.approx(3, abs=0.3)
+    assert after.d_star.value == pytest.approx(measure.d_star(still).value, rel=0.005)
+    assert rho_of(after.table).value == pytest.approx(rho_of(still).value, abs=0.005)
+
+
+@pytest.mark.parametrize("count", [3, 12])
+def test_removing_drift_leaves_the_spread_of_a_few_cells_whole(count):
+    movies = [lab.remove_drift(walkers(seed, count, 200, velocity=(9, 0))) for seed in range(20)]
+    found = measure.mean([measure.d_star(each).value for each in movies])
+    assert abs(found.value - 100) < 3.5 * found.error < 100 / count / 2
+
+
+def test_a_long_time_d_needs_an_msd_that_has_become_straight(mesa_swap):
+    result = json.loads(mesa_swap("tracks --json", CASES / "straight_line.csv"))
+    assert (result["long_time_d"], "slope still rises" in result["long_time_d_doubt"]) == (
+        None,
+        True,
+    )
+    assert "rises" in lab.summarise_tracks(walkers(1, memory=0.9)).doubt
+    settled = lab.summarise_tracks(walkers(1, 300, 200, memory=0.5))
+    assert abs(settled.long_time.value - 300) < 3.5 * settled.long_time.error
+    assert settled.persistence.value == pytest.approx(0.5, abs=0.02)
+    assert at_most(sum(bool(lab.summarise_tracks(walkers(k)).doubt) for k in range(40)), 40, 0.01)
+    circles = walkers(1, 5, 20).assign(
+        x=lambda t: np.cos(t.time * 0.7), y=lambda t: np.sin(t.time * 0.7)
+    )
+    assert measure.long_time_diffusion(circles).value < 0
+    assert "falls" in lab.summarise_tracks(circles).doubt
+
+
+def test_each_lag_says_how_many_tracks_it_has():
+    tracks = pd.concat([walkers(1, 3, 10), walkers(2, 4, 2).eval("particle = particle + 9")])
+    table = measure.msd(tracks, [1, 2, 3, 11])
+    assert (table.tracks.tolist(), table.pairs.tolist()) == ([7, 7, 3, 0], [38, 31, 24, 0])
+
+
+def condition(seed, movies, factor=1.0, between=0.0):
+    """Movies differ among themselves, as dishes do."""
+    scales = factor * np.random.default_rng([seed, 9]).lognormal(0, between, movies)
+    parts = (
+        walkers([seed, k], 30, 10, 100 * scale).assign(replicate=k)
+        for k, scale in enumerate(scales)
+    )
+    return pd.concat(parts)
+
+
+def different(*tables):
+    found = lab.differences({str(k): lab.summarise_tracks(each) for k, each in enumerate(tables)})
+    return found[0].different, any(each.different for each in found), found[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("movies", "between"), [((1, 1), 0), ((3, 3), 0.3), ((4, 1), 0.3)])
+def test_equal_conditions_are_rarely_called_different(movies, between):
+    pairs = [[condition(2 * k + j, movies[j], 1, between) for j in (0, 1)] for k in range(100)]
+    found = [different(*pair) for pair in pairs]
+    assert at_most(sum(each[1] for each in found), 100, 0.05)
+    assert at_most(sum(not each[2].low < 0 < each[2].high for each in found), 100, 0.05)
+    if between:  # With tracks as the units, dishes pass for conditions.
+        blind = [
+            [t.eval("particle = particle + 99 * replicate").drop(columns="replicate") for t in pair]
+            for pair in pairs[:20]
+        ]
+        assert not at_most(sum(different(*pair)[0] for pair in blind), 20, 0.05)
+
+
+def test_a_difference_between_movies_is_welchs():
+    control, treated = condition(1, 4, 1, 0.1), condition(2, 3, 0.4, 0.1)
+    values = [
+        [measure.d_star(movie).value for _, movie in t.groupby("replicate")]
+        for t in (treated, control)
+    ]
+    welch, (verdict, _, found) = (
+        stats.ttest_ind(*values, equal_var=False),
+        different(control, treated),
+    )
+    assert (found.low, found.high, found.p) == pytest.approx(
+        (*welch.confidence_interval(), welch.pvalue)
+    )
+    assert (verdict, found.between) == (True, "replicates")
+
+
+def test_the_command_compares_a_column_files_or_folders(mesa_swap):
+    words = "tracks --json", CASES / "two_conditions.csv"
+    result = json.loads(mesa_swap(*words, "--by", "condition"))
+    assert {name: each["d_star"] for name, each in result["groups"].items()} == {
+        "control": 4,
+        "drug": 1,
+    }
+    assert result["groups"]["drug"] == json.loads(mesa_swap(*words, "--select", "condition=drug"))
+
+    files = []
+    for place, name in enumerate(("ctrl", "ctrl", "=drug", "=drug")):
+        Path(name).mkdir(exist_ok=True)
+        table = walkers(place, 40, diffusivity=100 if name == "ctrl" else 30).drop(columns="frame")
+        table = table.assign(particle="@" + table.particle.astype(str))
+        table.rename(columns={"x": "x (um)", "y": "y (um)", "time": "t (h)"}).to_csv(
+            f"{name}/{place}.csv", index=False
+        )
+        files.append(f"{name}/{place}.csv")
+    result = json.loads(mesa_swap("tracks --json", files[0], files[2]))
+    assert result["groups"]["2"] == json.loads(mesa_swap("tracks --json", files[2]))
+    assert (result["differences"][0]["between"], "one movie" in result["notes"][0]) == (
+        "within",
+        True,
+    )
+    told = mesa_swap("tracks --by folder --out out", *files)
+    assert "D*, um²/h" in told
+    rows, msd, groups = (pd.read_csv(f"out/{name}.csv") for name in ("by_track", "msd", "groups"))
+    assert (len(rows), rows.track[0], set(rows.group)) == (160, "'@0", {"ctrl", "'=drug"})
+    assert (groups.replicates[0], msd.tracks[0]) == (2, 80)
+    assert rows.d_star[:80].mean() == pytest.approx(groups.value[0]) == msd.msd[0] / 4
+    assert "given twice" in mesa_swap("tracks", files[0], files[0], fails=True)
+    assert "is in um and h, but" in mesa_swap("tracks", files[0], words[1], fails=True)
