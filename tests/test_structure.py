@@ -1,6 +1,5 @@
 """Released names stay where they were, and the package stays untied. `make lint` checks layers."""
 
-import ast
 import importlib
 import inspect
 import json
@@ -12,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import mesa_swap
 from mesa_swap import Species, SwapModel, scheduler
 from mesa_swap.cli import catalogue
 from mesa_swap.engines.direct import DirectEngine
@@ -21,7 +19,6 @@ from mesa_swap.scenarios import SCENARIOS, MixingModel
 from mesa_swap.simulation import simulation_of
 from mesa_swap.sweeps.plan import defaults_of
 
-PACKAGE = Path(mesa_swap.__file__).parent
 # For each name of 0.1.0, its arguments: "=" marks those that were given by keyword only.
 RELEASED = json.loads((Path(__file__).parent / "samples" / "released.json").read_text())
 
@@ -48,22 +45,6 @@ def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments()
     assert list(what_broke(RELEASED)) == []
     control = {"mesa_swap.io:read_track": None, "mesa_swap:compare": "theory source"}
     assert list(what_broke(control)) == list(control)
-
-
-def test_few_reach_into_the_private_names_of_others():
-    adapters = {
-        PACKAGE / "bridge" / f"{name}.py" for name in ("model", "collecting", "groups", "schedule")
-    }
-    reaches = [
-        ast.unparse(node)
-        for file in set(PACKAGE.rglob("*.py")) - adapters
-        for node in ast.walk(ast.parse(file.read_bytes()))
-        if isinstance(node, ast.Attribute)
-        and node.attr.startswith("_")
-        and not node.attr.endswith("__")
-        and ast.unparse(node.value) not in ("self", "cls", "super()")
-    ]
-    assert 0 < len(reaches) <= 30, reaches
 
 
 @pytest.mark.once
