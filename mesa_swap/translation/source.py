@@ -49,11 +49,12 @@ def _find(code: types.CodeType) -> Any:
         raise Refusal(f"the source of {name} cannot be checked, as {error}") from error
     if tree is not None:
         return tree
-    if lines and code.co_name == "<lambda>":
+    # `exec` and `python -c` both call their code "<string>", and only the latter's lines are kept.
+    if not lines or code.co_filename == "<string>":
+        raise Refusal(f"the source of {name} cannot be found")
+    if code.co_name == "<lambda>":
         raise Refusal("a lambda shares its line with another, or was edited after it was loaded")
-    if lines:
-        raise Refusal(f"the source of {name} differs from the code that was loaded")
-    raise Refusal(f"the source of {name} cannot be found")
+    raise Refusal(f"the source of {name} differs from the code that was loaded")
 
 
 def _tree_in(lines: str, code: types.CodeType) -> ast.AST | None:
