@@ -15,6 +15,10 @@ from mesa_swap.utilities import checks
 
 Step = tuple[int, int]
 
+DIMENSIONS = 2
+MSD_FACTOR = 2 * DIMENSIONS
+"""In a time t, diffusion with coefficient D has the mean squared displacement MSD_FACTOR × D t."""
+
 
 def opposite(direction: Any) -> Any:
     return direction ^ 1
@@ -41,6 +45,20 @@ class Tiling:
     def directions(self) -> tuple[tuple[float, float], ...]:
         """The unit vectors to the neighbours."""
         return tuple(self.centre(*step) for step in self.steps[0])
+
+    @cached_property
+    def mean_squared_step(self) -> float:
+        """The squared length of a hop, averaged over the directions, in units of a site."""
+        total = sum(dx**2 + dy**2 for dx, dy in self.directions)
+        return round(total / self.degree, 12)  # Without rounding, (√3/2)² + (1/2)² is not quite 1.
+
+    @cached_property
+    def diffusivity(self) -> float:
+        """The diffusion coefficient of a lone cell with move rate 1, in sites² per unit time.
+
+        A cell with move rate r has D = r × `diffusivity`.
+        """
+        return self.mean_squared_step / MSD_FACTOR
 
     def centre(self, x: Any, y: Any) -> tuple[Any, Any]:
         return x * self.spacing, y - x % 2 * self.stagger
