@@ -1,14 +1,15 @@
-"""A recording beside its theory."""
+"""A recording beside its theory: `compare`, and the `Comparison` that it returns."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mesa_swap import measure
+from mesa_swap.measure import Estimate
 from mesa_swap.measure.labels import require_model_times
 from mesa_swap.measure.replicates import one_setting, run_count
 from mesa_swap.measure.tracks import default_window, step_between_looks
@@ -17,6 +18,8 @@ from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.choice import THEORIES, Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
 from mesa_swap.utilities import checks
+
+_TOLERATED_BIAS = 0.02  # of D*, from a coarse step between looks, before a note says so
 
 
 @dataclass
@@ -30,6 +33,7 @@ class Comparison:
             `noise` that sampling alone would give, and their `ratio`.
         values: By quantity and species: what was `measured`, its standard error as `noise`, the
             `theory`, and the `error` between them.
+        notes: The approximations that were made, and why a part is missing.
     """
 
     theory: str | None = None
@@ -41,29 +45,45 @@ class Comparison:
     def __str__(self) -> str:
         lines = []
         if self.profiles is not None:
-            last = self.profiles.index[-1][0]
-            for name, row in self.profiles.loc[last].iterrows():
+            last_time, _ = self.profiles.index[-1]
+            for name, row in self.profiles.loc[last_time].iterrows():
                 lines.append(
-                    f"RMS error of {name} against the {self.theory} at t = {last:g}: "
+                    f"RMS error of {name} against the {self.theory} at t = {last_time:g}: "
                     f"{row.error:.4f} (sampling noise {row.noise:.4f})"
                 )
-        for row in () if self.values is None else self.values.reset_index().itertuples():
-            theory = "" if math.isnan(row.theory) else f" (theory {row.theory:.4g})"
-            of = f" of {row.species}" if row.species else ""
-            lines.append(f"{row.quantity}{of}: {measure.Estimate(row.measured, row.noise)}{theory}")
+        if self.values is not None:
+            for row in self.values.reset_index().itertuples():
+                subject = f"{row.quantity} of {row.species}" if row.species else row.quantity
+                line = f"{subject}: {Estimate(row.measured, row.noise)}"
+                if not math.isnan(row.theory):
+                    line += f" (theory {row.theory:.4g})"
+                lines.append(line)
         return "\n".join(lines + self.notes)
 
     __repr__ = __str__
 
 
+class _Value(NamedTuple):
+    """A row of `Comparison.values`."""
+
+    quantity: str
+    species: str
+    measured: float
+    noise: float
+    theory: float
+
+
 def compare(
-    source: Any,
+    source: SwapModel | xr.Dataset,
     theory: str = "auto",
     *,
     model: SwapModel | None = None,
     dimensions: int | None = None,
 ) -> Comparison:
     """Hold all that was recorded against the theory that applies to it.
+
+    Profiles are compared with a PDE, tracks with D* and the long-time D, and the share of unlike
+    bonds with its equilibrium.
 
     Args:
         source: A model, or the recording of one setting with any number of replicates.
@@ -72,35 +92,43 @@ def compare(
         model: For a recording made with rules of your own, a model that has those rules.
         dimensions: 1 to take rows as alike, or 2 to solve for each site. By default, as they are.
 
+    Returns:
+        The errors and the sampling noise, in the model's units. Print it for a summary.
+
     Raises:
         NoTheoryError: if no theory applies to anything that was recorded.
         ValueError: if the recording's x, y or species were changed, or its times relabelled.
+
+    Example:
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> model = MixingModel(width=50, rng=1)
+        >>> model.advance_to(100)
+        >>> comparison = compare(model)
+        >>> comparison.theory
+        'PDE'
+        >>> list(comparison.profiles.columns)
+        ['error', 'noise', 'ratio']
     """
     checks.known("theory", theory, ["auto", *THEORIES])
     if isinstance(source, SwapModel):
-        source, model = source.to_dataset(), source
+        model = source
+        source = model.to_dataset()
     system = System.of(source)
-    data = one_setting(source).isel(x=slice(system.width))
+    data = one_setting(source).isel(x=slice(system.width))  # A sweep over sizes pads the columns.
     require_model_times(data)
-    comparison, rows = Comparison(), []
-    try:
-        if theory != "auto" or "profile" in data:
-            _compare_profiles(comparison, data, system, Equations(data, theory, model, dimensions))
-    except NoTheoryError as reason:
-        if theory != "auto":  # A theory that was asked for by name refuses aloud.
-            raise
-        comparison.notes.append(f"No theory for the profiles: {reason}.")
-    parts = ({"ssd", "position"}, _diffusion), ({"unlike_bonds", "occupancy"}, _sorting)
-    for wanted, part in parts:
+
+    comparison = Comparison()
+    asked_by_name = theory != "auto"
+    if asked_by_name or "profile" in data:
         try:
-            rows += part(data, system, comparison.notes) if wanted & set(data) else []
+            _compare_profiles(comparison, data, system, Equations(data, theory, model, dimensions))
         except NoTheoryError as reason:
-            comparison.notes.append(f"{str(reason)[0].upper()}{str(reason)[1:]}.")
-    if rows:
-        table = pd.DataFrame(rows, columns=["quantity", "species", "measured", "noise", "theory"])
-        table["error"] = table.measured - table.theory
-        comparison.values = table.set_index(["quantity", "species"])
-    elif comparison.profiles is None:
+            if asked_by_name:
+                raise
+            comparison.notes.append(f"No theory for the profiles: {reason}.")
+    comparison.values = _compare_values(data, system, comparison.notes)
+
+    if comparison.profiles is None and comparison.values is None:
         raise NoTheoryError(" ".join(comparison.notes) or "Nothing that was recorded has a theory.")
     return comparison
 
@@ -108,68 +136,110 @@ def compare(
 def _compare_profiles(
     comparison: Comparison, data: xr.Dataset, system: System, equations: Equations
 ) -> None:
+    """Fill in the parts of `comparison` that are about profiles."""
     measured = measure.profiles(data).dropna("time", subset=["value"])
-    if not measured.sizes["time"]:
+    if measured.sizes["time"] == 0:
         raise NoTheoryError("there is no time at which every run has a record")
-    predicted, notes = equations.profiles(measured.time.values), equations.notes
+    predicted = equations.profiles(measured.time.values)
     xr.align(measured, predicted, join="exact")  # Arithmetic would drop labels that differ.
-    variance = measured.error**2
+
+    notes = list(equations.notes)
     if run_count(data) == 1:
         variance = (predicted * (1 - predicted)).clip(0) / system.height
         notes.append("With one run, the noise is that of independent sites.")
+    else:
+        variance = measured.error**2
     squares = xr.Dataset({"error": (measured.value - predicted) ** 2, "noise": variance})
-    table = squares.mean("x").isel(species=system.present) ** 0.5
-    profiles = table.to_dataframe(["time", "species"])[["error", "noise"]]
+    root_mean_squares = squares.mean("x").isel(species=system.present) ** 0.5
+    profiles = root_mean_squares.to_dataframe(["time", "species"])[["error", "noise"]]
     profiles["ratio"] = profiles.error / profiles.noise.where(profiles.noise > 0)
     if profiles.empty:
         raise NoTheoryError("the lattice is empty")
-    comparison.theory, comparison.predicted = equations.name, predicted
+
+    comparison.theory = equations.name
+    comparison.predicted = predicted
     comparison.profiles = profiles
     comparison.notes += notes
 
 
-def _diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple[Any, ...]]:
-    counts = measure.over_replicates(data, "count").value.isel(time=0).values
-    short, long = diffusion_theory(system, counts)
-    rows, tracks = [], measure.track_table(data) if "position" in data else None
-    for code in np.flatnonzero(system.present):
-        name = system.names[code]
-        found = [("D*", measure.d_star(data, name), short[code])]
+def _compare_values(data: xr.Dataset, system: System, notes: list[str]) -> pd.DataFrame | None:
+    """The table of single values that have a theory. For those without, a note says why."""
+    comparers = []
+    if "ssd" in data or "position" in data:
+        comparers.append(_compare_diffusion)
+    if "unlike_bonds" in data or ("occupancy" in data and system.adhesion.any()):
+        comparers.append(_compare_sorting)
+
+    values: list[_Value] = []
+    for comparer in comparers:
+        try:
+            values += comparer(data, system, notes)
+        except NoTheoryError as error:
+            reason = str(error)
+            notes.append(f"{reason[0].upper()}{reason[1:]}.")
+    if not values:
+        return None
+    table = pd.DataFrame(values)
+    table["error"] = table.measured - table.theory
+    return table.set_index(["quantity", "species"])
+
+
+def _first_counts(data: xr.Dataset) -> np.ndarray:
+    """The mean number of cells of each species in the first record."""
+    return measure.over_replicates(data, "count").value.isel(time=0).values
+
+
+def _compare_diffusion(data: xr.Dataset, system: System, notes: list[str]) -> list[_Value]:
+    d_stars, long_time_ds = diffusion_theory(system, _first_counts(data))
+    tracks = measure.track_table(data) if "position" in data else None
+    values = []
+    for index in np.flatnonzero(system.present):
+        name = system.names[index]
+        found = measure.d_star(data, name)
+        values.append(_Value("D*", name, found.value, found.error, d_stars[index]))
         if tracks is not None:
-            measured = measure.long_time_diffusion(tracks, species=name)
-            found.append(("Long-time D", measured, long[code]))
-        rows += [(what, name, e.value, e.error, theory) for what, e, theory in found]
+            found = measure.long_time_diffusion(tracks, species=name)
+            values.append(
+                _Value("Long-time D", name, found.value, found.error, long_time_ds[index])
+            )
+
     step = step_between_looks(data)
-    bias = system.fastest_move * step / system.lattice.tiling.degree
-    notes.append(f"D* is measured at a step of {step:g}.")
-    if bias > 0.02:
-        notes[-1] += " That is coarse, and pulls it towards the long-time D: try a finer ssd_step."
-    if tracks is not None and len(data.time) > 2:
-        first, last = default_window(tracks)
-        notes.append(f"The long-time D is the slope from lag {first:g} to {last:g}.")
-    notes += [note for note in system.looseness if tracks is not None and note not in notes]
-    return rows
+    note = f"D* is measured at a step of {step:g}."
+    greatest_bias = system.fastest_move * step / system.lattice.tiling.degree
+    if greatest_bias > _TOLERATED_BIAS:
+        note += " That is coarse, and pulls it towards the long-time D: try a finer ssd_step."
+    notes.append(note)
+    if tracks is not None:
+        if len(data.time) > 2:
+            first, last = default_window(tracks)
+            notes.append(f"The long-time D is the slope from lag {first:g} to {last:g}.")
+        notes += [note for note in system.looseness if note not in notes]
+    return values
 
 
-def _sorting(data: xr.Dataset, system: System, notes: list[str]) -> list[tuple[Any, ...]]:
-    lattice = system.lattice
-    if "unlike_bonds" in data:
-        last = measure.over_replicates(data, "unlike_bonds").dropna("time", how="all")
-        share = [float(last[part][-1]) if last.sizes["time"] else math.nan for part in last]
-    elif system.adhesion.any():
-        last = data.isel(y=slice(system.height)).occupancy.dropna("time")
-        estimate = measure.unlike_bonds(
-            last.isel(time=-1).values, torus=lattice.torus, lattice=lattice.tiling.name
-        )
-        share = [estimate.value, estimate.error]
+def _compare_sorting(data: xr.Dataset, system: System, notes: list[str]) -> list[_Value]:
+    share = _final_unlike_bonds(data, system)
+    separates, equilibrium = sorting_theory(system, _first_counts(data))
+    if separates:
+        notes.append("The adhesion is beyond the threshold: given time, the species separate.")
     else:
-        return []
-    counts = measure.over_replicates(data, "count").value.isel(time=0).values
-    apart, theory = sorting_theory(system, counts)
-    notes.append(
-        "The adhesion is beyond the threshold: given time, the species separate."
-        if apart
-        else "The adhesion is below the threshold: the species stay mixed, at "
-        f"{SOLVED_BY[lattice.tiling]}'s value."
+        notes.append(
+            "The adhesion is below the threshold: the species stay mixed, at "
+            f"{SOLVED_BY[system.lattice.tiling]}'s value."
+        )
+    return [_Value("Final share of unlike bonds", "", share.value, share.error, equilibrium)]
+
+
+def _final_unlike_bonds(data: xr.Dataset, system: System) -> Estimate:
+    """The share at the last time that all runs reached: as reported, or from the occupancy."""
+    if "unlike_bonds" in data:
+        shares = measure.over_replicates(data, "unlike_bonds").dropna("time", how="all")
+        if shares.sizes["time"] == 0:
+            return Estimate(math.nan)
+        return Estimate(float(shares.value[-1]), float(shares.error[-1]))
+    occupancy = data.isel(y=slice(system.height)).occupancy.dropna("time")
+    return measure.unlike_bonds(
+        occupancy.isel(time=-1).values,
+        torus=system.lattice.torus,
+        lattice=system.lattice.tiling.name,
     )
-    return [("Final share of unlike bonds", "", *share, theory)]

@@ -46,11 +46,9 @@ def species_by_code(data: xr.Dataset) -> list[str]:
     labels, recorded = np.atleast_1d(data.species.values).tolist(), recorded_species(data)
     if set(labels) <= set(recorded):
         return recorded
-    moved = [
-        name
-        for name, own in zip(labels, recorded, strict=False)
-        if name in recorded and name != own
-    ]
+    # New names are matched by position, unless a recorded name is now at another's position.
+    pairs = zip(labels, recorded, strict=False)
+    moved = any(label in recorded and label != name for label, name in pairs)
     if len(labels) != len(recorded) or moved:
         raise ValueError(
             f"the species {labels} cannot be matched with the recorded ones, {recorded}. "
@@ -94,7 +92,9 @@ def require_model_times(data: xr.Dataset) -> None:
     """
     if "time" not in data.indexes or not data.sizes["time"]:
         raise ValueError("this needs one or more labelled times, as in data.sel(time=[100])")
-    reason = _why_not_model_times(data) if "end_time" in data else None
+    if "end_time" not in data:
+        return
+    reason = _why_not_model_times(data)
     if reason:
         raise ValueError(
             f"the times seem to have been rescaled or shifted: {reason}. Pass the recording with "
@@ -135,9 +135,10 @@ def _could_be_the_start(first: xr.Dataset) -> bool:
 
 def _end_with_the_run(times: np.ndarray, data: xr.Dataset, step: float) -> bool:
     """Replicates leave out the moment at which a run filled, and so may end up to a step early."""
-    early = np.where(data.fill_time == data.end_time, step, 0) if "fill_time" in data else 0
-    ends = data.end_time.values
-    return bool((times[-1] >= ends * (1 - _ROUNDING) - early).any())
+    earliest_ends = data.end_time.values * (1 - _ROUNDING)
+    if "fill_time" in data:
+        earliest_ends = earliest_ends - np.where(data.fill_time == data.end_time, step, 0)
+    return bool((times[-1] >= earliest_ends).any())
 
 
 def _are_multiples(times: np.ndarray, step: float) -> bool:

@@ -1,70 +1,120 @@
-"""Patterns in lattices. Each function takes one lattice [x, y], coded like `model.occupancy`, or a
-stack [replicate, x, y] of independent ones, which also gives the uncertainty.
+"""Patterns in lattices: unlike bonds, clusters, clones and pair correlations.
 
-`torus` and `lattice` are the model's. An array from a recording knows its own `lattice`, and any
-other is taken as square unless it is told.
+Each function takes one lattice [x, y], coded like `model.occupancy`, or a stack [replicate, x, y]
+of independent ones, which also gives the uncertainty. An array from a recording knows its own
+`lattice`, and any other is taken as square unless it is told.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from mesa_swap.geometry.lattice import Lattice, Torus, check_torus
+from mesa_swap.geometry.lattice import Lattice, Torus
 from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.measure.estimate import Estimate, mean
 from mesa_swap.measure.labels import as_adjacent_sites
 
+_UNKNOWN_FOUNDER = -1
 
-def _stack(occupancy: Any, torus: Torus, lattice: str | None) -> tuple[np.ndarray, Lattice]:
+
+def _as_stack(
+    occupancy: ArrayLike, torus: Torus, lattice: str | None
+) -> tuple[np.ndarray, Lattice]:
+    """Check the arguments. Return the codes as [replicate, x, y], and the lattice they are on."""
     if "time" in getattr(occupancy, "dims", ()):
         raise ValueError("choose one time first: lattices at successive times are not independent")
     tiling = tiling_of(occupancy, lattice)
-    lattices = np.asarray(as_adjacent_sites(occupancy, tiling, torus))
-    if lattices.ndim not in (2, 3) or not lattices.size:
-        raise ValueError(f"expected lattices [x, y] or [replicate, x, y], not {lattices.shape}")
-    if not (lattices >= 0).all():
+    codes = np.asarray(as_adjacent_sites(occupancy, tiling, torus))
+    if codes.ndim not in (2, 3) or not codes.size:
+        raise ValueError(f"expected lattices [x, y] or [replicate, x, y], not {codes.shape}")
+    if not (codes >= 0).all():
         raise ValueError("a lattice holds NaN or a negative code: did every run reach this time?")
-    width, height = lattices.shape[-2:]
-    geometry = Lattice(width, height, torus, tiling)
-    return lattices.reshape(-1, width, height), geometry
+    width, height = codes.shape[-2:]
+    return codes.reshape(-1, width, height), Lattice(width, height, torus, tiling)
 
 
-def unlike_bonds(occupancy: Any, *, torus: Torus, lattice: str | None = None) -> Estimate:
-    """Among the pairs of neighbouring cells, the share whose species differ."""
-    lattices, geometry = _stack(occupancy, torus, lattice)
-    shares, ends = [], geometry.bonds()
-    for codes in lattices:
-        first, second = (codes.ravel()[end] for end in ends)
-        both = (first > 0) & (second > 0)
-        pairs = np.count_nonzero(both)
-        shares.append(np.count_nonzero(both & (first != second)) / pairs if pairs else math.nan)
+def unlike_bonds(occupancy: ArrayLike, *, torus: Torus, lattice: str | None = None) -> Estimate:
+    """Among the pairs of neighbouring cells, the share whose species differ.
+
+    Args:
+        occupancy: One lattice [x, y], or independent ones [replicate, x, y].
+        torus: Which opposite edges are joined, as for the model.
+        lattice: "square" or "hexagonal", as for the model.
+
+    Returns:
+        The mean share over the replicates: 1/2 for a random mixture in equal numbers, and near 0
+        once the species have separated. It is NaN if no two cells touch.
+
+    Example:
+        >>> two_stripes = [[1, 1], [2, 2]]
+        >>> unlike_bonds(two_stripes, torus=False).value
+        0.5
+    """
+    stack, geometry = _as_stack(occupancy, torus, lattice)
+    first_sites, second_sites = geometry.bonds()
+    shares = []
+    for codes in stack:
+        first = codes.ravel()[first_sites]
+        second = codes.ravel()[second_sites]
+        joins_two_cells = (first > 0) & (second > 0)
+        bonds = np.count_nonzero(joins_two_cells)
+        unlike = np.count_nonzero(joins_two_cells & (first != second))
+        shares.append(unlike / bonds if bonds else math.nan)
     return mean(shares)
 
 
-def cluster_sizes(occupancy: Any, *, torus: Torus, lattice: str | None = None) -> pd.DataFrame:
-    """A row of replicate, species (its code) and size for each connected patch of one species."""
-    from scipy import sparse
+def cluster_sizes(
+    occupancy: ArrayLike, *, torus: Torus, lattice: str | None = None
+) -> pd.DataFrame:
+    """The number of cells in each connected patch of one species.
 
-    lattices, geometry = _stack(occupancy, torus, lattice)
-    tables, (first, second) = [], geometry.bonds()
-    for replicate, codes in enumerate(lattices.reshape(len(lattices), -1).astype(int)):
+    Args:
+        occupancy: One lattice [x, y], or independent ones [replicate, x, y].
+        torus: Which opposite edges are joined, as for the model.
+        lattice: "square" or "hexagonal", as for the model.
+
+    Returns:
+        A row for each patch, with its `replicate`, the code of its `species`, and its `size`.
+        Within a replicate, the largest patch comes first.
+
+    Example:
+        >>> cluster_sizes([[1, 1, 0], [1, 0, 2]], torus=False)
+           replicate  species  size
+        0          0        1     3
+        1          0        2     1
+    """
+    from scipy import sparse  # It is slow to import, and few runs need it.
+
+    stack, geometry = _as_stack(occupancy, torus, lattice)
+    first, second = geometry.bonds()
+    tables = []
+    for replicate, sites in enumerate(stack):
+        codes = sites.ravel().astype(int)
         like = codes[first] == codes[second]
-        graph = sparse.coo_array((like[like], (first[like], second[like])), (codes.size,) * 2)
-        labels = sparse.csgraph.connected_components(graph, directed=False)[1]
-        _, member, sizes = np.unique(labels, return_index=True, return_counts=True)
-        table = pd.DataFrame({"replicate": replicate, "species": codes[member], "size": sizes})
+        edges = first[like], second[like]
+        graph = sparse.coo_array((like[like], edges), shape=(codes.size, codes.size))
+        _, patch_of_site = sparse.csgraph.connected_components(graph, directed=False)
+        _, one_site, sizes = np.unique(patch_of_site, return_index=True, return_counts=True)
+        table = pd.DataFrame({"replicate": replicate, "species": codes[one_site], "size": sizes})
         tables.append(table[table.species > 0].sort_values("size", ascending=False))
     return pd.concat(tables, ignore_index=True)
 
 
-def clone_sizes(clones: Any, *, torus: Torus, lattice: str | None = None) -> pd.DataFrame:
-    """A row of replicate, founder, size and number of connected patches for each living clone.
+def clone_sizes(clones: ArrayLike, *, torus: Torus, lattice: str | None = None) -> pd.DataFrame:
+    """The size of each living clone, and the number of patches that it has broken into.
 
-    `clones` is `model.clones`, or one time of their recording.
+    Args:
+        clones: `model.clones`, or one time of their recording.
+        torus: Which opposite edges are joined, as for the model.
+        lattice: "square" or "hexagonal", as for the model.
+
+    Returns:
+        A row for each clone, with its `replicate`, the id of its `founder`, its `size` in cells,
+        and its number of connected `patches`.
     """
-    if (np.asarray(clones) == -1).any():
+    if (np.asarray(clones) == _UNKNOWN_FOUNDER).any():
         raise ValueError("a founder is −1: the checkpoint that this run came from did not name it")
     patches = cluster_sizes(clones, torus=torus, lattice=lattice)
     by_clone = patches.rename(columns={"species": "founder"}).groupby(["replicate", "founder"])
@@ -72,53 +122,94 @@ def clone_sizes(clones: Any, *, torus: Torus, lattice: str | None = None) -> pd.
 
 
 def pair_correlation(
-    occupancy: Any,
+    occupancy: ArrayLike,
     *,
     torus: Torus,
     lattice: str | None = None,
     species: int | tuple[int, int] | None = None,
     blocked: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """Pairs of cells by the steps between them, over the number that random placement would give.
+    """The pairs of cells at each distance, over the number that random placement would give.
 
     Args:
+        occupancy: One lattice [x, y], or independent ones [replicate, x, y].
+        torus: Which opposite edges are joined, as for the model.
+        lattice: "square" or "hexagonal", as for the model.
         species: A code, or two for pairs of one cell of each. By default, any two cells.
         blocked: The sites that no cell could be on.
 
     Returns:
-        `value` and `error` by distance; NaN where no two sites are that far apart.
+        `value` and `error` by distance, which is the number of hops between two sites. A value
+        above 1 means clustering. It is NaN where no two sites are that far apart.
     """
-    lattices, geometry = _stack(occupancy, torus, lattice)
-    blocked = as_adjacent_sites(blocked, geometry.tiling)
-    room = np.ones(lattices.shape[1:], bool) if blocked is None else ~np.asarray(blocked, bool)
-    # Hexagons lie on a grid of half rows. There, a step to the side also goes half a row for free.
-    halved = int(2 * geometry.tiling.stagger)
-    x, y = np.indices(room.shape)
-    y = (y << halved) + halved * (1 - x % 2)
-    # Padding to twice the size keeps the Fourier transform from joining opposite walls.
-    sizes = geometry.width, geometry.height << halved
-    shape = [size * (2 - joined) for size, joined in zip(sizes, check_torus(torus), strict=True)]
-    dx, dy = np.ix_(*(np.minimum(np.arange(size), size - np.arange(size)) for size in shape))
-    distance = (dx + ((dy - halved * dx).clip(0) >> halved)).ravel()
+    stack, geometry = _as_stack(occupancy, torus, lattice)
+    if blocked is None:
+        open_sites = np.ones(geometry.shape, bool)
+    else:
+        open_sites = ~np.asarray(as_adjacent_sites(blocked, geometry.tiling), bool)
+    first_code, second_code = species if isinstance(species, tuple) else (species, species)
 
-    def transform(chosen: np.ndarray) -> np.ndarray:
-        spread = np.zeros(shape)
-        spread[x, y] = chosen
-        return np.fft.rfft2(spread)
+    counter = _PairCounter(geometry)
+    site_pairs = counter.by_distance(open_sites, open_sites)
+    sites = open_sites.sum()
+    all_site_pairs = max(sites * (sites - 1), 1)
+    curves = []
+    for codes in stack:
+        first = _cells_of(first_code, codes)
+        second = _cells_of(second_code, codes)
+        # No cell makes a pair with itself.
+        all_cell_pairs = float(first.sum()) * second.sum() - (first & second).sum()
+        expected = site_pairs * all_cell_pairs / all_site_pairs
+        curves.append(counter.by_distance(first, second) / np.where(expected > 0, expected, np.nan))
 
-    def pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        product = transform(first) * transform(second).conj()
-        return np.bincount(distance, np.fft.irfft2(product, shape).round().ravel())[1:]
-
-    site_pairs, sites, curves = pairs(room, room), room.sum(), []
-    for each in lattices:
-        codes = species if isinstance(species, tuple) else (species, species)
-        first, second = (each > 0 if code is None else each == code for code in codes)
-        cell_pairs = float(first.sum()) * second.sum() - (first & second).sum()
-        expected = site_pairs * cell_pairs / max(sites * (sites - 1), 1)
-        curves.append(pairs(first, second) / np.where(expected > 0, expected, np.nan))
     estimates = [mean(values) for values in np.transpose(curves)]
     return pd.DataFrame(
         {"value": [each.value for each in estimates], "error": [each.error for each in estimates]},
         index=pd.RangeIndex(1, len(estimates) + 1, name="distance"),
     )
+
+
+def _cells_of(code: int | None, codes: np.ndarray) -> np.ndarray:
+    """The sites that hold this species, or any cell if there is no code."""
+    return codes > 0 if code is None else codes == code
+
+
+class _PairCounter:
+    """Counts pairs of sites by the number of hops between them, with a fast Fourier transform.
+
+    The transform needs a rectangular grid. Hexagons lie on one whose rows are half a site high.
+    """
+
+    def __init__(self, lattice: Lattice) -> None:
+        staggered = bool(lattice.tiling.stagger)
+        self._x, self._y = np.indices(lattice.shape)
+        width, height = lattice.shape
+        if staggered:
+            self._y = 2 * self._y + 1 - self._x % 2
+            height *= 2
+        # Padding to twice the size keeps the transform from joining opposite walls.
+        joined_in_x, joined_in_y = lattice.joined
+        self._shape = (width if joined_in_x else 2 * width, height if joined_in_y else 2 * height)
+
+        dx, dy = np.ix_(_wrapped_offsets(self._shape[0]), _wrapped_offsets(self._shape[1]))
+        if staggered:
+            # Each hop to the next column also goes half a row up or down.
+            dy = (dy - dx).clip(0) // 2
+        self._distance = (dx + dy).ravel()
+
+    def by_distance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The pairs of one site from each of two boolean arrays [x, y], from distance 1 up."""
+        product = self._transform(first) * self._transform(second).conj()
+        by_offset = np.fft.irfft2(product, self._shape).round()
+        return np.bincount(self._distance, by_offset.ravel())[1:]
+
+    def _transform(self, sites: np.ndarray) -> np.ndarray:
+        grid = np.zeros(self._shape)
+        grid[self._x, self._y] = sites
+        return np.fft.rfft2(grid)
+
+
+def _wrapped_offsets(size: int) -> np.ndarray:
+    """How far each place on a ring is from place 0, by the shorter way."""
+    places = np.arange(size)
+    return np.minimum(places, size - places)

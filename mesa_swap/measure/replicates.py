@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import json
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
 from mesa_swap.measure.estimate import Estimate, mean
 from mesa_swap.measure.labels import in_recorded_order
+from mesa_swap.recording.description import Description
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def is_recording(source: object) -> TypeGuard[xr.Dataset]:
+    """Whether this is a Dataset. It avoids importing xarray, which a sweep's workers never need."""
+    return hasattr(source, "data_vars")
+
+
+def description_of(data: xr.Dataset) -> Description:
+    """The model that made a recording. Of several runs, one that was disturbed is preferred."""
+    descriptions = [json.loads(text) for text in np.unique(data.description.values)]
+    return max(descriptions, key=lambda description: description["disturbed"])
 
 
 def swept(data: xr.Dataset) -> list[str]:
@@ -19,53 +32,91 @@ def swept(data: xr.Dataset) -> list[str]:
 
 
 def one_setting(data: xr.Dataset) -> xr.Dataset:
-    """Refuse a recording that mixes settings, leave out the runs that failed, and sort the rest."""
-    names = swept(data)
-    if several := [name for name in names if data.sizes[name] > 1]:
-        example = ", ".join(f"{name!r}: {data[name].values[0].item()!r}" for name in several)
+    """The completed runs of a recording, with their labels in the recorded order.
+
+    Raises:
+        ValueError: if the recording is a sweep over several settings, or no run was completed.
+    """
+    parameters = swept(data)
+    varied = [name for name in parameters if data.sizes[name] > 1]
+    if varied:
+        example = ", ".join(f"{name!r}: {data[name].values[0].item()!r}" for name in varied)
         raise ValueError(
             f"this is a sweep: choose one setting first, as in data.sel({{{example}}})"
         )
-    data = data.squeeze(names)
+    data = data.squeeze(parameters)
     if "completed" in data and not data.completed.all():
         data = data.isel(replicate=data.completed.values.astype(bool))
-    if not data.sizes.get("replicate", data.get("runs", 1)):
+    if _replicates_in(data) == 0:
         raise ValueError("no run was completed for this setting")
     return in_recorded_order(data)
 
 
 def run_count(data: xr.Dataset) -> int:
-    data = one_setting(data)
-    return int(data.sizes.get("replicate", data.get("runs", 1)))
+    """The number of completed runs in the recording of one setting."""
+    return _replicates_in(one_setting(data))
+
+
+def _replicates_in(data: xr.Dataset) -> int:
+    if "replicate" in data.sizes:
+        return data.sizes["replicate"]
+    return int(data.get("runs", 1))  # A summary keeps only means, and how many `runs` they are of.
 
 
 def over_replicates(data: xr.Dataset, name: str) -> xr.Dataset:
-    """The mean of a recorded variable as `value`, with its standard `error`.
+    """The mean of a recorded variable over the completed runs.
 
-    A time that some run did not reach is NaN, because the runs that last longer are no fair sample.
+    Args:
+        data: A recording, or a sweep. Each setting of a sweep gets its own mean.
+        name: The variable, such as "count" or the name of a reporter.
+
+    Returns:
+        The mean as `value` and its standard error as `error`, in the variable's own units. A time
+        that some run did not reach is NaN, because the runs that last longer are no fair sample.
     """
     if name not in data:
         raise ValueError(f"the recording has no {name!r}. It has: {', '.join(map(str, data))}")
     values = data[name]
-    if "replicate" not in values.dims:
+    if "replicate" not in values.dims:  # One run has no error, and a summary has stored it.
         error = data.get(f"{name}_error", values * np.nan)
         return values.to_dataset(name="value").assign(error=error)
-    completed = data.get("completed", values.replicate * 0 + 1).astype(bool)
+
+    if "completed" in data:
+        completed = data.completed.astype(bool)
+    else:
+        completed = values.replicate.copy(data=np.ones(values.sizes["replicate"], bool))
     runs = completed.sum("replicate")
-    average = values.where(completed, 0).sum("replicate", skipna=False) / runs.where(runs > 0)
+    total = values.where(completed, 0).sum("replicate", skipna=False)
+    average = total / runs.where(runs > 0)
     squares = ((values - average) ** 2).where(completed, 0).sum("replicate", skipna=False)
     error = (squares / (runs * (runs - 1)).where(runs > 1)) ** 0.5
     return average.to_dataset(name="value").assign(error=error)
 
 
 def profiles(data: xr.Dataset) -> xr.Dataset:
-    """Column densities by time, species and x: their mean `value` and its standard `error`."""
+    """The mean density of each species in each column of the lattice.
+
+    Args:
+        data: A recording or a sweep that recorded "profile", as models do by default.
+
+    Returns:
+        `value` and its standard `error`, by time, species and x. A density is the share of a
+        column's sites that the species holds.
+    """
     return over_replicates(data, "profile")
 
 
 def fill_time(data: xr.Dataset) -> Estimate:
-    """The mean time to carrying capacity. It is NaN unless every run filled the lattice."""
+    """The mean time to carrying capacity.
+
+    Args:
+        data: The recording of one setting, with any number of replicates.
+
+    Returns:
+        The mean simulated time at which the lattice was first full. It is NaN unless every run
+        filled the lattice.
+    """
     data = one_setting(data)
-    if "fill_time_error" in data:
+    if "fill_time_error" in data:  # A summary has stored the mean and its error.
         return Estimate(float(data.fill_time), float(data.fill_time_error), int(data.runs) - 1)
     return mean(data.fill_time)

@@ -1,9 +1,11 @@
 """Diffusion coefficients from tracks.
 
 A source is a recording, or a table with the columns particle, time, x and y, and perhaps species
-and replicate. Errors come from the spread between replicates where there are 8 or more, and
-otherwise from that between tracks. With a `species`, only the stretches of a track count during
-which the cell was seen to be of that species.
+and replicate. Results are in the source's units: for a recording, sites and simulated time.
+
+Errors come from the spread between replicates where there are 8 or more, and otherwise from that
+between tracks. With a `species`, only the stretches of a track count during which the cell was
+seen to be of that species.
 """
 
 from __future__ import annotations
@@ -11,41 +13,65 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from mesa_swap.geometry.tiling import MSD_FACTOR
 from mesa_swap.measure.estimate import Estimate, clustered
 from mesa_swap.measure.labels import require_both_axes, require_model_times
-from mesa_swap.measure.points import ENOUGH_REPLICATES, Points, description_of
-from mesa_swap.measure.replicates import one_setting
+from mesa_swap.measure.points import ENOUGH_REPLICATES, Points
+from mesa_swap.measure.replicates import description_of, is_recording, one_setting
+from mesa_swap.measure.track_tables import TrackSource
 from mesa_swap.recording.results import changes_by_dividing
 from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_TOLERATED_MIXING = 0.02  # the share of time that may be credited to the wrong species, unwarned
+_DEFAULT_LAGS = 12  # so many evenly spaced, and as many again on a logarithmic scale
+_WINDOW_END = 0.4  # as a share of a typical track's length. The window begins at a quarter of it.
 
-def d_star(source: Any, species: str | None = None) -> Estimate:
+
+def d_star(source: TrackSource, species: str | None = None) -> Estimate:
     """The paper's estimate from the sum of squared displacements: Σ(dx² + dy²) / (4 Σ dt).
 
     It tends to the theory's D* as the step between looks shrinks, and to the long-time coefficient
-    as it grows. A recording's running sums are used if it has them. A gap counts at its length,
-    but for one in the simulated track of a cell that can switch species, which is left out.
+    as it grows. A gap in a track counts at its length, but for one in the simulated track of a
+    cell that can switch species, which is left out.
+
+    Args:
+        source: A table of tracks, or a recording. A recording's running sums ("ssd") are used if
+            it has them.
+        species: The name of the species to measure. By default, all cells.
+
+    Returns:
+        The diffusion coefficient, in length² per unit of time.
+
+    Example:
+        >>> track = pd.DataFrame({"particle": 1, "time": [0, 1, 2], "x": [0, 1, 1], "y": [0, 0, 1]})
+        >>> d_star(track).value
+        0.25
     """
-    if hasattr(source, "data_vars") and "description" in source:
-        _warn_of_unseen_switches(one_setting(source))
-    if hasattr(source, "data_vars") and "ssd" in source:
-        return _from_sums(one_setting(source), species)
+    if is_recording(source):
+        if "description" in source:
+            _warn_of_unseen_switches(one_setting(source))
+        if "ssd" in source:
+            return _d_star_from_sums(one_setting(source), species)
+
     points = Points(source, species)
     begin = points.steps
     groupings = [points.groups(begin)]
-    if not points.by_run:  # A swap moves two cells at once, so steps in one frame are correlated.
-        times = pd.factorize(points.time[begin])[0]
-        groupings.append(points.run[begin] * (times.max(initial=0) + 1) + times)
-    moves = points.moves(begin, begin + 1)
-    return _wider(_ratio(*moves, *groupings), _ratio(*moves, points.run[begin]))
+    if not points.by_run:
+        # A swap moves two cells at once, so the steps in one frame of one run are correlated.
+        frame, _ = pd.factorize(points.time[begin])
+        groupings.append(points.run[begin] * (frame.max(initial=0) + 1) + frame)
+    squares, durations = points.moves(begin, begin + 1)
+    within_runs = _diffusion_coefficient(squares, durations, *groupings)
+    between_runs = _diffusion_coefficient(squares, durations, points.run[begin])
+    return _with_larger_error(within_runs, between_runs)
 
 
 def step_between_looks(data: xr.Dataset) -> float:
@@ -54,119 +80,196 @@ def step_between_looks(data: xr.Dataset) -> float:
     if "ssd" in data:
         return description["ssd_step"]
     gaps = np.diff(np.atleast_1d(data.time.values))
-    return float(np.median(gaps)) if len(gaps) else description["dt"]
+    if len(gaps) == 0:
+        return description["dt"]
+    return float(np.median(gaps))
 
 
-def _warn_of_unseen_switches(data: Any) -> None:
+def _warn_of_unseen_switches(data: xr.Dataset) -> None:
     """Between two looks a cell may be another species for a while, and move at that one's rate."""
-    description, sums = description_of(data), "ssd" in data
+    fastest = 0.0
+    for species in description_of(data)["species"]:
+        switch_rate = sum(species["switch_rates"].values())
+        if changes_by_dividing(species):
+            switch_rate += species["division_rate"]
+        fastest = max(fastest, switch_rate)
+
     step = step_between_looks(data)
-    fastest = max(
-        sum(kind["switch_rates"].values()) + kind["division_rate"] * changes_by_dividing(kind)
-        for kind in description["species"]
-    )
-    # Running sums credit a step to the species that began it. Tracks miss only a switch and back.
-    if (fastest * step / 2 if sums else (fastest * step) ** 2 / 6) > 0.02:
+    if "ssd" in data:
+        # Running sums credit a whole step to the species that began it.
+        miscredited = fastest * step / 2
+        setting = "ssd_step"
+    else:
+        # Tracks show the species at both ends of a step, and miss only a switch and back.
+        miscredited = (fastest * step) ** 2 / 6
+        setting = "dt"
+    if miscredited > _TOLERATED_MIXING:
         warnings.warn(
             f"cells switch species at rates of up to {fastest:g}, so a step of {step:g} mixes the "
-            f"movement of several species. Use a finer {'ssd_step' if sums else 'dt'}",
+            f"movement of several species. Use a finer {setting}",
             stacklevel=3,
         )
 
 
-def _wider(within_runs: Estimate, between_runs: Estimate) -> Estimate:
+def _with_larger_error(within_runs: Estimate, between_runs: Estimate) -> Estimate:
     """A few replicates give a poor error, but can show that runs differ more than steps suggest."""
     return between_runs if between_runs.error > within_runs.error else within_runs
 
 
-def _ratio(squares: np.ndarray, durations: np.ndarray, *groupings: np.ndarray) -> Estimate:
-    if not (total := 4 * durations.sum()):
+def _diffusion_coefficient(
+    squares: np.ndarray, durations: np.ndarray, *groupings: np.ndarray
+) -> Estimate:
+    """Σ squares / (4 Σ durations), with an error that allows for correlation within groups."""
+    return _ratio_of_sums(squares, MSD_FACTOR * durations, *groupings)
+
+
+def _ratio_of_sums(above: np.ndarray, below: np.ndarray, *groupings: np.ndarray) -> Estimate:
+    denominator = below.sum()
+    if denominator == 0:
         return Estimate(math.nan)
-    value = squares.sum() / total
-    return clustered(value, (squares - 4 * value * durations) / total, *groupings)
+    value = above.sum() / denominator
+    influence = (above - value * below) / denominator
+    return clustered(value, influence, *groupings)
 
 
-def _from_sums(data: Any, species: str | None) -> Estimate:
+def _d_star_from_sums(data: xr.Dataset, species: str | None) -> Estimate:
+    """`d_star` from the running sums of squared steps and of time that a recording holds."""
     require_both_axes(data)
     require_model_times(data)  # The sums are in the model's time, whatever the labels say.
-    names = list(data.species.values)
-    chosen = (
-        data if species is None else data.sel(species=[checks.known("species", species, names)])
-    )
-    totals = chosen[["ssd", "ssd_time"]].sum(("species", "axis"), skipna=False).values()
-    squares, durations = (np.atleast_2d(total.values) for total in totals)
-    steps = [np.diff(row[np.isfinite(row)]) for row in (*squares, *durations)]
-    run = np.repeat(np.arange(len(squares)), [len(row) for row in steps[: len(squares)]])
-    squares, durations = np.split(np.concatenate(steps), 2)
-    used = durations > 0
-    by_run = run.max(initial=0) + 1 >= ENOUGH_REPLICATES
-    between_runs = _ratio(squares[used], durations[used], run[used])
-    within = _ratio(squares[used], durations[used], np.arange(used.sum()))
-    return between_runs if by_run else _wider(within, between_runs)
+    if species is not None:
+        data = data.sel(species=[checks.known("species", species, list(data.species.values))])
+    totals = data[["ssd", "ssd_time"]].sum(("species", "axis"), skipna=False)
+    squares, run = _increments(totals.ssd.values)
+    durations, _ = _increments(totals.ssd_time.values)
+    enough_runs = run.max(initial=0) + 1 >= ENOUGH_REPLICATES
+
+    had_cells = durations > 0
+    squares = squares[had_cells]
+    durations = durations[had_cells]
+    between_runs = _diffusion_coefficient(squares, durations, run[had_cells])
+    if enough_runs:
+        return between_runs
+    each_on_its_own = np.arange(len(squares))
+    within_runs = _diffusion_coefficient(squares, durations, each_on_its_own)
+    return _with_larger_error(within_runs, between_runs)
+
+
+def _increments(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What running sums [run, time] gained from each record to the next, and in which run."""
+    by_run = [np.diff(row[np.isfinite(row)]) for row in np.atleast_2d(sums)]
+    run = np.repeat(np.arange(len(by_run)), [len(gains) for gains in by_run])
+    return np.concatenate(by_run), run
 
 
 def msd(
-    source: Any, lags: Iterable[float] | None = None, species: str | None = None
+    source: TrackSource, lags: Iterable[float] | None = None, species: str | None = None
 ) -> pd.DataFrame:
     """The mean squared displacement, averaged over tracks and over starting times.
 
+    Args:
+        source: A table of tracks, or a recording with tracks.
+        lags: The true times between two points, and not numbers of frames. By default there are
+            up to 24, to half a typical track's length.
+        species: The name of the species to measure. By default, all cells.
+
     Returns:
-        `value`, `error` and the numbers of `pairs` and `tracks`, by lag: the true time between two
-        points. One with no data is NaN.
-        By default there are up to 24, to half a typical track's length.
+        By lag: the `value` and its standard `error` in length², and the numbers of `pairs` and
+        `tracks` behind them. A lag with no data is NaN.
+
+    Example:
+        >>> straight = pd.DataFrame({"particle": 1, "time": range(4), "x": range(4), "y": 0})
+        >>> msd(straight, lags=[1, 2, 3]).value.tolist()
+        [1.0, 4.0, 9.0]
     """
     points = Points(source, species)
-    if lags is None:
-        longest = max(points.typical_span // 2, 1)
-        frames = np.r_[np.geomspace(1, longest, 12), np.linspace(1, longest, 12)].round()
-        lags = sorted({*map(points.lag_near, np.unique(frames))}) if points.typical_span else []
-    lags, rows = list(lags), []
+    lags = _default_lags(points) if lags is None else list(lags)
+    rows = []
     for lag in lags:
         begin, end = points.pairs(checks.positive("a lag", lag))
         squares, durations = points.moves(begin, end)
-        estimate = _ratio(squares, durations / (4 * lag), points.groups(begin))
+        # A camera's pairs may be a little off the lag, so divide by how many lags they add up to.
+        estimate = _ratio_of_sums(squares, durations / lag, points.groups(begin))
         tracks = np.count_nonzero(np.diff(points.track[begin], prepend=-1))
         rows.append((estimate.value, estimate.error, len(begin), tracks))
     index = pd.Index(lags, name="lag", dtype=float)
     return pd.DataFrame(rows, index, ["value", "error", "pairs", "tracks"])
 
 
-def default_window(source: Any) -> tuple[float, float]:
+def _default_lags(points: Points) -> list[float]:
+    if points.typical_span == 0:
+        return []
+    longest = max(points.typical_span // 2, 1)
+    logarithmic = np.geomspace(1, longest, _DEFAULT_LAGS).round()
+    linear = np.linspace(1, longest, _DEFAULT_LAGS).round()
+    return sorted({points.lag_near(frames) for frames in np.union1d(logarithmic, linear)})
+
+
+def default_window(source: TrackSource) -> tuple[float, float]:
     """The lags between which `long_time_diffusion` takes its slope unless it is told."""
     return _default_window(Points(source, None))
 
 
 def _default_window(points: Points) -> tuple[float, float]:
-    longest = max(round(0.4 * points.typical_span), 2)
-    first, last = points.lag_near(max(round(longest / 4), 1)), points.lag_near(longest)
-    return first, last if last > first else 2 * first
+    last_frame = max(round(_WINDOW_END * points.typical_span), 2)
+    first_frame = max(round(last_frame / 4), 1)
+    first = points.lag_near(first_frame)
+    last = points.lag_near(last_frame)
+    if last > first:
+        return first, last
+    return first, 2 * first
 
 
 def long_time_diffusion(
-    source: Any, window: tuple[float, float] | None = None, species: str | None = None
+    source: TrackSource, window: tuple[float, float] | None = None, species: str | None = None
 ) -> Estimate:
     """A quarter of the slope of the mean squared displacement between two lags.
 
-    By default those are 10 % and 40 % of the length of a typical track. Between walls the
-    displacement levels off, and this is then no diffusion coefficient.
+    Between walls the displacement levels off, and this is then no diffusion coefficient.
+
+    Args:
+        source: A table of tracks, or a recording with tracks.
+        window: The two lags, as times. By default they are 10 % and 40 % of the length of a
+            typical track.
+        species: The name of the species to measure. By default, all cells.
+
+    Returns:
+        The diffusion coefficient, in length² per unit of time. It is NaN if the tracks are too
+        short for the window.
+
+    Raises:
+        ValueError: if the window is not two rising multiples of the time between frames.
     """
     points = Points(source, species)
-    if not len(points.steps):
+    if len(points.steps) == 0:
         return Estimate(math.nan)
-    lags = [checks.positive("window", lag) for lag in window or _default_window(points)]
-    pairs = [points.pairs(lag) for lag in lags]
-    frames = np.divide(lags, points.interval)
-    possible = [len(begin) > 0 for begin, _ in pairs] | (np.abs(frames - frames.round()) < 0.1)
-    if window and not (possible.all() and lags[0] < lags[1]):
-        raise ValueError(
-            f"window must be two rising multiples of the frame interval {points.interval:g}, "
-            f"not {window}"
-        )
-    if not all(len(begin) for begin, _ in pairs):
+    short_lag, long_lag = [
+        checks.positive("window", lag) for lag in window or _default_window(points)
+    ]
+    short_begin, short_end = points.pairs(short_lag)
+    long_begin, long_end = points.pairs(long_lag)
+    if window:
+        short_is_possible = len(short_begin) > 0 or _is_whole_frames(short_lag, points)
+        long_is_possible = len(long_begin) > 0 or _is_whole_frames(long_lag, points)
+        if not (short_is_possible and long_is_possible and short_lag < long_lag):
+            raise ValueError(
+                f"window must be two rising multiples of the frame interval {points.interval:g}, "
+                f"not {window}"
+            )
+    if len(short_begin) == 0 or len(long_begin) == 0:
         return Estimate(math.nan)
-    (near, early), (far, late) = (points.moves(*pair) for pair in pairs)
-    if (scale := 4 * (late.mean() - early.mean())) <= 0:
+
+    short_squares, short_times = points.moves(short_begin, short_end)
+    long_squares, long_times = points.moves(long_begin, long_end)
+    denominator = MSD_FACTOR * (long_times.mean() - short_times.mean())
+    if denominator <= 0:
         return Estimate(math.nan)
-    influence = np.r_[(near.mean() - near) / len(near), (far - far.mean()) / len(far)] / scale
-    groups = points.groups(np.r_[pairs[0][0], pairs[1][0]])
-    return clustered((far.mean() - near.mean()) / scale, influence, groups)
+    value = (long_squares.mean() - short_squares.mean()) / denominator
+    short_influence = (short_squares.mean() - short_squares) / len(short_squares)
+    long_influence = (long_squares - long_squares.mean()) / len(long_squares)
+    influence = np.concatenate([short_influence, long_influence]) / denominator
+    return clustered(value, influence, points.groups(np.concatenate([short_begin, long_begin])))
+
+
+def _is_whole_frames(lag: float, points: Points) -> bool:
+    frames = lag / points.interval
+    return abs(frames - round(frames)) < 0.1

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,65 +10,88 @@ from mesa_swap.model import SwapModel
 from mesa_swap.rules.standins import StandIns
 from mesa_swap.theory import pde
 from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates
-from mesa_swap.theory.diffusion import d_star, long_time
+from mesa_swap.theory.diffusion import d_star, long_time_of_species
 from mesa_swap.theory.mean_field import MeanField
 from mesa_swap.theory.system import NoTheoryError, System
 
+# The value of the argument `theory`, and the name that results give it.
 THEORIES = {"paper": "PDE", "corrected": "corrected PDE", "mean_field": "mean field"}
 
 
 class Equations:
-    """The equations for a model's column profiles, solved onwards in time as they are asked for."""
+    """The equations for a model's column profiles, solved onwards in time as they are asked for.
+
+    Args:
+        source: A model, its recording, or its `System`.
+        theory: One of `THEORIES`. "auto" takes the paper's PDE where it holds, and otherwise the
+            mean field.
+        model: As for `MeanField`.
+        dimensions: 1 to take the rows as alike, or 2 to solve for each site.
+        stand_ins: As for `MeanField`.
+
+    Attributes:
+        name: What to call these equations in a result.
+        notes: The approximations that a result should mention.
+        dimensions: In how many they are being solved.
+    """
 
     def __init__(
         self,
-        source: Any,
+        source: SwapModel | xr.Dataset | System,
         theory: str = "auto",
         model: SwapModel | None = None,
         dimensions: int | None = None,
         stand_ins: StandIns | None = None,
     ) -> None:
-        self.system = system = System.of(source)
+        system = System.of(source)
         if theory == "auto":
             theory = "mean_field" if system.departure else "paper"
-        self.name, self.notes = THEORIES[theory], []
-        self._corrected, self._mean_field = theory == "corrected", None
+        self.system = system
+        self.name = THEORIES[theory]
+        self.notes: list[str] = []
+        self._corrected = theory == "corrected"
+        self._mean_field: MeanField | None = None
+
         if theory == "mean_field":
             self._mean_field = MeanField(source, model, stand_ins=stand_ins)
             self.notes.append("The mean field treats sites as independent: an approximation.")
-            alike = self._mean_field.keeps_rows_alike()
+            rows_alike = self._mean_field.keeps_rows_alike()
         else:
             pde.check_holds(system, self._corrected)
-            self.notes += system.looseness * self._corrected
-            alike = system.rows_stay_alike
-        self.dimensions = system.dimensions_for(dimensions, alike)
-        self._time, self._density = 0.0, system.density(self.dimensions)
-        if not alike and dimensions == 1:
+            if self._corrected:
+                self.notes += system.looseness
+            rows_alike = system.rows_stay_alike
+
+        self.dimensions = system.dimensions_for(dimensions, rows_alike)
+        if dimensions == 1 and not rows_alike:
             self.notes.append("The rows differ, and are taken as alike.")
+        # How far the solution has got.
+        self._time = 0.0
+        self._density = system.density(self.dimensions)
 
     def merge_rows(self, within: float) -> None:
         """Under the paper's rules, go on by columns once the rows differ by less than this."""
-        if (
-            self.dimensions == 2
-            and not self._mean_field
-            and np.ptp(self._density, axis=2).max() < within
-        ):
-            self.dimensions, self._density = 1, self._density.mean(axis=2)
+        if self.dimensions == 1 or self._mean_field is not None:
+            return
+        if np.ptp(self._density, axis=2).max() < within:
+            self.dimensions = 1
+            self._density = self._density.mean(axis=2)
 
     def profiles(self, times: np.ndarray) -> xr.DataArray:
         """The profiles at these times, which rise from the last that was asked for."""
-        start, spans = self._density, times - self._time
-        if self._mean_field:
-            density = self._mean_field.evolve(start, spans)
+        elapsed = times - self._time
+        if self._mean_field is not None:
+            density = self._mean_field.evolve(self._density, elapsed)
         else:
-            system = replace(self.system, start=start)
-            density = pde.solve(system, spans, self._corrected, start.ndim - 1, 1)
-        self._time, self._density = times[-1], density[-1]
+            from_here = replace(self.system, start=self._density)
+            density = pde.solve(from_here, elapsed, self._corrected, self.dimensions, refine=1)
+        self._time = times[-1]
+        self._density = density[-1]
         return self.system.label(times, density, columns=True)
 
 
 def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """D* and the long-time D for each species, with so many cells."""
+    """D* and the long-time D of each species, when the species have these numbers of cells."""
     system.require_papers_rules("the formula for D*")
     if not all(system.lattice.joined):
         raise NoTheoryError(
@@ -79,25 +101,33 @@ def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, np
         raise NoTheoryError("the formula for D* does not hold with division, death or switching")
     if system.start.ndim == 3 or np.ptp(system.start, axis=1).max() > 1e-12:
         raise NoTheoryError("the formula for D* needs a uniform start from a Layout")
+
     # A tagged cell sees the other cells on the other sites, so a lone cell sees density 0.
-    others = (counts - np.eye(len(counts))).clip(0) / (system.width * system.height - 1)
-    others /= others.sum(axis=1, keepdims=True).clip(1)
-    short = np.array([d_star(seen, system.rho, system.move)[k] for k, seen in enumerate(others)])
+    other_cells = (counts - np.eye(len(counts))).clip(0)  # [the tagged cell's species, species]
+    crowds = other_cells / (system.width * system.height - 1)
+    crowds /= crowds.sum(axis=1, keepdims=True).clip(min=1)
     tiling = system.lattice.tiling
-    long = [long_time(seen, system.rho, system.move, k, tiling) for k, seen in enumerate(others)]
-    return short, np.array(long)
+    short_time = np.empty(len(counts))
+    long_time = np.empty(len(counts))
+    for species, crowd in enumerate(crowds):
+        short_time[species] = d_star(crowd, system.rho, system.move)[species]
+        long_time[species] = long_time_of_species(crowd, system.rho, system.move, species, tiling)
+    return short_time, long_time
 
 
 def sorting_theory(system: System, counts: np.ndarray) -> tuple[bool, float]:
     """Whether the species separate, and if not their share of unlike bonds at equilibrium."""
-    plain = system.rules == "default" and system.blocked is None and not system.has_turnover
-    mobile = system.rho > 0 and system.move.any()
-    even = len(counts) == 2 and np.abs(counts - system.width * system.height / 2).max() <= 0.5
-    if not (plain and mobile and even and all(system.lattice.joined)):
+    papers_rules = system.rules == "default" and system.blocked is None and not system.has_turnover
+    swapping = system.rho > 0 and system.move.any()
+    half_the_sites = system.width * system.height / 2
+    equal_and_full = len(counts) == 2 and np.abs(counts - half_the_sites).max() <= 0.5
+    if not (papers_rules and swapping and equal_and_full and all(system.lattice.joined)):
         raise NoTheoryError(
             "the threshold for separation holds only for two species that swap, in equal numbers "
             "on a full torus, under the paper's rules"
         )
-    (p, q), lattice = system.adhesion, system.lattice.tiling.name
-    apart = separates(p, q, lattice=lattice)
-    return apart, math.nan if apart else equilibrium_unlike_bonds(p, q, lattice)
+    p, q = system.adhesion
+    lattice = system.lattice.tiling.name
+    if separates(p, q, lattice=lattice):
+        return True, math.nan
+    return False, equilibrium_unlike_bonds(p, q, lattice)

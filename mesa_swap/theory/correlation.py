@@ -6,11 +6,11 @@ minimise the variational formula for diffusion over test functions that are line
 occupancies, so they are upper bounds. `docs/theory.md` states what is minimised. Here are the
 linear equations for the minimum, in a form that divides by no density.
 
-Densities are indexed [species, place].
+The names c, w and κ are those of the formulas. Densities are indexed [species, place], so that one
+call serves all the faces of a mesh.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,11 +22,18 @@ CONDUCTANCE = {
     HEXAGONAL: (np.pi + 6 * np.sqrt(3)) / (10 * np.pi - 12 * np.sqrt(3)),
 }
 
+# The bound may be loose for a species this many times faster than the slowest, below this rho.
+_LOOSE_RATIO = 1.2
+_LOOSE_BELOW_RHO = 0.25
+
+_LEAST_DENSITY = 1e-11
+
 
 def where_loose(names: Sequence[str], rates: np.ndarray, rho: float) -> list[str]:
     """A note, if the bound may be more than a few per cent too high for any of these species."""
-    fast = [name for name, rate in zip(names, rates, strict=True) if rate > 1.2 * min(rates)]
-    if not fast or rho >= 0.25:
+    species = zip(names, rates, strict=True)
+    fast = [name for name, rate in species if rate > _LOOSE_RATIO * min(rates)]
+    if not fast or rho >= _LOOSE_BELOW_RHO:
         return []
     return [
         f"The theory is an upper bound, and may be loose for {' and '.join(fast)}: fast cells "
@@ -35,9 +42,12 @@ def where_loose(names: Sequence[str], rates: np.ndarray, rho: float) -> list[str
 
 
 def exchange_rates(rates: np.ndarray, rho: float) -> np.ndarray:
-    w = np.zeros((len(rates) + 1,) * 2)
+    """The matrix w for species with these move rates. Row and column 0 are the empty site's."""
+    size = len(rates) + 1
+    w = np.zeros((size, size))
     w[1:, 1:] = rho * (rates[:, None] + rates)
-    w[0, 1:] = w[1:, 0] = rates
+    w[0, 1:] = rates
+    w[1:, 0] = rates
     return w
 
 
@@ -47,23 +57,28 @@ def with_gaps(densities: np.ndarray, total: float = 1) -> np.ndarray:
 
 
 def possible(c: np.ndarray) -> np.ndarray:
-    """Solvers stray a little from the densities that a lattice can hold, and lab data more."""
+    """Densities that a lattice can hold: none negative, and adding up to 1.
+
+    Solvers stray a little from those, and lab data more.
+    """
     c = np.maximum(c, 0)
     return c / c.sum(axis=0)
 
 
-def _solve(matrices: np.ndarray, right: np.ndarray, scale: float) -> np.ndarray:
-    """Solve [row, column, place] with [row, place].
+def _solve_at_each_place(matrices: np.ndarray, right: np.ndarray, scale: float) -> np.ndarray:
+    """Solve the linear systems `matrices` [row, column, place] x = `right` [row, place].
 
-    Where nothing can move, some unknowns are free and play no part. A nudge holds them at 0.
+    Where nothing can move, some unknowns are free and play no part. A nudge on the diagonal, tiny
+    beside the `scale` of the entries, holds them at 0.
     """
     nudge = 1e-14 * (scale or 1) * np.eye(len(right))
-    if len(right) == 1:  # as for two species, and twenty times faster
+    if len(right) == 1:  # as for two species. Dividing is twenty times faster.
         return right / (matrices[0] + nudge)
-    return np.linalg.solve(matrices.transpose(2, 0, 1) + nudge, right.T[..., None])[..., 0].T
+    by_place = np.linalg.solve(matrices.transpose(2, 0, 1) + nudge, right.T[..., None])
+    return by_place[..., 0].T
 
 
-def tagged_among_equals(c: Any, rho: Any, tiling: Tiling) -> Any:
+def tagged_among_equals(c: np.ndarray, rho: np.ndarray | float, tiling: Tiling) -> np.ndarray:
     """`tagged` in closed form, if all rates are 1 and the cells' total density is c."""
     m = 1 - c + 2 * c * rho
     conductance = c + 2 * rho * (1 - c) + CONDUCTANCE[tiling] * (1 + m)
@@ -71,27 +86,38 @@ def tagged_among_equals(c: Any, rho: Any, tiling: Tiling) -> Any:
 
 
 def tagged(c: np.ndarray, w: np.ndarray, species: int, tiling: Tiling) -> np.ndarray:
-    """4 D for a tagged cell: Σ_l c_l w_tl (1 + δ_l), where Σ c_l δ_l = 0 and, with w̄ = w c,
+    """The move rate of a lone cell that would spread as fast as a tagged cell of this species, t.
 
-    w_tl (1 + δ_l) + κ [ w̄_t δ_l + Σ_m c_m w_lm (δ_l − δ_m) ]   is the same for each l.
+    That is 4 D = Σ_l c_l w_tl (1 + δ_l), where Σ c_l δ_l = 0 and, with w̄ = w c,
+
+        w_tl (1 + δ_l) + κ [ w̄_t δ_l + Σ_m c_m w_lm (δ_l − δ_m) ]   is the same for each l.
     """
-    if len(w) == 2 and w[0, 1]:
-        return w[0, 1] * tagged_among_equals(c[1], w[1, 1] / w[0, 1] / 2, tiling)
-    kappa, own, mean, each = CONDUCTANCE[tiling], w[species, :, None], w @ c, np.arange(len(w))
+    one_moving_species = len(w) == 2 and w[0, 1] > 0
+    if one_moving_species:
+        rate = w[0, 1]
+        rho = w[1, 1] / rate / 2
+        return rate * tagged_among_equals(c[1], rho, tiling)
+
+    kappa = CONDUCTANCE[tiling]
+    w_tagged = w[species, :, None]
+    w_mean = w @ c
     # Weighted by c, the equations add up to 4 D on both sides. So take that from each.
-    matrices = -(kappa * w + own.T)[:, :, None] * c
-    matrices[each, each] += own + kappa * (mean[species] + mean)
-    delta = _solve(matrices + w.max() * c, mean[species] - own, w.max())
-    return (c * own * (1 + delta)).sum(axis=0)
+    matrices = -(kappa * w + w_tagged.T)[:, :, None] * c
+    diagonal = np.arange(len(w))
+    matrices[diagonal, diagonal] += w_tagged + kappa * (w_mean[species] + w_mean)
+    # That leaves one equation too few. Adding a multiple of Σ c_l δ_l to each makes that sum 0.
+    matrices += w.max() * c
+    delta = _solve_at_each_place(matrices, w_mean[species] - w_tagged, w.max())
+    return (c * w_tagged * (1 + delta)).sum(axis=0)
 
 
 def papers_flux(w: np.ndarray, c: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    """Σ_l w_kl G_kl, with G_kl = c_l ∇c_k − c_k ∇c_l."""
+    """The flux in the paper's PDE: Σ_l w_kl G_kl, with G_kl = c_l ∇c_k − c_k ∇c_l."""
     return gradient * (w @ c) - c * (w @ gradient)
 
 
 class Backflow:
-    """The change to `papers_flux`.
+    """The change that correlation makes to `papers_flux`.
 
     It adds to G a circulation y: y_kl = −y_lk and Σ_l y_kl = 0. With w̄ = w c, y is such that
 
@@ -102,23 +128,42 @@ class Backflow:
     """
 
     def __init__(self, w: np.ndarray, tiling: Tiling) -> None:
-        first, second = self._pairs = tuple(1 + each for each in np.triu_indices(len(w) - 1, 1))
-        cycles, each = np.zeros((len(first), *w.shape)), np.arange(len(first))
-        cycles[each, first, second] = cycles[each, second, 0] = cycles[each, 0, first] = 1
-        cycles -= cycles.transpose(0, 2, 1)
-        # E is linear in c, so its values where one species fills the lattice give all others.
-        half = w[:, None, :, None] * cycles - np.eye(len(w))[:, None, :, None] * (w @ cycles)
-        e = w * cycles + CONDUCTANCE[tiling] * (half - half.transpose(0, 1, 3, 2))
-        self._entries, self._sums = e[..., first, second].T, e.sum(axis=3).T
-        self._w, self._fluxes = w, (w * cycles).sum(axis=2).T
+        self._w = w
+        rows, columns = np.triu_indices(len(w) - 1, 1)
+        # The two species of each pair, counted after the empty sites.
+        self._first = rows + 1
+        self._second = columns + 1
+        cycles = self._unit_cycles()
 
-    def __call__(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        # E is linear in c, so its values where one species fills the lattice give all others.
+        # These arrays are indexed [the species that fills it, cycle, k, l].
+        filled = np.eye(len(w))
+        half = w[:, None, :, None] * cycles - filled[:, None, :, None] * (w @ cycles)
+        exchange = w * cycles + CONDUCTANCE[tiling] * (half - half.transpose(0, 1, 3, 2))
+        self._entries = exchange[..., self._first, self._second].T  # [pair, cycle, species]
+        self._row_sums = exchange.sum(axis=3).T  # [k, cycle, species]
+        self._flux_of_cycles = (w * cycles).sum(axis=2).T  # [k, cycle]
+
+    def _unit_cycles(self) -> np.ndarray:
+        """For each pair, the circulation y [k, l] from its first to its second to 0 and back."""
+        pair = np.arange(len(self._first))
+        forwards = np.zeros((len(pair), *self._w.shape))
+        forwards[pair, self._first, self._second] = 1
+        forwards[pair, self._second, 0] = 1
+        forwards[pair, 0, self._first] = 1
+        return forwards - forwards.transpose(0, 2, 1)
+
+    def __call__(self, densities: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The change to the flux [species, place]. Both arguments have the empty sites first."""
+        first = self._first
+        second = self._second
         # With no gap at all and no swapping, the equations would be singular.
-        (first, second), c = self._pairs, possible(np.maximum(u, 1e-11))
-        sums = self._sums @ c
+        c = possible(np.maximum(densities, _LEAST_DENSITY))
+
+        sums = self._row_sums @ c
         matrices = self._entries @ c - c[second, None] * sums[first] + c[first, None] * sums[second]
         flux = papers_flux(self._w, c, gradient)
-        driven = c[second] * gradient[first] - c[first] * gradient[second]
-        right = c[second] * flux[first] - c[first] * flux[second]
-        right -= self._w[first, second, None] * driven
-        return self._fluxes @ _solve(matrices, right, self._w.max())
+        g = c[second] * gradient[first] - c[first] * gradient[second]
+        right = c[second] * flux[first] - c[first] * flux[second] - self._w[first, second, None] * g
+        cycle_strengths = _solve_at_each_place(matrices, right, self._w.max())
+        return self._flux_of_cycles @ cycle_strengths

@@ -1,12 +1,16 @@
-"""How fast a tagged cell spreads in a uniform crowd without adhesion, on a plane."""
+"""How fast a tagged cell spreads in a uniform crowd without adhesion, on a plane.
+
+As in the paper, c is a density and r a move rate. Coefficients are in sites² per unit of time.
+"""
 
 import functools
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import comb, factorial, roots_legendre
 
-from mesa_swap.geometry.tiling import Tiling, tiling_named
+from mesa_swap.geometry.tiling import MSD_FACTOR, Tiling, tiling_named
 from mesa_swap.theory.correlation import (
     exchange_rates,
     possible,
@@ -15,103 +19,214 @@ from mesa_swap.theory.correlation import (
     with_gaps,
 )
 
+_WAVE_NUMBERS = 200  # the nodes of the quadrature in `ssd_diffusion`
+_STEHFEST_HALF_ORDER = 6
 
-def _within(name: str, values: Any, high: float) -> np.ndarray:
+
+def _shares(name: str, values: ArrayLike) -> np.ndarray:
     array = np.asarray(values, float)
-    if not (np.isfinite(array) & (array >= 0) & (array <= high)).all():
-        wanted = "between 0 and 1" if high == 1 else "finite and at least 0"
-        raise ValueError(f"{name} must be {wanted}, not {values}")
+    if not ((array >= 0) & (array <= 1)).all():
+        raise ValueError(f"{name} must be between 0 and 1, not {values!s}")
     return array
 
 
-def d_star(densities: Any, rho: float, rates: Any = 1.0) -> Any:
+def _not_negative(name: str, values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values, float)
+    if not (np.isfinite(array) & (array >= 0)).all():
+        raise ValueError(f"{name} must be finite and at least 0, not {values!s}")
+    return array
+
+
+def _checked_crowd(
+    densities: ArrayLike, rho: float, rates: ArrayLike
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The densities, rho, and a rate for each density."""
+    c = _shares("each density", densities)
+    r = _not_negative("each rate", rates)
+    if c.ndim > 1 or (r.ndim > 0 and r.shape != c.shape):
+        raise ValueError("give one density and one rate for each species")
+    total = c.sum()
+    if total > 1 + 1e-9:
+        raise ValueError(f"the densities, one for each species, add up to {total:g}: above 1")
+    return c, float(_shares("rho", rho)), np.broadcast_to(r, c.shape)
+
+
+@overload
+def d_star(densities: float, rho: float, rates: float = 1.0) -> float: ...
+@overload
+def d_star(densities: ArrayLike, rho: float, rates: ArrayLike = 1.0) -> np.ndarray: ...
+def d_star(densities: ArrayLike, rho: float, rates: ArrayLike = 1.0) -> float | np.ndarray:
     """D*_k = [ r_k (1 − c) + ρ (r_k c + Σ_l r_l c_l) ] / 4, which ignores correlation in time.
 
-    `densities` and `rates` are one number, or one for each species; so is the result.
+    Args:
+        densities: The share of the sites that each species holds, or one number for one species.
+            Their sum is c.
+        rho: The swapping probability.
+        rates: The move rate of each species, or one for all.
+
+    Returns:
+        The coefficient of each species, or one number for one, in sites² per unit of time.
+
+    Example:
+        >>> print(d_star(0.5, rho=0))
+        0.125
+        >>> d_star([0.25, 0.25], rho=0, rates=[1, 2])
+        array([0.125, 0.25 ])
     """
-    c, rho, r = _crowd(densities, rho, rates)
+    c, rho, r = _checked_crowd(densities, rho, rates)
     total = min(c.sum(), 1.0)
-    return (r * (1 - total) + rho * (r * total + (r * c).sum())) / 4
+    return (r * (1 - total) + rho * (r * total + (r * c).sum())) / MSD_FACTOR
 
 
-def _crowd(densities: Any, rho: float, rates: Any) -> tuple[np.ndarray, float, np.ndarray]:
-    c, r = _within("each density", densities, 1), _within("each rate", rates, np.inf)
-    if c.ndim > 1 or (r.ndim and r.shape != c.shape):
-        raise ValueError("give one density and one rate for each species")
-    if (total := c.sum()) > 1 + 1e-9:
-        raise ValueError(f"the densities, one for each species, add up to {total:g}: above 1")
-    return c, float(_within("rho", rho, 1)), np.broadcast_to(r, c.shape)
-
-
+@overload
 def long_time_diffusion(
-    densities: Any, rho: float, rates: Any = 1.0, lattice: str = "square"
-) -> Any:
-    """The coefficient by which a cell truly spreads, for any rates. Arguments are as for `d_star`.
+    densities: float, rho: float, rates: float = 1.0, lattice: str = "square"
+) -> float: ...
+@overload
+def long_time_diffusion(
+    densities: ArrayLike, rho: float, rates: ArrayLike = 1.0, lattice: str = "square"
+) -> np.ndarray: ...
+def long_time_diffusion(
+    densities: ArrayLike, rho: float, rates: ArrayLike = 1.0, lattice: str = "square"
+) -> float | np.ndarray:
+    """The coefficient by which a cell truly spreads, for any rates.
 
     It is an upper bound, mostly within 3 %. It is loose for a fast species in a slow crowd that
     hardly swaps: 39 % too high for rates 1 and 10, at a density of 0.75 and rho = 0.
+
+    Args:
+        densities: The share of the sites that each species holds, or one number for one species.
+        rho: The swapping probability.
+        rates: The move rate of each species, or one for all.
+        lattice: "square" or "hexagonal".
+
+    Returns:
+        The coefficient of each species, or one number for one, in sites² per unit of time.
+
+    Example:
+        Without swapping a cell often steps back into the gap that it left, so it spreads more
+        slowly than the 0.125 that `d_star` gives.
+
+        >>> print(round(long_time_diffusion(0.5, rho=0), 4))
+        0.0905
     """
-    (c, rho, r), tiling = _crowd(densities, rho, rates), tiling_named(lattice)
-    each = [long_time(c.ravel(), rho, r.ravel(), k, tiling) for k in range(c.size)]
-    return np.reshape(each, c.shape)[()]
+    c, rho, r = _checked_crowd(densities, rho, rates)
+    tiling = tiling_named(lattice)
+    coefficients = np.array(
+        [long_time_of_species(c.ravel(), rho, r.ravel(), k, tiling) for k in range(c.size)]
+    )
+    return coefficients[0] if c.ndim == 0 else coefficients
 
 
-def long_time(c: np.ndarray, rho: float, rates: np.ndarray, species: int, tiling: Tiling) -> float:
-    distinct, group = np.unique(rates, return_inverse=True)
-    crowd = possible(with_gaps(np.bincount(group, c)[:, None]))
-    return max(tagged(crowd, exchange_rates(distinct, rho), group[species] + 1, tiling)[0] / 4, 0)
+def long_time_of_species(
+    densities: np.ndarray, rho: float, rates: np.ndarray, species: int, tiling: Tiling
+) -> float:
+    """`long_time_diffusion` for the species at this index, with arguments that are checked."""
+    # Species of one rate are alike to the tagged cell, so they count as one group.
+    group_rates, group_of_species = np.unique(rates, return_inverse=True)
+    group_densities = np.bincount(group_of_species, densities)
+    crowd = possible(with_gaps(group_densities[:, None]))
+    tagged_group = group_of_species[species] + 1  # after the empty sites
+    (hop_rate,) = tagged(crowd, exchange_rates(group_rates, rho), tagged_group, tiling)
+    return max(hop_rate * tiling.diffusivity, 0.0)
 
 
-def tracer_diffusion(c: Any, rho: Any, rate: float = 1.0, lattice: str = "square") -> Any:
-    """`long_time_diffusion` for equal rates, in closed form. `c` and `rho` may be arrays.
+def tracer_diffusion(
+    c: ArrayLike, rho: ArrayLike, rate: float = 1.0, lattice: str = "square"
+) -> np.ndarray:
+    """`long_time_diffusion` for equal rates, in closed form.
 
         D_s = (r / 4) [ m − c (1 − c) (1 − 2ρ)² / (c + 2ρ (1 − c) + κ (1 + m)) ]
 
     Here m = 1 − c + 2cρ, and κ is the lattice's. It is exact at ρ = 1/2, c = 0 and c = 1.
+
+    Args:
+        c: The total density. It may be an array.
+        rho: The swapping probability. It may be an array that broadcasts with `c`.
+        rate: The move rate of all cells.
+        lattice: "square" or "hexagonal".
+
+    Returns:
+        The coefficient in sites² per unit of time: a number, or an array if either was one.
     """
-    if np.ndim(rate):
+    if np.ndim(rate) > 0:
         raise ValueError("rate must be one number: for unequal rates, use long_time_diffusion")
-    factor = tagged_among_equals(_within("c", c, 1), _within("rho", rho, 1), tiling_named(lattice))
-    return _within("rate", rate, np.inf) / 4 * factor
+    densities = _shares("c", c)
+    rhos = _shares("rho", rho)
+    tiling = tiling_named(lattice)
+    lone_cell = _not_negative("rate", rate) * tiling.diffusivity
+    return lone_cell * tagged_among_equals(densities, rhos, tiling)
 
 
 def ssd_diffusion(
     c: float, rho: float, step: float, rate: float = 1.0, lattice: str = "square"
 ) -> float:
-    """What the SSD estimate gives when cells are seen once every `step`, for equal rates.
+    """What the sum of squared displacements gives when cells are seen once every `step`.
 
     It falls from `d_star` at step 0 to `tracer_diffusion`, and rests on the same approximation as
-    that: the gap or cell that a step leaves behind walks freely around the tagged cell.
+    that: the gap or cell that a hop leaves behind, the disturbance, walks freely around the
+    tagged cell.
+
+    Args:
+        c: The total density.
+        rho: The swapping probability.
+        step: The time between two looks at a cell.
+        rate: The move rate of all cells.
+        lattice: "square" or "hexagonal".
+
+    Returns:
+        What `measure.d_star` should find, in sites² per unit of time.
     """
-    short, step = float(d_star(c, rho, rate)), float(_within("step", step, np.inf))
+    short_time = float(d_star(c, rho, rate))
+    step = float(_not_negative("step", step))
     tiling = tiling_named(lattice)
-    if not step * rate:
-        return short
-    # In units of a bond's rate: how fast the disturbance walks, and how fast it crosses the cell.
-    walk, cross, time = 2 - c + 2 * c * rho, c + 2 * rho * (1 - c), rate * step / tiling.degree
-    order, weights = _stehfest()
-    s = order * np.log(2) / time
-    # The Laplace transform of the chance that it is back on the same side, less that of the other
-    # side: on the whole lattice, as an integral over wave numbers along y; then around the cell.
-    nodes, shares = _legendre()
+    if step * rate == 0:
+        return short_time
+
+    # Time and rates are in units of the rate of one bond.
+    time = rate * step / tiling.degree
+    walking_rate = 2 - c + 2 * c * rho  # of the disturbance, relative to the tagged cell
+    crossing_rate = c + 2 * rho * (1 - c)  # to the tagged cell's other side
+
+    # The memory of a hop is known as a Laplace transform, which is inverted numerically.
+    orders, weights = _stehfest()
+    s = orders * np.log(2) / time
+    free_return = _return_to_the_same_side(s, walking_rate, tiling)
+    strength = 2 * c * (1 - c) * (1 - 2 * rho) ** 2
+    memory = strength / (1 / free_return + 2 * crossing_rate - walking_rate)
+    loss = rate * tiling.diffusivity * weights @ (memory / orders**2) / np.log(2)
+    return float(short_time - loss)
+
+
+def _return_to_the_same_side(s: np.ndarray, walking_rate: float, tiling: Tiling) -> np.ndarray:
+    """The chance that a free walker is back on its side of a site, less that of the other side.
+
+    This is its Laplace transform at each `s`. The integral over wave numbers has a closed form
+    along x, and is taken by quadrature along y.
+    """
+    nodes, weights = _legendre()
+    wave_numbers = (nodes + 1) * np.pi / 2
     dx, dy = np.array(tiling.directions).T
-    phases = (nodes[:, None] + 1) * np.pi / 2 * dy
-    across = np.cos(phases) @ (dx > 0)
-    least = s[:, None] + 2 * walk * (np.sin(phases / 2) ** 2).sum(axis=1)
-    resistance = (np.sqrt(least) + np.sqrt(least + 4 * walk * across)) ** 2
-    free = 8 / tiling.degree * (tiling.spacing * across) ** 2 / resistance @ shares
-    memory = 2 * c * (1 - c) * (1 - 2 * rho) ** 2 / (1 / free + 2 * cross - walk)
-    return float(short - rate / 4 * weights @ (memory / order**2) / np.log(2))
+    phases = wave_numbers[:, None] * dy  # [wave number, direction]
+    across = np.cos(phases) @ (dx > 0)  # the coupling to the next column
+    # The least and the greatest rate of decay over the wave numbers along x, [s, wave number].
+    least = s[:, None] + 2 * walking_rate * (np.sin(phases / 2) ** 2).sum(axis=1)
+    greatest = least + 4 * walking_rate * across
+    resistance = (np.sqrt(least) + np.sqrt(greatest)) ** 2
+    return 8 / tiling.degree * (tiling.spacing * across) ** 2 / resistance @ weights
 
 
 @functools.cache
 def _legendre() -> tuple[np.ndarray, np.ndarray]:
-    return roots_legendre(200)
+    """The nodes and weights of Gauss–Legendre quadrature on [−1, 1]."""
+    return roots_legendre(_WAVE_NUMBERS)
 
 
 @functools.cache
-def _stehfest(half: int = 6) -> tuple[np.ndarray, np.ndarray]:
+def _stehfest() -> tuple[np.ndarray, np.ndarray]:
     """Gaver and Stehfest's inversion: f(t) = (ln 2 / t) Σ weight × F(order × ln 2 / t)."""
-    order, j = np.arange(1, 2 * half + 1), np.arange(1, half + 1)[:, None]
-    terms = j ** (half + 1) * comb(half, j) * comb(2 * j, j) * comb(j, order - j) / factorial(half)
-    return order, (-1.0) ** (order + half) * terms.sum(axis=0)
+    half = _STEHFEST_HALF_ORDER
+    orders = np.arange(1, 2 * half + 1)
+    j = np.arange(1, half + 1)[:, None]
+    terms = j ** (half + 1) * comb(half, j) * comb(2 * j, j) * comb(j, orders - j) / factorial(half)
+    return orders, (-1.0) ** (orders + half) * terms.sum(axis=0)

@@ -1,9 +1,9 @@
 """Time integration of densities on a grid, by SciPy."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
@@ -12,9 +12,12 @@ from mesa_swap.theory.cancelling import stop_if_cancelled
 MOST_UNKNOWNS = 4_000_000
 # Beyond this many explicit steps an implicit method is quicker, by the number of dimensions.
 _MOST_EXPLICIT_STEPS = {1: 1_500, 2: 30_000}
+# An explicit Runge–Kutta step is stable up to about this long, times the fastest rate of decay.
+_STABLE_STEP = 3
 
 
-def check_times(times: Any) -> np.ndarray:
+def check_times(times: ArrayLike) -> np.ndarray:
+    """The times that a user asked for, as an array of one dimension."""
     times = np.atleast_1d(np.asarray(times, float))
     if times.ndim != 1 or not times.size or not (np.isfinite(times) & (times >= 0)).all():
         raise ValueError(f"times must be a list of finite numbers from 0 up, not {times}")
@@ -22,6 +25,7 @@ def check_times(times: Any) -> np.ndarray:
 
 
 def check_size(unknowns: int) -> None:
+    """Refuse a system of equations that is too large, before any work is done on it."""
     if unknowns > MOST_UNKNOWNS:
         raise ValueError(
             f"{unknowns:,} unknowns are too many: the solver's limit is {MOST_UNKNOWNS:,}"
@@ -35,40 +39,49 @@ def integrate(
     fastest: float,
     reach: int,
 ) -> np.ndarray:
-    """Solve d(density)/dt = change(density), for densities indexed [species, x] or [species, x, y].
+    """Solve d(density)/dt = change(density).
 
-    `fastest` bounds the rate at which any pattern decays, and a site's change depends on sites up
-    to `reach` away.
+    Args:
+        change: The right-hand side.
+        start: The densities at time 0, indexed [species, x] or [species, x, y].
+        times: When to give the densities, in any order.
+        fastest: A bound on the rate at which any pattern decays, which decides the method.
+        reach: How many sites away the densities are that a site's change depends on.
+
+    Returns:
+        The densities, with an axis for `times` in front.
     """
-    distinct, order = np.unique(times, return_inverse=True)
-    if not distinct[-1]:
+    distinct_times, order = np.unique(times, return_inverse=True)
+    end = distinct_times[-1]
+    if end == 0:
         return np.repeat(start[None], len(times), axis=0)
-    options: dict[str, Any] = {"method": "RK45"}
-    if fastest * distinct[-1] / 3 > _MOST_EXPLICIT_STEPS[start.ndim - 1]:
-        options = {"method": "BDF", "jac_sparsity": _sparsity(start.shape, reach)}
+
+    explicit_steps = fastest * end / _STABLE_STEP
+    if explicit_steps > _MOST_EXPLICIT_STEPS[start.ndim - 1]:
+        method = {"method": "BDF", "jac_sparsity": _jacobian_pattern(start.shape, reach)}
+    else:
+        method = {"method": "RK45"}
 
     def flat_change(time: float, flat: np.ndarray) -> np.ndarray:
         stop_if_cancelled()
         return change(flat.reshape(start.shape)).ravel()
 
     solution = solve_ivp(
-        flat_change,
-        (0, distinct[-1]),
-        start.ravel(),
-        t_eval=distinct,
-        rtol=1e-8,
-        atol=1e-10,
-        **options,
+        flat_change, (0, end), start.ravel(), t_eval=distinct_times, rtol=1e-8, atol=1e-10, **method
     )
     if not solution.success:
         raise RuntimeError(f"the equations could not be solved: {solution.message}")
     return solution.y.T.reshape(-1, *start.shape)[order]
 
 
-def _sparsity(shape: tuple[int, ...], reach: int) -> Any:
-    pattern = sparse.csr_array(np.ones((shape[0], shape[0])))
-    for length in shape[1:]:
-        rows = np.repeat(np.arange(length), 2 * reach + 1)
-        columns = (rows + np.tile(np.arange(-reach, reach + 1), length)) % length
-        pattern = sparse.kron(pattern, sparse.csr_array((np.ones(len(rows)), (rows, columns))))
+def _jacobian_pattern(shape: tuple[int, ...], reach: int) -> sparse.sparray:
+    """Which unknowns each unknown's change can depend on: all species, at the sites in reach."""
+    species, *lengths = shape
+    pattern = sparse.csr_array(np.ones((species, species)))
+    offsets = np.arange(-reach, reach + 1)
+    for length in lengths:
+        rows = np.repeat(np.arange(length), len(offsets))
+        columns = (rows + np.tile(offsets, length)) % length
+        along_this_axis = sparse.csr_array((np.ones(len(rows)), (rows, columns)))
+        pattern = sparse.kron(pattern, along_this_axis)
     return pattern

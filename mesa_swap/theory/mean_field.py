@@ -5,17 +5,18 @@
 The average treats the sites that a rule can see as independent. That is an approximation.
 """
 
-import functools
 import itertools
 import warnings
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from mesa_swap.geometry.lattice import EMPTY
 from mesa_swap.geometry.tiling import opposite
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.description import Description
 from mesa_swap.rules.lookup import DIVIDE, FATE, direction_of
 from mesa_swap.rules.signature import QUESTIONNAIRE
 from mesa_swap.rules.standins import StandIns
@@ -24,7 +25,7 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
-from mesa_swap.theory.terms import Term, Terms
+from mesa_swap.theory.terms import Factors, Term, Terms
 
 
 class MeanField:
@@ -35,172 +36,311 @@ class MeanField:
         model: For a recording made with rules of your own, a model that has those rules.
         stand_ins: The cells to ask about the rules, in place of `model`. With them, the equations
             can be derived in another thread than the one that steps the model.
+
+    Raises:
+        NoTheoryError: if any rule is not `@local`, or the rules tell too many cases apart.
     """
 
     def __init__(
-        self, source: Any, model: SwapModel | None = None, *, stand_ins: StandIns | None = None
+        self,
+        source: SwapModel | xr.Dataset | System,
+        model: SwapModel | None = None,
+        *,
+        stand_ins: StandIns | None = None,
     ) -> None:
-        self.system = system = System.of(source)
-        if system.rules == "python":
+        self.system = System.of(source)
+        if self.system.rules == "python":
             raise NoTheoryError(
                 "the mean field needs rules that are all @local, with no hooks, events or "
                 "per-cell values"
             )
-        if not isinstance(source, System):
-            model = source if isinstance(source, SwapModel) else _model_for(source, model)
+        if isinstance(source, SwapModel):
+            model = source
+        elif not isinstance(source, System):
+            model = _model_for(source, model)
         if stand_ins is None:
+            if model is None:
+                raise TypeError("a System holds no rules: pass a model that has them, as model=")
             simulation = simulation_of(model)
             stand_ins = simulation.rules.stand_ins(simulation.process())
-        self._degree = system.lattice.tiling.degree
-        self._codes = [EMPTY, *(np.flatnonzero(system.present) + 1).tolist()]
+
+        species_codes = np.flatnonzero(self.system.present) + 1
+        self._codes = [EMPTY, *species_codes.tolist()]
         self._terms = Terms(stand_ins, self._codes)
-        self._reads_neighbours = any(term.here is not None for term in self._terms)
-        around = itertools.compress(system.lattice.shape, system.lattice.joined)
-        far = any(term.here is not None and term.channel != FATE for term in self._terms)
-        if self._reads_neighbours and {2, 2 + far} & set(around):
+        reading = [term for term in self._terms if isinstance(term.rate, Factors)]
+        self._reads_neighbours = bool(reading)
+        self._require_distinct_neighbours(reading)
+
+    def _require_distinct_neighbours(self, reading_neighbours: list[Term]) -> None:
+        """Refuse a torus so small that sites which are taken as independent are one site."""
+        if not reading_neighbours:
+            return
+        sees_two_sites = any(term.channel != FATE for term in reading_neighbours)
+        too_small = {2, 3} if sees_two_sites else {2}
+        lattice = self.system.lattice
+        if too_small & set(itertools.compress(lattice.shape, lattice.joined)):
             raise NoTheoryError("on a torus 2 or 3 sites across, a rule sees the same site twice")
 
     def rate_of_change(self, density: np.ndarray) -> np.ndarray:
-        """d(density)/dt for densities [species, x, y], or [species, x] with all rows alike."""
-        system, density = self.system, np.asarray(density, float)
+        """The right-hand side of the equations.
+
+        Args:
+            density: The chance that each site holds each species, as [species, x, y], or as
+                [species, x] if all rows are alike.
+
+        Returns:
+            d(density)/dt in the same shape, for each unit of simulated time.
+        """
+        system = self.system
+        density = np.asarray(density, float)
         shape = len(system.names), system.width, system.height
         if density.shape == shape:
-            return self._change(density)
+            return self._change_at_sites(density)
         if density.shape != shape[:2]:
             raise ValueError(f"density must have shape {shape} or {shape[:2]}, not {density.shape}")
         if system.blocked is not None:
             raise NoTheoryError("with blocked sites the rows differ: use dimensions=2")
-        weights = self._row_weights()
-        return self._change(np.repeat(density[:, :, None], len(weights), axis=2)) @ weights
+        return self._change_in_sample_rows(density) @ self._row_weights()
 
     def _row_weights(self) -> np.ndarray:
-        """Only the two rows next to each wall differ from the rest, so five can stand for all."""
+        """The share of all rows that each of a few sample rows stands for.
+
+        Only the two rows next to each wall differ from the rest, so five can stand for all.
+        """
         height = self.system.height
         if self.system.lattice.joined[1]:
             return np.ones(1)
-        return (np.ones(height) if height <= 5 else np.array([1, 1, height - 4, 1, 1])) / height
+        if height <= 5:
+            return np.ones(height) / height
+        return np.array([1, 1, height - 4, 1, 1]) / height
+
+    def _change_in_sample_rows(self, columns: np.ndarray) -> np.ndarray:
+        """The rate of change [species, x, sample row], if all rows have these densities."""
+        rows = len(self._row_weights())
+        return self._change_at_sites(np.repeat(columns[:, :, None], rows, axis=2))
 
     def keeps_rows_alike(self) -> bool:
         """Whether column profiles are enough: rows start alike, and no rule tells walls apart."""
         system = self.system
         if system.blocked is not None or system.start.ndim == 3:
             return False
-        probe = np.random.default_rng(0).random(system.start.shape)
-        columns = system.present[:, None] * probe / len(system.names)
-        change = self._change(np.repeat(columns[:, :, None], len(self._row_weights()), axis=2))
+        # The change is a polynomial, so if rows can differ they do at almost any densities.
+        arbitrary = np.random.default_rng(0).random(system.start.shape)
+        columns = system.present[:, None] * arbitrary / len(system.names)
+        change = self._change_in_sample_rows(columns)
         return bool(np.ptp(change, axis=2).max() <= 1e-11 * np.abs(change).max())
 
-    def _change(self, density: np.ndarray) -> np.ndarray:
-        system, beyond, ways = self.system, self.system.lattice.beyond, range(self._degree)
-        room = 1.0 if system.blocked is None else ~system.blocked
-        holds = np.concatenate([(room - density.sum(axis=0))[None], density])
+    def _change_at_sites(self, density: np.ndarray) -> np.ndarray:
+        """Add up what each term does to the densities [species, x, y]."""
+        lattice = self.system.lattice
+        directions = range(lattice.tiling.degree)
+        sites = _IndependentSites(self.system, self._codes, density)
+        # By code, so with the empty sites first. Changes at a target are noted at the site of the
+        # cell that acts, and moved to the target once for each direction.
+        change = np.zeros_like(sites.chances)
+        change_at_target = np.zeros((len(directions), *change.shape))
+        chances_at_target = [lattice.beyond(sites.chances, each, 0) for each in directions]
 
-        @functools.cache
-        def around(sees_walls: bool) -> list[np.ndarray]:
-            """In each direction, the chance of each code that a rule tells apart."""
-            looks = np.concatenate([holds[self._codes], np.ones_like(holds[:1]) - room])
-            if not sees_walls:
-                looks = np.concatenate([looks[:1] + looks[-1:], looks[1:-1]])
-            wall = np.eye(len(looks))[:, -1 if sees_walls else 0, None]
-            return [beyond(looks, direction, wall) for direction in ways]
-
-        @functools.cache
-        def joint(sees_walls: bool, *directions: int) -> np.ndarray:
-            return _joint([around(sees_walls)[direction] for direction in directions])
-
-        def mean_rate(term: Term) -> Any:
-            if term.here is None:
-                return term.constant
-            walls, direction, half = term.sees_walls, direction_of(term.channel), len(ways) // 2
-            sides: Any = self._terms.apart[direction], self._terms.apart[opposite(direction)]
-            here, there = (
-                np.tensordot(factor.T, joint(walls, *side), 1)
-                for factor, side in zip(
-                    (term.here, term.there),
-                    (ways[:half], ways[half:]) if term.channel == FATE else sides,
-                    strict=True,
-                )
-            )
-            if term.channel != FATE:
-                there = beyond(there, direction, 0)
-                if shared := dict(self._terms.shared[direction]):
-                    there *= joint(walls, *shared)[term.common]
-            return (here * there).sum(axis=0)
-
-        change = np.zeros_like(holds)
-        ahead = [beyond(holds, direction, 0) for direction in ways]
-        at_target = np.zeros((len(ways), *holds.shape))
         for term in self._terms:
             stop_if_cancelled()
-            flux, stays = mean_rate(term) * holds[term.code], term.target
+            flux = self._mean_rate(term, sites) * sites.chances[term.code]
+            left_behind = term.target
             if term.channel != FATE:
-                direction, arrives = direction_of(term.channel), term.code
-                flux *= ahead[direction][term.target]
+                direction = direction_of(term.channel)
+                flux *= chances_at_target[direction][term.target]
+                arriving = term.code
                 if term.channel >= DIVIDE:
-                    stays, arrives = system.offspring[term.code - 1] + 1
-                at_target[direction, term.target] -= flux
-                at_target[direction, arrives] += flux
+                    left_behind, arriving = self.system.offspring[term.code - 1] + 1
+                change_at_target[direction, term.target] -= flux
+                change_at_target[direction, arriving] += flux
             change[term.code] -= flux
-            change[stays] += flux
-        for direction in ways:
-            change += beyond(at_target[direction], opposite(direction), 0)
+            change[left_behind] += flux
+
+        for direction in directions:
+            change += lattice.beyond(change_at_target[direction], opposite(direction), 0)
         return change[1:]
 
+    def _mean_rate(self, term: Term, sites: "_IndependentSites") -> float | np.ndarray:
+        """A term's rate at each site, averaged over the configurations of the neighbours."""
+        factors = term.rate
+        if not isinstance(factors, Factors):
+            return factors
+
+        def mean(factor: np.ndarray, directions: Iterable[int]) -> np.ndarray:
+            return np.tensordot(factor.T, sites.configurations(directions, factors.sees_walls), 1)
+
+        lattice = self.system.lattice
+        if term.channel == FATE:
+            degree = lattice.tiling.degree
+            here = mean(factors.here, range(degree // 2))
+            there = mean(factors.there, range(degree // 2, degree))
+            return (here * there).sum(axis=0)
+
+        direction = direction_of(term.channel)
+        here = mean(factors.here, self._terms.apart[direction])
+        there = mean(factors.there, self._terms.apart[opposite(direction)])
+        there = lattice.beyond(there, direction, 0)
+        shared = [own for own, _ in self._terms.shared[direction]]
+        if shared:
+            there *= sites.configurations(shared, factors.sees_walls)[factors.common]
+        return (here * there).sum(axis=0)
+
     def evolve(self, start: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The densities at these times, from `start` at time 0."""
-        system, dimensions = self.system, start.ndim - 1
-        for_a_site = len(self._codes) ** 3 if self._reads_neighbours else len(start)
-        check_size(start[0].size * for_a_site)
-        rates = system.move * dimensions + system.division + system.death
-        fastest = 2 * (rates + system.switching.sum(axis=1)).max()
+        """Solve the equations.
+
+        Args:
+            start: The densities at time 0, as `rate_of_change` takes them.
+            times: When to give the densities, in simulated time.
+
+        Returns:
+            The densities, with an axis for `times` in front.
+        """
+        system = self.system
+        # A site has three neighbours to itself, and each configuration of them takes an array.
+        values_at_a_site = len(self._codes) ** 3 if self._reads_neighbours else len(start)
+        check_size(start[0].size * values_at_a_site)
+        dimensions = start.ndim - 1
+        fastest = 2 * (system.move * dimensions + system.turnover).max()
         return integrate(self.rate_of_change, start, times, fastest, reach=2)
 
 
+class _IndependentSites:
+    """The chances of what is around each site, if sites are independent with these densities.
+
+    Attributes:
+        chances: The chance of each code at each site, [code, x, y].
+    """
+
+    def __init__(self, system: System, codes: list[int], density: np.ndarray) -> None:
+        self._lattice = system.lattice
+        self._codes = codes
+        self._open = 1.0 if system.blocked is None else ~system.blocked
+        empty = self._open - density.sum(axis=0)
+        self.chances = np.concatenate([empty[None], density])
+        # Many terms ask for the same.
+        self._neighbours: dict[bool, list[np.ndarray]] = {}
+        self._configurations: dict[tuple[tuple[int, ...], bool], np.ndarray] = {}
+
+    def configurations(self, directions: Iterable[int], sees_walls: bool) -> np.ndarray:
+        """The chance of each configuration of these neighbours, [configuration, x, y]."""
+        directions = tuple(directions)
+        if (directions, sees_walls) not in self._configurations:
+            if sees_walls not in self._neighbours:
+                self._neighbours[sees_walls] = self._chances_at_neighbours(sees_walls)
+            joint, *others = (self._neighbours[sees_walls][each] for each in directions)
+            for other in others:
+                joint = (joint[:, None] * other).reshape(-1, *other.shape[1:])
+            self._configurations[directions, sees_walls] = joint
+        return self._configurations[directions, sees_walls]
+
+    def _chances_at_neighbours(self, sees_walls: bool) -> list[np.ndarray]:
+        """For each direction, the chance of each code that a rule tells apart, [code, x, y]."""
+        chances = self.chances[self._codes]
+        blocked = np.ones_like(chances[0]) - self._open
+        # A blocked site and the outside of the lattice both look like a wall, or else like a gap.
+        if sees_walls:
+            chances = np.concatenate([chances, blocked[None]])
+            looks_like = len(chances) - 1
+        else:
+            chances[EMPTY] += blocked
+            looks_like = EMPTY
+        outside = np.zeros((len(chances), 1))
+        outside[looks_like] = 1
+        directions = range(self._lattice.tiling.degree)
+        return [self._lattice.beyond(chances, direction, outside) for direction in directions]
+
+
 def solve_mean_field(
-    source: Any, times: Any, *, dimensions: int | None = None, model: SwapModel | None = None
+    source: SwapModel | xr.Dataset,
+    times: ArrayLike,
+    *,
+    dimensions: int | None = None,
+    model: SwapModel | None = None,
 ) -> xr.DataArray:
     """The mean density by time, species and position, from the equations of a model's own rules.
 
-    `dimensions` is as for `solve_pde`, but blocked sites need 2. `source` and `model` are as for
-    `MeanField`.
+    Args:
+        source: A `SwapModel` whose rules are all `@local`, or its recording.
+        times: When to give the density, in simulated time.
+        dimensions: As for `solve_pde`, but blocked sites need 2.
+        model: For a recording made with rules of your own, a model that has those rules.
+
+    Returns:
+        The share of sites that each species holds, by time, species and x, and also by y if
+        `dimensions` is 2.
+
+    Raises:
+        NoTheoryError: if any rule is not `@local`, or the rules tell too many cases apart.
     """
-    equations, times = MeanField(source, model), check_times(times)
+    equations = MeanField(source, model)
+    times = check_times(times)
     system = equations.system
-    alike = system.blocked is not None or equations.keeps_rows_alike()  # Blocked sites refuse.
-    solved = system.dimensions_for(dimensions, alike)
-    density = equations.evolve(system.density(solved), times)
+    # With blocked sites, solving by columns is refused with a message that names the cause.
+    by_columns = system.blocked is not None or equations.keeps_rows_alike()
+    solved_in = system.dimensions_for(dimensions, by_columns)
+    density = equations.evolve(system.density(solved_in), times)
     return system.label(times, density, columns=dimensions is None)
 
 
-def _joint(sites: list[np.ndarray]) -> np.ndarray:
-    """The chance of each configuration of these independent sites."""
-    return functools.reduce(lambda a, b: (a[:, None] * b).reshape(-1, *b.shape[1:]), sites)
-
-
 def _model_for(recording: xr.Dataset, model: SwapModel | None) -> SwapModel:
-    """A model with the rules that made this recording."""
-    recorded: dict[str, Any] = {"lattice": "square"} | setup_of(recording)[0]
+    """A model with the rules that made this recording: the one given, if it has them."""
+    recorded = setup_of(recording).description
     if model is None:
-        if recorded["rules"] != "default":
-            raise NoTheoryError("a recording holds no code: pass a model with its rules, as model=")
-        ours = Species.__dataclass_fields__.keys() - {"cell"}  # A subclass may have more.
-        species = [Species(**{name: kind[name] for name in ours}) for kind in recorded["species"]]
-        return SwapModel([[0]], species, recorded["rho"], lattice=recorded["lattice"])
-    given: dict[str, Any] = {"lattice": "square"} | setup_of(model)[0]
-    for key in ("lattice", "species", "rho", "parameters", "rules"):
-        if given[key] != recorded[key]:
-            raise ValueError(f"the model has {key} = {given[key]}, the recording {recorded[key]}")
-    then, now = recorded.get("fingerprint") or {}, given.get("fingerprint") or {}
-    if given["disturbed"] or (then and then["answers"] != now.get("answers")):
+        return _model_with_default_rules(recorded)
+    given = setup_of(model).description
+    _require_same_settings(given, recorded)
+
+    recorded_rules = recorded.get("fingerprint")
+    given_rules = given.get("fingerprint")
+    answers_differ = recorded_rules is not None and (
+        given_rules is None or given_rules["answers"] != recorded_rules["answers"]
+    )
+    if given["disturbed"] or answers_differ:
         raise ValueError(
             "the model is not as it was when the recording was made: its rules, or a value that "
             "they read, have changed. Restore them, or run it again"
         )
-    if now and not (now["code"] and now["code"] == then.get("code")):
-        checked = f"they answer {QUESTIONNAIRE} questions alike" if then else "it does not say"
-        warnings.warn(
-            f"the model's rules may not be those that made the recording: {checked}"
-            + ", but their code is not known to be the same" * bool(then),
-            stacklevel=4,
+    if given_rules is None:
+        return model
+
+    if recorded_rules is None:
+        doubt = "it does not say"
+    elif given_rules["code"] and given_rules["code"] == recorded_rules["code"]:
+        return model
+    else:
+        doubt = (
+            f"they answer {QUESTIONNAIRE} questions alike, "
+            "but their code is not known to be the same"
         )
+    warnings.warn(
+        f"the model's rules may not be those that made the recording: {doubt}", stacklevel=4
+    )
     return model
+
+
+def _model_with_default_rules(recorded: Description) -> SwapModel:
+    """A model of one site, which is enough to ask the rules."""
+    if recorded["rules"] != "default":
+        raise NoTheoryError("a recording holds no code: pass a model with its rules, as model=")
+    all_species = [
+        Species(
+            species["name"],
+            move_rate=species["move_rate"],
+            division_rate=species["division_rate"],
+            death_rate=species["death_rate"],
+            adhesion=species["adhesion"],
+            switch_rates=species["switch_rates"],
+            divides_into=species["divides_into"],
+        )
+        for species in recorded["species"]
+    ]
+    return SwapModel([[0]], all_species, recorded["rho"], lattice=recorded.get("lattice", "square"))
+
+
+def _require_same_settings(given: Description, recorded: Description) -> None:
+    for key in ("lattice", "species", "rho", "parameters", "rules"):
+        # Only "lattice" may be left out.
+        in_model = given.get(key, "square")
+        in_recording = recorded.get(key, "square")
+        if in_model != in_recording:
+            raise ValueError(f"the model has {key} = {in_model}, the recording {in_recording}")

@@ -6,7 +6,7 @@ import itertools
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,11 +15,13 @@ from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.labels import require_whole_lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.description import Description, RulesFingerprint
 from mesa_swap.species import can_come_about, offspring_of
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.correlation import where_loose
 
 MOST_SITES_UNASKED = 100_000
+"""On a larger lattice, equations are solved for each site only if the user asks for that."""
 
 
 class NoTheoryError(ValueError):
@@ -28,103 +30,175 @@ class NoTheoryError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """All that the equations need to know of a model. Arrays are indexed by species, from 0.
+
+    Attributes:
+        names: Those of the species.
+        start: The mean occupancy at time 0: [species, x], or [species, x, y] if rows differ.
+        move: The move rates.
+        division: The rates of attempts to divide.
+        death: The death rates.
+        switching: The rates of switching, [from, to].
+        offspring: For each species, that of the mother and of the daughter after a division.
+        adhesion: The adhesion of each species to its own.
+        rho: The swapping probability.
+        lattice: Its size, edges and tiling.
+        blocked: The sites [x, y] that no cell can enter, if there are any.
+        rules: "default", "local" (the user's, all marked as such) or "python".
+    """
+
     names: tuple[str, ...]
-    start: np.ndarray  # mean occupancy [species, x], or [species, x, y] if rows differ
+    start: np.ndarray
     move: np.ndarray
     division: np.ndarray
     death: np.ndarray
-    switching: np.ndarray  # rates [from, to]
-    offspring: np.ndarray  # [species, (the mother, the daughter)] after a division
+    switching: np.ndarray
+    offspring: np.ndarray
     adhesion: np.ndarray
     rho: float
     lattice: Lattice
     blocked: np.ndarray | None = None
-    rules: str = "default"  # or "local", or "python"
+    rules: str = "default"
 
     @classmethod
-    def of(cls, source: Any) -> System:
+    def of(cls, source: SwapModel | xr.Dataset | System) -> System:
+        """The system at the start of a model's run, or of its recording."""
         if isinstance(source, System):
             return source
-        description, start, blocked = setup_of(source)
-        if description["disturbed"]:
+        setup = setup_of(source)
+        if setup.description["disturbed"]:
             raise NoTheoryError(
                 "cells, parameters or rules were changed during the run, so theory from its start "
                 "does not describe it"
             )
-        return cls._described(description, start, blocked)
+        return cls._described(setup.description, setup.start, setup.blocked)
 
     @classmethod
     def now(cls, model: SwapModel) -> System:
         """A running model's present settings, with its present cells as the start."""
-        parts, codes = simulation_of(model), np.arange(1, len(model.species) + 1)
+        simulation = simulation_of(model)
+        codes = np.arange(1, len(model.species) + 1)
         start = model.occupancy == codes[:, None, None]
-        return cls._described(json.loads(parts.describe()), start, parts.blocked)
+        return cls._described(json.loads(simulation.describe()), start, simulation.blocked)
 
     @classmethod
-    def _described(cls, description: dict[str, Any], start: np.ndarray, blocked: Any) -> System:
-        species = description["species"]
-        names = tuple(kind["name"] for kind in species)
+    def _described(
+        cls, description: Description, start: np.ndarray, blocked: np.ndarray | None
+    ) -> System:
+        all_species = description["species"]
+        names = tuple(species["name"] for species in all_species)
+        switching = []
+        offspring = []
+        for species in all_species:
+            switching.append([species["switch_rates"].get(name, 0.0) for name in names])
+            mother, daughter = offspring_of(species["name"], species["divides_into"])
+            offspring.append([names.index(mother), names.index(daughter)])
+        if blocked is not None and not blocked.any():
+            blocked = None
         return cls(
             names=names,
             start=np.asarray(start, float),
-            move=np.array([kind["move_rate"] for kind in species]),
-            division=np.array([kind["division_rate"] for kind in species]),
-            death=np.array([kind["death_rate"] for kind in species]),
-            switching=np.array([[k["switch_rates"].get(n, 0.0) for n in names] for k in species]),
-            offspring=np.array(
-                [[*map(names.index, offspring_of(k["name"], k["divides_into"]))] for k in species]
-            ),
-            adhesion=np.array([kind["adhesion"] for kind in species]),
+            move=np.array([species["move_rate"] for species in all_species]),
+            division=np.array([species["division_rate"] for species in all_species]),
+            death=np.array([species["death_rate"] for species in all_species]),
+            switching=np.array(switching),
+            offspring=np.array(offspring),
+            adhesion=np.array([species["adhesion"] for species in all_species]),
             rho=description["rho"],
             lattice=Lattice.described(description),
-            blocked=blocked if blocked is not None and blocked.any() else None,
+            blocked=blocked,
             rules=description["rules"],
         )
 
+    # What the system is like
+
     @property
     def width(self) -> int:
+        """The number of columns."""
         return self.lattice.width
 
     @property
     def height(self) -> int:
+        """The number of rows."""
         return self.lattice.height
-
-    @property
-    def rows_stay_alike(self) -> bool:
-        """Under the paper's rules. Hexagons at a wall in y lack a bond to the next column."""
-        jagged = self.lattice.tiling.stagger and self.height > 1 and not self.lattice.joined[1]
-        return self.start.ndim == 2 and not jagged
 
     @cached_property
     def present(self) -> np.ndarray:
         """Which species are there at the start, or can come about."""
-        present = self.start.reshape(len(self.names), -1).any(axis=1)
-        return can_come_about(present, self.switching, self.division, self.offspring)
+        at_start = self.start.reshape(len(self.names), -1).any(axis=1)
+        return can_come_about(at_start, self.switching, self.division, self.offspring)
+
+    @property
+    def turnover(self) -> np.ndarray:
+        """For each species, the sum of its rates of division, death and switching."""
+        return self.division + self.death + self.switching.sum(axis=1)
 
     @property
     def has_turnover(self) -> bool:
-        return bool((self.division + self.death + self.switching.sum(axis=1))[self.present].any())
+        """Whether the number of cells of any species can change."""
+        return bool(self.turnover[self.present].any())
+
+    @property
+    def distinct_move_rates(self) -> np.ndarray:
+        """Those of the species that are present, from the slowest up."""
+        return np.unique(self.move[self.present])
+
+    @cached_property
+    def fastest_move(self) -> float:
+        """The highest move rate of a species that is present."""
+        return float(self.move[self.present].max(initial=0))
+
+    # Which theory holds
+
+    @property
+    def departure(self) -> str | None:
+        """What this system has that the paper's equations leave out, if anything."""
+        if self.rules != "default":
+            return "rules or per-cell values of your own"
+        if self.adhesion[self.present].any():
+            return "adhesion"
+        if self.blocked is not None:
+            return "blocked sites"
+        return None
+
+    def require_papers_rules(self, theory: str, remedy: str = "") -> None:
+        """Raise `NoTheoryError`, naming this theory, if the system departs from the paper's."""
+        if self.departure:
+            raise NoTheoryError(f"{theory} does not hold with {self.departure}{remedy}")
 
     @property
     def looseness(self) -> list[str]:
-        """Notes on the long-time D and the corrected PDE."""
-        names = [*itertools.compress(self.names, self.present)]
+        """A note, if the long-time D and the corrected PDE may be well above the truth."""
+        names = list(itertools.compress(self.names, self.present))
         return where_loose(names, self.move[self.present], self.rho)
+
+    @property
+    def rows_stay_alike(self) -> bool:
+        """Whether column profiles say everything, under the paper's rules."""
+        rows_start_alike = self.start.ndim == 2
+        # Hexagons at a wall in y lack a bond to the next column.
+        has_wall_rows = self.height > 1 and not self.lattice.joined[1]
+        return rows_start_alike and not (self.lattice.tiling.stagger and has_wall_rows)
 
     def dimensions_for(self, asked: int | None, rows_alike: bool) -> int:
         """In how many dimensions to solve: rows that differ are taken as alike only if asked."""
-        if asked is not None or rows_alike:
-            return 1 if asked is None else asked
+        if asked is not None:
+            return asked
+        if rows_alike:
+            return 1
         if self.width * self.height > MOST_SITES_UNASKED:
+            where = ", if only at the walls" if self.start.ndim == 2 else ""
             raise NoTheoryError(
-                f"the rows differ{', if only at the walls' * (self.start.ndim == 2)}, and on over "
+                f"the rows differ{where}, and on over "
                 f"{MOST_SITES_UNASKED:,} sites it is slow to solve for each site. Pass "
                 "dimensions=2 to do that, or dimensions=1 to take them as alike"
             )
         return 2
 
+    # Parts of the equations
+
     def density(self, dimensions: int) -> np.ndarray:
-        """The start, by columns or by sites."""
+        """The start, by columns (1 dimension) or by sites (2)."""
         if dimensions not in (1, 2):
             raise ValueError(f"dimensions must be 1 or 2, not {dimensions!r}")
         if self.start.ndim == 1 + dimensions:
@@ -135,76 +209,100 @@ class System:
 
     def fates(self, density: np.ndarray) -> np.ndarray:
         """The rate of change of `density` through death and switching."""
-        return (self._fates @ density.reshape(len(density), -1)).reshape(density.shape)
+        return _times_each_site(self._fate_matrix, density)
 
     def births(self, divisions: np.ndarray) -> np.ndarray:
         """The rate of change when each species divides this often: one cell goes, and two come."""
-        return (self._births @ divisions.reshape(len(divisions), -1)).reshape(divisions.shape)
+        return _times_each_site(self._birth_matrix, divisions)
 
     @cached_property
-    def _fates(self) -> np.ndarray:
-        return self.switching.T - np.diag(self.switching.sum(axis=1) + self.death)
+    def _fate_matrix(self) -> np.ndarray:
+        losses = self.switching.sum(axis=1) + self.death
+        return self.switching.T - np.diag(losses)
 
     @cached_property
-    def _births(self) -> np.ndarray:
-        same = np.eye(len(self.names))
-        return same[:, self.offspring].sum(axis=2) - same
-
-    @cached_property
-    def fastest_move(self) -> float:
-        return float(self.move[self.present].max(initial=0))
-
-    @property
-    def departure(self) -> str | None:
-        """What this system has that the paper's equations leave out, if anything."""
-        if self.rules != "default":
-            return "rules or per-cell values of your own"
-        if self.adhesion[self.present].any():
-            return "adhesion"
-        return None if self.blocked is None else "blocked sites"
-
-    def require_papers_rules(self, theory: str, mend: str = "") -> None:
-        if self.departure:
-            raise NoTheoryError(f"{theory} does not hold with {self.departure}{mend}")
+    def _birth_matrix(self) -> np.ndarray:
+        identity = np.eye(len(self.names))
+        gains = identity[:, self.offspring].sum(axis=2)
+        return gains - identity
 
     def label(self, times: np.ndarray, density: np.ndarray, columns: bool = False) -> xr.DataArray:
+        """Label densities [time, species, x], with or without y. `columns` averages over y."""
         if columns and density.ndim == 4:
             density = density.mean(axis=3)
-        space = {axis: np.arange(size) for axis, size in zip("xy", density.shape[2:], strict=False)}
-        coordinates = {"time": times, "species": list(self.names), **space}
+        coordinates: dict[str, np.ndarray | list[str]] = {
+            "time": times,
+            "species": list(self.names),
+        }
+        for axis, size in zip("xy", density.shape[2:], strict=False):
+            coordinates[axis] = np.arange(size)
         return xr.DataArray(density, coordinates, list(coordinates), name="density")
 
 
-def setup_of(source: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray | None]:
+def _times_each_site(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Multiply the values [species, ...] at each site by a matrix [species, species]."""
+    return (matrix @ values.reshape(len(values), -1)).reshape(values.shape)
+
+
+class RunSetup(NamedTuple):
+    """How a run began."""
+
+    description: Description
+    start: np.ndarray  # the mean occupancy: [species, x], or [species, x, y] if rows differ
+    blocked: np.ndarray | None
+
+
+def setup_of(source: SwapModel | xr.Dataset) -> RunSetup:
     """The description, the mean start and the blocked sites of a model or a recording."""
     if isinstance(source, SwapModel):
         setup = simulation_of(source).setup()
-        return setup.describe(), setup.start, setup.blocked
+        return RunSetup(setup.describe(), setup.start, setup.blocked)
     if not isinstance(source, xr.Dataset) or "description" not in source:
         raise TypeError(f"expected a SwapModel or its recording, not {type(source).__name__}")
     data = one_setting(source)
-    descriptions = [json.loads(text) for text in np.unique(data.description.values)]
-    rules = [each.pop("fingerprint", None) for each in descriptions]
-    description = max(descriptions, key=lambda each: each["disturbed"])
-    if not description["disturbed"] and any(each != description for each in descriptions):
-        raise NoTheoryError("the replicates differ in their parameters")
-    if len({each["answers"] for each in rules if each}) > 1:
-        description = description | {"disturbed": True}
-    elif known := next(filter(None, rules), None):
-        code = known["code"] if all(each == known for each in rules) else None
-        description = description | {"fingerprint": known | {"code": code}}
+    description = _common_description(data)
     require_whole_lattice(data, description["width"], description["height"])
     # A sweep over sizes pads the smaller lattices.
     sizes = {"x": slice(description["width"]), "y": slice(description["height"])}
     data = data.isel(sizes, missing_dims="ignore")
-    start = data.start.mean("replicate") if "replicate" in data.start.dims else data.start
-    blocked = None
-    if "blocked" in data:
-        masks = data.blocked.values.reshape(-1, *data.blocked.shape[-2:])
-        if (masks != masks[0]).any() or not np.isin(masks, (0, 1)).all():
-            raise NoTheoryError("the replicates differ in their blocked sites")
-        blocked = masks[0].astype(bool)
-    values = start.values
-    if values.ndim == 3 and (values == values[:, :, :1]).all():
-        values = values[:, :, 0]
-    return description, values, blocked
+    return RunSetup(description, _mean_start(data), _common_blocked_sites(data))
+
+
+def _common_description(data: xr.Dataset) -> Description:
+    """One description for all replicates. It is disturbed if any is, or if their rules differ."""
+    descriptions: list[Description] = [
+        json.loads(text) for text in np.unique(data.description.values)
+    ]
+    fingerprints = [each.pop("fingerprint", None) for each in descriptions]
+    description = max(descriptions, key=lambda each: each["disturbed"])
+    if not description["disturbed"] and any(each != description for each in descriptions):
+        raise NoTheoryError("the replicates differ in their parameters")
+
+    known = [fingerprint for fingerprint in fingerprints if fingerprint]
+    if len({fingerprint["answers"] for fingerprint in known}) > 1:
+        description["disturbed"] = True
+    elif known:
+        same_code = all(fingerprint == known[0] for fingerprint in fingerprints)
+        description["fingerprint"] = RulesFingerprint(
+            answers=known[0]["answers"], code=known[0]["code"] if same_code else None
+        )
+    return description
+
+
+def _mean_start(data: xr.Dataset) -> np.ndarray:
+    """The mean over the replicates, by columns only if no row differs."""
+    labelled = data.start.mean("replicate") if "replicate" in data.start.dims else data.start
+    start = labelled.values
+    if start.ndim == 3 and (start == start[:, :, :1]).all():
+        return start[:, :, 0]
+    return start
+
+
+def _common_blocked_sites(data: xr.Dataset) -> np.ndarray | None:
+    if "blocked" not in data:
+        return None
+    masks = data.blocked.values.reshape(-1, *data.blocked.shape[-2:])
+    # A summary holds the mean of the replicates' masks.
+    if (masks != masks[0]).any() or not np.isin(masks, (0, 1)).all():
+        raise NoTheoryError("the replicates differ in their blocked sites")
+    return masks[0].astype(bool)

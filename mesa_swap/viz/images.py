@@ -12,8 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import SQUARE, Tiling
 from mesa_swap.measure.labels import as_adjacent_sites, species_by_code
-from mesa_swap.measure.points import description_of
-from mesa_swap.measure.replicates import one_setting
+from mesa_swap.measure.replicates import description_of, one_setting
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike, writing
 from mesa_swap.viz import style

@@ -15,8 +15,7 @@ from mesa_swap import measure
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.measure.labels import as_adjacent_sites, require_model_times
-from mesa_swap.measure.points import description_of
-from mesa_swap.measure.replicates import one_setting, run_count
+from mesa_swap.measure.replicates import description_of, one_setting, run_count
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory import separation_threshold
 from mesa_swap.viz import style

@@ -1,0 +1,45 @@
+"""The description of a model that each recording holds, as JSON text in its `description`."""
+
+from typing import NotRequired, TypedDict
+
+from mesa_swap.geometry.lattice import Torus
+
+
+class SpeciesDescription(TypedDict):
+    """The fields of a `Species`, with the name of its cells' class as `cell`."""
+
+    name: str
+    move_rate: float
+    division_rate: float
+    death_rate: float
+    adhesion: float
+    switch_rates: dict[str, float]
+    divides_into: str | list[str] | None
+    cell: str
+
+
+class RulesFingerprint(TypedDict):
+    """Hashes of a user's local rules: of their answers to fixed questions, and of their code."""
+
+    answers: str
+    code: str | None  # None if the code could not be read
+
+
+class Description(TypedDict):
+    """A model's settings at the start of its run."""
+
+    model: str  # the name of its class
+    width: int
+    height: int
+    torus: Torus
+    lattice: NotRequired[str]  # "square" if it is left out
+    rho: float
+    species: list[SpeciesDescription]
+    parameters: dict[str, object]  # whatever JSON can hold
+    rules: str  # "default", "local" (the user's, all marked as such) or "python"
+    fingerprint: NotRequired[RulesFingerprint]
+    engine: str
+    dt: float
+    ssd_step: float
+    reporters: list[str]
+    disturbed: bool  # whether cells, parameters or rules were changed during the run
