@@ -1,3 +1,5 @@
+"""Run all the studies but `recovery`, and write one report."""
+
 from analysis import (
     colonisation,
     corrected_pde,
@@ -14,7 +16,8 @@ from analysis import (
 )
 from analysis.study import main
 
+IN_THE_PAPER = mixing, single_species, d_star, two_species, colonisation, sorting
+BEYOND_IT = long_time, unequal_rates, corrected_pde, phase_diagram, hexagons, mosaic
+
 if __name__ == "__main__":
-    papers = mixing, single_species, d_star, two_species, colonisation, sorting
-    beyond = long_time, unequal_rates, corrected_pde, phase_diagram, hexagons, mosaic
-    main(*(module.run for module in (*papers, *beyond)))
+    main(*(module.run for module in IN_THE_PAPER + BEYOND_IT))

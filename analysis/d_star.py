@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-import xarray as xr
-
-from analysis.shared import lines_by_rho, measured_d_star, worst_deviation
+from analysis.shared import at_the_same_points, lines_by_rho, measured_d_star, worst_deviation
 from analysis.study import Claim, Study, main
 from mesa_swap import measure, theory, viz
 from mesa_swap.scenarios import FINE_SSD_STEP, TracerModel
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Hold the measured D* against its formula, and show the bias of a coarse recording step."""
     measured = measured_d_star(study, share_a=1, species="A").sel(species="A")
-    exact = xr.apply_ufunc(np.vectorize(theory.d_star), measured.density, measured.rho)
+    exact = at_the_same_points(theory.d_star, measured)
 
     figure, axes = viz.new_figure(1, 3, size=(13, 3.7))
     viz.plot_heatmap(measured, "D*, simulated", ax=axes[0], vmin=0, vmax=0.5)

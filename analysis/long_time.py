@@ -5,7 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from analysis.shared import WINDOW, lines_by_rho, long_time_estimates, worst_deviation
+from analysis.shared import (
+    WINDOW,
+    at_the_same_points,
+    lines_by_rho,
+    long_time_estimates,
+    worst_deviation,
+)
 from analysis.study import GRID, Claim, Study, main
 from mesa_swap import theory, viz
 
@@ -13,20 +19,23 @@ DILUTE = 0.001  # One cell is too few for a long-time slope, so this stands for 
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Hold the long-time D against `tracer_diffusion` and against D*."""
     measured = xr.DataArray(np.nan, [("density", [DILUTE, *GRID[1:]]), ("rho", [*GRID])])
     for density in measured.density.values:
-        size = {"side": 1000, "until": 5000} if density == DILUTE else {}
+        # A dilute lattice needs more room and more time to give as many steps.
+        side = 1000 if density == DILUTE else 150
+        until = 5000 if density == DILUTE else None
         for rho in GRID:
             # The formula is least exact without swapping, so it is measured best there.
             runs = 40 if rho == 0 and density < 1 else 8
-            (found,) = long_time_estimates(study, runs, "A", density=density, rho=rho, **size)
+            (found,) = long_time_estimates(study, runs, "A", side, until, density=density, rho=rho)
             measured.loc[density, rho] = found.value
-    formula = xr.apply_ufunc(theory.tracer_diffusion, *xr.broadcast(measured.density, measured.rho))
-    short = xr.apply_ufunc(np.vectorize(theory.d_star), measured.density, measured.rho)
+    formula = at_the_same_points(theory.tracer_diffusion, measured)
+    d_star = at_the_same_points(theory.d_star, measured)
 
     figure, axes = viz.new_figure(1, 2, size=(9.5, 3.7))
     lines_by_rho(axes[0], measured, theory.tracer_diffusion, "Long-time D")
-    ratio = measured / short.where(short > 0)
+    ratio = measured / d_star.where(d_star > 0)
     viz.plot_heatmap(ratio.assign_coords(density=list(GRID)), "Long-time D ÷ D*", ax=axes[1])
     caption = (
         f"**The long-time coefficient**, from the slope of the MSD between lags {WINDOW[0]} and "

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 
+import xarray as xr
+
 from analysis.shared import noise_ratio, snapshots
 from analysis.study import RHOS, Claim, Study, main
 from mesa_swap import compare, summarise, viz
 from mesa_swap.scenarios import MixingModel
 
-STARTS, TIMES = ("block", "halves", "full"), (0, 100, 1000)
+STARTS = ("block", "halves", "full")
+TIMES = (0, 100, 1000)
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Simulate three starts at three values of rho, and draw snapshots of the block."""
     sweep = study.sweep(
         MixingModel, {"start": STARTS, "rho": RHOS}, 100, record="profile,occupancy"
     )
@@ -20,12 +24,32 @@ def run(study: Study) -> Iterator[Claim]:
         "height is 1)."
     )
     study.save(snapshots(block, TIMES), "fig03", caption)
+    yield from spreading(block)
+    yield from against_the_pde(study, sweep)
+    yield from piling_up(block)
 
+
+def spreading(block: xr.Dataset) -> Iterator[Claim]:
+    """The block of A is wider at the end, the more the cells swap."""
+    spread = summarise(block).set_index("rho")
+    gains = spread.spread_A.diff() / (2**0.5 * spread.spread_A_error)
+    measured = ", ".join(f"{value:.1f}" for value in spread.spread_A)
+    yield Claim(
+        "Paper",
+        "Swapping spreads a block of cells faster",
+        f"s.d. of A's x at t = 1000 for ρ = 0, 0.5, 1: {measured}",
+        gains.min() > 3,
+    )
+
+
+def against_the_pde(study: Study, sweep: xr.Dataset) -> Iterator[Claim]:
+    """Fig. 4: the PDE holds if cells swap, and not if they do not."""
     figure, axes = viz.new_figure(3, 3, size=(12, 8), sharex=True, sharey=True)
     ratios = {}
     for row, start in enumerate(STARTS):
         for column, rho in enumerate(RHOS):
-            data, ax = sweep.sel(parameter_start=start, rho=rho), axes[row, column]
+            data = sweep.sel(parameter_start=start, rho=rho)
+            ax = axes[row, column]
             comparison = compare(data)
             viz.plot_profiles(data, comparison.predicted, TIMES, theory_name="PDE", ax=ax)
             ax.set_title(f"{start}, ρ = {rho:g}", size="medium")
@@ -37,24 +61,14 @@ def run(study: Study) -> Iterator[Claim]:
         figure, "fig04", "**Fig. 4.** Three starts and three values of ρ against the paper's PDE."
     )
 
-    spread = summarise(block).set_index("rho")
-    gains = spread.spread_A.diff() / (2**0.5 * spread.spread_A_error)
-    measured = ", ".join(f"{value:.1f}" for value in spread.spread_A)
-    yield Claim(
-        "Paper",
-        "Swapping spreads a block of cells faster",
-        f"s.d. of A's x at t = 1000 for ρ = 0, 0.5, 1: {measured}",
-        gains.min() > 3,
-    )
-
-    worst = max(max(values) for (_, rho), values in ratios.items() if rho)
+    worst = max(max(values) for (_, rho), values in ratios.items() if rho > 0)
     yield Claim(
         "Paper",
         "With ρ = 0.5 or 1 the PDE describes the mean (error under 1.5 × noise)",
         f"at worst {worst:.2f} × noise",
         worst < 1.5,
     )
-    least = min(ratios[start, 0][-1] for start in STARTS[:2])
+    least = min(ratios[start, 0][-1] for start in ("block", "halves"))
     yield Claim(
         "Paper",
         "With ρ = 0 it does not, where there are empty sites",
@@ -62,11 +76,13 @@ def run(study: Study) -> Iterator[Claim]:
         least > 1.5,
     )
 
+
+def piling_up(block: xr.Dataset) -> Iterator[Claim]:
+    """Without swapping, the spreading block pushes B together."""
     # Bands of 10 columns, so that the largest of many noisy means is no false peak.
     bands = block.profile.sel(species="B", time=list(TIMES[1:])).coarsen(x=10).mean()
-    excess = (bands.mean("replicate") - 0.5) / (
-        bands.std("replicate") / bands.sizes["replicate"] ** 0.5
-    )
+    standard_error = bands.std("replicate") / bands.sizes["replicate"] ** 0.5
+    excess = (bands.mean("replicate") - 0.5) / standard_error
     peaks = excess.max(("time", "x")).values
     yield Claim(
         "Paper",

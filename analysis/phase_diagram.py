@@ -11,13 +11,13 @@ from mesa_swap.scenarios import SortingModel
 
 
 def run(study: Study) -> Iterator[Claim]:
-    adhesions = np.arange(0.5, 10, 3 if study.quick else 1) / 10
-    size = {"width": 40, "height": 40, "dt": 100, "record": ""}
-    data = study.sweep(SortingModel, {"p": adhesions, "q": adhesions}, 2, until=4000, **size)
-    early, late = (
-        data.unlike_bonds.sel(time=slice(*span)).mean(("time", "replicate"))
-        for span in ((300, 800), (3000, 4000))
-    )
+    """Map the share of unlike bonds, and whether it still falls, over both adhesions."""
+    spacing = 3 if study.quick else 1
+    adhesions = np.arange(0.5, 10, spacing) / 10
+    vary = {"p": adhesions, "q": adhesions}
+    data = study.sweep(SortingModel, vary, 2, until=4000, width=40, height=40, dt=100, record="")
+    early = data.unlike_bonds.sel(time=slice(300, 800)).mean(("time", "replicate"))
+    late = data.unlike_bonds.sel(time=slice(3000, 4000)).mean(("time", "replicate"))
 
     figure, axes = viz.new_figure(1, 2, size=(10, 4.2))
     viz.plot_heatmap(late, "Share of unlike bonds, t = 3000 to 4000", ax=axes[0])
@@ -32,8 +32,8 @@ def run(study: Study) -> Iterator[Claim]:
     )
     study.save(figure, "phase_diagram", caption)
 
-    looseness = (1 - data.p) * (1 - data.q)
-    mixed = looseness > 0.3  # Nearer the threshold, at 0.17, equilibrium takes too long.
+    # Nearer the threshold, at 0.17, equilibrium takes too long.
+    mixed = (1 - data.p) * (1 - data.q) > 0.3
     exact = xr.apply_ufunc(
         np.vectorize(theory.equilibrium_unlike_bonds),
         data.p.where(mixed, 0),
@@ -47,7 +47,8 @@ def run(study: Study) -> Iterator[Claim]:
         worst < 0.01,
     )
     apart = xr.apply_ufunc(np.vectorize(theory.separates), data.p, data.q)
-    beyond, below = (float((early - late).where(where).mean()) for where in (apart, mixed))
+    beyond = float((early - late).where(apart).mean())
+    below = float((early - late).where(mixed).mean())
     yield Claim(
         "Check",
         "Beyond it the pattern goes on coarsening, and below it does not",

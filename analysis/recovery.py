@@ -5,6 +5,7 @@ It makes hundreds of fits, so `python -m analysis` leaves it out.
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -15,6 +16,7 @@ from mesa_swap.scenarios import MixingModel, TracerModel
 
 
 def from_tracks(noise: float, rho: float, seed: int) -> lab.Parameter:
+    """Estimate rho from the tracks of one run, with this much noise on each position."""
     model = TracerModel(rho, 0.6, width=40, height=40, dt=2, track="all", record="", rng=seed)
     model.advance_to(60)
     tracks = model.tracks()
@@ -23,7 +25,7 @@ def from_tracks(noise: float, rho: float, seed: int) -> lab.Parameter:
 
 
 def from_profiles(replicates: int, rho: float, seed: int) -> lab.Parameter:
-    """The diffusivity is fitted too, so its uncertainty is in rho's."""
+    """Estimate rho from profiles. The diffusivity is fitted too, so its uncertainty counts."""
     data = ensemble(
         MixingModel,
         replicates,
@@ -39,27 +41,40 @@ def from_profiles(replicates: int, rho: float, seed: int) -> lab.Parameter:
     return lab.fit_profiles(binned, 1, fixed={"division_rate": 0}).parameters["rho"]
 
 
+class Case(NamedTuple):
+    """A way to estimate rho from a true rho and a seed, and how often to try it."""
+
+    title: str
+    estimate: Callable[[float, int], lab.Parameter]
+    rho: float
+    trials: int
+
+
+def _cases() -> Iterator[Case]:
+    for noise in (0, 0.25):
+        for rho in (0, 0.25, 0.75):
+            yield Case(f"Tracks with noise {noise:g}", partial(from_tracks, noise), rho, 300)
+    for rho in (0, 0.25, 0.75):
+        yield Case("Profiles of one run", partial(from_profiles, 1), rho, 100)
+    for runs in (3, 10):
+        yield Case(f"Profiles of {runs} runs", partial(from_profiles, runs), 0.25, 60)
+
+
 def run(study: Study) -> Iterator[Claim]:
-    cases: list[tuple[str, Callable[..., lab.Parameter], float, int]] = [
-        (f"Tracks with noise {noise:g}", partial(from_tracks, noise), rho, 300)
-        for noise in (0, 0.25)
-        for rho in (0, 0.25, 0.75)
-    ]
-    cases += [
-        ("Profiles of one run", partial(from_profiles, 1), rho, 100) for rho in (0, 0.25, 0.75)
-    ]
-    cases += [(f"Profiles of {n} runs", partial(from_profiles, n), 0.25, 60) for n in (3, 10)]
-    for source, estimate, rho, count in cases:
-        seeds = np.random.SeedSequence([study.seed, round(100 * rho)]).generate_state(
-            count // (20 if study.quick else 1)
-        )
-        found = list(study.executor.map(partial(estimate, rho), seeds.tolist()))
+    """Count how often the 95 % interval covers the true rho."""
+    for_each = map if study.executor is None else study.executor.map
+    for title, estimate, rho, trials in _cases():
+        if study.quick:
+            trials //= 20
+        seeds = np.random.SeedSequence([study.seed, round(100 * rho)]).generate_state(trials)
+        found = list(for_each(partial(estimate, rho), seeds.tolist()))
         covered = sum(each.low <= rho <= each.high for each in found)
         rejected = sum(np.isnan(each.value) for each in found)
-        mean, width = np.nanmean([(each.value, each.high - each.low) for each in found], axis=0)
+        mean = np.nanmean([each.value for each in found])
+        width = np.nanmean([each.high - each.low for each in found])
         yield Claim(
             "Check",
-            f"{source}: the 95 % interval covers ρ = {rho:g}",
+            f"{title}: the 95 % interval covers ρ = {rho:g}",
             f"{covered} of {len(found)} times, with {rejected} rejected; mean estimate {mean:.3f}, "
             f"mean width {width:.3f}",
             stats.binomtest(covered, len(found), 0.95, "less").pvalue > 0.005,

@@ -11,6 +11,7 @@ TIMES = (0, 100, 1000)
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Hold the profiles of one species against the heat equation, at three values of rho."""
     sweep = study.sweep(MixingModel, {"rho": RHOS}, 100, density_b=0, record="profile,occupancy")
     study.save(
         snapshots(sweep, TIMES), "fig13", "**Fig. 13.** One species: a run, under the mean of 100."

@@ -1,17 +1,32 @@
 """Adhesion sorts a full lattice (Fig. 12)."""
 
 from collections.abc import Iterator
-from math import hypot
 
+from analysis.shared import standard_errors_apart
 from analysis.study import Claim, Study, main
 from mesa_swap import measure, theory, viz
+from mesa_swap.measure import Estimate
 from mesa_swap.scenarios import SortingModel
 
-# From a separate, naive simulator, with 20 runs each.
-REFERENCE = {(0.9, 0.7): (0.204, 0.004), (0.98, 0.98): (0.358, 0.003)}
+# The final share of unlike bonds by (p, q), from a separate, naive simulator, with 20 runs each.
+REFERENCE = {(0.9, 0.7): Estimate(0.204, 0.004), (0.98, 0.98): Estimate(0.358, 0.003)}
+
+
+def _clearly_below(first: Estimate, second: Estimate) -> bool:
+    """Whether their 99.9 % intervals do not overlap, and the first is the lower."""
+    _, top_of_first = first.interval(0.999)
+    bottom_of_second, _ = second.interval(0.999)
+    return top_of_first < bottom_of_second
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Sort with the paper's adhesions, and then try two cases with known answers."""
+    yield from patterns(study)
+    yield from known_answers(study)
+
+
+def patterns(study: Study) -> Iterator[Claim]:
+    """Fig. 12: how coarse the pattern is, by the share of unlike bonds."""
     runs = {
         (p, q): study.sweep(SortingModel, {}, 40, p=p, q=q) for p, q in (*REFERENCE, (0.7, 0.7))
     }
@@ -32,18 +47,15 @@ def run(study: Study) -> Iterator[Claim]:
         "Paper",
         "Both pairs of adhesions sort the cells, and p = 0.9, q = 0.7 more coarsely",
         f"unlike bonds fall from 0.5 to {unequal}, and to {strong} at p = q = 0.98",
-        unequal.interval(0.999)[1] < strong.interval(0.999)[0] < strong.interval(0.999)[1] < 0.5,
+        _clearly_below(unequal, strong) and _clearly_below(strong, Estimate(0.5, error=0)),
     )
     yield Claim(
         "Caveat",
         "That compares two pairs, and is no general rule: equal adhesions can sort more coarsely",
         f"equal adhesions of 0.7 give {equal}; at 0.98 the lattice is merely frozen",
-        equal.interval(0.999)[1] < unequal.interval(0.999)[0],
+        _clearly_below(equal, unequal),
     )
-    score = max(
-        abs(shares[key].value - value) / hypot(shares[key].error, error)
-        for key, (value, error) in REFERENCE.items()
-    )
+    score = max(abs(standard_errors_apart(shares[pair], REFERENCE[pair])) for pair in REFERENCE)
     yield Claim(
         "Check",
         "The two shares match a separate simulator's 0.204 ± 0.004 and 0.358 ± 0.003",
@@ -51,6 +63,9 @@ def run(study: Study) -> Iterator[Claim]:
         score < 3,
     )
 
+
+def known_answers(study: Study) -> Iterator[Claim]:
+    """A full lattice is frozen without swapping, and weak adhesion has an exact equilibrium."""
     jammed = study.sweep(SortingModel, {}, 10, rho=0).occupancy
     changed = int((jammed.isel(time=0) != jammed.isel(time=-1)).sum())
     yield Claim(
@@ -58,10 +73,8 @@ def run(study: Study) -> Iterator[Claim]:
     )
 
     mixed = study.sweep(SortingModel, {}, 20, p=0.3, q=0.3, width=100, height=100, until=500)
-    share, exact = (
-        measure.mean(mixed.unlike_bonds.isel(time=-1)),
-        theory.equilibrium_unlike_bonds(0.3, 0.3),
-    )
+    share = measure.mean(mixed.unlike_bonds.isel(time=-1))
+    exact = theory.equilibrium_unlike_bonds(0.3, 0.3)
     yield Claim(
         "Check",
         f"At p = q = 0.3 on 100 × 100 the share is Onsager's {exact:.4f}",

@@ -4,10 +4,10 @@ import argparse
 import io
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import loky
 import xarray as xr
@@ -36,20 +36,45 @@ class Claim:
 
 @dataclass
 class Study:
+    """Where a study's runs are made and its figures go.
+
+    Attributes:
+        out: The folder for the figures.
+        quick: Whether to make fewer and shorter runs, which is enough to test the code.
+        seed: That of every sweep.
+        executor: The worker processes, if there are any.
+        figures: The caption of each figure that has been saved, by its name.
+    """
+
     out: Path
     quick: bool = False
     seed: int = 1
-    executor: Any = None
+    executor: Executor | None = None
     figures: dict[str, str] = field(default_factory=dict)
 
-    def sweep(self, model: Any, vary: dict[str, Any], replicates: int, **fixed: Any) -> xr.Dataset:
-        """`mesa_swap.sweep`; in quick mode with a tenth of the replicates."""
+    def sweep(
+        self,
+        model: Callable[..., mesa_swap.SwapModel],
+        vary: Mapping[str, Iterable[object]],
+        replicates: int,
+        until: float | None = None,
+        **fixed: object,
+    ) -> xr.Dataset:
+        """`mesa_swap.sweep`; in quick mode with a tenth of the replicates, but at least two."""
         if self.quick:
             replicates = max(replicates // 10, min(replicates, 2))
-        options = {"until": fixed.pop("until", None), "seed": self.seed, "executor": self.executor}
-        return mesa_swap.sweep(model, vary, fixed=fixed, replicates=replicates, **options)
+        return mesa_swap.sweep(
+            model,
+            vary,
+            fixed=fixed,
+            replicates=replicates,
+            until=until,
+            seed=self.seed,
+            executor=self.executor,
+        )
 
     def save(self, figure: Figure, name: str, caption: str) -> None:
+        """Write a figure as a PNG file with a palette, which keeps the repository small."""
         buffer = io.BytesIO()
         figure.savefig(buffer, dpi=110)
         image = Image.open(buffer).convert("RGB")
@@ -58,7 +83,10 @@ class Study:
 
 
 def report(study: Study, claims: Iterable[Claim]) -> str:
-    command = f"python -m analysis --seed {study.seed}" + " --quick" * study.quick
+    """The page of claims and figures, in Markdown."""
+    command = f"python -m analysis --seed {study.seed}"
+    if study.quick:
+        command += " --quick"
     lines = [
         "# Results",
         "",
@@ -71,12 +99,14 @@ def report(study: Study, claims: Iterable[Claim]) -> str:
         lines += ["", "**Quick mode uses too few runs for the verdicts to be trusted.**"]
     lines += ["", "| Source | Claim | Measured | Verdict |", "| --- | --- | --- | --- |"]
     lines += map(str, claims)
-    for name, caption in sorted(study.figures.items(), key=lambda item: item[0][:3] != "fig"):
-        lines += ["", caption, "", f"![{name}]({name}.png)"]
+    papers_figures = sorted(name for name in study.figures if name.startswith("fig"))
+    other_figures = sorted(name for name in study.figures if not name.startswith("fig"))
+    for name in papers_figures + other_figures:
+        lines += ["", study.figures[name], "", f"![{name}]({name}.png)"]
     return "\n".join(lines) + "\n"
 
 
-def main(*studies: Callable[[Study], Iterable[Claim]], name: str = "") -> None:
+def main(*studies: Callable[[Study], Iterable[Claim]], name: str = "analysis") -> None:
     """Run studies and write their report. The exit status is 1 if a check fails in full mode."""
     parser = argparse.ArgumentParser(description="Reproduce the paper's results.")
     parser.add_argument(
@@ -85,16 +115,20 @@ def main(*studies: Callable[[Study], Iterable[Claim]], name: str = "") -> None:
     parser.add_argument("--quick", action="store_true", help="fewer and shorter runs, as in CI")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    out = arguments.out or Path("results", (name or "analysis") + "-quick" * arguments.quick)
+    out = arguments.out
+    if out is None:
+        out = Path("results", f"{name}-quick" if arguments.quick else name)
     out.mkdir(parents=True, exist_ok=True)
     claims: list[Claim] = []
     with loky.ProcessPoolExecutor() as executor:
         study = Study(out, arguments.quick, arguments.seed, executor)
         for run in studies:
-            start, found = time.perf_counter(), list(run(study))
+            start = time.perf_counter()
+            found = list(run(study))
             print(*found, f"({time.perf_counter() - start:.0f} s)", sep="\n", flush=True)
             claims += found
-    study.figures = dict(sorted(study.figures.items()))
     (out / "report.md").write_text(report(study, claims), encoding="utf-8")
     print(f"Wrote {out / 'report.md'}")
-    sys.exit(not arguments.quick and any(c.source == "Check" and not c.holds for c in claims))
+    failed = any(claim.source == "Check" and not claim.holds for claim in claims)
+    if failed and not arguments.quick:
+        sys.exit(1)

@@ -3,28 +3,28 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-import xarray as xr
-
-from analysis.shared import lines_by_rho, measured_d_star, worst_deviation
+from analysis.shared import at_the_same_points, lines_by_rho, measured_d_star, worst_deviation
 from analysis.study import Claim, Study, main
 from mesa_swap import theory, viz
 
 
 def exact(index: int, share_a: float, density: float, rho: float) -> float:
+    """D* of the species at this index, in a crowd of which this share is A."""
     return theory.d_star([share_a * density, (1 - share_a) * density], rho, rates=[1, 2])[index]
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Hold both mixtures against the formula, and then against each other."""
     results = []
     for number, share_a in ((6, 0.5), (7, 0.25)):
-        measured, deviations = measured_d_star(study, share_a), []
+        measured = measured_d_star(study, share_a)
+        deviations = []
         figure, axes = viz.new_figure(1, 2, size=(9, 3.7), sharey=True)
         for index, name in enumerate("AB"):
-            line, points = partial(exact, index, share_a), measured.sel(species=name)
-            lines_by_rho(axes[index], points, line, f"D* of {name}")
-            expected = xr.apply_ufunc(np.vectorize(line), points.density, points.rho)
-            deviations.append(worst_deviation(points, expected))
+            formula = partial(exact, index, share_a)
+            points = measured.sel(species=name)
+            lines_by_rho(axes[index], points, formula, f"D* of {name}")
+            deviations.append(worst_deviation(points, at_the_same_points(formula, points)))
         caption = (
             f"**Fig. {number}.** D\\* with rates 1 and 2, where {share_a:.0%} of the cells are A. "
             "Lines are the theory; the method is that of Fig. 5."
@@ -47,15 +47,13 @@ def run(study: Study) -> Iterator[Claim]:
         ratio > 1,
     )
     change = (more_b / even.where(even > 0) - 1).isel(density=slice(1, None))
-    still, least = (
-        float(abs(change.sel(rho=0)).max()),
-        float(change.isel(rho=slice(1, None)).mean("density").min()),
-    )
+    without_swaps = float(abs(change.sel(rho=0)).max())
+    least = float(change.isel(rho=slice(1, None)).mean("density").min())
     yield Claim(
         "Paper",
         "More of the fast species speeds up both when ρ > 0, and neither when ρ = 0",
-        f"at least {least:+.1%}, averaged over c; at ρ = 0 within {still:.1%}",
-        least > 0 and still < 0.02,
+        f"at least {least:+.1%}, averaged over c; at ρ = 0 within {without_swaps:.1%}",
+        least > 0 and without_swaps < 0.02,
     )
 
 

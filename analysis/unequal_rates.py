@@ -1,49 +1,83 @@
 """Beyond the paper: the long-time coefficient beside D*, for the rates of Figs. 6 and 7."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from analysis.shared import WINDOW, lines_by_rho, long_time_estimates, worst_deviation
+from analysis.shared import (
+    WINDOW,
+    Formula,
+    at_the_same_points,
+    lines_by_rho,
+    long_time_estimates,
+    standard_errors_apart,
+    worst_deviation,
+)
 from analysis.study import GRID, Claim, Study, main
 from mesa_swap import theory, viz
+from mesa_swap.measure import Estimate
 
-# From a separate simulator, to 0.3 %: by density, B's rate and rho, for A and B in equal numbers.
+# From a separate simulator, for A and B in equal numbers: by density, B's rate and rho.
 REFERENCE = {
     (0.75, 2, 0): (0.0406, 0.0626),
     (0.5, 2, 0.25): (0.1981, 0.3360),
     (1, 2, 1): (0.6157, 0.8686),
     (0.75, 10, 0): (0.0463, 0.1974),
 }
+REFERENCE_ERROR = 0.003  # as a share of each value
 
 
-def curve(formula: Any, index: int, share_a: float) -> Any:
-    return lambda c, rho: formula([share_a * c, (1 - share_a) * c], rho, [1, 2])[index]
+def _of_one_species(
+    coefficients: Callable[[list[float], float, list[float]], np.ndarray],
+    index: int,
+    share_a: float,
+) -> Formula:
+    """One species' coefficient by total density and rho, for rates 1 and 2."""
+
+    def formula(density: float, rho: float) -> float:
+        densities = [share_a * density, (1 - share_a) * density]
+        return coefficients(densities, rho, [1, 2])[index]
+
+    return formula
+
+
+def _measured_long_time(study: Study, share_a: float) -> xr.DataArray:
+    labels = [("density", list(GRID[1:])), ("rho", list(GRID)), ("species", ["A", "B"])]
+    measured = xr.DataArray(np.nan, labels)
+    for density, rho in product(GRID[1:], GRID):
+        runs = 16 if density < 0.5 else 8
+        found = long_time_estimates(study, runs, "AB", density=density, rho=rho, share_a=share_a)
+        measured.loc[density, rho] = [each.value for each in found]
+    return measured
 
 
 def run(study: Study) -> Iterator[Claim]:
+    """Hold the long-time D against its upper bound, and show where that is loose."""
     figure, axes = viz.new_figure(2, 2, size=(9, 7), sharex=True, sharey=True)
-    densities, tight, loose = np.linspace(0, 1, 41), [], []
+    densities = np.linspace(0, 1, 41)
+    # The worst deviations where the bound should be tight, and for B without swapping.
+    tight = []
+    loose = []
     for share_a, row in zip((0.5, 0.25), axes, strict=True):
-        axes_of = [("density", [*GRID[1:]]), ("rho", [*GRID]), ("species", [*"AB"])]
-        measured = xr.DataArray(np.nan, axes_of)
-        for density, rho in product(GRID[1:], GRID):
-            options = {"density": density, "rho": rho, "share_a": share_a}
-            found = long_time_estimates(study, 16 if density < 0.5 else 8, "AB", **options)
-            measured.loc[density, rho] = [each.value for each in found]
+        measured = _measured_long_time(study, share_a)
         for index, (name, ax) in enumerate(zip("AB", row, strict=True)):
-            line, points = curve(theory.long_time_diffusion, index, share_a), measured[..., index]
-            lines_by_rho(ax, points, line, f"Long-time D of {name}")
+            points = measured.sel(species=name)
+            long_time = _of_one_species(theory.long_time_diffusion, index, share_a)
+            d_star = _of_one_species(theory.d_star, index, share_a)
+            lines_by_rho(ax, points, long_time, f"Long-time D of {name}")
             for shade, rho in enumerate(GRID):
-                short = [curve(theory.d_star, index, share_a)(c, rho) for c in densities]
-                ax.plot(densities, short, "--", lw=0.8, color=viz.colour(shade))
+                line = [d_star(density, rho) for density in densities]
+                ax.plot(densities, line, "--", lw=0.8, color=viz.colour(shade))
             ax.set_title(f"{share_a:.0%} A", size="medium")
-            expected = xr.apply_ufunc(np.vectorize(line), points.density, points.rho).round(12)
-            tight.append(worst_deviation(points[:, index:], expected[:, index:]))
-            loose += [worst_deviation(points[:, 0], expected[:, 0])] * index
+
+            expected = at_the_same_points(long_time, points).round(12)  # A jammed cell's D is 0.
+            if name == "B":
+                loose.append(worst_deviation(points.sel(rho=0), expected.sel(rho=0)))
+                points = points.drop_sel(rho=0)
+                expected = expected.drop_sel(rho=0)
+            tight.append(worst_deviation(points, expected))
     viz.share_legend(figure)
     caption = (
         f"**The long-time coefficient for Figs. 6 and 7**, between lags {WINDOW[0]} and "
@@ -57,14 +91,17 @@ def run(study: Study) -> Iterator[Claim]:
         max(tight) < 0.03,
     )
 
-    scores, excess = [], {}
+    scores = []
+    excess = {}  # of the bound over B's coefficient, by B's rate
     for (density, rate_b, rho), values in REFERENCE.items():
-        options = {"density": density, "rho": rho, "share_a": 0.5, "rate_b": rate_b}
-        found = long_time_estimates(study, 24, "AB", **options)
-        for each, value in zip(found, values, strict=True):
-            scores.append(abs(each.value - value) / np.hypot(each.error, 0.003 * value))
-        bound = theory.long_time_diffusion([density / 2] * 2, rho, [1, rate_b])[1]
-        excess[rate_b] = bound / found[1].value - 1
+        of_a, of_b = long_time_estimates(
+            study, 24, "AB", density=density, rho=rho, share_a=0.5, rate_b=rate_b
+        )
+        for found, value in zip((of_a, of_b), values, strict=True):
+            reference = Estimate(value, REFERENCE_ERROR * value)
+            scores.append(abs(standard_errors_apart(found, reference)))
+        _, bound = theory.long_time_diffusion([density / 2, density / 2], rho, [1, rate_b])
+        excess[rate_b] = bound / of_b.value - 1
     yield Claim(
         "Check",
         "Eight such coefficients match a separate simulator's",

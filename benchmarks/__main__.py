@@ -32,6 +32,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
 
 
 def main() -> None:
+    """Run the groups that the command line names, or all of them."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
         "--only", nargs="+", choices=[*GROUPS, "spparks", "earlier"], help="these groups alone"
@@ -53,8 +54,9 @@ def main() -> None:
     print(platform.platform(terse=True), platform.machine(), f"{os.cpu_count()} cores,", versions())
     print("\n| Measure | Result | Target | From |\n| --- | --- | --- | --- |")
     for name, group in groups.items():
-        for row in group(arguments.rounds) if name in (arguments.only or groups) else ():
-            print(row, flush=True)
+        if arguments.only is None or name in arguments.only:
+            for row in group(arguments.rounds):
+                print(row, flush=True)
     if not arguments.spparks:
         print("\nSPPARKS was not compared: give its executable with --spparks.")
 

@@ -5,74 +5,90 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+from benchmarks.timing import Row, ratio
 from mesa_swap import Layout, Species, SwapModel
 from mesa_swap.scenarios import ColonisationModel, TracerModel
 
 
-def crowd(density: float, dt: float, side: int = 150, **options: Any) -> SwapModel:
+def crowd(density: float, dt: float, side: int = 150, engine: str = "auto") -> SwapModel:
+    """Two species on a torus. Unlike `engines.crowd`, it needs nothing that 0.1.0 lacks."""
     layout = Layout(side, side).fill("A", density / 2).fill("B", density / 2)
-    return SwapModel(layout, torus=True, dt=dt, rng=1, **options)
+    return SwapModel(layout, torus=True, dt=dt, rng=1, engine=engine)
 
 
 def contact_process() -> SwapModel:
+    """Cells that only divide and die."""
     species = [Species("A", move_rate=0, division_rate=2, death_rate=1)]
     return SwapModel(Layout(150, 150).fill("A", 0.4), species, torus=True, dt=10, rng=1)
 
 
-# A model, the steps in a trial, and the least gain. Below 1, that allows for the machine's noise.
-CASES: dict[str, tuple[Callable[[], SwapModel], int, float]] = {
-    "the contact process": (contact_process, 1, 2),
-    "a step with five attempts": (partial(crowd, 0.5, 0.1, 10), 100, 2),
-    "`TracerModel`, looks 0.02 apart": (partial(TracerModel, ssd_step=0.02, rng=1), 2, 3),
-    "plain rules, c = 1": (partial(crowd, 1, 200), 1, 0.95),
-    "plain rules, c = 0.5": (partial(crowd, 0.5, 200), 1, 0.95),
-    "plain rules, c = 0.01": (partial(crowd, 0.01, 5000), 1, 0.95),
-    "plain rules, `rejection_free`": (partial(crowd, 0.5, 10, engine="rejection_free"), 1, 0.95),
-    "plain rules, `python`": (partial(crowd, 0.5, 0.3, engine="python"), 1, 0.95),
-    "slow births and deaths": (partial(ColonisationModel, death_a=0.005, dt=1000, rng=1), 1, 0.95),
+class Case(NamedTuple):
+    """A model to time in both versions."""
+
+    make: Callable[[], SwapModel]
+    steps: int = 1  # in each trial
+    least_gain: float = 0.95  # Below 1, this allows for the machine's noise.
+
+
+CASES = {
+    "the contact process": Case(contact_process, least_gain=2),
+    "a step with five attempts": Case(partial(crowd, 0.5, 0.1, 10), steps=100, least_gain=2),
+    "`TracerModel`, looks 0.02 apart": Case(
+        partial(TracerModel, ssd_step=0.02, rng=1), steps=2, least_gain=3
+    ),
+    "plain rules, c = 1": Case(partial(crowd, 1, 200)),
+    "plain rules, c = 0.5": Case(partial(crowd, 0.5, 200)),
+    "plain rules, c = 0.01": Case(partial(crowd, 0.01, 5000)),
+    "plain rules, `rejection_free`": Case(partial(crowd, 0.5, 10, engine="rejection_free")),
+    "plain rules, `python`": Case(partial(crowd, 0.5, 0.3, engine="python")),
+    "slow births and deaths": Case(partial(ColonisationModel, death_a=0.005, dt=1000, rng=1)),
 }
 
 
-def against(rounds: int, checkout: Path) -> Iterator[Any]:
-    from benchmarks.timing import ratio  # The earlier checkout's may differ.
+def _start_server(checkout: Path) -> subprocess.Popen[str]:
+    """Run this file in a process that imports the package from that checkout."""
+    return subprocess.Popen(
+        [sys.executable, "-P", __file__],
+        env=os.environ | {"PYTHONPATH": str(checkout)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
 
-    def trial(process: Any, name: str) -> float:
-        print(name, file=process.stdin, flush=True)
-        return float(process.stdout.readline())
 
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with ExitStack() as stack:
-        earlier, now = (
-            stack.enter_context(
-                subprocess.Popen(
-                    [sys.executable, "-P", __file__],
-                    env=os.environ | {"PYTHONPATH": str(root)},
-                    **pipes,
-                )
-            )
-            for root in (checkout.resolve(), Path(__file__).parents[1])
-        )
-        for name, (_, _, gain) in CASES.items():
+def _trial(server: subprocess.Popen[str], name: str) -> float:
+    assert server.stdout is not None
+    print(name, file=server.stdin, flush=True)
+    return float(server.stdout.readline())
+
+
+def against(rounds: int, checkout: Path) -> Iterator[Row]:
+    """The time for a step in that checkout, over the time in this one."""
+    this_checkout = Path(__file__).parents[1]
+    with _start_server(checkout.resolve()) as earlier, _start_server(this_checkout) as now:
+        for name, case in CASES.items():
             # A best round can be one side's luck. The two of a pair meet the same load.
-            pairs = [(trial(earlier, name), trial(now, name)) for _ in range(30 * rounds)]
-            middle = sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
-            yield ratio(f"0.1.0 ÷ now, {name}", *middle, at_least=gain)
+            pairs = [(_trial(earlier, name), _trial(now, name)) for _ in range(30 * rounds)]
+            median = sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+            yield ratio(f"0.1.0 ÷ now, {name}", *median, at_least=case.least_gain)
 
 
 def serve() -> None:
+    """For each name of a case on standard input, print the seconds that a step of it takes."""
     models: dict[str, SwapModel] = {}
     for line in sys.stdin:
-        make, steps, _ = CASES[name := line.strip()]
-        model = models[name] = models.get(name) or make()
+        name = line.strip()
+        case = CASES[name]
+        if name not in models:
+            models[name] = case.make()
         start = time.perf_counter()
-        for _ in range(steps):
-            model.step()
-        print((time.perf_counter() - start) / steps, flush=True)
+        for _ in range(case.steps):
+            models[name].step()
+        print((time.perf_counter() - start) / case.steps, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The engines against plain Mesa, the floor, SPPARKS and each other."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,26 +22,32 @@ COMPILED = ("direct", "rejection_free")
 
 
 class Shy(Cell):
+    """A local rule that reads all the neighbours."""
+
     @local
     def swap_probability(self, move: Move) -> float:
+        """Rho, divided by the number of neighbours."""
         crowd = sum(n is not None for n in move.neighbours)
         return super().swap_probability(move) / crowd
 
 
 def crowd(
-    density: float, dt: float, side: int = SIDE, cell: Any = Cell, **options: Any
+    density: float, dt: float, side: int = SIDE, cell: type[Cell] = Cell, **options: Any
 ) -> SwapModel:
+    """Two species in equal numbers on a torus, with move rates of 1."""
     layout = Layout(side, side).fill("A", density / 2).fill("B", density / 2)
     species = [Species("A", cell=cell), Species("B", cell=cell)]
     return SwapModel(layout, species, torus=True, dt=dt, rng=1, **options)
 
 
-def plain(density: float, cell: Any = PlainCell) -> Trial:
+def plain(density: float, cell: type[PlainCell] = PlainCell) -> Trial:
+    """Seconds for each attempt of the same crowd in plain Mesa."""
     model = PlainModel(crowd(density, 1).occupancy, 0.5, True, 2 / density, cell)
     return timed(model.step, len(model.cells) * model.dt)
 
 
 def against_plain_mesa(rounds: int) -> Iterator[Row]:
+    """The time for each attempt, against a model written in plain Mesa."""
     for density in (1.0, 0.5):
         best = race(
             3 * rounds,
@@ -59,6 +65,7 @@ def against_plain_mesa(rounds: int) -> Iterator[Row]:
 
 
 def whole_mixing_run(rounds: int) -> Iterator[Row]:
+    """The paper's mixing experiment from start to finish, against plain Mesa."""
     start = MixingModel(rng=1).occupancy
 
     def plain_run() -> None:
@@ -78,7 +85,9 @@ def whole_mixing_run(rounds: int) -> Iterator[Row]:
 
 
 def against_the_floor(rounds: int) -> Iterator[Row]:
-    sites, stream = np.arange(SIDE**2, dtype=np.uint32), new_stream(np.random.SeedSequence(1))
+    """The time for each attempt, against a loop that does the least possible."""
+    sites = np.arange(SIDE**2, dtype=np.uint32)
+    stream = new_stream(np.random.SeedSequence(1))
     floor = timed(partial(exchange_blindly, sites, SIDE, stream, 4_000_000), 4_000_000)
     best = race(
         6 * rounds, full=stepping(crowd(1, 200)), half=stepping(crowd(0.5, 400)), floor=floor
@@ -88,13 +97,15 @@ def against_the_floor(rounds: int) -> Iterator[Row]:
 
 
 def reading_rules(rounds: int) -> Iterator[Row]:
+    """What it costs when rules read the neighbours."""
     sticky = crowd(0.5, 200)
-    sticky.species = [replace(kind, adhesion=0.2) for kind in sticky.species]
+    sticky.species = [replace(species, adhesion=0.2) for species in sticky.species]
     best = race(6 * rounds, sticky=stepping(sticky), plain=stepping(crowd(0.5, 400)))
     yield ratio("Adhesion of 0.2 ÷ none, c = 0.5", *best.values(), at_most=3.5)
 
 
 def hexagons(rounds: int) -> Iterator[Row]:
+    """What six neighbours cost, against four."""
     cases: dict[str, dict[str, Any]] = {
         "c = 1": {"density": 1, "dt": 200},
         "c = 0.5": {"density": 0.5, "dt": 400},
@@ -111,6 +122,7 @@ def hexagons(rounds: int) -> Iterator[Row]:
 
 
 def against_spparks(rounds: int, executable: Path) -> Iterator[Row]:
+    """The time for each successful hop, against SPPARKS."""
     attempt = stepping(crowd(0.5, 400, rho=0))
     modes = {
         mode: partial(spparks.seconds_for_each_hop, executable, mode, SIDE)
@@ -124,6 +136,7 @@ def against_spparks(rounds: int, executable: Path) -> Iterator[Row]:
 
 
 def scaling(rounds: int) -> Iterator[Row]:
+    """What a large lattice, a sparse one and tracks cost for each attempt."""
     best = race(
         5 * rounds,
         dense=stepping(crowd(1, 200)),
@@ -149,6 +162,7 @@ def scaling(rounds: int) -> Iterator[Row]:
 
 
 def sorting(rounds: int) -> Iterator[Row]:
+    """What the rejection-free engine gains once nearly all attempts fail."""
     for p, q, target in ((0.9, 0.7, 30), (0.98, 0.98, 300)):
         aged = SortingModel(p=p, q=q, width=100, height=100, dt=1000, rng=1)
         aged.advance_to(5000)
@@ -167,11 +181,12 @@ def sorting(rounds: int) -> Iterator[Row]:
         yield ratio(what, *best.values(), at_least=target)
 
 
-def _run(make: Any, engine: str, end: float) -> None:
+def _run(make: Callable[..., SwapModel], engine: str, end: float) -> None:
     make(engine=engine).advance_to(end)
 
 
 def choice_of_engine(rounds: int) -> Iterator[Row]:
+    """How near `auto` comes to the better of the two compiled engines."""
     cases: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in SCENARIOS]
     cases += [("mixing", {"start": "full", "rho": 0}), ("colonisation", {"rho": 0})]
     cases += [("sorting", {"p": p, "q": p}) for p in (0.3, 0.5, 0.6, 0.98)]
@@ -179,9 +194,8 @@ def choice_of_engine(rounds: int) -> Iterator[Row]:
         model: Any = SCENARIOS[name]
         end = {"tracer": 100, "sorting": 5000}.get(name, model.duration)
         make = partial(model, rng=1, **arguments)
-        best = race(
-            2 * rounds, **{e: timed(partial(_run, make, e, end)) for e in ("auto", *COMPILED)}
-        )
+        trials = {engine: timed(partial(_run, make, engine, end)) for engine in ("auto", *COMPILED)}
+        best = race(2 * rounds, **trials)
         winner = min(COMPILED, key=best.__getitem__)
         settings = "".join(f", {key} = {value}" for key, value in arguments.items())
         yield ratio(

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,20 +37,24 @@ _CLICK_AND_TIME = """async (button) => {
 }"""
 
 
-def frame(bench: AppSession) -> None:
-    bench.step()
-    json.dumps([bench.frame(), bench.panel()])
+def frame(session: AppSession) -> None:
+    """All that the server does for one frame."""
+    session.step()
+    json.dumps([session.frame(), session.panel()])
 
 
 def _play_and_count_frames(tab: "Page") -> float:
     """Press Play, and return the frames that are drawn in a second."""
     tab.get_by_role("button", name="Play").click()
-    looks = []
-    for wait in (0.5, SECONDS):
-        tab.wait_for_timeout(1000 * wait)
-        drawn = tab.locator(".swap-view").get_attribute("data-drawn")
-        looks.append((int(drawn or 0), time.time()))
-    return (looks[1][0] - looks[0][0]) / (looks[1][1] - looks[0][1])
+    tab.wait_for_timeout(500)
+    frames_before = _frames_drawn(tab)
+    start = time.time()
+    tab.wait_for_timeout(1000 * SECONDS)
+    return (_frames_drawn(tab) - frames_before) / (time.time() - start)
+
+
+def _frames_drawn(tab: "Page") -> int:
+    return int(tab.locator(".swap-view").get_attribute("data-drawn") or 0)
 
 
 def _seconds_to_answer(tab: "Page", button: str, answered: str) -> float:
@@ -90,10 +95,12 @@ def _in_a_browser() -> tuple[dict[str, float], list[Row]]:
 
 
 def frames(rounds: int) -> Iterator[Row]:
+    """Frames a second for each scenario, how soon the buttons answer, and whether memory grows."""
     rates, large = ({}, []) if browser.what_is_missing() else _in_a_browser()
     for name in RECIPES:
-        bench = AppSession(RECIPES, f"scenario={name}")
-        served = 1000 * statistics.median(timed(lambda: frame(bench))() for _ in range(60))  # noqa: B023
+        session = AppSession(RECIPES, f"scenario={name}")
+        trial = timed(partial(frame, session))
+        served = 1000 * statistics.median(trial() for _ in range(60))
         if rates:
             what = f"Frames a second in Chromium at 1366 × 768, {name}"
             yield Row(what, rates[name], f"{served:.1f} ms on the server for each", at_least=15)
@@ -101,9 +108,10 @@ def frames(rounds: int) -> Iterator[Row]:
             yield Row(f"The server's ms for a frame, {name}", served, "No browser was found")
     yield from large
     if sys.platform == "linux":
-        program = "from benchmarks.page import *\nbench = Bench(RECIPES, 'scenario=tracer&dt=1')\n"
+        program = "from benchmarks.page import *\n"
+        program += "session = AppSession(RECIPES, 'scenario=tracer&dt=1')\n"
         many, few = (
-            peak_megabytes(f"{program}for _ in range({n}): frame(bench)") for n in (5000, 1000)
+            peak_megabytes(f"{program}for _ in range({n}): frame(session)") for n in (5000, 1000)
         )
         detail = f"{many:.0f} MB against {few:.0f} MB"
         yield Row("Peak memory, 5,000 frames ÷ 1,000, tracer", many / few, detail, at_most=1.05)

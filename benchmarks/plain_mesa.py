@@ -4,8 +4,6 @@ It does no more than it must: no DataCollector work for each cell, no neighbourh
 adhesion. `tests/test_examples.py` holds it against the master equation.
 """
 
-from typing import Any
-
 import mesa
 import numpy as np
 from mesa.space import SingleGrid
@@ -14,14 +12,18 @@ STEPS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 
 
 class PlainCell(mesa.Agent):
+    """A cell that hops into empty sites, and swaps with other cells."""
+
     def __init__(self, model: mesa.Model, species: int) -> None:
         super().__init__(model)
         self.species = species
 
     def swap_probability(self) -> float:
+        """The chance that an attempt onto another cell succeeds."""
         return self.model.rho
 
     def attempt(self) -> None:
+        """Try to move in a random direction."""
         grid = self.model.grid
         dx, dy = self.random.choice(STEPS)
         target = self.pos[0] + dx, self.pos[1] + dy
@@ -37,13 +39,23 @@ class PlainCell(mesa.Agent):
 
 
 class PlainShyCell(PlainCell):
+    """The same rule as `engines.Shy`."""
+
     def swap_probability(self) -> float:
+        """Rho, divided by the number of neighbours."""
         return self.model.rho / len(self.model.grid.get_neighbors(self.pos, moore=False))
 
 
 class PlainModel(mesa.Model):
+    """The Gillespie algorithm for cells that all have a move rate of 1."""
+
     def __init__(
-        self, initial: np.ndarray, rho: float, torus: bool, dt: float, cell: Any = PlainCell
+        self,
+        initial: np.ndarray,
+        rho: float,
+        torus: bool,
+        dt: float,
+        cell: type[PlainCell] = PlainCell,
     ) -> None:
         super().__init__(rng=1)
         self.rho, self.dt, self.clock = rho, dt, 0.0
@@ -54,6 +66,7 @@ class PlainModel(mesa.Model):
         self.profiles: list[np.ndarray] = []
 
     def step(self) -> None:
+        """Advance by `dt`."""
         end, random, cells = self.clock + self.dt, self.random, self.cells
         clock = self.clock + random.expovariate(len(cells))
         while clock < end:
@@ -62,6 +75,7 @@ class PlainModel(mesa.Model):
         self.clock = end
 
     def record(self) -> None:
+        """Keep each species' density in each column."""
         counts = np.zeros((3, self.grid.width))
         for cell in self.cells:
             counts[cell.species, cell.pos[0]] += 1

@@ -6,7 +6,6 @@ import sys
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import mesa_swap
 from benchmarks.engines import crowd
@@ -15,15 +14,18 @@ from mesa_swap.scenarios import MixingModel
 
 
 def in_a_new_process(program: str) -> float:
+    """Run a program in a new Python, and return the number that it prints."""
     return float(subprocess.check_output([sys.executable, "-c", program], text=True))
 
 
 def peak_megabytes(program: str) -> float:
+    """The most memory that a program holds, as Linux reports it."""
     peak = "next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]"
     return in_a_new_process(f"{program}\nprint(int({peak}) * 1024 / 1e6)")
 
 
 def memory(rounds: int) -> Iterator[Row]:
+    """What a million cells take, as arrays and as agents."""
     for engine in ("direct", "rejection_free"):
         crowd(1, 0.1, engine=engine).step()
         tracemalloc.start()
@@ -43,6 +45,7 @@ def memory(rounds: int) -> Iterator[Row]:
 
 
 def start_up(rounds: int) -> Iterator[Row]:
+    """Whether a second start finds all the kernels in the cache."""
     program = """
 from numba.core import event
 from mesa_swap.scenarios import SCENARIOS
@@ -56,9 +59,11 @@ print(len(compiled.buffer) // 2)
 
 
 def sweeps(rounds: int) -> Iterator[Row]:
-    def sweep(replicates: int, workers: int) -> Any:
+    """How a sweep scales with workers and with runs, in time and in memory."""
+
+    def sweep(replicates: int, workers: int) -> None:
         vary = {"rho": [0, 0.5, 1]}
-        return mesa_swap.sweep(
+        mesa_swap.sweep(
             MixingModel, vary, replicates=replicates, seed=1, keep="means", workers=workers
         )
 
@@ -90,6 +95,7 @@ def sweeps(rounds: int) -> Iterator[Row]:
 
 
 def drawing(rounds: int) -> Iterator[Row]:
+    """One frame of the lattice, against Mesa's own renderer."""
     from mesa.visualization import SpaceRenderer
     from mesa.visualization.components import AgentPortrayalStyle
 

@@ -11,6 +11,8 @@ Trial = Callable[[], float]  # does some work, and returns the seconds for each 
 
 @dataclass(frozen=True)
 class Row:
+    """A result, and the target that it should meet, as a row of a Markdown table."""
+
     what: str
     value: float
     detail: str
@@ -24,10 +26,21 @@ class Row:
             target, met = f"≤ {self.at_most:g}", self.value <= self.at_most
         else:
             target, met = "", True
-        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        return (
-            f"| {self.what} | {value} | {target}{'' if met else ', **missed**'} | {self.detail} |"
-        )
+        if not met:
+            target += ", **missed**"
+        return f"| {self.what} | {_three_digits(self.value)} | {target} | {self.detail} |"
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds >= 1:
+        return f"{_three_digits(seconds)} s"
+    if seconds >= 1e-3:
+        return f"{_three_digits(seconds * 1e3)} ms"
+    return f"{_three_digits(seconds * 1e9)} ns"
 
 
 def race(rounds: int, **trials: Trial) -> dict[str, float]:
@@ -37,6 +50,8 @@ def race(rounds: int, **trials: Trial) -> dict[str, float]:
 
 
 def timed(work: Callable[[], object], units: float = 1) -> Trial:
+    """A trial that does this work, which counts as so many units."""
+
     def trial() -> float:
         start = time.perf_counter()
         work()
@@ -52,14 +67,6 @@ def stepping(model: SwapModel, steps: int = 1) -> Trial:
     return timed(lambda: model.advance_to(model.clock + steps * model.dt), attempts)
 
 
-def versus(first: float, second: float) -> str:
-    def show(seconds: float) -> str:
-        unit, scale = next(u for u in (("s", 1), ("ms", 1e-3), ("ns", 0)) if seconds >= u[1])
-        value = seconds / (scale or 1e-9)
-        return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
-
-    return f"{show(first)} against {show(second)}"
-
-
 def ratio(what: str, first: float, second: float, **target: float) -> Row:
-    return Row(what, first / second, versus(first, second), **target)
+    """A row for the ratio of two times. `target` is its `at_least` or its `at_most`."""
+    return Row(what, first / second, f"{_duration(first)} against {_duration(second)}", **target)

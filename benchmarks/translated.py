@@ -6,7 +6,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from mesa.space import PropertyLayer
@@ -19,30 +18,43 @@ from mesa_swap import Cell, Layout, Species, SwapModel
 
 # Each class, with rates of division and death that keep its lattice from filling or emptying.
 CLASSES = {
-    **dict.fromkeys(("Chemotactic", "Persistent", "Pusher", "Puller"), (0.0, 0.0)),
-    **{"Ageing": (0.5, 0.02), "Evolving": (0.1, 0.05), "Predator": (0.5, 0), "Pigment": (0.1, 0)},
+    "Chemotactic": (0, 0),
+    "Persistent": (0, 0),
+    "Pusher": (0, 0),
+    "Puller": (0, 0),
+    "Ageing": (0.5, 0.02),
+    "Evolving": (0.1, 0.05),
+    "Predator": (0.5, 0),
+    "Pigment": (0.1, 0),
 }
 
 
 class Remembering(Cell):
-    def __init__(self, model: Any, species: Species) -> None:
+    """A cell with three attributes: a float, a string and a pair."""
+
+    def __init__(self, model: SwapModel, species: Species) -> None:
         super().__init__(model, species)
         self.born, self.state, self.home = model.clock, "new", self.pos
 
     def after_swap(self, partner: Cell) -> None:
+        """Change one of them."""
         self.state = "old"
 
 
-def field(name: str, **options: Any) -> SwapModel:
+def field(name: str, engine: str) -> SwapModel:
+    """Three species of the class with this name, on a lattice with a random signal."""
     layout = Layout(SIDE, SIDE).fill("A", 1 / 6).fill("B", 1 / 6).fill("C", 1 / 6)
     species = [Species(own, 1, *CLASSES[name], cell=getattr(field_rules, name)) for own in "ABC"]
-    model: Any = SwapModel(layout, species, dt=10, rng=1, **options)
-    model.grid.add_property_layer(signal := PropertyLayer("signal", SIDE, SIDE, 0.0, float))
-    signal.data, model.divisions = np.random.default_rng(1).random((SIDE, SIDE)), 0
+    model = SwapModel(layout, species, dt=10, rng=1, engine=engine)
+    signal = PropertyLayer("signal", SIDE, SIDE, 0.0, float)
+    signal.data = np.random.default_rng(1).random((SIDE, SIDE))
+    model.grid.add_property_layer(signal)
+    model.divisions = 0
     return model
 
 
 def _next_step(model: SwapModel, engine: str, dt: float, awake: bool = False) -> float:
+    """Seconds for each unit of time in a copy's next step, once a tiny step has warmed it up."""
     model = copy.deepcopy(model)
     model.engine, model.dt = engine, 1e-9
     if awake:
@@ -53,9 +65,11 @@ def _next_step(model: SwapModel, engine: str, dt: float, awake: bool = False) ->
 
 
 def against_python(rounds: int) -> Iterator[Row]:
+    """What translation gains for each class, with and without agents to keep up to date."""
     gains, with_agents = [], []
     for name in CLASSES:
-        (model := field(name, engine="translated")).advance_to(30)
+        model = field(name, engine="translated")
+        model.advance_to(30)
         best = race(
             rounds,
             python=partial(_next_step, model, "python", 2),
@@ -72,6 +86,7 @@ def against_python(rounds: int) -> Iterator[Row]:
 
 
 def compiling(rounds: int) -> Iterator[Row]:
+    """The time to translate and compile a class, and the memory of its attributes."""
     program = """
 import os, time
 from benchmarks.translated import field
@@ -82,7 +97,8 @@ files, start = set(os.listdir({folder!r})), time.perf_counter()
 field({name!r}, engine="translated").advance_to(1e-9)
 print({answer})
 """
-    seconds, compiled = "time.perf_counter() - start", "len(set(os.listdir({!r})) - files)"
+    seconds = "time.perf_counter() - start"
+    compiled = "len(set(os.listdir({!r})) - files)"
     with tempfile.TemporaryDirectory() as folder:
         run = partial(program.format, folder=folder)
         first = [in_a_new_process(run(name=name, answer=seconds)) for name in CLASSES]

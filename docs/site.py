@@ -3,9 +3,10 @@
 import posixpath
 import re
 from pathlib import Path
-from typing import Any
 
-from mkdocs.structure.files import File, InclusionLevel
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files, InclusionLevel
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
 LINK = re.compile(r"\]\((?!http|#)([^)#]+)")
@@ -20,7 +21,8 @@ def _in_site(path: str) -> str:
     return path.removeprefix("docs/") if path.startswith("docs/") else f"source/{path}.md"
 
 
-def on_files(files: Any, config: Any) -> None:
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    """Add the README, and a hidden page for each source file that a page links to."""
     files.append(File.generated(config, "index.md", abs_src_path=str(ROOT / "README.md")))
     for page in files.documentation_pages():
         for link in LINK.findall(page.content_string):
@@ -31,7 +33,8 @@ def on_files(files: Any, config: Any) -> None:
                 files.append(File.generated(config, _in_site(path), content=text, inclusion=hidden))
 
 
-def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
+    """Turn links within the repository into links within the site."""
     name = page.file.src_uri
 
     def relink(found: re.Match[str]) -> str:

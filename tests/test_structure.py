@@ -6,7 +6,6 @@ import json
 import operator
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
