@@ -78,8 +78,7 @@ def run(study: Study) -> Iterator[Claim]:
     study.save(figure, "mosaic", caption)
 
     late = [patches[rho, TIMES[-1]] for rho in RHOS]
-    # By rho = 0.3 the clones are fully mixed, so the last rho adds nothing.
-    rises = [standard_errors_apart(after, before) for before, after in pairwise(late[:-1])]
+    rises = [standard_errors_apart(after, before) for before, after in pairwise(late)]
     yield Claim(
         "Caveat",
         "Swapping breaks a mosaic's clones into patches",

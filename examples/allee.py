@@ -2,21 +2,25 @@
 
 from mesa_swap import Cell, Layout, Species, SwapModel, local, theory, viz
 
-DIVISION, DEATH = 0.004, 0.008
+DIVISION = 0.004
+DEATH = 0.008
 THRESHOLD = 1 - (DIVISION / DEATH) ** (1 / 3)  # where division × (1 − c) = death × (1 − c)⁴
 
 
 class Gregarious(Cell):
+    """Dies only while it has no neighbour."""
+
     @local
     def death_probability(self, site):
-        return float(site.like_neighbours == 0)
+        return 1.0 if site.like_neighbours == 0 else 0.0
 
 
 if __name__ == "__main__":
     figure, ax = viz.new_figure(size=(5, 3.5))
-    species = Species("A", 1, DIVISION, DEATH, cell=Gregarious)
+    species = Species("A", division_rate=DIVISION, death_rate=DEATH, cell=Gregarious)
     for density in (0.05, 0.14, 0.28, 0.4):
-        model = SwapModel(Layout(80, 80).fill("A", density), [species], 0, True, 100, rng=1)
+        layout = Layout(80, 80).fill("A", density)
+        model = SwapModel(layout, [species], rho=0, torus=True, dt=100, rng=1)
         model.advance_to(2000)
         data = model.to_dataset()
         simulated = data.profile.mean(("species", "x"))

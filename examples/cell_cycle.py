@@ -9,6 +9,7 @@ SPECIES = [
 
 
 def make_model(rng=None):
+    """Two sheets of cells, with a scratch of 40 columns between them."""
     layout = Layout(90, 40)
     for side in ((0, 25), (65, 90)):
         layout = layout.fill("G1", 0.3, x=side).fill("G2", 0.2, x=side)

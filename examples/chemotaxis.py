@@ -9,6 +9,8 @@ from mesa_swap import Cell, Layout, Species, SwapModel, viz
 
 
 class Chemotactic(Cell):
+    """Always takes a step up the signal, and sometimes one down."""
+
     def move_probability(self, move):
         signal = self.model.grid.properties["signal"].data
         return min(1, math.exp(signal[move.target_pos] - signal[self.pos]))

@@ -5,6 +5,8 @@ from mesa_swap.scenarios import ColonisationModel
 
 
 class Inhibited(Cell):
+    """Each neighbour multiplies its chance to divide by 1 − inhibition."""
+
     parameters = {"inhibition": 0.5}
 
     @local
@@ -14,7 +16,8 @@ class Inhibited(Cell):
 
 
 if __name__ == "__main__":
-    vary, fixed = {"inhibition": [0, 0.3, 0.6]}, {"cell": Inhibited, "density_b": 0, "dt": 50}
+    vary = {"inhibition": [0, 0.3, 0.6]}
+    fixed = {"cell": Inhibited, "density_b": 0, "dt": 50}
     data = sweep(ColonisationModel, vary, fixed=fixed, replicates=10, until=1000, seed=1, workers=1)
     cells = measure.over_replicates(data, "count").value.sel(species="A")
     print(cells.sel(time=1000).to_series())

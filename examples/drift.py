@@ -4,6 +4,8 @@ from mesa_swap import Cell, Layout, Species, SwapModel, compare, ensemble, local
 
 
 class Drifter(Cell):
+    """Moves right more readily than left."""
+
     parameters = {"bias": 0.5}
 
     @local
@@ -13,6 +15,7 @@ class Drifter(Cell):
 
 
 def make_model(rng=None):
+    """A dense block near the left wall."""
     layout = Layout(120, 20).fill("A", 0.8, x=(10, 40))
     return SwapModel(layout, [Species("A", cell=Drifter)], rho=0, dt=200, rng=rng)
 

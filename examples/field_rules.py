@@ -38,21 +38,32 @@ class Persistent(Cell):
 
 
 class Pusher(Cell):
+    """Shoves a neighbour one site on, and takes its place."""
+
     @event(rate=1.0)
     def push(self):
-        grid, (x, y) = self.model.grid, self.pos
+        grid = self.model.grid
+        x, y = self.pos
         dx, dy = self.random.choice([(1, 0), (-1, 0), (0, 1), (0, -1)])
-        near, far = (x + dx, y + dy), (x + 2 * dx, y + 2 * dy)
+        near = (x + dx, y + dy)
+        far = (x + 2 * dx, y + 2 * dy)
         if not grid.out_of_bounds(far) and grid[near] and grid.is_cell_empty(far):
             grid.move_agent(grid[near], far)
             grid.move_agent(self, near)
 
 
 class Puller(Cell):
+    """Drags the cell behind it along."""
+
     def after_move(self, direction):
-        grid, (x, y), (dx, dy) = self.model.grid, self.pos, direction
+        grid = self.model.grid
+        x, y = self.pos
+        dx, dy = direction
         behind = (x - 2 * dx, y - 2 * dy)
-        if not grid.out_of_bounds(behind) and (follower := grid[behind]) is not None:
+        if grid.out_of_bounds(behind):
+            return
+        follower = grid[behind]
+        if follower is not None:
             grid.move_agent(follower, (x - dx, y - dy))
 
 
@@ -79,6 +90,8 @@ class Evolving(Cell):
 
 
 class Predator(Cell):
+    """Kills a neighbour of the next species."""
+
     PREY = {"A": "B", "B": "C", "C": "A"}
 
     @event(rate=1.0)

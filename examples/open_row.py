@@ -4,17 +4,20 @@ from mesa_swap import Cell, Layout, Species, SwapModel, local, viz
 
 
 class Walker(Cell):
+    """Moves only to the right, and leaves at the row's end."""
+
     @local
     def move_probability(self, move):
-        return float(move.direction == (1, 0))
+        return 1.0 if move.direction == (1, 0) else 0.0
 
     @local
     def death_probability(self, site):
         walls = site.neighbours.count(None) - site.empty_neighbours
-        return float(walls == 3)  # the row's end
+        return 1.0 if walls == 3 else 0.0  # the row's end
 
 
 def make_model(entry, leaving, length=200, rng=None):
+    """An empty row, with a source at its left end."""
     # Attempts go in four directions, of which one is of use.
     source = Species("Source", 0, division_rate=4 * entry, divides_into=("Source", "Walker"))
     walker = Species("Walker", 4, death_rate=leaving, cell=Walker)
@@ -29,7 +32,8 @@ if __name__ == "__main__":
         model = make_model(entry, leaving, rng=1)
         model.advance_to(30_000)
         profile = model.to_dataset().profile.sel(species="Walker", time=slice(5000, None))
-        density, label = profile.mean("time")[1:], f"α = {entry}, β = {leaving}"
+        density = profile.mean("time")[1:]  # without the source's site
+        label = f"α = {entry}, β = {leaving}"
         print(f"{label}: {density[80:120].mean():.3f} in the bulk, and exactly {exact}")
         ax.plot(density.x, density, color=viz.colour(index), label=label)
         ax.axhline(exact, color="black", ls=":", lw=1)

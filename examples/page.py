@@ -9,6 +9,8 @@ from mesa_swap.viz.panels import Dashboard
 
 
 class Grazer(Cell):
+    """Eats the food on its site, and divides into sites that still have some."""
+
     parameters = {"appetite": 0.2}
 
     def division_probability(self, move):
@@ -20,6 +22,7 @@ class Grazer(Cell):
 
 
 def meadow(rho=0.5, rng=None):
+    """Thirty grazers, and food everywhere."""
     species = [Species("A", division_rate=0.2, death_rate=0.03, cell=Grazer)]
     model = SwapModel(Layout(100, 100).fill("A", count=30), species, rho, dt=2, rng=rng)
     model.grid.add_property_layer(PropertyLayer("food", 100, 100, 1.0, float))

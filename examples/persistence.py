@@ -4,10 +4,13 @@ import numpy as np
 
 from mesa_swap import Cell, Layout, Species, SwapModel, event, viz
 
-SPEED, TUMBLING = 1.0, 0.05
+SPEED = 1.0
+TUMBLING = 0.05
 
 
 class Runner(Cell):
+    """Moves only along its heading, which it draws anew when it tumbles."""
+
     def __init__(self, model, species):
         super().__init__(model, species)
         self.heading = self.random.choice(model.grid.directions)
@@ -21,10 +24,10 @@ class Runner(Cell):
 
 
 def run(side, cells):
-    layout, species = (
-        Layout(side, side).fill("A", count=cells),
-        Species("A", 4 * SPEED, cell=Runner),
-    )
+    """Return the model at t = 200, and its mean squared displacement by time."""
+    layout = Layout(side, side).fill("A", count=cells)
+    # Attempts go in four directions, of which one is the heading.
+    species = Species("A", move_rate=4 * SPEED, cell=Runner)
     model = SwapModel(layout, [species], rho=0, torus=True, dt=10, track="all", rng=1)
     model.advance_to(200)
     position = model.to_dataset().position
@@ -32,8 +35,10 @@ def run(side, cells):
 
 
 if __name__ == "__main__":
-    (_, sparse), (crowd, crowded) = run(2000, 2000), run(100, 3000)
-    time, turns = sparse.time, TUMBLING * sparse.time
+    _, sparse = run(side=2000, cells=2000)
+    crowd, crowded = run(side=100, cells=3000)
+    time = sparse.time
+    turns = TUMBLING * time
     exact = SPEED * time + 2 * (SPEED / TUMBLING) ** 2 * (turns - 1 + np.exp(-turns))
     print(
         f"MSD at the end: {sparse[-1]:.0f} alone, {exact[-1]:.0f} exact, {crowded[-1]:.0f} crowded"

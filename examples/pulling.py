@@ -4,18 +4,23 @@ from mesa_swap import Cell, Layout, Species, SwapModel, measure, sweep, viz
 
 
 class Puller(Cell):
+    """After a hop, pulls the cell behind it with the probability `grip`."""
+
     parameters = {"grip": 1.0}
 
     def after_move(self, direction):
-        grid, back = self.model.grid, (-direction[0], -direction[1])
-        left = grid.beside(self.pos, back)
-        behind = grid.beside(left, back)
+        grid = self.model.grid
+        back = (-direction[0], -direction[1])
+        vacated = grid.beside(self.pos, back)
+        behind = grid.beside(vacated, back)
         if behind and grid[behind] and self.random.random() < self.model.grip:
-            grid.move_agent(grid[behind], left)
+            grid.move_agent(grid[behind], vacated)
 
 
 def make_model(grip, rng=None):
-    layout, species = Layout(160, 40).fill("A", x=(60, 100)), [Species("A", cell=Puller)]
+    """A full block of pullers in the middle."""
+    layout = Layout(160, 40).fill("A", x=(60, 100))
+    species = [Species("A", cell=Puller)]
     return SwapModel(layout, species, rho=0, dt=300, parameters={"grip": grip}, rng=rng)
 
 

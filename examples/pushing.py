@@ -4,18 +4,23 @@ from mesa_swap import Cell, Layout, Species, SwapModel, ensemble, event, measure
 
 
 class Pusher(Cell):
+    """Pushes a neighbour, if the site beyond that is empty."""
+
     @event(rate=2.0)
     def push(self):
         grid = self.model.grid
         direction = self.random.choice(grid.directions)
         near = grid.beside(self.pos, direction)
-        far = near and grid.beside(near, direction)
-        if far and grid[near] and grid.is_cell_empty(far):
+        if near is None or grid.is_cell_empty(near):  # A wall, or nothing to push.
+            return
+        far = grid.beside(near, direction)
+        if far is not None and grid.is_cell_empty(far):
             grid.move_agent(grid[near], far)
             grid.move_agent(self, near)
 
 
 def make_model(cell, rng=None):
+    """A full block of cells of this class in the middle."""
     layout = Layout(80, 10).fill("A", x=(30, 50))
     return SwapModel(layout, [Species("A", cell=cell)], rho=0, dt=50, rng=rng)
 

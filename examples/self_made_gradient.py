@@ -10,6 +10,8 @@ from mesa_swap import Cell, Layout, Species, SwapModel, event, viz
 
 
 class Grazer(Cell):
+    """Eats the attractant on its site, and prefers to move to where there is more."""
+
     parameters = {"sensitivity": 30.0}
 
     def move_probability(self, move):
@@ -23,6 +25,8 @@ class Grazer(Cell):
 
 
 class Channel(SwapModel):
+    """Cells at one end of a channel, and an attractant that diffuses after each step."""
+
     def __init__(self, **options):
         layout = Layout(200, 60).fill("A", 0.6, x=(0, 15))
         super().__init__(layout, [Species("A", 4, cell=Grazer)], torus="y", dt=0.5, **options)
@@ -45,6 +49,7 @@ if __name__ == "__main__":
         image = ax.imshow(model.food.data.T, origin="lower", cmap="Greens", vmin=0, vmax=1)
         ax.plot(x, y, "s", markersize=1.5, color="black")
         ax.set_title(f"Sensitivity {sensitivity}, t = 400", loc="left")
-        ax.set(xlabel="x (sites)" * bool(sensitivity), ylabel="y")
+        ax.set(xlabel="x (sites)", ylabel="y")
+        ax.label_outer()
     figure.colorbar(image, ax=axes, label="Attractant")
     figure.savefig("self_made_gradient.png")

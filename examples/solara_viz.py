@@ -8,8 +8,11 @@ from mesa_swap.viz.panels import ClockPanel, GrowthPanel
 
 
 class Colony(SwapModel):
+    """A few cells that divide."""
+
     def __init__(self, rho=0.5, rng=None, seed=None):
-        layout, species = Layout(20, 20).fill("A", 0.1), [Species("A", division_rate=0.05)]
+        layout = Layout(20, 20).fill("A", 0.1)
+        species = [Species("A", division_rate=0.05)]
         super().__init__(layout, species, rho, dt=5, rng=rng, seed=seed)
 
 

@@ -5,6 +5,8 @@ from mesa_swap.scenarios import SortingModel
 
 
 class Chequered(Cell):
+    """Sticks to the other species."""
+
     parameters = {"cross_adhesion": 0.7}
 
     @local

@@ -46,7 +46,7 @@ def tagged_by_hand(c, w, kappa, t):
 
 
 def form_by_hand(c, w, kappa, a):
-    """a·La"""
+    """The quadratic form a·La of docs/theory.md, minimised numerically."""
     n, weights = len(c), np.sqrt(np.outer(c, c) * w / 2)
 
     def terms(flat):
