@@ -1,7 +1,7 @@
 """The same process as a careful Mesa user would write it, for equal rates.
 
 It does no more than it must: no DataCollector work for each cell, no neighbourhood lists, and no
-adhesion. `tests/test_examples.py` holds it against the master equation.
+adhesion. `tests/test_benchmarks.py` holds it against the master equation.
 """
 
 import mesa

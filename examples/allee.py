@@ -18,6 +18,7 @@ class Gregarious(Cell):
 if __name__ == "__main__":
     figure, ax = viz.new_figure(size=(5, 3.5))
     species = Species("A", division_rate=DIVISION, death_rate=DEATH, cell=Gregarious)
+    final = {}
     for density in (0.05, 0.14, 0.28, 0.4):
         layout = Layout(80, 80).fill("A", density)
         model = SwapModel(layout, [species], rho=0, torus=True, dt=100, rng=1)
@@ -25,6 +26,7 @@ if __name__ == "__main__":
         data = model.to_dataset()
         simulated = data.profile.mean(("species", "x"))
         predicted = theory.solve_mean_field(model, data.time).mean(("species", "x"))
+        final[density] = float(simulated[-1]), float(predicted[-1])
         print(f"From {density}: {simulated[-1]:.3f}, and the mean field {predicted[-1]:.3f}")
         ax.plot(data.time, simulated, ".", color=viz.colour(0), label="simulation")
         ax.plot(data.time, predicted, color=viz.colour(1), label="mean field")

@@ -28,5 +28,6 @@ if __name__ == "__main__":
     model.advance_to(400)
     viz.plot_lattice(model, ax=after).set_title("t = 400", loc="left")
     after.contour(x, y, signal.data, colors="grey", linewidths=0.5, linestyles="solid")
-    print(f"Mean signal at the cells: {signal.data[model.occupancy > 0].mean():.1f}")
+    mean_signal = signal.data[model.occupancy > 0].mean()
+    print(f"Mean signal at the cells: {mean_signal:.1f}")
     figure.savefig("chemotaxis.png")

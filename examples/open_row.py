@@ -28,13 +28,15 @@ def make_model(entry, leaving, length=200, rng=None):
 if __name__ == "__main__":
     figure, ax = viz.new_figure(size=(5.5, 3.5))
     phases = {(0.2, 0.8): 0.2, (0.8, 0.2): 0.8, (0.9, 0.9): 0.5}  # α, 1 − β or 1/2 in the bulk
+    in_the_bulk = []
     for index, ((entry, leaving), exact) in enumerate(phases.items()):
         model = make_model(entry, leaving, rng=1)
         model.advance_to(30_000)
         profile = model.to_dataset().profile.sel(species="Walker", time=slice(5000, None))
         density = profile.mean("time")[1:]  # without the source's site
         label = f"α = {entry}, β = {leaving}"
-        print(f"{label}: {density[80:120].mean():.3f} in the bulk, and exactly {exact}")
+        in_the_bulk.append(float(density[80:120].mean()))
+        print(f"{label}: {in_the_bulk[-1]:.3f} in the bulk, and exactly {exact}")
         ax.plot(density.x, density, color=viz.colour(index), label=label)
         ax.axhline(exact, color="black", ls=":", lw=1)
     ax.set(xlabel="x (sites)", ylabel="Density", ylim=(0, 1))

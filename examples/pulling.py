@@ -27,9 +27,11 @@ def make_model(grip, rng=None):
 if __name__ == "__main__":
     data = sweep(make_model, {"grip": [0, 0.5, 1]}, replicates=8, until=300, seed=1, workers=1)
     figure, ax = viz.new_figure(size=(6, 3.5))
+    at_the_centre = {}
     for index, grip in enumerate(data.grip.values):
         profile = measure.profiles(data.sel(grip=grip)).value.sel(time=300, species="A")
-        print(f"Density at the centre: {profile[75:85].mean():.2f}")
+        at_the_centre[grip] = float(profile[75:85].mean())
+        print(f"Density at the centre: {at_the_centre[grip]:.2f}")
         ax.plot(profile.x, profile, color=viz.colour(index), label=f"grip = {grip:g}")
     ax.set(xlabel="x (sites)", ylabel="Density at t = 300")
     ax.legend(frameon=False)

@@ -27,11 +27,14 @@ def make_model(cell, rng=None):
 
 if __name__ == "__main__":
     figure, ax = viz.new_figure(size=(5, 3.5))
+    at_the_centre = {}
     for index, cell in enumerate((Cell, Pusher)):
         data = ensemble(make_model, 8, until=50, seed=1, cell=cell)
         profile = measure.profiles(data).value.sel(time=50, species="A")
-        print(f"{cell.__name__}: density at the centre {profile[35:45].mean():.2f}")
-        ax.plot(profile.x, profile, color=viz.colour(index), label=cell.__name__)
+        name = cell.__name__
+        at_the_centre[name] = float(profile[35:45].mean())
+        print(f"{name}: density at the centre {at_the_centre[name]:.2f}")
+        ax.plot(profile.x, profile, color=viz.colour(index), label=name)
     ax.set(xlabel="x (sites)", ylabel="Density at t = 50")
     ax.legend(frameon=False)
     figure.savefig("pushing.png")

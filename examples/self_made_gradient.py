@@ -41,11 +41,13 @@ class Channel(SwapModel):
 
 if __name__ == "__main__":
     figure, axes = viz.new_figure(2, 1, size=(7, 4.8))
+    front = {}
     for ax, sensitivity in zip(axes, (0, 30), strict=True):
         model = Channel(parameters={"sensitivity": sensitivity}, rng=1)
         model.advance_to(400)
         x, y = np.nonzero(model.occupancy)
-        print(f"The leading tenth of the cells is beyond x = {np.quantile(x, 0.9):.0f}")
+        front[sensitivity] = np.quantile(x, 0.9)
+        print(f"The leading tenth of the cells is beyond x = {front[sensitivity]:.0f}")
         image = ax.imshow(model.food.data.T, origin="lower", cmap="Greens", vmin=0, vmax=1)
         ax.plot(x, y, "s", markersize=1.5, color="black")
         ax.set_title(f"Sensitivity {sensitivity}, t = 400", loc="left")

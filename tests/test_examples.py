@@ -1,77 +1,89 @@
-"""The examples, the analysis in quick mode, and the benchmarks' baseline."""
+"""Each example runs as a script, draws its figure, and shows the effect that it is about."""
 
-import re
 import runpy
-import subprocess
-import sys
+from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from PIL import Image
 
-from analysis import single_species
-from analysis.study import Study
-from benchmarks.plain_mesa import PlainModel
-from mesa_swap.theory import pde
-from tests.helpers.master_equation import ACCEPT, REJECT, Process, p_value
 from tests.helpers.paths import ROOT
 
 pytestmark = pytest.mark.once
 
 
-@pytest.mark.parametrize(
-    ("name", "sensible"),
-    [
-        ("drift", lambda n: n[1] < 1.5 * n[2]),
-        ("unlike_adhesion", lambda n: n[0] > 0.75),
-        ("contact_inhibition", lambda n: n[1] > n[3] > n[5]),
-        ("chemotaxis", lambda n: n[0] > -6),
-        ("pushing", lambda n: n[0] > n[1] + 0.15),
-        ("pulling", lambda n: n[0] > n[1] > n[2]),
-        ("persistence", lambda n: abs(n[0] / n[1] - 1) < 0.1 and n[2] < n[1] / 10),
-        ("self_made_gradient", lambda n: n[1] > 2 * n[0]),
-        ("allee", lambda n: n[1] < 0.02 > n[4] and n[7] > 0.95 and abs(n[10] - n[11]) < 0.01),
-        ("rock_paper_scissors", lambda n: abs(n[0] - n[1]) < 0.02 < 1 - n[0]),
-        ("open_row", lambda n: np.allclose(n[2::4], [0.2, 0.8, 0.5], atol=0.02)),
-        ("cell_cycle", lambda n: n[1] < 1.5 * n[2]),
-    ],
-)
-def test_each_example_shows_its_effect_and_draws_it(tmp_path, monkeypatch, capsys, name, sensible):
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    """Runs the example of that name, checks its figure, and returns its variables."""
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert sensible(
-        [float(number) for number in re.findall(r"(?<!\w)-?\d[\d.]*", capsys.readouterr().out)]
-    )
-    assert Image.open(f"{name}.png").width > 400
+
+    def run(name):
+        variables = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        with Image.open(f"{name}.png") as figure:
+            assert figure.width > 400
+        return SimpleNamespace(**variables)
+
+    return run
 
 
-@pytest.mark.long
-def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
-    command = [sys.executable, "-m", "analysis", "--quick", "--out", tmp_path]
-    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
-    figures = {path.stem for path in tmp_path.glob("*.png")}
-    assert figures >= {f"fig{number:02}" for number in (*range(3, 11), 12, 13, 14)}
-    report = (tmp_path / "report.md").read_text(encoding="utf-8")
-    assert all(f"({figure}.png)" in report for figure in figures)
-    assert re.search(r"Without swapping no pattern forms.*\| holds", report)
-    assert re.search(r"\| Caveat \|.*a step of 1 \|.*\| holds", report)
-    assert re.search(r"\| Caveat \|.*no general rule", report)
+def test_drifting_cells_follow_their_mean_field(example):
+    profiles = example("drift").comparison.profiles
+    assert profiles.ratio[400, "A"] < 1.5
 
 
-@pytest.mark.long
-def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
-    assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
-    right = pde.rate_of_change
-    monkeypatch.setattr(pde, "rate_of_change", lambda *arguments: 1.5 * right(*arguments))
-    assert not any(claim.holds for claim in single_species.run(Study(tmp_path)))
+def test_the_cell_cycle_follows_the_pde(example):
+    profiles = example("cell_cycle").comparison.profiles
+    assert profiles.ratio[48, "G1"] < 1.5
 
 
-def test_the_plain_mesa_baseline_is_the_same_process():
-    start, samples = np.array([[1, 2], [1, 0], [2, 0]]), []
-    for seed in range(3000):
-        model = PlainModel(start, 0.5, False, 1.5)
-        model.random.seed(seed)
-        model.step()
-        samples.append([getattr(cell, "species", 0) for cell in model.grid])
-    assert p_value(samples, Process((3, 2)).law(start, 1.5)) > ACCEPT
-    assert p_value(samples, Process((3, 2), rho=0.3).law(start, 1.5)) < REJECT
+def test_adhesion_between_unlike_cells_makes_a_chequerboard(example):
+    assert example("unlike_adhesion").data.unlike_bonds[-1] > 0.75
+
+
+def test_contact_inhibition_slows_growth(example):
+    none, weak, strong = example("contact_inhibition").cells.sel(time=1000)
+    assert none > weak > strong
+
+
+def test_chemotactic_cells_gather_at_the_peak(example):
+    assert example("chemotaxis").mean_signal > -6
+
+
+def test_pushing_empties_the_centre_faster(example):
+    density = example("pushing").at_the_centre
+    assert density["Cell"] > density["Pusher"] + 0.15
+
+
+def test_pulling_empties_the_centre_faster(example):
+    density = example("pulling").at_the_centre
+    assert density[0] > density[0.5] > density[1]
+
+
+def test_persistent_cells_follow_the_exact_msd_alone_and_jam_in_a_crowd(example):
+    run = example("persistence")
+    exact = float(run.exact[-1])
+    assert float(run.sparse[-1]) == pytest.approx(exact, rel=0.1)
+    assert run.crowded[-1] < exact / 10
+
+
+def test_cells_go_further_up_a_gradient_of_their_own_making(example):
+    front = example("self_made_gradient").front
+    assert front[30] > 2 * front[0]
+
+
+def test_with_an_allee_effect_only_dense_populations_survive(example):
+    final = example("allee").final
+    simulated = {start: density for start, (density, _) in final.items()}
+    assert max(simulated[0.05], simulated[0.14]) < 0.02
+    assert simulated[0.28] > 0.95
+    _, predicted = final[0.4]
+    assert simulated[0.4] == pytest.approx(predicted, abs=0.01)
+
+
+def test_rock_paper_scissors_leaves_as_many_gaps_as_its_mean_field(example):
+    run = example("rock_paper_scissors")
+    assert run.share == pytest.approx(run.predicted_share, abs=0.02)
+    assert run.share < 0.98
+
+
+def test_the_open_row_has_the_exact_density_in_each_phase(example):
+    assert example("open_row").in_the_bulk == pytest.approx([0.2, 0.8, 0.5], abs=0.02)
