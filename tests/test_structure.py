@@ -1,11 +1,13 @@
 """Released names stay where they were, and the package stays untied. `make lint` checks layers."""
 
+import ast
 import importlib
 import inspect
 import json
 import operator
 import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
@@ -17,34 +19,89 @@ from mesa_swap.io import load_checkpoint, save_checkpoint
 from mesa_swap.scenarios import SCENARIOS, MixingModel
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import defaults_of
-from tests.helpers.paths import SAMPLES
+from tests.helpers.paths import ROOT, SAMPLES
 
-# For each name of 0.1.0, its arguments: "=" marks those that were given by keyword only.
-RELEASED = json.loads((SAMPLES / "released.json").read_text())
+PACKAGE = ROOT / "mesa_swap"
+
+# Each file maps "module:name" to the name's arguments, if it has any. "=" marks those that could
+# be given by keyword only.
+RELEASES = {"0.1.0": "released.json", "0.4.0": "released-0.4.0.json"}
+
+
+def takes(function, arguments):
+    """Whether a call with these arguments still works, by position and by name."""
+    signature = inspect.signature(function)
+    by_position = [name for name in arguments if name.isidentifier()]
+    if list(signature.parameters)[: len(by_position)] != by_position:
+        return False
+    by_name = [name.removeprefix("=") for name in arguments if not name.startswith("*")]
+    private = [name for name in signature.parameters if name.startswith("_")]
+    try:
+        signature.bind(**dict.fromkeys(by_name + private))
+    except TypeError:
+        return False
+    return True
 
 
 def what_broke(released):
+    broken = []
     for place, arguments in released.items():
         module, name = place.split(":")
         try:
             found = operator.attrgetter(name)(importlib.import_module(module))
         except (ImportError, AttributeError):
-            yield place
+            broken.append(place)
             continue
-        if arguments:
-            names, signature = arguments.split(), inspect.signature(found)
-            by_place = [name for name in names if name.isidentifier()]
-            by_name = dict.fromkeys(name.lstrip("=") for name in names if "*" not in name)
-            if list(signature.parameters)[: len(by_place)] != by_place:
-                yield place
-            private = {name: None for name in signature.parameters if name.startswith("_")}
-            signature.bind(**by_name, **private)
+        if arguments and not takes(found, arguments.split()):
+            broken.append(place)
+    return broken
 
 
-def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments():
-    assert list(what_broke(RELEASED)) == []
-    control = {"mesa_swap.io:read_track": None, "mesa_swap:compare": "theory source"}
-    assert list(what_broke(control)) == list(control)
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments(release):
+    released = json.loads((SAMPLES / RELEASES[release]).read_text())
+    assert what_broke(released) == []
+
+
+def test_a_lost_name_a_new_order_and_a_lost_argument_are_all_noticed():
+    control = {
+        "mesa_swap.io:read_track": None,
+        "mesa_swap:compare": "theory source",
+        "mesa_swap.measure:mean": "samples =weights",
+    }
+    assert what_broke(control) == list(control)
+
+
+def imports_at_run_time(file):
+    """The modules that a file imports, but for those under `if TYPE_CHECKING:`."""
+    modules = set()
+    unvisited = [ast.parse(file.read_text(encoding="utf-8"))]
+    while unvisited:
+        node = unvisited.pop()
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            continue
+        if isinstance(node, ast.ImportFrom):
+            modules.add(node.module)
+        elif isinstance(node, ast.Import):
+            modules.update(alias.name for alias in node.names)
+        unvisited.extend(ast.iter_child_nodes(node))
+    return modules
+
+
+def test_the_layers_below_the_model_import_it_for_annotations_only():
+    """The contract in pyproject.toml lets these imports through, as it cannot tell them apart."""
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
+    below = " ".join(layers[layers.index("model") + 1 :]).split()
+    files = [
+        file
+        for file in PACKAGE.rglob("*.py")
+        if file.relative_to(PACKAGE).parts[0].removesuffix(".py") in below
+    ]
+    assert PACKAGE / "scheduler.py" in files
+    assert [file for file in files if "mesa_swap.model" in imports_at_run_time(file)] == []
+    assert "mesa_swap.bridge.population" not in imports_at_run_time(PACKAGE / "agents.py")
+    assert "mesa_swap.model" in imports_at_run_time(PACKAGE / "scenarios.py")  # the control
 
 
 @pytest.mark.once
