@@ -16,7 +16,7 @@ from mesa_swap import checks, memory
 from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of, slot_of
 from mesa_swap.bridge import groups
 from mesa_swap.bridge.interrupts import HeldSignals
-from mesa_swap.bridge.turns import Turn
+from mesa_swap.bridge.turns import in_a_shared_turn
 from mesa_swap.engines import arrays as kernels
 from mesa_swap.engines.arrays import NEXT_ID, SLOTS, TURNOVER
 from mesa_swap.engines.state import State
@@ -79,11 +79,13 @@ class Population:
         cells = int(self.state.arrays.counts.sum())
         mend = "Read model.occupancy in place of the agents, and use rules that compile."
         memory.check_fits(f"{cells:,} agents", cells * BYTES_PER_AGENT, mend)
-        with Turn():  # Another thread may be in the middle of a translated step.
-            if not self.awake:
-                self._mirrored = np.zeros(len(self.state.site_of), np.int64)
-                self.awake = True
-            self.sync()
+        in_a_shared_turn(self._wake)  # Another thread may be in the middle of a translated step.
+
+    def _wake(self) -> None:
+        if not self.awake:
+            self._mirrored = np.zeros(len(self.state.site_of), np.int64)
+            self.awake = True
+        self.sync()
 
     @property
     def has_dormant_state(self) -> bool:
@@ -96,12 +98,14 @@ class Population:
         state = self.state
         if not self.awake or self._turnover == state.book[TURNOVER] or self._syncing:
             return
-        with Turn():
-            try:
-                self._syncing = True
-                self._catch_up()
-            finally:
-                self._syncing = False
+        in_a_shared_turn(self._sync)
+
+    def _sync(self) -> None:
+        try:
+            self._syncing = True
+            self._catch_up()
+        finally:
+            self._syncing = False
 
     def _catch_up(self) -> None:
         """If Ctrl-C breaks in, no agent is left half made, and the next `sync` does the rest."""

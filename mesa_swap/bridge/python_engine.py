@@ -10,7 +10,7 @@ import numpy as np
 
 from mesa_swap.agents import Cell, events_of, rule_of
 from mesa_swap.bridge.live_move import LiveMove, LiveSite
-from mesa_swap.bridge.turns import Turn
+from mesa_swap.bridge.turns import in_a_shared_turn
 from mesa_swap.bridge.weights import Weights
 from mesa_swap.engines.arrays import EVENTS
 from mesa_swap.engines.base import Engine, Parts
@@ -61,8 +61,7 @@ class PythonEngine(Engine):
         self.reset()
 
     def run(self, until: float, effort: int) -> None:
-        with Turn():
-            self._run(until, effort)
+        in_a_shared_turn(self._run, until, effort)
 
     def _run(self, until: float, effort: int) -> None:
         self.population.wake()
@@ -101,8 +100,7 @@ class PythonEngine(Engine):
         own, cell = self.random, self.population.cells[slot]
         self.random = SimpleNamespace(random=iter(draws).__next__)  # type: ignore[assignment]
         try:
-            with Turn():
-                self._act(cell, slot, kind, name)
+            in_a_shared_turn(self._act, cell, slot, kind, name)
         finally:
             self.random = own
 

@@ -8,6 +8,9 @@ engine uses the values themselves, so any number of those may run together.
 import os
 import threading
 from collections.abc import Callable
+from typing import ParamSpec
+
+Arguments = ParamSpec("Arguments")
 
 PATIENCE = 0.05  # seconds between two calls of `while_waiting`
 
@@ -17,6 +20,8 @@ _queue: list["Turn"] = []  # those that are running or waiting, in the order in 
 
 class Turn:
     """A block that waits for the earlier turns with which it cannot share.
+
+    Signals must be held around the block. Where they are not, use `in_a_shared_turn`.
 
     Args:
         alone: Whether no other turn may run beside it.
@@ -58,6 +63,24 @@ class Turn:
         if any(turn.thread == self.thread for turn in earlier):
             return True  # It is within a turn of its own thread, which would never end.
         return not any(self.alone or turn.alone for turn in earlier)
+
+
+def in_a_shared_turn(
+    work: Callable[Arguments, None], *args: Arguments.args, **kwargs: Arguments.kwargs
+) -> None:
+    """Do work that Ctrl-C may break into, once no other thread is in a translated step.
+
+    A `with` block would not do. Ctrl-C could break in just as the block ended, and leave the turn
+    in the queue, where other threads would wait for it for ever.
+    """
+    turn = Turn()
+    try:
+        turn.__enter__()
+        work(*args, **kwargs)
+        turn.__exit__()
+    except BaseException:
+        turn.__exit__()
+        raise
 
 
 def _forget_other_threads() -> None:

@@ -119,7 +119,23 @@ def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes():
         other = stepped()
         with pytest.raises(KeyboardInterrupt):
             lines_of(lambda other=other: other.agents, place)
+        assert turns._queue == []  # A turn that stayed would make other threads wait for ever.
         check_whole(other)
+
+
+def test_ctrl_c_at_any_line_of_a_step_in_python_leaves_no_thread_waiting():
+    def started():
+        model = crowd(Cell, "python", side=4)
+        model.step()
+        return model
+
+    places = lines_of(started().step)
+    assert any("turns" in code.co_filename for code, _ in places)
+    for place in places:
+        model = started()
+        with pytest.raises(KeyboardInterrupt):
+            lines_of(model.step, place)
+        assert turns._queue == []
 
 
 def test_a_handler_that_does_not_raise_is_called_once_and_changes_nothing():
