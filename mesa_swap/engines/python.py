@@ -15,7 +15,7 @@ from mesa_swap.engines.weights import Weights
 from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL
 from mesa_swap.moves import checked
 from mesa_swap.state.arrays import EVENTS
-from mesa_swap.utilities.turns import Turn
+from mesa_swap.utilities.turns import in_a_shared_turn
 
 # What a cell can attempt: the running sum of the rates, the kind of event, and its name.
 Menu = tuple[tuple[float, str, str], ...]
@@ -61,8 +61,7 @@ class PythonEngine(Engine):
         self.reset()
 
     def run(self, until: float, effort: int) -> None:
-        with Turn():
-            self._run(until, effort)
+        in_a_shared_turn(self._run, until, effort)
 
     def _run(self, until: float, effort: int) -> None:
         self.population.wake()
@@ -101,8 +100,7 @@ class PythonEngine(Engine):
         own, cell = self.random, self.population.cells[slot]
         self.random = SimpleNamespace(random=iter(draws).__next__)  # type: ignore[assignment]
         try:
-            with Turn():
-                self._act(cell, slot, kind, name)
+            in_a_shared_turn(self._act, cell, slot, kind, name)
         finally:
             self.random = own
 
