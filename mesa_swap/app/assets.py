@@ -19,22 +19,22 @@ def why_page_would_be_blank() -> str | None:
     """The cause and the remedy, if a script is neither installed nor to be had from the network."""
     import solara.server.settings  # here, because a notebook has no use for the server
 
-    source = solara.settings.assets
-    if not source.proxy:  # The browser fetches them itself, perhaps on another machine.
+    settings = solara.settings.assets
+    if not settings.proxy:  # The browser fetches them itself, perhaps on another machine.
         return None
     cache = solara.server.settings.assets.proxy_cache_dir
     missing = [script for script in _scripts() if not (cache / script).is_file()]
-    if not missing or _can_be_fetched(source.cdn + missing[0]):
+    if not missing or _can_be_fetched(settings.cdn + missing[0]):
         return None
     return (
-        f"the page would stay blank: its JavaScript is not installed, and {source.cdn} cannot be "
+        f"the page would stay blank: its JavaScript is not installed, and {settings.cdn} cannot be "
         'reached for it. Install the extra `offline`, as in pip install ".[offline]", or start '
         "the page once with a network"
     )
 
 
 def warn_if_page_would_be_blank() -> None:
-    """For a page that `solara run` serves. A blank page cannot say why, so the terminal does."""
+    """Warn in the terminal of `solara run`, since a blank page cannot say why it is blank."""
     if "solara.server.app" in sys.modules:
         reason = why_page_would_be_blank()
         if reason:
@@ -42,6 +42,7 @@ def warn_if_page_would_be_blank() -> None:
 
 
 def _scripts() -> list[str]:
+    """The paths of the scripts that Solara's page loads, relative to its CDN."""
     template = resources.files("solara.server").joinpath("templates", "solara.html.j2")
     major_version = ipywidgets.__version__.partition(".")[0]
     scripts = _SCRIPT.findall(template.read_text("utf-8"))
@@ -49,7 +50,7 @@ def _scripts() -> list[str]:
 
 
 def _can_be_fetched(address: str) -> bool:
-    """Asked with the library that Solara uses, so that the same proxies and certificates apply."""
+    """Try it with the library that Solara uses, so that its proxies and certificates apply."""
     try:
         with requests.get(address, timeout=TIMEOUT, stream=True) as response:
             return response.ok

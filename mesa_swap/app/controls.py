@@ -1,156 +1,193 @@
-"""The page's controls: from Mesa's descriptions or from a model, checked, and put into effect."""
+"""The kinds of control on the page, and how Mesa's `model_params` describe them.
+
+The browser and the page's address hold each value as text. A control turns a value into that text,
+and checks the text that comes back.
+"""
 
 import contextlib
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from mesa.visualization import Slider
 
-from mesa_swap.model import SwapModel
-from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities import checks
+from mesa_swap.viz.live.charts import Json
 
-SEEDS = ("rng", "seed")
-_KINDS = {"SliderInt": "slider", "SliderFloat": "slider", "Select": "select"}
-_KINDS |= {"Checkbox": "flag", "InputText": "text"}
-_SETTINGS = ("rho", "dt", "ssd_step", "stop_time", "stop_when_full", "engine")
-_TRAITS = {"move_rate": 4.0, "division_rate": 0.1, "death_rate": 0.1, "adhesion": 1.0}
+SEED_NAMES = ("rng", "seed")  # Mesa's versions differ in which they use.
+LONGEST_TEXT = 80  # Longer input is cut off, as an error message may repeat it.
+
+_MESA_TYPES = ("SliderInt", "SliderFloat", "Select", "Checkbox", "InputText")
 
 
 @dataclass(frozen=True)
 class Control:
-    """Attributes:
-    kind: "slider", "select", "flag", "text" or "seed".
-    guessed: Whether a slider's range is only our guess, so that any number may be typed.
+    """One input on the page. Each subclass is a kind of input.
+
+    Attributes:
+        name: The argument, parameter or setting that it controls.
+        label: What the page calls it.
+        value: The value that it starts with.
+        kind: Tells `browser/controls.vue` which input to show.
     """
 
     name: str
     label: str
-    kind: str
-    value: Any
-    low: float = 0
-    high: float = 1
-    step: float = 1
-    whole: bool = False
-    guessed: bool = False
-    options: tuple[Any, ...] = ()
+    value: object
 
-    def text(self, value: Any) -> str:
-        """A value as the browser and the address have it."""
-        if self.kind == "flag":
-            return str(bool(value)).lower()
-        if self.kind == "slider":
-            return repr(float(value)).removesuffix(".0")
-        return "" if value is None else str(getattr(value, "__name__", value))
+    kind: ClassVar[str]
 
-    def parse(self, text: str) -> Any:
-        """The value that some text stands for, if this control can have it."""
-        if self.kind in ("select", "flag"):
-            options = {self.text(each): each for each in self.options or (False, True)}
-            return options[checks.known(f"value of {self.label}:", text[:80], options)]
-        if self.kind == "seed":
-            return checks.choose_seed(text[:80], None) if text.strip() else None
-        if self.kind == "text":
-            return text
-        value: Any = text[:80]
-        with contextlib.suppress(ValueError):
-            value = float(value)
-        value = checks.number(
-            self.label, value, *((-math.inf,) if self.guessed else (self.low, self.high))
-        )
-        if self.whole and not self.guessed:
-            return checks.whole(self.label, value, int(self.low))
-        return int(value) if self.whole and value.is_integer() else value
+    def to_text(self, value: object) -> str:
+        """A value as the browser and the address have it. A class or function goes by its name."""
+        if value is None:
+            return ""
+        return str(getattr(value, "__name__", value))
 
-    def starting_at(self, value: Any) -> "Control":
-        if self.kind != "slider":
-            return replace(self, value=value)
+    def parse(self, text: str) -> object:
+        """The value that this text stands for.
+
+        Raises:
+            ValueError, TypeError: If this control cannot have that value.
+        """
+        raise NotImplementedError
+
+    def starting_at(self, value: object) -> Self:
+        """A copy that starts with another value."""
+        return replace(self, value=value)
+
+    def for_browser(self) -> dict[str, Json]:
+        """What the browser needs to show this control, apart from its present value."""
+        return {"name": self.name, "label": self.label, "kind": self.kind}
+
+
+@dataclass(frozen=True)
+class SliderControl(Control):
+    """A slider, with a box for typing a number.
+
+    Attributes:
+        low, high, step: The slider's range and step.
+        whole: Whether it is for an integer.
+        range_is_guessed: Whether the range is only our guess, so that any number may be typed.
+    """
+
+    low: float
+    high: float
+    step: float
+    whole: bool
+    range_is_guessed: bool = False
+
+    kind = "slider"
+
+    def to_text(self, value: Any) -> str:
+        """The number in full precision, and without ".0" if it is whole."""
+        return repr(float(value)).removesuffix(".0")
+
+    def parse(self, text: str) -> float:
+        """The number, which must lie in the range unless that is a guess."""
+        given: str | float = text[:LONGEST_TEXT]
+        with contextlib.suppress(ValueError):  # `checks.number` says better what is wrong.
+            given = float(given)
+        if self.range_is_guessed:
+            number = checks.number(self.label, given, -math.inf)
+            return int(number) if self.whole and number.is_integer() else number
+        number = checks.number(self.label, given, self.low, self.high)
+        return checks.whole(self.label, number, int(self.low)) if self.whole else number
+
+    def starting_at(self, value: Any) -> Self:
+        """A copy that starts with another number, and whose range is widened to hold it."""
         return replace(self, value=value, low=min(self.low, value), high=max(self.high, value))
 
+    def for_browser(self) -> dict[str, Json]:
+        """As for any control, with the range and the step."""
+        return super().for_browser() | {"low": self.low, "high": self.high, "step": self.step}
 
-def from_mesa(name: str, given: Any) -> Control | None:
-    """The control that an entry of `model_params` describes, if it is no fixed value."""
-    if isinstance(given, Control):
-        return given
-    if isinstance(given, Slider):
-        given = vars(given) | {"type": "SliderFloat" if given.is_float_slider else "SliderInt"}
-    if not (isinstance(given, dict) and "type" in given):
+
+@dataclass(frozen=True)
+class SelectControl(Control):
+    """A choice among `options`, which may be any objects."""
+
+    options: tuple[object, ...]
+
+    kind = "select"
+
+    def parse(self, text: str) -> object:
+        """The option that has this text."""
+        options = {self.to_text(option): option for option in self.options}
+        return options[checks.known(f"value of {self.label}:", text[:LONGEST_TEXT], options)]
+
+    def for_browser(self) -> dict[str, Json]:
+        """As for any control, with the text of each option."""
+        options = [self.to_text(option) for option in self.options]
+        return super().for_browser() | {"options": options}
+
+
+class FlagControl(Control):
+    """A box to tick."""
+
+    kind = "flag"
+
+    def to_text(self, value: object) -> str:
+        """Either "true" or "false", as in JavaScript."""
+        return "true" if value else "false"
+
+    def parse(self, text: str) -> bool:
+        """True for "true" and False for "false". Other text is refused."""
+        known = checks.known(f"value of {self.label}:", text[:LONGEST_TEXT], ("false", "true"))
+        return known == "true"
+
+
+class TextControl(Control):
+    """A box for free text."""
+
+    kind = "text"
+
+    def parse(self, text: str) -> str:
+        """The text as it is."""
+        return text
+
+
+class SeedControl(Control):
+    """A box for the seed. If it is left blank, each run draws a new one."""
+
+    kind = "seed"
+
+    def parse(self, text: str) -> int | None:
+        """The seed, or None for blank text."""
+        if not text.strip():
+            return None
+        return checks.choose_seed(text[:LONGEST_TEXT], None)
+
+
+def from_mesa(name: str, entry: object) -> Control | None:
+    """The control that an entry of Mesa's `model_params` describes, or None for a fixed value."""
+    if isinstance(entry, Control):
+        return entry
+    if isinstance(entry, Slider):
+        slider_type = "SliderFloat" if entry.is_float_slider else "SliderInt"
+        entry = vars(entry) | {"type": slider_type}
+    if not (isinstance(entry, dict) and "type" in entry):
         return None
-    kind = _KINDS[checks.known("type of control", given["type"], _KINDS)]
-    whole = given["type"] == "SliderInt"
-    return Control(
+
+    mesa_type = checks.known("type of control", entry["type"], _MESA_TYPES)
+    label = entry.get("label") or name
+    value = entry.get("value")
+    if mesa_type == "Select":
+        return SelectControl(name, label, value, options=tuple(entry.get("values") or ()))
+    if mesa_type == "Checkbox":
+        return FlagControl(name, label, value)
+    if mesa_type == "InputText" and name in SEED_NAMES:
+        return SeedControl(name, label, value)
+    if mesa_type == "InputText":
+        return TextControl(name, label, value)
+
+    whole = mesa_type == "SliderInt"
+    default_step = 1 if whole else 0.1
+    return SliderControl(
         name,
-        given.get("label") or name,
-        "seed" if name in SEEDS and kind == "text" else kind,
-        given.get("value"),
-        *(given.get("min") or 0, given.get("max", 10), given.get("step") or (1 if whole else 0.1)),
+        label,
+        value,
+        low=entry.get("min") or 0,
+        high=entry.get("max", 10),
+        step=entry.get("step") or default_step,
         whole=whole,
-        options=tuple(given.get("values") or ()),
     )
-
-
-def guess(name: str, label: str, value: Any, high: float | None = None) -> Control:
-    """A slider with room on both sides of a value. A `high` of 1 is a true limit."""
-    if isinstance(value, bool):
-        return Control(name, label, "flag", value)
-    whole = isinstance(value, int)
-    top = high if high and value <= high else 1 if 0 <= value <= 1 and not whole else 4 * abs(value)
-    top = max(top, 4 * whole)
-    step = 1 if whole else 10 ** math.floor(math.log10(top / 40))
-    return Control(name, label, "slider", value, -top * (value < 0), top, step, whole, high != 1)
-
-
-def for_species(model: SwapModel) -> list[Control]:
-    """With many species, only the rates that they have."""
-    controls = []
-    for kind in model.species:
-        for trait, high in _TRAITS.items():
-            if (value := getattr(kind, trait)) or len(model.species) <= 4:
-                label = f"{trait.replace('_', ' ').capitalize()} of {kind.name}"
-                controls.append(guess(f"{kind.name}.{trait}", label, value, high))
-        for other, rate in kind.switch_rates.items():
-            name = f"{kind.name}.switch_rates.{other}"
-            controls.append(
-                guess(name, f"Switching of {kind.name} to {other}", rate, 4 * rate or 0.1)
-            )
-    return controls
-
-
-def for_rules(model: SwapModel) -> list[Control]:
-    values = simulation_of(model).process().parameters.items()
-    return [guess(name, name, value) for name, value in values if type(value) in (bool, int, float)]
-
-
-def _trait(model: SwapModel, name: str) -> tuple[int, str, str | None] | None:
-    """For "A.move_rate" or "A.switch_rates.B": the species' place, the trait, and "B"."""
-    for place, kind in enumerate(model.species):
-        if name.startswith(f"{kind.name}."):
-            trait, _, other = name.removeprefix(f"{kind.name}.").partition(".")
-            if (trait in _TRAITS and not other) or (
-                trait == "switch_rates" and other in model.counts
-            ):
-                return place, trait, other or None
-    return None
-
-
-def is_live(model: SwapModel, name: str, value: Any) -> bool:
-    """Whether the argument that made a model can be changed in it. It must have kept the value."""
-    if _trait(model, name):
-        return True
-    member = getattr(type(model), name, None)
-    assignable = isinstance(member, property) and member.fset and not hasattr(SwapModel, name)
-    ours = name in _SETTINGS or name in simulation_of(model).population.parameters
-    return bool(ours or assignable) and (name == "engine" or getattr(model, name) == value)
-
-
-def apply(model: SwapModel, name: str, value: Any) -> None:
-    if not (found := _trait(model, name)):
-        return setattr(model, name, value)
-    (place, trait, other), species = found, list(model.species)
-    change: Mapping[str, Any] = {
-        trait: {**species[place].switch_rates, other: value} if other else value
-    }
-    species[place] = replace(species[place], **change)
-    model.species = species

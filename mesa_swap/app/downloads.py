@@ -1,38 +1,44 @@
-"""A running model as files."""
+"""A running model as files: its recording, tables of it, and a figure."""
 
 import io
 import numbers
 import tempfile
 import textwrap
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 
 from mesa_swap.app import frames
 from mesa_swap.io import save_results
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import to_dataset
+from mesa_swap.species import Species
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.gathering import dimension_for, stack
 from mesa_swap.utilities.files import write_csv
 from mesa_swap.version import __version__
-from mesa_swap.viz import plots, style
+from mesa_swap.viz import plot_clones, plot_lattice, style
 from mesa_swap.viz.images import lattice_extent
-from mesa_swap.viz.live import Watch, side_by_side, suitable
+from mesa_swap.viz.live import Watch, side_by_side, suitable_plots
 
-_drawing = threading.Lock()  # Each tab has its own threads, and Matplotlib is not thread-safe.
-RUNS = ("model", "twin")  # the labels in a file that holds both
-_TRAITS = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
+# The labels in a file that holds both runs
+MODEL_RUN = "model"
+TWIN_RUN = "twin"
+
+_OPTIONAL_TRAITS = ("division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
+_MOST_CHANGES_LISTED = 8
+_LONGEST_VALUE = 60  # characters
+_CAPTION_WIDTH = 80  # characters below each panel
+
+# Each tab has its own threads, and Matplotlib is not thread-safe.
+_matplotlib_lock = threading.Lock()
 
 
-def _written(write: Callable[[Path], object]) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        write(path := Path(folder, "file"))
-        return path.read_bytes()
+# Data
 
 
 def recording(model: SwapModel, twin: SwapModel | None = None) -> bytes:
@@ -40,86 +46,142 @@ def recording(model: SwapModel, twin: SwapModel | None = None) -> bytes:
     if twin is None:
         data = model.to_dataset()
     else:
-        runs = [simulation_of(each).run() for each in (model, twin)]
-        data = to_dataset(stack(runs, {dimension_for("run", runs[0]): RUNS}))
-    return _written(lambda path: save_results(data, path))
+        runs = [simulation_of(model).run(), simulation_of(twin).run()]
+        data = to_dataset(stack(runs, {dimension_for("run", runs[0]): (MODEL_RUN, TWIN_RUN)}))
+    return _bytes_written_by(lambda path: save_results(data, path))
 
 
 def table(model: SwapModel, twin: SwapModel | None = None) -> bytes:
-    """Counts, profiles and plain reporters: a row for each time, quantity, species and column."""
-    return _csv(lambda each: _long_form(each.to_dataset()), model, twin)
+    """Counts, profiles and plain reporters as CSV: a row for each time, quantity, species and x."""
+    twin_rows = None if twin is None else _long_form(twin.to_dataset())
+    return _csv(_long_form(model.to_dataset()), twin_rows)
 
 
 def tracks(model: SwapModel, twin: SwapModel | None = None) -> bytes:
-    """The table of tracks. A cell has the same id in the twin."""
-    return _csv(lambda each: each.tracks(), model, twin)
+    """The table of tracks as CSV. A cell has the same id in the twin."""
+    twin_rows = None if twin is None else twin.tracks()
+    return _csv(model.tracks(), twin_rows)
 
 
 def _long_form(data: xr.Dataset) -> pd.DataFrame:
-    parts = []
+    """One table of all variables that depend on time, and at most on species and x besides."""
+    tables = []
     for name, values in data.data_vars.items():
         if "time" in values.dims and set(values.dims) <= {"time", "species", "x"}:
-            rows = values.to_dataframe("value").reset_index()
-            parts.append(rows.assign(quantity=name))
-    rows = pd.concat(parts).reindex(columns=["time", "quantity", "species", "x", "value"])
-    return rows.astype({"x": "Int64"})
+            tables.append(values.to_dataframe("value").reset_index().assign(quantity=name))
+    rows = pd.concat(tables).reindex(columns=["time", "quantity", "species", "x", "value"])
+    return rows.astype({"x": "Int64"})  # Plain integers cannot be missing.
 
 
-def _csv(
-    rows_of: Callable[[SwapModel], pd.DataFrame], model: SwapModel, twin: SwapModel | None
-) -> bytes:
-    """With a twin, its rows follow the model's, and a last column `run` tells them apart."""
-    rows = rows_of(model)
-    if twin is not None:
-        rows = pd.concat([rows.assign(run=RUNS[0]), rows_of(twin).assign(run=RUNS[1])])
-    return _written(lambda path: write_csv(rows, path, False))
+def _csv(rows: pd.DataFrame, twin_rows: pd.DataFrame | None) -> bytes:
+    """A twin's rows follow the model's, and a last column `run` then tells them apart."""
+    if twin_rows is not None:
+        rows = pd.concat([rows.assign(run=MODEL_RUN), twin_rows.assign(run=TWIN_RUN)])
+    return _bytes_written_by(lambda path: write_csv(rows, path, overwrite=False))
 
 
-def caption(watch: Watch, start: dict[str, Any]) -> str:
-    """All that made the run. `start` has the arguments that the model cannot tell."""
-    model = watch.model
-    process = simulation_of(model).process()
-    own = {"seed": model.seed, "rho": model.rho, "dt": model.dt, **process.lattice.describe()}
-    told = [type(model).__name__, _listed(start | own | process.parameters)]
-    for kind in model.species:
-        traits = {name: getattr(kind, name) for name in _TRAITS if getattr(kind, name)}
-        rules = {} if kind.cell.__name__ == "Cell" else {"cell": kind.cell.__name__}
-        told.append(f"{kind.name}: {_listed({'move_rate': 0} | traits | rules)}")
-    if watch.marks:
-        times = ", ".join(f"{time:g}" for time in watch.marks[-8:])
-        told.append(f"These are the present values: settings or cells were changed at t = {times}")
-    return ". ".join([*told, f"mesa_swap {__version__}"])
+def _bytes_written_by(write: Callable[[Path], None]) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "file")
+        write(path)
+        return path.read_bytes()
 
 
-def _listed(values: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        plain = isinstance(value, numbers.Real) and not isinstance(value, int)
-        return f"{value:.6g}" if plain else textwrap.shorten(str(value), 60)
-
-    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+# The figure
 
 
 def figure(
-    watches: Sequence[Watch], start: dict[str, Any], clones: bool = False, layer: str | None = None
+    watches: Sequence[Watch],
+    arguments: Mapping[str, object],
+    clones: bool = False,
+    layer: str | None = None,
 ) -> bytes:
-    """A row for each model: its lattice, and the plots that suit it."""
-    names, file, words = suitable(watches[0].model), io.BytesIO(), caption(watches[0], start)
-    columns, rows = 1 + len(names), side_by_side(watches, names)
-    with _drawing:
-        size = 5 * columns, 3.8 * len(watches) + 0.5
-        drawn, axes = style.new_figure(len(watches), columns, size, squeeze=False)
-        for watch, charts, (first, *others) in zip(watches, rows, axes, strict=True):
-            model = watch.model
-            (plots.plot_clones if clones else plots.plot_lattice)(model, ax=first)
-            first.set_title(f"ρ = {model.rho:g}, t = {model.clock:g}", loc="left")
-            if layer:
-                geometry = simulation_of(model).state.lattice
-                extent = lattice_extent(geometry.shape, geometry.tiling)
-                options = {"extent": extent, "origin": "lower", "cmap": "Purples", "alpha": 0.45}
-                image = first.imshow(frames.layer_of(model, layer).T, **options)
-                drawn.colorbar(image, ax=first, label=style.plain(layer), shrink=0.7)
-            for chart, ax in zip(charts, others, strict=True):
+    """A PNG with a row for each model: its lattice, and the plots that suit it.
+
+    Args:
+        watches: Those of the model and of any twin.
+        arguments: For the caption, those that the model was made with and cannot tell itself.
+        clones: Whether to colour the cells by clone, and not by species.
+        layer: The name of a property layer to lay over the lattice.
+    """
+    plot_names = suitable_plots(watches[0].model)
+    caption = _caption(watches[0], arguments)
+    charts_by_model = side_by_side(watches, plot_names)
+    columns = 1 + len(plot_names)
+    size = (5 * columns, 3.8 * len(watches) + 0.5)  # inches, with room for the caption
+    file = io.BytesIO()
+    with _matplotlib_lock:
+        drawing, axes = style.new_figure(len(watches), columns, size, squeeze=False)
+        for watch, charts, row in zip(watches, charts_by_model, axes, strict=True):
+            lattice_ax, *chart_axes = row
+            _draw_lattice(lattice_ax, watch.model, clones, layer)
+            for chart, ax in zip(charts, chart_axes, strict=True):
                 chart.draw(ax)
-        drawn.supxlabel(textwrap.fill(style.plain(words), 80 * columns), size=8, x=0.01, ha="left")
-        drawn.savefig(file, format="png", dpi=200, metadata={"Description": words})
+        wrapped = textwrap.fill(style.escape(caption), _CAPTION_WIDTH * columns)
+        drawing.supxlabel(wrapped, size=8, x=0.01, ha="left")
+        drawing.savefig(file, format="png", dpi=200, metadata={"Description": caption})
     return file.getvalue()
+
+
+def _draw_lattice(ax: Axes, model: SwapModel, clones: bool, layer: str | None) -> None:
+    if clones:
+        plot_clones(model, ax=ax)
+    else:
+        plot_lattice(model, ax=ax)
+    ax.set_title(f"ρ = {model.rho:g}, t = {model.clock:g}", loc="left")
+    if layer:
+        lattice = simulation_of(model).state.lattice
+        image = ax.imshow(
+            frames.layer_values(model, layer).T,
+            extent=lattice_extent(lattice.shape, lattice.tiling),
+            origin="lower",
+            cmap="Purples",
+            alpha=0.45,
+        )
+        ax.figure.colorbar(image, ax=ax, label=style.escape(layer), shrink=0.7)
+
+
+def _caption(watch: Watch, arguments: Mapping[str, object]) -> str:
+    """All that made the run: the settings, the seed, the species, any changes, and our version."""
+    model = watch.model
+    process = simulation_of(model).process()
+    settings = {
+        **arguments,
+        "seed": model.seed,
+        "rho": model.rho,
+        "dt": model.dt,
+        **process.lattice.describe(),
+        **process.parameters,
+    }
+    sentences = [type(model).__name__, _list_values(settings)]
+    for species in model.species:
+        sentences.append(f"{species.name}: {_list_values(_traits_of(species))}")
+    if watch.marks:
+        times = ", ".join(f"{time:g}" for time in watch.marks[-_MOST_CHANGES_LISTED:])
+        sentences.append(
+            f"These are the present values: settings or cells were changed at t = {times}"
+        )
+    sentences.append(f"mesa_swap {__version__}")
+    return ". ".join(sentences)
+
+
+def _traits_of(species: Species) -> dict[str, object]:
+    """The move rate, and whatever else a species has."""
+    traits: dict[str, object] = {"move_rate": species.move_rate}
+    for name in _OPTIONAL_TRAITS:
+        if getattr(species, name):
+            traits[name] = getattr(species, name)
+    if species.cell.__name__ != "Cell":
+        traits["cell"] = species.cell.__name__
+    return traits
+
+
+def _list_values(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {_shorten(value)}" for name, value in values.items())
+
+
+def _shorten(value: object) -> str:
+    """A float to six digits, and other values as text. An integer, such as a seed, stays whole."""
+    if isinstance(value, numbers.Real) and not isinstance(value, int):
+        return f"{value:.6g}"
+    return textwrap.shorten(str(value), _LONGEST_VALUE)

@@ -1,81 +1,156 @@
-"""What the browser is sent to draw a model: plain data, in which users' text stays text."""
+"""What `browser/frame.vue` is sent to draw a model: plain data, in which users' text stays text."""
 
 import base64
 import io
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import to_rgba
 from PIL import Image
 
+from mesa_swap.geometry.lattice import EMPTY
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.viz import style
-from mesa_swap.viz.images import lattice_extent
+from mesa_swap.viz.images import clone_codes, lattice_extent, rgba_bytes, species_colours
+from mesa_swap.viz.live import Watch, side_by_side, suitable_plots
+from mesa_swap.viz.live.charts import Json
 
-LAYER = "#8B5CF6"  # It is no species' colour, and shows on white and on black.
+LAYER_COLOUR = "#8B5CF6"  # It is no species' colour, and shows on white and on black.
+
+_LAYER_OPACITY = 220  # of 255, on an empty site where the layer is at its highest
+_CELL_TINT = 0.25  # the share of the layer's colour in a cell on such a site
+_ALPHA = 3  # the channel of opacity
 _EDGES = {True: "torus", False: "walls", (True, False): "joined in x", (False, True): "joined in y"}
+_LEFT_OUT_WITH_A_TWIN = ("trails", "threshold")  # The other plots then need the room.
 
 
-def status(model: SwapModel) -> dict[str, Any]:
+def whole_frame(watches: Sequence[Watch], clones: bool, layer: str | None) -> dict[str, Json]:
+    """The status, lattices and charts of a model and any twin. See `lattice` for the options."""
+    model = watches[0].model
+    has_twin = len(watches) > 1
+    plot_names = suitable_plots(model)
+    if has_twin:
+        plot_names = [name for name in plot_names if name not in _LEFT_OUT_WITH_A_TWIN]
+    charts_by_model = side_by_side(watches, plot_names)
+    titles = [_title(watch.model, model.clock) if has_twin else "" for watch in watches]
+
+    lattices = [
+        lattice(watch.model, clones, layer) | {"title": title}
+        for watch, title in zip(watches, titles, strict=True)
+    ]
+    charts = []  # Each of the model's is followed by the twin's.
+    for counterparts in zip(*charts_by_model, strict=True):
+        for chart, title in zip(counterparts, titles, strict=True):
+            charts.append(chart.for_browser() | {"title": title})
+    return status(model) | {"lattices": lattices, "charts": charts, "brushes": list(model.counts)}
+
+
+def _title(model: SwapModel, time_shown: float) -> str:
+    """What tells a model from its twin."""
+    title = f"ρ = {model.rho:g}"
+    if model.clock < time_shown and not model.running:
+        title += f", ended at t = {model.clock:g}"
+    return title
+
+
+def status(model: SwapModel) -> dict[str, Json]:
+    """The line above the lattice: the clock, the main settings, and whether the run has ended."""
     cells = ", ".join(f"{name} {count:,}" for name, count in model.counts.items())
-    full = model.stop_when_full and model.fill_time == model.clock
+    if model.stop_when_full and model.fill_time == model.clock:
+        ending = "The lattice is full."
+    elif not model.running:
+        ending = "The run has ended."
+    else:
+        ending = ""
     return {
         "clock": f"Simulated time: {model.clock:,.8g}",
         "settings": f"ρ = {model.rho:g} · cells: {cells} · seed {model.seed}",
-        "ending": "The lattice is full." if full else "" if model.running else "The run has ended.",
+        "ending": ending,
     }
 
 
-def layer_of(model: SwapModel, name: str) -> np.ndarray:
+def lattice(model: SwapModel, clones: bool = False, layer: str | None = None) -> dict[str, Json]:
+    """A picture with a pixel for each site, which the browser enlarges to squares or hexagons.
+
+    Args:
+        model: The model, as it is now.
+        clones: Whether to colour the cells by clone, and not by species.
+        layer: The name of a property layer to show behind the cells.
+    """
+    geometry = simulation_of(model).state.lattice
+    hexagonal = bool(geometry.tiling.stagger)
+    sites = "hexagons" if hexagonal else "sites"
+    caption = f"{geometry.width} × {geometry.height} {sites}, {_EDGES[geometry.torus]}"
+    if clones:
+        caption = f"A colour for each clone. {caption}"
+    return {
+        "image": _as_data_url(_site_colours(model, clones, layer)),
+        "extent": lattice_extent(geometry.shape, geometry.tiling),
+        "hexagonal": hexagonal,
+        "legend": _legend(model, clones, layer),
+        "caption": caption,
+    }
+
+
+def layer_values(model: SwapModel, name: str) -> np.ndarray:
+    """One of the grid's property layers, as floats [x, y]."""
     return np.asarray(model.grid.properties[name].data, float)
 
 
-def site_colours(model: SwapModel, clones: bool = False, layer: str | None = None) -> np.ndarray:
-    """RGBA bytes [x, y]. An empty site lets the page show through, as far as the layer does."""
+def _as_data_url(colours: np.ndarray) -> str:
+    """RGBA bytes [x, y, channel] as a PNG with y upwards, compressed for speed and not for size."""
+    file = io.BytesIO()
+    Image.fromarray(colours.transpose(1, 0, 2)[::-1]).save(file, "PNG", compress_level=1)
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def _site_colours(model: SwapModel, clones: bool, layer: str | None) -> np.ndarray:
+    """RGBA bytes [x, y, channel]. An empty site lets the page show through."""
     state = simulation_of(model).state
-    codes: np.ndarray = state.clones() if clones else state.occupancy()
-    shades: Any = style.CLONES if clones else map(style.colour, range(len(model.species)))
-    palette = (255 * to_rgba_array(["none", *shades, style.BLOCKED])).round().astype(np.uint8)
     if clones:
-        codes = np.where(codes, codes % len(style.CLONES) + 1, 0)
-    pixels = palette[codes]
+        codes = clone_codes(state.clones())
+        palette = rgba_bytes(["none", *style.CLONE_COLOURS])
+    else:
+        codes = state.occupancy()
+        palette = rgba_bytes(["none", *species_colours(len(model.species))])
+    colours = palette[codes]
     if layer:
-        values = layer_of(model, layer)
-        low, high = _range(values)
-        level = np.nan_to_num((values - low) / ((high - low) or 1), posinf=1, neginf=0)[..., None]
-        tint = 255 * to_rgba_array(LAYER)[0]
-        # On a full lattice it would be hidden, so it tints the cells a little too.
-        under = np.where(np.arange(4) < 3, tint, 220 * level)
-        pixels = np.where(codes[..., None], pixels + 0.25 * level * (tint - pixels), under)
+        colours = _with_layer(colours, codes != EMPTY, layer_values(model, layer))
     if model.blocked is not None:
-        pixels[model.blocked] = palette[-1]
-    return pixels.astype(np.uint8)
+        colours[model.blocked] = rgba_bytes([style.BLOCKED_COLOUR])
+    return colours
 
 
-def _range(values: np.ndarray) -> tuple[float, float]:
+def _with_layer(colours: np.ndarray, occupied: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Show a layer on the empty sites. It tints the cells too, or a full lattice would hide it."""
+    low, high = _finite_range(values)
+    span = high - low if high > low else 1
+    levels = np.nan_to_num((values - low) / span, posinf=1, neginf=0)  # from 0 to 1
+
+    layer_colour = 255 * np.array(to_rgba(LAYER_COLOUR))
+    on_cells = colours + _CELL_TINT * levels[..., None] * (layer_colour - colours)
+    on_empty_sites = np.full(colours.shape, layer_colour)
+    on_empty_sites[..., _ALPHA] = _LAYER_OPACITY * levels
+    return np.where(occupied[..., None], on_cells, on_empty_sites).astype(np.uint8)
+
+
+def _finite_range(values: np.ndarray) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
-    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    if finite.size == 0:
+        return 0.0, 0.0
+    return float(finite.min()), float(finite.max())
 
 
-def lattice(model: SwapModel, clones: bool = False, layer: str | None = None) -> dict[str, Any]:
-    """A pixel for each site, which the browser enlarges to squares or hexagons."""
-    geometry, file = simulation_of(model).state.lattice, io.BytesIO()
-    image = Image.fromarray(site_colours(model, clones, layer).transpose(1, 0, 2)[::-1])
-    image.save(file, "PNG", compress_level=1)
-    keys = [(name, style.colour(k)) for k, name in enumerate(model.counts) if not clones]
-    keys += [("blocked", style.BLOCKED)] * bool(model.blocked is not None and model.blocked.any())
+def _legend(model: SwapModel, clones: bool, layer: str | None) -> list[tuple[str, str]]:
+    """A label and a CSS background for each entry."""
+    legend = []
+    if not clones:
+        legend += [(name, style.colour(index)) for index, name in enumerate(model.counts)]
+    if model.blocked is not None and model.blocked.any():
+        legend.append(("blocked", style.BLOCKED_COLOUR))
     if layer:
-        low, high = _range(layer_of(model, layer))
-        keys.append(
-            (f"{layer}, {low:.3g} to {high:.3g}", f"linear-gradient(90deg, #0000, {LAYER})")
-        )
-    sites = "hexagons" if geometry.tiling.stagger else "sites"
-    return {
-        "image": "data:image/png;base64," + base64.b64encode(file.getvalue()).decode(),
-        "extent": lattice_extent(geometry.shape, geometry.tiling),
-        "hexagonal": bool(geometry.tiling.stagger),
-        "keys": keys,
-        "caption": f"{'A colour for each clone. ' * clones}{geometry.width} × {geometry.height} "
-        f"{sites}, {_EDGES[geometry.torus]}",
-    }
+        low, high = _finite_range(layer_values(model, layer))
+        gradient = f"linear-gradient(90deg, #0000, {LAYER_COLOUR})"
+        legend.append((f"{layer}, {low:.3g} to {high:.3g}", gradient))
+    return legend

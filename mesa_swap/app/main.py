@@ -1,108 +1,128 @@
-"""The page that `mesa-swap app` serves: the paper's four experiments."""
+"""The page that `mesa-swap app` serves: the paper's four experiments, and their controls."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import solara
 from mesa.visualization import Slider
 
-from mesa_swap.app.controls import from_mesa
+from mesa_swap.app.controls import SeedControl, SelectControl, from_mesa
 from mesa_swap.app.page import Instrument
 from mesa_swap.app.recipe import Recipe
 from mesa_swap.geometry.tiling import TILINGS
 from mesa_swap.scenarios import SCENARIOS
 
 
-def _share(label: str, value: float, step: float = 0.05) -> Slider:
-    return Slider(label, float(value), 0.0, 1.0, step)
+class ScenarioSettings(NamedTuple):
+    """A line on what to look for in a scenario, and its controls and fixed arguments."""
+
+    hint: str
+    settings: Mapping[str, object]
 
 
-def _rate(species: str, value: float = 1.0) -> Slider:
-    return Slider(f"Move rate of {species}", value, 0.0, 4.0, 0.25)
+def _fraction(label: str, value: float, step: float = 0.05) -> Slider:
+    return Slider(label, float(value), min=0.0, max=1.0, step=step)
+
+
+def _move_rates(rate_b: float = 1.0) -> dict[str, Slider]:
+    return {
+        "rate_a": Slider("Move rate of A", 1.0, min=0.0, max=4.0, step=0.25),
+        "rate_b": Slider("Move rate of B", rate_b, min=0.0, max=4.0, step=0.25),
+    }
 
 
 def _size(width: int, height: int) -> dict[str, Slider]:
     return {
-        "width": Slider("Width", width, 10, 300, 10),
-        "height": Slider("Height", height, 10, 300, 10),
+        "width": Slider("Width", width, min=10, max=300, step=10),
+        "height": Slider("Height", height, min=10, max=300, step=10),
     }
 
 
-def _controls(rho: float, own: dict[str, Any], dt: int, most_dt: int) -> dict[str, Any]:
+def _with_common_controls(
+    own: Mapping[str, object], *, rho: float, dt: int, largest_dt: int
+) -> dict[str, object]:
+    """A scenario's own settings, between the controls that all scenarios have."""
     return {
-        "rho": _share("Swapping ρ", rho),
+        "rho": _fraction("Swapping ρ", rho),
         **own,
-        "lattice": {"type": "Select", "label": "Lattice", "value": "square", "values": [*TILINGS]},
-        "dt": Slider("Time for each step", dt, 1, most_dt, 1),
-        "rng": {"type": "InputText", "label": "Seed", "value": "1"},
+        "lattice": SelectControl("lattice", "Lattice", "square", options=tuple(TILINGS)),
+        "dt": Slider("Time for each step", dt, min=1, max=largest_dt, step=1),
+        "rng": SeedControl("rng", "Seed", "1"),
     }
 
 
-_RATES = {"rate_a": _rate("A"), "rate_b": _rate("B")}
-_DENSITIES = {"density_a": _share("Density of A", 1), "density_b": _share("Density of B", 0.5)}
-_START = {"type": "Select", "label": "Start", "value": "block", "values": ["block", "halves"]}
-_MIXING = {**_RATES, **_DENSITIES, **_size(200, 20), "start": _START}
+_DENSITIES = {
+    "density_a": _fraction("Density of A", 1),
+    "density_b": _fraction("Density of B", 0.5),
+}
+_MIXING = {
+    **_move_rates(),
+    **_DENSITIES,
+    **_size(200, 20),
+    "start": SelectControl("start", "Start", "block", options=("block", "halves")),
+}
 _TRACER = {
-    "density": _share("Density", 0.5),
-    "share_a": _share("Share of A", 1),
-    "rate_a": _rate("A"),
-    "rate_b": _rate("B", 2.0),
+    "density": _fraction("Density", 0.5),
+    "share_a": _fraction("Share of A", 1),
+    **_move_rates(rate_b=2.0),
     **_size(150, 150),
     "ssd_step": 0.05,
 }
 _COLONISATION = {
-    "division_a": Slider("Division rate of A", 0.01, 0.0, 0.1, 0.005),
-    "death_a": Slider("Death rate of A", 0.0, 0.0, 0.02, 0.001),
-    **_RATES,
+    "division_a": Slider("Division rate of A", 0.01, min=0.0, max=0.1, step=0.005),
+    "death_a": Slider("Death rate of A", 0.0, min=0.0, max=0.02, step=0.001),
+    **_move_rates(),
     **_DENSITIES,
     **_size(100, 20),
 }
 _SORTING = {
-    "p": _share("Adhesion p of A", 0.9, 0.01),
-    "q": _share("Adhesion q of B", 0.7, 0.01),
-    "density": _share("Density", 1),
-    "share_a": _share("Share of A", 0.5),
+    "p": _fraction("Adhesion p of A", 0.9, step=0.01),
+    "q": _fraction("Adhesion q of B", 0.7, step=0.01),
+    "density": _fraction("Density", 1),
+    "share_a": _fraction("Share of A", 0.5),
     **_size(60, 60),
 }
 
 PAGES = {
-    "mixing": (
+    "mixing": ScenarioSettings(
         "A block of A spreads into B. At ρ = 0 it is caged, and only the corrected PDE follows it.",
-        _controls(0.5, _MIXING, 20, 200),
+        _with_common_controls(_MIXING, rho=0.5, dt=20, largest_dt=200),
     ),
-    "tracer": (
+    "tracer": ScenarioSettings(
         "Squared steps (SSD) add up by D*; the true spread (MSD) goes by the lower, long-time D.",
-        _controls(0, _TRACER, 10, 50),
+        _with_common_controls(_TRACER, rho=0, dt=10, largest_dt=50),
     ),
-    "colonisation": (
+    "colonisation": ScenarioSettings(
         "A divides until the lattice is full. Swapping lets it reach the gaps sooner.",
-        _controls(0.5, _COLONISATION, 20, 200),
+        _with_common_controls(_COLONISATION, rho=0.5, dt=20, largest_dt=200),
     ),
-    "sorting": (
+    "sorting": ScenarioSettings(
         "Like cells stick together. Beyond the threshold patches grow; near p = q = 1 they freeze.",
-        _controls(1, _SORTING, 200, 2000),
+        _with_common_controls(_SORTING, rho=1, dt=200, largest_dt=2000),
     ),
 }
 
 
-def recipe_for(scenario: str, options: dict[str, Any]) -> Recipe:
-    """One of the four. An option is where its control starts, or else a fixed argument."""
-    hint, given = PAGES[scenario]
-    settings = dict(given)
+def recipe_for(scenario: str, options: Mapping[str, object]) -> Recipe:
+    """The recipe for one of `PAGES`. An option is where its control starts, or else is fixed."""
+    page = PAGES[scenario]
+    settings = dict(page.settings)
     for name, value in options.items():
         control = from_mesa(name, settings.get(name))
-        settings[name] = control.starting_at(value) if control else value
-    return Recipe(SCENARIOS[scenario], settings, complete=True, hint=hint)
+        settings[name] = value if control is None else control.starting_at(value)
+    return Recipe(SCENARIOS[scenario], settings, complete=True, hint=page.hint)
 
 
 RECIPES = {name: recipe_for(name, {}) for name in PAGES}
 
 
 @solara.component
-def Layout(children: list[Any]) -> Any:
-    """Solara looks for this name. `Page` brings its own frame."""
+def Layout(children: list[solara.Element]) -> solara.Element:
+    """Replace Solara's own frame with none, as `Page` brings one. Solara looks for this name."""
     return children[0]
 
 
 @solara.component
 def Page() -> None:
+    """The four experiments, with a button for each. Solara looks for this name."""
     Instrument(RECIPES)

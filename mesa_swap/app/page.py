@@ -3,103 +3,152 @@
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import solara
 import solara.lab
 from mesa.visualization.utils import force_update
 
-from mesa_swap.app.panels import LOCKS, TWINS, Dashboard, Downloads
+from mesa_swap.app.panels import LOCKS, TWINS, Dashboard, DownloadButtons
 from mesa_swap.app.player import Player
-from mesa_swap.app.recipe import Recipe
+from mesa_swap.app.recipe import ModelSource, Recipe
 from mesa_swap.app.session import AppSession
-from mesa_swap.app.widgets import Controls, View
+from mesa_swap.app.widgets import BrowserMessage, ControlsWidget, FrameWidget
+from mesa_swap.model import SwapModel
+
+ModelComponent = Callable[[SwapModel], solara.Element | None]
+"""A Solara component that shows a model."""
+
+PageEntry = ModelComponent | tuple[ModelComponent, int]
+"""Mesa's makers of components give a page number too, which is ignored here."""
 
 
 class _Tab:
-    """One browser tab's widgets, wired to its player."""
+    """One browser tab's widgets, wired to its player.
+
+    Args:
+        session: The tab's model and settings.
+        title: What to show in the bar if there is only one scenario.
+        set_model: Tells the Solara components which model there now is.
+        has_other_components: Whether any but the dashboard must be told of each step.
+    """
 
     def __init__(
-        self, bench: AppSession, title: str, show_model: Callable[[Any], None], others: bool
+        self,
+        session: AppSession,
+        title: str,
+        set_model: Callable[[SwapModel | None], None],
+        has_other_components: bool,
     ) -> None:
-        self.bench, self.view = bench, View()
-        self.controls = Controls(title=title, owns_address="solara.server.app" in sys.modules)
+        self.session = session
+        self._set_model = set_model
+        self._has_other_components = has_other_components
+        is_served = "solara.server.app" in sys.modules  # and not in a notebook
+        self.frame_widget = FrameWidget()
+        self.controls_widget = ControlsWidget(title=title, owns_address=is_served)
+        self.player = Player(
+            session,
+            show_panel=self.controls_widget.show,
+            show_frame=self.frame_widget.show,
+            refresh=self._refresh_components,
+        )
+        self.frame_widget.listener = self._receive
+        self.controls_widget.listener = self._receive
 
-        def refresh() -> None:
-            if bench.model:
-                LOCKS[bench.model] = self.player.lock
-                TWINS[bench.model] = bench.twin
-            show_model(bench.model)
-            if others:
-                force_update()
+    def _refresh_components(self) -> None:
+        model = self.session.model
+        if model is not None:
+            LOCKS[model] = self.player.lock
+            TWINS[model] = self.session.twin
+        self._set_model(model)
+        if self._has_other_components:
+            force_update()
 
-        self.player = Player(bench, self.controls.show, self.view.show, refresh)
-        self.controls.listener = self.view.listener = self._hear
-
-    def _hear(self, what: str, *details: Any) -> None:
-        bench, player = self.bench, self.player
-        match what:
-            case "drawn":
-                player.drawn(*details)
-            case "play":
-                player.play(*details)
-            case "step":
+    def _receive(self, message: BrowserMessage) -> None:
+        """Pass what the user did to the player. It must not wait for the model."""
+        session = self.session
+        player = self.player
+        match message:
+            case ["drawn", frame_number]:
+                player.drawn(frame_number)
+            case ["play", playing]:
+                player.play(playing)
+            case ["step"]:
                 player.order(player.step)
-            case "set":
-                player.order(partial(bench.set, *details), topic=details[0])
-            case "paint":
-                player.order(partial(bench.paint, *details))
-            case "reset" | "choose":
-                player.playing = False
-                bench.abandon()
-                player.order(partial(getattr(bench, what), *details))
+            case ["set", name, text]:
+                player.order(partial(session.set, name, text), topic=name)
+            case ["paint", points, radius, code]:
+                player.order(partial(session.paint, points, radius, code))
+            case ["reset"]:
+                self._replace_run(session.reset)
+            case ["choose", scenario]:
+                self._replace_run(partial(session.choose, scenario))
+
+    def _replace_run(self, start_new_run: Callable[[], None]) -> None:
+        self.player.playing = False
+        self.session.abandon()
+        self.player.order(start_new_run)
 
     def open(self) -> Callable[[], None]:
-        self.player.order(lambda: None)
+        """Send the first frame. Return the function that Solara calls when the tab is closed."""
+        self.player.show_now()
         return self._close
 
     def _close(self) -> None:
         self.player.close()
-        self.view.close()
-        self.controls.close()
+        self.frame_widget.close()
+        self.controls_widget.close()
 
 
 @solara.component
 def Instrument(
-    recipes: Mapping[str, Recipe], components: Sequence[Any] = (Dashboard,), title: str = ""
-) -> Any:
-    address, (model, show_model) = solara.use_router().search or "", solara.use_state(None)
-    # Mesa's makers of components give a page's number too.
-    shown = [each[0] if isinstance(each, tuple) else each for each in components]
-    others = shown != [Dashboard]
-    tab = solara.use_memo(
-        lambda: _Tab(AppSession(recipes, address), title, show_model, others), [recipes]
-    )
+    recipes: Mapping[str, Recipe], components: Sequence[PageEntry] = (Dashboard,), title: str = ""
+) -> solara.Element:
+    """The page for one or several scenarios, with a model of its own for each browser tab.
+
+    Args:
+        recipes: The scenarios, by name. If there are several, each gets a button.
+        components: What to show, one below the other.
+        title: That of the page.
+    """
+    query = solara.use_router().search or ""
+    no_model: SwapModel | None = None
+    model, set_model = solara.use_state(no_model)
+    shown = [entry[0] if isinstance(entry, tuple) else entry for entry in components]
+
+    def make_tab() -> _Tab:
+        session = AppSession(recipes, query)
+        return _Tab(session, title, set_model, has_other_components=shown != [Dashboard])
+
+    tab = solara.use_memo(make_tab, [recipes])
     solara.use_effect(tab.open, [tab])
     solara.Title(title or "mesa_swap")
-    parts = []
+
+    children = []
     for component in shown:
         if component is Dashboard:
-            parts.append(tab.view)
-            if model:
-                parts.append(Downloads(model, tab.bench.figure))
-        elif model:
-            parts.append(component(model))
-    if Dashboard not in shown:  # Play waits for this to say that a frame was drawn.
-        parts.append(solara.Div([tab.view], style={"display": "none"}))
-    theme = solara.Div([solara.lab.ThemeToggle()], classes=["swap-theme"])
-    main = solara.Div(parts, classes=["swap-main-area"])
-    return solara.Div([tab.controls, theme, main], classes=["swap-page"])
+            # The tab's own widget takes its place, as the player sends frames straight to that.
+            children.append(tab.frame_widget)
+            if model is not None:
+                children.append(DownloadButtons(model, tab.session.figure))
+        elif model is not None:
+            children.append(component(model))
+    if Dashboard not in shown:  # Play waits for this widget to say that a frame was drawn.
+        children.append(solara.Div([tab.frame_widget], style={"display": "none"}))
+    theme_toggle = solara.Div([solara.lab.ThemeToggle()], classes=["swap-theme"])
+    main_area = solara.Div(children, classes=["swap-main-area"])
+    return solara.Div([tab.controls_widget, theme_toggle, main_area], classes=["swap-page"])
 
 
 @solara.component
 def SwapPage(
-    model_class: Any,
-    model_params: dict[str, Any] | None = None,
-    components: Sequence[Any] = (Dashboard,),
+    model_class: ModelSource,
+    model_params: Mapping[str, object] | None = None,
+    components: Sequence[PageEntry] = (Dashboard,),
     name: str | None = None,
 ) -> None:
     """A whole page, with a model of its own for each browser tab.
+
+    Assign it to `page` in a file and serve that with `solara run`, or end a Jupyter cell with it.
 
     Args:
         model_class: `SwapModel` or a subclass, a function that makes one, a scenario from
@@ -108,10 +157,17 @@ def SwapPage(
             arguments, the rules' parameters, or such as "A.move_rate". Without any, the controls
             are made from the model.
         components: What to show, one below the other: our panels, or Mesa's components.
-        name: The title.
+        name: The title. By default it is the name of `model_class`.
+
+    Example:
+        >>> from mesa.visualization import Slider
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> page = SwapPage(MixingModel, {"rho": Slider("ρ", 0.5, 0.0, 1.0, 0.05), "dt": 20})
     """
-    recipes = solara.use_memo(
-        lambda: {"": Recipe(model_class, model_params, complete=model_params is None)},
-        [model_class],
-    )
-    Instrument(recipes, components, name or getattr(model_class, "__name__", ""))
+
+    def make_recipes() -> dict[str, Recipe]:
+        return {"": Recipe(model_class, model_params, complete=model_params is None)}
+
+    recipes = solara.use_memo(make_recipes, [model_class])
+    title = name or getattr(model_class, "__name__", "")
+    Instrument(recipes, components, title)

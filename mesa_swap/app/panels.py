@@ -1,22 +1,26 @@
-"""Solara components for Mesa's page. Each takes a model, so it fits `SolaraViz(components=...)`."""
+"""Solara components for Mesa's page. Each takes a model, so it fits `SolaraViz(components=...)`.
+
+A component that reads Mesa's `update_counter` is drawn again after each step.
+"""
 
 import contextlib
 import json
-import weakref
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import solara
 from mesa.visualization.utils import update_counter
 
 from mesa_swap.app import downloads, frames
 from mesa_swap.app.assets import warn_if_page_would_be_blank
-from mesa_swap.app.widgets import View
+from mesa_swap.app.widgets import FrameWidget
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
-from mesa_swap.viz.failures import report_refusal
-from mesa_swap.viz.live import PATIENCE, Watch, suitable
+from mesa_swap.viz.live import PATIENCE, Watch, suitable_plots
+from mesa_swap.viz.live.charts import Json
+from mesa_swap.viz.live.failures import report_refusal
 
 __all__ = [
     "BondsPanel",
@@ -34,107 +38,222 @@ __all__ = [
 # Every page imports this module, and no component runs until the browser has its JavaScript.
 warn_if_page_would_be_blank()
 
-# For each model that a thread of ours steps, the lock that it holds meanwhile.
-LOCKS: weakref.WeakKeyDictionary[SwapModel, Any] = weakref.WeakKeyDictionary()
-# For each model of a page of ours, the twin that goes into its downloads.
-TWINS: weakref.WeakKeyDictionary[SwapModel, SwapModel | None] = weakref.WeakKeyDictionary()
+# A component is given only a model, so a page of ours leaves here what a download also needs:
+# the lock that the player holds while it works on the model, and the model's twin.
+LOCKS: WeakKeyDictionary[SwapModel, contextlib.AbstractContextManager[bool]] = WeakKeyDictionary()
+TWINS: WeakKeyDictionary[SwapModel, SwapModel | None] = WeakKeyDictionary()
+
+
+# The panels
+
+
+@solara.component
+def ClockPanel(model: SwapModel) -> None:
+    """The simulated time, rho, the counts and the seed. Mesa's own display counts steps.
+
+    Args:
+        model: Any model.
+    """
+    _show_frame(lambda: frames.status(model))
+
+
+@solara.component
+def LatticePanel(model: SwapModel) -> None:
+    """The lattice as an image, and a legend.
+
+    Args:
+        model: Any model.
+    """
+    _show_frame(lambda: {"lattices": [frames.lattice(model)]})
+
+
+@solara.component
+def ProfilePanel(model: SwapModel) -> None:
+    """Column densities over the PDE, or the rules' mean field.
+
+    Args:
+        model: Any model.
+    """
+    _use_charts(_use_watch(model), "profiles")
+
+
+@solara.component
+def GrowthPanel(model: SwapModel) -> None:
+    """The number of cells over time, against the PDE or the mean field.
+
+    Args:
+        model: Any model.
+    """
+    _use_charts(_use_watch(model), "growth")
+
+
+@solara.component
+def TrailsPanel(model: SwapModel) -> None:
+    """The trails of some tracked cells.
+
+    Args:
+        model: A model that records "tracks".
+    """
+    _use_charts(_use_watch(model), "trails")
+
+
+@solara.component
+def DiffusionPanel(model: SwapModel) -> None:
+    """The SSD and the MSD, against D* and the long-time D.
+
+    Args:
+        model: A model that records "tracks", "ssd" or both.
+    """
+    _use_charts(_use_watch(model), "diffusion")
+
+
+@solara.component
+def BondsPanel(model: SwapModel) -> None:
+    """The share of unlike bonds over time.
+
+    Args:
+        model: A model with a reporter "unlike_bonds".
+    """
+    _use_charts(_use_watch(model), "bonds")
+
+
+@solara.component
+def ThresholdPanel(model: SwapModel) -> None:
+    """The two adhesions against the threshold for separation.
+
+    Args:
+        model: A model with two species.
+    """
+    _use_charts(_use_watch(model), "threshold")
+
+
+@solara.component
+def DownloadsPanel(model: SwapModel, watch: Watch | None = None) -> None:
+    """Buttons for the current figure, and for the recording as NetCDF and as CSV.
+
+    Args:
+        model: Any model.
+        watch: One that already follows this model, as the dashboard's does. By default the panel
+            has its own.
+    """
+    own_watch = _use_watch(model)  # Solara wants the same hooks called each time.
+    chosen = own_watch if watch is None else watch
+    solara.use_memo(chosen.follow, [chosen, update_counter.get()])
+    make_figure = solara.use_memo(lambda: partial(downloads.figure, [chosen], {}), [chosen])
+    DownloadButtons(model, make_figure)
+
+
+@solara.component
+def Dashboard(model: SwapModel) -> None:
+    """The clock, the lattice, the plots that suit the model, and the downloads.
+
+    Args:
+        model: Any model.
+    """
+    watch = _use_watch(model)
+    with solara.Div():
+        _use_charts(watch)
+        DownloadsPanel(model, watch)
+
+
+# Showing frames
 
 
 def _use_watch(model: SwapModel) -> Watch:
     """A watch for as long as this model is shown. News of its theory draws the component again."""
-    _, set_news = solara.use_state(0)
-    watch = solara.use_memo(lambda: Watch(model, lambda: set_news(lambda n: n + 1)), [model])
-    solara.use_effect(lambda: watch.close, [watch])
+    _, set_news_count = solara.use_state(0)
+
+    def draw_again() -> None:
+        set_news_count(lambda count: count + 1)
+
+    watch = solara.use_memo(lambda: Watch(model, on_news=draw_again), [model])
+    solara.use_effect(lambda: watch.close, [watch])  # An effect returns its clean-up.
     return watch
 
 
-def _view(content: Callable[[], dict[str, Any]]) -> None:
+def _show_frame(make_frame: Callable[[], dict[str, Json]]) -> None:
+    """Show a frame after each step, or else the reason why it cannot be made."""
     update_counter.get()
-    View.element(content=json.dumps(_or_problem(content)))  # type: ignore[attr-defined]
-
-
-def _or_problem(content: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     try:
-        return content()
+        frame = make_frame()
     except ValueError as error:
-        return {"problem": report_refusal(error)}
+        frame = {"problem": report_refusal(error)}
+    # Solara adds `element` to each widget's class when it is imported.
+    FrameWidget.element(content=json.dumps(frame))  # type: ignore[attr-defined]
 
 
 def _use_charts(watch: Watch, plot: str | None = None) -> None:
     """Show one plot, or else the whole dashboard.
 
-    The model is read only when Mesa tells of a step. News of theory can come in the middle of one.
+    The model is read only when Mesa tells of a step. News of theory can come in the middle of one,
+    and then only the charts are made again.
     """
+    frame, plot_names = solara.use_memo(
+        lambda: _read_model(watch, plot), [watch, update_counter.get()]
+    )
+    charts = [chart.for_browser() for chart in watch.draw(plot_names)]
+    _show_frame(lambda: frame | {"charts": charts})
 
-    def read_model() -> dict[str, Any]:
-        model = watch.model
-        names = [plot] if plot else suitable(model)
-        watch.update(names)
+
+def _read_model(watch: Watch, plot: str | None) -> tuple[dict[str, Json], list[str]]:
+    """Update the watch. Return the frame without its charts, and the names of those."""
+    model = watch.model
+    try:
+        plot_names = [plot] if plot else suitable_plots(model)
+        watch.update(plot_names)
         watch.wait_for_theory(PATIENCE)
         if plot:
-            return {"plots": names}
-        return frames.status(model) | {"lattices": [frames.lattice(model)], "plots": names}
-
-    shown = solara.use_memo(lambda: _or_problem(read_model), [watch, update_counter.get()])
-    charts = [chart.for_browser() for chart in watch.draw(shown.get("plots", []))]
-    _view(lambda: shown | {"charts": charts})
+            return {}, plot_names
+        return frames.status(model) | {"lattices": [frames.lattice(model)]}, plot_names
+    except ValueError as error:
+        return {"problem": report_refusal(error)}, []
 
 
-@solara.component
-def ClockPanel(model: SwapModel) -> None:
-    """The simulated time, and the counts. Mesa's own display counts steps."""
-    _view(lambda: frames.status(model))
+# Downloads
 
 
-@solara.component
-def LatticePanel(model: SwapModel) -> None:
-    """The lattice as an image, and a legend."""
-    _view(lambda: {"lattices": [frames.lattice(model)]})
+class _Download(NamedTuple):
+    """A file that can be downloaded, and the label of its button."""
+
+    label: str
+    file_name: str
+    make_contents: Callable[[], bytes]
 
 
-def _panel(plot: str, doc: str) -> Any:
-    @solara.component
-    def Panel(model: SwapModel) -> None:
-        _use_charts(_use_watch(model), plot)
-
-    Panel.__doc__ = doc
-    return Panel
-
-
-ProfilePanel = _panel("profiles", "Column densities over the PDE, or the rules' mean field.")
-GrowthPanel = _panel("growth", "The number of cells over time, against the PDE or the mean field.")
-TrailsPanel = _panel("trails", "The trails of some tracked cells.")
-DiffusionPanel = _panel("diffusion", "The SSD and the MSD, against D* and the long-time D.")
-BondsPanel = _panel("bonds", "The model's reporter `unlike_bonds` over time.")
-ThresholdPanel = _panel("threshold", "The two adhesions against the threshold for separation.")
-
-
-def _files(
-    model: SwapModel, figure: Callable[[], bytes]
-) -> list[tuple[str, str, Callable[[], bytes]]]:
-    """For each download: its button's label, its file's name, and what makes its contents."""
+def _downloads_for(model: SwapModel, make_figure: Callable[[], bytes]) -> list[_Download]:
     twin = TWINS.get(model)
-    files: list[tuple[str, str, Callable[[], bytes]]] = [
-        ("Download figure", "figure.png", figure),
-        ("Download data", "results.nc", partial(downloads.recording, model, twin)),
-        ("CSV", "results.csv", partial(downloads.table, model, twin)),
+    files = [
+        _Download("Download figure", "figure.png", make_figure),
+        _Download("Download data", "results.nc", partial(downloads.recording, model, twin)),
+        _Download("CSV", "results.csv", partial(downloads.table, model, twin)),
     ]
     if "tracks" in simulation_of(model).recorder.record:
-        files.append(("Tracks as CSV", "tracks.csv", partial(downloads.tracks, model, twin)))
+        make_tracks = partial(downloads.tracks, model, twin)
+        files.append(_Download("Tracks as CSV", "tracks.csv", make_tracks))
     return files
 
 
 @solara.component
-def _Download(model: SwapModel, label: str, name: str, make: Callable[[], bytes]) -> None:
+def DownloadButtons(model: SwapModel, make_figure: Callable[[], bytes]) -> None:
+    """A row with a button for each file that this model can give."""
+    files = solara.use_memo(lambda: _downloads_for(model, make_figure), [model, make_figure])
+    row_style = {"display": "flex", "flex-wrap": "wrap", "gap": "6px", "margin": "8px 0"}
+    with solara.Div(style=row_style):
+        for download in files:
+            _DownloadButton(model, download)
+
+
+@solara.component
+def _DownloadButton(model: SwapModel, download: _Download) -> None:
     """A button, and beside it the reason if its file could not be made."""
     problem, set_problem = solara.use_state("")
     failures, set_failures = solara.use_state(0)
     solara.use_effect(lambda: set_problem(""), [model])
 
-    def between_steps() -> bytes | None:
+    def make_between_steps() -> bytes | None:
         try:
-            with LOCKS.get(model) or contextlib.nullcontext():
-                contents = make()
+            with LOCKS.get(model, contextlib.nullcontext()):
+                contents = download.make_contents()
         except Exception as error:  # Solara would replace the whole page with the traceback.
             set_problem(f"The download failed: {report_refusal(error)}.")
             set_failures(lambda count: count + 1)
@@ -142,38 +261,11 @@ def _Download(model: SwapModel, label: str, name: str, make: Callable[[], bytes]
         set_problem("")
         return contents
 
-    # Another function makes Solara drop its request: wanted after a failure, and only then.
-    fetch: Callable[[], object] = solara.use_memo(lambda: between_steps, [make, failures])
+    # Solara drops a pending request when it is given another function. That is wanted after a
+    # failure, and only then.
+    fetch = solara.use_memo(lambda: make_between_steps, [download.make_contents, failures])
     with solara.Div():
-        with solara.FileDownload(fetch, name):  # type: ignore[arg-type]
-            solara.Button(label, outlined=True, small=True)
+        with solara.FileDownload(fetch, download.file_name):  # type: ignore[arg-type]
+            solara.Button(download.label, outlined=True, small=True)
         if problem:
             solara.Div([solara.Text(problem)], classes=["swap-problem"])
-
-
-@solara.component
-def Downloads(model: SwapModel, figure: Callable[[], bytes]) -> None:
-    files = solara.use_memo(lambda: _files(model, figure), [model, figure])
-    with solara.Div(
-        style={"display": "flex", "flex-wrap": "wrap", "gap": "6px", "margin": "8px 0"}
-    ):
-        for label, name, make in files:
-            _Download(model, label, name, make)
-
-
-@solara.component
-def DownloadsPanel(model: SwapModel, watch: Watch | None = None) -> None:
-    """Buttons for the current figure, and for the recording as NetCDF and as CSV."""
-    own = _use_watch(model)
-    chosen = watch or own
-    solara.use_memo(chosen.follow, [chosen, update_counter.get()])
-    Downloads(model, solara.use_memo(lambda: lambda: downloads.figure([chosen], {}), [chosen]))
-
-
-@solara.component
-def Dashboard(model: SwapModel) -> None:
-    """The clock, the lattice, the plots that suit the model, and the downloads."""
-    watch = _use_watch(model)
-    with solara.Div():
-        _use_charts(watch)
-        DownloadsPanel(model, watch)

@@ -1,5 +1,8 @@
 """The one thread that works on a tab's model, so that the page always hears its buttons.
 
+The thread works in turns. In each it carries out the orders that are waiting, takes a step if it is
+playing, and sends the browser a frame.
+
 The browser says when it has drawn a frame, and play goes at most two frames ahead of that. So it
 waits for a slow network or a hidden tab, and ends with a closed one.
 """
@@ -7,135 +10,201 @@ waits for a slow network or a hidden tab, and ends with a closed one.
 import threading
 import time
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from mesa_swap.app.session import AppSession
+from mesa_swap.viz.live.charts import Json
 
-MOST_FRAMES_A_SECOND, AHEAD = 30, 2
-LONG = 0.4  # seconds, after which a step shows that it is busy, and an order cuts it short
-Result = TypeVar("Result")
+MOST_FRAMES_A_SECOND = 30
+MOST_FRAMES_AHEAD = 2
+LONG_STEP = 0.4  # seconds, after which a step shows that it is busy, and an order cuts it short
+
+_IDLE_SECONDS = 1  # without work, after which the thread ends
+_SHORTEST_PAUSE = 0.001  # seconds between turns, in which a download can take the lock
+_REFRESH_SPACING = 5  # Refreshes in play begin this many times their own duration apart.
+
+Order = Callable[[], None]
+_Result = TypeVar("_Result")
 
 
 class Player:
-    """Args:
-        show_panel, show_frame: They are given what the controls and the view should show.
+    """Carries out orders on a session, and plays, in a thread that lives while there is work.
+
+    Args:
+        session: The model and its settings. Only `session.abandon` may be called by other threads.
+        show_panel: It is given what the controls should show.
+        show_frame: It is given the lattices and the charts.
         refresh: It is called when other components should be drawn again.
 
     Attributes:
         lock: Held while the model is worked on.
+        playing: Whether each turn takes a step.
     """
 
     def __init__(
         self,
-        bench: AppSession,
-        show_panel: Callable[[dict[str, Any]], None],
-        show_frame: Callable[[dict[str, Any]], None],
+        session: AppSession,
+        show_panel: Callable[[dict[str, Json]], None],
+        show_frame: Callable[[dict[str, Json]], None],
         refresh: Callable[[], None],
     ) -> None:
-        self.bench, self.lock, self.playing = bench, threading.RLock(), False
-        self._show_panel, self._show_frame, self._refresh = show_panel, show_frame, refresh
-        self._orders: dict[Hashable, Callable[[], object]] = {}
-        self._news, self._working, self._closed = threading.Condition(), False, False
-        self._sent = self._drawn = 0
-        self._panel: dict[str, Any] = {}
-        self._refresh_at = 0.0
-        self._redraw_wanted = False
-        bench.on_news = self.redraw
+        self.session = session
+        self.lock = threading.RLock()
+        self.playing = False
+        self._show_panel = show_panel
+        self._show_frame = show_frame
+        self._refresh = refresh
+        self._last_panel: dict[str, Json] = {}
+        self._next_refresh = 0.0  # by `time.monotonic`
 
-    def order(self, act: Callable[[], object], topic: Hashable = None) -> None:
-        """Of orders with one topic that are still waiting, only the latest is carried out."""
-        with self._news:
-            self._orders.pop(topic, None)
-            self._orders[topic or object()] = act
+        self._changed = threading.Condition()  # The thread waits on it for work.
+        self._orders: dict[Hashable, Order] = {}
+        self._redraw_wanted = False
+        self._frames_sent = 0
+        self._frames_drawn = 0
+        self._thread_is_alive = False
+        self._closed = False
+        session.on_news = self.redraw
+
+    # For other threads. None of these waits for the model.
+
+    def order(self, act: Order, topic: str | None = None) -> None:
+        """Queue an order. Of those with one topic that still wait, only the latest is kept."""
+        key = topic if topic else object()
+        with self._changed:
+            self._orders.pop(key, None)  # so that it goes to the end of the queue
+            self._orders[key] = act
             self._wake()
+
+    def show_now(self) -> None:
+        """Send the panel and a frame without waiting for the browser. It cuts a long step short."""
+        self.order(lambda: None)
 
     def redraw(self) -> None:
         """Send a frame when the browser is ready. Unlike an order, it cuts no step short."""
-        with self._news:
+        with self._changed:
             self._redraw_wanted = True
             self._wake()
 
     def play(self, playing: bool) -> None:
-        self.playing, self._drawn = playing, self._sent
-        self.order(lambda: None)
+        """Start to play, or pause."""
+        self.playing = playing
+        self._frames_drawn = self._frames_sent  # Whoever pressed the button is looking.
+        self.show_now()
 
-    def step(self) -> None:
-        """One step more is no reason to cut this one short, and nor is a wait for the compiler."""
-        asked: list[float] = []
-
-        def should_stop() -> bool:
-            asked[2:] = [time.monotonic()]
-            urgent = self._closed or any(act != self.step for act in [*self._orders.values()])
-            return len(asked) > 2 and asked[2] > asked[1] + LONG and urgent
-
-        if self.bench.can_step:
-            self.bench.step(should_stop)
-
-    def drawn(self, number: int) -> None:
-        with self._news:
-            self._drawn = max(self._drawn, number)
+    def drawn(self, frame_number: int) -> None:
+        """Note that the browser has drawn this frame."""
+        with self._changed:
+            self._frames_drawn = max(self._frames_drawn, frame_number)
             self._wake()
 
     def close(self) -> None:
+        """Break off any step and any theory, and let the thread end."""
         self._closed = True
-        self.bench.abandon()
-        self.bench.close()
+        self.session.abandon()
+        self.session.close()
+
+    def _wake(self) -> None:
+        """Tell the thread of a change, or start one. The caller holds `_changed`."""
+        self._changed.notify()
+        if self._has_work() and not self._thread_is_alive:
+            self._thread_is_alive = True
+            threading.Thread(target=self._work, daemon=True).start()
 
     def _has_work(self) -> bool:
         wants_frame = self.playing or self._redraw_wanted
-        return bool(self._orders) or (wants_frame and self._sent - self._drawn < AHEAD)
+        return bool(self._orders) or (wants_frame and self._browser_keeps_up())
 
-    def _wake(self) -> None:
-        self._news.notify()
-        if self._has_work() and not self._working:
-            self._working = True
-            threading.Thread(target=self._work, daemon=True).start()
+    def _browser_keeps_up(self) -> bool:
+        return self._frames_sent - self._frames_drawn < MOST_FRAMES_AHEAD
+
+    # In the player's thread
+
+    def step(self) -> None:
+        """Take a step, which is cut short if it is long and another order waits. Use `order`."""
+        times_asked = 0
+        began = 0.0
+
+        def should_stop() -> bool:
+            nonlocal times_asked, began
+            times_asked += 1
+            # The first stretch of work may wait for the compiler, so time counts from the second.
+            if times_asked <= 2:
+                began = time.monotonic()
+                return False
+            return time.monotonic() > began + LONG_STEP and self._has_urgent_order()
+
+        if self.session.can_step:
+            self.session.step(should_stop)
+
+    def _has_urgent_order(self) -> bool:
+        """An order for one more step is no reason to cut this one short."""
+        waiting = list(self._orders.values())  # a copy, as other threads add to them
+        return self._closed or any(act != self.step for act in waiting)
 
     def _work(self) -> None:
         try:
             while True:
-                with self._news:
-                    if not self._news.wait_for(self._has_work, 1) or self._closed:
-                        self._working = False
-                        return
-                    orders, self._orders = self._orders, {}
-                    self._redraw_wanted = False
-                began = time.monotonic()
-                self._turn([*orders.values()])
-                time.sleep(max(0.001, began + 1 / MOST_FRAMES_A_SECOND - time.monotonic()))
+                orders = self._wait_for_work()
+                if orders is None:
+                    return
+                next_turn = time.monotonic() + 1 / MOST_FRAMES_A_SECOND
+                self._take_turn(orders)
+                time.sleep(max(_SHORTEST_PAUSE, next_turn - time.monotonic()))
         except BaseException:
-            self._working = False
+            self._thread_is_alive = False
             raise
 
-    def _attempt(self, act: Callable[[], Result]) -> Result | None:
+    def _wait_for_work(self) -> list[Order] | None:
+        """The orders for the next turn, which may be none; or None if the thread is to end."""
+        with self._changed:
+            has_work = self._changed.wait_for(self._has_work, _IDLE_SECONDS)
+            if self._closed or not has_work:
+                self._thread_is_alive = False
+                return None
+            orders = list(self._orders.values())
+            self._orders = {}
+            self._redraw_wanted = False
+            return orders
+
+    def _take_turn(self, orders: list[Order]) -> None:
+        busy_timer = threading.Timer(LONG_STEP, self._show_busy)
+        busy_timer.daemon = True
+        busy_timer.start()
+        with self.lock:
+            for act in orders:
+                self._run_guarded(act)
+            if self.playing and self._browser_keeps_up():
+                self._run_guarded(self.step)
+            frame = self._run_guarded(self.session.frame)
+            if self._closed:  # An order may have made new models since `close`.
+                self.session.close()
+            if not self.session.can_step:
+                self.playing = False
+            self._last_panel = self.session.panel() | {"playing": self.playing}
+
+            busy_timer.cancel()
+            busy_timer.join()  # Otherwise its panel might come after ours.
+            self._show_panel(self._last_panel)
+            if frame is not None:
+                self._frames_sent += 1
+                self._show_frame(frame | {"number": self._frames_sent})
+            self._refresh_if_due()
+
+    def _run_guarded(self, act: Callable[[], _Result]) -> _Result | None:
         """An error stops the run and is shown, but the orders behind it are still carried out."""
         try:
             return act()
         except (Exception, SystemExit) as error:  # The user's code may raise anything.
-            self.bench.fail(error)
+            self.session.fail(error)
             return None
 
-    def _turn(self, orders: list[Callable[[], object]]) -> None:
-        busy = threading.Timer(LONG, lambda: self._show_panel(self._panel | {"busy": True}))
-        busy.daemon = True
-        busy.start()
-        with self.lock:
-            for act in orders:
-                self._attempt(act)
-            if self.playing and self._sent - self._drawn < AHEAD:
-                self._attempt(self.step)
-            frame = self._attempt(self.bench.frame)
-            if self._closed:  # An order may have made new models since `close`.
-                self.bench.close()
-            self.playing &= self.bench.can_step
-            self._panel = self.bench.panel() | {"playing": self.playing}
-            busy.cancel()
-            busy.join()
-            self._show_panel(self._panel)
-            if frame is not None:
-                self._sent += 1
-                self._show_frame(frame | {"number": self._sent})
-            # Components that Matplotlib draws are slow, and get a fifth of the time.
-            if (now := time.monotonic()) >= self._refresh_at or not self.playing:
-                self._refresh()
-                self._refresh_at = now + 5 * (time.monotonic() - now)
+    def _show_busy(self) -> None:
+        self._show_panel(self._last_panel | {"busy": True})
+
+    def _refresh_if_due(self) -> None:
+        """Components that Matplotlib draws are slow, so in play they get a fifth of the time."""
+        began = time.monotonic()
+        if began >= self._next_refresh or not self.playing:
+            self._refresh()
+            self._next_refresh = began + _REFRESH_SPACING * (time.monotonic() - began)

@@ -1,13 +1,19 @@
-"""How the page makes a model from its controls."""
+"""How the page makes a model from the values of its controls."""
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
-from mesa_swap.app import controls
-from mesa_swap.app.controls import SEEDS, Control, guess
+from mesa_swap.app.controls import SEED_NAMES, Control, SeedControl, SelectControl, from_mesa
+from mesa_swap.app.settings import (
+    assign,
+    controls_for_rules,
+    controls_for_species,
+    guess_slider,
+    is_live,
+)
 from mesa_swap.geometry.tiling import TILINGS
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
@@ -15,19 +21,32 @@ from mesa_swap.sweeps.plan import defaults_of
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.signatures import signature_of
 
+ModelSource = SwapModel | Callable[..., SwapModel]
+"""A model, of which each run is a copy; or a class, function or scenario file that makes one."""
+
+_SHOWN_LAST = ("dt", "lattice", *SEED_NAMES)
+_DT_HEADROOM = 5  # The slider for dt ends at this multiple of the model's.
+
 
 class Recipe:
-    """Args:
-    source: A `SwapModel`, of which each run is a copy; or a class, function or scenario file.
-    settings: Fixed arguments and controls, as Mesa's `model_params`.
-    complete: Whether to add controls for rho, the species, the step, the lattice and the seed.
-    hint: A line to show with it.
+    """A source of models, with the controls and the fixed arguments that go with it.
+
+    Args:
+        source: What makes the models.
+        settings: Fixed arguments and controls, as in Mesa's `model_params`.
+        complete: Whether `with_controls_for` adds controls for rho, the species, the rules'
+            parameters, the step, the lattice and the seed.
+        hint: A line to show with it.
+
+    Attributes:
+        controls: By name, in the order in which they are shown.
+        fixed: The values that have no control.
     """
 
     def __init__(
         self,
-        source: Any,
-        settings: Mapping[str, Any] | None = None,
+        source: ModelSource,
+        settings: Mapping[str, object] | None = None,
         complete: bool = False,
         hint: str = "",
     ) -> None:
@@ -35,86 +54,134 @@ class Recipe:
             raise TypeError(
                 f"expected a model, its class, a function or a scenario, not {source!r}"
             )
-        self.source, self.hint, self._complete = source, hint, complete
-        self._takes = {} if isinstance(source, SwapModel) else defaults_of(source)
-        found = {name: controls.from_mesa(name, each) for name, each in (settings or {}).items()}
-        self.controls = {name: control for name, control in found.items() if control}
-        self.fixed = {name: each for name, each in (settings or {}).items() if not found[name]}
+        self.source = source
+        self.hint = hint
+        self._complete = complete
+        # The arguments that the source takes by name, with their defaults
+        self._defaults = {} if isinstance(source, SwapModel) else defaults_of(source)
 
-    def with_controls_for(self, model: SwapModel) -> "Recipe":
-        """A `complete` recipe with its further controls. A fixed value is where one starts."""
+        self.controls: dict[str, Control] = {}
+        self.fixed: dict[str, Any] = {}
+        for name, entry in (settings or {}).items():
+            control = from_mesa(name, entry)
+            if control is None:
+                self.fixed[name] = entry
+            else:
+                self.controls[name] = control
+
+    # Adding controls
+
+    def with_controls_for(self, model: SwapModel) -> Self:
+        """A copy that, if it is `complete`, also has the controls that suit this model of its own.
+
+        A fixed value that gets a control becomes the value that the control starts with.
+        """
         recipe = copy.copy(self)
-        if self._complete:
-            found = {
-                each.name: each for each in (*self._general(model), *controls.for_rules(model))
-            }
-            fixed = {name: each for name, each in self.fixed.items() if name not in found}
-            last = {name: found.pop(name) for name in ("dt", "lattice", *SEEDS) if name in found}
-            first = {name: each for name, each in self.controls.items() if name not in last}
-            recipe.controls, recipe.fixed = first | found | last | self.controls, fixed
+        if not self._complete:
+            return recipe
+        suitable = [*self._general_controls(model), *controls_for_rules(model)]
+        added = {control.name: control for control in suitable}
+        recipe.fixed = {name: value for name, value in self.fixed.items() if name not in added}
+
+        # Where both have a name, the control that was given wins, and so does its position.
+        controls = added | self.controls
+        last = [name for name in _SHOWN_LAST if name in added]
+        first = [name for name in self.controls | added if name not in last]
+        recipe.controls = {name: controls[name] for name in first + last}
         return recipe
 
-    def _general(self, model: SwapModel) -> list[Control]:
-        takes, lattice = self._takes, simulation_of(model).state.lattice.tiling.name
-        found = [guess("rho", "Swapping ρ", model.rho, 1)]
-        found += [] if self.controls else controls.for_species(model)
-        for name in takes:
-            if name.endswith(".density"):
+    def _general_controls(self, model: SwapModel) -> list[Control]:
+        """Those for rho, the species, their densities, the step, the lattice and the seed."""
+        controls: list[Control] = [guess_slider("rho", "Swapping ρ", model.rho, high=1)]
+        if not self.controls:  # Given ones may well stand for the same rates under other names.
+            controls += controls_for_species(model)
+        for name, default in self._defaults.items():
+            if name.endswith(".density"):  # A scenario file takes such names.
                 label = f"Density of {name.removesuffix('.density')}"
-                found.append(guess(name, label, float(self.fixed.get(name, takes[name])), 1))
-        step = guess("dt", "Time for each step", model.dt, 5 * model.dt)
-        found.append(replace(step, low=step.step))
-        if "lattice" in takes:
-            found.append(Control("lattice", "Lattice", "select", lattice, options=(*TILINGS,)))
-        for name in [name for name in SEEDS if name in takes or not takes][:1]:
-            chosen = self.fixed.get(name, getattr(self.source, "seed", None))
-            found.append(Control(name, "Seed", "seed", chosen if isinstance(chosen, int) else 1))
-        return found
+                density = float(self.fixed.get(name, default))
+                controls.append(guess_slider(name, label, density, high=1))
 
-    def make(self, values: Mapping[str, Any]) -> SwapModel:
-        """What the source does not take is a rule's parameter, or is assigned afterwards."""
-        given = self.fixed | dict(values)
-        others = {name: value for name, value in given.items() if name not in self._takes}
+        dt_slider = guess_slider("dt", "Time for each step", model.dt, _DT_HEADROOM * model.dt)
+        controls.append(replace(dt_slider, low=dt_slider.step))  # A step cannot take no time.
+        if "lattice" in self._defaults:
+            lattice = simulation_of(model).state.lattice.tiling.name
+            controls.append(SelectControl("lattice", "Lattice", lattice, options=tuple(TILINGS)))
+        seed_control = self._seed_control()
+        if seed_control is not None:
+            controls.append(seed_control)
+        return controls
+
+    def _seed_control(self) -> SeedControl | None:
+        """One under the name that the source takes. A model that is copied takes either."""
+        for name in SEED_NAMES:
+            if name in self._defaults or not self._defaults:
+                seed = self.fixed.get(name, getattr(self.source, "seed", None))
+                return SeedControl(name, "Seed", seed if isinstance(seed, int) else 1)
+        return None
+
+    # Making models
+
+    def make(self, values: Mapping[str, object]) -> SwapModel:
+        """Make a model with the fixed arguments and these values of the controls.
+
+        A name that the source does not take is a rule's parameter, or is assigned afterwards.
+        """
+        given = {**self.fixed, **values}
         if isinstance(self.source, SwapModel):
-            model = copy.deepcopy(self.source)
-            for seed in [others.pop(name) for name in SEEDS if name in others]:
-                if seed != model.seed:
-                    model.reset_rng(checks.choose_seed(seed, None))
-            return _assigned(model, others)
-        if not others or _passes_on_keywords(self.source):
+            return _changed_copy(self.source, given)
+
+        extras = {name: value for name, value in given.items() if name not in self._defaults}
+        if not extras or _takes_any_keyword(self.source):
             try:
-                return _checked(self.source(**given))
+                return _require_model(self.source(**given))
             except TypeError as error:
-                if not any(
-                    f"unexpected keyword argument {name!r}" in str(error) for name in others
-                ):
+                if not _refuses_one_of(error, extras):
                     raise
-        arguments = {name: value for name, value in given.items() if name not in others}
-        model = _checked(self.source(**arguments))
+
+        arguments = {name: value for name, value in given.items() if name not in extras}
+        model = _require_model(self.source(**arguments))
         declared = simulation_of(model).population.parameters
-        if "parameters" in self._takes and (
-            own := {k: v for k, v in others.items() if k in declared}
-        ):
-            arguments["parameters"] = {**(arguments.get("parameters") or {}), **own}
-            model = self.source(**arguments)  # Its cells' constructors may read them.
-        return _assigned(model, others)
+        parameters = {name: value for name, value in extras.items() if name in declared}
+        if parameters and "parameters" in self._defaults:
+            # It is made again with them, because its cells' constructors may read them.
+            earlier = arguments.get("parameters") or {}
+            arguments["parameters"] = {**earlier, **parameters}
+            model = self.source(**arguments)
+        _assign_all(model, extras)
+        return model
 
 
-def _passes_on_keywords(source: Any) -> bool:
+def _changed_copy(original: SwapModel, values: Mapping[str, object]) -> SwapModel:
+    model = copy.deepcopy(original)
+    for name in SEED_NAMES:
+        if name in values and values[name] != model.seed:
+            model.reset_rng(checks.choose_seed(values[name], None))
+    _assign_all(model, {name: value for name, value in values.items() if name not in SEED_NAMES})
+    return model
+
+
+def _takes_any_keyword(source: Callable[..., SwapModel]) -> bool:
     """A class with `**kwargs` may take some names out of them itself."""
-    kinds = (each.kind for each in signature_of(source).parameters.values())
-    return not hasattr(source, "defaults") and inspect.Parameter.VAR_KEYWORD in kinds
+    if hasattr(source, "defaults"):  # A scenario file lists all that it takes.
+        return False
+    parameters = signature_of(source).parameters.values()
+    return any(parameter.kind is inspect.Parameter.VAR_KEYWORD for parameter in parameters)
 
 
-def _checked(model: Any) -> SwapModel:
-    if not isinstance(model, SwapModel):
-        raise TypeError(f"the page needs a SwapModel, and was given a {type(model).__name__}")
-    return model
+def _refuses_one_of(error: TypeError, names: Iterable[str]) -> bool:
+    """Whether this is Python's complaint about one of these arguments, and not some other fault."""
+    return any(f"unexpected keyword argument {name!r}" in str(error) for name in names)
 
 
-def _assigned(model: SwapModel, values: Mapping[str, Any]) -> SwapModel:
+def _require_model(made: object) -> SwapModel:
+    if not isinstance(made, SwapModel):
+        raise TypeError(f"the page needs a SwapModel, and was given a {type(made).__name__}")
+    return made
+
+
+def _assign_all(model: SwapModel, values: Mapping[str, object]) -> None:
+    """Assign settings. A misspelt name is refused, as it would only make a new attribute."""
     for name, value in values.items():
-        if not controls.is_live(model, name, getattr(model, name, None)):
+        if not is_live(model, name, getattr(model, name, None)):
             checks.known("parameter", name, simulation_of(model).population.parameters)
-        controls.apply(model, name, value)
-    return model
+        assign(model, name, value)

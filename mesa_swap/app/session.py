@@ -3,120 +3,177 @@
 import copy
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from typing import NamedTuple
 
-from mesa_swap.app import brush, controls, downloads, frames
-from mesa_swap.app.controls import Control
+from numpy.typing import ArrayLike
+
+from mesa_swap.app import brush, downloads, frames, settings
+from mesa_swap.app.address import SCENARIO_KEY, read_values, split_query, write_query
+from mesa_swap.app.controls import (
+    LONGEST_TEXT,
+    SEED_NAMES,
+    Control,
+    FlagControl,
+    SeedControl,
+    SelectControl,
+)
 from mesa_swap.app.recipe import Recipe
+from mesa_swap.engines.base import Engine
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities import checks
-from mesa_swap.viz.failures import report_failure, report_refusal
-from mesa_swap.viz.live import Watch, side_by_side, suitable
-from mesa_swap.viz.solver import right_of_way
+from mesa_swap.viz.live import Watch
+from mesa_swap.viz.live.charts import Json
+from mesa_swap.viz.live.failures import report_failure, report_refusal
+from mesa_swap.viz.live.solver import right_of_way
 
 MOST_RECORDS = 400
-TWIN, COLOURS, LAYER = "show.twin", "show.colours", "show.layer"
+_MOST_REFUSALS_SHOWN = 3
+
+# These controls are for what the page shows, and are no settings of the model.
+_DISPLAY_PREFIX = "show."
+TWIN = "show.twin"
 THEORY = "show.theory"
+COLOURS = "show.colours"
+LAYER = "show.layer"
 
 
 class _AbandonedError(Exception):
     """It ends a step of a run that is about to be replaced."""
 
 
+class _EngineNote(NamedTuple):
+    """The sentence on why an engine runs. It is kept, as it is slow to work out."""
+
+    engine: Engine
+    text: str
+
+
 class AppSession:
-    """Args:
+    """All that one browser tab knows and does, without the browser.
+
+    A control is *live* if a change to it acts on the running model at once. Any other takes effect
+    at the next reset. Errors in making the model or in setting a value end up in `problem`.
+
+    Args:
         recipes: The scenarios to choose from, by name.
-        address: The query of the page's address.
+        address: The query of the page's address, which may choose one and set its controls.
 
     Attributes:
-        values: Those of the controls.
-        started: The values that the model was made with, and that it has been given since.
+        scenario: The name of the chosen recipe.
+        controls: Its controls, by name.
+        values: The values that the controls show.
+        applied_values: Those that the model was made with, or has been given since.
+        live_names: The names of the live controls.
         watches: For the model and any twin. It is empty if no model could be made.
-        version: It rises when values change otherwise than by their own controls.
+        problem: What the page says has gone wrong, or "".
         on_news: It is called, in another thread, when theory that was lagging has more to show.
+
+    Example:
+        >>> session = AppSession({"": Recipe(SwapModel, complete=True)}, "rho=0.2")
+        >>> session.set("dt", "3")
+        >>> session.model.rho, session.model.dt
+        (0.2, 3.0)
+        >>> session.address()
+        'rho=0.2&dt=3&seed=1'
     """
 
-    on_news: Callable[[], object] | None = None
-
     def __init__(self, recipes: Mapping[str, Recipe], address: str = "") -> None:
-        self.recipes, self.version, self.problem = recipes, 0, ""
+        self.recipes = recipes
+        self.controls: dict[str, Control] = {}
+        self.values: dict[str, object] = {}
         self.watches: list[Watch] = []
-        first = next(iter(recipes))
-        given, faults = dict(parse_qsl(address[:4000], keep_blank_values=True)), []
-        try:
-            name = checks.known("scenario", given.pop("scenario", first)[:80], recipes)
-        except ValueError as error:
-            name, given, faults = first, {}, [str(error)]
-        self.choose(name)
-        for key, text in given.items():
-            try:
-                known = {
-                    self._key(each): each for each in self.controls.values() if each.kind != "text"
-                }
-                control = known[checks.known("setting", key[:80], known)]
-                self.values[control.name] = control.parse(text)
-            except (ValueError, TypeError) as error:
-                faults.append(str(error).partition(" Known: ")[0])
-        if given:
-            self.reset()
-        if faults:
-            self.problem = f"Left out of the address: {'; '.join(faults[:3])}. {self.problem}"
+        self.problem = ""
+        self.on_news: Callable[[], None] | None = None
+        self._refusal_count = 0  # When it rises, the browser forgets what was typed.
+        self._engine_note: _EngineNote | None = None
 
-    model: Any = property(lambda self: self.watches[0].model if self.watches else None)
+        refusals = self._open(address)
+        if refusals:
+            listed = "; ".join(refusals[:_MOST_REFUSALS_SHOWN])
+            self.problem = f"Left out of the address: {listed}. {self.problem}"
+
+    def _open(self, address: str) -> list[str]:
+        """Start as the address says. Return a message for each part of it that is refused."""
+        texts = split_query(address)
+        first_scenario = next(iter(self.recipes))
+        scenario = texts.pop(SCENARIO_KEY, first_scenario)[:LONGEST_TEXT]
+        try:
+            checks.known("scenario", scenario, self.recipes)
+        except ValueError as error:
+            self.choose(first_scenario)  # The other values were not meant for this one.
+            return [str(error)]
+
+        self.choose(scenario)
+        values, refusals = read_values(texts, self.controls.values())
+        if texts:
+            self.values.update(values)
+            self.reset()
+        return refusals
+
+    @property
+    def model(self) -> SwapModel | None:
+        """The running model, unless none could be made."""
+        return self.watches[0].model if self.watches else None
 
     @property
     def twin(self) -> SwapModel | None:
         """The copy at rho = 0, if there is one."""
         return self.watches[1].model if len(self.watches) > 1 else None
 
-    def choose(self, scenario: str) -> None:
-        self.scenario, self._recipe = scenario, self.recipes[scenario]
-        self.controls: dict[str, Control] = dict(self._recipe.controls)
-        self.values = {name: control.value for name, control in self.controls.items()}
-        self.reset()
-        if self.model:
-            self._recipe = self._recipe.with_controls_for(self.model)
-            self.controls = self._recipe.controls | {each.name: each for each in self._views()}
-            self.values = {name: control.value for name, control in self.controls.items()}
-            self.reset()
+    # Starting a run
 
-    def _views(self) -> list[Control]:
-        views = [Control(TWIN, "Beside the same start at ρ = 0", "flag", False)]
-        views.append(Control(THEORY, "Solve the PDE or mean field", "flag", True))
-        views.append(
-            Control(COLOURS, "Colour by", "select", "species", options=("species", "clone"))
-        )
-        if layers := [*self.model.grid.properties]:
-            views.append(Control(LAYER, "Layer", "select", layers[0], options=(*layers, "(none)")))
-        return views
+    def choose(self, scenario: str) -> None:
+        """Start one of the scenarios, with its controls at their first values."""
+        self.scenario = scenario
+        self._recipe = self.recipes[scenario]
+        self._start_with(self._recipe.controls)
+        # Only a model can tell which further controls suit it. The run is then made with those too.
+        model = self.model
+        if model is not None:
+            self._recipe = self._recipe.with_controls_for(model)
+            self._start_with(self._recipe.controls | _display_controls(model))
+
+    def _start_with(self, controls: Mapping[str, Control]) -> None:
+        self.controls = dict(controls)
+        self.values = {name: control.value for name, control in controls.items()}
+        self.reset()
 
     def reset(self) -> None:
+        """Start a new run with the present values of the controls."""
         self.close()
+        self.watches = []
+        self.problem = ""
+        self.applied_values = dict(self.values)
+        self.live_names = {COLOURS, LAYER, THEORY}
         self._abandoned = False
-        self.started, self.watches, self.problem = dict(self.values), [], ""
-        self.live, self.broken = {COLOURS, LAYER, THEORY}, False
+        self._has_failed = False
         try:
-            for control in self.controls.values():
-                if control.kind == "seed":
-                    self.started[control.name] = checks.choose_seed(self.values[control.name], None)
-            own = {
-                name: value for name, value in self.started.items() if not name.startswith("show.")
-            }
-            models = [model := self._recipe.make(own)]
-            if self.values.get(TWIN):
-                models.append(copy.deepcopy(model))
-                models[1].rho = 0
-            self.live |= {
-                name for name, value in own.items() if controls.is_live(model, name, value)
-            }
-            self.watches = [Watch(each, self._pass_on_news) for each in models]
-            self._reason = None
-            self._switch_solving()
-            self._untouched = model.clock, simulation_of(model).scheduler.edits_by_hand
+            self._make_models()
         except (Exception, SystemExit) as error:  # The user's constructors may raise anything.
             self.problem = f"{report_refusal(error)}. Change the controls and press Reset."
+
+    def _make_models(self) -> None:
+        for name, control in self.controls.items():
+            if isinstance(control, SeedControl):  # A blank one is drawn now.
+                self.applied_values[name] = checks.choose_seed(self.values[name], None)
+        arguments = {
+            name: value for name, value in self.applied_values.items() if _is_for_the_model(name)
+        }
+        model = self._recipe.make(arguments)
+        models = [model]
+        if self.values.get(TWIN):
+            twin = copy.deepcopy(model)
+            twin.rho = 0
+            models.append(twin)
+        for name, value in arguments.items():
+            if settings.is_live(model, name, value):
+                self.live_names.add(name)
+
+        self.watches = [Watch(each, on_news=self._pass_on_news) for each in models]
+        self._engine_note = None
+        self._switch_solving()
+        self._progress_at_start = _progress_of(model)
 
     def close(self) -> None:
         """Cancel the theory that is being solved in the background."""
@@ -125,57 +182,78 @@ class AppSession:
 
     def _switch_solving(self) -> None:
         for watch in self.watches:
-            watch.switch_solving(self.values.get(THEORY, True))
+            watch.switch_solving(bool(self.values.get(THEORY, True)))
 
     def _pass_on_news(self) -> None:
-        if self.on_news:
+        if self.on_news is not None:
             self.on_news()
 
+    # Changing a run
+
     def set(self, name: str, text: str) -> None:
-        """A live control acts at once. Any other restarts a model that is still as it began."""
+        """Give a control the value that this text stands for.
+
+        A live control acts at once. Any other restarts a model that is still as it began, and
+        otherwise waits for `reset`.
+        """
         if name not in self.controls:  # The scenario has changed meanwhile.
             return
         try:
             value = self.controls[name].parse(text)
-            if name in self.live and not name.startswith("show."):
-                for watch in self.watches[: 1 if name == "rho" else None]:
-                    watch.follow()
-                    controls.apply(watch.model, name, value)
+            if name in self.live_names and _is_for_the_model(name):
+                self._assign_to_models(name, value)
         except (ValueError, TypeError) as error:
-            self.problem, self.version = f"{report_refusal(error)}.", self.version + 1
+            self.problem = f"{report_refusal(error)}."
+            self._refusal_count += 1
             return
-        self.values[name], self._reason = value, None
-        if not self.broken:
+
+        self.values[name] = value
+        self._engine_note = None
+        if not self._has_failed:
             self.problem = ""
         if name == THEORY:
             self._switch_solving()
-        if name in self.live:
-            self.started[name] = value
-        elif not (model := self.model) or self._untouched == (
-            model.clock,
-            simulation_of(model).scheduler.edits_by_hand,
-        ):
+        if name in self.live_names:
+            self.applied_values[name] = value
+        elif self.model is None or _progress_of(self.model) == self._progress_at_start:
             self.reset()
 
-    def paint(self, points: Any, radius: float, code: int) -> None:
+    def _assign_to_models(self, name: str, value: object) -> None:
+        watches = self.watches[:1] if name == "rho" else self.watches  # A twin stays at rho = 0.
+        for watch in watches:
+            watch.follow()
+            settings.assign(watch.model, name, value)
+
+    def paint(self, points: ArrayLike, radius: float, code: int) -> None:
+        """Make a stroke of the brush on the model and any twin. See `brush`."""
         for watch in self.watches:
             watch.follow()
             brush.paint(watch.model, brush.covered(watch.model, points, radius), code)
 
+    # Stepping
+
     @property
     def can_step(self) -> bool:
-        return bool(self.model and self.model.running and not self.broken)
+        """Whether there is a model that has neither ended nor failed."""
+        return self.model is not None and bool(self.model.running) and not self._has_failed
 
     def step(self, should_stop: Callable[[], bool] | None = None) -> None:
-        """`should_stop` is asked now and then, and can make the step a shorter one."""
+        """Step the model, and bring any twin to the same time.
+
+        Args:
+            should_stop: It is asked now and then, and can make the step a shorter one.
+        """
         for watch in self.watches:
             watch.follow()  # A change that was just made is marked at its own time.
+        model = self.watches[0].model
+        twin = self.twin
         try:
-            with self._stepping(self.model, should_stop):
-                self.model.step()
-            if self.twin:  # Only `abandon` cuts its step short, so that both stay at one time.
-                with self._stepping(self.twin, None):
-                    self.twin.advance_to(self.model.clock)
+            with self._stepping(model, should_stop):
+                model.step()
+            if twin is not None:
+                # Only `abandon` cuts its step short, so that both stay at one time.
+                with self._stepping(twin, should_stop=None):
+                    twin.advance_to(model.clock)
         except _AbandonedError:
             return
         for watch in self.watches:
@@ -183,11 +261,13 @@ class AppSession:
             simulation_of(watch.model).recorder.thin(MOST_RECORDS)
 
     def abandon(self) -> None:
-        """From any thread, before a `reset`: break off the step that is under way."""
+        """Break off the step that is under way. Any thread may call this, before a `reset`."""
         self._abandoned = True
 
     @contextmanager
     def _stepping(self, model: SwapModel, should_stop: Callable[[], bool] | None) -> Iterator[None]:
+        """In this block the model's steps can be cut short, and theory gives way to them."""
+
         def ask() -> bool:
             if self._abandoned:
                 raise _AbandonedError
@@ -203,105 +283,112 @@ class AppSession:
     def fail(self, error: BaseException) -> None:
         """Stop the run. The page keeps the first error, as later ones mostly follow from it."""
         explanation = report_failure(error)
-        if not self.broken:
+        if not self._has_failed:
             self.problem = f"The run stopped: {explanation}. Press Reset."
-        self.broken = True
+        self._has_failed = True
 
     # For the browser
 
-    @property
-    def _look(self) -> tuple[bool, str | None]:
-        layer = self.values.get(LAYER)
-        return self.values.get(
-            COLOURS
-        ) == "clone", layer if layer in self.model.grid.properties else None
-
-    def frame(self) -> dict[str, Any]:
+    def frame(self) -> dict[str, Json]:
+        """The status, the lattices and the charts, for `browser/frame.vue`."""
         if not self.watches:
             return {}
-        names, lattices, charts = suitable(self.model), [], []
-        if len(self.watches) > 1:
-            names = [name for name in names if name not in ("trails", "threshold")]
-        for watch, row in zip(self.watches, side_by_side(self.watches, names), strict=True):
-            title = self._title(watch)
-            lattices.append(frames.lattice(watch.model, *self._look) | {"title": title})
-            charts.append([chart.for_browser() | {"title": title} for chart in row])
-        in_pairs = [chart for alike in zip(*charts, strict=True) for chart in alike]
-        brushes = [*self.model.counts]
-        return frames.status(self.model) | {
-            "lattices": lattices,
-            "charts": in_pairs,
-            "brushes": brushes,
+        return frames.whole_frame(self.watches, self._shows_clones(), self._shown_layer())
+
+    def figure(self) -> bytes:
+        """The lattices and the charts as a PNG, with a caption of all that made the run."""
+        arguments: dict[str, object] = {
+            name: value
+            for name, value in self._recipe.fixed.items()
+            if isinstance(value, int | float | str)
         }
+        shown_otherwise = {*self.live_names, *SEED_NAMES, TWIN}
+        for name, value in self.applied_values.items():
+            if name not in shown_otherwise:
+                arguments[name] = self.controls[name].to_text(value)
+        return downloads.figure(self.watches, arguments, self._shows_clones(), self._shown_layer())
 
-    def _title(self, watch: Watch) -> str:
-        """What tells a model from its twin."""
-        if len(self.watches) == 1:
-            return ""
-        title = f"ρ = {watch.model.rho:g}"
-        if watch.model.clock < self.model.clock and not watch.model.running:
-            title += f", ended at t = {watch.model.clock:g}"
-        return title
+    def _shows_clones(self) -> bool:
+        return self.values.get(COLOURS) == "clone"
 
-    def panel(self) -> dict[str, Any]:
-        def described(control: Control) -> dict[str, Any]:
-            value, name = self.values[control.name], control.name
-            drawn = control.kind == "seed" and value is None
-            return vars(control) | {
-                "value": control.text(value),
-                "options": [*map(control.text, control.options)],
-                "live": name in self.live,
-                "waiting": not drawn and control.text(value) != control.text(self.started[name]),
-            }
+    def _shown_layer(self) -> str | None:
+        layer = self.values.get(LAYER)
+        if isinstance(layer, str) and layer in self.watches[0].model.grid.properties:
+            return layer
+        return None
 
-        engine = self._engine()  # first, as it may find a problem
+    def panel(self) -> dict[str, Json]:
+        """The buttons, the controls and any problem, for `browser/controls.vue`."""
+        engine = self._describe_engine()  # first, as it may find a problem
         return {
-            "scenarios": [*self.recipes] * (len(self.recipes) > 1),
+            "scenarios": list(self.recipes) if len(self.recipes) > 1 else [],
             "scenario": self.scenario,
             "hint": self._recipe.hint,
-            "controls": [*map(described, self.controls.values())],
-            "version": f"{self.scenario} {self.version}",
+            "controls": [self._describe_control(control) for control in self.controls.values()],
+            "version": f"{self.scenario} {self._refusal_count}",
             "problem": self.problem,
             "engine": engine,
             "address": self.address(),
             "runs": self.can_step,
         }
 
-    def _engine(self) -> str:
-        if not self.model:
+    def _describe_control(self, control: Control) -> dict[str, Json]:
+        value = self.values[control.name]
+        text = control.to_text(value)
+        applied_text = control.to_text(self.applied_values[control.name])
+        is_blank_seed = isinstance(control, SeedControl) and value is None
+        return control.for_browser() | {
+            "value": text,
+            "live": control.name in self.live_names,
+            "waiting": text != applied_text and not is_blank_seed,
+        }
+
+    def _describe_engine(self) -> str:
+        """Which engine runs, and why."""
+        model = self.model
+        if model is None:
             return ""
-        scheduler = simulation_of(self.model).scheduler
-        if not self._reason or self._reason[0] is not scheduler.engine:
-            try:
-                self._reason = (
-                    scheduler.engine,
-                    f"Engine: {self.model.engine}, because {self.model.engine_reason}.",
-                )
-            except ValueError as error:
-                self._reason = scheduler.engine, report_refusal(error)
-            except Exception as error:  # To choose an engine, the user's classes are looked over.
-                self.fail(error)
-                self._reason = scheduler.engine, ""
-        return self._reason[1]
+        engine = simulation_of(model).scheduler.engine
+        if self._engine_note is None or self._engine_note.engine is not engine:
+            self._engine_note = _EngineNote(engine, self._explain_engine(model))
+        return self._engine_note.text
 
-    _reason: Any = None
-
-    @staticmethod
-    def _key(control: Control) -> str:
-        return "seed" if control.name in controls.SEEDS else control.name
+    def _explain_engine(self, model: SwapModel) -> str:
+        try:
+            return f"Engine: {model.engine}, because {model.engine_reason}."
+        except ValueError as error:
+            return report_refusal(error)
+        except Exception as error:  # To choose an engine, the user's classes are looked over.
+            self.fail(error)
+            return ""
 
     def address(self) -> str:
-        """It leaves out free text, which might name a file, and what is at its default."""
-        told = {"scenario": self.scenario} if len(self.recipes) > 1 else {}
-        for name, control in self.controls.items():
-            value = self.started[name] if self.values[name] is None else self.values[name]
-            changed = control.text(value) != control.text(control.value)
-            if control.kind == "seed" or (changed and control.kind != "text"):
-                told[self._key(control)] = control.text(value)
-        return urlencode(told)
+        """The query that starts this run again. For a blank seed it has the one that was drawn."""
+        values = {
+            name: self.applied_values[name] if value is None else value
+            for name, value in self.values.items()
+        }
+        scenario = self.scenario if len(self.recipes) > 1 else None
+        return write_query(scenario, self.controls.values(), values)
 
-    def figure(self) -> bytes:
-        skipped = {*self.live, *controls.SEEDS, TWIN}
-        start = {k: self.controls[k].text(v) for k, v in self.started.items() if k not in skipped}
-        fixed = {k: v for k, v in self._recipe.fixed.items() if isinstance(v, int | float | str)}
-        return downloads.figure(self.watches, fixed | start, *self._look)
+
+def _display_controls(model: SwapModel) -> dict[str, Control]:
+    """The controls for what the page shows of this model, by name."""
+    controls: list[Control] = [
+        FlagControl(TWIN, "Beside the same start at ρ = 0", False),
+        FlagControl(THEORY, "Solve the PDE or mean field", True),
+        SelectControl(COLOURS, "Colour by", "species", options=("species", "clone")),
+    ]
+    layers = list(model.grid.properties)
+    if layers:
+        controls.append(SelectControl(LAYER, "Layer", layers[0], options=(*layers, "(none)")))
+    return {control.name: control for control in controls}
+
+
+def _is_for_the_model(control_name: str) -> bool:
+    return not control_name.startswith(_DISPLAY_PREFIX)
+
+
+def _progress_of(model: SwapModel) -> tuple[float, int]:
+    """What a reset would lose: the simulated time, and the strokes of the brush."""
+    return model.clock, simulation_of(model).scheduler.edits_by_hand

@@ -8,35 +8,52 @@ from typing import Any
 import ipyvue
 import traitlets
 
+from mesa_swap.viz.live.charts import Json
 
-def _template(name: str, *scripts: str) -> str:
-    def read(file: str) -> str:
-        return resources.files(__package__).joinpath("browser", file).read_text("utf-8")
-
-    return read(name).replace("<script>", "<script>\n" + "\n".join(map(read, scripts)), 1)
+BrowserMessage = list[Any]
+"""What the user did, as decoded JSON: a word and its arguments, such as ["set", "rho", "0.5"]."""
 
 
-class _Widget(ipyvue.VueTemplate):
+def _read_browser_file(name: str) -> str:
+    return resources.files(__package__).joinpath("browser", name).read_text("utf-8")
+
+
+def _template(vue_file: str, *script_files: str) -> str:
+    """A Vue component with these scripts pasted in before its own, as it cannot import them."""
+    scripts = "\n".join(_read_browser_file(name) for name in script_files)
+    return _read_browser_file(vue_file).replace("<script>", f"<script>\n{scripts}", 1)
+
+
+class _JsonWidget(ipyvue.VueTemplate):
     """It shows `content`, which is JSON, and passes what the user does to `listener`."""
 
     content = traitlets.Unicode("{}").tag(sync=True)
-    listener: Callable[..., object] | None = None
+    listener: Callable[[BrowserMessage], None] | None = None
 
-    def show(self, content: dict[str, Any]) -> None:
+    def show(self, content: dict[str, Json]) -> None:
+        """Send new content to the browser."""
         self.content = json.dumps(content, separators=(",", ":"))
 
-    def vue_tell(self, message: list[Any]) -> None:
-        if self.listener:
-            self.listener(*message)
+    def vue_tell(self, message: BrowserMessage) -> None:
+        """Receive a message. The browser calls this method as `tell`."""
+        if self.listener is not None:
+            self.listener(message)
 
 
-class View(_Widget):
-    """The clock, lattices and charts: whichever of them the content has."""
+class FrameWidget(_JsonWidget):
+    """Draws a frame: the clock, the lattices and the charts, or whichever of them it has."""
 
-    template = traitlets.Unicode(_template("view.vue", "lattice.js", "chart.js")).tag(sync=True)
+    template = traitlets.Unicode(_template("frame.vue", "lattice.js", "chart.js")).tag(sync=True)
 
 
-class Controls(_Widget):
+class ControlsWidget(_JsonWidget):
+    """The bar of buttons, and the column of controls.
+
+    Attributes:
+        title: What the bar shows if there is only one scenario.
+        owns_address: Whether it may rewrite the page's address. A notebook's is not ours.
+    """
+
     title = traitlets.Unicode("").tag(sync=True)
     owns_address = traitlets.Bool(False).tag(sync=True)
     template = traitlets.Unicode(_template("controls.vue")).tag(sync=True)

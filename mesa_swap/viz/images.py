@@ -1,127 +1,154 @@
-"""Lattices as pixels, and runs as GIFs."""
+"""Lattices as pixels, and the sizes and colours that all pictures of a lattice share."""
 
 import functools
 import math
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib import font_manager
-from matplotlib.colors import to_rgb
-from PIL import Image, ImageDraw, ImageFont
+from matplotlib.colors import to_rgba_array
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
 
-from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.geometry.lattice import EMPTY
 from mesa_swap.geometry.tiling import SQUARE, Tiling
-from mesa_swap.measure.labels import as_adjacent_sites, species_by_code
-from mesa_swap.measure.points import description_of
-from mesa_swap.measure.replicates import one_setting
-from mesa_swap.utilities import checks
-from mesa_swap.utilities.files import PathLike, writing
 from mesa_swap.viz import style
 
-MOST_FRAMES = 300
+# A palette has the colour of an empty site, then one for each code, and then these two.
+_BACKGROUND_CODE = -2  # around the jagged edge of a hexagonal lattice
+_BLOCKED_CODE = -1
+
+_HEXAGON_RADIUS = 3**-0.5  # from its centre to a corner, when neighbours are 1 apart
 
 
-def lattice_extent(shape: tuple[int, ...], tiling: Tiling) -> tuple[float, float, float, float]:
-    """The left, right, bottom and top of a lattice, in true distance."""
-    corner = 3**-0.5 if tiling.stagger else 0.5
-    return -corner, (shape[0] - 1) * tiling.spacing + corner, -0.5 - tiling.stagger, shape[1] - 0.5
+class Extent(NamedTuple):
+    """The rectangle that a lattice covers, in true distance and in the order of `imshow`."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
 
 
-def lattice_size(shape: tuple[int, ...], tiling: Tiling) -> tuple[float, float]:
-    left, right, bottom, top = lattice_extent(shape, tiling)
-    return right - left, top - bottom
+def lattice_extent(shape: tuple[int, ...], tiling: Tiling) -> Extent:
+    """The rectangle around all sites, when the site (0, 0) is centred at the origin."""
+    columns, rows = shape
+    half_width = _HEXAGON_RADIUS if tiling.stagger else 0.5
+    return Extent(
+        left=-half_width,
+        right=(columns - 1) * tiling.spacing + half_width,
+        bottom=-0.5 - tiling.stagger,
+        top=rows - 0.5,
+    )
+
+
+def rgba_bytes(colours: Sequence[ColorType]) -> np.ndarray:
+    """Colours as an array [colour, channel] of bytes."""
+    return (255 * to_rgba_array(colours)).round().astype(np.uint8)
+
+
+def species_colours(count: int) -> list[str]:
+    """The colours of the first `count` species, whose codes are 1, 2 and so on."""
+    return [style.colour(index) for index in range(count)]
+
+
+def clone_codes(founder_ids: np.ndarray) -> np.ndarray:
+    """For each site, 1 + the index of its clone's colour, or 0 if it is empty.
+
+    The colour depends only on the founder's id, so a clone keeps it throughout a run.
+    """
+    return np.where(founder_ids, founder_ids % len(style.CLONE_COLOURS) + 1, EMPTY)
+
+
+def lattice_pixels(
+    occupancy: ArrayLike,
+    blocked: ArrayLike | None = None,
+    tiling: Tiling = SQUARE,
+    pixels: int = 640,
+) -> np.ndarray:
+    """Draw a lattice with a colour for each species.
+
+    Args:
+        occupancy: The codes of the species [x, y], with 0 for an empty site.
+        blocked: The sites [x, y] that no cell can enter.
+        tiling: The shape of the sites. A square becomes one pixel.
+        pixels: For hexagons, the least length of the picture's longer side.
+
+    Returns:
+        RGB bytes [row, column, channel], with x to the right and y upwards.
+    """
+    codes = np.asarray(occupancy).astype(int)
+    return _paint(codes, species_colours(codes.max()), blocked, tiling, pixels)
+
+
+def clone_pixels(
+    clones: ArrayLike, blocked: ArrayLike | None, tiling: Tiling, pixels: int
+) -> np.ndarray:
+    """Like `lattice_pixels`, but for founders' ids [x, y], with a colour for each clone."""
+    codes = clone_codes(np.asarray(clones).astype(int))
+    return _paint(codes, style.CLONE_COLOURS, blocked, tiling, pixels)
+
+
+def _paint(
+    codes: np.ndarray,
+    colours: Sequence[ColorType],
+    blocked: ArrayLike | None,
+    tiling: Tiling,
+    pixels: int,
+) -> np.ndarray:
+    """Give each site with code k the colour `colours[k - 1]`. This overwrites `codes`."""
+    palette = rgba_bytes([style.EMPTY_COLOUR, *colours, "white", style.BLOCKED_COLOUR])
+    palette = palette[:, :3]  # without opacity
+    if blocked is not None:
+        codes[np.asarray(blocked, bool)] = _BLOCKED_CODE
+    if tiling == SQUARE:
+        return palette[codes.T[::-1]]  # A picture's rows run from the top down.
+    # A pixel outside the lattice has the site -1, and so picks the colour that is appended.
+    site_colours = palette[np.append(codes, _BACKGROUND_CODE)]
+    return site_colours.take(_site_by_pixel(codes.shape, tiling, pixels), axis=0)
 
 
 @functools.lru_cache(maxsize=4)
 def _site_by_pixel(shape: tuple[int, ...], tiling: Tiling, pixels: int) -> np.ndarray:
-    """Places in the flattened lattice, or −1 outside it. No site is less than two pixels high."""
-    (left, _, _, top), size = lattice_extent(shape, tiling), lattice_size(shape, tiling)
-    scale = 2 * math.ceil(pixels / 2 / max(size))
-    counts = [round(length * scale) for length in size]
-    across, down = (
-        (np.arange(n) + 0.5) * length / n for n, length in zip(counts, size, strict=True)
-    )
-    sites = np.empty((counts[1], counts[0]), np.int32)
-    # The pattern repeats in each row of sites, so one is enough to work out.
-    x, y = tiling.containing(*np.meshgrid(left + across, top - down[:scale]))
-    for first in range(0, len(sites), scale):
-        row = y - first // scale
-        inside = (x >= 0) & (x < shape[0]) & (row >= 0) & (row < shape[1])
-        places = np.where(inside, x * shape[1] + row, -1)
-        sites[first : first + scale] = places[: len(sites) - first]
+    """For each pixel, the index of its site in the flattened lattice, or −1 outside it."""
+    columns, rows = shape
+    extent = lattice_extent(shape, tiling)
+    width = extent.right - extent.left
+    height = extent.top - extent.bottom
+    # An even number, so that columns that lie half a site lower also begin at a whole pixel.
+    pixels_per_site = 2 * math.ceil(pixels / 2 / max(width, height))
+    from_left = _pixel_centres(width, pixels_per_site)
+    from_top = _pixel_centres(height, pixels_per_site)
+
+    # The pattern repeats for each row of sites, so only the top strip is worked out.
+    across, up = np.meshgrid(extent.left + from_left, extent.top - from_top[:pixels_per_site])
+    x, y_in_top_strip = tiling.containing(across, up)
+
+    sites = np.empty((len(from_top), len(from_left)), np.int32)
+    for strip, first in enumerate(range(0, len(sites), pixels_per_site)):
+        y = y_in_top_strip - strip
+        inside = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
+        indices = np.where(inside, x * rows + y, -1)
+        pixel_rows_left = len(sites) - first
+        sites[first : first + pixels_per_site] = indices[:pixel_rows_left]
     return sites
 
 
-def lattice_pixels(
-    occupancy: Any, blocked: Any = None, tiling: Tiling = SQUARE, pixels: int = 640
-) -> np.ndarray:
-    """RGB bytes with y upwards: a pixel for each square, or hexagons at least `pixels` across."""
-    codes = np.asarray(occupancy).astype(int)
-    return _painted(codes, [*map(style.colour, range(codes.max()))], blocked, tiling, pixels)
+def _pixel_centres(length: float, pixels_per_site: int) -> np.ndarray:
+    """The distances of the pixels' centres from one end of a side of this length."""
+    count = round(length * pixels_per_site)
+    return (np.arange(count) + 0.5) * length / count
 
 
-def clone_pixels(clones: Any, blocked: Any, tiling: Tiling, pixels: int) -> np.ndarray:
-    """The same by founder. A clone's colour follows from its id, and so stays the same."""
-    founders = np.asarray(clones).astype(int)
-    codes = np.where(founders, founders % len(style.CLONES) + 1, 0)
-    return _painted(codes, style.CLONES, blocked, tiling, pixels)
-
-
-def _painted(codes: np.ndarray, colours: Any, blocked: Any, tiling: Tiling, pixels: int) -> Any:
-    colours = style.EMPTY, *colours, "white", style.BLOCKED
-    palette = (255 * np.array([to_rgb(each) for each in colours])).round().astype(np.uint8)
-    if blocked is not None:
-        codes[np.asarray(blocked, bool)] = -1
-    if tiling == SQUARE:
-        return palette[codes.T[::-1]]
-    return palette[np.append(codes, -2)].take(_site_by_pixel(codes.shape, tiling, pixels), axis=0)
-
-
-def lattice_key(names: Any, occupancy: Any, blocked: Any = None) -> dict[str, str]:
-    """The colour of each thing that can be seen."""
-    key = {str(name): style.colour(index) for index, name in enumerate(names)}
-    vacant = np.asarray(occupancy) == 0
+def lattice_legend(
+    names: Iterable[str], occupancy: ArrayLike, blocked: ArrayLike | None = None
+) -> dict[str, str]:
+    """The colour for each label: the species, and "blocked" and "empty" if such sites are seen."""
+    legend = {str(name): style.colour(index) for index, name in enumerate(names)}
+    is_empty = np.asarray(occupancy) == EMPTY
     if blocked is not None and np.any(blocked):
-        key["blocked"], vacant = style.BLOCKED, vacant & ~np.asarray(blocked, bool)
-    return key | ({"empty": style.EMPTY} if vacant.any() else {})
-
-
-def save_gif(source: Any, path: PathLike, *, fps: float = 12, overwrite: bool = False) -> None:
-    """Animate a model or a recording that has `record="occupancy"`; of replicates, the first.
-
-    Of more than 300 records, 300 are taken at even steps.
-    """
-    data = source.to_dataset() if hasattr(source, "to_dataset") else source
-    if "occupancy" not in data:
-        raise ValueError("a GIF needs whole lattices: make the model with record='occupancy'")
-    data = one_setting(data.isel(replicate=0, missing_dims="ignore"))
-    tiling = Lattice.described(description_of(data)).tiling
-    # A sweep pads its smaller lattices and its shorter runs.
-    lattices = data.occupancy.dropna("x", how="all").dropna("y", how="all").dropna("time")
-    lattices = as_adjacent_sites(lattices, tiling)
-    blocked = data.blocked.sel(x=lattices.x, y=lattices.y).values if "blocked" in data else None
-    lattices = lattices[style.spread_evenly(len(lattices), MOST_FRAMES)]
-    width, height = lattice_pixels(lattices[0], None, tiling).shape[1::-1]
-    scale = 640 / max(width, height)
-    scale = int(scale) if scale >= 1 else scale
-    size = max(round(width * scale), 1), max(round(height * scale), 1)
-    font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 14)
-    key = lattice_key(species_by_code(data), lattices.min("time"), blocked)
-    legend = 140 + int(sum(font.getlength(name) + 30 for name in key))
-    canvas = Image.new("RGB", (max(size[0], legend), size[1] + 28), "white")
-    pen, left = ImageDraw.Draw(canvas), 140.0
-    for name, shade in key.items():
-        pen.rectangle((left, 8, left + 12, 20), fill=shade, outline=style.INK)
-        pen.text((left + 17, 6), name, style.INK, font)
-        left += font.getlength(name) + 30
-    frames = []
-    for lattice in lattices:
-        frame, image = canvas.copy(), Image.fromarray(lattice_pixels(lattice, blocked, tiling))
-        frame.paste(image.resize(size, Image.Resampling.NEAREST), (0, 28))
-        ImageDraw.Draw(frame).text((4, 6), f"t = {float(lattice.time):g}", style.INK, font)
-        frames.append(frame.quantize(method=Image.Quantize.FASTOCTREE))
-    duration = 1000 / checks.number("fps", fps, 0.1, 50)
-    with writing(path, overwrite) as temporary:
-        frames[0].save(
-            temporary, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0
-        )
+        legend["blocked"] = style.BLOCKED_COLOUR
+        is_empty = is_empty & ~np.asarray(blocked, bool)
+    if is_empty.any():
+        legend["empty"] = style.EMPTY_COLOUR
+    return legend

@@ -1,7 +1,8 @@
-"""Figures for data from the lab."""
+"""The figures that `mesa-swap tracks` and `mesa-swap fit` save, for data from the lab."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,165 +10,285 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
-from mesa_swap.viz import plots, style
-from mesa_swap.viz.style import INK, plain
+from mesa_swap.geometry.tiling import MSD_FACTOR
+from mesa_swap.viz import content, plots, style
+from mesa_swap.viz.lab_results import FitResult, GroupResult, TracksResult
+from mesa_swap.viz.style import INK, colour, escape
 
-MOST_TIMES = 6
 LABELS = {"d_star": "D*", "long_time_d": "Long-time D", "persistence": "Correlation of steps"}
-_KEY = "Bars are 95 % intervals. Open circles are single movies or replicates."
+
+_MOST_TIMES = 6
+_MOST_TRACKS = 60
+_MOST_FITS_IN_A_ROW = 4
+_WIDE_PANEL = 2.2  # the width of the MSD or the tracks, relative to a comparison of groups
+_REPLICATE_OFFSET = 0.22  # Single replicates are drawn this far to the right of their group.
+_LONGEST_GROUP_NAME = 24  # characters
+_ROOM_FOR_GROUP_NAMES = 16  # characters in all, beyond which the names are tilted
+_COMPARISON_CAPTION = "Bars are 95 % intervals. Open circles are single movies or replicates."
 
 
-def tracks_figure(summaries: Mapping[str, Any], title: str) -> Figure:
-    """Results of `summarise_tracks`: the MSD, beside some tracks or beside each group's values."""
-    first, several = next(iter(summaries.values())), len(summaries) > 1
-    names = _compared(summaries) if several else []
-    size = 6 + 2.6 * len(names) if several else 10.5, 4.6
-    figure = Figure(figsize=size, layout="constrained")
-    figure.suptitle(plain(title))
-    grid = figure.add_gridspec(
-        2,
-        1 + (len(names) or 1),
-        height_ratios=[4, 1],
-        width_ratios=[2.2, *([1.0] * len(names) or [2.2])],
-    )
-    top = figure.add_subplot(grid[0, 0])
-    bottom = figure.add_subplot(grid[1, 0], sharex=top)
-    style.axes(top, "", f"MSD ({first.unit('length')}²)").tick_params(labelbottom=False)
-    style.axes(bottom, f"Lag ({first.time_unit.replace('unstated', 'time')})", "Tracks")
-    keys = []
-    for index, (name, summary) in enumerate(summaries.items()):
-        msd, shade = summary.msd, style.colour(index) if several else INK
-        top.errorbar(msd.index, msd.value, 2 * msd.error, fmt="o", ms=3, lw=0.8, color=shade)
-        bottom.plot(msd.index, msd.tracks, ".-", lw=0.8, color=shade)
-        if not summary.doubt:
-            top.plot(summary.window, msd.value[[*summary.window]], color=shade, lw=2.5, alpha=0.6)
-        keys.append(
-            Line2D(
-                [],
-                [],
-                color=shade,
-                marker="o",
-                ms=3,
-                ls="",
-                label=plain(name) if several else "MSD ± 2 s.e.",
-            )
-        )
-    if not all(each.doubt for each in summaries.values()):
-        keys.append(Line2D([], [], color=INK, lw=2.5, alpha=0.6, label="long-time slope"))
-    top.set(xlim=(0, None), ylim=(0, None))
-    bottom.set_ylim(0, 1.1 * bottom.get_ylim()[1])
-    if not several:
-        top.axline((0, 0), slope=4 * first.d_star.value, color=INK, ls="--", lw=1)
-        keys.append(Line2D([], [], color=INK, ls="--", lw=1, label="4 D* t"))
-        plots.plot_tracks(
-            first.table, most=60, unit=first.unit("length"), ax=figure.add_subplot(grid[:, 1])
-        )
-    style.legend_above(top, keys)
-    for place, name in enumerate(names, 1):
-        _by_group(figure.add_subplot(grid[:, place]), summaries, name)
-    if several:
-        figure.supxlabel(_KEY, size="small")
-    return figure
+# Comparing groups
 
 
-def _compared(groups: Mapping[str, Any]) -> list[str]:
-    found = (each.estimates().items() for each in groups.values())
-    return [
-        *dict.fromkeys(name for items in found for name, each in items if not np.isnan(each.value))
-    ]
+def _quantities_to_compare(groups: Mapping[str, GroupResult]) -> list[str]:
+    """The quantities that were estimated for at least one group."""
+    quantities = []
+    for group in groups.values():
+        for quantity, estimate in group.estimates().items():
+            if not np.isnan(estimate.value) and quantity not in quantities:
+                quantities.append(quantity)
+    return quantities
 
 
-def _by_group(ax: Axes, groups: Mapping[str, Any], quantity: str) -> None:
+def _draw_comparison(ax: Axes, groups: Mapping[str, GroupResult], quantity: str) -> None:
+    """Draw each group's estimate with its interval, beside the values of its replicates."""
     unit = next(iter(groups.values())).unit(quantity)
-    style.axes(ax, "", f"{LABELS.get(quantity, quantity)} {f'({unit})' * bool(unit)}")
+    unit_label = f"({unit})" if unit else ""
+    style.label_axes(ax, "", f"{LABELS.get(quantity, quantity)} {unit_label}")
     for index, group in enumerate(groups.values()):
-        value, *ends = group.interval(quantity)
+        value, low, high = group.interval(quantity)
         if np.isnan(value):
             ax.text(index, 0.5, "none", ha="center", transform=ax.get_xaxis_transform())
             continue
-        ax.plot([index] * 2, ends, color=style.colour(index))
-        ax.plot(index, value, "o", color=style.colour(index))
-        values = [row[quantity] for row in group.by_replicate]
-        ax.plot(
-            [index + 0.22] * len(values), values, "o", ms=4, mfc="none", color=style.colour(index)
-        )
-    tilt = {"rotation": 40, "ha": "right"} if sum(map(len, groups)) > 16 else {}
-    ax.set_xticks(range(len(groups)), [plain(name[:24]) for name in groups], **tilt)  # type: ignore[arg-type]
+        ax.plot([index, index], [low, high], color=colour(index))
+        ax.plot(index, value, "o", color=colour(index))
+        replicates = [values[quantity] for values in group.by_replicate]
+        beside = np.full(len(replicates), index + _REPLICATE_OFFSET)
+        ax.plot(beside, replicates, "o", ms=4, mfc="none", color=colour(index))
+
+    names = [escape(name[:_LONGEST_GROUP_NAME]) for name in groups]
+    if sum(len(name) for name in groups) > _ROOM_FOR_GROUP_NAMES:
+        ax.set_xticks(range(len(groups)), names, rotation=40, ha="right")
+    else:
+        ax.set_xticks(range(len(groups)), names)
     ax.set_xlim(-0.5, len(groups) - 0.3)
 
 
-def fits_figure(fits: Mapping[str, Any], title: str) -> Figure:
-    """Results of `fit_profiles`: each group's total density, over each parameter by group."""
-    names, columns = _compared(fits), min(len(fits), 4)
-    rows = -(-len(fits) // columns)
-    figure = Figure(
-        figsize=(max(4 * columns, 2.8 * len(names)), 3.2 * rows + 3.4), layout="constrained"
-    )
-    figure.suptitle(plain(title))
-    above, below = np.ravel(figure.subfigures(2, height_ratios=[rows, 1]))  # type: ignore[arg-type]
-    axes = above.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    for ax, (name, fit) in zip(axes, fits.items(), strict=False):
-        style.axes(ax, _across(fit), "Total density").set_title(plain(name), size="medium")
-        for row, shade in _times(fit):
-            ax.plot(
-                fit.data.x, fit.data[row].sum("species", skipna=False), "o", ms=2.5, color=shade
-            )
-            ax.plot(fit.data.x, fit.fitted[row].sum("species"), color=shade, label=_time(fit, row))
-        ax.legend(fontsize="x-small", frameon=False, handlelength=1)
-    for ax in axes[len(fits) :]:
+# Tracks
+
+
+def tracks_figure(summaries: Mapping[str, TracksResult], title: str) -> Figure:
+    """Draw the MSD: for one group beside some tracks, and for several beside their estimates.
+
+    Args:
+        summaries: The result of `summarise_tracks` for each group, by name.
+        title: The text above the figure.
+    """
+    if len(summaries) > 1:
+        return _figure_of_track_groups(summaries, title)
+    (summary,) = summaries.values()
+    return _figure_of_one_track_group(summary, title)
+
+
+def _figure_of_one_track_group(summary: TracksResult, title: str) -> Figure:
+    figure = Figure(figsize=(10.5, 4.6), layout="constrained")
+    figure.suptitle(escape(title))
+    grid = figure.add_gridspec(2, 2, height_ratios=[4, 1], width_ratios=[_WIDE_PANEL, _WIDE_PANEL])
+    msd_ax = figure.add_subplot(grid[0, 0])
+    count_ax = figure.add_subplot(grid[1, 0], sharex=msd_ax)
+
+    label = f"MSD ± {plots.STANDARD_ERRORS} s.e."
+    handles = _draw_msds(msd_ax, count_ax, [_MsdCurve(summary, label, INK)])
+    msd_ax.axline((0, 0), slope=MSD_FACTOR * summary.d_star.value, color=INK, ls="--", lw=1)
+    handles.append(Line2D([], [], color=INK, ls="--", lw=1, label=content.D_STAR_LINE_LABEL))
+    style.legend_above(msd_ax, handles)
+
+    tracks_ax = figure.add_subplot(grid[:, 1])
+    plots.plot_tracks(summary.table, _MOST_TRACKS, unit=summary.unit("length"), ax=tracks_ax)
+    return figure
+
+
+def _figure_of_track_groups(summaries: Mapping[str, TracksResult], title: str) -> Figure:
+    quantities = _quantities_to_compare(summaries)
+    figure = Figure(figsize=(6 + 2.6 * len(quantities), 4.6), layout="constrained")
+    figure.suptitle(escape(title))
+    comparison_widths = [1.0] * len(quantities) if quantities else [_WIDE_PANEL]
+    widths = [_WIDE_PANEL, *comparison_widths]
+    grid = figure.add_gridspec(2, len(widths), height_ratios=[4, 1], width_ratios=widths)
+    msd_ax = figure.add_subplot(grid[0, 0])
+    count_ax = figure.add_subplot(grid[1, 0], sharex=msd_ax)
+
+    curves = [
+        _MsdCurve(summary, escape(name), colour(index))
+        for index, (name, summary) in enumerate(summaries.items())
+    ]
+    style.legend_above(msd_ax, _draw_msds(msd_ax, count_ax, curves))
+    for column, quantity in enumerate(quantities, start=1):
+        _draw_comparison(figure.add_subplot(grid[:, column]), summaries, quantity)
+    figure.supxlabel(_COMPARISON_CAPTION, size="small")
+    return figure
+
+
+class _MsdCurve(NamedTuple):
+    """One group's MSD, and how it appears in the legend."""
+
+    summary: TracksResult
+    label: str
+    shade: str
+
+
+def _draw_msds(msd_ax: Axes, count_ax: Axes, curves: list[_MsdCurve]) -> list[Line2D]:
+    """Draw each MSD above the number of tracks at each lag. Return the legend's handles."""
+    first = curves[0].summary
+    style.label_axes(msd_ax, "", f"MSD ({first.unit('length')}²)")
+    msd_ax.tick_params(labelbottom=False)
+    style.label_axes(count_ax, f"Lag ({first.time_unit.replace('unstated', 'time')})", "Tracks")
+
+    handles = []
+    for summary, label, shade in curves:
+        msd = summary.msd
+        plots.draw_msd_points(msd_ax, msd, shade)
+        count_ax.plot(msd.index, msd.tracks, ".-", lw=0.8, color=shade)
+        if not summary.doubt:
+            lags = list(summary.window)
+            msd_ax.plot(lags, msd.value[lags], color=shade, lw=2.5, alpha=0.6)
+        handles.append(Line2D([], [], color=shade, marker="o", ms=3, ls="", label=label))
+    if any(not curve.summary.doubt for curve in curves):
+        handles.append(Line2D([], [], color=INK, lw=2.5, alpha=0.6, label="long-time slope"))
+
+    msd_ax.set(xlim=(0, None), ylim=(0, None))
+    _, most_tracks = count_ax.get_ylim()
+    count_ax.set_ylim(0, 1.1 * most_tracks)
+    return handles
+
+
+# Fits
+
+
+class _ShownTime(NamedTuple):
+    """One of the times of a fit that are drawn."""
+
+    row: int  # its index in the fit's arrays
+    label: str
+    shade: ColorType
+
+
+def _shown_times(fit: FitResult) -> list[_ShownTime]:
+    """Up to `_MOST_TIMES` of a fit's times, from dark to light."""
+    rows = style.spread_evenly(fit.data.sizes["time"], _MOST_TIMES)
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(rows)))  # Its end is too pale.
+    times = []
+    for row, shade in zip(rows, shades, strict=True):
+        label = f"{float(fit.data.time[row]):g} {fit.time_unit}".removesuffix(" unstated")
+        times.append(_ShownTime(row, escape(label), shade))
+    return times
+
+
+def _position_label(fit: FitResult) -> str:
+    coordinate = "Radius" if fit.radial else "x"
+    return f"{coordinate} ({fit.unit('length')})"
+
+
+def fits_figure(fits: Mapping[str, FitResult], title: str) -> Figure:
+    """Draw each group's total density and its fit, above a comparison of each parameter.
+
+    Args:
+        fits: The result of `fit_profiles` for each group, by name.
+        title: The text above the figure.
+    """
+    quantities = _quantities_to_compare(fits)
+    columns = min(len(fits), _MOST_FITS_IN_A_ROW)
+    rows = math.ceil(len(fits) / columns)
+    width = max(4 * columns, 2.8 * len(quantities))
+    figure = Figure(figsize=(width, 3.2 * rows + 3.4), layout="constrained")
+    figure.suptitle(escape(title))
+    above, below = figure.subfigures(2, height_ratios=[rows, 1], squeeze=False).flat
+
+    density_axes = above.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for ax, (name, fit) in zip(density_axes, fits.items(), strict=False):
+        _draw_total_density(ax, name, fit)
+    for ax in density_axes[len(fits) :]:
         ax.remove()
-    for ax, name in zip(
-        below.subplots(1, len(names) or 1, squeeze=False).flat, names, strict=False
-    ):
-        _by_group(ax, fits, name)
-    figure.supxlabel(_KEY, size="small")
+
+    comparison_axes = below.subplots(1, max(len(quantities), 1), squeeze=False).ravel()
+    for ax, quantity in zip(comparison_axes, quantities, strict=False):
+        _draw_comparison(ax, fits, quantity)
+    figure.supxlabel(_COMPARISON_CAPTION, size="small")
     return figure
 
 
-def _times(fit: Any) -> list[tuple[int, Any]]:
-    rows = style.spread_evenly(fit.data.sizes["time"], MOST_TIMES)
-    return [*zip(rows, colormaps["viridis"](np.linspace(0, 0.85, len(rows))), strict=True)]
+def _draw_total_density(ax: Axes, name: str, fit: FitResult) -> None:
+    style.label_axes(ax, _position_label(fit), "Total density")
+    ax.set_title(escape(name), size="medium")
+    for time in _shown_times(fit):
+        measured = fit.data[time.row].sum("species", skipna=False)
+        fitted = fit.fitted[time.row].sum("species")
+        ax.plot(fit.data.x, measured, "o", ms=2.5, color=time.shade)
+        ax.plot(fit.data.x, fitted, color=time.shade, label=time.label)
+    ax.legend(fontsize="x-small", frameon=False, handlelength=1)
 
 
-def _time(fit: Any, row: int) -> str:
-    return plain(f"{float(fit.data.time[row]):g} {fit.time_unit}".removesuffix(" unstated"))
+def fit_figure(fit: FitResult, simulated: xr.DataArray | None = None, title: str = "") -> Figure:
+    """Draw the data and the fit for each species, above their residuals, at up to six times.
 
-
-def _across(fit: Any) -> str:
-    return f"{'Radius' if fit.radial else 'x'} ({fit.unit('length')})"
-
-
-def fit_figure(fit: Any, simulated: xr.DataArray | None = None, title: str = "") -> Figure:
-    """The result of `fit_profiles` for each population, over its residuals, at up to six times."""
-    names, spreads = fit.data.species.values, fit.spread
-    size = min(max(5 * len(names), 8), 20), 5.8 + 0.2 * len(fit.parameters)
+    Args:
+        fit: The result of `fit_profiles`.
+        simulated: Densities [time, species, x] from lattice simulations with the fitted values.
+        title: The text above the figure, which is followed by the fitted values.
+    """
+    species_names = fit.data.species.values
+    spread = fit.spread
+    width = min(max(5 * len(species_names), 8), 20)
+    height = 5.8 + 0.2 * len(fit.parameters)  # Each has a line in the title.
     figure, axes = style.new_figure(
-        2, len(names), size, sharex=True, sharey="row", squeeze=False, height_ratios=[3, 1]
+        rows=2,
+        columns=len(species_names),
+        size=(width, height),
+        sharex=True,
+        sharey="row",
+        squeeze=False,
+        height_ratios=[3, 1],
     )
-    values = (
-        f"{name}: {each.text(fit.unit(name))}"
-        for name, each in fit.parameters.items()
-        if not np.isnan(each.value)
-    )
-    figure.suptitle(plain("\n".join([title, *values])), size="medium")
-    for index, (top, bottom) in enumerate(axes.T):
-        style.axes(top, "", "Density").set_title(plain(names[index]), size="medium")
-        style.axes(bottom, _across(fit), "Data − fit").axhline(0, color=INK, lw=0.6)
-        for row, shade in _times(fit):
-            data, fitted, spread = (each[row, index] for each in (fit.data, fit.fitted, spreads))
-            top.fill_between(data.x, data - spread, data + spread, color=shade, alpha=0.15, lw=0)
-            top.plot(data.x, data, "o", ms=3.5, color=shade)
-            top.plot(data.x, fitted, color=shade, lw=1.5)
+    title_lines = [title]
+    for name, parameter in fit.parameters.items():
+        if not np.isnan(parameter.value):
+            title_lines.append(f"{name}: {parameter.text(fit.unit(name))}")
+    figure.suptitle(escape("\n".join(title_lines)), size="medium")
+
+    times = _shown_times(fit)
+    for index, (density_ax, residual_ax) in enumerate(axes.T):
+        style.label_axes(density_ax, "", content.DENSITY_LABEL)
+        density_ax.set_title(escape(species_names[index]), size="medium")
+        style.label_axes(residual_ax, _position_label(fit), "Data − fit")
+        residual_ax.axhline(0, color=INK, lw=0.6)
+        for row, _, shade in times:
+            measured = fit.data[row, index]
+            fitted = fit.fitted[row, index]
+            low = measured - spread[row, index]
+            high = measured + spread[row, index]
+            density_ax.fill_between(measured.x, low, high, color=shade, alpha=0.15, lw=0)
+            density_ax.plot(measured.x, measured, "o", ms=3.5, color=shade)
+            density_ax.plot(measured.x, fitted, color=shade, lw=1.5)
             if simulated is not None:
-                top.plot(simulated.x, simulated[row, index], ":", color=shade, lw=1.3)
-            if row:
-                bottom.plot(data.x, data - fitted, ".-", ms=3, lw=0.6, color=shade)
-    keys = [{"marker": "o", "ls": "", "ms": 3.5, "label": "data"}, {"label": "fit"}]
-    keys += [{"ls": ":", "label": "lattice simulations"}] * (simulated is not None)
-    keys += [{"lw": 8, "alpha": 0.2, "label": "s.d. of replicates"}] * bool(spreads.notnull().any())
-    keys += [{"color": shade, "lw": 5, "label": _time(fit, row)} for row, shade in _times(fit)]
-    handles = [Line2D([], [], **{"color": INK, **key}) for key in keys]  # type: ignore[arg-type,dict-item]
-    look = {"fontsize": "small", "columnspacing": 1.2, "handlelength": 1.5}
-    style.legend_below(figure, columns=min(len(handles), 5 * len(names)), handles=handles, **look)
+                density_ax.plot(simulated.x, simulated[row, index], ":", color=shade, lw=1.3)
+            if row > 0:  # The fit starts from the first profile.
+                residual_ax.plot(measured.x, measured - fitted, ".-", ms=3, lw=0.6, color=shade)
+
+    handles = _fit_legend(times, simulated is not None, has_spread=bool(spread.notnull().any()))
+    style.legend_below(
+        figure,
+        handles,
+        labels=[str(handle.get_label()) for handle in handles],
+        columns=min(len(handles), 5 * len(species_names)),
+        fontsize="small",
+        columnspacing=1.2,
+        handlelength=1.5,
+    )
     return figure
+
+
+def _fit_legend(times: list[_ShownTime], has_simulations: bool, has_spread: bool) -> list[Line2D]:
+    """The handles for the legend of `fit_figure`."""
+    handles = [
+        Line2D([], [], color=INK, marker="o", ls="", ms=3.5, label="data"),
+        Line2D([], [], color=INK, label="fit"),
+    ]
+    if has_simulations:
+        handles.append(Line2D([], [], color=INK, ls=":", label="lattice simulations"))
+    if has_spread:
+        handles.append(Line2D([], [], color=INK, lw=8, alpha=0.2, label="s.d. of replicates"))
+    for time in times:
+        handles.append(Line2D([], [], color=time.shade, lw=5, label=time.label))
+    return handles

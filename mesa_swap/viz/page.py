@@ -1,4 +1,4 @@
-"""`SwapPage`, under the name that the manual gives it."""
+"""`SwapPage`, a whole browser page for a model of your own. Its code is in `mesa_swap.app.page`."""
 
 from mesa_swap.app.page import SwapPage
 

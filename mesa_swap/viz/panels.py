@@ -1,4 +1,27 @@
-"""The page's panels, under the names that the manual gives them."""
+"""The page's panels, which also fit Mesa's `SolaraViz`. Their code is in `mesa_swap.app.panels`."""
 
-from mesa_swap.app.panels import *  # noqa: F403
-from mesa_swap.app.panels import __all__  # noqa: F401
+from mesa_swap.app.panels import (
+    BondsPanel,
+    ClockPanel,
+    Dashboard,
+    DiffusionPanel,
+    DownloadsPanel,
+    GrowthPanel,
+    LatticePanel,
+    ProfilePanel,
+    ThresholdPanel,
+    TrailsPanel,
+)
+
+__all__ = [
+    "BondsPanel",
+    "ClockPanel",
+    "Dashboard",
+    "DiffusionPanel",
+    "DownloadsPanel",
+    "GrowthPanel",
+    "LatticePanel",
+    "ProfilePanel",
+    "ThresholdPanel",
+    "TrailsPanel",
+]

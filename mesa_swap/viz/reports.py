@@ -1,163 +1,300 @@
-"""Whole figures: for the replicates of one setting, and for a sweep."""
+"""The whole figures that `mesa-swap run` and `mesa-swap sweep` save."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from mesa_swap import measure
 from mesa_swap.comparison import Comparison
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting
-from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.system import setup_of
-from mesa_swap.viz import plots, style
-from mesa_swap.viz.style import INK, colour, plain
+from mesa_swap.viz import content, plots, style
+from mesa_swap.viz.lattices import plot_lattice
+from mesa_swap.viz.style import INK, colour, escape
 
-Panel = Callable[..., Any]
+# The quantities in `Comparison.values`
+_D_STAR = "D*"
+_LONG_TIME_D = "Long-time D"
+_FINAL_BONDS = "Final share of unlike bonds"
+
+# The layout of a run's figure. Lengths are in inches.
+_FIGURE_WIDTH = 13
+_TITLE_HEIGHT = 0.65
+_LABELS_HEIGHT = 0.6  # the part of each row that is taken by labels and a legend
+_GRID_COLUMNS = 6  # One, two or three panels can share these evenly.
+
+_SSD_POINTS = 20
+_PAIR_DISTANCES = 15
+
+
+class _PanelDrawer(Protocol):
+    """A function that draws one panel of a figure."""
+
+    def __call__(self, *, ax: Axes) -> Axes | None: ...
+
+
+class _PanelRow(NamedTuple):
+    """One row of a figure, with its height in inches."""
+
+    height: float
+    panels: Sequence[_PanelDrawer]
 
 
 def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, title: str) -> Figure:
-    """The panels that suit what was recorded. `sample` holds the lattices of one run."""
-    data, sample = one_setting(data), one_setting(sample)
-    description = setup_of(data)[0]
+    """Draw the replicates of one setting beside their theory, in the panels that suit them.
+
+    Args:
+        data: The recording of all replicates.
+        comparison: The result of `compare(data)`.
+        sample: The recording of one run with "occupancy", for the pictures of the lattice.
+        title: The text above the figure.
+    """
+    data = one_setting(data)
+    sample = one_setting(sample)
+    description, _, _ = setup_of(data)
     lattice = Lattice.described(description)
     counts = measure.over_replicates(data, "count").value.dropna("time")
-    times = counts.time.values[counts.time.isin(sample.time).values]
-    turnover = bool((counts != counts[0]).any())
-    middle = len(times) // 2 if turnover else math.ceil((len(times) - 1) / 10)
-    times = np.unique(times[[0, middle, -1]])
-    rows: list[tuple[float, list[Panel]]] = []
-    following = "ssd" in data or "position" in data
-    if "profile" in data or not following:
-        height = min(3.2, 0.85 + 3.6 * lattice.height / (lattice.width * lattice.tiling.spacing))
-        rows.append((height, [partial(_snapshot, sample, time) for time in times]))
+    counts_change = bool((counts != counts[0]).any())
+    shared_times = counts.time.values[counts.time.isin(sample.time).values]
+    times = _times_to_show(shared_times, counts_change)
+    follows_cells = "ssd" in data or "position" in data
+
+    rows = []
+    if "profile" in data or not follows_cells:
+        rows.append(_lattice_row(sample, lattice, times))
     if "profile" in data:
-        rows.append((3.0, [partial(_profile, data, comparison, time) for time in times]))
-    if following:
-        panels: list[Panel] = [partial(_squared_steps, data, comparison)] if "ssd" in data else []
-        if "position" in data:
-            tracks = measure.track_table(data)
-            panels.insert(0, partial(plots.plot_tracks, tracks))
-            panels.append(partial(_msd, tracks, comparison))
-        rows.append((3.8, panels))
-    if turnover:
-        filled = [partial(_fill_times, data)] if data.fill_time.max() > 0 else []
-        rows.append((2.8, [partial(plots.plot_series, data), *filled]))
+        rows.append(_profile_row(data, comparison, times))
+    if follows_cells:
+        rows.append(_diffusion_row(data, comparison))
+    if counts_change:
+        rows.append(_growth_row(data))
     if "unlike_bonds" in data:
         adhesions = [species["adhesion"] for species in description["species"]]
-        panels = [partial(_unlike_bonds, data, comparison, lattice)]
-        if "occupancy" in data:
-            panels.append(partial(_pair_correlation, data, lattice, times[-1]))
-        values = comparison.values
-        if values is not None and "Final share of unlike bonds" in values.index:
-            panels.append(partial(plots.plot_threshold, *adhesions, lattice=lattice.tiling.name))
-        rows.append((3.0, panels))
-    heights = [height for height, _ in rows]
-    figure = Figure(figsize=(13, sum(heights) + 0.65), layout="constrained")
-    figure.suptitle(plain(title))
-    grid = figure.add_gridspec(len(rows), 6, height_ratios=[height - 0.6 for height in heights])
-    for row, (_, panels) in enumerate(rows):
-        span = 6 // len(panels)
-        for column, panel in enumerate(panels):
-            panel(ax=figure.add_subplot(grid[row, column * span : (column + 1) * span]))
+        rows.append(_sorting_row(data, comparison, lattice, adhesions, times[-1]))
+    return _lay_out(rows, title)
+
+
+def _times_to_show(times: np.ndarray, counts_change: bool) -> np.ndarray:
+    """The first time, one in between, and the last.
+
+    Growth is shown halfway. Diffusion alone is shown after a tenth, as it is quickest at first.
+    """
+    between = len(times) // 2 if counts_change else math.ceil((len(times) - 1) / 10)
+    return np.unique(times[[0, between, -1]])
+
+
+def _lay_out(rows: Sequence[_PanelRow], title: str) -> Figure:
+    """Make a figure in which the panels of each row share its width evenly."""
+    height = sum(row.height for row in rows) + _TITLE_HEIGHT
+    figure = Figure(figsize=(_FIGURE_WIDTH, height), layout="constrained")
+    figure.suptitle(escape(title))
+    ratios = [row.height - _LABELS_HEIGHT for row in rows]
+    grid = figure.add_gridspec(len(rows), _GRID_COLUMNS, height_ratios=ratios)
+    for row_index, row in enumerate(rows):
+        span = _GRID_COLUMNS // len(row.panels)
+        for index, draw in enumerate(row.panels):
+            draw(ax=figure.add_subplot(grid[row_index, index * span : (index + 1) * span]))
     return figure
 
 
-def _snapshot(sample: xr.Dataset, time: float, ax: Axes) -> None:
-    lattice, blocked = sample.occupancy.sel(time=time), sample.get("blocked")
-    plots.plot_lattice(lattice, list(sample.species.values), blocked=blocked, ax=ax)
-    ax.set_title(f"t = {time:g}", size="medium", pad=20)
+# The rows
 
 
-def _profile(data: xr.Dataset, comparison: Comparison, time: float, ax: Axes) -> None:
-    name = comparison.theory or ""
-    plots.plot_profiles(data, comparison.predicted, [time], theory_name=name, ax=ax)
-    ax.set_ylabel(f"Density at t = {time:g}")
+def _lattice_row(sample: xr.Dataset, lattice: Lattice, times: np.ndarray) -> _PanelRow:
+    picture_height = 3.6 * lattice.height / (lattice.width * lattice.tiling.spacing)
+    height = min(3.2, 0.85 + picture_height)  # with room for a title, a legend and labels
+    return _PanelRow(height, [partial(_draw_lattice, sample, time) for time in times])
 
 
-def _theory(comparison: Comparison, quantity: str, species: str) -> float:
+def _profile_row(data: xr.Dataset, comparison: Comparison, times: np.ndarray) -> _PanelRow:
+    panels = [partial(_draw_profile, data, comparison, time) for time in times]
+    return _PanelRow(height=3.0, panels=panels)
+
+
+def _diffusion_row(data: xr.Dataset, comparison: Comparison) -> _PanelRow:
+    panels: list[_PanelDrawer] = []
+    if "ssd" in data:
+        panels.append(partial(_draw_squared_steps, data, comparison))
+    if "position" in data:
+        tracks = measure.track_table(data)
+        panels.insert(0, partial(plots.plot_tracks, tracks))
+        panels.append(partial(_draw_msd, tracks, comparison))
+    return _PanelRow(height=3.8, panels=panels)
+
+
+def _growth_row(data: xr.Dataset) -> _PanelRow:
+    panels: list[_PanelDrawer] = [partial(plots.plot_series, data)]
+    if data.fill_time.max() > 0:
+        panels.append(partial(_draw_fill_times, data))
+    return _PanelRow(height=2.8, panels=panels)
+
+
+def _sorting_row(
+    data: xr.Dataset, comparison: Comparison, lattice: Lattice, adhesions: list[float], time: float
+) -> _PanelRow:
+    panels: list[_PanelDrawer] = [partial(_draw_unlike_bonds, data, comparison, lattice)]
+    if "occupancy" in data:
+        panels.append(partial(_draw_pair_correlation, data, lattice, time))
+    threshold_holds = comparison.values is not None and _FINAL_BONDS in comparison.values.index
+    if threshold_holds:
+        p, q = adhesions
+        panels.append(partial(plots.plot_threshold, p, q, lattice=lattice.tiling.name))
+    return _PanelRow(height=3.0, panels=panels)
+
+
+# The panels
+
+
+def _predicted_value(comparison: Comparison, quantity: str, species: str = "") -> float:
+    """What theory gives for a quantity, or NaN if no theory holds."""
     if comparison.values is None:
         return math.nan
     return float(comparison.values.theory.get((quantity, species), math.nan))
 
 
-def _squared_steps(data: xr.Dataset, comparison: Comparison, ax: Axes) -> None:
-    style.axes(ax, "Time", "Sum of squared steps (sites²)")
-    sums = data[["ssd", "ssd_time"]].sum(["axis", *{"replicate"} & set(data.dims)], skipna=False)
-    for index, name in enumerate(map(str, data.species.values)):
-        one = sums.sel(species=name)
-        if one.ssd_time.max() > 0:
-            per_cell = one.ssd / one.ssd_time.where(one.ssd_time > 0) * one.time
-            every = max(len(one.time) // 20, 1)
-            shade = colour(index)
-            ax.plot(one.time[::every], per_cell[::every], "o", ms=3, color=shade, label=plain(name))
-            if np.isfinite(short := _theory(comparison, "D*", name)):
-                ax.plot(one.time, 4 * short * one.time, "--", lw=1, color=shade, label="4 D* t")
+def _draw_lattice(sample: xr.Dataset, time: float, ax: Axes) -> None:
+    occupancy = sample.occupancy.sel(time=time)
+    plot_lattice(occupancy, list(sample.species.values), blocked=sample.get("blocked"), ax=ax)
+    ax.set_title(f"t = {time:g}", size="medium", pad=20)
+
+
+def _draw_profile(data: xr.Dataset, comparison: Comparison, time: float, ax: Axes) -> None:
+    theory_name = comparison.theory or ""
+    plots.plot_profiles(data, comparison.predicted, [time], theory_name=theory_name, ax=ax)
+    ax.set_ylabel(f"Density at t = {time:g}")
+
+
+def _draw_squared_steps(data: xr.Dataset, comparison: Comparison, ax: Axes) -> None:
+    """Draw each species' sum of squared steps per cell, against the line that D* gives."""
+    style.label_axes(ax, "Time", "Sum of squared steps (sites²)")
+    summed_over = ["axis", "replicate"] if "replicate" in data.dims else ["axis"]
+    all_sums = data[["ssd", "ssd_time"]].sum(summed_over, skipna=False)
+    for index, species in enumerate(map(str, data.species.values)):
+        sums = all_sums.sel(species=species)
+        if not sums.ssd_time.max() > 0:
+            continue
+        # `ssd_time` adds up the time for which each cell was followed.
+        per_cell = sums.ssd / sums.ssd_time.where(sums.ssd_time > 0) * sums.time
+        every = max(len(sums.time) // _SSD_POINTS, 1)
+        shade = colour(index)
+        label = escape(species)
+        ax.plot(sums.time[::every], per_cell[::every], "o", ms=3, color=shade, label=label)
+        d_star = _predicted_value(comparison, _D_STAR, species)
+        if np.isfinite(d_star):
+            line = content.diffusion_line(d_star, sums.time)
+            ax.plot(sums.time, line, "--", lw=1, color=shade, label=content.D_STAR_LINE_LABEL)
     style.legend_above(ax)
 
 
-def _msd(tracks: pd.DataFrame, comparison: Comparison, ax: Axes) -> None:
-    for index, name in enumerate(tracks.species.cat.categories):
-        if (tracks.species == name).any():
-            theory = (_theory(comparison, quantity, name) for quantity in ("D*", "Long-time D"))
-            table = measure.msd(tracks, species=name)
-            plots.plot_msd(table, *theory, label=f"MSD of {name}", color=colour(index), ax=ax)
+def _draw_msd(tracks: pd.DataFrame, comparison: Comparison, ax: Axes) -> None:
+    for index, species in enumerate(tracks.species.cat.categories):
+        if (tracks.species == species).any():
+            plots.plot_msd(
+                measure.msd(tracks, species=species),
+                d_star=_predicted_value(comparison, _D_STAR, species),
+                long_time=_predicted_value(comparison, _LONG_TIME_D, species),
+                label=f"MSD of {species}",
+                color=colour(index),
+                ax=ax,
+            )
 
 
-def _fill_times(data: xr.Dataset, ax: Axes) -> None:
-    style.axes(ax, "Time to fill the lattice", "Runs")
+def _draw_fill_times(data: xr.Dataset, ax: Axes) -> None:
+    style.label_axes(ax, "Time to fill the lattice", "Runs")
     times = np.atleast_1d(data.fill_time)
     ax.hist(times[np.isfinite(times)], bins=15, color=colour(0), rwidth=0.9)
 
 
-def _unlike_bonds(data: xr.Dataset, comparison: Comparison, lattice: Lattice, ax: Axes) -> None:
+def _draw_unlike_bonds(
+    data: xr.Dataset, comparison: Comparison, lattice: Lattice, ax: Axes
+) -> None:
     plots.plot_series(data, "unlike_bonds", ax=ax)
-    if np.isfinite(share := _theory(comparison, "Final share of unlike bonds", "")):
-        ax.axhline(
-            share, color=colour(0), ls="--", label=f"{SOLVED_BY[lattice.tiling]}'s equilibrium"
-        )
+    equilibrium = _predicted_value(comparison, _FINAL_BONDS)
+    if np.isfinite(equilibrium):
+        label = content.equilibrium_label(lattice.tiling)
+        ax.axhline(equilibrium, color=colour(0), ls="--", label=label)
         style.legend_above(ax)
 
 
-def _curve(ax: Axes, x: Any, y: Any, error: Any, index: int, label: str, size: float) -> None:
-    ax.errorbar(x, y, 2 * error, fmt="o-", ms=size, color=colour(index), label=plain(label))
-
-
-def _pair_correlation(data: xr.Dataset, lattice: Lattice, time: float, ax: Axes) -> None:
-    style.axes(ax, "Steps apart", f"Pair correlation at t = {time:g}")
-    ax.axhline(1, color=INK, lw=0.8, ls=":")
+def _draw_pair_correlation(data: xr.Dataset, lattice: Lattice, time: float, ax: Axes) -> None:
+    style.label_axes(ax, "Steps apart", f"Pair correlation at t = {time:g}")
+    ax.axhline(1, color=INK, lw=0.8, ls=":")  # that of cells placed at random
     lattices = data.occupancy.sel(time=time)
-    for index, name in enumerate(data.species.values):
-        table = measure.pair_correlation(lattices, torus=lattice.torus, species=index + 1)[:15]
-        _curve(ax, table.index, table.value, table.error, index, f"{name} with {name}", 3)
+    for index, species in enumerate(data.species.values):
+        table = measure.pair_correlation(lattices, torus=lattice.torus, species=index + 1)
+        table = table[:_PAIR_DISTANCES]
+        label = f"{species} with {species}"
+        _draw_curve(ax, table.index, table.value, table.error, colour(index), label, marker_size=3)
     style.legend_above(ax)
 
 
+def _draw_curve(
+    ax: Axes, x: ArrayLike, y: pd.Series, error: pd.Series, shade: str, label: str, marker_size: int
+) -> None:
+    """Draw joined points with error bars. `error` is one standard error."""
+    margin = plots.STANDARD_ERRORS * error
+    ax.errorbar(x, y, margin, fmt="o-", ms=marker_size, color=shade, label=escape(label))
+
+
+# Sweeps
+
+
 def sweep_figure(summary: pd.DataFrame, varied: list[str], title: str) -> Figure:
-    """Each outcome in a summary against the first parameter, with a line for each of the others."""
-    outcomes = [k for k in summary if f"{k}_error" in summary and summary[k].notna().any()]
-    outcomes = [name for name in outcomes if summary[name].nunique() > 1] or outcomes
-    columns = min(len(outcomes), 3) if len(outcomes) != 4 else 2
-    figure, grid = style.new_figure(math.ceil(len(outcomes) / columns), columns, squeeze=False)
-    figure.suptitle(plain(title))
-    first, *others = varied or ["runs"]
-    lines = list(summary.groupby(others)) if others else [((), summary)]
-    for ax, name in zip(grid.flat, outcomes, strict=False):
-        style.axes(ax, first, f"{name} (± 2 s.e.)")
-        for index, (values, line) in enumerate(lines):
-            label = ", ".join(f"{key} = {value}" for key, value in zip(others, values, strict=True))
-            line = line.sort_values(first)
-            along = line[first] if line[first].dtype.kind in "iuf" else line[first].map(plain)
-            _curve(ax, along, line[name], line[f"{name}_error"], index, label, 4)
+    """Draw each outcome of a sweep against the first parameter that was varied.
+
+    Args:
+        summary: The table from `summarise`.
+        varied: The parameters. Each combination of all but the first gets a line of its own.
+        title: The text above the figure.
+    """
+    outcomes = _outcomes_to_show(summary)
+    columns = 2 if len(outcomes) == 4 else min(len(outcomes), 3)
+    rows = math.ceil(len(outcomes) / columns)
+    figure, grid = style.new_figure(rows, columns, squeeze=False)
+    figure.suptitle(escape(title))
+
+    across, *others = varied or ["runs"]
+    lines = _lines_of(summary, others)
+    for ax, outcome in zip(grid.flat, outcomes, strict=False):
+        style.label_axes(ax, across, f"{outcome} (± {plots.STANDARD_ERRORS} s.e.)")
+        for index, (label, unsorted) in enumerate(lines):
+            line = unsorted.sort_values(across)
+            x = line[across]
+            if x.dtype.kind not in "iuf":  # Matplotlib takes text as categories.
+                x = x.map(escape)
+            error = line[f"{outcome}_error"]
+            _draw_curve(ax, x, line[outcome], error, colour(index), label, marker_size=4)
     for ax in grid.flat[len(outcomes) :]:
         ax.remove()
     if others:
-        style.legend_below(figure, *grid.flat[0].get_legend_handles_labels(), columns=3)
+        handles, labels = grid.flat[0].get_legend_handles_labels()
+        style.legend_below(figure, handles, labels, columns=3)
     return figure
+
+
+def _outcomes_to_show(summary: pd.DataFrame) -> list[str]:
+    """The outcomes that differ between settings; or, if none does, all that were measured."""
+    outcomes = [name for name in summary if f"{name}_error" in summary]
+    measured = [name for name in outcomes if summary[name].notna().any()]
+    differing = [name for name in measured if summary[name].nunique() > 1]
+    return differing if differing else measured
+
+
+def _lines_of(summary: pd.DataFrame, parameters: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """The label and the rows for each combination of these parameters' values."""
+    if not parameters:
+        return [("", summary)]
+    lines = []
+    for values, rows in summary.groupby(parameters):
+        settings = [f"{name} = {value}" for name, value in zip(parameters, values, strict=True)]
+        lines.append((", ".join(settings), rows))
+    return lines

@@ -16,7 +16,8 @@ from mesa_swap.scenarios import MixingModel, SortingModel
 from mesa_swap.viz.images import lattice_pixels
 from tests.helpers.browser import browsing, serving, stroke, what_is_missing
 
-if missing := what_is_missing():
+missing = what_is_missing()
+if missing:
     assert not os.environ.get("MESA_SWAP_REQUIRE_BROWSER"), missing
     pytest.skip(missing, allow_module_level=True)
 
@@ -26,6 +27,7 @@ from tests.helpers.paths import EXAMPLES
 
 expect.set_options(timeout=60_000)
 pytestmark = pytest.mark.xdist_group("browser")
+ALPHA = 3  # the channel of opacity, which follows red, green and blue
 SOLARA = ["solara", "run", "--production", "--no-check-version", "--host", "127.0.0.1"]
 
 
@@ -60,16 +62,30 @@ def wait_for_clock(page, time):
     expect(page.locator(f".swap-view[data-shows='Simulated time: {time}']")).to_be_attached()
 
 
-def pixels(page, kind="lattice", place=0):
-    canvas = page.locator(f"canvas[aria-label={kind}]").nth(place)
+def pixels(page, name="lattice", index=0):
+    """What the canvas of a lattice or a chart holds. The twin's has the index 1."""
+    canvas = page.locator(f"canvas[aria-label={name}]").nth(index)
     encoded = canvas.evaluate("canvas => canvas.toDataURL()").split(",")[1]
     return np.array(Image.open(io.BytesIO(base64.b64decode(encoded))))
 
 
-def shows(page, model, place=0):
-    drawn, taken = pixels(page, place=place), model.occupancy.T[::-1] > 0
-    colours = drawn[taken][:, :3] == lattice_pixels(model.occupancy)[taken]
-    return ((drawn[..., 3] > 0) == taken).all() and colours.all()
+def shows(page, model, index=0):
+    """Whether a square lattice on the page has just this model's cells, in their colours."""
+    drawn = pixels(page, index=index)
+    occupied = model.occupancy.T[::-1] > 0
+    same_sites = (drawn[..., ALPHA] > 0) == occupied
+    same_colours = drawn[occupied][:, :ALPHA] == lattice_pixels(model.occupancy)[occupied]
+    return same_sites.all() and same_colours.all()
+
+
+def overlap(first, second):
+    """Whether two bounding boxes overlap by more than a pixel."""
+    for start, length in (("x", "width"), ("y", "height")):
+        latest_start = max(first[start], second[start])
+        earliest_end = min(first[start] + first[length], second[start] + second[length])
+        if earliest_end <= latest_start + 1:
+            return False
+    return True
 
 
 def download(page, name):
@@ -106,7 +122,9 @@ def test_each_scenario_steps_plays_and_resets(address, open_tab):
 
 
 def test_controls_act_at_once_or_say_so_and_the_address_brings_them_back(address, open_tab):
-    page, other, model = open_tab(address), open_tab(address), MixingModel(dt=20, rng=1)
+    page = open_tab(address)
+    other = open_tab(address)
+    model = MixingModel(dt=20, rng=1)
     page.bring_to_front()
     press(page, "Step")
     wait_for_clock(page, 20)
@@ -156,16 +174,16 @@ def test_the_mouse_scratches_and_paints_both_twins(address, open_tab):
     page = open_tab(f"{address}/?show.twin=true&density_b=1")
     press(page, "Step")
     wait_for_clock(page, 20)
-    assert shows(page, MixingModel(0, density_b=1), place=1)
-    assert not shows(page, MixingModel(0, density_b=1), place=0)
+    assert shows(page, MixingModel(0, density_b=1), index=1)
+    assert not shows(page, MixingModel(0, density_b=1), index=0)
     stroke(page, (0.25, 0.01), (0.25, 0.99))
     expect(page.locator(".swap-settings")).to_contain_text("B 3,080")
     page.get_by_label("Mouse").select_option(label="paints A")
     stroke(page, (0.9, 0.5))
     expect(page.locator(".swap-settings")).to_contain_text("A 832")
     page.wait_for_function("!document.querySelector('.swap-view').__vue__.drawing")
-    for drawn in (pixels(page), pixels(page, place=1)):
-        assert np.flatnonzero(drawn[..., 3].sum(axis=0) == 0).tolist() == list(range(47, 53))
+    for drawn in (pixels(page), pixels(page, index=1)):
+        assert np.flatnonzero(drawn[..., ALPHA].sum(axis=0) == 0).tolist() == list(range(47, 53))
         assert drawn[10, 180, :3].tolist() == [213, 94, 0]
 
 
@@ -185,23 +203,21 @@ def test_the_layout_and_dark_mode(address, open_tab):
     for width, height, least in ((1366, 640, 460), (400, 800, 330)):
         page.set_viewport_size({"width": width, "height": height})
         parts = page.locator(".swap-bar, .swap-side, .swap-lattice, .swap-chart").all()
-        boxes = [
-            [box["x"], box["y"], box["width"], box["height"]]
-            for box in (p.bounding_box() for p in parts)
-        ]
-        for first, second in itertools.combinations(np.array(boxes), 2):
-            apart = (first[:2] + first[2:] <= second[:2] + 1) | (
-                second[:2] + second[2:] <= first[:2] + 1
-            )
-            assert apart.any()
-        x, y, wide, high = boxes[2]
-        assert (x + wide <= width, y + high <= height, high > least) == (True, True, True)
-        assert wide / high == pytest.approx((59 * 3**0.5 / 2 + 2 / 3**0.5) / 60.5, rel=0.01)
+        boxes = [part.bounding_box() for part in parts]
+        for first, second in itertools.combinations(boxes, 2):
+            assert not overlap(first, second)
+        _, _, lattice, *_ = boxes
+        assert lattice["x"] + lattice["width"] <= width
+        assert lattice["y"] + lattice["height"] <= height
+        assert lattice["height"] > least
+        true_aspect = (59 * 3**0.5 / 2 + 2 / 3**0.5) / 60.5
+        assert lattice["width"] / lattice["height"] == pytest.approx(true_aspect, rel=0.01)
     page.set_viewport_size({"width": 1366, "height": 640})
     press(page, "Reset")
     wait_for_clock(page, 0)
     page.wait_for_function("document.querySelector('.swap-lattice').height > 460")
-    drawn, model = pixels(page), SortingModel(width=60, height=60, lattice="hexagonal", rng=1)
+    drawn = pixels(page)
+    model = SortingModel(width=60, height=60, lattice="hexagonal", rng=1)
     x, y = model.grid.centre(np.indices((60, 60)))
     rows, columns = (59.5 - y) / 60.5, (x + 3**-0.5) / (x.max() + 2 * 3**-0.5)
     centres = drawn[(rows * len(drawn)).astype(int), (columns * drawn.shape[1]).astype(int)]
@@ -209,7 +225,7 @@ def test_the_layout_and_dark_mode(address, open_tab):
 
     def ink():
         chart = pixels(page, "bonds")
-        return chart[chart[..., 3] > 200][:, :3].mean()
+        return chart[chart[..., ALPHA] > 200][:, :3].mean()
 
     light = ink()
     page.emulate_media(color_scheme="dark")
@@ -365,7 +381,7 @@ def test_the_example_page_with_a_layer_and_one_of_mesas_plots(tmp_path, open_tab
         wait_for_clock(page, 4)
         expect(page.get_by_text(re.compile(r"^food, 0\.\d+ to 1$"))).to_be_visible()
         expect(plot).not_to_have_attribute("src", before)
-        assert len(np.unique(pixels(page)[..., 3])) > 3
+        assert len(np.unique(pixels(page)[..., ALPHA])) > 3
         page.get_by_label("Layer").select_option("(none)")
         page.get_by_label("Colour by").select_option("clone")
         expect(page.get_by_text("A colour for each clone")).to_be_visible()

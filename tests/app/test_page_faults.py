@@ -18,22 +18,22 @@ from mesa_swap.app.player import Player
 from mesa_swap.app.recipe import Recipe
 from mesa_swap.app.session import AppSession
 from mesa_swap.io import load_results
-from mesa_swap.viz.charts import Chart
-from tests.helpers.app_sessions import bench_of
+from mesa_swap.viz.live.charts import Chart
+from tests.helpers.app_sessions import session_of
 from tests.helpers.browser import empty_cdn, free_port
 
 
 @pytest.fixture(scope="module")
 def twins():
-    bench = AppSession(RECIPES, "scenario=tracer&width=20&height=20&rho=1&show.twin=true")
+    session = AppSession(RECIPES, "scenario=tracer&width=20&height=20&rho=1&show.twin=true")
     for _ in range(5):
-        bench.step()
-    return bench
+        session.step()
+    return session
 
 
 def test_twins_share_their_axes_on_the_page_and_in_the_figure(twins, monkeypatch):
     swapping, caged = (watch.charts(["diffusion"])[0].limits for watch in twins.watches)
-    assert swapping[3] > 2 * caged[3]
+    assert swapping.top > 2 * caged.top
     assert [chart["limits"] for chart in twins.frame()["charts"]] == [list(swapping)] * 2
     drawn = []
     monkeypatch.setattr(Chart, "draw", lambda chart, ax: drawn.append((chart.name, chart.limits)))
@@ -61,12 +61,12 @@ def test_downloads_hold_both_twins(twins, tmp_path):
 
 
 def test_a_reset_waits_for_neither_twins_step():
-    bench = AppSession(RECIPES, "show.twin=true")
-    bench.step(bench.abandon)  # as from another thread, once the step has begun
-    assert bench.twin.clock == 0
-    bench.reset()
-    bench.step()
-    assert (bench.model.clock, bench.twin.clock, bench.problem) == (20, 20, "")
+    session = AppSession(RECIPES, "show.twin=true")
+    session.step(session.abandon)  # as from another thread, once the step has begun
+    assert session.twin.clock == 0
+    session.reset()
+    session.step()
+    assert (session.model.clock, session.twin.clock, session.problem) == (20, 20, "")
 
 
 def broken():
@@ -109,6 +109,10 @@ class InStep(SwapModel):
         broken()
 
 
+def broken_after_the_start(model):
+    return broken() if model.clock > 0 else 0.0
+
+
 def with_cells(cell):
     return lambda: SwapModel(np.eye(3), [Species("A", cell=cell)], dt=20, rng=1)
 
@@ -121,9 +125,9 @@ SOURCES = {
     "step": InStep,
     "the model's constructor": broken,
     "the first report": lambda: SwapModel(reporters={"r": lambda model: broken()}),
-    "a later report": lambda: SwapModel(reporters={"r": lambda model: model.clock and broken()}),
+    "a later report": lambda: SwapModel(reporters={"r": broken_after_the_start}),
     "an agent's report": lambda: SwapModel(
-        agent_reporters={"r": lambda cell: cell.model.clock and broken()}
+        agent_reporters={"r": lambda cell: broken_after_the_start(cell.model)}
     ),
 }
 
@@ -131,11 +135,12 @@ SOURCES = {
 STEP = "step"
 
 
-def panel_after(bench, *orders):
+def panel_after(session, *orders):
     """What the controls show once these orders have been carried out in one turn."""
-    panels, shown = [], threading.Event()
-    player = Player(bench, panels.append, lambda frame: None, shown.set)
-    with player._news:
+    panels = []
+    shown = threading.Event()
+    player = Player(session, panels.append, lambda frame: None, shown.set)
+    with player._changed:  # so that the thread takes none before all are queued
         for order in orders:
             player.order(player.step if order is STEP else order)
     assert shown.wait(60)
@@ -157,12 +162,12 @@ def test_a_rule_that_exits_stops_only_the_run():
         def after_move(self, direction):
             sys.exit("enough")
 
-    assert "SystemExit: enough" in panel_after(bench_of(with_cells(Leaving), {}), STEP)["problem"]
+    assert "SystemExit: enough" in panel_after(session_of(with_cells(Leaving), {}), STEP)["problem"]
 
 
 def test_a_reset_behind_a_failing_step_is_still_carried_out():
-    bench = bench_of(InStep, {})
-    panel = panel_after(bench, STEP, bench.reset)
+    session = session_of(InStep, {})
+    panel = panel_after(session, STEP, session.reset)
     assert (panel["problem"], panel["runs"]) == ("", True)
 
 
@@ -176,9 +181,9 @@ def test_a_constructors_own_type_error_is_not_taken_for_an_unknown_argument():
 
 
 def test_a_refused_value_prints_no_traceback(capsys):
-    bench = AppSession(RECIPES)
-    bench.set("rho", "7")
-    assert "between 0 and 1" in bench.problem
+    session = AppSession(RECIPES)
+    session.set("rho", "7")
+    assert "between 0 and 1" in session.problem
     assert not capsys.readouterr().err
 
 

@@ -14,11 +14,17 @@ from contextlib import contextmanager
 
 
 def chromium():
+    """The path of the browser, or None."""
     names = (os.environ.get("MESA_SWAP_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    return next(filter(None, map(shutil.which, names)), None)
+    for name in names:
+        path = shutil.which(name)
+        if path:
+            return path
+    return None
 
 
 def what_is_missing():
+    """Why the tests in a browser cannot run here, or None if they can."""
     if not chromium():
         return "no browser: put chromium on PATH, or name it in MESA_SWAP_CHROMIUM"
     if not importlib.util.find_spec("playwright"):
@@ -75,16 +81,21 @@ def _server(command, log, cdn):
             command, env=environment, stdout=output, stderr=output, cwd=log.parent
         )
     try:
-        for _ in range(600):
-            assert process.poll() is None, log.read_text()
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            time.sleep(0.2)
+        _wait_until_listening(process, port, log)
         yield f"http://127.0.0.1:{port}"
     finally:
         process.kill()
         process.wait()
+
+
+def _wait_until_listening(process, port, log):
+    """Wait up to two minutes. If the server ends meanwhile, fail with its log."""
+    for _ in range(600):
+        assert process.poll() is None, log.read_text()
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.2)
 
 
 @contextmanager
@@ -101,6 +112,10 @@ def browsing():
             faults.append(f"outside request: {route.request.url}")
             route.abort()
 
+    def note_if_error(message):
+        if message.type == "error":
+            faults.append(message.text)
+
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with sync_playwright() as playwright:
@@ -112,7 +127,7 @@ def browsing():
         def open_tab(address):
             page = context.new_page()
             page.on("pageerror", lambda error: faults.append(f"JavaScript error: {error}"))
-            page.on("console", lambda said: said.type == "error" and faults.append(said.text))
+            page.on("console", note_if_error)
             page.goto(address)
             page.locator(".swap-clock").wait_for()
             return page
@@ -126,8 +141,8 @@ def browsing():
 def stroke(page, *points):
     """Drag the mouse over the first lattice, through points given as shares of its size."""
     box = page.locator(".swap-lattice").first.bounding_box()
-    for place, (x, y) in enumerate(points):
+    for index, (x, y) in enumerate(points):
         page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=3)
-        if not place:
+        if index == 0:
             page.mouse.down()
     page.mouse.up()

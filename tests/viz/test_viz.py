@@ -1,3 +1,5 @@
+"""The static plots, GIFs, and the live plots of a running model."""
+
 import io
 import json
 
@@ -8,7 +10,7 @@ from PIL import Image
 from mesa_swap import Species, SwapModel, theory, viz
 from mesa_swap.scenarios import SCENARIOS, MixingModel, TracerModel
 from mesa_swap.viz.images import lattice_pixels
-from mesa_swap.viz.live import Watch, suitable
+from mesa_swap.viz.live import Watch, suitable_plots
 
 
 def test_pixels_have_x_across_and_y_upwards():
@@ -40,7 +42,9 @@ def test_a_gif_has_a_frame_for_each_record(tmp_path):
     with Image.open(tmp_path / "run.gif") as gif:
         assert gif.n_frames == 5
         gif.seek(4)
-        shown = np.array(gif.convert("RGB"))[28 + 8 :: 16, 8::16].astype(int)
+        last_frame = np.array(gif.convert("RGB")).astype(int)
+    header, site = 28, 16  # their heights in pixels
+    shown = last_frame[header + site // 2 :: site, site // 2 :: site]
     assert np.abs(shown - lattice_pixels(model.occupancy)).max() < 16
     with pytest.raises(FileExistsError):
         viz.save_gif(model, tmp_path / "run.gif")
@@ -69,7 +73,8 @@ def test_after_a_change_the_theory_starts_again_from_the_present_state(change):
         model.rho = 1
     else:
         for cell in model.grid[14:22, :3]:
-            cell and cell.remove()
+            if cell is not None:
+                cell.remove()
     watch.follow()
     fresh = SwapModel(model.occupancy, model.species, model.rho)
     expected = theory.solve_pde(fresh, 200, dimensions=1 if change == "rho" else None)[0, 0]
@@ -78,7 +83,8 @@ def test_after_a_change_the_theory_starts_again_from_the_present_state(change):
         profiles, growth = watch.charts(["profiles", "growth"])
     np.testing.assert_allclose(profiles.series[1].y, expected, atol=5e-4)
     assert abs(stale - expected).max() > 0.02
-    assert (growth.marks, profiles.notes[0]) == ([20], "Theory restarted from the state at t = 20.")
+    assert growth.marks == [20]
+    assert profiles.notes[0] == "Theory restarted from the state at t = 20."
 
 
 def test_displacements_start_again_when_rho_changes():
@@ -105,7 +111,8 @@ def test_extreme_controls_still_draw(name, options):
     model = SCENARIOS[name](**{"width": 10, "height": 10, "rng": 1} | options)
     watch = Watch(model)
     model.step()
-    for chart in watch.charts(suitable(model)):
+    for chart in watch.charts(suitable_plots(model)):
         json.dumps(chart.for_browser(), allow_nan=False)
-        chart.draw(ax := viz.new_figure()[1])
+        _, ax = viz.new_figure()
+        chart.draw(ax)
         assert (ax.get_xlabel(), ax.get_ylabel()) == chart.labels
