@@ -123,7 +123,7 @@ def Instrument(
     solara.use_effect(tab.open, [tab])
     solara.Title(title or "mesa_swap")
 
-    children = []
+    children: list[solara.Element | FrameWidget | None] = []
     for component in shown:
         if component is Dashboard:
             # The tab's own widget takes its place, as the player sends frames straight to that.

@@ -292,7 +292,8 @@ def plot_heatmap(
     ax = style.label_axes(ax, x_label, y_label)
     values = values.sortby(list(values.dims))
     across, up = (_tile_positions(values[name].values) for name in values.dims)
-    mesh = ax.pcolormesh(across, up, values.values.T, **({"cmap": "viridis"} | options))
+    options.setdefault("cmap", "viridis")
+    mesh = ax.pcolormesh(across, up, values.values.T, **options)
     ax.figure.colorbar(mesh, ax=ax, label=escape(label or values.name or ""))
     if max(values.shape) <= _MOST_LABELLED_TILES:
         ax.set(xticks=across, yticks=up)

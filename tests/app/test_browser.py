@@ -16,10 +16,9 @@ from mesa_swap.scenarios import MixingModel, SortingModel
 from mesa_swap.viz.images import lattice_pixels
 from tests.helpers.browser import browsing, serving, stroke, what_is_missing
 
-missing = what_is_missing()
-if missing:
-    assert not os.environ.get("MESA_SWAP_REQUIRE_BROWSER"), missing
-    pytest.skip(missing, allow_module_level=True)
+if what_is_missing():
+    assert not os.environ.get("MESA_SWAP_REQUIRE_BROWSER"), what_is_missing()
+    pytest.skip(what_is_missing(), allow_module_level=True)
 
 from playwright.sync_api import expect
 

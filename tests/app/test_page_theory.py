@@ -14,7 +14,7 @@ from mesa_swap.scenarios import MixingModel
 from mesa_swap.theory.cancelling import CancelledError, cancellable
 from mesa_swap.theory.choice import Equations
 from mesa_swap.viz.live import solver
-from tests.helpers.app_sessions import session_of, keen
+from tests.helpers.app_sessions import keen, session_of
 
 TIMEOUT = 60  # seconds, reached only if a test fails
 SMALL = "width=20&height=10&dt=2"

@@ -18,7 +18,7 @@ from mesa_swap.app.session import AppSession
 from mesa_swap.io import read_scenario
 from mesa_swap.scenarios import MixingModel, TracerModel
 from mesa_swap.stepping.simulation import simulation_of
-from tests.helpers.app_sessions import Keen, session_of, keen
+from tests.helpers.app_sessions import Keen, keen, session_of
 from tests.helpers.paths import SAMPLES
 
 SCENARIO = SAMPLES / "scenario-1.toml"

@@ -114,7 +114,9 @@ def diffusion_chart(watch: Watch) -> Chart:
         _add_diffusion_lines(chart, watch, present, long_time, content.LONG_TIME_LINE_LABEL, "line")
         chart.notes += watch.forecast.system.looseness
 
-    highest = max((np.nanmax(series.y, initial=1) for series in chart.series), default=1)
+    highest = 1.0
+    for series in chart.series:
+        highest = np.nanmax(np.asarray(series.y), initial=highest)
     chart.limits = chart.limits._replace(top=_HEADROOM * highest)
     return chart
 
