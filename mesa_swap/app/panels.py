@@ -191,8 +191,11 @@ def _use_charts(watch: Watch, plot: str | None = None) -> None:
     frame, plot_names = solara.use_memo(
         lambda: _read_model(watch, plot), [watch, update_counter.get()]
     )
-    charts = [chart.for_browser() for chart in watch.draw(plot_names)]
-    _show_frame(lambda: frame | {"charts": charts})
+
+    def add_charts() -> dict[str, Json]:
+        return frame | {"charts": [chart.for_browser() for chart in watch.draw(plot_names)]}
+
+    _show_frame(add_charts)
 
 
 def _read_model(watch: Watch, plot: str | None) -> tuple[dict[str, Json], list[str]]:
