@@ -11,6 +11,7 @@ from mesa_swap.app.settings import (
     assign,
     controls_for_rules,
     controls_for_species,
+    fraction_slider,
     guess_slider,
     is_live,
 )
@@ -92,14 +93,14 @@ class Recipe:
 
     def _general_controls(self, model: SwapModel) -> list[Control]:
         """Those for rho, the species, their densities, the step, the lattice and the seed."""
-        controls: list[Control] = [guess_slider("rho", "Swapping ρ", model.rho, high=1)]
+        controls: list[Control] = [fraction_slider("rho", "Swapping ρ", model.rho)]
         if not self.controls:  # Given ones may well stand for the same rates under other names.
             controls += controls_for_species(model)
         for name, default in self._defaults.items():
             if name.endswith(".density"):  # A scenario file takes such names.
                 label = f"Density of {name.removesuffix('.density')}"
                 density = float(self.fixed.get(name, default))
-                controls.append(guess_slider(name, label, density, high=1))
+                controls.append(fraction_slider(name, label, density))
 
         dt_slider = guess_slider("dt", "Time for each step", model.dt, _DT_HEADROOM * model.dt)
         controls.append(replace(dt_slider, low=dt_slider.step))  # A step cannot take no time.

@@ -25,16 +25,15 @@ _LEAST_POSITIONS = 40  # along a slider for a float
 
 
 def guess_slider(name: str, label: str, value: float, high: float | None = None) -> SliderControl:
-    """A slider with room on both sides of a value.
+    """A slider with room on both sides of a value. A number beyond its ends may be typed.
 
     Args:
         name: The setting.
         label: What the page calls it.
         value: Its present value. An int gets a slider for integers.
-        high: Where the slider ends, unless the value lies beyond. A `high` of 1 is a true limit.
+        high: Where the slider ends, unless the value lies beyond.
     """
     whole = isinstance(value, int)
-    range_is_guessed = high != 1
     if high is None or value > high:
         looks_like_a_probability = not whole and 0 <= value <= 1
         high = 1 if looks_like_a_probability else _HEADROOM * abs(value)
@@ -44,7 +43,12 @@ def guess_slider(name: str, label: str, value: float, high: float | None = None)
     else:
         step = 10 ** math.floor(math.log10(high / _LEAST_POSITIONS))
     low = -high if value < 0 else 0
-    return SliderControl(name, label, value, low, high, step, whole, range_is_guessed)
+    return SliderControl(name, label, value, low, high, step, whole, range_is_guessed=True)
+
+
+def fraction_slider(name: str, label: str, value: float) -> SliderControl:
+    """A slider for a probability or a density, which takes only numbers from 0 to 1."""
+    return replace(guess_slider(name, label, value, high=1), range_is_guessed=False)
 
 
 def controls_for_species(model: SwapModel) -> list[Control]:
@@ -53,9 +57,14 @@ def controls_for_species(model: SwapModel) -> list[Control]:
     for species in model.species:
         for trait, high in _TRAIT_HIGHS.items():
             value = getattr(species, trait)
-            if value != 0 or len(model.species) <= _FEW_SPECIES:
-                label = f"{trait.replace('_', ' ').capitalize()} of {species.name}"
-                controls.append(guess_slider(f"{species.name}.{trait}", label, value, high))
+            if value == 0 and len(model.species) > _FEW_SPECIES:
+                continue
+            name = f"{species.name}.{trait}"
+            label = f"{trait.replace('_', ' ').capitalize()} of {species.name}"
+            if trait == "adhesion":
+                controls.append(fraction_slider(name, label, value))
+            else:
+                controls.append(guess_slider(name, label, value, high))
         for target, rate in species.switch_rates.items():
             name = f"{species.name}.switch_rates.{target}"
             label = f"Switching of {species.name} to {target}"

@@ -200,3 +200,14 @@ def test_a_long_play_holds_no_more_memory(monkeypatch):
     assert growth() < 1.15
     monkeypatch.setattr("mesa_swap.app.session.MOST_RECORDS", 10_000)
     assert growth() > 1.25
+
+
+def test_a_guessed_range_that_happens_to_end_at_1_is_no_limit():
+    species = [Species("A", switch_rates={"B": 0.25}), Species("B")]
+    session = session_of(SwapModel(np.eye(3), species, dt=0.2, rng=1))
+    assert session.controls["dt"].high == session.controls["A.switch_rates.B"].high == 1
+    session.set("dt", "2")
+    session.set("A.switch_rates.B", "3")
+    assert (session.model.dt, session.model.species[0].switch_rates["B"]) == (2, 3)
+    session.set("A.adhesion", "2")
+    assert "between 0 and 1" in session.problem
