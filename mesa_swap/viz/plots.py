@@ -1,7 +1,9 @@
 """Plots of profiles, time series, tracks and sweeps. Each draws on `ax`, and returns it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,11 @@ from mesa_swap.geometry.tiling import tiling_named
 from mesa_swap.measure.labels import require_model_times
 from mesa_swap.measure.points import description_of
 from mesa_swap.measure.replicates import one_setting, run_count
-from mesa_swap.readers.tracks import Tracks
 from mesa_swap.viz import content, style
 from mesa_swap.viz.style import INK, LegendHandle, colour, escape, lighter
+
+if TYPE_CHECKING:
+    from mesa_swap.readers.tracks import Tracks
 
 STANDARD_ERRORS = 2  # Error bars and bands reach this far to either side of a mean.
 
