@@ -1,29 +1,31 @@
-"""Calls and attributes. A function's code is written anew wherever it is called."""
+"""The layer of the translator that decides what a call, an attribute or a loop means for a value.
 
-import ast
+Python asks a value's type for that, as when `len(x)` calls `x.__len__()`. The translator asks the
+registry of stand-ins in the same way. Primitives are written against this layer.
+"""
+
 import builtins
 import types
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from mesa_swap.agents import takes
-from mesa_swap.translation.captures import CapturedObject, Captures
-from mesa_swap.translation.code import Operand, Refusal
-from mesa_swap.translation.flow import Flow, Join
-from mesa_swap.translation.frames import Closure, Consumer, Frame, Lazy
-from mesa_swap.translation.obstacles import Consequence
-from mesa_swap.translation.registry import (
-    REPLACEMENTS,
-    Accepts,
-    Primitive,
-    Record,
-    accepted_by,
-    member,
+from mesa_swap.translation.binding import (
+    KeywordArguments,
+    Keywords,
+    bind_arguments,
+    positional_names,
+    screen_arguments,
 )
-from mesa_swap.translation.source import survey, tree_of
+from mesa_swap.translation.captures import Captures, Origin
+from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.frames import Closure, Consumer, Frame, FunctionTree, Lazy
+from mesa_swap.translation.inlining import Inlining
+from mesa_swap.translation.naming import name_of
+from mesa_swap.translation.registry import REPLACEMENTS, Primitive, Record, member
+from mesa_swap.translation.source import tree_of
 from mesa_swap.translation.values import (
     NONE,
     Items,
@@ -36,317 +38,248 @@ from mesa_swap.translation.values import (
     number,
     tuple_of,
 )
+from mesa_swap.translation.world import World
 
-DEEPEST = 80
-Keywords = Mapping[str, Value]
 _NO_KEYWORDS: Keywords = {}
-_PYTHONS_NAMES = {"Lazy": "generator", "Closure": "function", "Range": "range", "View": "dict view"}
+# Kernels that we share with the other engines cast indices with these, for Numba's sake alone.
+_NUMBA_CASTS = ("at", "signed")
 
 
-class KeywordArguments(Record):
-    """What `**options` holds. It can only be passed on."""
+class Calls(Inlining):
+    """Writes calls, attribute lookups, loops over values and tests of their truth.
 
-
-def name_of(value: Value) -> str:
-    """A value's type, for a message."""
-    if value.type is CapturedObject:
-        return f"`{value.detail.name}` ({value.detail.description})"
-    if value.type is np.ndarray:
-        return f"a {value.detail[1]}-dimensional array"
-    return f"a value of type {_PYTHONS_NAMES.get(value.type.__name__, value.type.__name__)}"
-
-
-class Calls(Flow):
-    """Attributes:
-    stack: The frames whose code is being written. The last is the innermost.
+    Attributes:
+        world: The model's arrays, and the facts that the program takes to be constant.
+        captures: All that the program takes from Python's objects, such as globals.
     """
 
-    def __init__(self, world: Any) -> None:
-        self.world, self.outside = world, Captures(self, world)
-        self.stack: list[Frame] = []
+    def __init__(self, world: World) -> None:
         super().__init__()
-
-    frame: Any = property(lambda self: self.stack[-1])
-
-    @contextmanager
-    def inside(self, stack: list[Frame]) -> Iterator[None]:
-        outer, self.stack = self.stack, stack
-        try:
-            yield
-        except Refusal as refusal:
-            refusal.place = refusal.place or self.place()
-            raise
-        finally:
-            self.stack = outer
-
-    def place(self, whole_line: bool = False) -> str | None:
-        for frame in reversed(self.stack):
-            if frame.is_users:
-                node = frame.statement if whole_line else frame.node
-                words = ast.unparse(node).partition("\n")[0].rstrip(":")
-                name = frame.function.__code__.co_qualname.rpartition("<locals>.")[2]
-                return f"{name}, line {node.lineno}, `{words[:70]}{'…' * (len(words) > 70)}`"
-        return None
-
-    def site(self) -> tuple[Any, ...]:
-        return (*self.frame.site, self.frame.node) if self.stack else ()
-
-    def run_body(self, tree: Any) -> Value:
-        raise NotImplementedError
+        self.world = world
+        self.captures = Captures(self, world)
 
     # Calls
 
     def call(
         self, function: Value, arguments: Sequence[Value], keywords: Keywords = _NO_KEYWORDS
     ) -> Value:
-        return self.split(function, lambda one: self._call(one, list(arguments), keywords))
+        """Write a call, and return its result."""
+        # `split` would do for one shape too, but would deepen Python's own stack at every call.
+        if len(function.parts) == 1:
+            return self._call(function, arguments, keywords)
+        return self.split(function, lambda narrowed: self._call(narrowed, arguments, keywords))
 
-    def use(self, function: Any, *arguments: Value) -> Value:
+    def use(self, function: object, *arguments: Value) -> Value:
+        """Write a call to a function that is known now, such as one of the library."""
         return self.call(constant(function), arguments)
 
-    def _call(self, function: Value, arguments: list[Value], keywords: Keywords) -> Value:
-        kind, target = function.shape
-        if kind is types.MethodType:
-            unbound, owner = function.payload
+    def method(self, owner: Value, name: str, *arguments: Value) -> Value:
+        """Write a call to the stand-in for a method, such as `__len__`."""
 
-            def call_on(one: Value) -> Value:
-                return self.call(unbound, [one, *arguments], keywords)
+        def call_on(narrowed: Value) -> Value:
+            return self.call(self.library_member(narrowed, name), arguments)
 
-            # The methods of arrays are written for one dtype at a time.
-            is_array = any(shape.type is np.ndarray for shape in owner.parts)
-            return self.split(owner, call_on) if is_array else call_on(owner)
+        return self.split(owner, call_on)
+
+    def _call(self, function: Value, arguments: Sequence[Value], keywords: Keywords) -> Value:
+        """Write a call to a value of one shape."""
+        function_type, target = function.shape
+        if function_type is types.MethodType:
+            return self._call_bound_method(function, arguments, keywords)
         if callable(target) and target in REPLACEMENTS:
             return self.call(constant(REPLACEMENTS[target]), arguments, keywords)
-        if kind is Primitive:
-            if not takes(target.write, 1 + len(arguments), *keywords):
-                raise Refusal("these arguments are not understood")
-            if target.whole:
-                return target.write(self, *arguments, **keywords) or NONE
-            return self.split_all(arguments, lambda *each: target.write(self, *each, **keywords))
-        if kind is Closure:
-            given = self._bind(target.tree, arguments, keywords, target.defaults.get)
-            return self._enter(target.frame.function, target.tree, given, target.frame)
-        if kind is types.FunctionType:
+        if function_type is Primitive:
+            return self._call_primitive(target, arguments, keywords)
+        if function_type is Closure:
+            return self._call_closure(target, arguments, keywords)
+        if function_type is types.FunctionType:
             return self._call_function(target, arguments, keywords)
         if callable(target) and not isinstance(target, type):
             raise Refusal(f"{getattr(target, '__name__', 'this')} is not understood")
-        return self.call(self.special(function, "__call__"), arguments, keywords)
+        return self.call(self.library_member(function, "__call__"), arguments, keywords)
 
-    def _call_function(self, function: Any, arguments: list[Value], keywords: Keywords) -> Value:
-        outside = self.outside
-        try:
-            tree = tree_of(outside.fixed(outside.root(function).then(getattr, "__code__")))
-        except Refusal as refusal:
-            self.refusals.append(self.refuse(refusal.args[0]))
-            self.code.hand_over()
+    def _call_bound_method(
+        self, bound: Value, arguments: Sequence[Value], keywords: Keywords
+    ) -> Value:
+        function, owner = bound.payload
 
-        def default(name: str) -> Value | None:
-            names = [each.arg for each in (*tree.args.posonlyargs, *tree.args.args)]
-            holder, key = "__kwdefaults__", name
-            if name in names:
-                holder, key = "__defaults__", names.index(name) - len(names)  # type: ignore[assignment]
-            origin = outside.root(function).then(getattr, holder).item(key)
-            return None if outside.value(origin) is Missing.UNSET else self._read(function, origin)
+        def call_on(receiver: Value) -> Value:
+            return self.call(function, [receiver, *arguments], keywords)
 
-        if Frame.trusts(function):
-            arguments, keywords = self._screen(function, tree, arguments, keywords)
-        return self._enter(function, tree, self._bind(tree, arguments, keywords, default), None)
+        # The methods of arrays are written for one dtype at a time.
+        if any(shape.type is np.ndarray for shape in owner.parts):
+            return self.split(owner, call_on)
+        return call_on(owner)
 
-    def _screen(
-        self, function: types.FunctionType, tree: Any, arguments: list[Value], keywords: Keywords
-    ) -> tuple[list[Value], Keywords]:
-        """Let through only the arguments that a stand-in's annotations say that it handles."""
-        accepted = accepted_by(function)
-        names = [each.arg for each in (*tree.args.posonlyargs, *tree.args.args)]
-        if tree.args.vararg:
-            names += [tree.args.vararg.arg] * len(arguments)
-        screened = list(arguments)
-        for place, name in enumerate(names[: len(arguments)]):
-            screened[place] = self._narrow(arguments[place], accepted.get(name))
-        by_name = {name: self._narrow(each, accepted.get(name)) for name, each in keywords.items()}
-        return screened, by_name
-
-    def _narrow(self, value: Value, accepts: Accepts | None) -> Value:
-        """A value that is only sometimes of a shape that is not handled is left to Python then."""
-        if accepts is None:
-            return value
-        handled = {s: within for s, within in value.parts.items() if accepts.test(s)}
-        if len(handled) == len(value.parts):
-            return value
-        if handled:
-            self.code.require(self.has(value, *handled))
-            return Value(handled, value.tag)
-        for shape, within in value.parts.items():
-            if shape.type is not types.NoneType:
-                raise Refusal(f"this takes {accepts.words}, not {name_of(Value({shape: within}))}")
-        self.code.hand_over()
-
-    def _bind(
-        self, tree: Any, arguments: list[Value], keywords: Keywords, default: Callable[[str], Any]
-    ) -> dict[str, Value]:
-        wanted = tree.args
-        names = [each.arg for each in (*wanted.posonlyargs, *wanted.args)]
-        by_name = [each.arg for each in (*wanted.args, *wanted.kwonlyargs)]
-        given, rest = dict(zip(names, arguments, strict=False)), arguments[len(names) :]
-        others = {name: value for name, value in keywords.items() if name not in by_name}
-        twice = given.keys() & keywords.keys()
-        given |= {name: value for name, value in keywords.items() if name in by_name}
-        given |= {name: default(name) for name in (*names, *by_name) if name not in given}
-        unwanted = (rest and not wanted.vararg) or (others and not wanted.kwarg)
-        if twice or unwanted or None in given.values():
+    def _call_primitive(
+        self, primitive: Primitive, arguments: Sequence[Value], keywords: Keywords
+    ) -> Value:
+        if not takes(primitive.write, 1 + len(arguments), *keywords):  # 1 for the translator
             raise Refusal("these arguments are not understood")
-        if wanted.vararg:
-            given[wanted.vararg.arg] = tuple_of(*rest)
-        if wanted.kwarg:
-            given[wanted.kwarg.arg] = group(KeywordArguments, tuple(others), *others.values())
-        return given
+        write = partial(primitive.write, self, **keywords)
+        if primitive.splits_arguments:
+            return self.split_all(arguments, write)
+        return write(*arguments) or NONE
 
-    def _enter(self, function: Any, tree: Any, given: dict[str, Value], outer: Any) -> Value:
-        site, (names, sudden, yields) = (*self.site(), tree), survey(tree)
-        again = any(frame.is_users and frame.site.count(tree) > 1 for frame in self.stack)
-        if again or len(self.stack) > DEEPEST:
-            raise Refusal("a function that calls itself is not understood")
+    def _call_closure(
+        self, closure: Closure, arguments: Sequence[Value], keywords: Keywords
+    ) -> Value:
+        bound = bind_arguments(closure.tree.args, arguments, keywords, closure.defaults.get)
+        return self.inline(closure.frame.function, closure.tree, bound, outer=closure.frame)
 
-        def run(consumer: Any = None) -> Value:
-            frame = Frame(self, function, tree, site, names, sudden, outer)
-            frame.returns, frame.consumer = Join(self), consumer
-            frame.first = next(iter(given.values()), None)
-            with self.inside([*self.stack, frame]):
-                for name, value in given.items():
-                    frame.assign(name, value)
-                frame.returns.after(lambda: self.run_body(tree))
-                result = frame.returns.close()
-            if frame.result_is_unknown and self.stack and self.frame.is_users:
-                raise Consequence("the function's result is unknown")
-            return result
+    def _call_function(
+        self, function: types.FunctionType, arguments: Sequence[Value], keywords: Keywords
+    ) -> Value:
+        captures = self.captures
+        try:
+            tree = tree_of(captures.fixed(captures.root(function).then(getattr, "__code__")))
+        except Refusal as refusal:
+            # It is recorded here, as `split` would turn a raised one into a silent hand-over.
+            self.refusals.append(self.refusal_here(refusal.args[0]))
+            self.code.hand_over()
+        if Frame.trusts(function):
+            arguments, keywords = screen_arguments(self, function, tree.args, arguments, keywords)
+        default_of = partial(self._default_of, function, tree)
+        bound = bind_arguments(tree.args, arguments, keywords, default_of)
+        return self.inline(function, tree, bound)
 
-        return self.lazy(run) if yields else run()
-
-    # Iteration
-
-    def lazy(self, run: Callable[[Consumer], object]) -> Value:
-        """A generator. A second use would find it spent, which is left to Python."""
-        code, fresh = self.code, self.code.variable("i64")
-        code.do("store i64 1, ptr {}", fresh)
-
-        def once(consumer: Consumer) -> None:
-            code.require(code.get("load i64, ptr {}", fresh))
-            code.do("store i64 0, ptr {}", fresh)
-            run(consumer)
-
-        return group(Lazy, Lazy(once))
-
-    def each(self, values: Value, consume: Consumer) -> None:
-        stack = self.stack
-
-        def consumer(value: Value) -> None:
-            with self.inside(stack):
-                consume(value)
-
-        def run(one: Value) -> None:
-            if one.type is Lazy:
-                one.detail.run(consumer)
-            else:
-                self.each(self.method(one, "__iter__"), consume)
-
-        self.split(values, run)
-
-    def spread(self, values: Value, count: int | None = None) -> tuple[Value, ...]:
-        """The items of a sequence, whose length must be known or given."""
-
-        def as_tuple(one: Value) -> Value:
-            if one.shape.is_tuple and count in (None, one.detail):
-                return tuple_of(*one.payload)
-            if one.type is types.NoneType:
-                self.code.hand_over()
-            if one.shape.is_tuple or count is None:
-                raise Refusal("the number of values must be known, and right")
-            listed = self.use(list, one)
-            length = self.method(listed, "__len__").payload
-            self.code.require(self.code.test("icmp eq i64 {}, {}", length, count))
-            return tuple_of(*(self.method(listed, "_at", constant(i)) for i in range(count)))
-
-        return self.split(values, as_tuple).payload
-
-    def container(self, kind: type) -> Value:
-        """A new and empty list, set, dict, or tuple of unknown length."""
-        items = self.kinds.setdefault((self.site(), kind), Items())
-        return group(kind, items, self.use(member(list, "_new")))
-
-    # Names and attributes
-
-    def global_name(self, name: str) -> Value:
-        function, outside = self.frame.function, self.outside
-        if name in function.__code__.co_freevars:
-            cell = function.__closure__[function.__code__.co_freevars.index(name)]
-            origin = outside.root(cell).then(getattr, "cell_contents")
+    def _default_of(
+        self, function: types.FunctionType, tree: FunctionTree, name: str
+    ) -> Value | None:
+        """Return the default of a function's parameter, or None if it has none."""
+        root = self.captures.root(function)
+        positional = positional_names(tree.args)
+        if name in positional:
+            from_the_end = positional.index(name) - len(positional)
+            origin = root.then(getattr, "__defaults__").item(from_the_end)
         else:
-            origin = outside.root(function.__globals__).item(name)
+            origin = root.then(getattr, "__kwdefaults__").item(name)
+        if self.captures.value(origin) is Missing.UNSET:
+            return None
+        return self._capture(function, origin)
+
+    # Names
+
+    def read_global(self, name: str) -> Value:
+        """Read a name that no frame has: a free variable, a global or a built-in."""
+        function = self.frame.function
+        free_names = function.__code__.co_freevars
+        if function.__closure__ and name in free_names:
+            holder = function.__closure__[free_names.index(name)]
+            origin = self.captures.root(holder).then(getattr, "cell_contents")
+        else:
+            origin = self.captures.root(function.__globals__).item(name)
         built_in = constant(getattr(builtins, name, Missing.UNSET))
-        return self.present(self.or_else(self._read(function, origin), lambda: built_in))
+        value = self.or_else(self._capture(function, origin), lambda: built_in)
+        return self.present(value)
 
-    def _read(self, function: Any, origin: Any) -> Value:
+    def _capture(self, function: types.FunctionType, origin: Origin) -> Value:
+        """Take in a global or a default that a function reads. Ours are constants."""
         if not Frame.trusts(function):
-            return self.outside.see(origin)
-        value = self.outside.value(origin)
-        if origin.key in ("at", "signed"):  # The engines' kernels need these only for Numba.
+            return self.captures.see(origin)
+        if origin.key in _NUMBA_CASTS:
             return constant(int)
-        return constant(getattr(value, "py_func", value))
+        value = self.captures.value(origin)
+        return constant(getattr(value, "py_func", value))  # A Numba kernel keeps its Python there.
 
-    def present(self, value: Value) -> Value:
-        return self.or_else(value, self.code.hand_over)
+    # Attributes
 
     def attribute(self, owner: Value, name: str) -> Value:
+        """Read an attribute. The program hands over if it is missing."""
         return self.present(self.look_up(owner, name))
 
     def look_up(self, owner: Value, name: str) -> Value:
-        """An attribute, which may be UNSET."""
+        """Read an attribute, which is UNSET if it is missing."""
+        return self.split(owner, partial(self._look_up_in_one_shape, name=name))
 
-        def find(one: Value) -> Value:
-            if hook := member(one.type, "_look_up"):
-                return self.use(hook, one, constant(name))
-            if one.type is types.NoneType and not hasattr(None, name):
-                return constant(Missing.UNSET)
-            if name.startswith("_") and not self.frame.trusted:
-                raise Refusal(f"`{name}` of {name_of(one)} is not understood")
-            if issubclass(one.type, Record) and name in one.type.fields:
-                return one.payload[one.type.fields.index(name)]
-            is_real = not issubclass(one.type, Record | Transient)
-            if is_real and not self.frame.trusted and not hasattr(one.type, name):
-                raise Refusal(f"{name_of(one)} has no `{name}`")
-            return self.special(one, name)
+    def _look_up_in_one_shape(self, owner: Value, name: str) -> Value:
+        owner_type = owner.type
+        hook = member(owner_type, "_look_up")
+        if hook is not None:
+            return self.use(hook, owner, constant(name))
+        if owner_type is types.NoneType and not hasattr(None, name):
+            return constant(Missing.UNSET)
+        if name.startswith("_") and not self.frame.is_trusted:
+            raise Refusal(f"`{name}` of {name_of(owner)} is not understood")
+        if issubclass(owner_type, Record) and name in owner_type.fields:
+            return owner.payload[owner_type.fields.index(name)]
+        # Types share stand-ins, so a type may have a stand-in for a member that it really lacks.
+        is_real_type = not issubclass(owner_type, Record | Transient)
+        if is_real_type and not self.frame.is_trusted and not hasattr(owner_type, name):
+            raise Refusal(f"{name_of(owner)} has no `{name}`")
+        return self.library_member(owner, name)
 
-        return self.split(owner, find)
-
-    def special(self, owner: Value, name: str) -> Value:
-        """The library's member for a value of one shape."""
-        found = member(owner.type, name)
+    def library_member(self, owner: Value, name: str) -> Value:
+        """Return a stand-in's bound method, or its property's value, for an owner of one shape."""
         if owner.type is types.NoneType:
             self.code.hand_over()
-        if found is None:
+        stand_in = member(owner.type, name)
+        if stand_in is None:
             what = "this use" if name.startswith("_") else f"`{name}`"
             raise Refusal(f"{what} of {name_of(owner)} is not understood")
-        if isinstance(found, property):
-            return self.use(found.fget, owner)
-        return method(constant(found), owner)
+        if isinstance(stand_in, property):
+            return self.use(stand_in.fget, owner)
+        return method(constant(stand_in), owner)
 
-    def method(self, owner: Value, name: str, *arguments: Value) -> Value:
-        return self.split(owner, lambda one: self.call(self.special(one, name), arguments))
+    # Containers and iteration
+
+    def new_container(self, container_type: type) -> Value:
+        """Make an empty list, set or dict, or a tuple of unknown length."""
+        items = self.shape_sets.setdefault((self.call_path(), container_type), Items())
+        address = self.use(member(list, "_new"))
+        return group(container_type, items, address)
+
+    def iterate(self, iterable: Value, consumer: Consumer) -> None:
+        """Write a loop over a value, with the consumer's code for each item."""
+        callers_stack = self.stack
+
+        def consume(item: Value) -> None:
+            # The generator's frames are on the stack now, but the loop's body is the caller's code.
+            with self.using_stack(callers_stack):
+                consumer(item)
+
+        def write_loop(narrowed: Value) -> None:
+            if narrowed.type is Lazy:
+                generator: Lazy = narrowed.detail
+                generator.run(consume)
+            else:
+                self.iterate(self.method(narrowed, "__iter__"), consumer)
+
+        self.split(iterable, write_loop)
+
+    def spread(self, values: Value, count: int | None = None) -> tuple[Value, ...]:
+        """Unpack a tuple of known length, or any iterable of which `count` items are expected."""
+        return self.split(values, partial(self._as_tuple, count=count)).payload
+
+    def _as_tuple(self, values: Value, count: int | None) -> Value:
+        if values.shape.is_tuple and count in (None, len(values.payload)):
+            return tuple_of(*values.payload)
+        if values.type is types.NoneType:
+            self.code.hand_over()
+        if values.shape.is_tuple or count is None:
+            raise Refusal("the number of values must be known, and right")
+        as_list = self.use(list, values)
+        length = self.method(as_list, "__len__").operand
+        self.code.require(self.code.test("icmp eq i64 {}, {}", length, count))
+        items = [self.method(as_list, "_at", constant(index)) for index in range(count)]
+        return tuple_of(*items)
+
+    # Truth
 
     def truth(self, value: Value) -> Operand:
-        def of(one: Value) -> Value:
-            if one.is_known:
-                return constant(bool(one.known))
-            if one.type is bool:
-                return one
-            if one.shape.is_tuple:
-                return constant(bool(one.detail))
-            if member(one.type, "__bool__"):
-                return self.method(one, "__bool__")
-            if member(one.type, "__len__"):
-                return number(bool, self.truth(self.method(one, "__len__")))
-            if one.type is KeywordArguments:
-                return constant(bool(one.detail))
-            return constant(True)
+        """Return `bool(value)`, as a constant or in a register."""
+        return self.split(value, self._as_bool).operand
 
-        return self.split(value, of).payload
+    def _as_bool(self, value: Value) -> Value:
+        if value.is_known:
+            return constant(bool(value.known))
+        if value.type is bool:
+            return value
+        if value.shape.is_tuple or value.type is KeywordArguments:
+            return constant(len(value.payload) > 0)
+        if member(value.type, "__bool__"):
+            return self.method(value, "__bool__")
+        if member(value.type, "__len__"):
+            length = self.method(value, "__len__")
+            return number(bool, self.truth(length))
+        return constant(True)

@@ -1,237 +1,334 @@
-"""Expressions. Each method is named after the node of Python's syntax tree that it takes."""
+"""The layer of the translator that walks expressions.
+
+As in `ast.NodeVisitor`, the method `visit_X` handles the node `ast.X`. It writes the expression's
+code, and returns its `Value`. A node without such a method is refused.
+"""
 
 import ast
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from mesa_swap.translation import operators
-from mesa_swap.translation.calls import Calls, KeywordArguments
+from mesa_swap.translation.binding import KeywordArguments, positional_names
+from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Operand, Refusal, Unreachable
-from mesa_swap.translation.frames import Closure, Consumer, Frame
+from mesa_swap.translation.comprehensions import Comprehension, ComprehensionNode
+from mesa_swap.translation.frames import Closure, FunctionTree, Node
 from mesa_swap.translation.obstacles import Consequence
-from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import NONE, TRUE, Value, constant, group, number, tuple_of
 
-OPERATORS: dict[Any, str] = {
-    **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
-    **{ast.FloorDiv: "floordiv", ast.Mod: "mod", ast.LShift: "lshift", ast.RShift: "rshift"},
-    **{ast.BitAnd: "and", ast.BitOr: "or", ast.BitXor: "xor", ast.MatMult: "matmul"},
-    **{ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
+# The name of each operator's special method, without the underscores.
+OPERATORS: dict[type[ast.AST], str] = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "truediv",
+    ast.FloorDiv: "floordiv",
+    ast.Mod: "mod",
+    ast.Pow: "pow",
+    ast.MatMult: "matmul",
+    ast.LShift: "lshift",
+    ast.RShift: "rshift",
+    ast.BitAnd: "and",
+    ast.BitOr: "or",
+    ast.BitXor: "xor",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+    ast.USub: "neg",
+    ast.UAdd: "pos",
+    ast.Invert: "invert",
 }
-_ALWAYS_GO_ON = ast.expr, ast.Assign, ast.AugAssign
-_KEYWORDS = {ast.Try: "`try`", ast.With: "`with`", ast.Delete: "`del`", ast.Nonlocal: "`nonlocal`"}
+_OPPOSITES: dict[type[ast.cmpop], type[ast.cmpop]] = {
+    ast.NotEq: ast.Eq,
+    ast.IsNot: ast.Is,
+    ast.NotIn: ast.In,
+}
+# How a refusal names the statements that users often write.
+_REFUSED_KEYWORDS: dict[type[ast.AST], str] = {
+    ast.Try: "`try`",
+    ast.With: "`with`",
+    ast.Delete: "`del`",
+    ast.Nonlocal: "`nonlocal`",
+}
+_NODES_THAT_NEVER_JUMP = (ast.expr, ast.Assign, ast.AugAssign)
+_NO_CONVERSION = -1  # in an f-string's field without `!r` or `!s`
 
 
 class Expressions(Calls):
-    """Attributes:
-    skips_obstacles: Whether refused statements are left out. The code then only serves to find
-        further obstacles, and is never run.
+    """Writes the code of expressions.
+
+    Attributes:
+        skips_obstacles: Whether refused statements are left out. The code then only serves to find
+            further obstacles, and is never run.
     """
 
     skips_obstacles = False
 
-    def visit(self, node: Any) -> Any:
+    def visit(self, node: Node) -> Value:
+        """Write the code of an expression or a statement. The value of a statement is None."""
         frame = self.frame
-        outer, frame.node = frame.node, node
+        parent = frame.node
+        frame.node = node
         try:
-            if not hasattr(self, f"_{type(node).__name__}"):
-                raise Refusal(f"{_KEYWORDS.get(type(node), 'this construct')} is not understood")
-            return getattr(self, f"_{type(node).__name__}")(node)
+            visitor = getattr(self, f"visit_{type(node).__name__}", None)
+            if visitor is None:
+                construct = _REFUSED_KEYWORDS.get(type(node), "this construct")
+                raise Refusal(f"{construct} is not understood")
+            return visitor(node) or NONE
         except Refusal as refusal:
-            refusal.place = refusal.place or self.place()
+            self.locate(refusal)
             raise
         except Unreachable:
-            # It may only lack an attribute that a skipped statement would have assigned.
-            if self.skips_obstacles and frame.is_users and isinstance(node, _ALWAYS_GO_ON):
+            # It always hands over, perhaps only for want of an attribute that a skipped statement
+            # would have assigned. Skip it too, so that the statements after it are still checked.
+            is_searching = self.skips_obstacles and frame.is_users_code
+            if is_searching and isinstance(node, _NODES_THAT_NEVER_JUMP):
                 raise Consequence("its value is unknown") from None
             raise
         finally:
-            frame.node = outer
+            frame.node = parent
 
-    def condition(self, node: Any) -> Operand:
+    def condition(self, node: ast.expr) -> Operand:
+        """Write an expression of which only the truth is needed, and return that."""
         if isinstance(node, ast.BoolOp):
-            return self._chain(node, lambda each: number(bool, self.condition(each))).payload
+            # Merging truth values is cheaper than merging the operands, with all their shapes.
+            return self._short_circuit(node, self._visit_as_bool).operand
         return self.truth(self.visit(node))
 
-    def assign(self, target: Any, value: Value) -> None:
+    def _visit_as_bool(self, node: ast.expr) -> Value:
+        return number(bool, self.condition(node))
+
+    def assign(self, target: ast.expr, value: Value) -> None:
+        """Write `target = value`."""
         raise NotImplementedError
 
-    def _Constant(self, node: ast.Constant) -> Value:
-        if not (value := constant(node.value)).is_plain:
+    # Constants and text
+
+    def visit_Constant(self, node: ast.Constant) -> Value:
+        """Translate a literal, such as `1.5`, `"resting"` or `None`."""
+        value = constant(node.value)
+        if not value.is_plain:
             raise Refusal(f"a {type(node.value).__name__} is not understood")
         return value
 
-    def _JoinedStr(self, node: ast.JoinedStr) -> Value:
-        def join(*parts: Value) -> Value:
-            return operators.evaluated(lambda *texts: "".join(map(format, texts)), *parts)
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> Value:
+        """Translate an f-string, by working it out now for each combination of its labels."""
 
-        return self.split_all([self.visit(each) for each in node.values], join)
+        def join(*fields: object) -> str:
+            return "".join(map(format, fields))
 
-    def _FormattedValue(self, node: ast.FormattedValue) -> Value:
-        if node.conversion != -1 or node.format_spec:
+        fields = [self.visit(field) for field in node.values]
+        return self.split_all(fields, partial(operators.evaluated, join))
+
+    def visit_FormattedValue(self, node: ast.FormattedValue) -> Value:
+        """Translate one `{field}` of an f-string."""
+        if node.conversion != _NO_CONVERSION or node.format_spec:
             raise Refusal("formatting is not understood")
         return self.visit(node.value)
 
-    def _Name(self, node: ast.Name) -> Value:
-        owner = self.frame.owner_of(node.id)
-        return owner.read(node.id) if owner else self.global_name(node.id)
+    # Variables, attributes and items
 
-    def _NamedExpr(self, node: ast.NamedExpr) -> Value:
-        self.assign(node.target, value := self.visit(node.value))
+    def visit_Name(self, node: ast.Name) -> Value:
+        """Translate the reading of a variable."""
+        frame = self.frame.owner_of(node.id)
+        if frame is None:
+            return self.read_global(node.id)
+        return frame.read(node.id)
+
+    def visit_NamedExpr(self, node: ast.NamedExpr) -> Value:
+        """Translate `name := value`."""
+        value = self.visit(node.value)
+        self.assign(node.target, value)
         return value
 
-    def _Attribute(self, node: ast.Attribute) -> Value:
+    def visit_Attribute(self, node: ast.Attribute) -> Value:
+        """Translate `owner.name`."""
         return self.attribute(self.visit(node.value), node.attr)
 
-    def _Subscript(self, node: ast.Subscript) -> Value:
-        return self.method(self.visit(node.value), "__getitem__", self.visit(node.slice))
+    def visit_Subscript(self, node: ast.Subscript) -> Value:
+        """Translate `container[index]`."""
+        container = self.visit(node.value)
+        index = self.visit(node.slice)
+        return self.method(container, "__getitem__", index)
 
-    def _Slice(self, node: ast.Slice) -> Value:
-        ends = (self.visit(each) if each else NONE for each in (node.lower, node.upper, node.step))
-        return group(slice, None, *ends)
+    def visit_Slice(self, node: ast.Slice) -> Value:
+        """Translate `start:stop:step`."""
+        start = self.visit_optional(node.lower)
+        stop = self.visit_optional(node.upper)
+        step = self.visit_optional(node.step)
+        return group(slice, None, start, stop, step)
+
+    def visit_optional(self, node: ast.expr | None) -> Value:
+        """Write an expression that stands for None if it is left out, as after `return`."""
+        return NONE if node is None else self.visit(node)
 
     # Operators
 
-    def _BinOp(self, node: ast.BinOp) -> Value:
-        left, right = self.visit(node.left), self.visit(node.right)
+    def visit_BinOp(self, node: ast.BinOp) -> Value:
+        """Translate `left + right` and the like."""
+        left = self.visit(node.left)
+        right = self.visit(node.right)
         return operators.binary(self, OPERATORS[type(node.op)], left, right)
 
-    def _UnaryOp(self, node: ast.UnaryOp) -> Value:
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> Value:
+        """Translate `not x`, `-x`, `+x` or `~x`."""
         if isinstance(node.op, ast.Not):
-            return number(bool, operators.negate(self, self.condition(node.operand)))
-        name = {ast.USub: "__neg__", ast.UAdd: "__pos__", ast.Invert: "__invert__"}[type(node.op)]
-        return self.method(self.visit(node.operand), name)
+            truth = self.condition(node.operand)
+            return number(bool, operators.negate(self, truth))
+        name = OPERATORS[type(node.op)]
+        return self.method(self.visit(node.operand), f"__{name}__")
 
-    def _BoolOp(self, node: ast.BoolOp) -> Value:
-        return self._chain(node, self.visit)
+    def visit_BoolOp(self, node: ast.BoolOp) -> Value:
+        """Translate `a and b` or `a or b`, whose value is one of the operands."""
+        return self._short_circuit(node, self.visit)
 
-    def _chain(self, node: ast.BoolOp, visit: Callable[[Any], Value], index: int = 0) -> Value:
+    def _short_circuit(
+        self, node: ast.BoolOp, visit: Callable[[ast.expr], Value], index: int = 0
+    ) -> Value:
+        """Write the operands from this index on, each only if those before it have not decided."""
         value = visit(node.values[index])
-        if index + 1 == len(node.values):
+        if index == len(node.values) - 1:
             return value
-        branches = [lambda: self._chain(node, visit, index + 1), lambda: value]
-        return self.choose(self.truth(value), *branches[:: 1 if type(node.op) is ast.And else -1])
+        truth = self.truth(value)
+        write_rest = partial(self._short_circuit, node, visit, index + 1)
+        if isinstance(node.op, ast.And):
+            return self.if_else(truth, write_rest, lambda: value)
+        return self.if_else(truth, lambda: value, write_rest)
 
-    def _IfExp(self, node: ast.IfExp) -> Value:
+    def visit_IfExp(self, node: ast.IfExp) -> Value:
+        """Translate `a if condition else b`."""
         truth = self.condition(node.test)
-        return self.choose(truth, lambda: self.visit(node.body), lambda: self.visit(node.orelse))
+        return self.if_else(truth, partial(self.visit, node.body), partial(self.visit, node.orelse))
 
-    def _Compare(self, node: ast.Compare, left: Value | None = None, index: int = 0) -> Value:
-        left, right = left or self.visit(node.left), self.visit(node.comparators[index])
-        result = self.relate(type(node.ops[index]), left, right)
-        if index + 1 == len(node.ops):
+    def visit_Compare(self, node: ast.Compare) -> Value:
+        """Translate a comparison, or a chain such as `0 <= x < width`."""
+        return self._compare_chain(node, self.visit(node.left), index=0)
+
+    def _compare_chain(self, node: ast.Compare, left: Value, index: int) -> Value:
+        """Write the comparisons from this index on, each only if those before it hold."""
+        right = self.visit(node.comparators[index])
+        result = self._compare(type(node.ops[index]), left, right)
+        if index == len(node.ops) - 1:
             return result
-        return self.choose(
-            self.truth(result), lambda: self._Compare(node, right, index + 1), lambda: result
-        )
+        write_rest = partial(self._compare_chain, node, right, index + 1)
+        return self.if_else(self.truth(result), write_rest, lambda: result)
 
-    def relate(self, relation: type, left: Value, right: Value) -> Value:
-        match relation:
-            case ast.Eq:
-                return operators.equal(self, left, right)
-            case ast.Is:
-                return operators.identical(self, left, right)
-            case ast.In:
-                return operators.contains(self, right, left)
-            case ast.NotEq | ast.IsNot | ast.NotIn:
-                opposite = {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn: ast.In}[relation]
-                return operators.binary(self, "xor", self.relate(opposite, left, right), TRUE)
+    def _compare(self, relation: type[ast.cmpop], left: Value, right: Value) -> Value:
+        if relation is ast.Eq:
+            return operators.equal(self, left, right)
+        if relation is ast.Is:
+            return operators.identical(self, left, right)
+        if relation is ast.In:
+            return operators.contains(self, right, left)
+        if relation in _OPPOSITES:
+            # Unlike `not`, this keeps the result's type, which may be NumPy's bool or an array.
+            opposite = self._compare(_OPPOSITES[relation], left, right)
+            return operators.binary(self, "xor", opposite, TRUE)
         return operators.binary(self, OPERATORS[relation], left, right)
 
-    # Calls
+    # Functions
 
-    def _Call(self, node: ast.Call) -> Value:
-        function, arguments, keywords = self.visit(node.func), self._listed(node.args), {}
+    def visit_Call(self, node: ast.Call) -> Value:
+        """Translate `function(arguments)`."""
+        function = self.visit(node.func)
+        arguments = self._visit_all(node.args)
+        keywords: dict[str, Value] = {}
         for keyword in node.keywords:
-            value = self.visit(keyword.value)
-            if keyword.arg is None and value.type is not KeywordArguments:
-                raise Refusal("`**` is understood only to pass on a function's own keywords")
-            pairs = [(keyword.arg, value)] if keyword.arg else zip(value.detail, value.payload)  # noqa: B905
-            for name, each in pairs:
+            for name, value in self._visit_keyword(keyword).items():
                 self.code.require(name not in keywords)
-                keywords[name] = each
+                keywords[name] = value
         result = self.call(function, arguments, keywords)
-        if self.frame.is_users:
-            self.mark(self.place(whole_line=True) or "")
+        if self.frame.is_users_code:
+            self.mark_statement()  # The function may have marked lines of its own.
         return result
 
-    def _listed(self, nodes: list[Any]) -> list[Value]:
+    def _visit_all(self, nodes: list[ast.expr]) -> list[Value]:
+        """Write the arguments of a call or the items of a tuple, unpacking any with a `*`."""
         values: list[Value] = []
         for node in nodes:
-            starred = isinstance(node, ast.Starred)
-            values += self.spread(self.visit(node.value)) if starred else [self.visit(node)]
+            if isinstance(node, ast.Starred):
+                values.extend(self.spread(self.visit(node.value)))
+            else:
+                values.append(self.visit(node))
         return values
 
-    def _Lambda(self, node: Any) -> Value:
-        wanted = node.args
-        last = [*wanted.posonlyargs, *wanted.args][::-1][: len(wanted.defaults)][::-1]
-        pairs = zip(
-            [*last, *wanted.kwonlyargs], [*wanted.defaults, *wanted.kw_defaults], strict=True
-        )
-        defaults = {name.arg: self.visit(default) for name, default in pairs if default}
-        return group(Closure, Closure(node, self.frame, defaults))
+    def _visit_keyword(self, keyword: ast.keyword) -> dict[str, Value]:
+        """Write `name=value` or `**options`, and return the keyword arguments that it gives."""
+        value = self.visit(keyword.value)
+        if keyword.arg is not None:
+            return {keyword.arg: value}
+        if value.type is not KeywordArguments:
+            raise Refusal("`**` is understood only to pass on a function's own keywords")
+        names: tuple[str, ...] = value.detail
+        return dict(zip(names, value.payload, strict=True))
+
+    def visit_Lambda(self, node: ast.Lambda) -> Value:
+        """Translate `lambda x: ...`."""
+        return self.make_closure(node)
+
+    def make_closure(self, tree: FunctionTree) -> Value:
+        """Define a lambda or an inner function. Only its defaults are evaluated now."""
+        parameters = tree.args
+        positional = positional_names(parameters)
+        with_default = positional[len(positional) - len(parameters.defaults) :]
+        defaults = {}
+        for name, default in zip(with_default, parameters.defaults, strict=True):
+            defaults[name] = self.visit(default)
+        for parameter, optional in zip(parameters.kwonlyargs, parameters.kw_defaults, strict=True):
+            if optional is not None:
+                defaults[parameter.arg] = self.visit(optional)
+        return group(Closure, Closure(tree, self.frame, defaults))
 
     # Containers
 
-    def _Tuple(self, node: ast.Tuple) -> Value:
-        return tuple_of(*self._listed(node.elts))
+    def visit_Tuple(self, node: ast.Tuple) -> Value:
+        """Translate `(a, b)`. A tuple's items stay in registers."""
+        return tuple_of(*self._visit_all(node.elts))
 
-    def _List(self, node: ast.List | ast.Set) -> Value:
-        kind, add = (list, "append") if isinstance(node, ast.List) else (set, "add")
-        values = self.container(kind)
-        for each in node.elts:
-            if isinstance(each, ast.Starred):
-                self.each(self.visit(each.value), lambda value: self.method(values, add, value))
+    def visit_List(self, node: ast.List) -> Value:
+        """Translate `[a, b]`."""
+        return self._fill(self.new_container(list), "append", node.elts)
+
+    def visit_Set(self, node: ast.Set) -> Value:
+        """Translate `{a, b}`."""
+        return self._fill(self.new_container(set), "add", node.elts)
+
+    def _fill(self, container: Value, method_name: str, elements: list[ast.expr]) -> Value:
+        add = partial(self.method, container, method_name)
+        for element in elements:
+            if isinstance(element, ast.Starred):
+                self.iterate(self.visit(element.value), add)
             else:
-                self.method(values, add, self.visit(each))
-        return values
+                add(self.visit(element))
+        return container
 
-    _Set = _List
-
-    def _Dict(self, node: ast.Dict) -> Value:
-        values = self.container(dict)
+    def visit_Dict(self, node: ast.Dict) -> Value:
+        """Translate `{key: value, **others}`."""
+        container = self.new_container(dict)
         for key, value in zip(node.keys, node.values, strict=True):
             if key is None:
-                self.method(values, "update", self.visit(value))
+                self.method(container, "update", self.visit(value))
             else:
-                self.method(values, "__setitem__", self.visit(key), self.visit(value))
-        return values
+                self.method(container, "__setitem__", self.visit(key), self.visit(value))
+        return container
 
-    def _GeneratorExp(self, node: Any) -> Value:
-        outer, first, site = self.frame, self.visit(node.generators[0].iter), self.site()
-        names = frozenset().union(*(assigned_in(each.target) for each in node.generators))
+    def visit_GeneratorExp(self, node: ast.GeneratorExp) -> Value:
+        """Translate `(x for x in values)`."""
+        return self._generator_for(node)
 
-        def level(depth: int, consumer: Consumer) -> None:
-            if depth == len(node.generators):
-                parts = (node.key, node.value) if isinstance(node, ast.DictComp) else (node.elt,)
-                values = [self.visit(part) for part in parts]
-                consumer(tuple_of(*values) if len(values) > 1 else values[0])
-                return
-            clause = node.generators[depth]
+    def visit_ListComp(self, node: ast.ListComp) -> Value:
+        """Translate `[x for x in values]`."""
+        return self.use(list, self._generator_for(node))
 
-            def sift(tests: list[Any]) -> None:
-                if tests:
-                    self.choose(self.condition(tests[0]), lambda: sift(tests[1:]), lambda: None)
-                else:
-                    level(depth + 1, consumer)
+    def visit_SetComp(self, node: ast.SetComp) -> Value:
+        """Translate `{x for x in values}`."""
+        return self.use(set, self._generator_for(node))
 
-            def take(value: Value) -> None:
-                self.assign(clause.target, value)
-                sift(clause.ifs)
+    def visit_DictComp(self, node: ast.DictComp) -> Value:
+        """Translate `{x: y for x, y in pairs}`."""
+        return self.use(dict, self._generator_for(node))
 
-            self.frame.node = clause.iter
-            self.each(self.visit(clause.iter) if depth else first, take)
-
-        def run(consumer: Consumer) -> None:
-            frame = Frame(self, outer.function, node, site, names, outer=outer)
-            frame.first = outer.first
-            with self.inside([*self.stack, frame]):
-                level(0, consumer)
-
-        return self.lazy(run)
-
-    def _ListComp(self, node: ast.ListComp | ast.SetComp | ast.DictComp) -> Value:
-        kind = {ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}[type(node)]
-        return self.use(kind, self._GeneratorExp(node))
-
-    _SetComp = _DictComp = _ListComp
+    def _generator_for(self, node: ComprehensionNode) -> Value:
+        return self.lazy(Comprehension(self, node).run)

@@ -1,141 +1,214 @@
-"""A function's variables while its code is being written."""
+"""A function's local variables while its code is being written."""
 
 import ast
 import sys
+import types
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 from mesa_swap.inspection.origins import FOREIGN, KNOWN, origin_of, package_of
-from mesa_swap.translation.flow import Flow, Join, Pointers
+from mesa_swap.translation.code import Register
+from mesa_swap.translation.flow import Flow
+from mesa_swap.translation.joins import Join
 from mesa_swap.translation.obstacles import Consequence
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import (
     UNBOUND,
-    Kind,
+    UNKEPT,
     Missing,
     Path,
-    Shape,
+    ShapeSet,
     Transient,
     Value,
     constant,
 )
 
-_TRUSTED = tuple(f"mesa_swap.{name}" for name in ("translation", "state", "geometry"))
-_UNKEPT = Shape(Missing, Missing.UNKEPT)
+# The packages whose globals never change, and so need no guards.
+_TRUSTED = ("mesa_swap.translation", "mesa_swap.state", "mesa_swap.geometry")
 
+Node = ast.expr | ast.stmt
+FunctionTree = ast.FunctionDef | ast.Lambda
+# The calls and functions that lead to an inlined copy of a function. It identifies that copy, as
+# it is the same in every pass.
+CallPath = tuple[Node, ...]
+# Writes the code that uses one item of an iteration, such as the body of a `for` loop.
 Consumer = Callable[[Value], object]
 
 
 @dataclass(eq=False)
 class Closure(Transient):
-    """A lambda or an inner function."""
+    """A lambda or an inner function, with the frame that defined it."""
 
-    tree: Any
+    tree: FunctionTree
     frame: "Frame"
     defaults: dict[str, Value]
 
 
 @dataclass(eq=False)
 class Lazy(Transient):
-    """A generator. Its code is written where it is used, around that of the consumer."""
+    """A generator, whose code is not written until something loops over it.
+
+    Attributes:
+        run: Writes the generator's code, with the consumer's code in place of each `yield`.
+    """
 
     run: Callable[[Consumer], object]
 
 
+def is_transient(value: Value) -> bool:
+    """Return whether a value may be a closure or a generator, or may hold one."""
+    for shape, content in value.parts.items():
+        if issubclass(shape.type, Transient):
+            return True
+        if isinstance(content, tuple) and any(map(is_transient, content)):
+            return True
+    return False
+
+
+class LoopExits(NamedTuple):
+    """Where the two statements that leave a loop's body jump to."""
+
+    on_break: Join
+    on_continue: Join
+
+
 class Frame:
-    """In straight code a variable is simply its latest value. After a branch it is read back.
+    """One inlined copy of a function or a comprehension.
+
+    In straight code a variable is simply the `Value` that was last assigned to it, so a constant
+    stays a constant. If a branch or a loop may have assigned it, it is loaded from the stack, with
+    every shape that it ever has. A variable that is never loaded is never stored either.
 
     Args:
-        site: The calls that lead here, which are the same each time that the program is written.
-        sudden: The variables that an expression may assign, and so are always read back.
+        flow: The translator.
+        function: The function, or the one around a closure or a comprehension. It has the globals.
+        tree: The syntax tree of the function, closure or comprehension.
+        call_path: What leads here.
+        names: The local variables.
+        walrus_names: Those that `:=` assigns. They are always loaded from the stack, as only
+            statements keep `latest_values` true across branches.
         outer: The frame of the enclosing function, for a closure or a comprehension.
 
     Attributes:
-        trusted: Whether it is our own code, whose globals never change.
-        unchecked: Whether its whole numbers may wrap around.
-        consumer: What a generator yields to.
-        unknown: The variables that a skipped obstacle would have assigned.
-        result_is_unknown: Whether a `return` was skipped.
+        node: The innermost node that is being translated.
+        statement: The statement that is being translated, in the user's code.
+        is_trusted: Whether it is our own code, whose globals never change.
+        is_users_code: Whether its lines are reported to the user.
+        wraps_on_overflow: Whether whole numbers are left unchecked. They are in our own modules,
+            except those that set `CHECKED`.
+        latest_values: The variables that need not be loaded.
+        loops: The loops around the current statement, the innermost last.
+        returns: Where a function's `return` statements jump to.
+        consumer: What a generator function yields to.
+        first_argument: The owner, for a `super()` without arguments.
+        skipped_names: The variables that a skipped obstacle would have assigned.
+        return_was_skipped: Whether a `return` was skipped as an obstacle.
     """
 
     returns: Join
     consumer: Consumer
-    first: Value | None = None  # the first argument, for `super()`
 
     def __init__(
         self,
         flow: Flow,
-        function: Any,
-        tree: Any,
-        site: tuple[Any, ...],
+        function: types.FunctionType,
+        tree: Node,
+        call_path: CallPath,
         names: frozenset[str],
-        sudden: frozenset[str] = frozenset(),
+        walrus_names: frozenset[str] = frozenset(),
         outer: "Frame | None" = None,
     ) -> None:
-        self.function, self.node, self.statement, self.site = function, tree, tree, site
-        self.names, self.outer, self._sudden, self._flow = names, outer, sudden, flow
-        scope = function.__globals__
-        self.trusted = self.trusts(function)
-        self.unchecked = self.trusted and not scope.get("CHECKED")
-        standard = origin_of(scope) == FOREIGN and package_of(scope) in sys.stdlib_module_names
-        self.is_users = origin_of(scope) != KNOWN and not standard
-        self.known: dict[str, Value] = {}
-        self.unknown: set[str] = set()
-        self.result_is_unknown = False
-        self.loops: list[tuple[Join, Join]] = []  # where `break` and `continue` go
-        self._words: dict[tuple[str, Path], str] = {}
-        for name in sorted(names):
-            if (kind := flow.kinds.get((site, name))) and kind.used:
-                flow.store(kind, constant(Missing.UNBOUND), self._pointers(name), False)
+        self._flow = flow
+        self.function = function
+        self.call_path = call_path
+        self._names = names
+        self._walrus_names = walrus_names
+        self._outer = outer
+
+        self.node = tree
+        self.statement = tree
+        self.is_trusted = self.trusts(function)
+        self.is_users_code = _is_users_code(function)
+        self.wraps_on_overflow = self.is_trusted and not function.__globals__.get("CHECKED")
+
+        self.latest_values: dict[str, Value] = {}
+        self.loops: list[LoopExits] = []
+        self.first_argument: Value | None = None
+        self.skipped_names: set[str] = set()
+        self.return_was_skipped = False
+        self._stack_words: dict[tuple[str, Path], Register] = {}
+        self._clear_variables()
 
     @staticmethod
-    def trusts(function: Any) -> bool:
+    def trusts(function: types.FunctionType) -> bool:
+        """Return whether a function is our own, and so reads only globals that never change."""
         return str(function.__globals__.get("__name__")).startswith(_TRUSTED)
 
-    def _kind(self, name: str) -> Kind:
-        return self._flow.kinds.setdefault((self.site, name), Kind(UNBOUND))
-
-    def _pointers(self, name: str) -> Pointers:
-        def pointer(path: Path) -> str:
-            if (name, path) not in self._words:
-                self._words[name, path] = self._flow.code.variable("i64")
-            return self._words[name, path]
-
-        return pointer
+    def owner_of(self, name: str) -> "Frame | None":
+        """Find the frame that has this variable: this one, an enclosing one, or None if global."""
+        if name in self._names:
+            return self
+        if self._outer is None:
+            return None
+        return self._outer.owner_of(name)
 
     def assign(self, name: str, value: Value) -> None:
-        self.unknown.discard(name)
-        if name not in self._sudden:
-            self.known[name] = value
-        if is_transient(value):
-            value = constant(Missing.UNKEPT)
-        self._flow.admit(kind := self._kind(name), value)
-        if kind.used:
-            self._flow.store(kind, value, self._pointers(name), False)
+        """Assign to a local variable."""
+        self.skipped_names.discard(name)
+        if name not in self._walrus_names:
+            self.latest_values[name] = value
+        stored = constant(Missing.UNKEPT) if is_transient(value) else value
+        shape_set = self._shape_set(name)
+        self._flow.admit(shape_set, stored)
+        if shape_set.used:
+            self._store(name, shape_set, stored)
 
     def read(self, name: str) -> Value:
-        if name in self.unknown:
+        """Read a local variable. The program hands over if it has not been assigned."""
+        if name in self.skipped_names:
             raise Consequence(f"`{name}` is unknown")
-        if name in self.known:
-            return self.known[name]
-        flow, kind = self._flow, self._kind(name)
-        flow.settled &= kind.used  # So far nothing was stored in it.
-        if _UNKEPT in kind.shapes:
-            raise flow.refuse(f"`{name}` is {Missing.UNKEPT.value}")
-        return flow.or_else(flow.load(kind, self._pointers(name)), flow.code.hand_over, UNBOUND)
+        if name in self.latest_values:
+            return self.latest_values[name]
 
-    def surviving(self, node: ast.AST) -> dict[str, Value]:
-        """What is known, but for the variables that this statement may assign."""
-        return {name: value for name, value in self.known.items() if name not in assigned_in(node)}
+        flow = self._flow
+        shape_set = self._shape_set(name)
+        if not shape_set.used:
+            flow.settled = False  # This pass has left out the stores.
+        if UNKEPT in shape_set.shapes:
+            raise flow.refusal_here(f"`{name}` is {Missing.UNKEPT.value}")
+        value = flow.load(shape_set, partial(self._pointer, name))
+        return flow.or_else(value, flow.code.hand_over, UNBOUND)
 
-    def owner_of(self, name: str) -> "Frame | None":
-        return self if name in self.names else self.outer and self.outer.owner_of(name)
+    def values_unchanged_by(self, statement: ast.AST) -> dict[str, Value]:
+        """Return the `latest_values` of the variables that a statement never assigns."""
+        assigned = assigned_in(statement)
+        return {name: value for name, value in self.latest_values.items() if name not in assigned}
+
+    def _clear_variables(self) -> None:
+        """Mark the variables on the stack as unbound, as an earlier call may have left values."""
+        for name in sorted(self._names):
+            shape_set = self._flow.shape_sets.get((self.call_path, name))
+            if shape_set is not None and shape_set.used:
+                self._store(name, shape_set, constant(Missing.UNBOUND))
+
+    def _shape_set(self, name: str) -> ShapeSet:
+        return self._flow.shape_sets.setdefault((self.call_path, name), ShapeSet(UNBOUND))
+
+    def _store(self, name: str, shape_set: ShapeSet, value: Value) -> None:
+        self._flow.store(shape_set, value, partial(self._pointer, name), lasting=False)
+
+    def _pointer(self, name: str, path: Path) -> Register:
+        """Return where one word of a variable is on the stack."""
+        if (name, path) not in self._stack_words:
+            self._stack_words[name, path] = self._flow.code.allocate_word()
+        return self._stack_words[name, path]
 
 
-def is_transient(value: Value) -> bool:
-    return any(
-        issubclass(shape.type, Transient)
-        or (isinstance(within, tuple) and any(map(is_transient, within)))
-        for shape, within in value.parts.items()
-    )
+def _is_users_code(function: types.FunctionType) -> bool:
+    """Whether it is from neither a package that we know nor Python's standard library."""
+    namespace = function.__globals__
+    origin = origin_of(namespace)
+    is_standard = origin == FOREIGN and package_of(namespace) in sys.stdlib_module_names
+    return origin != KNOWN and not is_standard

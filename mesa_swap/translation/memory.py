@@ -1,21 +1,31 @@
-"""The primitives with which the library reads and writes memory. None of them checks an index."""
+"""The primitives with which the library reads and writes memory. None of them checks an index.
+
+They are for single numbers, our own arrays, cells' attributes, containers and NumPy's arrays. An
+address is an ordinary int. A write is *lasting* if its memory outlasts the attempt. The old word
+is then noted in the journal, so that a hand-over can restore it.
+"""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mesa_swap.agents import Cell
 from mesa_swap.species import Species
 from mesa_swap.translation.arithmetic import convert, required_number
-from mesa_swap.translation.calls import Calls, name_of
-from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.calls import Calls
+from mesa_swap.translation.code import Code, Operand, Refusal, Register
+from mesa_swap.translation.flow import Pointers
 from mesa_swap.translation.frames import is_transient
-from mesa_swap.translation.registry import Primitive, members, primitive, whole_primitive
+from mesa_swap.translation.joins import Branch
+from mesa_swap.translation.naming import name_of
+from mesa_swap.translation.registry import members, primitive, whole_primitive
 from mesa_swap.translation.values import (
     FLAGS,
     FLOATS,
+    NONE,
     TRUE,
+    WORD_BYTES,
     Items,
     Path,
     Shape,
@@ -27,288 +37,408 @@ from mesa_swap.translation.values import (
 )
 from mesa_swap.translation.world import FLEETING, Facts
 
+if TYPE_CHECKING:
+    from mesa_swap.translation.translator import Translator
+
 # Single numbers
 
 
-def _stored_as(dtype: Any) -> str:
+def _stored_type(dtype: type) -> str:
+    """Return LLVM's type for a number in memory, which may be narrower than its register."""
+    if dtype is np.float32:
+        return "float"
     if dtype in FLOATS:
-        return "float" if dtype is np.float32 else "double"
+        return "double"
     return f"i{8 * np.dtype(dtype).itemsize}"
 
 
-def _peek(t: Calls, pointer: str, dtype: Any) -> Operand:
-    stored = _stored_as(dtype)
-    operand = t.code.get(f"load {stored}, ptr {{}}", pointer)
+def _load_number(code: Code, pointer: Register, dtype: type) -> Register:
+    """Load a number, and widen it to 64 bits."""
+    stored_type = _stored_type(dtype)
+    loaded = code.compute(f"load {stored_type}, ptr {{}}", pointer)
     if dtype in FLAGS:
-        return t.code.test("icmp ne i8 {}, 0", operand)
-    if stored == "float":
-        return t.code.get("fpext float {} to double", operand)
-    widen = "zext" if np.dtype(dtype).kind == "u" else "sext"
-    narrow = stored not in ("i64", "double")
-    return t.code.get(f"{widen} {stored} {{}} to i64", operand) if narrow else operand
+        return code.test("icmp ne i8 {}, 0", loaded)
+    if stored_type in ("i64", "double"):
+        return loaded
+    if stored_type == "float":
+        return code.compute("fpext float {} to double", loaded)
+    extension = "zext" if issubclass(dtype, np.unsignedinteger) else "sext"
+    return code.compute(f"{extension} {stored_type} {{}} to i64", loaded)
 
 
-def _poke(t: Calls, pointer: str, dtype: Any, operand: Operand, lasting: bool) -> None:
-    stored = _stored_as(dtype)
-    if stored == "float":
-        operand = t.code.get("fptrunc double {} to float", operand)
-    elif stored not in ("i64", "double"):
-        operand = t.code.get(f"trunc i64 {{}} to {stored}", operand)
-    t.write(stored, operand, pointer, lasting)
+def _store_number(
+    translator: Calls, pointer: Register, dtype: type, operand: Operand, lasting: bool
+) -> None:
+    """Narrow a number to its dtype, and store it."""
+    stored_type = _stored_type(dtype)
+    if stored_type == "float":
+        operand = translator.code.compute("fptrunc double {} to float", operand)
+    elif stored_type not in ("i64", "double"):
+        operand = translator.code.compute(f"trunc i64 {{}} to {stored_type}", operand)
+    translator.store_number(stored_type, operand, pointer, lasting)
+
+
+def _word_at(code: Code, base: Register, index: Operand) -> Register:
+    """Return a pointer to `base[index]`, counted in words."""
+    return code.compute("getelementptr i64, ptr {}, i64 {}", base, index)
 
 
 @primitive
-def peek(t: Calls, address: Value, dtype: Value) -> Value:
-    return number(dtype.detail, _peek(t, t.code.pointer(address.payload), dtype.detail))
+def peek(translator: Calls, address: Value, dtype: Value) -> Value:
+    """Read the number at an address."""
+    pointer = translator.code.pointer(address.operand)
+    return number(dtype.detail, _load_number(translator.code, pointer, dtype.detail))
 
 
 @primitive
-def poke(t: Calls, address: Value, dtype: Value, value: Value) -> None:
-    operand = convert(t, required_number(t, value), dtype.detail)
-    _poke(t, t.code.pointer(address.payload), dtype.detail, operand, lasting=True)
+def poke(translator: Calls, address: Value, dtype: Value, value: Value) -> None:
+    """Convert a number to a dtype, and write it at an address. The write is lasting."""
+    operand = convert(translator, required_number(translator, value), dtype.detail)
+    pointer = translator.code.pointer(address.operand)
+    _store_number(translator, pointer, dtype.detail, operand, lasting=True)
 
 
 @primitive
-def copy(t: Calls, target: Value, source: Value, size: Value) -> None:
-    pointers = (t.code.pointer(each.payload) for each in (target, source))
-    t.code.do(
-        "call void @llvm.memcpy.p0.p0.i64(ptr {}, ptr {}, i64 {}, i1 0)", *pointers, size.payload
+def copy(translator: Calls, target: Value, source: Value, size: Value) -> None:
+    """Copy `size` bytes from one address to another. A hand-over does not undo it."""
+    code = translator.code
+    code.emit(
+        "call void @llvm.memcpy.p0.p0.i64(ptr {}, ptr {}, i64 {}, i1 0)",
+        code.pointer(target.operand),
+        code.pointer(source.operand),
+        size.operand,
     )
 
 
+# Our own arrays
+
+
 class Raw:
-    """The shape of one of our own arrays: its dtype, and whether writing to it can be undone."""
+    """The type of one of our own arrays: an address, with a `RawLayout` as its shape's detail.
+
+    Unlike a NumPy array it has no length, and its items are Python's own ints or floats.
+    """
 
 
-def _element(t: Calls, raw: Value, index: Value) -> str:
-    if index.shape.is_tuple:  # a cell's winding round an axis
-        row, axis = (each.payload for each in index.payload)
-        index = number(int, t.code.get("add i64 {}, {}", t.code.get("shl i64 {}, 1", row), axis))
-    base, stored = t.code.pointer(raw.payload[0].payload), _stored_as(raw.detail[0])
-    return t.code.get(f"getelementptr {stored}, ptr {{}}, i64 {{}}", base, index.payload)
+class RawLayout(NamedTuple):
+    """What a `Raw` array holds, and whether writes to it are lasting."""
+
+    dtype: type
+    lasting: bool
+
+    @property
+    def item_type(self) -> type:
+        """The type that its items have when they are read."""
+        return float if self.dtype in FLOATS else int
+
+
+def _raw_pointer(code: Code, raw: Value, index: Value) -> Register:
+    """Return a pointer to `raw[index]`."""
+    if index.shape.is_tuple:  # `winding[slot, axis]`, which has two columns
+        row, column = index.payload
+        row_start = code.compute("shl i64 {}, 1", row.operand)
+        offset: Operand = code.compute("add i64 {}, {}", row_start, column.operand)
+    else:
+        offset = index.operand
+    layout: RawLayout = raw.detail
+    (address,) = raw.payload
+    base = code.pointer(address.operand)
+    template = f"getelementptr {_stored_type(layout.dtype)}, ptr {{}}, i64 {{}}"
+    return code.compute(template, base, offset)
 
 
 @members(Raw)
-class _Raw:
+class _RawPrimitives:
+    @staticmethod
     @primitive
-    def __getitem__(t: Any, raw: Value, index: Value) -> Value:
-        dtype = raw.detail[0]
-        return number(float if dtype in FLOATS else int, _peek(t, _element(t, raw, index), dtype))
+    def __getitem__(translator: Calls, raw: Value, index: Value) -> Value:
+        layout: RawLayout = raw.detail
+        pointer = _raw_pointer(translator.code, raw, index)
+        return number(layout.item_type, _load_number(translator.code, pointer, layout.dtype))
 
+    @staticmethod
     @primitive
-    def __setitem__(t: Any, raw: Value, index: Value, value: Value) -> None:
-        dtype, lasting = raw.detail
-        operand = convert(t, value, float if dtype in FLOATS else int)
-        _poke(t, _element(t, raw, index), dtype, operand, lasting)
+    def __setitem__(translator: Calls, raw: Value, index: Value, value: Value) -> None:
+        layout: RawLayout = raw.detail
+        operand = convert(translator, value, layout.item_type)
+        pointer = _raw_pointer(translator.code, raw, index)
+        _store_number(translator, pointer, layout.dtype, operand, layout.lasting)
 
 
 @primitive
-def words(t: Calls, address: Value, lasting: Value = TRUE) -> Value:
-    return group(Raw, (np.int64, lasting.known), address)
+def words(translator: Calls, address: Value, lasting: Value = TRUE) -> Value:
+    """View the memory at an address as an array of signed 64-bit numbers."""
+    return group(Raw, RawLayout(np.int64, lasting.known), address)
 
 
 @primitive
-def half_words(t: Calls, address: Value) -> Value:
-    return group(Raw, (np.uint32, True), address)
+def half_words(translator: Calls, address: Value) -> Value:
+    """View the memory at an address as a lasting array of unsigned 32-bit numbers."""
+    return group(Raw, RawLayout(np.uint32, lasting=True), address)
 
 
-# The world and the registers
+def of_world(translator: Calls, name: str) -> Value:
+    """Read `world.name`: a fact as a constant, the model, a whole number or a `Raw` array."""
+    if hasattr(Facts, name):
+        return constant(getattr(translator.world.facts, name))
+    if name == "model":
+        return translator.captures.thing(translator.captures.model)
+    # The table holds a whole number itself, and the address of an array.
+    word = number(int, translator.load_invariant(name))
+    found = getattr(translator.world, name)
+    if isinstance(found, np.ndarray):
+        return group(Raw, RawLayout(found.dtype.type, lasting=name not in FLEETING), word)
+    return word
 
 
 class _World:
-    """What `world.World` has, and its facts as constants."""
+    """The type of `world`, through which the library reads the `World` and its `Facts`."""
 
+    @staticmethod
     @primitive
-    def _look_up(t: Any, _: Value, name: Value) -> Value:
-        return of_world(t, name.known)
-
-
-def of_world(t: Calls, name: str) -> Value:
-    if hasattr(Facts, name):
-        return constant(getattr(t.world.facts, name))
-    if name == "model":
-        return t.outside.thing(t.outside.model)
-    word, array = number(int, t.given(name)), getattr(t.world, name)
-    if not isinstance(array, np.ndarray):
-        return word
-    return group(Raw, (array.dtype.type, name not in FLEETING), word)
+    def _look_up(translator: Calls, owner: Value, name: Value) -> Value:
+        return of_world(translator, name.known)
 
 
 class _Registers:
-    """The counters that `program.PRELUDE` declares."""
+    """The type of `registers`, whose attributes are the global counters of `prelude.py`."""
 
+    @staticmethod
     @primitive
-    def _look_up(t: Any, _: Value, name: Value) -> Value:
-        return number(int, t.code.get(f"load i64, ptr @{name.known}"))
+    def _look_up(translator: Calls, owner: Value, name: Value) -> Value:
+        return number(int, translator.code.compute(f"load i64, ptr @{name.known}"))
 
+    @staticmethod
     @primitive
-    def _assign(t: Any, _: Value, name: Value, value: Value) -> None:
-        t.code.do(f"store i64 {{}}, ptr @{name.known}", value.payload)
+    def _assign(translator: Calls, owner: Value, name: Value, value: Value) -> None:
+        translator.code.emit(f"store i64 {{}}, ptr @{name.known}", value.operand)
 
 
-world: Any = members(_World)(_World)()
-registers: Any = members(_Registers)(_Registers)()
+members(_World)(_World)
+members(_Registers)(_Registers)
+# Their attributes exist only in translated code.
+world: Any = _World()
+registers: Any = _Registers()
 
-# Cells
+
+# Cells and species. A cell is its slot in the arrays, and a species is its code.
 
 
 @primitive
-def cell_in(t: Calls, slot: Value) -> Value:
+def cell_in(translator: Calls, slot: Value) -> Value:
+    """Return the cell in a slot."""
     return group(Cell, None, slot)
 
 
 @primitive
-def slot_of(t: Calls, cell: Value) -> Value:
-    t.code.require(cell.shape != constant(None).shape)
+def slot_of(translator: Calls, cell: Value) -> Value:
+    """Return a cell's slot. None hands over."""
+    if cell.shape == NONE.shape:
+        translator.code.hand_over()
     if cell.type is not Cell:
         raise Refusal(f"a cell is needed, and this is {name_of(cell)}")
-    return cell.payload[0]
+    (slot,) = cell.payload
+    return slot
 
 
 @primitive
-def species_with(t: Calls, code: Value) -> Value:
-    codes = range(1, len(t.world.species) + 1)
-    return Value({Shape(Species, each): () for each in codes}, code.payload)
+def species_with(translator: Calls, code: Value) -> Value:
+    """Return the species that has a code. Each species is a shape, whose tag is that code."""
+    all_codes = range(1, len(translator.world.species) + 1)
+    return Value({Shape(Species, each): () for each in all_codes}, tag=code.operand)
 
 
 @primitive
-def code_of(t: Calls, species: Value) -> Value:
-    """That of a species or of its name."""
+def code_of(translator: Calls, species: Value) -> Value:
+    """Return the code of a species, or of a species' name. Anything else hands over."""
     if species.type is Species:
         return constant(species.detail)
-    t.code.require(species.is_known and species.known in t.world.facts.names)
-    return constant(t.world.facts.names.index(species.known) + 1)
+    names = translator.world.facts.names
+    translator.code.require(species.is_known and species.known in names)
+    return constant(names.index(species.known) + 1)
 
 
-def class_of(t: Calls, cell: Value) -> Value:
-    branches = {kind: partial(constant, kind) for kind in t.world.facts.classes}
+def class_of(translator: Calls, cell: Value) -> Value:
+    """Write `type(cell)`, which follows from the cell's species."""
+    classes = translator.world.facts.classes
+    branches = {cell_class: partial(constant, cell_class) for cell_class in classes}
     if len(branches) == 1:
-        return constant(*branches)
-    code = t.method(of_world(t, "codes"), "__getitem__", cell.payload[0]).payload
-    return t.switch(code, {k: branches[kind] for k, kind in enumerate(t.world.facts.classes, 1)})
+        return constant(classes[0])
+    (slot,) = cell.payload
+    species_code = translator.method(of_world(translator, "codes"), "__getitem__", slot)
+    cases = {code: branches[cell_class] for code, cell_class in enumerate(classes, start=1)}
+    return translator.switch(species_code.operand, cases)
 
 
-def _column(t: Any, cell: Value, name: str, path: Path) -> str:
-    base = t.code.pointer(t.given((name, path)))
-    return t.code.get("getelementptr i64, ptr {}, i64 {}", base, cell.payload[0].payload)
+def _attribute_pointers(translator: Calls, cell: Value, name: str) -> Pointers:
+    """Locate a cell's attribute. Each of its words has an array, whose address is in the table."""
+
+    def pointer_to(path: Path) -> Register:
+        array = translator.code.pointer(translator.load_invariant((name, path)))
+        (slot,) = cell.payload
+        return _word_at(translator.code, array, slot.operand)
+
+    return pointer_to
 
 
-def own_value(t: Any, cell: Value, name: Value) -> Value:
-    """What is in a cell's `__dict__` under this name, or UNSET."""
-    return t.load(t.column(name.known), partial(_column, t, cell, name.known))
+def load_own_attribute(translator: "Translator", cell: Value, name: Value) -> Value:
+    """Read `vars(cell)[name]`, which is UNSET if it is missing."""
+    column = translator.column(name.known)
+    return translator.load(column, _attribute_pointers(translator, cell, name.known))
 
 
-@primitive
-def of_known_length(t: Any, name: Value, value: Value) -> Value:
-    """A tuple that was made from a list, with one of the lengths that this attribute has had."""
-    if value.type is not tuple or value.shape.is_tuple:
-        return value
-    lengths = {2, *(shape.detail for shape in t.column(name.known).shapes if shape.is_tuple)}
-    cases = {
-        count: lambda count=count: tuple_of(*t.spread(value, count)) for count in sorted(lengths)
-    }
-    return t.switch(t.method(value, "__len__").payload, cases)
-
-
-def store_own(t: Any, cell: Value, name: Value, value: Value) -> None:
+def store_own_attribute(translator: "Translator", cell: Value, name: Value, value: Value) -> None:
+    """Write `vars(cell)[name] = value`."""
     if not value.is_plain:
         raise Refusal("a cell can keep only a number, a flag, a label or a position")
-    t.admit(kind := t.column(name.known), value)
-    t.store(kind, value, partial(_column, t, cell, name.known), lasting=True)
-    t.assigned.add(name.known)
-
-
-# Lists, sets, dicts and tuples. Each is three words: length, capacity, and where its items are.
-
-
-def _header(t: Calls, values: Value, index: int) -> str:
-    address = t.code.pointer(values.payload[0].payload)
-    return t.code.get("getelementptr i64, ptr {}, i64 {}", address, index)
-
-
-def _pointers(t: Calls, values: Value, index: Value) -> Any:
-    leaves = list(values.detail.leaves(t.tags))
-    first = t.code.get("mul i64 {}, {}", index.payload, len(leaves))
-    base = t.code.pointer(t.code.get("load i64, ptr {}", _header(t, values, 2)))
-    item = t.code.get("getelementptr i64, ptr {}, i64 {}", base, first)
-    return lambda path: t.code.get("getelementptr i64, ptr {}, i64 {}", item, leaves.index(path))
+    column = translator.column(name.known)
+    translator.admit(column, value)
+    translator.store(column, value, _attribute_pointers(translator, cell, name.known), lasting=True)
+    translator.assigned.add(name.known)
 
 
 @primitive
-def length(t: Calls, values: Value) -> Value:
+def of_known_length(translator: "Translator", name: Value, value: Value) -> Value:
+    """Give a tuple of unknown length a known one, so that a cell's attribute can hold it.
+
+    It may be a pair, or have any length that the attribute has had. Any other hands over.
+    """
+    if value.type is not tuple or value.shape.is_tuple:
+        return value
+
+    def with_length(count: int) -> Value:
+        return tuple_of(*translator.spread(value, count))
+
+    shapes = translator.column(name.known).shapes
+    counts = {2} | {shape.detail for shape in shapes if shape.is_tuple}
+    cases = {count: partial(with_length, count) for count in sorted(counts)}
+    return translator.switch(translator.method(value, "__len__").operand, cases)
+
+
+# Lists, sets, dicts and tuples of unknown length. Each is the address of a header of three words.
+# All its items take the same number of words, which follows from its `Items`.
+
+_LENGTH, _CAPACITY, _FIRST_ITEM = range(3)
+
+
+def _load_from_header(code: Code, container: Value, field: int) -> Register:
+    (address,) = container.payload
+    pointer = _word_at(code, code.pointer(address.operand), field)
+    return code.compute("load i64, ptr {}", pointer)
+
+
+def _item_pointers(translator: Calls, container: Value, index: Value) -> Pointers:
+    """Locate the words of `container[index]`."""
+    code = translator.code
+    items: Items = container.detail
+    paths = list(items.leaves(translator.tags))
+    offset = code.compute("mul i64 {}, {}", index.operand, len(paths))
+    first_item = code.pointer(_load_from_header(code, container, _FIRST_ITEM))
+    this_item = _word_at(code, first_item, offset)
+    return lambda path: _word_at(code, this_item, paths.index(path))
+
+
+@primitive
+def empty(translator: Calls, container_type: Value) -> Value:
+    """Make an empty container of a type."""
+    return translator.new_container(container_type.detail)
+
+
+@primitive
+def length(translator: Calls, values: Value) -> Value:
+    """Return the number of items in a container or a tuple."""
     if values.shape.is_tuple:
-        return constant(values.detail)
-    values.detail.read = True
-    return number(int, t.code.get("load i64, ptr {}", _header(t, values, 0)))
+        return constant(len(values.payload))
+    items: Items = values.detail
+    items.read = True  # Any code that reads an item asks for the length first.
+    return number(int, _load_from_header(translator.code, values, _LENGTH))
 
 
 @primitive
-def item(t: Calls, values: Value, index: Value) -> Value:
+def item(translator: Calls, values: Value, index: Value) -> Value:
+    """Read an item of a container or a tuple, by an index that is not negative."""
     if not values.shape.is_tuple:
-        return t.load(values.detail, _pointers(t, values, index))
-    t.code.require(0 <= index.known < values.detail if index.is_known else values.detail)
+        return translator.load(values.detail, _item_pointers(translator, values, index))
+    count = len(values.payload)
     if index.is_known:
+        translator.code.require(0 <= index.known < count)
         return values.payload[index.known]
-    cases = {place: lambda each=each: each for place, each in enumerate(values.payload)}
-    return t.switch(index.payload, cases)  # type: ignore[arg-type]
+    translator.code.require(count > 0)
+    # A tuple is in registers, which cannot be indexed.
+    cases: dict[int, Branch] = {
+        position: partial(values.payload.__getitem__, position) for position in range(count)
+    }
+    return translator.switch(index.operand, cases)
 
 
 @whole_primitive
-def expect(t: Calls, values: Value, value: Value) -> Value:
-    """Let a container's items be of this kind too. Return the bytes that each then takes."""
+def expect(translator: Calls, values: Value, value: Value) -> Value:
+    """Let a container's items have this value's shapes too. Return the bytes that each takes."""
     items: Items = values.detail
+    _admit_item(translator, items, value)
+    word_count = len(list(items.leaves(translator.tags)))
+    return constant(WORD_BYTES * word_count)
+
+
+@whole_primitive
+def put(translator: Calls, values: Value, index: Value, value: Value) -> None:
+    """Write an item of a container, which must have room for it."""
+    items: Items = values.detail
+    _admit_item(translator, items, value)
+    _mark_as_written(items)
+    translator.store(items, value, _item_pointers(translator, values, index), items.outside)
+
+
+@primitive
+def header(translator: Calls, values: Value) -> Value:
+    """Return a container's header as a `Raw` array, in order to change it."""
+    items: Items = values.detail
+    _mark_as_written(items)
+    (address,) = values.payload
+    return group(Raw, RawLayout(np.int64, lasting=items.outside), address)
+
+
+@primitive
+def lasts(translator: Calls, values: Value) -> Value:
+    """Return whether a container outlasts the attempt."""
+    items: Items = values.detail
+    return constant(items.outside)
+
+
+def _admit_item(translator: Calls, items: Items, value: Value) -> None:
     if items.outside and not value.is_plain:
         raise Refusal("only numbers, flags, labels and positions can outlast an attempt")
     if is_transient(value):
         raise Refusal("a container cannot hold a lambda or a generator")
-    t.admit(items, value)
+    translator.admit(items, value)
     items.used = True
-    return constant(8 * len(list(items.leaves(t.tags))))
 
 
-@whole_primitive
-def put(t: Calls, values: Value, index: Value, value: Value) -> None:
-    expect.write(t, values, value)
-    header.write(t, values)
-    t.store(values.detail, value, _pointers(t, values, index), values.detail.outside)
-
-
-@primitive
-def header(t: Calls, values: Value) -> Value:
-    """A container's three words, to be changed."""
-    if values.detail.nested:
+def _mark_as_written(items: Items) -> None:
+    if items.nested:
         raise Refusal("a container within another cannot be changed")
-    values.detail.written = True
-    return group(Raw, (np.int64, values.detail.outside), values.payload[0])
-
-
-@primitive
-def lasts(t: Calls, values: Value) -> Value:
-    return constant(values.detail.outside)
-
-
-@primitive
-def empty(t: Calls, kind: Value) -> Value:
-    return t.container(kind.detail)
+    items.written = True
 
 
 # NumPy's arrays
 
 
-@primitive
-def parts_of(t: Calls, value: Value) -> Value:
-    """What an array, a slice or a random generator is made of."""
-    return tuple_of(*value.payload)
+@whole_primitive
+def array_at(
+    translator: Calls, dtype: Value, writable: Value, address: Value, shape: Value, strides: Value
+) -> Value:
+    """Make an array that views the memory at an address. Its strides are in bytes."""
+    traits = (dtype.detail, len(shape.payload), writable.known)
+    return group(np.ndarray, traits, address, shape, strides)
 
 
 @primitive
-def traits_of(t: Calls, array: Value) -> Value:
-    """Its dtype, its number of dimensions, and whether it can be written."""
+def traits_of(translator: Calls, array: Value) -> Value:
+    """Return an array's dtype, its number of dimensions and whether it is writable: constants."""
     return constant(array.detail)
 
 
-def _array(t: Calls, dtype: Value, writable: Value, *parts: Value) -> Value:
-    return group(np.ndarray, (dtype.detail, parts[1].detail, writable.known), *parts)
-
-
-array_at: Any = Primitive(_array, whole=True)
+@primitive
+def parts_of(translator: Calls, value: Value) -> Value:
+    """Return the values within an array, a slice or a random generator, as a tuple."""
+    return tuple_of(*value.payload)

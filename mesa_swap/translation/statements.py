@@ -1,255 +1,377 @@
-"""Statements. Each method is named after the node of Python's syntax tree that it takes."""
+"""The layer of the translator that walks statements.
+
+As in `ast.NodeVisitor`, the method `visit_X` writes the code of the node `ast.X`. A node without
+such a method is refused. One that ends with a jump raises `Unreachable`.
+"""
 
 import ast
 import enum
 import importlib
-import itertools
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn
+from typing import NamedTuple, NoReturn
 
 from mesa_swap.translation import operators
-from mesa_swap.translation.code import Operand, Refusal, Unreachable
+from mesa_swap.translation.code import Operand, Refusal, Register, Unreachable
 from mesa_swap.translation.expressions import OPERATORS, Expressions
-from mesa_swap.translation.flow import Join
+from mesa_swap.translation.frames import FunctionTree, LoopExits, Node
+from mesa_swap.translation.joins import Join
 from mesa_swap.translation.registry import member
 from mesa_swap.translation.source import assigned_in
 from mesa_swap.translation.values import FALSE, NONE, TRUE, Value, constant, number
 
-_COMPOUND = ast.If, ast.For, ast.While, ast.With, ast.Try, ast.Match
+_COMPOUND_STATEMENTS = (ast.If, ast.For, ast.While, ast.With, ast.Try, ast.Match)
+_IMPORTABLE = ("math", "random", "numpy")
+
+
+class AssignmentTarget(NamedTuple):
+    """The left side of an assignment, with its owner and index evaluated once and for all."""
+
+    read: Callable[[], Value]
+    write: Callable[[Value], object]
 
 
 class Statements(Expressions):
-    def run_body(self, tree: Any) -> Value:
+    """Writes the code of statements."""
+
+    def write_body(self, tree: FunctionTree) -> Value:
+        """Write the body of the innermost frame. Return its result if it reaches its end."""
         if isinstance(tree, ast.Lambda):
-            return self._statement(tree.body)
-        self.block(tree.body)
+            return self._write_statement(tree.body)
+        self._write_statements(tree.body)
         return NONE
 
-    def block(self, statements: list[Any]) -> None:
+    def _write_statements(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
-            self._statement(statement)
+            self._write_statement(statement)
 
-    def _statement(self, node: Any) -> Value:
-        """A refusal counts only if it recurs once all kinds are known, so the writing goes on."""
-        if not self.frame.is_users:
+    def _write_statement(self, node: Node) -> Value:
+        """Write a statement, or the body of a lambda.
+
+        If a statement of the user's is refused, that is noted, and it hands over instead. The
+        writing goes on, as the refusal may not recur once all shapes are known.
+        """
+        if not self.frame.is_users_code:
             return self.visit(node)
-        self.code.jump(label := self.code.label())
-        self.code.start(label)
-        first, self.frame.statement = len(self.code.blocks) - 1, node
-        self.mark(self.place(whole_line=True) or "")
+
+        # It starts a block of its own, so that it can be erased.
+        block_name = self.code.new_name()
+        self.code.jump(block_name)
+        self.code.start_block(block_name)
+        first_block = self.code.block_index
+        self.frame.statement = node
+        self.mark_statement()
         try:
             return self.visit(node)
         except Refusal as refusal:
             self.refusals.append(refusal)
-        self.code.erase(first)
+
+        self.code.erase_from(first_block)
         if not self.skips_obstacles:
             self.code.hand_over()
         self._skip(node)
         return NONE
 
-    def _skip(self, node: ast.stmt | ast.expr) -> None:
-        """Leave a statement out, but for the blocks within it. What it would give is unknown."""
+    def _skip(self, node: Node) -> None:
+        """Leave out a refused statement, but look for obstacles in the statements within it."""
         frame = self.frame
-        frame.unknown |= assigned_in(node)
+        frame.skipped_names |= assigned_in(node)
         if isinstance(node, ast.Return | ast.expr):  # An expression is the body of a lambda.
-            frame.result_is_unknown = True
-            frame.returns.arrive(constant(1.0))  # which will do as a rule's probability
+            frame.return_was_skipped = True
+            frame.returns.arrive(constant(1.0))  # This will do as a rule's probability.
             raise Unreachable
-        if isinstance(node, _COMPOUND):
-            clauses = node, *getattr(node, "handlers", ()), *getattr(node, "cases", ())
-            for clause, field in itertools.product(clauses, ("body", "orelse", "finalbody")):
-                maybe = self.code.get("load i64, ptr @line")
-                block = partial(self.block, getattr(clause, field, []))
-                self._either(node, maybe, block, lambda: None)
+        if isinstance(node, _COMPOUND_STATEMENTS):
+            for body in _bodies_of(node):
+                # Any condition will do that is not known now, so that the body may or may not run.
+                truth = self.code.compute("load i64, ptr @line")
+                self._branch(node, truth, partial(self._write_statements, body), lambda: None)
 
-    def _Pass(self, node: ast.AST) -> None:
-        pass
+    # Simple statements
 
-    _Global = _Pass
+    def visit_Pass(self, node: ast.Pass) -> None:
+        """Write nothing."""
 
-    def _Expr(self, node: ast.Expr) -> None:
+    def visit_Global(self, node: ast.Global) -> None:
+        """Write nothing, as `survey` has left these names out of the frame's variables."""
+
+    def visit_Expr(self, node: ast.Expr) -> None:
+        """Translate an expression whose value is not used. Only here is `yield` understood."""
         match node.value:
-            case ast.Yield(value):
-                self.frame.consumer(self.visit(value) if value else NONE)
-            case ast.YieldFrom(values):
-                self.each(self.visit(values), self.frame.consumer)
-            case value:
-                self.visit(value)
+            case ast.Yield(item):
+                self.frame.consumer(self.visit_optional(item))
+            case ast.YieldFrom(iterable):
+                self.iterate(self.visit(iterable), self.frame.consumer)
+            case expression:
+                self.visit(expression)
 
-    def _Return(self, node: ast.Return) -> NoReturn:
-        self.frame.returns.arrive(self.visit(node.value) if node.value else NONE)
+    def visit_Return(self, node: ast.Return) -> NoReturn:
+        """Jump to the end of the inlined function."""
+        self.frame.returns.arrive(self.visit_optional(node.value))
         raise Unreachable
 
-    def _Raise(self, node: ast.Raise) -> NoReturn:
+    def visit_Raise(self, node: ast.Raise) -> NoReturn:
+        """Hand over, so that Python raises the error, with its traceback."""
         self.code.hand_over()
 
-    def _Assert(self, node: ast.Assert) -> None:
+    def visit_Assert(self, node: ast.Assert) -> None:
+        """Hand over if the assertion fails. As in Python, `python -O` leaves it out."""
         if not sys.flags.optimize:
             self.code.require(self.condition(node.test))
 
-    def _FunctionDef(self, node: ast.FunctionDef) -> None:
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> None:
+        """Translate the definition of an inner function."""
         if node.decorator_list:
             raise Refusal("a decorator on an inner function is not understood")
-        self.frame.assign(node.name, self._Lambda(node))
+        self.frame.assign(node.name, self.make_closure(node))
 
-    def _Import(self, node: ast.Import | ast.ImportFrom) -> None:
+    def visit_Import(self, node: ast.Import) -> None:
+        """Translate `import math`."""
         for alias in node.names:
-            name = getattr(node, "module", alias.name)
-            if getattr(node, "level", 0) or name not in ("math", "random", "numpy"):
-                raise Refusal("only math, random and numpy can be imported within a function")
-            module = constant(importlib.import_module(name))
-            value = module if isinstance(node, ast.Import) else self.attribute(module, alias.name)
-            self.frame.assign(alias.asname or alias.name, value)
+            self.frame.assign(alias.asname or alias.name, _import(alias.name))
 
-    _ImportFrom = _Import
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> None:
+        """Translate `from math import exp`."""
+        module = _import(node.module, is_relative=node.level > 0)
+        for alias in node.names:
+            self.frame.assign(alias.asname or alias.name, self.attribute(module, alias.name))
 
     # Assignments
 
-    def _Assign(self, node: ast.Assign) -> None:
+    def visit_Assign(self, node: ast.Assign) -> None:
+        """Translate `target = value`, which may have several targets."""
         value = self.visit(node.value)
         for target in node.targets:
             self.assign(target, value)
 
-    def _AnnAssign(self, node: ast.AnnAssign) -> None:
-        if node.value:
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> None:
+        """Translate `target: annotation = value`."""
+        if node.value is not None:
             self.assign(node.target, self.visit(node.value))
 
-    def _AugAssign(self, node: ast.AugAssign) -> None:
-        read, write = self._target(node.target)
-        old, change, name = read(), self.visit(node.value), OPERATORS[type(node.op)]
+    def visit_AugAssign(self, node: ast.AugAssign) -> None:
+        """Translate `target += value` and the like. A list or an array is changed in place."""
+        target = self._evaluate_target(node.target)
+        old = target.read()
+        right = self.visit(node.value)
+        operator_name = OPERATORS[type(node.op)]
 
-        def update(one: Value) -> Value:
-            if issubclass(one.type, tuple | str | enum.Enum) or not member(one.type, "__len__"):
-                return operators.binary(self, name, one, change)
-            return self.method(one, "_change", change, constant(name))
+        def update(left: Value) -> Value:
+            is_immutable = issubclass(left.type, tuple | str | enum.Enum)
+            is_container = member(left.type, "__len__") is not None
+            if is_container and not is_immutable:
+                return self.method(left, "_change", right, constant(operator_name))
+            return operators.binary(self, operator_name, left, right)
 
-        write(self.split(old, update))
+        target.write(self.split(old, update))
 
-    def assign(self, target: Any, value: Value) -> None:
+    def assign(self, target: ast.expr, value: Value) -> None:
+        """Write `target = value`, unpacking the value if the target is a tuple or a list."""
         if isinstance(target, ast.Tuple | ast.List):
-            for part, each in zip(target.elts, self.spread(value, len(target.elts)), strict=True):
-                self.assign(part, each)
+            items = self.spread(value, len(target.elts))
+            for part, item in zip(target.elts, items, strict=True):
+                self.assign(part, item)
         else:
-            self._target(target)[1](value)
+            self._evaluate_target(target).write(value)
 
-    def _target(self, node: Any) -> tuple[Callable[[], Value], Callable[[Value], object]]:
-        """How to read and to write it, once its parts have been evaluated."""
+    def _evaluate_target(self, node: ast.expr) -> AssignmentTarget:
         match node:
-            case ast.Name(name) if frame := self.frame.owner_of(name):
-                return partial(frame.read, name), partial(frame.assign, name)
             case ast.Name(name):
-                origin = self.outside.root(self.frame.function.__globals__).item(name)
-                return partial(self.global_name, name), partial(self.outside.change, origin)
-            case ast.Attribute(holder, name):
-                owner = self.visit(holder)
-                write = partial(self.method, owner, "_assign", constant(name))
-                return partial(self.attribute, owner, name), write
-            case ast.Subscript(holder, index):
-                owner, key = self.visit(holder), self.visit(index)
-                write = partial(self.method, owner, "__setitem__", key)
-                return partial(self.method, owner, "__getitem__", key), write
+                return self._variable_target(name)
+            case ast.Attribute(owner_node, name):
+                owner = self.visit(owner_node)
+                return AssignmentTarget(
+                    read=partial(self.attribute, owner, name),
+                    write=partial(self.method, owner, "_assign", constant(name)),
+                )
+            case ast.Subscript(container_node, index_node):
+                container = self.visit(container_node)
+                index = self.visit(index_node)
+                return AssignmentTarget(
+                    read=partial(self.method, container, "__getitem__", index),
+                    write=partial(self.method, container, "__setitem__", index),
+                )
         raise Refusal("this target is not understood")
+
+    def _variable_target(self, name: str) -> AssignmentTarget:
+        frame = self.frame.owner_of(name)
+        if frame is not None:
+            return AssignmentTarget(partial(frame.read, name), partial(frame.assign, name))
+        origin = self.captures.root(self.frame.function.__globals__).item(name)
+        return AssignmentTarget(
+            read=partial(self.read_global, name), write=partial(self.captures.change, origin)
+        )
 
     # Branches
 
-    def _If(self, node: ast.If) -> None:
-        truth = self.condition(node.test)
-        self._either(node, truth, lambda: self.block(node.body), lambda: self.block(node.orelse))
+    def visit_If(self, node: ast.If) -> None:
+        """Translate `if` and `else`. An `elif` is an `if` within the `else`."""
+        self._branch(
+            node,
+            self.condition(node.test),
+            partial(self._write_statements, node.body),
+            partial(self._write_statements, node.orelse),
+        )
 
-    def _either(self, node: Any, truth: Operand, *branches: Callable[[], None]) -> None:
+    def _branch(
+        self,
+        statement: ast.stmt,
+        truth: Operand,
+        if_true: Callable[[], None],
+        if_false: Callable[[], None],
+    ) -> None:
+        """Write two branches of a statement, either of which may assign variables."""
         frame = self.frame
-        before, after = dict(frame.known), frame.surviving(node)
+        before = dict(frame.latest_values)
+        unchanged = frame.values_unchanged_by(statement)
 
-        def afresh(branch: Callable[[], None]) -> None:
-            frame.known = dict(before)
+        def write(branch: Callable[[], None]) -> None:
+            frame.latest_values = dict(before)
             branch()
 
-        self.choose(truth, *(partial(afresh, branch) for branch in branches))
-        if isinstance(truth, str):
-            frame.known = after
+        self.if_else(truth, partial(write, if_true), partial(write, if_false))
+        # With a constant condition only one branch was written, and what it assigned is certain.
+        if isinstance(truth, Register):
+            frame.latest_values = unchanged
 
-    def _Match(self, node: ast.Match, subject: Value | None = None, index: int = 0) -> None:
-        subject = subject or self.visit(node.subject)
-        if index < len(node.cases):
-            case = node.cases[index]
-            guard = partial(self.condition, case.guard) if case.guard else lambda: True
-            fits = self._fits(case.pattern, subject)
-            truth = self.choose(fits, lambda: number(bool, guard()), lambda: FALSE).payload
-            rest = partial(self._Match, node, subject, index + 1)
-            self._either(node, truth, lambda: self.block(case.body), rest)
+    def visit_Match(self, node: ast.Match) -> None:
+        """Translate `match`, as a chain of `if` and `else`."""
+        self._match_cases(node, self.visit(node.subject), index=0)
 
-    def _fits(self, pattern: Any, subject: Value) -> Operand:
+    def _match_cases(self, node: ast.Match, subject: Value, index: int) -> None:
+        """Write the case at this index, with all later ones in its `else`."""
+        if index == len(node.cases):
+            return
+        case = node.cases[index]
+
+        def test_guard() -> Value:
+            if case.guard is None:
+                return constant(True)
+            return number(bool, self.condition(case.guard))
+
+        matches = self._matches(case.pattern, subject)
+        is_taken = self.if_else(matches, test_guard, lambda: FALSE).operand
+        self._branch(
+            node,
+            is_taken,
+            partial(self._write_statements, case.body),
+            partial(self._match_cases, node, subject, index + 1),
+        )
+
+    def _matches(self, pattern: ast.pattern, subject: Value) -> Operand:
         match pattern:
-            case ast.MatchValue(value):
-                return self.truth(operators.equal(self, subject, self.visit(value)))
-            case ast.MatchSingleton(value):
-                return self.truth(operators.identical(self, subject, constant(value)))
-            case ast.MatchAs(None, None):
+            case ast.MatchValue(expected):
+                return self.truth(operators.equal(self, subject, self.visit(expected)))
+            case ast.MatchSingleton(singleton):
+                return self.truth(operators.identical(self, subject, constant(singleton)))
+            case ast.MatchAs(pattern=None, name=None):  # the wildcard, `_`
                 return True
-            case ast.MatchOr([first, *rest]):
-                others = lambda: number(bool, bool(rest) and self._fits(ast.MatchOr(rest), subject))  # noqa: E731
-                return self.choose(self._fits(first, subject), lambda: TRUE, others).payload
+            case ast.MatchOr(alternatives):
+                return self._matches_any(alternatives, subject).operand
         raise Refusal("only values can be matched")
 
-    # Loops
+    def _matches_any(self, patterns: list[ast.pattern], subject: Value) -> Value:
+        if not patterns:
+            return FALSE
+        matches = self._matches(patterns[0], subject)
+        return self.if_else(
+            matches, lambda: TRUE, partial(self._matches_any, patterns[1:], subject)
+        )
 
-    def _While(self, node: ast.While) -> None:
-        code, frame, end = self.code, self.frame, Join(self)
-        known = frame.surviving(node)
-        frame.known = dict(known)
-        code.jump(head := code.label())
-        code.start(head)
+    # Loops. A variable that a loop assigns is loaded from the stack, both within it and after it.
+    # `unchanged` has the values of all the others.
 
-        def again() -> NoReturn:
-            self._round(node, known, end)
-            code.require(code.get("call i64 @may_go_on(ptr %table)"))
+    def visit_While(self, node: ast.While) -> None:
+        """Translate `while`. No other code jumps back, as iterators are made of `while` loops."""
+        code = self.code
+        frame = self.frame
+        end = Join(self)
+        unchanged = frame.values_unchanged_by(node)
+        frame.latest_values = dict(unchanged)
+        head = code.new_name()
+        code.jump(head)
+        code.start_block(head)
+
+        def repeat() -> NoReturn:
+            self._write_iteration(node, unchanged, end)
+            # A loop that runs very long, or fills the journal, is left to Python.
+            code.require(code.compute("call i64 @may_go_on(ptr %table)"))
             code.jump(head)
             raise Unreachable
 
-        def otherwise() -> None:
-            frame.known = dict(known)
-            self.block(node.orelse)
+        def finish() -> None:
+            frame.latest_values = dict(unchanged)
+            self._write_statements(node.orelse)
 
-        end.after(lambda: self.choose(self.condition(node.test), again, otherwise))
-        frame.known = dict(known)
+        end.write_branch(lambda: self.if_else(self.condition(node.test), repeat, finish))
+        frame.latest_values = dict(unchanged)
         end.close()
 
-    def _For(self, node: ast.For) -> None:
-        values, frame, end = self.visit(node.iter), self.frame, Join(self)
-        known = frame.surviving(node)
-        frame.known = dict(known)
+    def visit_For(self, node: ast.For) -> None:
+        """Translate `for`, by writing its body at each `yield` of the iterable's generator."""
+        iterable = self.visit(node.iter)
+        frame = self.frame
+        end = Join(self)
+        unchanged = frame.values_unchanged_by(node)
+        frame.latest_values = dict(unchanged)
 
-        def whole() -> None:
-            self.each(values, partial(self._round, node, known, end))
-            self.block(node.orelse)
+        def run_to_the_end() -> None:
+            self.iterate(iterable, partial(self._write_iteration, node, unchanged, end))
+            self._write_statements(node.orelse)
 
-        end.after(whole)
-        frame.known = dict(known)
+        end.write_branch(run_to_the_end)
+        frame.latest_values = dict(unchanged)
         end.close()
 
-    def _round(self, node: Any, known: dict[str, Value], end: Join, item: Any = None) -> None:
-        frame, onward = self.frame, Join(self)
+    def _write_iteration(
+        self,
+        loop: ast.While | ast.For,
+        unchanged: dict[str, Value],
+        end_of_loop: Join,
+        item: Value = NONE,
+    ) -> None:
+        """Write a loop's body once. A `for` loop first assigns the item to its target."""
+        frame = self.frame
+        end_of_body = Join(self)
 
-        def body() -> None:
-            if item:
-                self.assign(node.target, item)
-            self.block(node.body)
+        def write_body() -> None:
+            if isinstance(loop, ast.For):
+                self.assign(loop.target, item)
+            self._write_statements(loop.body)
 
-        frame.known = dict(known)
-        frame.loops.append((end, onward))
+        frame.latest_values = dict(unchanged)
+        frame.loops.append(LoopExits(on_break=end_of_loop, on_continue=end_of_body))
         try:
-            onward.after(body)
+            end_of_body.write_branch(write_body)
         finally:
             frame.loops.pop()
-            frame.known = dict(known)
-        onward.close()
+            frame.latest_values = dict(unchanged)
+        end_of_body.close()
 
-    def _Break(self, node: ast.Break | ast.Continue) -> None:
-        if self.skips_obstacles:  # Its loop may have been left out.
-            return
-        self.frame.loops[-1][isinstance(node, ast.Continue)].arrive()
-        raise Unreachable
+    def visit_Break(self, node: ast.Break) -> None:
+        """Jump past the end of the innermost loop."""
+        if not self.skips_obstacles:  # Otherwise its loop may have been left out.
+            self.frame.loops[-1].on_break.arrive()
+            raise Unreachable
 
-    _Continue = _Break
+    def visit_Continue(self, node: ast.Continue) -> None:
+        """Jump to the end of the innermost loop's body."""
+        if not self.skips_obstacles:  # Otherwise its loop may have been left out.
+            self.frame.loops[-1].on_continue.arrive()
+            raise Unreachable
+
+
+def _bodies_of(statement: ast.stmt) -> list[list[ast.stmt]]:
+    """List the bodies of a compound statement and of its `except` and `case` clauses."""
+    clauses = [statement, *getattr(statement, "handlers", ()), *getattr(statement, "cases", ())]
+    bodies = []
+    for clause in clauses:
+        for field in ("body", "orelse", "finalbody"):
+            bodies.append(getattr(clause, field, []))
+    return bodies
+
+
+def _import(module_name: str | None, is_relative: bool = False) -> Value:
+    if is_relative or module_name is None or module_name not in _IMPORTABLE:
+        raise Refusal("only math, random and numpy can be imported within a function")
+    return constant(importlib.import_module(module_name))

@@ -1,57 +1,66 @@
-"""Writing the whole program: our engine's loop, with the user's methods inside it."""
+"""The top layer of the translator, which writes the whole program.
 
-from collections.abc import Hashable
+The program is our engine's loop, `library/loop.py`, with the user's methods inlined into it.
+"""
 
-from mesa_swap.translation import library
-from mesa_swap.translation.attributes import check_cell_class, check_species_class
+from collections.abc import Callable, Hashable
+
+# Importing these registers their stand-ins.
+from mesa_swap.translation import attributes, captured_objects, library  # noqa: F401
+from mesa_swap.translation.captures import Captures
 from mesa_swap.translation.code import Refusal, Unreachable
-from mesa_swap.translation.columns import Kinds
+from mesa_swap.translation.descriptors import check_cell_class, check_species_class
 from mesa_swap.translation.prelude import PRELUDE
 from mesa_swap.translation.statements import Statements
-from mesa_swap.translation.values import Kind
+from mesa_swap.translation.values import WORD_BYTES, ShapeSet
 from mesa_swap.translation.world import JOURNAL, World
 
 MOST_PASSES = 20
 
 
 class Translator(Statements):
-    """Attributes:
-    columns: The kind of each attribute that is looked for on a cell.
-    outlines: Those of these kinds as they were found on the cells.
-    assigned: The attributes that the code sets.
-    obstacles: Why there is no program, if there is none.
+    """Translates the rules of one world. Make one, call `translate`, and read its attributes.
+
+    Attributes:
+        columns: The shapes of each attribute that the code looks for on a cell. A *column* is the
+            array, indexed by slot, in which all cells keep one attribute.
+        outlines: The shapes of those attributes as they were found, before the code added any.
+        assigned: The attributes of cells that the code assigns.
+        obstacles: Why there is no program, if there is none.
     """
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self.columns: Kinds = {}
+        self.columns: dict[str, ShapeSet] = {}
         self.outlines: dict[str, Hashable] = {}
         self.assigned: set[str] = set()
         self.obstacles: list[Refusal] = []
 
-    def column(self, name: str) -> Kind:
-        if name not in self.columns:
-            kind, self.outlines[name] = found_on_cells(self.world, name)
-            if kind is None:
-                self.refusals.append(self.refuse(str(self.outlines[name])))
-                self.code.hand_over()
-            self.columns[name] = kind
-        return self.columns[name]
+    @property
+    def outside(self) -> Captures:
+        """The same as `captures`."""
+        return self.captures
 
     def translate(self) -> str:
-        """Return the program's text. If there are `obstacles`, it is only as far as it got."""
-        self._check_classes()
-        if not self._write_until_settled():
-            growing = "a value keeps taking on new kinds, as growing text does"
-            self.obstacles.append(Refusal(growing, self.growing))
-        else:
+        """Return the program's LLVM text, which is incomplete if there are `obstacles`."""
+        for cell_class in self.world.facts.classes:
+            self._check_class(check_cell_class, cell_class)
+        for species_class in self.world.facts.kinds_of_species:
+            self._check_class(check_species_class, species_class)
+
+        self._write_until_settled()
+        if self.settled:
             self.obstacles += self.refusals
+        else:
+            why = "a value keeps taking on new kinds, as growing text does"
+            self.obstacles.append(Refusal(why, self.place_of_growth))
         text = PRELUDE.format(
-            half=4 * JOURNAL,
+            half=WORD_BYTES * JOURNAL // 2,
             declarations="\n".join(self.declarations.values()),
-            size=8 * len(self.table),
+            size=WORD_BYTES * len(self.table),
             code=self.code,
         )
+
         if self.settled and self.refusals:
             # A refused statement hides those after it. So go over it all again to find them.
             self.skips_obstacles = True
@@ -59,37 +68,52 @@ class Translator(Statements):
             self.obstacles += self.refusals
         return text
 
-    def _check_classes(self) -> None:
-        facts = self.world.facts
-        checks = [(check_cell_class, kind) for kind in facts.classes]
-        checks += [(check_species_class, kind) for kind in facts.kinds_of_species]
-        for check, kind in checks:
-            try:
-                check(self, kind)
-            except Refusal as refusal:
-                self.obstacles.append(refusal)
+    def column(self, name: str) -> ShapeSet:
+        """Return the shapes of an attribute of the cells, starting from those that it has now."""
+        if name not in self.columns:
+            shape_set, outline = found_on_cells(self.world, name)
+            self.outlines[name] = outline
+            if shape_set is None:
+                self.refusals.append(self.refusal_here(str(outline)))
+                self.code.hand_over()
+            self.columns[name] = shape_set
+        return self.columns[name]
 
-    def _write_until_settled(self) -> bool:
+    def _check_class(self, check: Callable[["Translator", type], None], cls: type) -> None:
+        try:
+            check(self, cls)
+        except Refusal as refusal:
+            self.obstacles.append(refusal)
+
+    def _write_until_settled(self) -> None:
+        """Write the program again until no shape set grows, or give up after `MOST_PASSES`."""
         for _ in range(MOST_PASSES):
-            self.begin()
-            self.word("journal")
-            self.mark("the cells' rates")
-            try:
-                self.use(library.start if self.world.facts.starting else library.simulate)
-                self.code.do("ret i64 0")
-            except Refusal as refusal:
-                self.refusals.append(refusal)
-            except Unreachable:
-                pass  # Every way through the program hands over, and has its ending already.
+            self._write_pass()
             if self.settled:
-                return True
-        return False
+                return
+
+    def _write_pass(self) -> None:
+        self.begin_pass()
+        self.word("journal")  # The prelude expects it to be the table's first word.
+        self.mark_place("the cells' rates")
+        entry = library.start if self.world.facts.starting else library.simulate
+        try:
+            self.use(entry)
+            self.code.emit("ret i64 0")
+        except Refusal as refusal:
+            self.refusals.append(refusal)
+        except Unreachable:
+            pass  # Every way through the program hands over, and has its ending already.
 
 
-def found_on_cells(world: World, name: str) -> tuple[Kind | None, Hashable]:
-    """The kind of an attribute of the cells with its outline, or None with the reason."""
+def found_on_cells(world: World, name: str) -> tuple[ShapeSet | None, Hashable]:
+    """Find the shapes that an attribute has on the cells now.
+
+    Returns:
+        The shapes and their outline, or None and the reason why the attribute is refused.
+    """
     try:
-        kind = world.columns.kind_of(name, world.species, world.cells)
+        shape_set = world.columns.kind_of(name, world.species, world.cells)
     except Refusal as refusal:
         return None, str(refusal)
-    return kind, kind.outline()
+    return shape_set, shape_set.outline()

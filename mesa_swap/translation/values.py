@@ -1,32 +1,47 @@
-"""What is known of a Python value before it is computed.
+"""The translator's types: what is known of a Python value before the program runs.
 
-A value has one of a few *shapes*, and a tag says which it has at run time. A number's shape holds
-a register, a tuple's holds further values, and text, None, species and functions hold nothing:
-each is a shape of its own. So 0 stays an int and 0.0 a float, as in Python.
+- A `Shape` is one concrete type, such as float, a tuple of two items, or the text "resting".
+- A `Value` is the result of an expression. It is a tagged union: it has one of a few shapes, and
+  at run time an integer *tag* says which. So 0 stays an int and 0.0 a float, as in Python.
+- A `ShapeSet` is the inferred type of a variable, an attribute or a list's items: all the shapes
+  that are ever stored there.
+
+A *label* is None, a text, a member of an enum, or a species. Each label is a shape of its own, and
+so is each function, class and module. Their tag says everything, so they need no register.
 """
 
+import builtins
 import enum
 import types
 import zlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from mesa_swap.inspection.origins import KNOWN, origin_of
 from mesa_swap.species import Species
-from mesa_swap.translation.code import Operand, Refusal
+from mesa_swap.translation.code import Operand, Refusal, Register
 
-FLOATS = frozenset((float, np.float64, np.float32))
-FLAGS = frozenset((bool, np.bool_))
-WHOLES = frozenset((int, np.int64, np.int32, np.int16, np.int8, np.uint32, np.uint16, np.uint8))
+FLOATS: frozenset[type] = frozenset((float, np.float64, np.float32))
+FLAGS: frozenset[type] = frozenset((bool, np.bool_))
+WHOLES: frozenset[type] = frozenset(
+    (int, np.int64, np.int32, np.int16, np.int8, np.uint32, np.uint16, np.uint8)
+)
 NUMBERS = FLOATS | FLAGS | WHOLES
-LONGEST_TUPLE = 16  # A longer one is kept like a list.
+LONGEST_TUPLE = 16  # A longer one is stored like a list.
+WORD_BYTES = 8  # Every stored number and tag takes one 64-bit word.
 
-Path = tuple[int, ...]  # the way to one word of a stored value
+# Identifies one word of a stored value: a shape's tag, then the index of a value within that shape,
+# then that value's tag, and so on. See `ShapeSet.leaves`.
+Path = tuple[int, ...]
+
+_Class = TypeVar("_Class", bound=type)
 
 
 class Missing(enum.Enum):
+    """Labels for the absence of a value."""
+
     UNSET = "an attribute that is not there"
     NOTHING = "an argument that was not given"
     UNBOUND = "a variable that is not assigned yet"
@@ -49,14 +64,35 @@ class OtherSpecies:
         return repr(self.species)
 
 
-class Shape(NamedTuple):
-    """`detail` is a tuple's length, a list's `Items`, a species' code, or the object itself."""
+class Transient:
+    """The base of closures and generators, which cannot be stored or merged after a branch.
 
-    type: Any
+    They refer to registers that are not among their `Value.parts`.
+    """
+
+
+class Shape(NamedTuple):
+    """A Python type, with whatever else is known of the value during translation.
+
+    | Value                      | `detail`                | What a `Value` holds at run time |
+    | -------------------------- | ----------------------- | -------------------------------- |
+    | A number                   | None                    | Its operand                      |
+    | A tuple of known length    | The length              | Its items                        |
+    | Any other container        | Its `Items`             | The address of its header        |
+    | An array                   | (dtype, ndim, writable) | Its address, shape and strides   |
+    | A cell                     | None                    | Its slot                         |
+    | A bound method             | None                    | The function and its owner       |
+    | One of the model's species | Its code, from 1        | Nothing                          |
+    | A `CapturedObject`         | Its `Origin`            | Nothing                          |
+    | A label, function or class | The object itself       | Nothing                          |
+    """
+
+    type: builtins.type
     detail: Any = None
 
     @property
     def is_label(self) -> bool:
+        """Whether it is None, a text, a species or a member of an enum."""
         if self.type in (types.NoneType, str, np.str_, Species, OtherSpecies):
             return True
         return issubclass(self.type, enum.Enum)
@@ -72,184 +108,298 @@ class Shape(NamedTuple):
         return self.type in NUMBERS or self.is_label or self.is_tuple
 
 
-UNSET, UNBOUND = Shape(Missing, Missing.UNSET), Shape(Missing, Missing.UNBOUND)
+UNSET = Shape(Missing, Missing.UNSET)
+UNBOUND = Shape(Missing, Missing.UNBOUND)
+UNKEPT = Shape(Missing, Missing.UNKEPT)
 
-
-class Transient:
-    """The base of shapes that refer to registers unseen, and so cannot be stored or merged."""
+_NEEDS_ONE_SHAPE = "this value must always be of one kind"
 
 
 class Value:
-    """`parts` has, for each shape, a number's operand or the tuple of the values within."""
+    """The result of an expression, in one or more shapes.
 
-    __slots__ = ("detail", "parts", "payload", "shape", "tag", "type")
+    Most properties need a value of one shape, and raise a `Refusal` for any other. `Flow.split`
+    turns a value of several shapes into values of one.
 
-    def __init__(self, parts: dict[Shape, Any], tag: Operand = None) -> None:
-        self.parts, self.tag = parts, tag
+    Attributes:
+        parts: What it holds in each shape: an operand for a number, and else the values within.
+        tag: Which shape it has at run time. It is unused if there is only one.
+    """
+
+    __slots__ = ("_content", "_shape", "parts", "tag")
+
+    def __init__(self, parts: "dict[Shape, Content]", tag: Operand = 0) -> None:
+        self.parts = parts
+        self.tag = tag
+        self._shape: Shape | None = None
         if len(parts) == 1:
-            ((self.shape, self.payload),) = parts.items()
-            self.type, self.detail = self.shape
+            [(self._shape, self._content)] = parts.items()
 
-    def __getattr__(self, name: str) -> Any:
-        """Only a value of one shape has a `shape`, a `payload`, a `type` and a `detail`."""
-        raise Refusal("this value must always be of one kind")
+    @property
+    def shape(self) -> Shape:
+        """Its only shape."""
+        if self._shape is None:
+            raise Refusal(_NEEDS_ONE_SHAPE)
+        return self._shape
+
+    @property
+    def type(self) -> builtins.type:
+        """The Python type of its only shape."""
+        return self.shape.type
+
+    @property
+    def detail(self) -> Any:
+        """The detail of its only shape. See `Shape`."""
+        return self.shape.detail
+
+    @property
+    def operand(self) -> Operand:
+        """The register or constant that holds a number."""
+        if self._shape is None:
+            raise Refusal(_NEEDS_ONE_SHAPE)
+        if isinstance(self._content, tuple):
+            raise TypeError(f"a {self.type.__name__} has no operand")
+        return self._content
+
+    @property
+    def payload(self) -> tuple["Value", ...]:
+        """The values within anything but a number, such as a tuple's items."""
+        if self._shape is None:
+            raise Refusal(_NEEDS_ONE_SHAPE)
+        if not isinstance(self._content, tuple):
+            raise TypeError("a number has no values within it")
+        return self._content
+
+    def narrowed_to(self, shape: Shape) -> "Value":
+        """Return the same value, for code that runs only when it has this shape."""
+        return Value({shape: self.parts[shape]})
 
     @property
     def is_plain(self) -> bool:
-        return all(
-            shape.is_plain and (shape.type in NUMBERS or all(each.is_plain for each in within))
-            for shape, within in self.parts.items()
-        )
+        """Whether all its shapes are plain, and those of all values within it."""
+        for shape, content in self.parts.items():
+            if not shape.is_plain:
+                return False
+            if isinstance(content, tuple) and not all(child.is_plain for child in content):
+                return False
+        return True
 
     @property
     def is_known(self) -> bool:
-        if len(self.parts) > 1 or not self.shape.is_plain or self.type in (Species, OtherSpecies):
+        """Whether it is a compile-time constant. A species is none, as its rates can change."""
+        shape = self._shape
+        if shape is None or not shape.is_plain or shape.type in (Species, OtherSpecies):
             return False
-        if self.type in NUMBERS:
-            return not isinstance(self.payload, str)
-        return all(each.is_known for each in self.payload)
+        if isinstance(self._content, tuple):
+            return all(child.is_known for child in self._content)
+        return not isinstance(self._content, Register)
 
     @property
     def known(self) -> Any:
-        """The Python value, which must not depend on the run."""
+        """The Python value of a compile-time constant. Any other value is refused."""
         if not self.is_known:
             raise Refusal("this value must be a constant")
-        if self.type in NUMBERS:
-            return self.type(self.payload)
-        if self.shape.is_tuple:
-            return getattr(self.type, "_make", tuple)(each.known for each in self.payload)
-        return self.detail
+        shape = self.shape
+        if shape.type in NUMBERS:
+            return shape.type(self.operand)
+        if shape.is_tuple:
+            make_tuple = getattr(shape.type, "_make", tuple)  # A named tuple has `_make`.
+            return make_tuple(item.known for item in self.payload)
+        return shape.detail
 
 
-def number(kind: type, operand: Operand) -> Value:
-    return Value({Shape(kind): operand})
+Content = Operand | tuple[Value, ...]
 
 
-def group(kind: type, detail: Any, *within: Value) -> Value:
-    return Value({Shape(kind, detail): within})
+def number(number_type: type, operand: Operand) -> Value:
+    """Make a number whose type is one of `NUMBERS`."""
+    return Value({Shape(number_type): operand})
 
 
-def tuple_of(*within: Value) -> Value:
-    return group(tuple, len(within), *within)
+def group(python_type: type, detail: object, *children: Value) -> Value:
+    """Make a value of one shape that is no number. `Shape` lists what each type holds."""
+    return Value({Shape(python_type, detail): children})
+
+
+def tuple_of(*items: Value) -> Value:
+    """Make a tuple of known length."""
+    return group(tuple, len(items), *items)
 
 
 def method(function: Value, owner: Value) -> Value:
+    """Make a bound method, which passes `owner` to `function` as its first argument."""
     return group(types.MethodType, None, function, owner)
 
 
 def constant(value: Any) -> Value:
-    kind = type(value)
-    if kind in FLOATS:
-        return number(kind, float(value))
-    if kind in NUMBERS:
+    """Make the value that stands for a Python object that never changes."""
+    python_type = type(value)
+    if python_type in FLOATS:
+        return number(python_type, float(value))
+    if python_type in NUMBERS:
         if not -(2**63) <= int(value) < 2**63:
             raise Refusal("a whole number must fit in 64 bits")
-        return number(kind, int(value))
-    return tuple_of(*map(constant, value)) if kind is tuple else group(kind, value)
+        return number(python_type, int(value))
+    if python_type is tuple:
+        return tuple_of(*map(constant, value))
+    return group(python_type, value)
 
 
-NONE, TRUE, FALSE = constant(None), constant(True), constant(False)
+NONE = constant(None)
+TRUE = constant(True)
+FALSE = constant(False)
 
 
-def without_operators(kind: Any) -> Any:
-    """An enum or a named tuple, which is refused if it does not act like every other."""
-    if issubclass(kind, enum.Enum) and kind._member_type_ not in (object, int, str):
-        raise Refusal(f"an enum that is also a {kind._member_type_.__name__}")
-    for base in kind.__mro__:
+def without_operators(cls: _Class) -> _Class:
+    """Check that an enum or a named tuple acts like every other, and return the class.
+
+    Raises:
+        Refusal: If it has an operator of its own, which translated code would not call, or
+            something that hides a field.
+    """
+    is_enum = issubclass(cls, enum.Enum)
+    mixed_in = getattr(cls, "_member_type_", object)
+    if is_enum and mixed_in not in (object, int, str):
+        raise Refusal(f"an enum that is also a {mixed_in.__name__}")
+    fields = getattr(cls, "_fields", ())
+    for base in cls.__mro__:
         harmless = {"__init__", "__repr__", "__str__", "__format__"}
-        if tuple in base.__bases__ or issubclass(kind, enum.Enum):
+        if is_enum or tuple in base.__bases__:
             harmless.add("__new__")
         for name, member in vars(base).items():
-            scope = getattr(getattr(member, "__func__", member), "__globals__", None)
-            special = name.startswith("__") or name in ("count", "index")
-            own_operator = special and name not in harmless and scope and origin_of(scope) != KNOWN
-            hides_field = name in getattr(kind, "_fields", ()) and "_fields" not in vars(base)
-            if own_operator or hides_field:
-                raise Refusal(f"a {kind.__name__} that defines {name}")
-    return kind
+            is_own_operator = name not in harmless and _is_own_operator(name, member)
+            hides_field = name in fields and "_fields" not in vars(base)
+            if is_own_operator or hides_field:
+                raise Refusal(f"a {cls.__name__} that defines {name}")
+    return cls
+
+
+def _is_own_operator(name: str, member: object) -> bool:
+    """Whether it is a special method, or a method of tuples, from a module that we do not know."""
+    if not (name.startswith("__") or name in ("count", "index")):
+        return False
+    function = getattr(member, "__func__", member)
+    namespace = getattr(function, "__globals__", None)
+    if not namespace:
+        return False
+    return origin_of(namespace) != KNOWN
+
+
+_FIRST_COUNTED_TAG = 2**8  # above the codes of species
+_FIRST_HASHED_TAG = 2**16
 
 
 class Tags(dict[Shape, int]):
-    """A species' tag is its code. That of any plain shape is the same in every program."""
+    """The tag of each shape, which is chosen when it is first asked for.
+
+    A plain shape has the same tag in every program, as cells keep their values from one to the
+    next. UNSET is 0, so zeroed memory holds no attribute, and a species' tag is its code.
+    """
 
     def __missing__(self, shape: Shape) -> int:
-        if shape == UNSET or shape.type is Species:
-            tag = 0 if shape == UNSET else shape.detail
+        if shape == UNSET:
+            tag = 0
+        elif shape.type is Species:
+            tag = shape.detail
         elif shape.is_plain:
             name = f"{shape.type.__module__}.{shape.type.__qualname__} {shape.detail!r}"
-            tag = 2**16 + zlib.crc32(name.encode()) // 4
+            tag = _FIRST_HASHED_TAG + zlib.crc32(name.encode()) // 4
         else:
-            tag = 2**8 + len(self)
+            tag = _FIRST_COUNTED_TAG + len(self)
         if tag in self.values():
             raise Refusal(f"two values of type {shape.type.__qualname__} cannot be told apart")
-        return self.setdefault(shape, tag)
+        self[shape] = tag
+        return tag
 
 
-class Kind:
+class ShapeSet:
     """All the shapes that a variable, an attribute or a list's items can have. It only grows.
 
+    It also fixes how such a value is laid out in memory: see `leaves`.
+
     Attributes:
-        shapes: For each, the kinds of the values within.
-        used: Whether code has been written that relies on it.
+        shapes: For each shape, the shape sets of the values within it.
+        used: Whether code has been written that relies on the layout. If the set grows after
+            that, the program must be written again.
     """
 
     def __init__(self, *shapes: Shape) -> None:
-        self.shapes: dict[Shape, tuple[Kind, ...]] = dict.fromkeys(shapes, ())
+        self.shapes: dict[Shape, tuple[ShapeSet, ...]] = dict.fromkeys(shapes, ())
         self.used = False
 
-    def within(self, shape: Shape, count: int) -> tuple["Kind", ...]:
-        return self.shapes.setdefault(shape, tuple(Kind() for _ in range(count)))
+    def within(self, shape: Shape, count: int) -> tuple["ShapeSet", ...]:
+        """Return the shape sets of the `count` values within a shape, which is added if new."""
+        if shape not in self.shapes:
+            self.shapes[shape] = tuple(ShapeSet() for _ in range(count))
+        return self.shapes[shape]
 
-    def copy(self) -> "Kind":
-        """One that can grow on its own. The labels in it are the same objects."""
-        copied = Kind()
-        for shape, kinds in self.shapes.items():
-            copied.shapes[shape] = tuple(kind.copy() for kind in kinds)
+    def admit(self, value: Value) -> bool:
+        """Add the shapes of a value and of those within it. Return whether any was new."""
+        grew = not value.parts.keys() <= self.shapes.keys()
+        for shape, content in value.parts.items():
+            children = content if isinstance(content, tuple) else ()
+            for child_set, child in zip(self.within(shape, len(children)), children, strict=True):
+                if child_set.admit(child):
+                    grew = True
+        return grew
+
+    def copy(self) -> "ShapeSet":
+        """Return a copy that can grow on its own. The labels in it are the same objects."""
+        copied = ShapeSet()
+        for shape, child_sets in self.shapes.items():
+            copied.shapes[shape] = tuple(child_set.copy() for child_set in child_sets)
         return copied
 
     def may_hold_species(self) -> bool:
-        return any(
-            shape.type in (Species, OtherSpecies) or any(k.may_hold_species() for k in kinds)
-            for shape, kinds in self.shapes.items()
-        )
-
-    def admit(self, value: Value) -> bool:
-        """Grow to take in a value. Return whether that was needed."""
-        grew = not value.parts.keys() <= self.shapes.keys()
-        for shape, payload in value.parts.items():
-            values = () if shape.type in NUMBERS else payload
-            for kind, each in zip(self.within(shape, len(values)), values, strict=True):
-                grew |= kind.admit(each)
-        return grew
+        """Return whether a species can be stored here, also within a tuple."""
+        for shape, child_sets in self.shapes.items():
+            if shape.type in (Species, OtherSpecies):
+                return True
+            if any(child_set.may_hold_species() for child_set in child_sets):
+                return True
+        return False
 
     def leaves(self, tags: Tags, path: Path = ()) -> Iterator[Path]:
-        """The words of a stored value: its tag if it needs one, and then each shape's own."""
+        """Yield the path of each word of a stored value.
+
+        The tag comes first, unless there is only one shape. Then each shape has words of its
+        own, in the order of the tags. So "a float or None" takes two words: the tag at `()`, and
+        the float at `(its tag,)`.
+        """
         if len(self.shapes) > 1:
             yield path
         for shape in sorted(self.shapes, key=tags.__getitem__):
+            shape_path = (*path, tags[shape])
             if shape.type in NUMBERS:
-                yield *path, tags[shape]
-            for index, kind in enumerate(self.shapes[shape]):
-                yield from kind.leaves(tags, (*path, tags[shape], index))
+                yield shape_path
+            for index, child_set in enumerate(self.shapes[shape]):
+                yield from child_set.leaves(tags, (*shape_path, index))
 
-    def outline(self) -> frozenset[Any]:
-        """Its shapes now, as a value to compare."""
-        return frozenset(
-            (
-                (shape.type, shape.detail.outline()) if isinstance(shape.detail, Kind) else shape,
-                *(kind.outline() for kind in kinds),
-            )
-            for shape, kinds in self.shapes.items()
-        )
+    def outline(self) -> frozenset[Hashable]:
+        """Return a frozen picture of the shapes, which is equal for two sets with equal shapes."""
+        entries: list[Hashable] = []
+        for shape, child_sets in self.shapes.items():
+            key: Hashable = shape
+            if isinstance(shape.detail, ShapeSet):  # A container's `Items` compare by identity.
+                key = (shape.type, shape.detail.outline())
+            entries.append((key, *(child_set.outline() for child_set in child_sets)))
+        return frozenset(entries)
 
 
-class Items(Kind):
-    """The kind of the items of all lists, sets or dicts that are made in one place.
+Kind = ShapeSet
+
+
+class Items(ShapeSet):
+    """The shapes of the items of all lists, sets or dicts that are made in one place.
 
     Attributes:
-        outside: Whether they outlast an attempt, as those of the model do.
-        nested: Whether they are in another such container, and so cannot be changed.
-        read, written: What the code does with them. A list that is only added to is not `read`.
+        outside: Whether the containers outlast an attempt, as those of the model do.
+        nested: Whether they are within another such container, and so cannot be changed.
+        read: Whether the code reads them. A list that is only appended to is not read.
+        written: Whether the code changes them.
     """
 
-    outside = nested = read = written = False
+    outside = False
+    nested = False
+    read = False
+    written = False
