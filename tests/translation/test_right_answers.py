@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:this run is on the Python engine
 
 
 def after_a_step(folder, body, head="", **values):
+    """Step a small model that has these attributes, and whose `after_move` has this body."""
     model = crowd(with_hook(folder, body, head), side=3)
     vars(model).update(values)
     model.step()
@@ -40,7 +41,8 @@ def test_a_product_of_matrices(tmp_path):
 def test_a_row_that_is_chosen_is_a_copy(tmp_path):
     body = "step = self.rng.choice(self.model.steps_)\nstep *= 0\nself.model.ran = True"
     model = after_a_step(tmp_path, body, steps_=np.array([[1, 0], [-1, 0]]))
-    assert (model.ran, model.steps_.tolist()) == (True, [[1, 0], [-1, 0]])
+    assert model.ran is True
+    assert model.steps_.tolist() == [[1, 0], [-1, 0]]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -69,7 +71,8 @@ class Crawler(Cell):
 def test_a_second_grid_is_not_read_as_the_first():
     layout = Layout(8, 4).fill("A", x=(0, 4), density=0.8)
     model = SwapModel(layout, [Species("A", cell=Crawler)], dt=4000, rng=1)
-    model.dermis, other = Dermis(8, 4, False), mesa.Model()
+    model.dermis = Dermis(8, 4, False)
+    other = mesa.Model()
     for y in range(4):
         model.dermis.place_agent(mesa.Agent(other), (4, y))
     model.step()
@@ -77,7 +80,7 @@ def test_a_second_grid_is_not_read_as_the_first():
     assert "the model's own grid, not `dermis`" in model.engine_reason
 
 
-class ResumeValidator(list):
+class Ledger(list):
     pass
 
 
@@ -96,9 +99,12 @@ class ResumeValidator(list):
     ],
 )
 def test_what_is_taken_for_ours_must_be_ours(tmp_path, line, told):
-    model, twin = crowd(with_hook(tmp_path, line), "auto", dt=1e4), SwapModel([[1]])
-    model.dermis, model.ledger = Dermis(10, 10, False), ResumeValidator()
-    model.twin, model.twins_grid, model.twins_cell = twin, twin.grid, twin.grid[0, 0]
+    model = crowd(with_hook(tmp_path, line), "auto", dt=1e4)
+    model.dermis = Dermis(10, 10, False)
+    model.ledger = Ledger()
+    model.twin = SwapModel([[1]])
+    model.twins_grid = model.twin.grid
+    model.twins_cell = model.twin.grid[0, 0]
     model.ask = model.dermis.is_cell_empty
     assert model.engine == "python"
     assert told in model.engine_reason
@@ -108,9 +114,9 @@ def test_a_model_whose_grid_is_another_is_left_to_python(tmp_path):
     class Shifted(SwapModel):
         grid = Dermis(3, 3, False)
 
-    kind = with_hook(tmp_path, "self.free = self.model.grid.is_cell_empty((0, 0))")
+    cell_class = with_hook(tmp_path, "self.free = self.model.grid.is_cell_empty((0, 0))")
     with pytest.raises(ValueError, match="`grid` is not the model's own grid"):
-        Shifted([[1, 0]], [Species("A", cell=kind)], engine="translated")
+        Shifted([[1, 0]], [Species("A", cell=cell_class)], engine="translated")
 
 
 # Species
@@ -119,12 +125,14 @@ def test_a_model_whose_grid_is_another_is_left_to_python(tmp_path):
 class Remembers(Cell):
     def __init__(self, model, species):
         super().__init__(model, species)
-        self.born_as, self.both = self.species, (1, self.species)
+        self.born_as = self.species
+        self.both = (1, self.species)
 
     def after_move(self, direction):
         kept = self.born_as
         self.model.seen = kept.move_rate, self.both[1].move_rate, kept == "A", kept == self.species
-        self.model.same, self.model.kept = kept is self.species, kept
+        self.model.same = kept is self.species
+        self.model.kept = kept
 
 
 @pytest.mark.parametrize("awake", [False, True])
@@ -137,7 +145,8 @@ def test_a_species_that_a_cell_keeps_stays_as_it_was(awake, rate):
         assert model.agents
     model.species = [dataclasses.replace(first, move_rate=rate)]
     model.step()
-    assert (model.seen, model.same) == ((1.0, 1.0, True, rate == 1), False)
+    assert model.seen == (1.0, 1.0, True, rate == 1)
+    assert model.same is False
     assert model.kept is first
     assert all(cell.born_as is first for cell in model.agents)
     for copied in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
@@ -161,9 +170,9 @@ class Partial(Cell):
     death_probability = functools.partialmethod(_spared, chance=0.0)
 
 
-@pytest.mark.parametrize("kind", [Cached, Partial])
-def test_a_death_rule_that_is_no_plain_function_is_not_passed_over(kind):
-    model = crowd(kind, "auto", side=4, rates=(1, 0, 1), dt=4000)
+@pytest.mark.parametrize("cell_class", [Cached, Partial])
+def test_a_death_rule_that_is_no_plain_function_is_not_passed_over(cell_class):
+    model = crowd(cell_class, "auto", side=4, rates=(1, 0, 1), dt=4000)
     before = model.counts
     model.step()
     assert model.counts == before
@@ -183,15 +192,20 @@ def test_the_truth_of_empty_keywords_and_parameters():
 
 
 def test_numpys_generator_with_its_words_in_the_order_of_windows(monkeypatch):
-    generator, real = np.random.default_rng(1), codec.words_at
+    generator = np.random.default_rng(1)
+    words_at = codec.words_at
     addresses = codec._pcg_addresses(generator)
+    _, state_address, _ = addresses
 
     def swapped(address, count):
-        return real(address, count)[:: -1 if address == addresses[1] else 1]
+        words = words_at(address, count)
+        return words[::-1] if address == state_address else words
+
+    def swapped_and_wrong(address, count):
+        words = swapped(address, count)
+        return words ^ 1 if address == state_address else words
 
     monkeypatch.setattr(codec, "words_at", swapped)
-    assert codec._pcg_addresses(generator) == addresses != ()
-    monkeypatch.setattr(
-        codec, "words_at", lambda at, count: swapped(at, count) ^ (at == addresses[1])
-    )
+    assert codec._pcg_addresses(generator) == addresses
+    monkeypatch.setattr(codec, "words_at", swapped_and_wrong)
     assert codec._pcg_addresses(generator) == ()
