@@ -6,7 +6,13 @@ from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.values import Value
 
 # The user knows our own types by the names of the things that they stand for.
-_PYTHONS_NAMES = {"Lazy": "generator", "Closure": "function", "Range": "range", "View": "dict view"}
+_PYTHONS_NAMES = {
+    "Lazy": "generator",
+    "Closure": "function",
+    "Range": "range",
+    "View": "dict view",
+    "DictView": "dict view",
+}
 
 
 def name_of(value: Value) -> str:
