@@ -202,7 +202,7 @@ class _ClassPrimitives:
 
     @staticmethod
     @whole_primitive
-    def __call__(translator: Calls, owner: Value, *arguments: Value, **keywords: Value) -> Value:
+    def __call__(translator: Calls, owner: Value, /, *arguments: Value, **keywords: Value) -> Value:
         cls: type = owner.detail
         if issubclass(cls, Record):
             return group(cls, None, *arguments)
@@ -245,7 +245,7 @@ def _items_of_named_tuple(
 
 @replaces(super)
 @whole_primitive
-def _super(translator: Calls, after: Value | None = None, owner: Value | None = None) -> Value:
+def _super(translator: Calls, after: Value | None = None, owner: Value | None = None, /) -> Value:
     if after is None or owner is None:
         after = translator.read_global("__class__")
         owner = translator.frame.first_argument

@@ -69,7 +69,7 @@ class _CapturedObjectPrimitives:
 
     @staticmethod
     @primitive
-    def __call__(translator: Calls, owner: Value, *arguments: Value, **keywords: Value) -> Value:
+    def __call__(translator: Calls, owner: Value, /, *arguments: Value, **keywords: Value) -> Value:
         found = translator.present(find_on_class(translator, owner.detail.type, "__call__"))
         return translator.call(bind_to(translator, owner, found), arguments, keywords)
 
@@ -106,8 +106,8 @@ class _CapturedObjectPrimitives:
 
     @staticmethod
     @primitive
-    def get(translator: Calls, owner: Value, key: Value, other: Value = NONE) -> Value:
-        return translator.or_else(_entry(translator, owner, key), lambda: other)
+    def get(translator: Calls, owner: Value, key: Value, default: Value = NONE, /) -> Value:
+        return translator.or_else(_entry(translator, owner, key), lambda: default)
 
     @staticmethod
     @primitive

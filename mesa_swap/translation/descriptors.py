@@ -144,7 +144,7 @@ def _is_patched_in(found: object) -> bool:
     return namespace is not None and origin_of(namespace) != KNOWN
 
 
-def type_of(translator: Calls, value: Value) -> Value:
+def type_of(translator: Calls, value: Value, /) -> Value:
     """Write `type(value)` for a value of one shape."""
     if value.type is Cell:
         return class_of(translator, value)

@@ -39,7 +39,8 @@ class Primitive:
 
     Attributes:
         write: It is given the translator and then each argument's `Value`. It returns the
-            result's `Value`, or nothing if the result is None.
+            result's `Value`, or nothing if the result is None. A call's keywords are passed on, so
+            make its parameters positional-only wherever the real function's are.
         splits_arguments: Whether `write` is run for each combination of the positional arguments'
             shapes, and so only sees values of one shape.
     """

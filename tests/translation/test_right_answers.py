@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import pickle
+from typing import NamedTuple
 
 import mesa
 import numpy as np
@@ -189,6 +190,32 @@ class Optional(Cell):
 def test_the_truth_of_empty_keywords_and_parameters():
     model = run_alike(colony(Optional))
     assert {cell.seen for cell in model.agents if hasattr(cell, "seen")} == {(0, 1, False, False)}
+
+
+class Contact(NamedTuple):
+    t: float
+    kind: str
+    owner: int
+
+
+class Noting(Cell):
+    def after_move(self, direction):
+        self.contact = Contact(t=0.5, kind="near", owner=self.unique_id)
+
+
+def test_a_keyword_may_have_the_name_of_a_parameter_of_the_translator():
+    model = crowd(Noting, side=3)
+    model.step()
+    noted = [cell for cell in model.agents if hasattr(cell, "contact")]
+    assert noted
+    assert all(cell.contact == (0.5, "near", cell.unique_id) for cell in noted)
+
+
+@pytest.mark.parametrize("call", ["type(value=1)", "self.model.rules.get(key='a')"])
+def test_a_keyword_that_python_rejects_is_refused(tmp_path, call):
+    model = crowd(with_hook(tmp_path, call), "auto", dt=1e4)
+    model.rules = {"a": _spared}
+    assert "these arguments are not understood" in model.engine_reason
 
 
 def test_numpys_generator_with_its_words_in_the_order_of_windows(monkeypatch):
