@@ -1,29 +1,23 @@
-"""Least squares of the PDE to density profiles."""
+"""`fit_profiles`: prepare density profiles, fit the PDE to them, and gather the result."""
 
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import least_squares
 
 from mesa_swap.geometry.tiling import tiling_of
-from mesa_swap.lab.curves import rougher_curve
+from mesa_swap.lab import fit_notes
 from mesa_swap.lab.fitted import ProfileFit
-from mesa_swap.lab.parameter import Parameter
-from mesa_swap.lab.problem import Problem
-from mesa_swap.lab.uncertainty import half_widths
+from mesa_swap.lab.least_squares import fit_parameters
+from mesa_swap.lab.parameter import UNIDENTIFIED, Parameter
+from mesa_swap.lab.problem import ProfileProblem
 from mesa_swap.readers.headings import listed
 from mesa_swap.readers.profiles import Profiles
 from mesa_swap.utilities import checks
 
-FAR_BELOW = 0.15  # of the capacity
-SHARP_FRONT = 0.45  # of a profile's height, between two neighbouring points
-_UNKNOWN = "cannot be identified"
-_ONE_POPULATION = f"{_UNKNOWN}: one population's profiles hold nothing about rho"
+_DIMENSIONS = ("replicate", "time", "species", "x")
 
 
 def fit_profiles(
@@ -38,235 +32,208 @@ def fit_profiles(
     radial: bool = False,
     start_time: float | None = None,
 ) -> ProfileFit:
-    """Fit "diffusivity", "division_rate" and "rho" to the mean profiles, starting from the first.
+    """Fit ∂u/∂t = D ∇²u + λ u (1 − u/K), or its form for several species, by least squares.
+
+    The PDE starts from the first profile, and is fitted to the mean of the replicates at the later
+    times. D is the "diffusivity", λ the "division_rate" and K the "capacity". With several species
+    (populations, in a file) it is the PDE of `theory.solve_pde`, and "rho" is fitted too.
 
     Args:
         profiles: From `read_profiles`, or densities by time, x and perhaps species and replicate.
         capacity: The density of a full lattice, in the data's units. Without it, it is fitted.
         fixed: Values for the parameters that are not to be fitted.
-        switches: Pairs of populations (from, to). Each adds a "switch_rate".
-        divides: The populations that divide, by default all; or for each, what it divides into.
-        separate: "diffusivity" or "division_rate", to fit one for each population.
+        switches: Pairs of species (from, to). Each adds a "switch_rate".
+        divides: The species that divide, by default all; or for each, what it divides into.
+        separate: "diffusivity" or "division_rate", to fit one for each species.
         lattice: "square" (the default) or "hexagonal", for the corrected PDE and for `model`.
         radial: Whether x is the distance from a centre, as in a barrier assay.
         start_time: The time of the profile to start from. Earlier ones are left out.
+
+    Returns:
+        The fit. Diffusivities are in length²/time and rates per time, in the units of the data.
+
+    Raises:
+        ValueError: If there are too few densities, the first profile is empty, or the name of a
+            species or a parameter is unknown.
+        RuntimeError: If the fit does not converge.
+
+    Example:
+        A wave that decays with D = 2:
+
+        >>> import numpy as np
+        >>> import xarray as xr
+        >>> from mesa_swap import lab
+        >>> time = xr.DataArray([0, 10, 20], {"time": [0, 10, 20]})
+        >>> x = xr.DataArray(np.arange(0.5, 30), {"x": np.arange(0.5, 30)})
+        >>> k = np.pi / 30
+        >>> density = 0.5 + 0.3 * np.exp(-2 * k**2 * time) * np.cos(k * x)
+        >>> fit = lab.fit_profiles(density, capacity=1, fixed={"division_rate": 0})
+        >>> round(fit.parameters["diffusivity"].value, 2)
+        2.0
     """
-    profiles = profiles if isinstance(profiles, Profiles) else Profiles(profiles)
-    density, notes = _arranged(profiles.density), list(profiles.notes)
-    if empty := np.setdiff1d(profiles.density.time, density.time).tolist():
-        notes.append(f"Times with no density, left out: {listed(f'{t:g}' for t in empty)}.")
+    if not isinstance(profiles, Profiles):
+        profiles = Profiles(profiles)
+    notes = list(profiles.notes)
+    density = _without_empty_times(_in_standard_form(profiles.density), notes)
     tiling = tiling_of(density, lattice)
-    if (spacing := tiling_of(density, None).spacing) != 1 and density.x.dtype.kind == "i":
-        density = density.assign_coords(x=density.x * spacing)  # A recording numbers its columns.
+    density = _with_true_x(density)
     if start_time is not None:
-        later = _from_time(density, start_time)
-        if earlier := density.sizes["time"] - later.sizes["time"]:
-            notes.append(f"Times before the start at {start_time:g}, left out: {earlier}.")
-        density = later
-    switches, separate, fixed = list(switches), list(separate), dict(fixed or {})
-    divides = divides if divides is None or isinstance(divides, Mapping) else list(divides)
+        density = _from_time(density, start_time, notes)
+
+    # Each replicate may be fitted again later, so iterators and the caller's objects are copied.
+    switches = list(switches)
+    separate = list(separate)
+    fixed = dict(fixed or {})
+    if divides is not None and not isinstance(divides, Mapping):
+        divides = list(divides)
     capacity = fixed.pop("capacity", capacity)
-    options: dict[str, Any] = {
-        "fixed": fixed,
-        "switches": switches,
-        "divides": divides,
-        "separate": separate,
-    }
     refit = functools.partial(
-        fit_profiles, capacity=capacity, lattice=tiling.name, radial=radial, **options
+        fit_profiles,
+        capacity=capacity,
+        fixed=fixed,
+        switches=switches,
+        divides=divides,
+        separate=separate,
+        lattice=tiling.name,
+        radial=radial,
     )
+
+    # The PDE works with shares of the capacity, or of the highest density if that is to be fitted.
     mean = density.mean("replicate")
-    highest = float(mean.sum("species").max())
-    # A capacity that is fitted is a multiple of the highest density.
-    free, capacity = capacity is None, (highest or 1) if capacity is None else capacity
-    data = density.values / checks.positive("capacity", capacity)
-    if mean[0].isnull().all("x").any() or not mean[0].max() > 0:
-        raise ValueError(
-            "the first profile is the start, so it needs cells, and values for each population"
-        )
-    names = [str(name) for name in density.species.values]
-    times, x = (density[name].values.astype(float) for name in ("time", "x"))
-    problem = Problem(names, times, x, switches, divides, separate, tiling, radial, free)
-    values = {}
-    for name, value in fixed.items():
-        checks.known("parameter", name, problem.parameters)
-        values[name] = checks.number(name, value, 0, 1 if name == "rho" else math.inf)
-    parameters = {}
-    if "rho" not in values and np.count_nonzero(mean.max(("time", "x")) > 0) < 2:
-        values["rho"], parameters["rho"] = 0.5, Parameter(math.nan, 0, 1, _ONE_POPULATION)
-    observed = mean.values / capacity
-    parameters = _least_squares(problem, values, data, observed) | parameters
+    free_capacity = capacity is None
+    density_scale = _highest_total(mean) if capacity is None else capacity
+    replicates = density.values / checks.positive("capacity", density_scale)
+    observed = mean.values / density_scale
+    _check_first_profile(mean[0])
+    problem = ProfileProblem(
+        [str(name) for name in density.species.values],
+        density.time.values.astype(float),
+        density.x.values.astype(float),
+        switches=switches,
+        divides=divides,
+        separate=separate,
+        tiling=tiling,
+        radial=radial,
+        free_capacity=free_capacity,
+    )
+    values, parameters = _fit_free_parameters(problem, fixed, replicates, observed)
     fitted = problem.solve(values, observed[0])
-    multiple, fit = values.get("capacity", 1), mean.copy(data=fitted * capacity)
-    notes += _of_the_capacity(np.nansum(data, axis=2) / multiple, capacity * multiple, free)
-    if free:
-        value, low, high, doubt = astuple(parameters["capacity"])
-        parameters["capacity"] = Parameter(value * capacity, low * capacity, high * capacity, doubt)
-        values["capacity"] = capacity = capacity * multiple
-    notes += _of_a_sharp_front(problem, observed[0], parameters)
-    residuals = np.nan_to_num(observed - fitted)[1:]
-    if (residuals[..., 1:] * residuals[..., :-1]).sum() > 0.5 * (residuals**2).sum() > 1e-10:
-        notes.append(
-            "Neighbouring residuals are alike, so the model misses something in these data. The "
-            "intervals assume that it is right."
-            + " If x is the distance from a centre, fit it as radial (--radial)."
-            * bool(not radial and 0 <= x[0] < x[1] - x[0] and np.nansum(observed[0, :, -1]) == 0)
-        )
-    if (replicates := density.sizes["replicate"]) > 1:
-        notes.append(f"The fit is to the mean of {replicates} replicates.")
-    if len(names) > 1:
-        equations = "corrected" if problem.corrected else "paper's"
-        notes.append(f"The fit uses the {equations} PDE.")
-        notes += problem.system(values, len(x)).looseness * problem.corrected
-    units = profiles.space_unit, profiles.time_unit
+
+    relative_capacity = values.get("capacity", 1)
+    capacity = density_scale * relative_capacity
+    if free_capacity:
+        values["capacity"] = capacity
+        parameters["capacity"] = _scaled(parameters["capacity"], density_scale)
+
+    totals = np.nansum(replicates, axis=2) / relative_capacity
+    notes += fit_notes.on_capacity(totals, capacity, free_capacity)
+    notes += fit_notes.on_sharp_front(problem, observed[0], parameters)
+    notes += fit_notes.on_residuals(problem, observed, fitted)
+    notes += fit_notes.on_method(problem, values, len(replicates))
     return ProfileFit(
-        parameters, values, mean, fit, capacity, *units, notes, problem, density, refit
+        parameters=parameters,
+        values=values,
+        data=mean,
+        fitted=mean.copy(data=fitted * density_scale),
+        capacity=capacity,
+        space_unit=profiles.space_unit,
+        time_unit=profiles.time_unit,
+        notes=notes,
+        _problem=problem,
+        _replicates=density,
+        _refit=refit,
     )
 
 
-def _from_time(density: xr.DataArray, start: float) -> xr.DataArray:
-    matches = np.isclose(
-        times := density.time.values, checks.number("start_time", start, -math.inf), atol=0
-    )
-    if not matches.any():
-        known = listed((f"{time:g}" for time in times), 12)
-        raise ValueError(f"there is no profile at the start time {start:g}. The times are {known}")
-    return density.isel(time=slice(int(np.argmax(matches)), None))
-
-
-def _of_the_capacity(shares: np.ndarray, capacity: float, fitted: bool) -> list[str]:
-    mend = " Is it in the unit of the densities? Without a capacity, one is fitted." * (not fitted)
-    if shares.max() < FAR_BELOW and not fitted:
-        return [
-            f"Warning: no density is near the capacity of {capacity:g}: the highest is "
-            f"{shares.max() * capacity:.3g}, so crowding plays no part in this fit.{mend}"
-        ]
-    if above := np.count_nonzero(shares > 1 + 1e-9):
-        return [
-            f"{above} of {shares.size} total densities are above the capacity, by up to "
-            f"{shares.max() - 1:.0%}. They were fitted as they are; a lattice cannot hold them."
-            + mend
-            * bool(shares.max() > 2)
-        ]
-    return []
-
-
-def _of_a_sharp_front(
-    problem: Problem, first: np.ndarray, parameters: Mapping[str, Parameter]
-) -> list[str]:
-    """A note if the first profile has a front that no curve through its points can recover.
-
-    Across a gap h, the front's variance is unknown by about h²/6. Diffusion adds 2 D t to it.
-    """
-    widest_gap = 0.0
-    for profile in first:
-        known = np.isfinite(profile)
-        sharp = np.abs(np.diff(profile[known])) > SHARP_FRONT * profile[known].max()
-        widest_gap = np.diff(problem.x[known])[sharp].max(initial=widest_gap)
-    shift = widest_gap**2 / (12 * problem.times[1])
-    for name, parameter in parameters.items():
-        is_diffusivity = problem.parameters[name][0] == "diffusivity"
-        if is_diffusivity and shift > (parameter.high - parameter.low) / 2:
-            return [
-                "The first profile has a front that may be sharper than its points show. Its "
-                f"unknown shape may move the diffusivity by up to about {shift:.3g}, which is more "
-                "than the interval allows. Use closer points, or a later --start-time."
-            ]
-    return []
-
-
-def _arranged(density: xr.DataArray) -> xr.DataArray:
-    if not isinstance(density, xr.DataArray) or not {"time", "x"} <= set(density.dims) <= {*_ORDER}:
+def _in_standard_form(density: xr.DataArray) -> xr.DataArray:
+    """The densities with all four dimensions, sorted by time and x."""
+    dimensions = set(density.dims) if isinstance(density, xr.DataArray) else set()
+    if not {"time", "x"} <= dimensions <= set(_DIMENSIONS):
         raise TypeError(
             "profiles must come from read_profiles, or have the dimensions time and x, and at "
             "most species and replicate more"
         )
-    for name, label in (("species", "cells"), ("replicate", 0)):
-        if name not in density.dims:
-            density = density.expand_dims(name if name in density.coords else {name: [label]})
+    for name, default_label in (("species", "cells"), ("replicate", 0)):
+        if name in dimensions:
+            continue
+        if name in density.coords:
+            density = density.expand_dims(name)
+        else:
+            density = density.expand_dims({name: [default_label]})
     if (density < 0).any() or np.isinf(density).any():
         raise ValueError("densities must be finite and at least 0")
-    return density.transpose(*_ORDER).sortby(["time", "x"]).dropna("time", how="all")
+    return density.transpose(*_DIMENSIONS).sortby(["time", "x"])
 
 
-_ORDER = ("replicate", "time", "species", "x")
+def _without_empty_times(density: xr.DataArray, notes: list[str]) -> xr.DataArray:
+    kept = density.dropna("time", how="all")
+    empty_times = [f"{time:g}" for time in np.setdiff1d(density.time, kept.time).tolist()]
+    if empty_times:
+        notes.append(f"Times with no density, left out: {listed(empty_times)}.")
+    return kept
 
 
-def _least_squares(
-    problem: Problem, values: dict[str, float], data: np.ndarray, mean: np.ndarray
-) -> dict[str, Parameter]:
-    """Fit what `values` lacks, and put the results there too."""
-    free = [name for name in problem.parameters if name not in values]
-    known = np.isfinite(mean)
-    known[0] = False
-    if known.sum() <= len(free) + 1:
+def _with_true_x(density: xr.DataArray) -> xr.DataArray:
+    """A recording numbers its columns, but those of hexagons are less than 1 apart."""
+    spacing = tiling_of(density, None).spacing
+    if spacing != 1 and density.x.dtype.kind == "i":
+        return density.assign_coords(x=density.x * spacing)
+    return density
+
+
+def _from_time(density: xr.DataArray, start: float, notes: list[str]) -> xr.DataArray:
+    """The profiles from the one at this time on."""
+    times = density.time.values
+    matches = np.isclose(times, checks.number("start_time", start, -math.inf), atol=0)
+    if not matches.any():
+        known = listed((f"{time:g}" for time in times), 12)
+        raise ValueError(f"there is no profile at the start time {start:g}. The times are {known}")
+    first = int(np.argmax(matches))
+    if first > 0:
+        notes.append(f"Times before the start at {start:g}, left out: {first}.")
+    return density.isel(time=slice(first, None))
+
+
+def _highest_total(mean: xr.DataArray) -> float:
+    """The highest density of all species together, or 1 if there are no cells."""
+    highest = float(mean.sum("species").max())
+    return highest if highest != 0 else 1
+
+
+def _check_first_profile(first: xr.DataArray) -> None:
+    lacks_a_species = first.isnull().all("x").any()
+    has_cells = first.max() > 0
+    if lacks_a_species or not has_cells:
         raise ValueError(
-            f"{known.sum()} densities after the first time are too few to fit {len(free)} "
-            "parameters"
+            "the first profile is the start, so it needs cells, and values for each population"
         )
-    if not free:
-        return {}
-    scales = np.array([problem.scale(name) for name in free])
-    limits = np.array([problem.limit(name) for name in free])
 
-    motile = np.array([problem.parameters[name][0] == "diffusivity" for name in free])
 
-    @functools.lru_cache(maxsize=2)
-    def misfit(*scaled: float) -> np.ndarray:
-        trial = values | dict(zip(free, (scales * scaled).tolist(), strict=True))
-        return (problem.solve(trial, mean[0]) - mean)[known]
+def _fit_free_parameters(
+    problem: ProfileProblem,
+    fixed: Mapping[str, float],
+    replicates: np.ndarray,
+    observed: np.ndarray,
+) -> tuple[dict[str, float], dict[str, Parameter]]:
+    """Check the fixed values and fit the others. Rho is fitted only if two species are seen."""
+    values = {}
+    for name, value in fixed.items():
+        checks.known("parameter", name, problem.parameters)
+        largest = 1 if name == "rho" else math.inf
+        values[name] = checks.number(name, value, 0, largest)
 
-    def residuals(scaled: np.ndarray) -> np.ndarray:
-        return misfit(*scaled)
+    unidentified = {}
+    is_seen = (observed > 0).any(axis=(0, 2))
+    if "rho" not in values and np.count_nonzero(is_seen) < 2:
+        values["rho"] = 0.5  # Any value gives the same profiles.
+        doubt = f"{UNIDENTIFIED}: one population's profiles hold nothing about rho"
+        unidentified["rho"] = Parameter(math.nan, 0, 1, doubt)
 
-    def jacobian(scaled: np.ndarray) -> np.ndarray:
-        # Steps well above the solver's own error. Going a hair past rho = 1 does no harm.
-        here, steps = residuals(scaled), 3e-3 * np.maximum(scaled, np.where(motile, 0.05, 1))
-        return np.array([residuals(scaled + step) - here for step in np.diag(steps)]).T / steps
+    values, parameters = fit_parameters(problem, values, replicates, observed)
+    return values, parameters | unidentified
 
-    guesses = [np.where(motile, factor, 0.5) for factor in (0.01, 0.1, 1, 10)]
-    guess = min(guesses, key=lambda scaled: (residuals(scaled) ** 2).sum())
-    bounds, until = (
-        ([*map(problem.least, free)] / scales, limits / scales),
-        {"ftol": 1e-5, "xtol": 1e-4, "gtol": 1e-12},
+
+def _scaled(parameter: Parameter, factor: float) -> Parameter:
+    return Parameter(
+        parameter.value * factor, parameter.low * factor, parameter.high * factor, parameter.doubt
     )
-    result = least_squares(residuals, guess, jacobian, bounds, x_scale="jac", max_nfev=100, **until)
-    if not result.success:
-        raise RuntimeError("the fit did not converge: fix a parameter, or check the capacity")
-    best = np.where(result.x < 1e-9, 0, result.x) * scales  # The solver stops just short of 0.
-    values |= dict(zip(free, best.tolist(), strict=True))
-    felt = np.sqrt((result.jac**2).mean(axis=0)) * np.maximum(result.x, 1) > 3e-5
-    weights = np.zeros((len(free), *mean.shape))
-    inverse = np.linalg.pinv(result.jac[:, felt], 1e-12)
-    weights.reshape(len(free), -1)[np.ix_(felt, known.ravel())] = inverse
-    fitted = problem.solve(values, mean[0])
-    # The data do not show the first profile between its points, so another curve would do too.
-    other_fit = problem.solve(values, mean[0], rougher_curve)
-    from_curve = np.abs(np.tensordot(weights, other_fit - fitted, axes=3))
-    widths = scales * (half_widths(problem, values, weights, data, mean, fitted) + from_curve)
-    return {
-        name: _judged(problem, name, values[name], width, bool(seen))
-        for name, width, seen in zip(free, widths, felt, strict=True)
-    }
-
-
-def _judged(problem: Problem, name: str, value: float, width: float, felt: bool) -> Parameter:
-    kind = problem.parameters[name][0]
-    top = 1.0 if kind == "rho" else math.inf
-    if not felt or not math.isfinite(width):
-        return Parameter(math.nan, 0, top, f"{_UNKNOWN}: these profiles do not depend on it")
-    low, high = max(value - width, 0.0), min(value + width, top)
-    if kind != "rho" and value > 0.99 * problem.limit(name):
-        return Parameter(math.nan, 0, top, f"{_UNKNOWN}: the larger it is, the better it fits")
-    if kind == "capacity" and value < 1.01 * problem.least(name):
-        return Parameter(math.nan, 0, top, f"{_UNKNOWN}: the smaller it is, the better it fits")
-    wide = {
-        "capacity": width > value,
-        "rho": high - low > 0.8,
-        "diffusivity": width >= math.log(10) * value,
-    }
-    loose = wide.get(kind, width > max(value, problem.scale(name)))
-    if kind == "diffusivity" and not loose:  # A scale is uncertain by a factor.
-        low, high = value * math.exp(-width / value), value * math.exp(width / value)
-    doubt = f"{_UNKNOWN}: the interval is too wide to tell" * bool(loose)
-    return Parameter(value, float(low), float(high), doubt)

@@ -1,4 +1,4 @@
-"""A fit to profiles, and the lattice model that it stands for."""
+"""`ProfileFit`: the result of a fit to profiles, and simulations with its values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.lab import fitted_lattice
 from mesa_swap.lab.parameter import Parameter, unit_of
-from mesa_swap.lab.problem import Problem
+from mesa_swap.lab.problem import ProfileProblem
 from mesa_swap.measure import Estimate
 from mesa_swap.model import SwapModel
-from mesa_swap.species import Species
 from mesa_swap.utilities import checks
+
+_MOST_ATTEMPTS = 1e10  # In all the runs of `simulate` together.
 
 
 @dataclass
@@ -22,9 +23,13 @@ class ProfileFit:
     """The result of `fit_profiles`. Arrays are by time, species and x, in the data's units.
 
     Attributes:
-        parameters: Those that were fitted, by name.
-        values: Those of all parameters, with the fixed ones, as the fitted model has them.
+        parameters: The parameters that were fitted, by name, each with its interval.
+        values: The values of all parameters, the fixed ones too, as the fitted model has them.
         data: The mean of the replicates.
+        fitted: The PDE's solution at the same points.
+        capacity: The density of a full lattice, as given or as fitted.
+        space_unit: The unit of x, or "unstated".
+        time_unit: The unit of the times, or "unstated".
         notes: What to bear in mind.
     """
 
@@ -36,9 +41,9 @@ class ProfileFit:
     space_unit: str
     time_unit: str
     notes: list[str]
-    _problem: Problem = field(repr=False)
-    _replicates: Any = field(default=None, repr=False)
-    _refit: Callable[[xr.DataArray], "ProfileFit"] | None = field(default=None, repr=False)
+    _problem: ProfileProblem = field(repr=False)
+    _replicates: xr.DataArray = field(repr=False)
+    _refit: Callable[[xr.DataArray], "ProfileFit"] = field(repr=False)
 
     @property
     def spread(self) -> xr.DataArray:
@@ -47,19 +52,35 @@ class ProfileFit:
         squares = ((self._replicates - self.data) ** 2).sum("replicate")
         return (squares / (counts - 1).where(counts > 1)) ** 0.5
 
-    radial = property(lambda self: self._problem.radial, doc="Whether x is a radius.")
+    @property
+    def radial(self) -> bool:
+        """Whether x is the distance from a centre."""
+        return self._problem.radial
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """The data minus the fit, after the first time."""
+        return (self.data - self.fitted)[1:].rename("residual")
+
+    @property
+    def rms_residual(self) -> float:
+        """The root mean square of the residuals, in the unit of the densities."""
+        return float((self.residuals**2).mean() ** 0.5)
 
     def unit(self, name: str) -> str:
+        """The unit of a parameter, or of "length". It is "" for a pure number."""
         return unit_of(name, self.space_unit, self.time_unit)
 
     def estimates(self) -> dict[str, Estimate]:
-        """What `differences` compares."""
+        """Each fitted parameter with a standard error, as `differences` compares them."""
         return {name: parameter.as_estimate() for name, parameter in self.parameters.items()}
 
     def interval(self, name: str) -> tuple[float, float, float]:
-        """One of the `estimates`, and the ends of its 95 % interval."""
-        found = self.parameters.get(name)
-        return (found.value, found.low, found.high) if found and found.identified else (np.nan,) * 3
+        """A parameter's value and the ends of its 95 % interval; NaN unless it is identified."""
+        parameter = self.parameters.get(name)
+        if parameter is None or not parameter.identified:
+            return np.nan, np.nan, np.nan
+        return parameter.value, parameter.low, parameter.high
 
     @cached_property
     def by_replicate(self) -> list[dict[str, float]]:
@@ -67,126 +88,122 @@ class ProfileFit:
 
         One that cannot be fitted alone has NaN for each, and adds the reason to the `notes`.
         """
-        if self._refit is None or len(self._replicates) < 2:
+        if len(self._replicates) < 2:
             return []
-        rows = []
-        for name, replicate in zip(
-            self._replicates.replicate.values, self._replicates, strict=True
-        ):
-            row = dict.fromkeys(self.parameters, np.nan)
-            try:
-                alone = self._refit(replicate).parameters
-            except (ValueError, RuntimeError) as error:
-                self.notes.append(f"The replicate {name} cannot be fitted alone: {error}.")
-            else:
-                row |= {key: alone[key].value for key in row if key in alone}
-            rows.append(row)
-        return rows
+        labelled = zip(self._replicates.replicate.values, self._replicates, strict=True)
+        return [self._fit_alone(str(label), replicate) for label, replicate in labelled]
 
-    @property
-    def residuals(self) -> xr.DataArray:
-        """Data less fit, after the first time."""
-        return (self.data - self.fitted)[1:].rename("residual")
-
-    @property
-    def rms_residual(self) -> float:
-        return float((self.residuals**2).mean() ** 0.5)
+    def _fit_alone(self, label: str, replicate: xr.DataArray) -> dict[str, float]:
+        values = dict.fromkeys(self.parameters, np.nan)
+        try:
+            parameters = self._refit(replicate).parameters
+        except (ValueError, RuntimeError) as error:
+            self.notes.append(f"The replicate {label} cannot be fitted alone: {error}.")
+            return values
+        for name in values.keys() & parameters.keys():
+            values[name] = parameters[name].value
+        return values
 
     def __str__(self) -> str:
-        lines = [
-            f"{name}: {parameter.text(self.unit(name))}"
-            for name, parameter in self.parameters.items()
-        ]
-        fixed = [name for name in self.values if name not in self.parameters]
-        lines += [
-            f"{name}: {self.values[name]:g} {self.unit(name)}".rstrip() + " (fixed)"
-            for name in fixed
-        ]
-        units = f"Length unit: {self.space_unit}. Time unit: {self.time_unit}."
+        lines = []
+        for name, parameter in self.parameters.items():
+            lines.append(f"{name}: {parameter.text(self.unit(name))}")
+        for name, value in self.values.items():
+            if name not in self.parameters:
+                amount = f"{value:g} {self.unit(name)}".rstrip()
+                lines.append(f"{name}: {amount} (fixed)")
+        lines.append(f"Length unit: {self.space_unit}. Time unit: {self.time_unit}.")
         rms = self.rms_residual
-        residual = f"RMS residual: {rms:.3g}, or {rms / self.capacity:.1%} of the capacity."
-        return "\n".join([*lines, units, residual, *self.notes])
+        lines.append(f"RMS residual: {rms:.3g}, or {rms / self.capacity:.1%} of the capacity.")
+        return "\n".join(lines + self.notes)
 
     __repr__ = __str__
 
     def model(
-        self, diameter: float, height: int = 50, rng: Any = None, **options: Any
+        self,
+        diameter: float,
+        height: int = 50,
+        rng: int | np.random.SeedSequence | np.random.Generator | None = None,
+        **options: Any,
     ) -> SwapModel:
         """A lattice model with the fitted values, started at random from the first profile.
 
-        Its sites are about `diameter` across, and its clock starts at the first profile. Columns
-        that were above the capacity start full. A radial fit gives a disc, whatever the `height`.
+        Columns that were above the capacity start full.
+
+        Args:
+            diameter: The size of a cell, in the data's unit of length. The sites are as near to
+                it as a whole number of columns allows.
+            height: The number of rows. A radial fit gives a disc, and does not use it.
+            rng: The seed, for the start and for the run.
+            options: Further arguments for `SwapModel`.
+
+        Returns:
+            The model. Its clock starts at the first profile, and runs in the data's unit of time.
+
+        Raises:
+            ValueError: If the diameter makes fewer than 2 columns, or more than 4,000.
         """
-        problem, seed = self._problem, checks.choose_seed(rng, None)
-        centres = self._centres(diameter)
+        problem = self._problem
+        seed = checks.choose_seed(rng, None)
+        centres = fitted_lattice.column_centres(problem, diameter)
         system = problem.system(self.values, len(centres))
-        places = np.repeat(centres[:, None], checks.whole("height", height, 1), axis=1)
-        if problem.radial:
-            places = self._radii(diameter)
-            options["blocked"] = (places < problem.edges[0]) | (places > problem.edges[1])
-        first = problem.spread(self.data.values[0], places) / self.capacity
-        bounds, shape = np.cumsum(first / first.sum(axis=0).clip(1), axis=0), places.shape
-        draws = np.random.default_rng(seed).random(shape)
-        initial = ((draws >= bounds).sum(axis=0) + 1) % (len(problem.names) + 1)
-        initial *= ~options["blocked"] if problem.radial else 1
-        species, names = [], problem.names
-        for k, name in enumerate(names):
-            rates = {to: rate for to, rate in zip(names, system.switching[k], strict=True) if rate}
-            fates: dict[str, Any] = {
-                "switch_rates": rates,
-                "divides_into": names[system.offspring[k, 0]],
-            }
-            species.append(Species(name, system.move[k], system.division[k], **fates))
-        lattice = system.lattice.tiling.name
+        height = checks.whole("height", height, 1)
+        if self.radial:
+            site_x = fitted_lattice.site_radii(problem, diameter)
+        else:
+            site_x = np.repeat(centres[:, None], height, axis=1)
+
+        shares = problem.interpolate(self.data.values[0], site_x) / self.capacity
+        initial = fitted_lattice.random_occupancy(shares, seed)
+        if self.radial:
+            inner_radius, outer_radius = problem.edges
+            is_outside = (site_x < inner_radius) | (site_x > outer_radius)
+            initial[is_outside] = 0
+            options["blocked"] = is_outside
+        species = fitted_lattice.species_of(system)
+        lattice = problem.tiling.name
         return SwapModel(initial, species, system.rho, rng=seed, lattice=lattice, **options)
 
-    def _centres(self, diameter: float) -> np.ndarray:
-        spacing = checks.positive("diameter", diameter) * self._problem.tiling.spacing
-        width = round(self._problem.length / spacing)
-        if not 2 <= width <= 4000:
-            raise ValueError(
-                f"a diameter of {diameter:g} makes {width} columns; it must make 2 to 4,000"
-            )
-        return np.linspace(*self._problem.edges, 2 * width + 1)[1::2]
-
-    def _radii(self, diameter: float) -> np.ndarray:
-        """Each site's distance from the centre."""
-        tiling, outer = self._problem.tiling, self._problem.edges[1]
-        size = self._problem.length / len(self._centres(diameter)) / tiling.spacing
-        shape = np.ceil(2 * outer / size / np.array([tiling.spacing, 1])).astype(int)
-        Lattice(shape[0], shape[1], False, tiling)  # It refuses one that is too large.
-        x, y = tiling.centre(*np.indices(shape))
-        return size * np.hypot(x - x.mean(), y - y.mean())
-
-    def _rings(self, model: SwapModel, diameter: float) -> np.ndarray:
-        radii, count = self._radii(diameter), len(self._centres(diameter))
-        records = model.datacollector.model_vars["occupancy"]
-
-        def summed(weights: Any) -> np.ndarray:
-            return np.histogram(radii, count, self._problem.edges, weights=weights)[0]
-
-        codes = range(1, len(model.species) + 1)
-        cells = np.array([[summed(1.0 * (each == code)) for code in codes] for each in records])
-        return cells / np.where(summed(None), summed(None), np.nan)
-
     def simulate(self, diameter: float, replicates: int = 20, seed: int = 1) -> xr.DataArray:
-        """The mean profiles of runs of `model`, at the data's times and in its units."""
-        times, centres = self._problem.times, self._centres(diameter)
-        total = np.zeros((len(times), len(self._problem.names), len(centres)))
+        """The mean profiles of several runs of `model`.
+
+        Args:
+            diameter: The size of a cell, in the data's unit of length.
+            replicates: The number of runs.
+            seed: The seed from which those of the runs are derived.
+
+        Returns:
+            Densities by time, species and x, at the data's times and in their units.
+
+        Raises:
+            ValueError: If the diameter is so small that the runs would take too long.
+        """
+        problem = self._problem
+        centres = fitted_lattice.column_centres(problem, diameter)
         replicates = checks.whole("replicates", replicates, 1)
+        total = np.zeros((len(problem.times), len(problem.names), len(centres)))
         for run_seed in np.random.SeedSequence(seed).spawn(replicates):
-            # Hexagons at a wall in y lack a bond along x, which would slow the spread.
-            torus = (False, bool(self._problem.tiling.stagger))
-            options = {"record": "occupancy"} if self._problem.radial else {"torus": torus}
-            model = self.model(diameter, rng=run_seed, dt=2 * times[-1], **options)  # type: ignore[arg-type]
-            fastest = max(kind.move_rate for kind in model.species)
-            if fastest * model.grid.num_cells * times[-1] * replicates > 1e10:
+            model = self._model_to_record(diameter, run_seed)
+            fastest = max(species.move_rate for species in model.species)
+            if fastest * model.grid.num_cells * problem.times[-1] * replicates > _MOST_ATTEMPTS:
                 raise ValueError(
                     f"at a diameter of {diameter:g} the runs would take over 10 billion attempts"
                 )
-            for time in times[1:]:
+            for time in problem.times[1:]:
                 model.advance_to(time)
             records = model.datacollector.model_vars
-            total += self._rings(model, diameter) if self._problem.radial else records["profile"]
+            if self.radial:
+                total += fitted_lattice.ring_profiles(problem, diameter, records["occupancy"])
+            else:
+                total += records["profile"]
         coordinates = {"time": self.data.time, "species": self.data.species, "x": centres}
         return xr.DataArray(total / replicates * self.capacity, coordinates, name="density")
+
+    def _model_to_record(self, diameter: float, seed: np.random.SeedSequence) -> SwapModel:
+        # With a step longer than the run, the model records only where `advance_to` stops.
+        dt = 2 * self._problem.times[-1]
+        if self.radial:
+            return self.model(diameter, rng=seed, dt=dt, record="occupancy")
+        # Hexagons at a wall in y lack a bond along x, which would slow the spread.
+        periodic_in_y = bool(self._problem.tiling.stagger)
+        return self.model(diameter, rng=seed, dt=dt, torus=(False, periodic_in_y))
