@@ -1,64 +1,105 @@
-"""Tracks with no id, one under another."""
+"""Tracks with no column of ids, which stand one under another as blocks of rows."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from mesa_swap.measure.points import frame_interval_of
-from mesa_swap.readers.groups import kind_of
-from mesa_swap.readers.headings import listed, typed
-from mesa_swap.readers.tables import Table
+from mesa_swap.readers.groups import grouping_of
+from mesa_swap.readers.headings import as_argument, listed
+from mesa_swap.readers.tables import TextTable
+from mesa_swap.readers.times import has_few_gaps
 
 
-def drop_titles(table: Table) -> None:
-    """Leave out the rows such as "Cell 2" that stand above blocks."""
-    columns = [table.text(role) for role in ("time", "frame", "x", "y") if role in table.places]
-    titles = np.sum([cells != "" for cells in columns], axis=0) <= 1
-    for row in np.flatnonzero(titles):
-        titles[row] = not re.match(r"\s*[-+\d]", "".join(cells[row] for cells in columns))
-    table.keep(~titles)
+def drop_titles(table: TextTable) -> None:
+    """Leave out the rows such as "Cell 2" that stand above blocks: one entry, and not a number."""
+    columns = [table.text(role) for role in ("time", "frame", "x", "y") if table.has(role)]
+    filled_counts = np.sum([entries != "" for entries in columns], axis=0)
+    is_title = np.zeros(len(table.lines), bool)
+    for row in np.flatnonzero(filled_counts <= 1):
+        text = "".join(entries[row] for entries in columns)
+        is_title[row] = not re.match(r"\s*[-+\d]", text)
+    table.keep(~is_title)
 
 
-def block_numbers(table: Table, points: pd.DataFrame) -> np.ndarray:
-    """An id for each row: a block ends where time starts again, or at a line between blocks."""
+def block_ids(table: TextTable, points: pd.DataFrame) -> np.ndarray:
+    """An id for each row: a block ends where time starts again, or at a line between blocks.
+
+    The table is refused if its rows are not in blocks, or if some column may hold the true ids.
+    """
     time = points["frame" if "frame" in points else "time"]
-    known = time.notna().to_numpy()
-    steps = np.diff(time[known])
-    skips = np.diff(table.lines) if len(time) > 1 else np.ones(1)
-    spaced = np.diff(np.r_[0, np.cumsum(skips > np.median(skips))][: len(time)][known]) > 0
-    starts = steps <= 0
-    # An empty line means nothing in a file that does not part its blocks with them.
-    starts |= spaced if spaced[starts].all() else spaced & (steps > 1.5 * np.median(steps))
-    within = steps[~starts]
-    in_blocks = (
-        len(within) > starts.sum()
-        and (steps == 0).sum() <= starts.sum() / 2
-        and np.mean(within < 1.6 * frame_interval_of(within)) >= 0.7
-    )
-    ids = [role for role in table.others() if _could_be_ids(table, role, time, in_blocks)]
-    if ids or not in_blocks:
-        choice = table.heading(ids[0]) if ids else "HEADING"
-        sheet = f"on the sheet {table.source.sheet!r} " * bool(table.source.sheet)
-        raise ValueError(
-            f"{table.path} has no column for id"
-            f"{'' if ids else ', and its rows are not one track after another'}; {sheet}it has "
-            f"{listed(filter(None, table.header), 60)}. Name the column, as in --column "
-            f"{typed(f'id={choice}')}{'' if ids else ', or link the cells into tracks first'}"
-        )
-    numbers = np.zeros(len(time), int)
-    numbers[np.flatnonzero(known)[1:]] = starts
+    has_time = time.notna().to_numpy()
+    # These arrays have an element for each row with a time, but for the first.
+    time_steps = np.diff(time[has_time])
+    follows_a_break = np.diff(_section_numbers(table.lines)[has_time]) > 0
+    starts_block = _block_starts(time_steps, follows_a_break)
+
+    is_in_blocks = _looks_like_blocks(time_steps, starts_block)
+    possible_ids = [
+        role for role in table.other_roles() if _could_be_ids(table, role, time, is_in_blocks)
+    ]
+    if possible_ids:
+        raise _no_id_error(table, table.heading(possible_ids[0]))
+    if not is_in_blocks:
+        raise _no_id_error(table, None)
+
     table.notes.append(
         "The file has no column of ids, so each block of rows in which time rises was read as a "
-        f"track: {starts.sum() + 1}."
+        f"track: {starts_block.sum() + 1}."
     )
-    return (np.cumsum(numbers) + 1).astype(str).astype(object)
+    is_first_row = np.zeros(len(time), bool)
+    is_first_row[np.flatnonzero(has_time)[1:]] = starts_block
+    return (np.cumsum(is_first_row) + 1).astype(str).astype(object)
 
 
-def _could_be_ids(table: Table, role: str, time: pd.Series, in_blocks: bool) -> bool:
+def _section_numbers(lines: np.ndarray) -> np.ndarray:
+    """For each row, the number of breaks above it: places where extra lines were skipped."""
+    if len(lines) < 2:
+        return np.zeros(len(lines), int)
+    skips = np.diff(lines)
+    return np.r_[0, np.cumsum(skips > np.median(skips))]
+
+
+def _block_starts(time_steps: np.ndarray, follows_a_break: np.ndarray) -> np.ndarray:
+    time_restarts = time_steps <= 0
+    if follows_a_break[time_restarts].all():
+        return time_restarts | follows_a_break
+    # This file does not separate its blocks by empty lines, so one counts only with a gap in time.
+    time_jumps = time_steps > 1.5 * np.median(time_steps)
+    return time_restarts | (follows_a_break & time_jumps)
+
+
+def _looks_like_blocks(time_steps: np.ndarray, starts_block: np.ndarray) -> bool:
+    """Whether time mostly rises frame by frame. In rows that are sorted by time it stands still."""
+    within_blocks = time_steps[~starts_block]
+    return bool(
+        len(within_blocks) > starts_block.sum()
+        and (time_steps == 0).sum() <= starts_block.sum() / 2
+        and has_few_gaps(within_blocks)
+    )
+
+
+def _could_be_ids(table: TextTable, role: str, time: pd.Series, is_in_blocks: bool) -> bool:
+    """Whether each value of a column has several rows, but no two at one time."""
     codes, names = pd.factorize(table.labels(role))
-    if kind_of(table.heading(role)) or not 1 < len(names) <= len(codes) / 2:
+    if grouping_of(table.heading(role)) or not 1 < len(names) <= len(codes) / 2:
         return False
-    together = np.count_nonzero(np.diff(codes)) < len(names)
-    once = not pd.DataFrame({"id": codes, "time": time}).dropna().duplicated().any()
-    return bool(once and (together or not in_blocks))
+    if pd.DataFrame({"id": codes, "time": time}).dropna().duplicated().any():
+        return False
+    each_value_is_one_block = np.count_nonzero(np.diff(codes)) < len(names)
+    return bool(each_value_is_one_block or not is_in_blocks)
+
+
+def _no_id_error(table: TextTable, likely_heading: str | None) -> ValueError:
+    has = f"it has {listed(filter(None, table.header), 60)}"
+    if table.source.sheet:
+        has = f"on the sheet {table.source.sheet!r} {has}"
+    if likely_heading is not None:
+        return ValueError(
+            f"{table.path} has no column for id; {has}. Name the column, as in --column "
+            f"{as_argument(f'id={likely_heading}')}"
+        )
+    return ValueError(
+        f"{table.path} has no column for id, and its rows are not one track after another; {has}. "
+        "Name the column, as in --column id=HEADING, or link the cells into tracks first"
+    )

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,48 +17,70 @@ _CLOCK = re.compile(
     re.I,
 )
 _EXCEL_ZERO = date(1899, 12, 31)  # A duration of over a day is shown as a date after this one.
+_LONGEST_DURATION = 1000  # In days. Anything later is a true date.
 
 
-def has_clock_times(cells: np.ndarray) -> bool:
-    return bool(re.search(r"\d:\d", "\n".join(cells)))
+class _ClockTime(NamedTuple):
+    seconds: float
+    has_date: bool
 
 
-def minutes_in(cells: np.ndarray, lines: np.ndarray, heading: str, unit: str) -> np.ndarray:
+def has_clock_times(entries: np.ndarray) -> bool:
+    """Whether any entry has a colon between digits."""
+    return bool(re.search(r"\d:\d", "\n".join(entries)))
+
+
+def minutes_in(entries: np.ndarray, lines: np.ndarray, heading: str, unit: str) -> np.ndarray:
     """Minutes, from the earliest time if there are dates. `unit` tells hh:mm from mm:ss."""
-    codes, texts = pd.factorize(cells)
-    seconds, dated = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
+    codes, texts = pd.factorize(entries)  # Each distinct text is parsed once.
+    seconds = np.full(len(texts), np.nan)
+    has_date = np.zeros(len(texts), bool)
     for code, text in enumerate(texts):
+        if is_missing(text):
+            continue
         try:
-            if not is_missing(text):
-                seconds[code], dated[code] = _seconds(text.strip(" \t\xa0'\u200b"), unit)
+            seconds[code], has_date[code] = _parse(text.strip(" \t\xa0'\u200b"), unit)
         except ValueError as error:
             line = lines[np.argmax(codes == code)]
             raise ValueError(f"line {line}: {text!r} under {heading!r} {error}") from None
-    if dated.any():
-        if (bare := ~dated & ~np.isnan(seconds)).any():
-            raise ValueError(f"line {lines[np.argmax(bare[codes])]}: this time alone has no date")
+    if has_date.any():
+        lacks_date = ~has_date & ~np.isnan(seconds)
+        if lacks_date.any():
+            line = lines[np.argmax(lacks_date[codes])]
+            raise ValueError(f"line {line}: this time alone has no date")
         seconds = (seconds - np.nanmin(seconds)).round(4)
     return seconds[codes] / 60
 
 
-def _seconds(text: str, unit: str) -> tuple[float, bool]:
-    if not (match := _CLOCK.fullmatch(text)):
+def _parse(text: str, unit: str) -> _ClockTime:
+    match = _CLOCK.fullmatch(text)
+    if not match:
         raise ValueError("is not a time such as 01:30:00 or 2024-01-31 01:30:00")
-    parts = [float(p.replace(",", ".")) for p in match.group("first", "second", "third") if p]
-    if len(parts) == 2:
-        form = standard(unit)
-        if match["date"] or match["days"] or match["half"] or re.fullmatch(r"h|h+:m+(in)?", form):
-            parts.append(0)
-        elif re.fullmatch(r"s|m+(in)?:s+(ec)?", form):
-            parts.insert(0, 0)
-        else:
-            raise ValueError(
-                "may be hours and minutes, or minutes and seconds. Say which in the heading, as "
-                "'time (hh:mm)' or 'time (mm:ss)'"
-            )
+    hours, minutes, seconds = _hours_minutes_seconds(match, unit)
     if match["half"]:
-        parts[0] = parts[0] % 12 + 12 * (match["half"].lower() == "p")
-    days = int(match["days"] or 0)
+        hours %= 12
+        if match["half"].lower() == "p":
+            hours += 12
     if match["date"]:
         days = (date.fromisoformat(match["date"].replace("/", "-")) - _EXCEL_ZERO).days
-    return 86400 * days + 3600 * parts[0] + 60 * parts[1] + parts[2], days > 1000
+    else:
+        days = int(match["days"] or 0)
+    total = 86400 * days + 3600 * hours + 60 * minutes + seconds
+    return _ClockTime(total, has_date=days > _LONGEST_DURATION)
+
+
+def _hours_minutes_seconds(match: re.Match[str], unit: str) -> tuple[float, float, float]:
+    def number(group: str) -> float:
+        return float(match[group].replace(",", "."))
+
+    if match["third"]:
+        return number("first"), number("second"), number("third")
+    unit = standard(unit)
+    if match["date"] or match["days"] or match["half"] or re.fullmatch(r"h|h+:m+(in)?", unit):
+        return number("first"), number("second"), 0
+    if re.fullmatch(r"s|m+(in)?:s+(ec)?", unit):
+        return 0, number("first"), number("second")
+    raise ValueError(
+        "may be hours and minutes, or minutes and seconds. Say which in the heading, as "
+        "'time (hh:mm)' or 'time (mm:ss)'"
+    )

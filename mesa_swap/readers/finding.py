@@ -1,26 +1,17 @@
 """Finding the table in a file: its sheet or delimiter, its header, and the role of each column."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
-from mesa_swap.readers.headings import (
-    LONGEST_HEADING,
-    clean,
-    cut_unit,
-    find_column,
-    listed,
-    name_of,
-    typed,
-)
+from mesa_swap.readers.candidates import HeaderCandidate, header_candidates, stacked_table
+from mesa_swap.readers.headings import as_argument, cut_unit, listed, name_of
 from mesa_swap.readers.numbers import looks_numeric
-from mesa_swap.readers.rows import Row, sources_in
-from mesa_swap.readers.tables import Table, Wide
+from mesa_swap.readers.rows import row_sources
+from mesa_swap.readers.spec import ChosenColumns, TableSpec
+from mesa_swap.readers.tables import TextTable
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike
-
-Columns = Mapping[str, str | int]
 
 # Words that suggest a role. They serve only in advice, which the user can judge.
 _HINTS = {
@@ -37,92 +28,122 @@ class NoTableError(ValueError):
     """No row of the file, or of the sheet, has the headings that are needed."""
 
 
-@dataclass
-class Kind:
-    """What a reader looks for.
-
-    Attributes:
-        roles: For each role, the names of its column, the best first.
-        needs: Groups of roles; the header is the first row that has one role of each group.
-        spare: A role that can be done without, if no table has it.
-        headless: Gives headings for rows without a header, if their layout is beyond doubt.
-        wide: Given a header, the row above it and the roles found, says how to stack the columns.
-        check: Refuses a header, with the roles found, that belongs to another kind of file.
-        settled: Pairs of names for one role, of which the first is beyond doubt the right one.
-    """
-
-    roles: Mapping[str, Sequence[str]]
-    needs: Sequence[Sequence[str]]
-    spare: str = ""
-    headless: Callable[[list[Row]], list[str] | None] = lambda rows: None
-    wide: Callable[[list[str], list[str], Mapping[str, int]], Wide | None] = lambda *_: None
-    check: Callable[[Table], None] = lambda table: None
-    settled: Sequence[tuple[str, str]] = ()
-
-
-@dataclass
-class _Candidate:
-    """A row that may be the header. It `fits` if numbers follow, in as many fields."""
-
-    table: Table
-    above: list[str]
-    line: int | None
-    fits: bool
-
-
 def open_table(
     path: PathLike,
     content: bytes,
-    kind: Kind,
+    spec: TableSpec,
     *,
-    columns: Columns | None = None,
+    columns: ChosenColumns | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> Table:
-    """Find the table in a file. `columns` is the user's choice of column for some roles."""
-    path, notes, columns = Path(path), [], dict(columns or {})  # type: ignore[var-annotated]
-    for role in columns:
-        checks.known("role of a column:", role, kind.roles)
-    candidates: list[_Candidate] = []
-    sources = sources_in(path, content, sheet, encoding, notes)
+) -> TextTable:
+    """Find the one table in a file that meets the `spec`. Its rows are not yet loaded.
+
+    The keyword arguments are those that the user gave to a reader.
+    """
+    path = Path(path)
+    chosen = dict(columns or {})
+    for role in chosen:
+        checks.known("role of a column:", role, spec.roles)
+    notes: list[str] = []
+    sources = row_sources(path, content, sheet, encoding, notes)
+    candidates: list[HeaderCandidate] = []
     for source in sources:
-        # Spaces part the fields only if nothing else does, for headings have them too.
-        if source.delimiter != " " or not any(each.fits for each in candidates):
-            blank = Table(path, source, [], {}, 0, decimal, notes)
-            candidates += _candidates(blank, kind, columns)
-    tables = [each.table for each in candidates]
-    whole = _complete(tables, kind, columns)
-    if not whole or _doubt(whole[0], columns):
-        stacked = [_stacked(each, kind, columns) for each in candidates]
-        # Of two rows of headings, the lower is the header.
-        lower = [t for t in stacked if t and not any(map(looks_numeric, t.header))]
-        rows = {(id(t.source), t.first_row - 1) for t in lower if not _missing(t, kind, columns)}
-        last = [t for t in stacked if t and (id(t.source), t.first_row) not in rows]
-        whole = _complete(last, kind, columns) or whole
-    found = whole or _complete(tables, kind, columns, kind.spare)
-    if not found:
-        error = _no_table(path, candidates, kind, columns)
+        # Spaces separate the entries only if nothing else does, for headings have them too.
+        if source.delimiter == " " and any(candidate.fits_data for candidate in candidates):
+            continue
+        candidates += header_candidates(TextTable(path, source, decimal, notes), spec, chosen)
+
+    tables = _best_tables(candidates, spec, chosen)
+    if not tables:
+        error = _no_table_error(path, candidates, spec, chosen)
         if sources and sources[0].fault:
             raise ValueError(f"{path} is not a well-formed table: {sources[0].fault}") from error
         raise error
-    if len(found) > 1:
-        sheets = ", ".join(table.source.sheet for table in found)
+    if len(tables) > 1:
+        sheets = ", ".join(table.source.sheet for table in tables)
         raise ValueError(
             f"{path} has data on several sheets. Compare them with --by sheet, or choose with "
             f"--sheet: {sheets}"
         )
-    [table] = found
-    kind.check(table)
-    if doubt := _doubt(table, columns):
-        raise ValueError(f"{path}: {doubt}")
-    table.named_roles = frozenset(columns)
+    table = tables[0]
+    if spec.check is not None:
+        spec.check(table)
+    ambiguity = _ambiguity(table, chosen)
+    if ambiguity:
+        raise ValueError(f"{path}: {ambiguity}")
+    table.chosen_roles = frozenset(chosen)
     _note_sheet(table, is_chosen=sheet is not None)
-    _note_rivals(table, kind)
+    _note_rival_columns(table, spec)
     return table
 
 
-def _note_sheet(table: Table, is_chosen: bool) -> None:
+# Choosing among the candidates
+
+
+def _best_tables(
+    candidates: list[HeaderCandidate], spec: TableSpec, chosen: ChosenColumns
+) -> list[TextTable]:
+    """At most one table for each sheet.
+
+    A long table is best, then a wide one, and last one that lacks the optional role.
+    """
+    tables = [candidate.table for candidate in candidates]
+    long_tables = _first_complete(tables, spec, chosen)
+    if long_tables and not _ambiguity(long_tables[0], chosen):
+        return long_tables
+    wide_tables = _first_complete(_stacked_tables(candidates, spec, chosen), spec, chosen)
+    if wide_tables:
+        return wide_tables
+    if long_tables or spec.optional_role in chosen:
+        return long_tables
+    return _first_complete(tables, spec, chosen, may_lack=spec.optional_role)
+
+
+def _first_complete(
+    tables: list[TextTable], spec: TableSpec, chosen: ChosenColumns, may_lack: str | None = None
+) -> list[TextTable]:
+    """The first table of each sheet that has all the roles needed."""
+    by_sheet: dict[str, TextTable] = {}
+    for table in tables:
+        missing = [group for group in spec.missing_roles(table, chosen) if may_lack not in group]
+        if not missing:
+            by_sheet.setdefault(table.source.sheet, table)
+    return list(by_sheet.values())
+
+
+def _stacked_tables(
+    candidates: list[HeaderCandidate], spec: TableSpec, chosen: ChosenColumns
+) -> list[TextTable]:
+    """The candidates that are wide tables. Of two rows of headings, the lower is the header."""
+    attempts = [stacked_table(candidate, spec, chosen) for candidate in candidates]
+    tables = [table for table in attempts if table is not None]
+    superseded = set()
+    for table in tables:
+        has_numbers = any(looks_numeric(heading) for heading in table.header)
+        if not has_numbers and not spec.missing_roles(table, chosen):
+            superseded.add((id(table.source), table.first_row - 1))
+    return [table for table in tables if (id(table.source), table.first_row) not in superseded]
+
+
+def _ambiguity(table: TextTable, chosen: ChosenColumns) -> str:
+    """A complaint if two columns have the name by which a role was found, and otherwise ""."""
+    names = [name_of(heading) for heading in table.header]
+    for role, column in table.column_of.items():
+        numbers = [number for number, name in enumerate(names, 1) if name == names[column]]
+        if role not in chosen and len(numbers) > 1:
+            return (
+                f"columns {numbers[0]} and {numbers[1]} could both be {role}. Choose one, as in "
+                f"--column {role}={numbers[0]}"
+            )
+    return ""
+
+
+# Notes on the choice
+
+
+def _note_sheet(table: TextTable, is_chosen: bool) -> None:
     source = table.source
     if not source.other_sheets:
         return
@@ -133,143 +154,88 @@ def _note_sheet(table: Table, is_chosen: bool) -> None:
         table.notes.append(note)
 
 
-def _note_rivals(table: Table, kind: Kind) -> None:
+def _note_rival_columns(table: TextTable, spec: TableSpec) -> None:
     """Say which column was taken, where several have a heading that suits a role."""
-    free = [name for place, name in enumerate(table.header) if place not in table.places.values()]
-    for role in [role for role in table.places if role not in table.named_roles]:
-        rivals = [name for name in free if _is_rival(name, table.heading(role), role, kind)]
+    unused = table.unused_headings()
+    for role in table.column_of:
+        if role in table.chosen_roles:
+            continue
+        taken = table.heading(role)
+        rivals = [heading for heading in unused if _is_rival(heading, taken, role, spec)]
         if rivals:
             table.notes.append(
-                f"{table.heading(role)!r} was read as {role}, and not {listed(map(repr, rivals))}. "
-                f"To change that, use --column {typed(f'{role}={rivals[0]}')}."
+                f"{taken!r} was read as {role}, and not {listed(map(repr, rivals))}. "
+                f"To change that, use --column {as_argument(f'{role}={rivals[0]}')}."
             )
 
 
-def _is_rival(heading: str, taken: str, role: str, kind: Kind) -> bool:
+def _is_rival(heading: str, taken: str, role: str, spec: TableSpec) -> bool:
     name = name_of(heading)
-    if (name_of(taken), name) in kind.settled:
+    if (name_of(taken), name) in spec.clear_preferences:
         return False
-    return name in kind.roles[role] or (role == "density" and "dens" in name)
+    return name in spec.roles[role] or (role == "density" and "dens" in name)
 
 
-def _candidates(blank: Table, kind: Kind, columns: Columns) -> Iterator[_Candidate]:
-    head, above = blank.source.head(), []  # type: ignore[var-annotated]
-    for index, row in enumerate(head):
-        if not any(cells := [clean(cell)[:LONGEST_HEADING] for cell in row]):
-            continue
-        numbers = sum(map(bool, cells)) > 1 and all(map(looks_numeric, filter(None, cells)))
-        header, first_row = cells, index + 1
-        if numbers:
-            named = kind.headless([row for row in head[index:] if any(row)])
-            header, first_row = named or [f"column {n + 1}" for n in range(len(cells))], index
-        places = _places(header, kind, columns)
-        table = Table(
-            blank.path, blank.source, header, places, first_row, blank.decimal, blank.notes
-        )
-        below = next((row for row in head[first_row : first_row + 6] if _is_data(row)), ())
-        fits = sum(map(bool, cells)) > 1 and len(below) == len(cells) and not _is_data(cells)
-        yield _Candidate(table, above, None if numbers else index + 1, fits)
-        if numbers:
-            return
-        above = cells
+# When no table is found
 
 
-def _is_data(row: Row) -> bool:
-    return sum(map(looks_numeric, row)) > 1
-
-
-def _places(header: list[str], kind: Kind, columns: Columns) -> dict[str, int]:
-    places, names = {}, [*map(name_of, header)]
-    for role, choice in columns.items():
-        try:
-            places[role] = find_column(header, choice)
-        except ValueError:
-            continue
-    for role, candidates in kind.roles.items():
-        free = [names.index(name) for name in candidates if name in names]
-        free = [place for place in free if place not in places.values()]
-        if free and role not in columns:
-            places[role] = free[0]
-    return places
-
-
-def _missing(table: Table, kind: Kind, columns: Columns) -> list[Sequence[str]]:
-    named = [role for role in columns if role not in table.places]
-    lacking = [group for group in kind.needs if not {*table.places, *named} & set(group)]
-    return [*lacking, *([role] for role in named)]
-
-
-def _complete(tables: list[Table], kind: Kind, columns: Columns, spare: str = "") -> list[Table]:
-    """The first table of each sheet that has the roles needed."""
-    found: dict[str, Table] = {}
-    for table in tables:
-        if all(spare in group and spare not in columns for group in _missing(table, kind, columns)):
-            found.setdefault(table.source.sheet, table)
-    return [*found.values()]
-
-
-def _stacked(candidate: _Candidate, kind: Kind, columns: Columns) -> Table | None:
-    old = candidate.table
-    if candidate.line is None or columns.keys() & {"id", "y", "density"}:
-        return None
-    above = [*candidate.above, *[""] * len(old.header)][: len(old.header)]
-    if not (wide := kind.wide(old.header, above, old.places)):
-        return None
-    header = wide.long_header()
-    places = _places(header, kind, columns)
-    return Table(old.path, old.source, header, places, old.first_row, old.decimal, old.notes, wide)
-
-
-def _doubt(table: Table, columns: Columns) -> str:
-    names = [*map(name_of, table.header)]
-    for role, place in table.places.items():
-        twins = [index + 1 for index, name in enumerate(names) if name == names[place]]
-        if role not in columns and len(twins) > 1:
-            return (
-                f"columns {twins[0]} and {twins[1]} could both be {role}. Choose one, as in "
-                f"--column {role}={twins[0]}"
-            )
-    return ""
-
-
-def _no_table(
-    path: Path, candidates: list[_Candidate], kind: Kind, columns: Columns
+def _no_table_error(
+    path: Path, candidates: list[HeaderCandidate], spec: TableSpec, chosen: ChosenColumns
 ) -> NoTableError:
-    """What the row that is most like a header lacks, and how to say where that is."""
+    """Say what the row that is most like a header lacks, and which options would supply it."""
     if not candidates:
         return NoTableError(f"{path} holds no table that can be read: it is empty")
+    best = max(candidates, key=lambda candidate: _likeness_to_header(candidate, spec))
+    table = stacked_table(best, spec, chosen) or best.table
+    if spec.check is not None:
+        spec.check(best.table)  # If the file holds another sort of data, that is the better error.
+    missing = spec.missing_roles(table, chosen)
+    lacks = ", ".join(_describe_roles(group, chosen) for group in missing)
 
-    def likeness(each: _Candidate) -> tuple[int, ...]:
-        table = each.table
-        roles = len(_places(table.header, kind, {})) + len(table.places)
-        parted = each.fits or table.source.delimiter != " " or each.line is None
-        return each.fits, parted, roles, each.line is None, sum(map(bool, table.header))
-
-    nearest = max(candidates, key=likeness)
-    table = _stacked(nearest, kind, columns) or nearest.table
-    kind.check(nearest.table)
-    missing, sheet = _missing(table, kind, columns), table.source.sheet
-    lacks = ", ".join(
-        " or ".join(group) + (f" ({columns[group[0]]!r})" if group[0] in columns else "")
-        for group in missing
-    )
-    has = f"line {nearest.line} has {listed(filter(None, nearest.table.header), 60)}"
-    if nearest.line is None:
+    if best.line is None:
         has = f"it has {len(table.header)} columns and no header"
-    options = [f"--sheet {typed(sheet)}"] * bool(sheet)
-    options += [f"--column {typed(_advice(table, group))}" for group in missing]
+        placeholder = "N"
+    else:
+        has = f"line {best.line} has {listed(filter(None, best.table.header), 60)}"
+        placeholder = "HEADING"
+    options = [f"--column {as_argument(_advice(table, group, placeholder))}" for group in missing]
+    if table.source.sheet:
+        has = f"on the sheet {table.source.sheet!r}, {has}"
+        options.insert(0, f"--sheet {as_argument(table.source.sheet)}")
     return NoTableError(
-        f"{path} holds no table that can be read: no column for {lacks}; "
-        f"{f'on the sheet {sheet!r}, ' if sheet else ''}{has}. Name the columns, or number them "
-        f"from 1, as in {' '.join(options).replace('HEADING', 'HEADING' if nearest.line else 'N')}"
+        f"{path} holds no table that can be read: no column for {lacks}; {has}. Name the columns, "
+        f"or number them from 1, as in {' '.join(options)}"
     )
 
 
-def _advice(table: Table, roles: Sequence[str]) -> str:
-    free = [name for place, name in enumerate(table.header) if place not in table.places.values()]
-    for role in roles:
-        hint = _HINTS.get(role, r"\0")
-        like = [n for n in free if re.search(hint, cut_unit(n)[0].lower().replace("_", " "))]
-        if like and (len(like) == 1 or role == "id"):
-            return f"{role}={like[0]}"
-    return f"{roles[0]}=HEADING"
+def _likeness_to_header(candidate: HeaderCandidate, spec: TableSpec) -> tuple[int, ...]:
+    """A key to sort by, with the weightiest sign first."""
+    table = candidate.table
+    is_headless = candidate.line is None
+    may_be_a_sentence = table.source.delimiter == " " and not (candidate.fits_data or is_headless)
+    role_count = len(spec.assign_roles(table.header, {})) + len(table.column_of)
+    heading_count = len([heading for heading in table.header if heading])
+    return candidate.fits_data, not may_be_a_sentence, role_count, is_headless, heading_count
+
+
+def _describe_roles(group: Sequence[str], chosen: ChosenColumns) -> str:
+    """Such as "time or frame", with the column that the user asked for."""
+    description = " or ".join(group)
+    if group[0] in chosen:
+        description += f" ({chosen[group[0]]!r})"
+    return description
+
+
+def _advice(table: TextTable, group: Sequence[str], placeholder: str) -> str:
+    """ROLE=HEADING for one role of the group, with a real heading if one suggests itself."""
+    for role in group:
+        if role not in _HINTS:
+            continue
+        suggestive = []
+        for heading in table.unused_headings():
+            name, _unit = cut_unit(heading)
+            if re.search(_HINTS[role], name.lower().replace("_", " ")):
+                suggestive.append(heading)
+        if len(suggestive) == 1 or (suggestive and role == "id"):
+            return f"{role}={suggestive[0]}"
+    return f"{group[0]}={placeholder}"

@@ -1,23 +1,28 @@
-"""The words in a table: headings with their units, and the labels in its cells."""
+"""The words in a table: headings with their units, and the labels in its entries."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from mesa_swap.readers.numbers import ERROR_CELL
+from mesa_swap.readers.numbers import SPREADSHEET_ERROR
 from mesa_swap.readers.units import SUFFIXES
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.shell import quoted
 
-# Only this much of a cell is searched for a name or a unit, so that long cells cost no more time.
+# Only this much of an entry is searched for a name or a unit, so that long ones cost no more time.
 LONGEST_HEADING = 200
 # CellProfiler may put the objects' name before a measurement, and puts a setting after some.
 _MEASUREMENT = re.compile(r".*?(trackobjectslabel|(?:location|areashape)center[xy]).*")
 _OPENING_BRACKET = re.compile(r"[(\[\uff08\uff3b]")
 _CLOSING_BRACKETS = (")", "]", "\uff09", "\uff3d")
+_NAME_AND_UNIT = re.compile(f"(?P<name>.+?)(?:[ _]in)?[ _/](?P<unit>{SUFFIXES})", re.I)
+# Three zeros after a mark may be thousands, as in 7,000. After a lone 0 they cannot.
+_WHOLE_NUMBER = re.compile(r"\+?(?P<digits>-?\d+)([.,](0{1,2}|0{4,}))?")
+_ZERO = re.compile(r"(?P<digits>0)[.,]0+")
 
 
 def clean(text: str) -> str:
+    """An entry without spaces or invisible characters around it, in Unicode's composed form."""
     return unicodedata.normalize("NFC", text.strip(" \t\xa0\u200b\ufeff"))
 
 
@@ -29,8 +34,9 @@ def cut_unit(heading: str) -> tuple[str, str]:
     bracket = _OPENING_BRACKET.search(heading, 1)
     if bracket and heading.endswith(_CLOSING_BRACKETS):
         return heading[: bracket.start()].rstrip(), heading[bracket.end() : -1].strip()
-    if match := re.fullmatch(f"(.+?)(?:[ _]in)?[ _/]({SUFFIXES})", heading, re.I):
-        return match[1], match[2].lower()
+    match = _NAME_AND_UNIT.fullmatch(heading)
+    if match:
+        return match["name"], match["unit"].lower()
     return heading, ""
 
 
@@ -40,9 +46,14 @@ def split_unit(heading: str) -> tuple[str, str]:
     return re.sub(r"[^a-z0-9]", "", name.lower()), unit
 
 
+def _bare_name(heading: str) -> str:
+    name, _unit = split_unit(heading)
+    return name
+
+
 def name_of(heading: str) -> str:
     """The name by which a column's role is known."""
-    name = split_unit(heading)[0]
+    name = _bare_name(heading)
     match = _MEASUREMENT.fullmatch(name)
     return match[1] if match else name
 
@@ -50,14 +61,12 @@ def name_of(heading: str) -> str:
 def label(text: str) -> str:
     """A name or an id, such that 7, 7.0 and 7,0 are one, and a spreadsheet's error is ""."""
     text = clean(text)
-    if ERROR_CELL.fullmatch(text):
+    if SPREADSHEET_ERROR.fullmatch(text):
         return ""
     if len(text) > LONGEST_HEADING:  # Python refuses to make an int of thousands of digits.
         return text
-    whole = re.fullmatch(r"\+?(-?\d+)([.,](0{1,2}|0{4,}))?", text) or re.fullmatch(
-        r"(0)[.,](0+)", text
-    )
-    return str(int(whole[1])) if whole else text
+    whole = _WHOLE_NUMBER.fullmatch(text) or _ZERO.fullmatch(text)
+    return str(int(whole["digits"])) if whole else text
 
 
 def may_mean_missing(name: str) -> bool:
@@ -71,10 +80,14 @@ def folded(text: str) -> str:
 
 
 def find_column(header: Sequence[str], name: str | int) -> int:
-    """A column by its heading, in any case, or by its number from 1."""
-    for key in (clean, str.lower, lambda text: split_unit(text)[0]):
-        wanted = key(str(name))
-        found = [index for index, heading in enumerate(header) if wanted and key(heading) == wanted]
+    """The index of a column, given its heading or its number from 1.
+
+    The heading is sought as it is, then in any case, and then without its unit and punctuation.
+    """
+    for simplify in (clean, str.lower, _bare_name):
+        wanted = simplify(str(name))
+        names = [simplify(heading) for heading in header]
+        found = [index for index, each in enumerate(names) if wanted and each == wanted]
         if len(found) == 1:
             return found[0]
     if str(name).isdecimal() and 1 <= int(name) <= len(header):
@@ -84,11 +97,15 @@ def find_column(header: Sequence[str], name: str | int) -> int:
     return header.index(checks.known("column", name, filter(None, header)))
 
 
-def typed(text: str) -> str:
-    """As it must be typed after an option."""
+def as_argument(text: str) -> str:
+    """The text as it must be typed after an option in a shell."""
     return text if re.fullmatch(r"[\w.=+-]+", text) else quoted(text)
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
-    words = [*map(str, names)]
-    return ", ".join(words[:most]) + ", ..." * (len(words) > most)
+    """The first few names with commas between them, and "..." if there are more."""
+    words = [str(name) for name in names]
+    text = ", ".join(words[:most])
+    if len(words) > most:
+        text += ", ..."
+    return text

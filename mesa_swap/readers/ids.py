@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mesa_swap.readers.groups import kind_of
-from mesa_swap.readers.headings import typed
-from mesa_swap.readers.tables import Table
+from mesa_swap.readers.groups import grouping_of
+from mesa_swap.readers.headings import as_argument
+from mesa_swap.readers.tables import TextTable
 
+NO_TRACK = ("", "-1")  # The ids of spots that are in no track.
 _MOST_ROWS = 20_000  # Enough to judge a column by.
 _FEWEST_STEPS = 4
 
@@ -21,7 +22,8 @@ class _Links:
     """The steps that one choice of ids would make.
 
     Attributes:
-        begin, end: The rows at the two ends of each step.
+        begin: The row at which each step begins.
+        end: The row at which it ends.
         doubled: How many points have the id and the time of another.
         mean_square: The mean squared length of the steps.
     """
@@ -34,7 +36,8 @@ class _Links:
 
 def _links(points: pd.DataFrame, ids: np.ndarray) -> _Links:
     """Join the points of each id in order of time. The id −1 joins nothing."""
-    time, places = points.time.to_numpy(), points[["x", "y"]].to_numpy()
+    time = points.time.to_numpy()
+    places = points[["x", "y"]].to_numpy()
     order = np.lexsort((time, ids))
     begin, end = order[:-1], order[1:]
     joined = (ids[begin] == ids[end]) & (ids[begin] >= 0)
@@ -44,37 +47,41 @@ def _links(points: pd.DataFrame, ids: np.ndarray) -> _Links:
     return _Links(begin, end, int(joined.sum()) - len(begin), squares / max(len(begin), 1))
 
 
-def refuse_if_another_column_links_better(table: Table, points: pd.DataFrame) -> None:
+def refuse_if_another_column_links_better(table: TextTable, points: pd.DataFrame) -> None:
     """Ask which column is the id, if another makes more steps or far shorter ones.
 
     The index of `points` holds their rows in the table.
     """
     points = points.head(_MOST_ROWS)
-    rows, particle = points.index.to_numpy(), points.particle.to_numpy()
+    rows = points.index.to_numpy()
+    particle = points.particle.to_numpy()
     chosen = _links(points, particle)
+    # Another column's ids may start again in each of these groups, too.
     groups = {
         role: table.labels(role, rows)
-        for role in table.places
-        if role == "replicate" or (role in table.others() and kind_of(table.heading(role)))
+        for role in table.column_of
+        if role == "replicate" or (role in table.other_roles() and grouping_of(table.heading(role)))
     }
     better: dict[str, float] = {}
-    for role in table.spares():
+    for role in table.spare_roles():
         names = table.labels(role, rows)
         keys = pd.DataFrame({**groups, "id": names})
         ids = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
-        rival = _links(points, np.where(np.isin(names, ["", "-1"]), -1, ids))
+        rival = _links(points, np.where(np.isin(names, NO_TRACK), -1, ids))
         if _is_better(rival, chosen, particle):
             better[table.heading(role)] = rival.mean_square
     if better:
-        own, other = table.heading("id"), min(better, key=better.__getitem__)
+        own = table.heading("id")
+        other = min(better, key=lambda heading: better[heading])
         raise ValueError(
             f"{table.path}: {other!r} links the points into tracks better than {own!r}, which "
-            f"may only number the spots. Say which is the id: --column {typed(f'id={other}')} or "
-            f"--column {typed(f'id={own}')}"
+            f"may only number the spots. Say which is the id: --column {as_argument(f'id={other}')} "
+            f"or --column {as_argument(f'id={own}')}"
         )
 
 
 def _is_better(rival: _Links, chosen: _Links, particle: np.ndarray) -> bool:
+    """Whether the rival's ids make sound tracks, with more steps or with far shorter ones."""
     steps = len(rival.begin)
     if steps < max(_FEWEST_STEPS, len(particle) / 2) or rival.doubled > steps / 10:
         return False
@@ -88,7 +95,8 @@ def _is_better(rival: _Links, chosen: _Links, particle: np.ndarray) -> bool:
 def note_poor_tracks(points: pd.DataFrame, notes: list[str]) -> None:
     """Tell of tracks with one point, and of steps as long as random links would be."""
     sizes = points.groupby("particle").size()
-    if single := int((sizes == 1).sum()):
+    single = int((sizes == 1).sum())
+    if single:
         notes.append(
             f"{single} of {len(sizes)} tracks have one point, so make no step and are not used."
         )

@@ -1,18 +1,20 @@
-"""The positions of cells at one time, from the lab."""
+"""`read_positions`: the positions of cells at one time, from the lab."""
 
 import re
 import warnings
 from collections.abc import Mapping
-from typing import TypedDict, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from mesa_swap.readers import populations, units
-from mesa_swap.readers.finding import Columns, Kind, open_table
+from mesa_swap.readers.finding import open_table
 from mesa_swap.readers.headings import listed, name_of
+from mesa_swap.readers.loading import load_rows
 from mesa_swap.readers.rows import MOST_BYTES, Row
-from mesa_swap.readers.tables import Table
+from mesa_swap.readers.spec import ChosenColumns, FileOptions, TableSpec
+from mesa_swap.readers.tables import TextTable
 from mesa_swap.readers.text import read_bytes
 from mesa_swap.utilities.files import PathLike
 
@@ -34,33 +36,54 @@ _IMAGE_FILE = re.compile(r"\.(tiff?|png|jpe?g|czi|nd2|lif|lsm)\b", re.I)
 _OUTLINE_NAME = re.compile(r":\d{4,5}-\d{4,5}(-\d+)?")
 
 
-class _Options(TypedDict, total=False):
-    columns: Columns | None
-    sheet: str | None
-    decimal: str | None
-    encoding: str | None
+class PositionOptions(FileOptions, total=False):
+    """The further keyword arguments of `read_positions`."""
+
+    columns: ChosenColumns | None
 
 
 def read_positions(
-    path: PathLike, *, select: Mapping[str, object] | None = None, **options: Unpack[_Options]
+    path: PathLike,
+    *,
+    select: Mapping[str, object] | None = None,
+    **options: Unpack[PositionOptions],
 ) -> pd.DataFrame:
-    """Read cells' x and y, and species if there is one, from a table or Cell Counter's XML.
+    r"""Read cells' x and y, and species if there is one, from a table or Cell Counter's XML.
 
-    Whatever was assumed, pooled or left out gives a warning. The result's `attrs["notes"]` holds
-    those too, with the sheet and the rows that you chose, and `attrs["space_unit"]` the unit.
+    Whatever was assumed, pooled or left out gives a warning.
 
     Args:
+        path: A text table, an .xlsx workbook or Cell Counter's XML, of up to 300 MB.
         select: Keep the rows with these values, such as {"frame": 0}.
         options: `columns` (for the roles x, y, species and time), `sheet`, `decimal` and
             `encoding`.
+
+    Returns:
+        A row for each cell, in the file's unit, which is in `attrs["space_unit"]`.
+        `attrs["notes"]` holds the warnings, and says which sheet and rows you chose.
+
+    Raises:
+        ValueError: If the file holds no positions, has several times, or could be read in more
+            than one way. The message says which option settles it.
+
+    Example:
+        >>> import pathlib
+        >>> import tempfile
+        >>> from mesa_swap import io
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "cells.csv")
+        ...     _ = path.write_text("X (um),Y (um),Type\n10,20,red\n35,5,green\n")
+        ...     cells = io.read_positions(path)
+        >>> cells.values.tolist(), cells.attrs["space_unit"]
+        ([[10.0, 20.0, 'red'], [35.0, 5.0, 'green']], 'um')
     """
-    kind = Kind(_ROLES, [("x",), ("y",)], headless=_two_columns)
-    table = open_table(path, read_bytes(path, MOST_BYTES), kind, **options)
-    table.load(select, wanted=lambda heading, sample: True)
+    spec = TableSpec(_ROLES, needs=[("x",), ("y",)], guess_header=_two_columns)
+    table = open_table(path, read_bytes(path, MOST_BYTES), spec, **options)
+    load_rows(table, select)
     _refuse_several_times(table)
     cells = _complete_cells(table)
     if "species" in cells:
-        populations.refuse_stray_names(table, cells.assign(line=table.lines), rare=False)
+        populations.refuse_stray_names(table, cells.assign(line=table.lines), rare_is_suspect=False)
     _note_pooled(table)
     _note_mean_position(table, cells)
     table.note_third_coordinate()
@@ -78,14 +101,14 @@ def _two_columns(rows: list[Row]) -> list[str] | None:
     return None
 
 
-def _refuse_several_times(table: Table) -> None:
+def _refuse_several_times(table: TextTable) -> None:
     """The same cells at two times would be counted twice.
 
     If the user chose the column of times, no other is taken for one.
     """
-    roles = [role for role in table.places if role == "time"]
-    if "time" not in table.named_roles:
-        roles += [role for role in table.others() if _is_time(table, role)]
+    roles = ["time"] if table.has("time") else []
+    if "time" not in table.chosen_roles:
+        roles += [role for role in table.other_roles() if _is_time(table, role)]
     for role in roles:
         times = pd.unique(table.labels(role))
         if len(times) > 1:
@@ -97,18 +120,20 @@ def _refuse_several_times(table: Table) -> None:
             )
 
 
-def _is_time(table: Table, role: str) -> bool:
+def _is_time(table: TextTable, role: str) -> bool:
+    """Whether a column's heading is that of a time, a frame or a slice."""
     name = name_of(table.heading(role))
     if name in ("min", "h"):  # These are also a cell's least intensity, and its height.
         return _comes_in_blocks(table.labels(role)) and "max" not in map(name_of, table.header)
     return bool(_TIME.fullmatch(name))
 
 
-def _complete_cells(table: Table) -> pd.DataFrame:
+def _complete_cells(table: TextTable) -> pd.DataFrame:
     """The cells that have a position and, if the file has such a column, a species."""
-    cells = pd.DataFrame(dict(zip("xy", table.numbers("x", "y"), strict=True)))
+    x, y = table.numbers("x", "y")
+    cells = pd.DataFrame({"x": x, "y": y})
     incomplete = cells.isna().any(axis=1)
-    if "species" in table.places:
+    if table.has("species"):
         cells["species"] = table.labels("species")
         incomplete |= cells.species == ""
     if incomplete.all():
@@ -124,9 +149,9 @@ def _complete_cells(table: Table) -> pd.DataFrame:
     return cells[~incomplete].reset_index(drop=True)
 
 
-def _note_pooled(table: Table) -> None:
+def _note_pooled(table: TextTable) -> None:
     """Tell of each column that may divide the cells into images or groups."""
-    for role in table.others():
+    for role in table.other_roles():
         if _may_divide(table, role):
             table.notes.append(
                 f"{populations.pooled_values(table, role)} To read one, use "
@@ -134,7 +159,8 @@ def _note_pooled(table: Table) -> None:
             )
 
 
-def _may_divide(table: Table, role: str) -> bool:
+def _may_divide(table: TextTable, role: str) -> bool:
+    """Whether a column names groups, has few values, or names several times or images."""
     labels = table.labels(role)
     count = len(set(labels))
     if count < 2:
@@ -149,7 +175,7 @@ def _may_divide(table: Table, role: str) -> bool:
     return len(images) > 1
 
 
-def _note_mean_position(table: Table, cells: pd.DataFrame) -> None:
+def _note_mean_position(table: TextTable, cells: pd.DataFrame) -> None:
     """Tell of a row near the end that is the mean of those above it, whatever its label."""
     places = cells[["x", "y"]].to_numpy()
     for row in range(max(len(places) - 10, 2), len(places)):
@@ -168,7 +194,7 @@ def _comes_in_blocks(labels: np.ndarray) -> bool:
     return 1 < runs == len(set(labels)) <= len(labels) / 2
 
 
-def _space_unit(table: Table) -> str:
+def _space_unit(table: TextTable) -> str:
     stated = sorted({table.unit("x"), table.unit("y")} - {""})
     if len(set(map(units.standard, stated))) > 1:
         raise ValueError(f"{table.path} mixes the units {' and '.join(stated)}")

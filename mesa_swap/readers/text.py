@@ -5,39 +5,39 @@ from pathlib import Path
 
 from mesa_swap.utilities.files import PathLike
 
-_MARKS = (
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A file's content. A file of more than `limit` bytes is refused."""
     path = Path(path)
     if path.stat().st_size <= limit:
         with path.open("rb") as file:
-            if len(content := file.read(limit + 1)) <= limit:  # A pipe has no size.
-                return content
+            content = file.read(limit + 1)
+        if len(content) <= limit:  # A pipe has no size, so it is known only now.
+            return content
     raise ValueError(f"{path} is too large: the limit is {limit / 1e6:,.0f} MB")
 
 
-def decode(content: bytes, name: object, notes: list[str], encoding: str | None = None) -> str:
-    """The text, with newlines as \\n. `notes` is told if the encoding had to be assumed."""
-    head = content[:2000]
-    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    if not marked and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+def decode(content: bytes, name: PathLike, notes: list[str], encoding: str | None = None) -> str:
+    """The text, with Unix line endings. `notes` is told if the encoding had to be assumed."""
+    known_encoding = encoding or _evident_encoding(content)
     try:
-        text = content.decode(encoding or marked or "utf-8")
+        text = content.decode(known_encoding or "utf-8")
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
-        if encoding or marked:
-            raise ValueError(f"{name} is not valid {encoding or marked}: {error}") from None
-        lenient = content.decode("utf-8", errors="replace")
-        if 2 * lenient.count("\ufffd") < len(lenient) - len(lenient.encode("ascii", "ignore")):
+        if known_encoding:
+            raise ValueError(f"{name} is not valid {known_encoding}: {error}") from None
+        if _is_mostly_utf8(content):
             line = content.count(b"\n", 0, error.start) + 1
             raise ValueError(f"{name}, line {line}: a stray byte in a UTF-8 file") from None
         # Digits and separators are the same in all the code pages, so only names are at risk.
@@ -46,4 +46,24 @@ def decode(content: bytes, name: object, notes: list[str], encoding: str | None 
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"{name} is not a text file: line {line} has a NUL byte")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    """The encoding that a byte order mark shows, or the many zero bytes of UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    if head.count(0) <= len(head) / 4:
+        return None
+    zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Whether most of the characters beyond ASCII are valid UTF-8."""
+    text = content.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return text.count("\ufffd") < beyond_ascii / 2

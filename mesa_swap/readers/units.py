@@ -20,9 +20,11 @@ _TIMES = {
     "h": r"h|hrs?|hours?",
     "d": r"d|days?",
 }
+# The length of each unit of time, in seconds.
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_SPELLINGS = _LENGTHS | _TIMES | {"pixel": r"px|pix|pixels?", "frame": r"frames?"}
 TIME_UNITS = "|".join(_TIMES.values())
-# Those that are beyond doubt at the end of a heading, without brackets.
+# The units that are beyond doubt at the end of a heading, without brackets.
 SUFFIXES = (
     rf"(?:{_MICRO}|milli|nano|centi){_METRE}|mi[ck]rons?|mm|nm|cm|met(?:er|re)s?|px|pixels?|"
     r"ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?"
@@ -32,18 +34,22 @@ SUFFIXES = (
 def standard(unit: str) -> str:
     """One spelling for each unit. One that is not known stays, in lower case."""
     unit = unicodedata.normalize("NFKC", unit).lower().strip(" .").removeprefix("in ")
-    known = _LENGTHS | _TIMES | {"pixel": r"px|pix|pixels?", "frame": r"frames?"}
-    return next((name for name, spelt in known.items() if re.fullmatch(spelt, unit)), unit)
+    for name, spellings in _SPELLINGS.items():
+        if re.fullmatch(spellings, unit):
+            return name
+    return unit
 
 
 def is_metric(unit: str) -> bool:
+    """Whether this is the metre, or a part of it such as the micron."""
     return standard(unit) in _LENGTHS
 
 
-def named_unit(own: str, named: str | None, option: str) -> str:
-    """The file's unit, or else the user's. They must agree."""
-    if own and named and standard(own) != standard(named):
+def agreed_unit(file_unit: str, user_unit: str | None, option: str) -> str:
+    """The file's unit, or else the user's. If they differ, the error points to the `option`."""
+    if file_unit and user_unit and standard(file_unit) != standard(user_unit):
         raise ValueError(
-            f"the file is in {own}, and naming the unit {named} converts nothing: see {option}"
+            f"the file is in {file_unit}, and naming the unit {user_unit} converts nothing: see "
+            f"{option}"
         )
-    return own or named or "unstated"
+    return file_unit or user_unit or "unstated"

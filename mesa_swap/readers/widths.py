@@ -7,17 +7,19 @@ import numpy as np
 
 from mesa_swap.readers.headings import clean, listed
 from mesa_swap.readers.numbers import looks_numeric
-from mesa_swap.readers.rows import Row, Source
+from mesa_swap.readers.rows import Row, RowSource
 
 
 class RowWidths:
     """Fits each row to the header, and afterwards judges the rows that did not fit."""
 
-    def __init__(self, path: Path, source: Source, header: Sequence[str]) -> None:
-        self._path, self._source, self._width = path, source, len(header)
+    def __init__(self, path: Path, source: RowSource, header: Sequence[str]) -> None:
+        self._path = path
+        self._source = source
+        self._width = len(header)
         # A header may end with a delimiter, and so with an empty heading.
-        self._named = 1 + max((place for place, name in enumerate(header) if name), default=0)
-        self.last_column = self._named - 1
+        self.last_column = max((column for column, name in enumerate(header) if name), default=0)
+        self._named = self.last_column + 1  # The width up to the last heading.
         self._last_heading = header[self.last_column]
         self._short: dict[int, int] = {}  # For each such line, its number of fields.
         self._long: list[int] = []
@@ -27,7 +29,7 @@ class RowWidths:
         """The row with as many fields as the header."""
         if len(row) == self._width and not any(row[self._named :]):
             return row
-        filled = [place for place, cell in enumerate(row) if clean(cell)]
+        filled = [column for column, entry in enumerate(row) if clean(entry)]
         if len(filled) > 1:  # A title between blocks has one.
             self._record(row, line, filled[-1])
         elif filled[-1] >= self._width and not self._source.sheet:
@@ -35,7 +37,7 @@ class RowWidths:
         return [*row[: self._width], *[""] * (self._width - len(row))]
 
     def _record(self, row: Row, line: int, last_filled: int) -> None:
-        is_text = not self._source.sheet  # A sheet's cells keep their columns in any case.
+        is_text = not self._source.sheet  # A sheet's entries keep their columns in any case.
         if is_text and last_filled >= self._width:
             raise self._refusal(line, len(row))
         # Between spaces, an empty field leaves no trace.
@@ -54,19 +56,19 @@ class RowWidths:
             "a missing heading, or a delimiter inside a value, such as a decimal comma?"
         )
 
-    def judge(self, lines: np.ndarray, last_cells: np.ndarray, ragged: bool) -> list[str]:
+    def judge(self, lines: np.ndarray, last_entries: np.ndarray, ragged: bool) -> list[str]:
         """Refuse a header that does not fit the rows on these lines, or give notes on the misfits.
 
         Args:
-            last_cells: Their text under the last heading.
+            lines: The lines of the rows that are kept as data.
+            last_entries: Their text under the last heading.
             ragged: Whether there are columns for each cell or time. Those may end at different
                 rows, and may share one heading.
         """
-        short, long, overhanging = (
-            lines[np.isin(lines, list(some))]
-            for some in (self._short, self._long, self._overhanging)
-        )
-        last_values = last_cells[last_cells != ""]
+        short = lines[np.isin(lines, list(self._short))]
+        long = lines[np.isin(lines, self._long)]
+        overhanging = lines[np.isin(lines, self._overhanging)]
+        last_values = last_entries[last_entries != ""]
         # People leave the field off where they have no remark, but programs write every number.
         has_remarks = not all(map(looks_numeric, last_values[:100]))
         may_be_short = has_remarks or (ragged and len(last_values) > 0)

@@ -1,4 +1,4 @@
-"""Numbers that carry their unit in each cell, such as 12h, Day 2, 50 µm or 94.1 %."""
+"""Numbers that carry their unit in each entry, such as 12h, Day 2, 50 µm or 94.1 %."""
 
 import re
 from collections import Counter
@@ -18,62 +18,70 @@ _PER_AREA = re.compile(r"(?:cells?)? ?(?:/|per )(?P<length>.+?)\^?2")
 
 
 @dataclass
-class Unitless:
-    """A column without the units in its cells.
+class BareNumbers:
+    """A column without the units in its entries.
 
     Attributes:
-        cells: The text of the numbers.
+        entries: The text of the numbers.
         factors: What each number must be multiplied by, to be in `unit`.
-        found: The units that the cells had.
+        unit: The unit of the whole column.
+        found: The units that the entries had.
     """
 
-    cells: np.ndarray
+    entries: np.ndarray
     factors: np.ndarray
     unit: str
     found: list[str]
 
 
 def without_units(
-    cells: np.ndarray, lines: np.ndarray, role: str, heading: str, stated: str
-) -> Unitless | None:
+    entries: np.ndarray, lines: np.ndarray, role: str, heading: str, stated: str
+) -> BareNumbers | None:
     """Take the units off a column's numbers, or return None if they have none.
 
     Times in several units are converted. Any other mixture is refused.
 
     Args:
+        entries: The column's text.
+        lines: The line of each row, for errors.
         role: "time", "x", "y" or a density. Only units that suit it are taken off.
+        heading: The column's heading, for errors.
         stated: The unit that the heading gives, or "".
     """
-    if not has_words(cells):
+    if not has_words(entries):
         return None
-    codes, texts = pd.factorize(cells)
+    codes, texts = pd.factorize(entries)
     numbers, own_units = zip(*(_split(text, role) for text in texts), strict=True)
     counts = Counter(filter(None, own_units))
     if not counts:
         return None
     stated = _unit_for(role, stated) or units.standard(stated)
-    unit = counts.most_common(1)[0][0]
-    if _unit_for(role, stated):
-        unit = stated
+    commonest, _count = counts.most_common(1)[0]
+    unit = stated if _unit_for(role, stated) else commonest
     factors = np.ones(len(texts))
     for code, (number, own) in enumerate(zip(numbers, own_units, strict=True)):
         if own in units.SECONDS and unit in units.SECONDS:
             factors[code] = units.SECONDS[own] / units.SECONDS[unit]
-        elif own != unit and (own or (unit != stated and _needs_unit(number))):
+            continue
+        has_other_unit = own not in ("", unit)
+        lacks_unit = own == "" and unit != stated and _needs_unit(number)
+        if has_other_unit or lacks_unit:
             raise ValueError(
                 f"line {lines[np.argmax(codes == code)]}: {texts[code]!r} under {heading!r} is not "
                 f"a number in {unit}, which is the column's unit. Write all its values in one unit"
             )
-    return Unitless(np.array(numbers, object)[codes], factors[codes], unit, list(counts))
+    return BareNumbers(np.array(numbers, object)[codes], factors[codes], unit, list(counts))
 
 
 def _split(text: str, role: str) -> tuple[str, str]:
-    """A cell's number and its unit. Without a unit that suits the role, the text is left whole."""
+    """An entry's number and its unit. Without a unit that suits the role, the text is left whole."""
     cleaned = clean(text)
-    if len(cleaned) <= LONGEST_NUMBER:
-        match = _UNIT_AFTER.fullmatch(cleaned) or _UNIT_BEFORE.fullmatch(cleaned)
-        if match and (unit := _unit_for(role, match["unit"])):
-            return match["number"], unit
+    if len(cleaned) > LONGEST_NUMBER:
+        return text, ""
+    match = _UNIT_AFTER.fullmatch(cleaned) or _UNIT_BEFORE.fullmatch(cleaned)
+    unit = _unit_for(role, match["unit"]) if match else ""
+    if match and unit:
+        return match["number"], unit
     return text, ""
 
 
@@ -88,7 +96,8 @@ def _unit_for(role: str, text: str) -> str:
         if unit in ("%", "percent"):
             return "%"
         per_area = _PER_AREA.fullmatch(unit)
-        if per_area and (length := _unit_for("x", per_area["length"])):
+        length = _unit_for("x", per_area["length"]) if per_area else ""
+        if length:
             return f"cells/{length}²"
     return ""
 
