@@ -74,7 +74,7 @@ def without_units(
 
 
 def _split(text: str, role: str) -> tuple[str, str]:
-    """An entry's number and its unit. Without a unit that suits the role, the text is left whole."""
+    """An entry's number and its unit. Text with no unit that suits the role is left whole."""
     cleaned = clean(text)
     if len(cleaned) > LONGEST_NUMBER:
         return text, ""

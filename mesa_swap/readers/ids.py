@@ -75,8 +75,8 @@ def refuse_if_another_column_links_better(table: TextTable, points: pd.DataFrame
         other = min(better, key=lambda heading: better[heading])
         raise ValueError(
             f"{table.path}: {other!r} links the points into tracks better than {own!r}, which "
-            f"may only number the spots. Say which is the id: --column {as_argument(f'id={other}')} "
-            f"or --column {as_argument(f'id={own}')}"
+            "may only number the spots. Say which is the id: "
+            f"--column {as_argument(f'id={other}')} or --column {as_argument(f'id={own}')}"
         )
 
 
