@@ -1,3 +1,5 @@
+"""Fits of the PDE to profiles, and starts from positions."""
+
 import json
 import os
 from pathlib import Path
@@ -10,27 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mesa_swap import Layout, Species, SwapModel, ensemble, io, lab, measure, theory
-from mesa_swap.scenarios import MixingModel, TracerModel
+from mesa_swap import Layout, Species, SwapModel, ensemble, io, lab, theory
+from mesa_swap.scenarios import MixingModel
 from tests.helpers.paths import CASES
 
 pytestmark = pytest.mark.once
 public_data = pytest.mark.skipif(
     not os.environ.get("MESA_SWAP_DATA"), reason="MESA_SWAP_DATA names no folder of public data"
 )
-
-
-@pytest.mark.parametrize(("rho", "step"), [(0, 1), (0, 10), (1, 1)])
-def test_the_ssd_at_a_finite_step_follows_its_formula(rho, step):
-    data = ensemble(
-        TracerModel, 8, until=20 * step, seed=1, rho=rho, dt=step, track="all", record="ssd"
-    )
-    measured = measure.d_star(data).value
-    assert measured == pytest.approx(theory.ssd_diffusion(0.5, rho, step), rel=0.01)
-    assert measured != pytest.approx(theory.d_star(0.5, rho), rel=0.01)
-    assert theory.ssd_diffusion(0.5, rho, 1e8) == pytest.approx(
-        theory.tracer_diffusion(0.5, rho), rel=1e-5
-    )
 
 
 def two_colours(rho, seed, replicates=1):
@@ -47,9 +36,8 @@ def test_two_colours_give_rho_with_intervals_that_cover_it(rho):
     ]
     estimates = [fit.parameters["rho"] for fit in fits]
     assert abs(np.mean([each.value for each in estimates]) - rho) < 0.04
-    covered, control = (
-        sum(each.low <= value <= each.high for each in estimates) for value in (rho, rho + 0.25)
-    )
+    covered = sum(each.low <= rho <= each.high for each in estimates)
+    control = sum(each.low <= rho + 0.25 <= each.high for each in estimates)
     assert stats.binomtest(covered, 12, 0.95, "less").pvalue > 1e-3
     assert stats.binomtest(control, 12, 0.95, "less").pvalue < 1e-7
 
@@ -120,13 +108,13 @@ def test_what_cannot_be_identified_is_said():
 
 
 def test_a_barrier_assay_is_fitted_as_radial(mesa_swap):
-    words = "--capacity 1 --fix division_rate=0 --json", CASES / "radial.csv"
-    planar, radial = (
-        json.loads(mesa_swap(f"fit {more}{words[0]}", words[1])) for more in ("", "--radial ")
-    )
+    options = "--capacity 1 --fix division_rate=0 --json"
+    planar = json.loads(mesa_swap(f"fit {options}", CASES / "radial.csv"))
+    radial = json.loads(mesa_swap(f"fit --radial {options}", CASES / "radial.csv"))
     assert radial["parameters"]["diffusivity"]["value"] == pytest.approx(1000, rel=0.03)
     assert planar["parameters"]["diffusivity"]["value"] > 1500
-    assert ("--radial" in planar["notes"][-1], radial["rms_residual"] < 0.003) == (True, True)
+    assert "--radial" in planar["notes"][-1]
+    assert radial["rms_residual"] < 0.003
 
 
 def test_a_radial_fit_is_the_heat_kernel_and_its_lattice_is_a_disc(lattice):
@@ -153,11 +141,10 @@ def test_a_capacity_is_fitted_or_found_to_be_far_off(mesa_swap):
 def test_a_start_time_leaves_out_the_lag_before_it():
     moving = noisy_heat(1, 10)
     waiting = xr.concat([moving[:, :1].assign_coords(time=[-30.0]), moving], "time")
-    fits = [
-        lab.fit_profiles(waiting, 1, fixed={"division_rate": 0}, start_time=t) for t in (0, None)
-    ]
-    assert fits[0].parameters["diffusivity"].low < 0.3 < fits[0].parameters["diffusivity"].high
-    assert fits[1].parameters["diffusivity"].high < 0.25
+    after_lag = lab.fit_profiles(waiting, 1, fixed={"division_rate": 0}, start_time=0)
+    with_lag = lab.fit_profiles(waiting, 1, fixed={"division_rate": 0})
+    assert after_lag.parameters["diffusivity"].low < 0.3 < after_lag.parameters["diffusivity"].high
+    assert with_lag.parameters["diffusivity"].high < 0.25
     with pytest.raises(ValueError, match="The times are -30, 0, 20"):
         lab.fit_profiles(waiting, 1, start_time=5)
 
@@ -165,18 +152,15 @@ def test_a_start_time_leaves_out_the_lag_before_it():
 def test_fits_are_compared_with_replicates_as_the_units(mesa_swap):
     slow = noisy_heat(3, 4).assign_coords(time=lambda data: 3 * data.time)
     dishes = {"control": noisy_heat(1, 4), "=same": noisy_heat(2, 4), "slow": slow}
-    pd.concat(table_of(each).assign(dish=name) for name, each in dishes.items()).to_csv(
-        "p.csv", index=False
-    )
+    table = pd.concat(table_of(each).assign(dish=name) for name, each in dishes.items())
+    table.to_csv("p.csv", index=False)
     words = "fit p.csv --capacity 1 --fix division_rate=0 --json"
     result = json.loads(mesa_swap(f"{words} --by dish --out out"))
     assert result["groups"]["slow"] == json.loads(mesa_swap(f"{words} --select dish=slow"))
     same, slower = result["differences"]
-    assert (same["different"], slower["different"], slower["between"]) == (
-        False,
-        True,
-        "replicates",
-    )
+    assert not same["different"]
+    assert slower["different"]
+    assert slower["between"] == "replicates"
     assert slower["low"] < -0.2 < slower["high"]
     assert pd.read_csv("out/groups.csv").group[1] == "'=same"
 
@@ -191,16 +175,14 @@ def table_of(density):
 
 def test_the_command_fits_a_file_and_reports_densities_above_the_capacity(mesa_swap):
     table = table_of(noisy_heat(1, 3))
-    pd.concat([table.assign(dish="a"), table.assign(dish="b")]).sample(
-        frac=1, random_state=1
-    ).to_csv("p.csv", sep=";", decimal=",", index=False)
+    dishes = pd.concat([table.assign(dish="a"), table.assign(dish="b")])
+    dishes.sample(frac=1, random_state=1).to_csv("p.csv", sep=";", decimal=",", index=False)
     assert "--select dish=" in mesa_swap("fit p.csv --capacity 1", fails=True)
     result = json.loads(
         mesa_swap("fit p.csv --capacity 0.8 --select dish=a --fix division_rate=0 --json")
     )
-    direct = lab.fit_profiles(noisy_heat(1, 3), 1, fixed={"division_rate": 0}).parameters[
-        "diffusivity"
-    ]
+    fit = lab.fit_profiles(noisy_heat(1, 3), 1, fixed={"division_rate": 0})
+    direct = fit.parameters["diffusivity"]
     assert result["parameters"]["diffusivity"]["value"] == pytest.approx(direct.value, rel=1e-3)
     assert result["parameters"]["rho"]["value"] is None
     assert (result["space_unit"], result["time_unit"]) == ("um", "h")
@@ -222,9 +204,8 @@ def test_profiles_may_be_wide_or_have_holes_but_no_stray_population(tmp_path):
     assert read(wide, populations=["red", "green"]).density.equals(read(tidy).density)
     holed = read(tidy.drop([3, 30]))
     assert holed.notes == ["2 of 320 densities are missing."]
-    assert lab.fit_profiles(holed, 2, fixed={"rho": 0, "division_rate": 0}).values[
-        "diffusivity"
-    ] == pytest.approx(0.3, rel=0.15)
+    fit = lab.fit_profiles(holed, 2, fixed={"rho": 0, "division_rate": 0})
+    assert fit.values["diffusivity"] == pytest.approx(0.3, rel=0.15)
     for column, value, cause in (
         ("population", "rde", "line 7: is 'rde' mistyped"),
         ("density", -1, "line 7: a density is negative"),
@@ -245,9 +226,8 @@ def test_a_start_from_positions_loses_no_cell(cells):
     table = pd.DataFrame(cells, columns=["x", "y", "species"])
     start = lab.start_from_positions(table, 10, size=(40, 30))
     assert np.count_nonzero(start.occupancy) == len(cells)
-    assert [start.names[code - 1] for code in start.occupancy[tuple(start.sites.T)]] == list(
-        table.species
-    )
+    codes = [start.occupancy[x, y] for x, y in start.sites]
+    assert [start.names[code - 1] for code in codes] == list(table.species)
     assert (lab.start_from_positions(table[::-1], 10, (40, 30)).occupancy == start.occupancy).all()
 
 
@@ -282,7 +262,5 @@ def test_the_public_two_colour_profiles_and_positions():
     assert [each.identified for each in fit.parameters.values()] == [True, True, True, False]
     for path in (folder / "positions").iterdir():
         lines = sum(line[0].isdigit() for line in path.read_text().splitlines())
-        assert (
-            np.count_nonzero(lab.start_from_positions(io.read_positions(path), 20).occupancy)
-            == lines
-        )
+        start = lab.start_from_positions(io.read_positions(path), 20)
+        assert np.count_nonzero(start.occupancy) == lines

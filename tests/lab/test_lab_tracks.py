@@ -16,7 +16,12 @@ pytestmark = pytest.mark.once
 
 
 def at_most(count, trials, rate):
+    """Whether so many events in these trials are compatible with at most this rate."""
     return stats.binomtest(count, trials, rate, "greater").pvalue > 1e-3
+
+
+def missed(intervals, truth):
+    return sum(not each.low <= truth <= each.high for each in intervals)
 
 
 @pytest.mark.parametrize(
@@ -30,9 +35,6 @@ def test_rho_and_the_noise_have_intervals_that_cover_them(rho):
         kept = [each for each in found if each.identified]
         assert at_most(60 - len(kept), 60, 0.01)
         assert abs(np.mean([each.value for each in kept]) - rho) < 0.008
-
-        def missed(parameters, truth):
-            return sum(not each.low <= truth <= each.high for each in parameters)
 
         noises = [each.noise for each in kept]
         assert at_most(missed(kept, rho), 60, 0.05)
@@ -60,7 +62,9 @@ def test_gaps_are_allowed_for_and_impossible_data_are_told():
 )
 def test_persistent_or_drifting_walkers_get_no_rho(kind, why, deviation):
     found = rho_of(noisy(walkers(1, **kind), deviation, 1))
-    assert (found.identified, np.isnan(found.value), why in found.doubt) == (False, True, True)
+    assert not found.identified
+    assert np.isnan(found.value)
+    assert why in found.doubt
 
 
 def test_tethered_cells_get_no_rho():
@@ -72,11 +76,19 @@ def test_tethered_cells_get_no_rho():
 @pytest.mark.parametrize("steady", [True, False])
 def test_drift_is_reported_and_can_be_removed(steady):
     still = crowd(0.25, 1).sample(frac=0.9, random_state=1)
-    path = np.cumsum(np.random.default_rng(1).normal((3 * steady, 0), 4 * (not steady), (31, 2)), 0)
+    if steady:
+        stage_steps = np.tile([3.0, 0.0], (31, 1))
+    else:
+        stage_steps = np.random.default_rng(1).normal(0, 4, (31, 2))
+    path = np.cumsum(stage_steps, axis=0)
     moved = still.assign(x=still.x + path[still.frame, 0], y=still.y + path[still.frame, 1])
-    before, after = lab.summarise_tracks(moved), lab.summarise_tracks(lab.remove_drift(moved))
-    assert (lab.summarise_tracks(still).drifts, before.drifts, after.drifts) == (False, True, False)
-    assert not steady or before.drift[0].value == pytest.approx(3, abs=0.3)
+    before = lab.summarise_tracks(moved)
+    after = lab.summarise_tracks(lab.remove_drift(moved))
+    assert not lab.summarise_tracks(still).drifts
+    assert before.drifts
+    assert not after.drifts
+    if steady:
+        assert before.drift[0].value == pytest.approx(3, abs=0.3)
     assert after.d_star.value == pytest.approx(measure.d_star(still).value, rel=0.005)
     assert rho_of(after.table).value == pytest.approx(rho_of(still).value, abs=0.005)
 
@@ -90,10 +102,8 @@ def test_removing_drift_leaves_the_spread_of_a_few_cells_whole(count):
 
 def test_a_long_time_d_needs_an_msd_that_has_become_straight(mesa_swap):
     result = json.loads(mesa_swap("tracks --json", CASES / "straight_line.csv"))
-    assert (result["long_time_d"], "slope still rises" in result["long_time_d_doubt"]) == (
-        None,
-        True,
-    )
+    assert result["long_time_d"] is None
+    assert "slope still rises" in result["long_time_d_doubt"]
     assert "rises" in lab.summarise_tracks(walkers(1, memory=0.9)).doubt
     settled = lab.summarise_tracks(walkers(1, 300, 200, memory=0.5))
     assert abs(settled.long_time.value - 300) < 3.5 * settled.long_time.error
@@ -106,12 +116,6 @@ def test_a_long_time_d_needs_an_msd_that_has_become_straight(mesa_swap):
     assert "falls" in lab.summarise_tracks(circles).doubt
 
 
-def test_each_lag_says_how_many_tracks_it_has():
-    tracks = pd.concat([walkers(1, 3, 10), walkers(2, 4, 2).eval("particle = particle + 9")])
-    table = measure.msd(tracks, [1, 2, 3, 11])
-    assert (table.tracks.tolist(), table.pairs.tolist()) == ([7, 7, 3, 0], [38, 31, 24, 0])
-
-
 def condition(seed, movies, factor=1.0, between=0.0):
     """Movies differ among themselves, as dishes do."""
     scales = factor * np.random.default_rng([seed, 9]).lognormal(0, between, movies)
@@ -122,50 +126,53 @@ def condition(seed, movies, factor=1.0, between=0.0):
     return pd.concat(parts)
 
 
-def different(*tables):
-    found = lab.differences({str(k): lab.summarise_tracks(each) for k, each in enumerate(tables)})
-    return found[0].different, any(each.different for each in found), found[0]
+def compare(control, treated):
+    """The differences between two tables of tracks, by quantity."""
+    groups = {"control": lab.summarise_tracks(control), "treated": lab.summarise_tracks(treated)}
+    return {difference.quantity: difference for difference in lab.differences(groups)}
+
+
+def as_one_movie(table):
+    return table.eval("particle = particle + 99 * replicate").drop(columns="replicate")
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("movies", "between"), [((1, 1), 0), ((3, 3), 0.3), ((4, 1), 0.3)])
 def test_equal_conditions_are_rarely_called_different(movies, between):
     pairs = [[condition(2 * k + j, movies[j], 1, between) for j in (0, 1)] for k in range(100)]
-    found = [different(*pair) for pair in pairs]
-    assert at_most(sum(each[1] for each in found), 100, 0.05)
-    assert at_most(sum(not each[2].low < 0 < each[2].high for each in found), 100, 0.05)
+    comparisons = [compare(*pair) for pair in pairs]
+    false_alarms = [any(each.different for each in found.values()) for found in comparisons]
+    assert at_most(sum(false_alarms), 100, 0.05)
+    assert at_most(missed([found["d_star"] for found in comparisons], 0), 100, 0.05)
     if between:  # With tracks as the units, dishes pass for conditions.
-        blind = [
-            [t.eval("particle = particle + 99 * replicate").drop(columns="replicate") for t in pair]
-            for pair in pairs[:20]
-        ]
-        assert not at_most(sum(different(*pair)[0] for pair in blind), 20, 0.05)
+        blind = [compare(as_one_movie(one), as_one_movie(other)) for one, other in pairs[:20]]
+        assert not at_most(sum(found["d_star"].different for found in blind), 20, 0.05)
 
 
 def test_a_difference_between_movies_is_welchs():
     control, treated = condition(1, 4, 1, 0.1), condition(2, 3, 0.4, 0.1)
-    values = [
-        [measure.d_star(movie).value for _, movie in t.groupby("replicate")]
-        for t in (treated, control)
-    ]
-    welch, (verdict, _, found) = (
-        stats.ttest_ind(*values, equal_var=False),
-        different(control, treated),
-    )
+
+    def by_movie(table):
+        return [measure.d_star(movie).value for _, movie in table.groupby("replicate")]
+
+    welch = stats.ttest_ind(by_movie(treated), by_movie(control), equal_var=False)
+    found = compare(control, treated)["d_star"]
     assert (found.low, found.high, found.p) == pytest.approx(
         (*welch.confidence_interval(), welch.pvalue)
     )
-    assert (verdict, found.between) == (True, "replicates")
+    assert found.different
+    assert found.between == "replicates"
 
 
 def test_the_command_compares_a_column_files_or_folders(mesa_swap):
-    words = "tracks --json", CASES / "two_conditions.csv"
-    result = json.loads(mesa_swap(*words, "--by", "condition"))
+    path = CASES / "two_conditions.csv"
+    result = json.loads(mesa_swap("tracks --json --by condition", path))
     assert {name: each["d_star"] for name, each in result["groups"].items()} == {
         "control": 4,
         "drug": 1,
     }
-    assert result["groups"]["drug"] == json.loads(mesa_swap(*words, "--select", "condition=drug"))
+    selected = json.loads(mesa_swap("tracks --json --select condition=drug", path))
+    assert result["groups"]["drug"] == selected
 
     files = []
     for place, name in enumerate(("ctrl", "ctrl", "=drug", "=drug")):
@@ -178,10 +185,8 @@ def test_the_command_compares_a_column_files_or_folders(mesa_swap):
         files.append(f"{name}/{place}.csv")
     result = json.loads(mesa_swap("tracks --json", files[0], files[2]))
     assert result["groups"]["2"] == json.loads(mesa_swap("tracks --json", files[2]))
-    assert (result["differences"][0]["between"], "one movie" in result["notes"][0]) == (
-        "within",
-        True,
-    )
+    assert result["differences"][0]["between"] == "within"
+    assert "one movie" in result["notes"][0]
     told = mesa_swap("tracks --by folder --out out", *files)
     assert "D*, um²/h" in told
     rows, msd, groups = (pd.read_csv(f"out/{name}.csv") for name in ("by_track", "msd", "groups"))
@@ -189,4 +194,4 @@ def test_the_command_compares_a_column_files_or_folders(mesa_swap):
     assert (groups.replicates[0], msd.tracks[0]) == (2, 80)
     assert rows.d_star[:80].mean() == pytest.approx(groups.value[0]) == msd.msd[0] / 4
     assert "given twice" in mesa_swap("tracks", files[0], files[0], fails=True)
-    assert "is in um and h, but" in mesa_swap("tracks", files[0], words[1], fails=True)
+    assert "is in um and h, but" in mesa_swap("tracks", files[0], path, fails=True)

@@ -12,6 +12,7 @@ from mesa_swap import io, measure
 from mesa_swap.readers.headings import cut_unit
 from mesa_swap.readers.numbers import looks_numeric
 from tests.helpers.paths import CASES
+from tests.helpers.track_files import d_star_of, notes_of
 
 pytestmark = pytest.mark.once
 
@@ -27,16 +28,11 @@ def random_walks(tracks=6, frames=10):
 
 
 def expected_d(table):
-    steps = table.groupby("track")[["frame", "x", "y"]].diff().dropna()
-    return pytest.approx((steps.x**2 + steps.y**2).sum() / (4 * steps.frame.sum()))
+    return pytest.approx(d_star_of(table))
 
 
 def d_star(tracks):
     return measure.d_star(tracks).value
-
-
-def notes_of(result):
-    return " ".join(result.notes)
 
 
 def positions_and_warnings(path, **options):
@@ -287,7 +283,9 @@ def test_fresh_ids_with_no_rival_are_told_of(saved):
 
 def test_a_column_that_only_cuts_a_track_at_a_jump_is_no_rival(saved):
     later = (WALKS.track == 1) & (WALKS.frame > 4)
-    table = WALKS.assign(x=WALKS.x + 500 * later, label=WALKS.track + 10 * later)
+    table = WALKS.assign(
+        x=WALKS.x + np.where(later, 500, 0), label=WALKS.track + np.where(later, 10, 0)
+    )
     assert d_star(io.read_tracks(saved(table))) == expected_d(table)
 
 
@@ -344,10 +342,8 @@ def test_files_or_sheets_within_a_group_are_its_replicates(mesa_swap, workbook):
 
 
 def test_a_column_may_be_called_sheet(saved):
-    assert list(io.read_tracks_by(saved(WALKS.assign(sheet=WALKS.track % 2)), "sheet")) == [
-        "1",
-        "0",
-    ]
+    path = saved(WALKS.assign(sheet=WALKS.track % 2))
+    assert list(io.read_tracks_by(path, "sheet")) == ["1", "0"]
 
 
 @pytest.mark.parametrize(

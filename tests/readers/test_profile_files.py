@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from mesa_swap.readers.profiles import read_positions, read_profiles, read_profiles_by
+from mesa_swap.io import read_positions, read_profiles, read_profiles_by
 from tests.helpers.paths import CASES
 
 pytestmark = pytest.mark.once
@@ -91,9 +91,8 @@ def test_other_words_in_the_headings_must_be_explained_and_the_advice_works(read
     text = "x,red 0 h,green 0 h,red 12 h,green 12 h" + FOUR
     with pytest.raises(ValueError, match=r"--select label=red.*--by label.*population=label"):
         read(text)
-    assert read(text, select={"label": "red"}).density.values.ravel().tolist() == [
-        *(0.1, 0.5, 0.3, 0.7)
-    ]
+    selected = read(text, select={"label": "red"})
+    assert selected.density.values.ravel().tolist() == [0.1, 0.5, 0.3, 0.7]
     assert list(read(text, read_profiles_by, by="label")) == ["red", "green"]
     density = read(text, columns={"population": "label"}).density
     assert density.sel(species="green", time=12, x=75).item() == 0.8
@@ -136,9 +135,8 @@ def test_a_mean_and_its_spread_are_not_replicates(read):
     text = "x,0 h,,12 h,\n,mean,sd,mean,sd" + FOUR
     with pytest.raises(ValueError, match="--select label=mean"):
         read(text)
-    assert read(text, select={"label": "mean"}).density.values.ravel().tolist() == [
-        *(0.1, 0.5, 0.3, 0.7)
-    ]
+    selected = read(text, select={"label": "mean"})
+    assert selected.density.values.ravel().tolist() == [0.1, 0.5, 0.3, 0.7]
     assert read("x,0 h,,12 h\n25,0.1,,0.3\n").density.values.ravel().tolist() == [0.1, 0.3]
 
 

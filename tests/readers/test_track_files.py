@@ -19,24 +19,22 @@ from hypothesis import strategies as st
 from mesa_swap import measure
 from mesa_swap.io import read_tracks
 from mesa_swap.readers.numbers import parse_numbers
-from mesa_swap.readers.tracks import read_tracks_by
 from tests.helpers.paths import CASES
+from tests.helpers.track_files import (
+    D_STAR,
+    PLAIN,
+    POINTS,
+    WALK,
+    count_and_d_star,
+    d_star_of,
+    notes_of,
+    rows,
+    text_of,
+)
 
 pytestmark = pytest.mark.once
 
-# (track, frame, x, y); the first track has a gap.
-POINTS = [(1, 0, 1000.5, 2), (1, 1, 1003.5, 6), (1, 3, 1003.5, 8), (2, 1, 7.25, 1), (2, 2, 8.25, 1)]
-D_STAR = (25 + 4 + 1) / (4 * 4)  # for each frame
 
-
-def rows(template):
-    return "".join(
-        template.format(i=i, f=f, t=60 * f, x=x, y=y, n=n) + "\n"
-        for n, (i, f, x, y) in enumerate(POINTS)
-    )
-
-
-PLAIN = "id,time,x,y\n" + rows("{i},{f},{x},{y}")
 SPOTS = rows('<Spot ID="{n}" FRAME="{f}" POSITION_T="{t}" POSITION_X="{x}" POSITION_Y="{y}"/>')
 
 
@@ -61,23 +59,16 @@ def simple_xml():
 TRACKMATE = "LABEL,ID,TRACK_ID,POSITION_X,POSITION_Y,POSITION_T,FRAME\n"
 TRACKMATE_ROWS = rows("ID{n},{n},{i}.0,{x},{y},{t},{f}")
 MORE_HEADINGS = "Label,Spot ID,Track ID,X,Y,T,Frame\n" * 2 + ",,,(micron),(micron),(sec),\n"
+MANUAL_TRACKING = " \tTrack n°\tSlice n°\tX\tY\tDistance\n" + rows("{n}\t{i}\t{f}\t{x}\t{y}\t-1")
+MTRACKJ = "Nr,TID,PID,x [um],y [um],t [sec]\n" + rows("{n},{i},{n},{x},{y},{t}")
+# The format's name, its units of length and time, its frame interval, and the file.
 FORMATS = [
     ("TrackMate CSV", "unstated unstated", 60, TRACKMATE + TRACKMATE_ROWS),
     ("TrackMate CSV", "micron sec", 60, TRACKMATE + MORE_HEADINGS + TRACKMATE_ROWS),
     ("TrackMate XML", "µm sec", 60, full_xml()),
     ("TrackMate XML", "pixel sec", 60, simple_xml()),
-    (
-        "ImageJ Manual Tracking",
-        "pixel frame",
-        1,
-        " \tTrack n°\tSlice n°\tX\tY\tDistance\n" + rows("{n}\t{i}\t{f}\t{x}\t{y}\t-1"),
-    ),
-    (
-        "MTrackJ",
-        "um sec",
-        60,
-        "Nr,TID,PID,x [um],y [um],t [sec]\n" + rows("{n},{i},{n},{x},{y},{t}"),
-    ),
+    ("ImageJ Manual Tracking", "pixel frame", 1, MANUAL_TRACKING),
+    ("MTrackJ", "um sec", 60, MTRACKJ),
     (
         "MTrackJ",
         "inch frame",
@@ -97,17 +88,8 @@ FORMATS = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_tracks(tmp_path / "file", **options)
-
-    return read
-
-
 @pytest.mark.parametrize(
-    ("form", "units", "interval", "text"), FORMATS, ids=[each[0] for each in FORMATS]
+    ("form", "units", "interval", "text"), FORMATS, ids=[form for form, *_ in FORMATS]
 )
 def test_each_format_is_recognised_with_its_units(read, form, units, interval, text):
     for encoding, newline in (
@@ -119,11 +101,9 @@ def test_each_format_is_recognised_with_its_units(read, form, units, interval, t
     ):
         tracks = read(text.replace("\n", newline).encode(encoding))
         assert (tracks.format, f"{tracks.space_unit} {tracks.time_unit}") == (form, units)
-        assert (tracks.tracks, tracks.steps, measure.d_star(tracks).value) == (
-            2,
-            3,
-            D_STAR / interval,
-        )
+        assert tracks.tracks == 2
+        assert tracks.steps == 3
+        assert measure.d_star(tracks).value == D_STAR / interval
         assert "Steps over a gap, counted at their true length: 1." in tracks.notes
 
 
@@ -174,7 +154,10 @@ def test_a_number_is_read_rightly_or_refused_as_doubtful(integers, digits, marks
         parsed = parse_numbers(cells, np.arange(4), ";", None)["x"]
     except ValueError as error:
         parsed = str(error)
-    assert "--decimal" in parsed if isinstance(parsed, str) else np.allclose(parsed, values)
+    if isinstance(parsed, str):
+        assert "--decimal" in parsed
+    else:
+        assert np.allclose(parsed, values)
 
 
 def test_what_is_left_out_is_reported(read):
@@ -197,29 +180,17 @@ def test_a_division_is_left_out_or_split_along_its_links(read):
 
 def test_calibration_and_choices(read):
     options = {"pixel_size": 0.5, "frame_interval": 10, "space_unit": "um", "time_unit": "min"}
-    tracks = read(FORMATS[4][3], **options)
-    assert (measure.d_star(tracks).value, tracks.space_unit, tracks.time_unit) == (
-        D_STAR / 40,
-        "um",
-        "min",
-    )
+    tracks = read(MANUAL_TRACKING, **options)
+    assert measure.d_star(tracks).value == D_STAR / 40
+    assert tracks.space_unit == "um"
+    assert tracks.time_unit == "min"
     assert trackpy.emsd(tracks.table, mpp=1, fps=1, max_lagtime=1).iloc[0] > 0
     assert read(rows("{x},{y},{f},{i}"), columns={"id": 4, "frame": 3, "x": 1, "y": 2}).steps == 3
-    assert (
-        read(
-            "a,b,c,d\n" + rows("{x},{y},{f},{i}"),
-            columns={"id": "D", "time": "c", "x": "a", "y": "b"},
-        ).steps
-        == 3
-    )
+    lettered = "a,b,c,d\n" + rows("{x},{y},{f},{i}")
+    assert read(lettered, columns={"id": "D", "time": "c", "x": "a", "y": "b"}).steps == 3
     assert read(workbook(one=POINTS, two=POINTS[3:]), sheet="two").steps == 1
-    assert (
-        read(
-            "well,id,time,x,y\n" + rows("A1,{i},{f},{x},{y}") + rows("B1,{i},{f},0,0"),
-            select={"well": "A1"},
-        ).steps
-        == 3
-    )
+    wells = "well,id,time,x,y\n" + rows("A1,{i},{f},{x},{y}") + rows("B1,{i},{f},0,0")
+    assert read(wells, select={"well": "A1"}).steps == 3
 
 
 @pytest.mark.parametrize(
@@ -271,7 +242,8 @@ def test_the_command_prints_plots_and_gives_json(mesa_swap):
     result = json.loads(mesa_swap("tracks $x{$.csv --json"))
     assert (result["tracks"], result["steps"], result["d_star"]) == (2, 3, D_STAR)
     assert not Path("results").exists()
-    assert "SSD coefficient D*: 1.9" in mesa_swap("tracks $x{$.csv --out out")
+    estimate = measure.Estimate(result["d_star"], result["d_star_error"])
+    assert f"SSD coefficient D*: {estimate}" in mesa_swap("tracks $x{$.csv --out out")
     assert "--overwrite" in mesa_swap("tracks $x{$.csv --out out", fails=True)
     assert "--motility and --diameter" in mesa_swap("tracks $x{$.csv --density 0.5", fails=True)
 
@@ -296,41 +268,11 @@ def test_every_public_file_gives_the_expected_values():
         ), key
         assert measure.d_star(tracks).value == pytest.approx(values["D"], rel=1e-9), key
         if tracks.format != "celltrackR":  # Its units are not in the file.
-            assert (tracks.space_unit, tracks.time_unit) == (
-                values["space_unit"],
-                values["time_unit"],
-            )
+            assert tracks.space_unit == values["space_unit"]
+            assert tracks.time_unit == values["time_unit"]
         if "D_edges" in values:
             split = read_tracks(folder / name, split_divisions=True)
             assert measure.d_star(split).value == pytest.approx(values["D_edges"], rel=1e-9)
-
-
-def summary(tracks):
-    return tracks.tracks, pytest.approx(measure.d_star(tracks).value, rel=1e-12)
-
-
-def said(tracks):
-    return " ".join(tracks.notes)
-
-
-def text_of(table):
-    return table.to_csv(index=False)
-
-
-def walkers(count=6, frames=20, seed=1):
-    rng = np.random.default_rng(seed)
-    xy = rng.normal(size=(count, frames, 2)).cumsum(axis=1) + rng.uniform(100, 900, (count, 1, 2))
-    track, frame = np.divmod(np.arange(count * frames), frames)
-    x, y = xy.reshape(-1, 2).round(3).T
-    return pd.DataFrame({"track": track, "frame": frame, "x": x, "y": y})
-
-
-def d_of(table):
-    steps = table.groupby("track")[["frame", "x", "y"]].diff().dropna()
-    return (steps.x**2 + steps.y**2).sum() / (4 * steps.frame.sum())
-
-
-WALK = walkers()
 
 
 @pytest.mark.parametrize(
@@ -354,11 +296,11 @@ WALK = walkers()
 )
 def test_each_case_gives_its_right_value(name, options, count, d, note):
     tracks = read_tracks(CASES / f"{name}.csv", **options)
-    assert summary(tracks) == (count, d)
-    assert note in said(tracks)
+    assert count_and_d_star(tracks) == (count, d)
+    assert note in notes_of(tracks)
 
 
-def follow(read, content, **options):
+def follow_advice(read, content, **options):
     """Read a file with the options that the error about it advises."""
     with pytest.raises(ValueError, match="--column") as error:
         read(content, **options)
@@ -370,11 +312,11 @@ def follow(read, content, **options):
 
 
 def test_an_error_about_columns_lists_the_real_headings_and_its_advice_works(read):
-    message, tracks = follow(read, (CASES / "spaces_in_tab_header.txt").read_text())
+    message, tracks = follow_advice(read, (CASES / "spaces_in_tab_header.txt").read_text())
     assert (
         "no column for id, x, y; line 1 has ID of track, time index, cell row, cell col." in message
     )
-    assert summary(tracks) == (1, 1)
+    assert count_and_d_star(tracks) == (1, 1)
 
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes", "on", "the", "time", "of", "day"])
@@ -382,23 +324,25 @@ def test_an_error_about_columns_lists_the_real_headings_and_its_advice_works(rea
     for row in [["Tracks"], ["id", "time", "x", "centre y"], *POINTS]:
         sheet.append(row)
     book.save(buffer)
-    message, tracks = follow(read, buffer.getvalue())
+    message, tracks = follow_advice(read, buffer.getvalue())
     assert "no column for y; on the sheet 'Day 2', line 2 has id, time, x, centre y" in message
-    assert summary(tracks) == (2, D_STAR)
+    assert count_and_d_star(tracks) == (2, D_STAR)
 
     for table in (WALK, WALK.sort_values("frame")):
-        message, tracks = follow(read, text_of(table).replace("track", "Zelle Nr"))
+        message, tracks = follow_advice(read, text_of(table).replace("track", "Zelle Nr"))
         assert "no column for id" in message
-        assert summary(tracks) == (6, d_of(WALK))
+        assert count_and_d_star(tracks) == (6, d_star_of(WALK))
 
 
 def test_a_calibration_is_not_applied_twice(read):
-    message, tracks = follow(read, (CASES / "interval_twice.csv").read_text(), frame_interval=10)
+    message, tracks = follow_advice(
+        read, (CASES / "interval_twice.csv").read_text(), frame_interval=10
+    )
     assert "already holds times, in steps of 10" in message
-    assert summary(tracks) == (2, 0.01)
-    assert summary(read(PLAIN, frame_interval=10)) == (2, D_STAR / 10)
+    assert count_and_d_star(tracks) == (2, 0.01)
+    assert count_and_d_star(read(PLAIN, frame_interval=10)) == (2, D_STAR / 10)
     tens = text_of(WALK.assign(frame=10 * WALK.frame))
-    assert "steps of 10" in said(read(tens, frame_interval=10))
+    assert "steps of 10" in notes_of(read(tens, frame_interval=10))
     with pytest.raises(ValueError, match="already calibrated"):
         read_tracks(CASES / "scaled_twice.csv", pixel_size=0.5)
     for unit in (
@@ -416,7 +360,7 @@ def test_a_calibration_is_not_applied_twice(read):
 
 
 def test_the_gaps_of_mtrackj_count_with_a_frame_interval(read):
-    assert summary(read(FORMATS[5][3], frame_interval=2)) == (2, D_STAR / 2)
+    assert count_and_d_star(read(MTRACKJ, frame_interval=2)) == (2, D_STAR / 2)
 
 
 @pytest.mark.parametrize(
@@ -439,195 +383,11 @@ def test_edges_are_refused_and_displacements_called_x_and_y_are_noticed(read):
         with pytest.raises(ValueError, match="TrackMate's spots file"):
             read_tracks(CASES / "edges.csv", columns=columns)
     moves = WALK.assign(**WALK.groupby("track")[["x", "y"]].diff())
-    assert "displacements" in said(read(text_of(moves)))
-    assert summary(read(text_of(WALK.assign(dx=moves.x, dy=moves.y)))) == (6, d_of(WALK))
-
-
-@pytest.mark.parametrize("heading", ["well", "Metadata_Site", "Position", "cluster", "Schale"])
-@pytest.mark.parametrize("delay", [0, 20])
-@pytest.mark.parametrize("shuffled", [False, True])
-def test_ids_that_restart_within_a_column_make_separate_tracks(read, heading, delay, shuffled):
-    part = WALK.track // 2
-    table = WALK.assign(track=WALK.track % 2, frame=WALK.frame + delay * part, **{heading: part})
-    tracks = read(text_of(table.sample(frac=1, random_state=1) if shuffled else table))
-    assert summary(tracks) == (6, d_of(WALK))
-    assert f"used again within {heading!r}" in said(tracks)
-    assert set(tracks.table.track) == {"0", "1"}
-    assert ("replicate" in tracks.table) == (heading not in ("cluster", "Schale"))
-
-
-@pytest.mark.parametrize("heading", ["state", "cluster", "site", "cell type", "concentration"])
-def test_a_state_that_changes_along_a_track_does_not_cut_it(read, heading):
-    table = WALK.assign(**{heading: np.random.default_rng(1).integers(3, size=len(WALK))})
-    fast = table.assign(x=table.x * np.where(table.track < 2, 30, 1), file=table.frame)
-    tracks = read(text_of(fast))
-    assert summary(tracks) == (6, d_of(fast))
-    assert "replicate" not in tracks.table
-    doubled = pd.concat([table, table[table.track == 0][10:].assign(x=5.0, **{heading: 1})])
-    assert summary(read(text_of(doubled))) == (6, d_of(WALK[20:]))
-
-
-def test_the_replicate_is_the_coarsest_unit_unless_it_is_chosen(read):
-    table = WALK.assign(field=WALK.track % 2, well=WALK.track // 2, drug=WALK.track // 3, track=1)
-
-    def replicates(table, **options):
-        tracks = read(text_of(table), **options)
-        assert summary(tracks) == (6, d_of(WALK))
-        assert tracks.table.replicate.dtype == "category"
-        return "".join(tracks.table.groupby("particle").replicate.first().astype(str))
-
-    assert replicates(table) == "001122"
-    assert replicates(table, columns={"replicate": "field"}) == "010101"
-    assert replicates(table.assign(replicate=WALK.track // 4)) == "000011"
-    assert (
-        replicates(table.assign(well=table.well.astype(str).mask(WALK.index % 40 > 0))) == "001122"
+    assert "displacements" in notes_of(read(text_of(moves)))
+    assert count_and_d_star(read(text_of(WALK.assign(dx=moves.x, dy=moves.y)))) == (
+        6,
+        d_star_of(WALK),
     )
-
-
-def test_a_slip_in_a_label_or_a_row_of_totals_makes_no_track(read):
-    table = WALK.assign(condition=np.where(WALK.track < 3, "none", "drug"), track=WALK.track % 3)
-    table.loc[70, "condition"] = "Drug."
-    assert summary(read(text_of(table) + "9,9,9,9,Total\n")) == (6, d_of(WALK))
-
-
-def test_groups_are_what_each_selection_gives(tmp_path):
-    found = read_tracks_by(CASES / "two_conditions.csv", "condition")
-    assert {name: summary(each) for name, each in found.items()} == {
-        "control": (1, 4),
-        "drug": (1, 1),
-    }
-    dose = np.array(["none", "5", "5.0", "", "none", "1"])[WALK.track]
-    path = tmp_path / "doses.csv"
-    path.write_text(text_of(WALK.assign(dose=dose, well=WALK.track, day=1, row=WALK.index)))
-    options = {"pixel_size": 2, "frame_interval": 3}
-    found = read_tracks_by(path, "dose", select={"day": 1}, **options)
-    assert [(k, v.tracks) for k, v in found.items()] == [("none", 2), ("5", 2), ("1", 1)]
-    for name, tracks in found.items():
-        alone = read_tracks(path, select={"day": 1, "dose": name}, **options)
-        assert repr(tracks) == repr(alone)
-        pd.testing.assert_frame_equal(tracks.table, alone.table)
-    with pytest.raises(ValueError, match="limit is 50 groups"):
-        read_tracks_by(path, "row")
-
-
-@pytest.mark.parametrize("marker", [0, -1, -999, 9999, 65535])
-def test_positions_that_stand_for_lost_are_missing(read, marker):
-    lost = WALK.index.isin([0, 1, 27, 55, 56, 57, 58, 59]) | (WALK.track == 5)
-    tracks = read(text_of(WALK.assign(x=WALK.x.mask(lost, marker), y=WALK.y.mask(lost, marker))))
-    assert summary(tracks) == (5, d_of(WALK[~lost]))
-    assert f"({marker}, {marker})" in said(tracks)
-    assert "missing: 28" in said(tracks)
-
-
-def test_padding_is_told_from_a_start_at_the_origin(read):
-    table = WALK.assign(**WALK[["x", "y"]] - WALK.groupby("track")[["x", "y"]].transform("first"))
-    lost = (table.track == 2) & (table.frame > 4)
-    table.loc[lost, ["x", "y"]] = 0
-    assert summary(read(text_of(table))) == (6, d_of(table[~lost]))
-    frozen = WALK.mask(lost).ffill().assign(frame=WALK.frame)
-    assert "repeat one position exactly: 15 (ids 2)" in said(read(text_of(frozen)))
-
-
-def test_a_jump_is_counted_and_named_with_its_share(read):
-    table = WALK.assign(x=WALK.x + 30 * ((WALK.track == 3) & (WALK.frame >= 7)))
-    tracks = read(text_of(table))
-    jump = (table.loc[67, ["x", "y"]] - table.loc[66, ["x", "y"]]).pow(2).sum()
-    assert summary(tracks) == (6, d_of(table))
-    assert "other steps: 1 (id 3 at frame 7)" in said(tracks)
-    assert f"{100 * jump / (4 * 114 * d_of(table)):.3g} % of the SSD" in said(tracks)
-
-
-@pytest.mark.parametrize("hops", [0.01, 0.1, 1, 10])
-@pytest.mark.parametrize("noise", [0, 0.01, 0.25])
-def test_walks_on_a_lattice_have_no_jumps_and_lose_nothing(read, hops, noise):
-    rng = np.random.default_rng(2)
-    table = walkers(100, 50)
-    moves = rng.poisson(hops / 4, (2, 2, 100, 50))
-    xy = (moves[0] - moves[1]).cumsum(axis=2) + rng.integers(-1, 2, (2, 100, 1))
-    table["x"], table["y"] = (xy + noise * rng.normal(size=xy.shape)).reshape(2, -1)
-    tracks = read(text_of(table))
-    assert summary(tracks) == (100, d_of(table))
-    assert len(tracks.notes) == 1
-
-
-@pytest.mark.parametrize(
-    ("interval", "digits", "frames"),
-    [(1 / 6, 1, True), (1 / 6, 1, False), (1 / 12, 2, False), (1 / 30, 1, True), (2.5, 0, True)],
-)
-def test_rounded_times_are_restored(read, interval, digits, frames):
-    table = walkers(3, 60)
-    timed = table.assign(time=(table.frame * interval).round(digits))
-    tracks = read(text_of(timed if frames else timed.drop(columns="frame")))
-    assert summary(tracks) == (3, d_of(table) / interval)
-    assert "gap" not in said(tracks)
-
-
-def test_uneven_times_are_kept(read):
-    time = (60 * WALK.frame + np.random.default_rng(1).uniform(0, 5, len(WALK))).round(1)
-    assert read(text_of(WALK.assign(time=time))).table.time.tolist() == time.tolist()
-
-
-@pytest.mark.parametrize(
-    ("heading", "times"),
-    [
-        ("time", ["23:50:00", "00:00:00", "00:10:00"]),
-        ("time", ["11:50:00 AM", "12:00:00 PM", "12:10:00 PM"]),
-        ("time", ["23:50:00", "1 day, 0:00:00", "1900-01-01 00:10:00"]),
-        ("time", ["2024-01-31T23:55:00.5", "2024-02-01 00:05:00.5", "2024-02-01 00:15:00.5"]),
-        ("time (hh:mm)", ["47:50", "48:00", "48:10"]),
-        ("time (mm:ss)", ["0:30", "10:30", "20:30"]),
-    ],
-)
-def test_clock_times_are_minutes(read, heading, times):
-    table = pd.DataFrame({"id": 1, heading: times, "x": [1, 3, 3], "y": [1, 1, 3]})
-    tracks = read(text_of(table))
-    assert (summary(tracks), tracks.time_unit) == ((1, 0.1), "min")
-
-
-def test_a_clock_may_run_for_days_but_may_not_be_in_doubt(read):
-    table = walkers(2, 80)
-    timed = table.assign(time=[f"{(9 + frame) % 24}:00:00" for frame in table.frame])
-    for each in (timed, timed.drop(columns="frame")):
-        assert summary(read(text_of(each))) == (2, d_of(table) / 60)
-    with pytest.raises(ValueError, match=r"line 2.*hh:mm"):
-        read("id,time,x,y\n1,0:00,1,1\n1,0:10,2,2\n")
-
-
-@pytest.mark.parametrize(
-    ("header", "ids"),
-    [
-        ("t,X_1 (um),Y_1 (um),X_2 (um),Y_2 (um)", ["1", "2"]),
-        ("t,cell7_x,cell7_y,cell9_x,cell9_y", ["cell7", "cell9"]),
-        ("t,x (cell 1),y (cell 1),x (cell 2),y (cell 2)", ["cell 1", "cell 2"]),
-        ("t,x,y,x.1,y.1", ["1", "2"]),
-        ("t,x,y,x,y", ["1", "2"]),
-        ("t,left,,right,\n,x,y,x,y", ["left", "right"]),
-    ],
-)
-def test_a_pair_of_columns_for_each_cell(read, header, ids):
-    tracks = read(header + "\n0,1,1,50,50\n1,3,1,50,54\n2,3,3,,\n")
-    assert summary(tracks) == (2, 24 / 12)
-    assert tracks.table.track.unique().tolist() == ids
-
-
-def test_each_cell_may_have_its_own_times_but_other_pairs_are_not_cells(read):
-    assert summary(read("t1,x1,y1,t2,x2,y2\n0,1,1,5,50,50\n1,3,1,8,50,54\n")) == (2, 20 / 16)
-    for header in ("id,t,x1,y1,x2,y2", "a,t,xmin,ymin,xmax,ymax", "a,t,x_px,y_px,x_um,y_um"):
-        with pytest.raises(ValueError, match="column"):
-            read(header + "\n1,0,1,1,5,5\n1,1,2,2,6,6\n")
-
-
-def test_blocks_may_be_parted_by_lines_titles_or_headers(read):
-    later = WALK.assign(frame=WALK.index)
-    for table in (WALK, later):
-        parts = [text_of(part.drop(columns="track"))[10:] for _, part in table.groupby("track")]
-        for between in ("\n", ",,\n", "Next cell,,\n", "frame,x,y\n"):
-            assert summary(read("frame,x,y\n" + between.join(parts))) == (6, d_of(WALK))
-    first_only = WALK.assign(track=WALK.track.where(WALK.frame == 0))
-    assert summary(read(text_of(first_only))) == (6, d_of(WALK))
-    for table in (WALK.sort_values("frame"), WALK.sample(frac=1, random_state=1), WALK[::-1]):
-        with pytest.raises(ValueError, match="not one track after another"):
-            read(text_of(table.drop(columns="track")))
 
 
 def test_cellprofiler_numbers_its_images_across_movies(read):
@@ -645,7 +405,7 @@ def test_cellprofiler_numbers_its_images_across_movies(read):
     )
     tracks = read(text_of(table.sort_values("ImageNumber")))
     assert (tracks.format, tracks.space_unit) == ("CellProfiler", "pixel")
-    assert summary(tracks) == (6, d_of(WALK))
+    assert count_and_d_star(tracks) == (6, d_star_of(WALK))
 
 
 def test_an_mdf_file_has_tracks_within_clusters(read):
@@ -654,13 +414,11 @@ def test_an_mdf_file_has_tracks_within_clusters(read):
     for number, part in enumerate((points[:3], points[3:]), 1):
         text += f"Cluster {number} FF0000\nTrack 1 FF0000 true\n{''.join(part)}"
     tracks = read(text + "End of MTrackJ Data File\n")
-    assert (tracks.format, tracks.space_unit, tracks.time_unit) == (
-        "MTrackJ .mdf",
-        "pixel",
-        "frame",
-    )
-    assert summary(tracks) == (2, D_STAR)
-    assert "cut short" in said(read(text))
+    assert tracks.format == "MTrackJ .mdf"
+    assert tracks.space_unit == "pixel"
+    assert tracks.time_unit == "frame"
+    assert count_and_d_star(tracks) == (2, D_STAR)
+    assert "cut short" in notes_of(read(text))
     with pytest.raises(ValueError, match="line 12"):
         read(text[:-9])
 
@@ -668,20 +426,5 @@ def test_an_mdf_file_has_tracks_within_clusters(read):
 @pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#NAME?", "#N/A", "#WERT!", "Err:502"])
 def test_an_error_cell_is_missing(read, error):
     tracks = read(PLAIN + f"2,3,{error},1\n{error},4,1,1\n")
-    assert summary(tracks) == (2, D_STAR)
-    assert f"read as missing: 1 ({error} on line 7)" in said(tracks)
-
-
-def test_short_tracks_have_their_lost_positions_and_jumps_too(read):
-    assert summary(read("id,t,x,y\n1,0,300,400\n1,1,0,0\n1,2,302,400\n")) == (1, 0.5)
-    assert summary(read("id,t,x,y\n1,0,5,5\n1,1,-1,-1\n1,2,7,5\n1,3,7,7\n")) == (1, 8 / 12)
-    assert "1 (id 1 at frame 2)" in said(read("id,t,x,y\n1,0,10,10\n1,1,12,10\n1,2,500,12\n"))
-
-
-def test_a_few_words_for_whole_tracks_look_like_a_condition(read):
-    table = WALK.assign(
-        Gruppe=np.where(WALK.track < 3, "WT", "KO"), name="cell" + WALK.track.map(str)
-    )
-    assert read(text_of(table)).notes[1:] == [
-        "The 2 values of 'Gruppe' (WT, KO) are pooled. To compare them, use --by Gruppe."
-    ]
+    assert count_and_d_star(tracks) == (2, D_STAR)
+    assert f"read as missing: 1 ({error} on line 7)" in notes_of(tracks)
