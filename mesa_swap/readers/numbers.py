@@ -151,7 +151,9 @@ def _floats(text: _ColumnTexts, heading: str, decimal: str, thousands: str) -> n
     except ValueError:
         wrong_row = next(row for row, entry in enumerate(entries) if not _is_float(entry))
     else:
-        is_wrong = np.isinf(values) | ("_" in column)  # Python would read 1_000 as 1000.
+        is_wrong = np.isinf(values)
+        if "_" in column:  # Python reads 1_000 as 1000.
+            is_wrong |= np.array(["_" in entry for entry in entries])
         if not is_wrong.any():
             return values
         wrong_row = int(np.argmax(is_wrong))

@@ -428,3 +428,8 @@ def test_an_error_cell_is_missing(read, error):
     tracks = read(PLAIN + f"2,3,{error},1\n{error},4,1,1\n")
     assert count_and_d_star(tracks) == (2, D_STAR)
     assert f"read as missing: 1 ({error} on line 7)" in notes_of(tracks)
+
+
+def test_an_underscore_in_a_number_is_refused_on_its_own_line(read):
+    with pytest.raises(ValueError, match="line 5: '7_25' under 'x' is not a finite number"):
+        read(PLAIN.replace("7.25", "7_25"))
