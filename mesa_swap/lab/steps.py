@@ -1,7 +1,7 @@
 """Tracks as arrays of steps, and the correlation of each step with the next few."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ FEWEST_STEPS = 20  # With fewer, no test gives a verdict.
 MOST_FRAMES = 200  # Theory is taken to be the same over any longer time.
 _LONGEST_LAG = 5  # The most steps by which two steps that are compared lie apart.
 
-TrackData = Tracks | pd.DataFrame | xr.Dataset
+TrackData: TypeAlias = Tracks | pd.DataFrame | xr.Dataset
 
 
 class StepStatistic(NamedTuple):
