@@ -1,6 +1,9 @@
-"""Finite volumes that cover a lattice. What leaves one through a face enters the next."""
+"""Finite volumes that cover a lattice. What leaves one through a face enters the next.
 
-from typing import Any
+An equation du/dt = ∇·(flux) is solved on a mesh in four moves: `spread` the start onto the
+volumes; take u and its differences `at_faces`, and compute the flux from them; turn the flux into
+the `gain` of each volume; and at the end take the `means` over the lattice's columns or sites.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -8,68 +11,122 @@ from scipy import sparse
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import SQUARE
 
+NO_OWNER = -1
+
 
 class Mesh:
-    """The volumes for columns (`dimensions` 1) or sites (2), each cut `refine` times along an axis.
+    """The volumes for a lattice's columns or sites, and the faces between them.
 
-    Uncut, the faces are the lattice's bonds.
+    Each face has a *conductance*: the rate at which a lone cell of move rate 1 crosses it. So the
+    `gain` from the plain differences of u is `tiling.diffusivity` × ∇²u. If sites are not cut, the
+    faces are the lattice's bonds, and that ∇² is `Lattice.laplacian`.
+
+    Args:
+        lattice: The lattice to cover.
+        dimensions: 1 to cover its columns, or 2 to cover its sites.
+        refine: Into how many volumes each is cut along an axis.
 
     Attributes:
-        owners: For each volume, the place of its column or site in the flattened lattice; or −1.
-        faces: The places of the two volumes at each face.
+        shape: That of the columns or the sites.
+        owners: For each volume, the flat index of the column or site that it is a part of. Where
+            hexagons leave a notch in a wall, it is NO_OWNER.
+        faces: The flat indices of the first and of the second volume at each face.
         fastest: The highest rate at which a cell of move rate 1 leaves any volume.
     """
 
+    owners: np.ndarray
+    faces: tuple[np.ndarray, np.ndarray]
+
     def __init__(self, lattice: Lattice, dimensions: int, refine: int = 1) -> None:
-        self.shape, tiling = lattice.shape[:dimensions], lattice.tiling
-        self.owners = np.arange(np.prod(self.shape)).reshape(self.shape).repeat(refine, axis=0)
-        conductance: Any = 1 / tiling.degree
+        self.shape = lattice.shape[:dimensions]
         if dimensions == 1:
-            self.faces = Lattice(len(self.owners), 1, lattice.joined[0]).bonds()
-            bonds: float = sum(dx > 0 for dx, _ in tiling.steps[0])  # of a site, to the next column
-            if not lattice.joined[1]:  # At a wall in y, hexagons lack one.
-                bonds -= (bonds - 1) / lattice.height
-            conductance *= bonds * refine**2
+            conductances = self._cut_columns(lattice, refine)
         elif refine == 1:
-            self.faces = lattice.bonds()
+            conductances = self._keep_sites(lattice)
         else:
-            conductance = self._cut(lattice, refine)
-        first, second = self.faces
-        signs = np.r_[conductance * np.ones(len(first)), -conductance * np.ones(len(first))]
-        places = np.r_[first, second], np.tile(np.arange(len(first)), 2)
-        self._divergence = sparse.csr_array((signs, places), (self.owners.size, len(first)))
+            conductances = self._cut_sites(lattice, refine)
+        self._divergence = self._divergence_matrix(conductances)
         self.fastest = float(abs(self._divergence).sum(axis=1).max())
 
-    def _cut(self, lattice: Lattice, refine: int) -> np.ndarray:
-        """Cut each site, as a brick, into rectangles. Return the conductance of each face."""
+    # Each of the next three sets `owners` and `faces`, and returns the conductance of each face.
+
+    def _cut_columns(self, lattice: Lattice, refine: int) -> np.ndarray:
+        """Cut each column into strips."""
         tiling = lattice.tiling
-        lift = refine * bool(tiling.stagger)  # half a site, in rows of volumes
-        owners = self.owners.repeat(refine + lift, axis=1)
-        if not lattice.joined[1]:
-            owners = np.pad(owners, ((0, 0), (0, lift)), constant_values=-1)
-        even = np.arange(len(owners)) // refine % 2 == 0
-        owners[even] = np.roll(owners[even], lift, axis=1)
-        first, second = Lattice(len(owners), owners.shape[1], lattice.joined, SQUARE).bonds()
-        inside = (owners.flat[first] >= 0) & (owners.flat[second] >= 0)
-        self.owners, self.faces = owners, (first[inside], second[inside])
-        upwards = (first // owners.shape[1] == second // owners.shape[1])[inside]
-        return np.where(upwards, refine + lift, refine / tiling.spacing) ** 2 / 4
+        joined_in_x, joined_in_y = lattice.joined
+        self.owners = np.arange(lattice.width).repeat(refine)
+        self.faces = Lattice(len(self.owners), 1, joined_in_x).bonds()
+
+        rises = [dy for dx, dy in tiling.steps[0] if dx > 0]  # of the steps to the next column
+        bonds_per_site = float(len(rises))
+        if not joined_in_y:  # A slanting step is cut off by the wall in one row.
+            bonds_per_site -= sum(abs(dy) for dy in rises) / lattice.height
+        conductance = (1 / tiling.degree) * (bonds_per_site * refine**2)
+        return np.full(len(self.faces[0]), conductance)
+
+    def _keep_sites(self, lattice: Lattice) -> np.ndarray:
+        """Make each site one volume."""
+        self.owners = _site_indices(lattice)
+        self.faces = lattice.bonds()
+        return np.full(len(self.faces[0]), 1 / lattice.tiling.degree)
+
+    def _cut_sites(self, lattice: Lattice, refine: int) -> np.ndarray:
+        """Cut each site into rectangles. A hexagon is taken as a brick of the same area."""
+        tiling = lattice.tiling
+        # Staggered sites get twice the rows, so that half a site is a whole number of them.
+        raised_rows = refine if tiling.stagger else 0
+        rows_per_site = refine + raised_rows
+        owners = _site_indices(lattice).repeat(refine, axis=0).repeat(rows_per_site, axis=1)
+        _, joined_in_y = lattice.joined
+        if not joined_in_y:
+            owners = np.pad(owners, ((0, 0), (0, raised_rows)), constant_values=NO_OWNER)
+        width, height = owners.shape
+        in_even_column = (np.arange(width) // refine) % 2 == 0
+        owners[in_even_column] = np.roll(owners[in_even_column], raised_rows, axis=1)
+        self.owners = owners
+
+        first, second = Lattice(width, height, lattice.joined, SQUARE).bonds()
+        is_inside = (owners.flat[first] != NO_OWNER) & (owners.flat[second] != NO_OWNER)
+        self.faces = first[is_inside], second[is_inside]
+
+        # The conductance is D / h², where h is the distance between the two volumes.
+        is_along_y = (first // height == second // height)[is_inside]
+        inverse_distances = np.where(is_along_y, rows_per_site, refine / tiling.spacing)
+        return inverse_distances**2 * tiling.diffusivity
+
+    def _divergence_matrix(self, conductances: np.ndarray) -> sparse.csr_array:
+        """The matrix [volume, face] that gives to each first volume and takes from each second."""
+        face_count = len(conductances)
+        entries = np.concatenate([conductances, -conductances])
+        rows = np.concatenate(self.faces)
+        columns = np.tile(np.arange(face_count), 2)
+        return sparse.csr_array((entries, (rows, columns)), (self.owners.size, face_count))
 
     def at_faces(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean of densities [species, ...] at each face, and their difference across it."""
-        first, second = (density.reshape(len(density), -1).take(end, 1) for end in self.faces)
+        """The mean of densities [species, ...] at each face, and the second minus the first."""
+        by_volume = density.reshape(len(density), -1)
+        first, second = (by_volume.take(volumes, axis=1) for volumes in self.faces)
         return (first + second) / 2, second - first
 
     def gain(self, flux: np.ndarray) -> np.ndarray:
-        """The rate of change from a flux [species, face] that runs from `second` to `first`."""
-        return (self._divergence @ flux.T).T.reshape(len(flux), *self.owners.shape)
+        """Each volume's rate of change, from a flux [species, face] from second to first."""
+        by_volume = (self._divergence @ flux.T).T
+        return by_volume.reshape(len(flux), *self.owners.shape)
 
     def spread(self, density: np.ndarray) -> np.ndarray:
-        """From [species, x] or [species, x, y] onto the volumes."""
-        return density.reshape(len(density), -1)[:, self.owners] * (self.owners >= 0)
+        """Give each volume its owner's density, from [species, x] or [species, x, y]."""
+        by_owner = density.reshape(len(density), -1)
+        has_owner = self.owners != NO_OWNER
+        return by_owner[:, self.owners] * has_owner
 
     def means(self, density: np.ndarray) -> np.ndarray:
-        """Back from [time, species, ...] to the means over columns or sites."""
-        order = np.argsort(self.owners, axis=None)[np.count_nonzero(self.owners < 0) :]
-        by_owner = density.reshape(*density.shape[:2], -1)[..., order]
-        return by_owner.reshape(*density.shape[:2], *self.shape, -1).mean(axis=-1)
+        """Average densities [time, species, ...] over the volumes of each column or site."""
+        times, species = density.shape[:2]
+        unowned = np.count_nonzero(self.owners == NO_OWNER)  # These are sorted to the front.
+        in_order_of_owner = np.argsort(self.owners, axis=None)[unowned:]
+        grouped = density.reshape(times, species, -1)[..., in_order_of_owner]
+        return grouped.reshape(times, species, *self.shape, -1).mean(axis=-1)
+
+
+def _site_indices(lattice: Lattice) -> np.ndarray:
+    return np.arange(lattice.width * lattice.height).reshape(lattice.shape)
