@@ -1,125 +1,100 @@
-"""How kernels are compiled, and the random generator that they inline."""
+"""How kernels are compiled with Numba, and cached on disk.
+
+Mark a function `@kernel` if Python calls it, and `@inline` if only compiled code does. Neither may
+allocate an array, and neither checks an index.
+"""
 
 import contextlib
 import zlib
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
+from numba.core.dispatcher import Dispatcher
 
-# Numba's disk cache watches only the file that defines a kernel, not the helpers inlined from
-# other files. A checksum of them all in the cached name keeps old machine code from being loaded.
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Numba's disk cache watches only the file that defines a kernel, and not those whose functions and
+# constants are compiled into it. So a checksum of all of them is put in each kernel's name, which
+# keeps old machine code from being loaded. List here every file that a kernel takes anything from.
 _PACKAGE = Path(__file__).parents[1]
 _PATTERNS = ("geometry/*.py", "state/*.py", "engines/*.py", "rules/lookup.py", "rules/dense.py")
-_SOURCES = [source for pattern in _PATTERNS for source in sorted(_PACKAGE.glob(pattern))]
+
+
+def _find_sources() -> list[Path]:
+    sources = []
+    for pattern in _PATTERNS:
+        sources += sorted(_PACKAGE.glob(pattern))
+    return sources
+
+
+_SOURCES = _find_sources()
 _CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
 
-# Kernels allocate nothing, so they can do without reference counts, which would cost more than
-# an attempt does. They keep the interpreter's lock, so a page that reads the lattice from another
-# thread never sees half an event.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# Kernels allocate nothing, so they can do without Numba's reference counts (`_nrt`), which would
+# cost more than an attempt does. They keep the interpreter's lock, so a page that reads the lattice
+# from another thread never sees half an event.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+# Two casts for use in kernels. The translator knows them by these names, and reads both as `int`.
+#
+# Numba checks each signed index for being negative. `array[at(index)]` spares that check.
+at = np.uint64
+# Numba widens an unsigned number to 64 bits, and adding a signed one to that gives a float. So
+# what is read from an unsigned array goes through `signed`, which gives Numba's kind of `int`.
+if TYPE_CHECKING:
+    signed = int
+else:
+    signed = np.int64
 
 
 class _CacheIfPossible(FunctionCache):
-    """A full disk or a spoilt file costs a compilation, and nothing more."""
+    """Numba's disk cache, in which a full disk or a spoilt file only costs a compilation."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, *arguments: object) -> "numba.core.compiler.CompileResult | None":
         try:
             return super().load_overload(*arguments)
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
+            return None
 
-    def save_overload(self, *arguments: Any) -> None:
+    def save_overload(self, *arguments: object) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(*arguments)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls, and keep the machine code on disk."""
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function at its first call, and keep the machine code on disk."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     compiled = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # No folder can be written.
+    with contextlib.suppress(RuntimeError, OSError):  # There may be no folder that can be written.
         compiled._cache = _CacheIfPossible(function)
     return compiled
 
 
-def without_dispatch(compiled: Any) -> Callable[[Hashable, tuple[Any, ...]], Any]:
-    """A way to call a kernel with a key, which must settle the types of its arguments.
-
-    Numba would work them out at each call, and that takes longer than a short step's events.
-    """
-    entries: dict[Hashable, Any] = {}
-
-    def call(key: Hashable, arguments: tuple[Any, ...]) -> Any:
-        if key not in entries:
-            entries[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
-        return entries[key](*arguments)
-
-    return call
-
-
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function into the kernels that call it."""
+def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function into the kernels that call it. Python must not call the result."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-# Numba checks each signed index for being negative. Kernels index with `at(i)` to spare that.
-at: Any = np.uint64
-# It also widens unsigned numbers to 64 bits, and makes a float of those plus a signed one.
-signed: Any = np.int64
+def without_dispatch(compiled: Dispatcher) -> Callable[[Hashable, tuple[object, ...]], int]:
+    """A quicker way to call a kernel that returns a status.
 
-Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
-
-
-def new_stream(seed: np.random.SeedSequence) -> np.ndarray:
-    return np.random.SFC64(seed).state["state"]["state"].copy()
-
-
-@inline
-def load(stored: np.ndarray) -> Stream:
-    return stored[0], stored[1], stored[2], stored[3]
-
-
-@inline
-def store(stored: np.ndarray, stream: Stream) -> None:
-    stored[0], stored[1], stored[2], stored[3] = stream
-
-
-@inline
-def draw(stream: Stream) -> tuple[np.uint64, Stream]:
-    """64 random bits and the stream after them. This is SFC64, bit for bit as in NumPy."""
-    a, b, c, counter = stream
-    bits = a + b + counter
-    rotated = c << np.uint64(24) | c >> np.uint64(40)
-    return bits, (b ^ b >> np.uint64(11), c * np.uint64(9), rotated + bits, counter + np.uint64(1))
-
-
-@intrinsic
-def _high_product(typing_context: Any, first: Any, second: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return numba.uint64(numba.uint64, numba.uint64), generate
-
-
-@inline
-def uniform(bits: np.uint64) -> float:
-    return signed(bits >> np.uint64(11)) * 2.0**-53
-
-
-@inline
-def split(bits: np.uint64, choices: int) -> tuple[int, np.uint64]:
-    """A whole number below `choices`, and the random bits that are left over.
-
-    They are the whole and the fractional part of `choices * bits / 2**64`.
+    Numba works out the types of the arguments at each call, which takes longer than the events of
+    a short step do. The function that is returned takes a key and the arguments, and works out the
+    types once for each key. So calls with equal keys must have arguments of the same types.
     """
-    whole = _high_product(bits, np.uint64(choices))
-    return signed(whole), bits * np.uint64(choices)
+    entry_points: dict[Hashable, Callable[..., int]] = {}
+
+    def call(key: Hashable, arguments: tuple[object, ...]) -> int:
+        if key not in entry_points:
+            signature = tuple(numba.typeof(argument) for argument in arguments)
+            entry_points[key] = compiled.compile(signature)
+        return entry_points[key](*arguments)
+
+    return call
