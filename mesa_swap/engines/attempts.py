@@ -1,4 +1,17 @@
-"""One draw of `direct`: what it aims at, and what comes of it."""
+"""One draw of the direct engine: how it is decoded, and what comes of it.
+
+A draw is 64 random bits. They give a site (or a cell) and a direction, and 63 bits remain. This
+*remainder* is a uniform point on a line of rates, which is as long as the bounds allow for any
+species, and says both what is attempted and whether it succeeds:
+
+    |-- move succeeds --|-- fails --|-- die, switch --|-- divide --|-- nothing --|
+    0                           last_move                                      2**63
+
+A *reaction* is a death, a switch or a division. The `quick_` functions decide the common cases by
+comparing whole numbers or by one lookup. They answer UNKNOWN where the general ones are needed.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,118 +29,187 @@ from mesa_swap.state.arrays import (
     neighbour,
     word_at,
 )
-from mesa_swap.state.compiled import at, inline, signed, split
+from mesa_swap.state.compiled import at, inline, signed
+from mesa_swap.state.stream import split
 
-FAILED, SUCCEEDED, UNKNOWN = 0, 1, -1
-Aim = tuple[int, int, int, int]
+# The outcomes. The first two are also the number of events, so a loop can add them up.
+FAILED = 0
+SUCCEEDED = 1
+UNKNOWN = -1  # The rate is not at hand, and nothing was changed.
+
+_REMAINDER_STEP = 2.0**-63  # from a remainder to a number in [0, 1)
+
+
+class DecodedDraw(NamedTuple):
+    """What a draw's bits stand for. The site may be empty, or in the border."""
+
+    slot: int  # It has a meaning only if cells are drawn.
+    site: int
+    direction: int
+    remainder: int
 
 
 @inline
-def move(arrays: Arrays, tables: Tables, dense: Dense, pace: RateBounds, aim: Aim) -> int:
-    """Attempt any move: one that crosses the seam too, or that a table may lack."""
-    _, site, direction, rest = aim
-    if code_at(arrays, site) >= WALL:
+def decode(
+    arrays: Arrays, by_cell: bool, first_site: int, choices: int, bits: np.uint64
+) -> DecodedDraw:
+    """Pick one of `choices` slots from 1 on, or of as many sites from `first_site` on."""
+    pick, leftover = split(bits, choices * degree(arrays))
+    # Unsigned division by a constant is the quicker.
+    index = signed(at(pick) // at(degree(arrays)))
+    direction = signed(at(pick) % at(degree(arrays)))
+    slot = index + 1
+    site = signed(arrays.site_of[at(slot)]) if by_cell else first_site + index
+    return DecodedDraw(slot, site, direction, signed(leftover >> np.uint64(1)))
+
+
+@inline
+def _as_rate(arrays: Arrays, bounds: RateBounds, remainder: int) -> float:
+    """A remainder as a rate in one direction, which is how the tables hold rates."""
+    step = (bounds.move_bound + bounds.other_bound) / degree(arrays) * _REMAINDER_STEP
+    return remainder * step
+
+
+@inline
+def _failure(rate: float) -> int:
+    """The outcome of a draw that is not below this rate. A table gives one below 0 if it misses."""
+    return UNKNOWN if rate < 0 else FAILED
+
+
+# Moves
+
+
+@inline
+def move(
+    arrays: Arrays, tables: Tables, dense: Dense, bounds: RateBounds, drawn: DecodedDraw
+) -> int:
+    """Attempt any move, even one across a seam. Note its rate in the dense table for next time."""
+    _, site, direction, remainder = drawn
+    code = code_at(arrays, site)
+    if code >= WALL:
         return FAILED
     target = neighbour(arrays, site, direction)
-    code, other = code_at(arrays, site), code_at(arrays, target)
-    rate = pair_rate(tables, code, other, MOVE + direction)
-    if rate < 0:
-        here, there = lookup.describe(arrays, site), lookup.describe(arrays, target)
+    target_code = code_at(arrays, target)
+
+    rate = pair_rate(tables, code, target_code, MOVE + direction)
+    if rate < 0:  # The rule reads more than the two codes.
+        here = lookup.describe(arrays, site)
+        there = lookup.describe(arrays, target)
         rate = lookup.look_up(tables, MOVE + direction, here, there)
-    if len(dense.rates) and other != WALL:
+    if len(dense.rates) and target_code != WALL:
         dense.rates[entry(arrays, dense, site, direction, target)] = rate
-    if pace.shared:
-        rate = (rate + pair_rate(tables, other, code, MOVE + backwards(direction))) / 2
-    if rest * _scale(arrays, pace) >= rate:
-        return UNKNOWN if rate < 0 else FAILED
+    if bounds.shared:
+        rate_back = pair_rate(tables, target_code, code, MOVE + backwards(direction))
+        rate = (rate + rate_back) / 2
+
+    if _as_rate(arrays, bounds, remainder) >= rate:
+        return _failure(rate)
     exchange(arrays, site, direction, target)
     return SUCCEEDED
 
 
 @inline
-def _react(arrays: Arrays, tables: Tables, site: int, direction: int, chosen: float) -> int:
-    """Attempt to die, switch or divide: `chosen` runs through the rates of those attempts."""
-    code, fate, target = code_at(arrays, site), 0, neighbour(arrays, site, direction)
-    if chosen < lookup.fate_bound(tables, code):
-        while chosen >= tables.fate_bounds[at(code), at(fate + 1)]:
-            fate += 1
-        chosen -= tables.fate_bounds[at(code), at(fate)]
-        channel, other = FATE, tables.fates[at(code), at(fate)]
+def quick_move(
+    arrays: Arrays, dense: Dense | None, bounds: RateBounds, by_cell: bool, drawn: DecodedDraw
+) -> int:
+    """Attempt a move within the border, if one lookup gives its rate.
+
+    The lookup is in `dense` if rules read the neighbours. If that is None, the two codes decide.
+    """
+    slot, site, direction, remainder = drawn
+    target = site + arrays.offsets[at(direction)]
+    word = word_at(arrays, site)
+    target_word = word_at(arrays, target)
+    target_code = target_word & CODE_MASK
+
+    if dense is not None:  # This is known at compile time, so Numba keeps only one branch.
+        if target_code >= WALL:
+            return UNKNOWN if target_code == SEAM else FAILED
+        rate = dense.rates[entry(arrays, dense, site, direction, target)]
+        is_known = rate >= 0
+        outcome = signed(_as_rate(arrays, bounds, remainder) < rate)
     else:
-        chosen = (chosen - lookup.fate_bound(tables, code)) / degree(arrays)
-        channel, other = DIVIDE + direction, code_at(arrays, target)
-    rate = pair_rate(tables, code, other, channel)
-    if rate < 0:
-        there = other << OWN_SHIFT if channel == FATE else lookup.describe(arrays, target)
-        rate = lookup.look_up(tables, channel, lookup.describe(arrays, site), there)
-    if chosen >= rate:
-        return UNKNOWN if rate < 0 else FAILED
+        pair = ((word & CODE_MASK) << CODE_BITS) | target_code
+        threshold = bounds.thresholds[at(pair * degree(arrays) + direction)]
+        is_known = threshold >= 0  # It is negative at a seam.
+        outcome = signed(remainder < threshold)
+    if not is_known:
+        return UNKNOWN
+
+    # This is `exchange` without a branch on the outcome, which the processor could not predict.
+    # XOR with a ^ b turns a into b and b into a, and XOR with 0 leaves both as they are.
+    word_change = (word ^ target_word) * outcome
+    arrays.sites[at(site)] = word ^ word_change
+    arrays.sites[at(target)] = target_word ^ word_change
+    if by_cell:  # Otherwise `site_of` is left out of date.
+        site_change = (site ^ target) * outcome
+        arrays.site_of[at(slot)] = site ^ site_change
+        arrays.site_of[at(target_word >> CODE_BITS)] = target ^ site_change
+    return outcome
+
+
+# Reactions
+
+
+@inline
+def _react(arrays: Arrays, tables: Tables, site: int, direction: int, point: float) -> int:
+    """Attempt any reaction. `point` lies among the cell's rates of fates, and then of division."""
+    code = code_at(arrays, site)
+    target = neighbour(arrays, site, direction)
+    all_fates = lookup.fate_bound(tables, code)
+    # Find the attempt, and how far into its rate the point is. For a fate, the tables take the
+    # cell's new code in the place of the target's.
+    if point < all_fates:
+        fate = 0
+        while point >= tables.fate_bounds[at(code), at(fate + 1)]:
+            fate += 1
+        point -= tables.fate_bounds[at(code), at(fate)]
+        channel = FATE
+        other_code = tables.fates[at(code), at(fate)]
+    else:
+        point = (point - all_fates) / degree(arrays)
+        channel = DIVIDE + direction
+        other_code = code_at(arrays, target)
+
+    rate = pair_rate(tables, code, other_code, channel)
+    if rate < 0:  # The rule reads more than the two codes.
+        here = lookup.describe(arrays, site)
+        there = other_code << OWN_SHIFT if channel == FATE else lookup.describe(arrays, target)
+        rate = lookup.look_up(tables, channel, here, there)
+    if point >= rate:
+        return _failure(rate)
+
     if channel == FATE:
-        change(arrays, site, other)
+        change(arrays, site, other_code)
     else:
         lookup.give_birth(arrays, tables, site, direction, target)
     return SUCCEEDED
 
 
 @inline
-def take_aim(arrays: Arrays, by_cell: bool, first: int, choices: int, bits: np.uint64) -> Aim:
-    """The slot, site and direction of a draw, and 63 more bits that say what is attempted."""
-    ways = degree(arrays)
-    pick, rest = split(bits, choices * ways)
-    index, direction = signed(at(pick) // at(ways)), signed(at(pick) % at(ways))
-    site = signed(arrays.site_of[at(index + 1)]) if by_cell else first + index
-    return index + 1, site, direction, signed(rest >> np.uint64(1))
-
-
-@inline
-def _scale(arrays: Arrays, pace: RateBounds) -> float:
-    """From those 63 bits to a rate in one direction."""
-    return (pace.move_bound + pace.other_bound) / degree(arrays) * 2.0**-63
-
-
-@inline
-def quick_move(
-    arrays: Arrays, dense: Dense | None, pace: RateBounds, by_cell: bool, aim: Aim
+def quick_reaction(
+    arrays: Arrays, tables: Tables, bounds: RateBounds, may_look_up: bool, drawn: DecodedDraw
 ) -> int:
-    """`move` where a dense table settles it. A branch on success would often be guessed wrong."""
-    slot, site, direction, rest = aim
-    target = site + arrays.offsets[at(direction)]
-    mover, other = word_at(arrays, site), word_at(arrays, target)
-    if dense is not None:
-        if other & CODE_MASK >= WALL:
-            return UNKNOWN if other & CODE_MASK == SEAM else FAILED
-        rate = dense.rates[entry(arrays, dense, site, direction, target)]
-        settled, accepted = rate >= 0, signed(rest * _scale(arrays, pace) < rate)
-    else:
-        pair = (mover & CODE_MASK) << CODE_BITS | other & CODE_MASK
-        threshold = pace.thresholds[at(pair * degree(arrays) + direction)]
-        settled, accepted = threshold >= 0, signed(rest < threshold)
-    if not settled:
-        return UNKNOWN
-    difference = (mover ^ other) * accepted
-    arrays.sites[at(site)], arrays.sites[at(target)] = mover ^ difference, other ^ difference
-    if by_cell:
-        step = (site ^ target) * accepted
-        arrays.site_of[at(slot)] = site ^ step
-        arrays.site_of[at(other >> CODE_BITS)] = target ^ step
-    return accepted
+    """Attempt a reaction, with no lookup for a sure death or a division that needs only room.
 
-
-@inline
-def quick_reaction(arrays: Arrays, tables: Tables, pace: RateBounds, asking: bool, aim: Aim) -> int:
-    """`_react`, which is spared for the deaths and divisions that the code settles."""
-    _, site, direction, rest = aim
-    marks, rest = pace.reactions[at(code_at(arrays, site))], rest - pace.last_move
-    if rest < marks.deaths_end:
+    Any other is looked up if `may_look_up`, and is otherwise UNKNOWN.
+    """
+    _, site, direction, remainder = drawn
+    limits = bounds.reactions[at(code_at(arrays, site))]
+    point = remainder - bounds.last_move
+    if point < limits.deaths_end:
         change(arrays, site, EMPTY)
         return SUCCEEDED
-    if marks.fates_end <= rest < marks.births_end:
+    if limits.fates_end <= point < limits.births_end:
         target = neighbour(arrays, site, direction)
-        if word_at(arrays, target) | marks.barren:
+        # One branch for two cases: the target is taken, or the site has no cell that reacts.
+        if word_at(arrays, target) | limits.barren:
             return FAILED
         lookup.give_birth(arrays, tables, site, direction, target)
         return SUCCEEDED
-    if rest >= marks.end:
+    if point >= limits.end:
         return FAILED
-    chosen = rest * _scale(arrays, pace) * degree(arrays)
-    return _react(arrays, tables, site, direction, chosen) if asking else UNKNOWN
+    if not may_look_up:
+        return UNKNOWN
+    point_as_rate = _as_rate(arrays, bounds, point) * degree(arrays)
+    return _react(arrays, tables, site, direction, point_as_rate)

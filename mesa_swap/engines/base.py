@@ -1,30 +1,72 @@
-"""The contract of an engine, which is all that the scheduler knows of one."""
+"""The contract of an engine, which is all that the scheduler knows of one.
 
-from typing import Any, ClassVar, Protocol
+Work is measured as *effort*: a count of the draws that the direct engine would make in the same
+time. It is never measured in seconds, so that a seed gives the same run on any machine.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
-from mesa_swap.rules.lookup import Rules
-from mesa_swap.state.base import State
-from mesa_swap.state.tracing import SquaredSteps
+if TYPE_CHECKING:
+    from mesa_swap.bridge.population import Population
+    from mesa_swap.rules.cache import RateTableCache
+    from mesa_swap.rules.lookup import Rules
+    from mesa_swap.state.base import State
+    from mesa_swap.state.tracing import SquaredSteps
+
+
+class EngineChoice(Protocol):
+    """What an engine may know of the scheduler."""
+
+    @property
+    def requested(self) -> str:
+        """The name of the engine that the user asked for, or "auto"."""
+
+    @property
+    def engines(self) -> Mapping[str, Engine]:
+        """All the model's engines, by name."""
 
 
 class Parts(Protocol):
-    """What an engine may work with."""
+    """The parts of a simulation that an engine may work with."""
 
-    state: State
-    rules: Rules
-    population: Any  # the agents, for an engine that reads no tables
+    @property
+    def state(self) -> State:
+        """The arrays."""
+
+    @property
+    def rules(self) -> RateTableCache:
+        """The rate tables, for an engine that reads them."""
+
+    @property
+    def population(self) -> Population:
+        """The agents, for an engine that reads no tables."""
+
+    @property
+    def scheduler(self) -> EngineChoice:
+        """The scheduler. It is not there yet while the engines are being made."""
 
 
 class Engine:
     """An exact sampler. The same seed and calls must give the same run, whatever is cached.
 
+    A subclass needs a `name` and `run`. The other methods have defaults.
+
+    Args:
+        parts: The parts of the simulation.
+        generator: A source of random numbers, which all the model's engines are given in turn.
+
     Attributes:
         name: What `engine=` calls it.
         reads_tables: Whether it knows the rules only by their tables, and so needs them local.
         wins_when: Why `auto` has chosen it, for `engine_reason`.
-        patience: The share of a window's effort that it must have spent before it is judged.
+        patience: `auto` compares the engines after each window of effort. This is the share of a
+            window that this engine must have spent before it is judged.
     """
 
     name: ClassVar[str]
@@ -33,32 +75,45 @@ class Engine:
     patience: ClassVar[float] = 0.9
 
     def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
-        self.state, self.rules = parts.state, parts.rules
+        self.state = parts.state
+        self.rules: Rules = parts.rules
+
+    # Running
 
     def run(self, until: float, effort: int) -> None:
-        """Move the state's clock towards `until`.
+        """Simulate, and move the state's clock towards `until`.
 
-        It may return early once it has spent about `effort`, in draws of `direct`, and must when
-        `state.just_filled`. However it ends, the arrays and the clock describe the same instant.
+        It may return early once it has spent about `effort`, and must when `state.just_filled`.
+        However it ends, even by an error, the arrays and the clock describe the same instant.
         """
         raise NotImplementedError
 
     def run_looking(
         self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float
     ) -> int:
-        """A short cut, if it has one, for a `run` and a `tracing.look` at each of these times.
+        """An optional short cut for a `run` and a `tracing.look` at each of many times.
 
-        It returns how many it took, and stops before it has spent `effort` since the time `since`.
+        Args:
+            times: When to look, in order.
+            steps: The sums that each look adds to.
+            since: The simulated time from which effort is counted.
+            effort: It stops before it has spent this much.
+
+        Returns:
+            The number of looks that it took. After 0, the caller takes the next one itself.
         """
         return 0
 
     def pause(self) -> None:
-        """The step ends: the user may look at anything, and change it."""
+        """The step ends: the user may now look at anything, and change it."""
+
+    # For the choice of engine
 
     def obstacle(self, thorough: bool) -> str | None:
-        """Why it cannot run this model, tables apart. Unless `thorough`, only what it knows.
+        """Why it cannot run this model, apart from a lack of tables; or None if it can.
 
-        It may find one as it runs, and then returns at once.
+        Unless `thorough`, it tells only what it knows already. If it finds an obstacle as it runs,
+        `run` returns at once.
         """
         return None
 
@@ -68,14 +123,16 @@ class Engine:
 
     def cost(self, events: int, elapsed: float) -> float:
         """The effort that it would take for so many events in so much simulated time."""
-        return np.inf
+        return math.inf
 
     def spent(self, events: int, elapsed: float) -> float:
-        """The same, for a stretch that it has just run."""
+        """The effort that it did take, for a stretch that it has just run."""
         return self.cost(events, elapsed)
 
+    # Changes from outside
+
     def reset(self) -> None:
-        """It takes over or hands over: what it has worked out from the state is void."""
+        """It takes over or hands over: forget what it has worked out from the state."""
 
     def notice_rules(self) -> None:
         """Rates may have changed since the last step."""
@@ -86,8 +143,11 @@ class Engine:
     def reseed(self, seed: int) -> None:
         """Seed any generator of its own. The state's stream is seeded for it."""
 
-    def snapshot(self) -> Any:
+    # Checkpoints
+
+    def snapshot(self) -> object:
         """All that the state does not determine, as plain data, arrays and generators."""
+        return None
 
     def restore(self, stored: Any) -> None:
-        """Take on a `snapshot`, after the state has taken on its own."""
+        """Take on what its own `snapshot` gave, after the state has been restored."""

@@ -1,207 +1,127 @@
-"""Gillespie's direct method, compiled. It wins when many attempts succeed.
+"""Gillespie's direct method with thinning, compiled. It wins when many attempts succeed.
 
 Every site (or every cell, on a sparse lattice) is drawn at the highest rate that any species has,
 and a draw becomes an event with the chance that thins it to the event's true rate. The total rate
 of draws is then constant, so their number in an interval is one Poisson variate and no draw needs
-a time of its own. When one does, the k-th of n lies at a Beta(k, n - k + 1) share of the interval.
+a time of its own. When one does, the k-th of n lies at a Beta(k, n − k + 1) share of the interval.
 
 When sites are drawn and no rule reads the neighbours, the two ends of a bond share its exchanges
 equally, whichever cell attempts them. That halves the draws for rho up to 1/2.
+
+This file plans the draws and keeps the clock. The kernels in `draw_loops.py` make them.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from mesa_swap.engines.attempts import FAILED, UNKNOWN, move, quick_move, quick_reaction, take_aim
+from mesa_swap.engines import draw_loops
 from mesa_swap.engines.base import Engine, Parts
-from mesa_swap.rules.dense import Dense
-from mesa_swap.rules.lookup import DONE, MISSED, PAUSED, RateBounds, Tables
-from mesa_swap.state.arrays import EVENTS, LOCATED, SLOTS, VACANT, WATCH_FULL, Arrays
+from mesa_swap.engines.draw_loops import DRAWS_LEFT, LOOKS_TAKEN, new_progress
+from mesa_swap.rules.lookup import DONE, MISSED, PAUSED, RateBounds
+from mesa_swap.state.arrays import SLOTS
 from mesa_swap.state.base import SPARE_SLOTS
-from mesa_swap.state.compiled import draw, inline, kernel, load, signed, store, without_dispatch
-from mesa_swap.state.tracing import SquaredSteps, look
+from mesa_swap.state.compiled import without_dispatch
+from mesa_swap.state.tracing import SquaredSteps
 
-# The entries of `progress`: the draws to make, whether one is held, its bits, and the looks taken.
-LEFT, HELD, BITS, LOOKS = range(4)
+# The cost of drawing a cell, where that of drawing a site is 1. It is higher because `site_of` must
+# be kept up to date, and the more so once that outgrows the processor's cache.
+CELL_DRAW_COST = 1.5
+CELL_DRAW_COST_IF_LARGE = 2.5
+CELL_DRAW_COST_IF_RULES_READ_NEIGHBOURS = 1.1  # Reading them is then most of the work.
+LARGE_LATTICE = 100_000  # sites
+LOCATING_COST = 0.5  # for each site: after drawing sites, `site_of` must be found afresh
 
-
-@inline
-def _must_pause(arrays: Arrays, by_cell: bool, choices: int) -> bool:
-    book = arrays.book
-    return (by_cell and book[SLOTS] > choices) or book[VACANT] < book[WATCH_FULL]
-
-
-def _hot_loop(by_cell: bool, turnover: bool, asking: bool) -> Callable[..., int]:
-    """A kernel that carries out the draws that are quick, and holds the first that is not.
-
-    Each case has its own, as code for the others would crowd it out of the processor's registers.
-    It is given None for the tables that it does not use, as passing them would slow each call.
-    """
-
-    def loop(
-        arrays: Arrays, tables: Tables, dense: Dense, pace: RateBounds, choices: int, progress: Any
-    ) -> int:
-        stream, left, events, status = load(arrays.stream), progress[LEFT], 0, DONE
-        first, cells = arrays.offsets[0], pace.by_cell if asking and turnover else by_cell
-        while left:
-            bits, stream = draw(stream)
-            aim = take_aim(arrays, cells, first, choices, bits)
-            reacts, outcome = turnover and aim[3] > pace.last_move, FAILED
-            if reacts:
-                if turnover:  # Said so plainly, it spares the compiler the code where it is false.
-                    outcome = quick_reaction(arrays, tables, pace, asking, aim)
-            elif asking and turnover and not pace.moves_read:
-                outcome = quick_move(arrays, None, pace, cells, aim)
-            else:
-                outcome = quick_move(arrays, dense, pace, cells, aim)
-            if outcome == UNKNOWN:
-                progress[HELD], progress[BITS] = 1, signed(bits)
-                break
-            left, events = left - 1, events + outcome
-            if reacts and outcome and _must_pause(arrays, cells, choices):
-                status = PAUSED
-                break
-        store(arrays.stream, stream)
-        progress[LEFT] = left
-        arrays.book[EVENTS] += events
-        arrays.book[LOCATED] &= cells
-        return status
-
-    loop.__qualname__ = f"loop_{by_cell:d}{turnover:d}{asking:d}"
-    return kernel(loop)
+_draws_of_moves = without_dispatch(draw_loops.draws_of_moves)
+_draws_with_lookups = without_dispatch(draw_loops.draws_with_lookups)
+_draws_with_reactions = without_dispatch(draw_loops.draws_with_reactions)
+_draws_in_general = without_dispatch(draw_loops.draws_in_general)
 
 
-_moves_by_site, _moves_by_cell = _hot_loop(False, False, False), _hot_loop(True, False, False)
-_turnover_by_site, _turnover_by_cell = _hot_loop(False, True, False), _hot_loop(True, True, False)
-_reading_by_site, _reading_by_cell = _hot_loop(False, False, True), _hot_loop(True, False, True)
-_anything = _hot_loop(True, True, True)  # by either
-
-
-def _all_draws(turnover: bool, asking: bool) -> Callable[..., int]:
-    """A kernel for all the draws of one kind of model, which so waits for no other to compile."""
-
-    def attempts(
-        arrays: Arrays, tables: Tables, dense: Dense, pace: RateBounds, choices: int, progress: Any
-    ) -> int:
-        rest, by_cell = (pace, choices, progress), pace.by_cell
-        while progress[LEFT]:
-            if progress[HELD]:
-                bits = np.uint64(progress[BITS])
-            elif pace.moves_read and not len(dense.rates):
-                bits, stream = draw(load(arrays.stream))
-                store(arrays.stream, stream)
-            else:
-                if turnover:
-                    if asking:
-                        status = _anything(arrays, tables, dense, *rest)
-                    elif by_cell:
-                        status = _turnover_by_cell(arrays, tables, None, *rest)
-                    else:
-                        status = _turnover_by_site(arrays, tables, None, *rest)
-                    if status == PAUSED:
-                        return PAUSED
-                elif asking:
-                    if by_cell:
-                        _reading_by_cell(arrays, None, dense, *rest)
-                    else:
-                        _reading_by_site(arrays, None, dense, *rest)
-                elif by_cell:
-                    _moves_by_cell(arrays, None, None, *rest)
-                else:
-                    _moves_by_site(arrays, None, None, *rest)
-                continue
-            aim, outcome = take_aim(arrays, by_cell, arrays.offsets[0], choices, bits), FAILED
-            if aim[3] <= pace.last_move:
-                outcome = move(arrays, tables, dense, pace, aim)
-            elif turnover:
-                outcome = quick_reaction(arrays, tables, pace, True, aim)
-            if outcome == UNKNOWN:  # It is held for the next call: a cold table changes no run.
-                progress[HELD], progress[BITS] = 1, signed(bits)
-                return MISSED
-            progress[HELD] = 0
-            progress[LEFT] -= 1
-            arrays.book[EVENTS] += outcome
-            if _must_pause(arrays, by_cell, choices):
-                return PAUSED
-        return DONE
-
-    attempts.__qualname__ = f"attempts_{turnover:d}{asking:d}"
-    return kernel(attempts)
-
-
-_plain, _reading = _all_draws(False, False), _all_draws(False, True)
-_ATTEMPTS = {  # by `turnover` and `asking`
-    (False, False): without_dispatch(_plain),
-    (False, True): without_dispatch(_reading),
-    (True, False): without_dispatch(_all_draws(True, False)),
-    (True, True): without_dispatch(_all_draws(True, True)),
-}
-
-
-@kernel
-def _attempts_between_looks(
-    arrays: Arrays,
-    tables: Tables,
-    dense: Dense,
-    pace: RateBounds,
-    choices: int,
-    progress: Any,
-    looks: Any,
-) -> int:
-    (steps, times, draws), all_of = looks, (arrays, tables, dense, pace, choices, progress)
-    while (_reading(*all_of) if pace.asking else _plain(*all_of)) == DONE:
-        arrays.clock[0] = times[progress[LOOKS]]
-        look(arrays, steps)
-        progress[LOOKS] += 1
-        if progress[LOOKS] == len(times):
-            return DONE
-        progress[LEFT] = draws[progress[LOOKS]]
-    return MISSED
+def _kernel_for(bounds: RateBounds) -> Callable[[Hashable, tuple[object, ...]], int]:
+    """The simplest kernel that can run a model with these bounds."""
+    if bounds.other_bound > 0:
+        return _draws_in_general if bounds.asking else _draws_with_reactions
+    return _draws_with_lookups if bounds.asking else _draws_of_moves
 
 
 class DirectEngine(Engine):
-    name, wins_when = "direct", "enough attempts succeed"
+    """The compiled engine that makes every attempt, even those that fail.
+
+    Attributes:
+        generator: It draws the number of draws. The draws themselves use the state's stream.
+        rate: The total rate of draws in the latest run.
+    """
+
+    name = "direct"
+    wins_when = "enough attempts succeed"
 
     def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
         super().__init__(parts, generator)
-        self.generator, self.rate = generator, 0.0  # the rate of draws in the latest run
+        self.generator = generator
+        self.rate = 0.0
 
     def cost(self, events: int, elapsed: float) -> float:
-        return self.plan(elapsed)[2] * elapsed
+        """The number of draws, which does not depend on how many succeed."""
+        _, _, rate = self.plan(elapsed)
+        return rate * elapsed
 
     def spent(self, events: int, elapsed: float) -> float:
+        """The number of draws at the rate of the latest run."""
         return self.rate * elapsed
 
     def reseed(self, seed: int) -> None:
-        self.generator = np.random.default_rng(np.random.SeedSequence(seed).spawn(2)[1])
+        """Take the seed's second child, as the state's stream takes the first."""
+        _, own_seed = np.random.SeedSequence(seed).spawn(2)
+        self.generator = np.random.default_rng(own_seed)
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> tuple[np.random.Generator, float]:
+        """Its `generator` and its `rate`."""
         return self.generator, self.rate
 
-    def restore(self, stored: Any) -> None:
+    def restore(self, stored: tuple[np.random.Generator, float]) -> None:
+        """Take on the stored `generator` and `rate`."""
         self.generator, self.rate = stored
 
     def plan(self, span: float) -> tuple[bool, int, float]:
-        """Whether to draw cells or sites for this long, among how many, and at what total rate."""
-        lattice, (for_sites, for_cells) = self.state.lattice, self.rules.paces
-        sites, slots = lattice.drawn, self.state.book[SLOTS]
-        if for_cells.other_bound and slots:  # Daughters need slots too.
-            slots = min(
-                slots + slots // 8 + 8, max(len(self.state.site_of) - 1 - SPARE_SLOTS, slots)
-            )
+        """Choose the cheaper way to draw, for this much simulated time.
+
+        Drawing cells wastes no draw on an empty site, but each draw costs more.
+
+        Returns:
+            Whether to draw cells and not sites; the number of slots or sites to draw among; and
+            the total rate of draws.
+        """
+        for_sites, for_cells = self.rules.paces
+        sites = self.state.lattice.drawn
+        slots = self.state.book[SLOTS]
+        if for_cells.other_bound and slots:
+            # Draw some unused slots too, so that the kernel need not pause for each daughter.
+            with_room_to_grow = slots + slots // 8 + 8
+            open_sites = len(self.state.site_of) - 1 - SPARE_SLOTS
+            slots = min(with_room_to_grow, max(open_sites, slots))
         site_rate = sites * (for_sites.move_bound + for_sites.other_bound)
         cell_rate = slots * (for_cells.move_bound + for_cells.other_bound)
-        # Drawing cells wastes no draw on an empty site, but keeps `site_of` as it goes, which
-        # costs most once that outgrows the cache. After drawing sites it must be found afresh.
-        cost = (1.5 if sites < 100_000 else 2.5) if not for_cells.reads_neighbours else 1.1
-        if cell_rate * cost * span < site_rate * span + 0.5 * sites * (site_rate > 0):
+
+        if for_cells.reads_neighbours:
+            cell_draw_cost = CELL_DRAW_COST_IF_RULES_READ_NEIGHBOURS
+        elif sites < LARGE_LATTICE:
+            cell_draw_cost = CELL_DRAW_COST
+        else:
+            cell_draw_cost = CELL_DRAW_COST_IF_LARGE
+        cost_by_cell = cell_rate * cell_draw_cost * span
+        cost_by_site = site_rate * span
+        if site_rate > 0:
+            cost_by_site += LOCATING_COST * sites
+
+        if cost_by_cell < cost_by_site:
             return True, slots, cell_rate
         return False, sites, site_rate
 
     def run(self, until: float, effort: int) -> None:
-        state, rules = self.state, self.rules
+        """Make the draws of one interval, which ends at `until` or after about `effort` draws."""
+        state = self.state
+        rules = self.rules
         start = state.clock[0]
         by_cell, choices, rate = self.plan(until - start)
         self.rate = rate
@@ -210,54 +130,74 @@ class DirectEngine(Engine):
             raise OverflowError(f"at time {start:g} the clock is too coarse for rates this high")
         if by_cell:
             state.locate()
-        draws, status = self.generator.poisson(rate * (end - start)), DONE
-        progress, pace = np.array((draws, 0, 0, 0)), rules.paces[by_cell]
-        attempts = _ATTEMPTS[pace.other_bound > 0, pace.asking]
+
+        for_sites, for_cells = rules.paces
+        bounds = for_cells if by_cell else for_sites
+        make_draws = _kernel_for(bounds)
+        degree = state.lattice.tiling.degree  # Only this changes the types of the arguments.
+        draws = self.generator.poisson(rate * (end - start))
+        progress = new_progress(draws)
+        status = DONE
         try:
             while draws:
-                arguments = state.arrays, rules.tables, rules.dense, pace, choices, progress
-                status = attempts(state.lattice.tiling.degree, arguments)
+                # `fill` may replace the tables, so they are fetched for each call.
+                arguments = (state.arrays, rules.tables, rules.dense, bounds, choices, progress)
+                status = make_draws(degree, arguments)
                 if status != MISSED:
                     break
                 rules.fill()
-        finally:
-            if progress[LEFT] or status == PAUSED:
-                self._stop_short(end, draws, progress[LEFT])
+        finally:  # `fill` runs the user's rule, which may raise.
+            if progress[DRAWS_LEFT] or status == PAUSED:
+                self._stop_short(end, draws, progress[DRAWS_LEFT])
             else:
                 state.clock[0] = end
 
-    def _stop_short(self, end: float, draws: int, left: int) -> None:
-        """Move the clock to the latest draw that was made, of those due by `end`."""
-        if done := draws - left:
+    def _stop_short(self, end: float, draws: int, draws_left: int) -> None:
+        """Move the clock to the latest draw that was made, of the `draws` that are due by `end`."""
+        made = draws - draws_left
+        if made:
             start = self.state.clock[0]
-            self.state.clock[0] = min(
-                end, start + (end - start) * self.generator.beta(done, left + 1)
-            )
+            share = self.generator.beta(made, draws_left + 1)
+            self.state.clock[0] = min(end, start + (end - start) * share)
 
     def run_looking(
         self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float
     ) -> int:
-        state, rules = self.state, self.rules
-        if rules.paces[1].other_bound:  # The cells to look at may change.
+        """Take many looks in one call of a kernel, if no cell can come, go or switch."""
+        state = self.state
+        rules = self.rules
+        for_sites, for_cells = rules.paces
+        if for_cells.other_bound:
             return 0
         by_cell, choices, rate = self.plan(times[0] - state.clock[0])
-        times = times[: np.searchsorted(rate * (times - since), effort)]
-        if not len(times):
+        affordable = np.searchsorted(rate * (times - since), effort)
+        times = times[:affordable]
+        if len(times) == 0:
             return 0
+
         state.locate()
-        self.rate, draws = (
-            rate,
-            self.generator.poisson(rate * np.diff(times, prepend=state.clock[0])),
-        )
-        progress, pace = np.array((draws[0], 0, 0, 0)), rules.paces[by_cell]
-        arguments = pace, choices, progress, (steps, times, draws)
+        self.rate = rate
+        bounds = for_cells if by_cell else for_sites
+        draws = self.generator.poisson(rate * np.diff(times, prepend=state.clock[0]))
+        progress = new_progress(draws[0])
         try:
-            while (
-                _attempts_between_looks(state.arrays, rules.tables, rules.dense, *arguments)
-                == MISSED
-            ):
+            while True:
+                status = draw_loops.draws_between_looks(
+                    state.arrays,
+                    rules.tables,
+                    rules.dense,
+                    bounds,
+                    choices,
+                    progress,
+                    steps,
+                    times,
+                    draws,
+                )
+                if status != MISSED:
+                    break
                 rules.fill()
         finally:
-            if (taken := progress[LOOKS]) < len(times):
-                self._stop_short(times[taken], draws[taken], progress[LEFT])
+            taken = progress[LOOKS_TAKEN]
+            if taken < len(times):
+                self._stop_short(times[taken], draws[taken], progress[DRAWS_LEFT])
         return len(times)

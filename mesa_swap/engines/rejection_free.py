@@ -1,309 +1,352 @@
 """The n-fold way, compiled. It wins when adhesion is strong or the lattice is jammed.
 
-Each cell's true rate, summed over its events, is rounded up to a power of two, and the cell is
-kept in the bin for that power. A bin is drawn by its weight and a cell within it uniformly, so an
-event costs the same on any size of lattice. What the rounding added, less than half, is thinned
-away. Weights are integers, so their total has no rounding error to build up.
+It draws only events that succeed. Each cell's true rate, summed over its events, is rounded up to
+a power of two, and the cell is kept in the bin for that power (see `bins.py`). A bin is drawn by
+its weight and a cell within it uniformly, so an event costs the same on any size of lattice. What
+the rounding added, less than half, is thinned away. After an event, the sites around it wait on a
+stack until their rates have been worked out again.
+
+Weights are integers, so their total has no rounding error to build up.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from mesa_swap.engines.base import Engine
+from mesa_swap.engines.bins import (
+    BIN_COUNT,
+    NO_BIN,
+    TOTAL_WEIGHT,
+    WAITING,
+    Bins,
+    bin_for,
+    bins_with,
+    empty_bins,
+    is_full,
+    members_of,
+    pick,
+    rebin,
+    with_more_room,
+)
 from mesa_swap.geometry.lattice import CODE_MASK, EMPTY, WALL
 from mesa_swap.rules import lookup
-from mesa_swap.rules.lookup import DIVIDE, DONE, FATE, MISSED, MOVE, OWN_SHIFT, PAUSED, Tables
+from mesa_swap.rules.lookup import (
+    DIVIDE,
+    DONE,
+    FATE,
+    MISSED,
+    MOVE,
+    OWN_SHIFT,
+    PAUSED,
+    RateBounds,
+    Tables,
+)
 from mesa_swap.state.arrays import (
     EVENTS,
-    VACANT,
-    WATCH_FULL,
     Arrays,
     change,
     code_at,
     degree,
     exchange,
+    just_filled,
     neighbour,
 )
-from mesa_swap.state.compiled import at, draw, inline, kernel, load, signed, split, store, uniform
+from mesa_swap.state.compiled import at, inline, kernel, signed
+from mesa_swap.state.stream import draw, load, split, store, uniform
 
-# A cell in bin b weighs 2**b. With at most 2**24 cells the total fits a signed 64-bit integer.
-BINS = 39
-NO_BIN = NOTHING = -1
-WEIGHT, WAITING, TOP = range(3)  # the entries of `Bins.book`; TOP is at or above each bin in use
-CROWDED = PAUSED + 1  # a kernel's word that a bin needs more room
-# In draws of `direct`: an event, by whether the rules read the neighbours, and at most one draw.
-# These are constants, so that no run depends on the machine's speed.
-EVENT_COST, DRAW_COST = {False: 40.0, True: 30.0}, 64
+# An event is a channel of `lookup`: MOVE or DIVIDE plus a direction, or FATE plus the new code.
+NO_EVENT = -1
+BIN_IS_FULL = PAUSED + 1  # one more reason for the kernel to return
+
+# The effort of an event, and the most that a draw takes.
+EVENT_COST = 40.0
+EVENT_COST_IF_RULES_READ_NEIGHBOURS = 30.0  # The direct engine's draws are slower then.
+DRAW_COST = 64
+
+_LOWEST_EXPONENT = -900  # It keeps the unit of weight far from underflow.
 
 
-class Bins(NamedTuple):
-    members: np.ndarray  # sites; those of bin b begin at starts[b]
-    starts: np.ndarray
-    sizes: np.ndarray
-    bin_of: np.ndarray
-    rank: np.ndarray  # a site's place within its bin
-    descriptions: np.ndarray
-    waiting: np.ndarray  # a stack of the sites whose bin may be wrong
-    is_waiting: np.ndarray
-    book: np.ndarray
+# A cell's events
 
 
 @inline
-def _choose(
-    arrays: Arrays, tables: Tables, bins: Bins, site: int, chosen: float
+def _find_direction(
+    arrays: Arrays,
+    tables: Tables,
+    bins: Bins,
+    site: int,
+    first_channel: int,
+    total: float,
+    point: float,
 ) -> tuple[int, float]:
-    """Add up a cell's rates until they pass `chosen`. Return the channel reached and the sum.
+    """Go on with `_find_event` through the moves or the divisions, from the sum `total`."""
+    here = bins.descriptions[at(site)]
+    for direction in range(degree(arrays)):
+        there = bins.descriptions[at(neighbour(arrays, site, direction))]
+        rate = lookup.look_up(tables, first_channel + direction, here, there)
+        if rate < 0:
+            return first_channel + direction, rate
+        total += rate
+        if point < total:
+            return first_channel + direction, total
+    return NO_EVENT, total
 
-    For a fate it is FATE plus the new code, and it is NOTHING if the sum never passes. The sum is
-    negative after a miss.
+
+@inline
+def _find_event(
+    arrays: Arrays, tables: Tables, bins: Bins, site: int, point: float
+) -> tuple[int, float]:
+    """Add up the rates of a cell's fates, moves and divisions until they pass `point`.
+
+    Returns:
+        The event that was reached, or NO_EVENT if the sum never passes; and the sum. That is
+        negative if the tables lack a rate.
     """
-    here, total, fate = bins.descriptions[at(site)], 0.0, 0
+    here = bins.descriptions[at(site)]
     code = here >> OWN_SHIFT
+    total = 0.0
+    fate = 0
     while tables.fate_bounds[at(code), at(fate)] < lookup.fate_bound(tables, code):
-        new = tables.fates[at(code), at(fate)]
-        rate = lookup.look_up(tables, FATE, here, new << OWN_SHIFT)
-        total, fate = total + rate, fate + 1
-        if rate < 0 or chosen < total:
-            return FATE + new, rate if rate < 0 else total
-    for kind in range(MOVE, FATE if tables.division_bounds[at(code)] else DIVIDE, DIVIDE):
+        new_code = tables.fates[at(code), at(fate)]
+        rate = lookup.look_up(tables, FATE, here, new_code << OWN_SHIFT)
+        if rate < 0:
+            return FATE + new_code, rate
+        total += rate
+        if point < total:
+            return FATE + new_code, total
+        fate += 1
+    event, total = _find_direction(arrays, tables, bins, site, MOVE, total, point)
+    if event == NO_EVENT and tables.division_bounds[at(code)]:
+        event, total = _find_direction(arrays, tables, bins, site, DIVIDE, total, point)
+    return event, total
+
+
+# Keeping the bins up to date
+
+
+@inline
+def _push(arrays: Arrays, bins: Bins, site: int, height: int) -> int:
+    """Stack a site, unless it is a wall or is waiting already. Return the stack's new height."""
+    # A branch here would often be mispredicted. So the site is always written, and is kept only
+    # if the height then grows.
+    is_new = (code_at(arrays, site) != WALL) & (not bins.is_waiting[at(site)])
+    bins.waiting[at(height)] = site
+    bins.is_waiting[at(site)] |= is_new
+    return height + signed(is_new)
+
+
+@inline
+def _push_neighbours(arrays: Arrays, bins: Bins, start: int, height: int) -> int:
+    """Stack the neighbours of the sites from `start` to the top. Return the new height."""
+    new_height = height
+    for index in range(start, height):
+        site = signed(bins.waiting[at(index)])
         for direction in range(degree(arrays)):
-            there = bins.descriptions[at(neighbour(arrays, site, direction))]
-            rate = lookup.look_up(tables, kind + direction, here, there)
-            total += rate
-            if rate < 0 or chosen < total:
-                return kind + direction, rate if rate < 0 else total
-    return NOTHING, total
+            new_height = _push(arrays, bins, neighbour(arrays, site, direction), new_height)
+    return new_height
 
 
 @inline
-def _bin_for(weight: float) -> int:
-    """The lowest bin whose weight is at least this, read from the float's exponent."""
-    exponent: Any = (np.float64(weight).view(np.int64) - 1 >> 52) - 1022
-    return min(max(exponent, 0), BINS - 1) if weight > 0 else NO_BIN
+def _mark_stale(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbours: bool) -> None:
+    """Stack all sites whose rates may depend on two that have changed. The stack must be empty.
+
+    A cell's rates follow from the descriptions of its site and of its neighbours. If rules read
+    the neighbours, a description takes in those too, and a change is felt two steps away.
+    """
+    changed = _push(arrays, bins, site, 0)
+    changed = _push(arrays, bins, target, changed)
+    within_one_step = _push_neighbours(arrays, bins, 0, changed)
+    to_describe = within_one_step if reads_neighbours else changed
+    for index in range(to_describe):
+        nearby = signed(bins.waiting[at(index)])
+        bins.descriptions[at(nearby)] = lookup.describe(arrays, nearby)
+    if reads_neighbours:
+        bins.counters[WAITING] = _push_neighbours(arrays, bins, changed, within_one_step)
+    else:
+        bins.counters[WAITING] = within_one_step
 
 
 @inline
-def _rebin(bins: Bins, site: int, old: int, new: int) -> None:
-    if old != NO_BIN:
-        bins.sizes[at(old)] -= 1
-        last = bins.members[at(bins.starts[at(old)] + bins.sizes[at(old)])]
-        bins.members[at(bins.starts[at(old)] + bins.rank[at(site)])] = last
-        bins.rank[at(last)] = bins.rank[at(site)]
-        bins.book[WEIGHT] -= 1 << old
-    if new != NO_BIN:
-        bins.members[at(bins.starts[at(new)] + bins.sizes[at(new)])] = site
-        bins.rank[at(site)] = bins.sizes[at(new)]
-        bins.sizes[at(new)] += 1
-        bins.book[WEIGHT] += 1 << new
-        bins.book[TOP] = max(bins.book[TOP], new)
-    bins.bin_of[at(site)] = new
-
-
-@inline
-def _settle(arrays: Arrays, tables: Tables, bins: Bins, unit: float) -> int:
+def _rebin_waiting(arrays: Arrays, tables: Tables, bins: Bins, unit: float) -> int:
     """Put each waiting site in its bin. After an early return it goes on where it stopped."""
-    while bins.book[WAITING]:
-        site, new = signed(bins.waiting[at(bins.book[WAITING] - 1)]), NO_BIN
+    while bins.counters[WAITING]:
+        site = signed(bins.waiting[at(bins.counters[WAITING] - 1)])
+        new_bin = NO_BIN
         if EMPTY < code_at(arrays, site) < WALL:
-            _, rate = _choose(arrays, tables, bins, site, math.inf)
+            _, rate = _find_event(arrays, tables, bins, site, math.inf)
             if rate < 0:
                 return MISSED
-            new = _bin_for(rate * (1 / unit))
-        if new != bins.bin_of[at(site)]:
-            if new != NO_BIN and bins.starts[new] + bins.sizes[new] == bins.starts[new + 1]:
-                return CROWDED
-            _rebin(bins, site, signed(bins.bin_of[at(site)]), new)
+            new_bin = bin_for(rate * (1 / unit))
+        old_bin = signed(bins.bin_of[at(site)])
+        if new_bin != old_bin:
+            if new_bin != NO_BIN and is_full(bins, new_bin):
+                return BIN_IS_FULL
+            rebin(bins, site, old_bin, new_bin)
         bins.is_waiting[at(site)] = False
-        bins.book[WAITING] -= 1
+        bins.counters[WAITING] -= 1
     return DONE
 
 
-@inline
-def _wait(arrays: Arrays, bins: Bins, site: int, height: int) -> int:
-    """Stack a site unless it is waiting already, without a branch. Return the new height."""
-    wanted = (code_at(arrays, site) != WALL) & (not bins.is_waiting[at(site)])
-    bins.waiting[at(height)] = site
-    bins.is_waiting[at(site)] |= wanted
-    return height + wanted
+@kernel
+def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
+    for site in range(len(descriptions)):
+        if code_at(arrays, site) >= WALL:
+            descriptions[site] = WALL << OWN_SHIFT
+        else:
+            descriptions[site] = lookup.describe(arrays, site)
+
+
+# The loop
 
 
 @inline
-def _wait_around(arrays: Arrays, bins: Bins, begin: int, end: int) -> int:
-    height = end
-    for index in range(begin, end):
-        site = signed(bins.waiting[at(index)])
-        for direction in range(degree(arrays)):
-            height = _wait(arrays, bins, neighbour(arrays, site, direction), height)
-    return height
-
-
-@inline
-def _disturb(arrays: Arrays, bins: Bins, site: int, target: int, reads_neighbours: bool) -> None:
-    """Stack the sites whose rates depend on two that have changed."""
-    changed = _wait(arrays, bins, target, _wait(arrays, bins, site, 0))
-    beside = _wait_around(arrays, bins, 0, changed)
-    for index in range(beside if reads_neighbours else changed):
-        near = signed(bins.waiting[at(index)])
-        bins.descriptions[at(near)] = lookup.describe(arrays, near)
-    bins.book[WAITING] = _wait_around(arrays, bins, changed, beside) if reads_neighbours else beside
-
-
-@inline
-def _pick(bins: Bins, weight: int) -> tuple[int, int]:
-    """The site at this point of the total weight, and its bin."""
-    while not bins.sizes[at(bins.book[TOP])]:
-        bins.book[TOP] -= 1
-    index = bins.book[TOP]
-    while weight >= bins.sizes[at(index)] << index:
-        weight -= bins.sizes[at(index)] << index
-        index -= 1
-    return signed(bins.members[at(bins.starts[at(index)] + (weight >> index))]), index
+def _carry_out(
+    arrays: Arrays, tables: Tables, bins: Bins, site: int, event: int, reads_neighbours: bool
+) -> None:
+    """Change the lattice by an event of the cell on `site`, and stack the sites that feel it."""
+    if event >= FATE:
+        target = site
+        change(arrays, site, event - FATE)
+    elif event >= DIVIDE:
+        target = neighbour(arrays, site, event - DIVIDE)
+        lookup.give_birth(arrays, tables, site, event - DIVIDE, target)
+    else:
+        target = neighbour(arrays, site, event - MOVE)
+        exchange(arrays, site, event - MOVE, target)
+        if code_at(arrays, site) == code_at(arrays, target):
+            return  # A swap within a species changes no rate.
+    _mark_stale(arrays, bins, site, target, reads_neighbours)
 
 
 @kernel
-def _events(
+def _run_events(
     arrays: Arrays,
     tables: Tables,
     bins: Bins,
     unit: float,
     reads_neighbours: bool,
     until: float,
-    draws: np.ndarray,
+    draws_left: np.ndarray,
 ) -> int:
+    """Simulate up to the time `until`, in at most `draws_left[0]` draws.
+
+    Returns:
+        DONE at that time. PAUSED if the draws are used up or the lattice has filled. MISSED or
+        BIN_IS_FULL if it must be called again once Python has added a rate or made room.
+    """
     while True:
-        status = _settle(arrays, tables, bins, unit)
+        status = _rebin_waiting(arrays, tables, bins, unit)
         if status != DONE:
             return status
-        if not draws[0] or (arrays.book[WATCH_FULL] and not arrays.book[VACANT]):
+        if draws_left[0] == 0 or just_filled(arrays):
             return PAUSED
+
+        total_weight = bins.counters[TOTAL_WEIGHT]
         bits, stream = draw(load(arrays.stream))
-        wait = -math.log(1.0 - uniform(bits)) / (bins.book[WEIGHT] * unit)
-        # Waiting has no memory, so an event that falls after `until` is simply forgotten.
-        if not bins.book[WEIGHT] or arrays.clock[0] + wait > until:
+        waiting_time = -math.log(1.0 - uniform(bits)) / (total_weight * unit)
+        # Waiting has no memory, so an event that falls after `until` can simply be forgotten.
+        if total_weight == 0 or arrays.clock[0] + waiting_time > until:
             store(arrays.stream, stream)
             arrays.clock[0] = until
             return DONE
+
         bits, stream = draw(stream)
-        site, index = _pick(bins, split(bits, bins.book[WEIGHT])[0])
+        point_in_total, _ = split(bits, total_weight)
+        site, bin_number = pick(bins, point_in_total)
         bits, stream = draw(stream)
-        chosen = uniform(bits) * (1 << index) * unit
-        channel, total = _choose(arrays, tables, bins, site, chosen)
-        if total < 0:  # Nothing is stored yet, so the same draws are made again.
+        point_in_cell = uniform(bits) * (1 << bin_number) * unit
+        event, rate_so_far = _find_event(arrays, tables, bins, site, point_in_cell)
+        if rate_so_far < 0:  # The stream is not stored yet, so the same draws will be made again.
             return MISSED
+
         store(arrays.stream, stream)
-        arrays.clock[0] += wait
-        draws[0] -= 1
-        if channel == NOTHING:
-            continue
-        arrays.book[EVENTS] += 1
-        direction = channel - DIVIDE * (channel >= DIVIDE)
-        target = site if channel >= FATE else neighbour(arrays, site, direction)
-        if channel >= FATE:
-            change(arrays, site, channel - FATE)
-        elif channel >= DIVIDE:
-            lookup.give_birth(arrays, tables, site, direction, target)
-        else:
-            exchange(arrays, site, direction, target)
-            if code_at(arrays, site) == code_at(arrays, target):
-                continue
-        _disturb(arrays, bins, site, target, reads_neighbours)
+        arrays.clock[0] += waiting_time
+        draws_left[0] -= 1
+        if event != NO_EVENT:  # Otherwise the point fell in what the rounding added.
+            arrays.book[EVENTS] += 1
+            _carry_out(arrays, tables, bins, site, event, reads_neighbours)
 
 
-@kernel
-def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
-    for site in range(len(descriptions)):
-        walled = code_at(arrays, site) >= WALL
-        descriptions[site] = WALL << OWN_SHIFT if walled else lookup.describe(arrays, site)
+def _unit_of_weight(bounds: RateBounds) -> float:
+    """The rate of weight 1: the power of two at which the top bin holds the highest rate."""
+    highest = (bounds.move_bound + bounds.other_bound) * (1 + 1e-9)  # A sum may be rounded up.
+    _, exponent = math.frexp(highest)
+    return math.ldexp(1.0, max(exponent, _LOWEST_EXPONENT) - (BIN_COUNT - 1))
 
 
 class RejectionFreeEngine(Engine):
-    name, wins_when, patience = "rejection_free", "nearly all attempts fail", 0.25
+    """The compiled engine that spends no time on attempts that would fail.
+
+    Attributes:
+        bins: The cells by rate, or None until it next runs.
+    """
+
+    name = "rejection_free"
+    wins_when = "nearly all attempts fail"
+    patience = 0.25
     bins: Bins | None = None
 
     def cost(self, events: int, elapsed: float) -> float:
-        return events * EVENT_COST[self.rules.paces[1].reads_neighbours]
+        """A fixed effort for each event, however much time passes."""
+        _, bounds = self.rules.paces
+        if bounds.reads_neighbours:
+            return events * EVENT_COST_IF_RULES_READ_NEIGHBOURS
+        return events * EVENT_COST
 
     def reset(self) -> None:
+        """Drop the bins."""
         self.bins = None
 
     def notice_rules(self) -> None:
-        """Check every site's bin. If no rate has changed, the run goes on as it would have."""
-        if (bins := self.bins) is not None:
-            codes = self.state.arrays.sites & CODE_MASK
-            bins.is_waiting[:] = (codes != EMPTY) & (codes < WALL) | (bins.bin_of != NO_BIN)
-            sites = np.flatnonzero(bins.is_waiting)
-            bins.waiting[: len(sites)], bins.book[WAITING] = sites, len(sites)
-            _describe_all(self.state.arrays, bins.descriptions)
+        """Have every site's bin checked. If no rate has changed, that leaves the run as it was."""
+        bins = self.bins
+        if bins is None:
+            return
+        codes = self.state.arrays.sites & CODE_MASK
+        has_cell = (codes != EMPTY) & (codes < WALL)
+        bins.is_waiting[:] = has_cell | (bins.bin_of != NO_BIN)
+        sites = np.flatnonzero(bins.is_waiting)
+        bins.waiting[: len(sites)] = sites
+        bins.counters[WAITING] = len(sites)
+        _describe_all(self.state.arrays, bins.descriptions)
 
-    notice_edits = notice_rules
+    def notice_edits(self) -> None:
+        """Have every site's bin checked, as an edit may have been anywhere."""
+        self.notice_rules()
 
     def snapshot(self) -> list[np.ndarray] | None:
         """The members of each bin. Their order is all that the lattice does not determine."""
-        if (bins := self.bins) is None:
-            return None
-        return [
-            bins.members[start:][:size]
-            for start, size in zip(bins.starts, bins.sizes, strict=False)
-        ]
+        return None if self.bins is None else members_of(self.bins)
 
     def restore(self, stored: list[np.ndarray] | None) -> None:
+        """Put the sites back in their bins, in the stored order."""
         self.bins = None
-        if stored is None:
-            return
-        members, size = np.concatenate(stored).astype(np.int32), self.state.lattice.size
-        if len(stored) != BINS or len(np.intersect1d(members, np.arange(size))) < len(members):
-            raise ValueError("the checkpoint's bins do not fit its lattice")
-        bins = _empty_bins(size)
-        for index, sites in enumerate(stored):
-            bins.bin_of[sites], bins.rank[sites] = index, np.arange(len(sites))
-            bins.sizes[index] = len(sites)
-            bins.book[WEIGHT] += len(sites) << index
-        bins.starts[1:], bins.book[TOP] = np.cumsum(bins.sizes), BINS - 1
-        self.bins = _with_room(bins._replace(members=members))
-        self.notice_rules()
+        if stored is not None:
+            self.bins = bins_with(stored, self.state.lattice.size)
+            self.notice_rules()
 
     def run(self, until: float, effort: int) -> None:
-        state, rules, pace = self.state, self.rules, self.rules.paces[1]
-        if (bins := self.bins) is None:
-            bins = self.bins = _empty_bins(state.lattice.size)
+        """Run the kernel, and give it the rates and the room that it asks for."""
+        if self.bins is None:
+            self.bins = empty_bins(self.state.lattice.size)
             self.notice_rules()
-        # The top bin must hold the highest possible rate, rounding included.
-        highest = (pace.move_bound + pace.other_bound) * (1 + 1e-9)
-        unit = math.ldexp(1.0, max(math.frexp(highest)[1], -900) - (BINS - 1))
-        draws = np.array([effort // DRAW_COST + 1])
+        _, bounds = self.rules.paces  # those for drawing cells
+        unit = _unit_of_weight(bounds)
+        draws_left = np.array([effort // DRAW_COST + 1])
         while True:
-            status = _events(
-                state.arrays, rules.tables, bins, unit, pace.reads_neighbours, until, draws
+            status = _run_events(
+                self.state.arrays,
+                self.rules.tables,
+                self.bins,
+                unit,
+                bounds.reads_neighbours,
+                until,
+                draws_left,
             )
             if status == MISSED:
-                rules.fill()
-            elif status == CROWDED:
-                bins = self.bins = _with_room(bins)
+                self.rules.fill()
+            elif status == BIN_IS_FULL:
+                self.bins = with_more_room(self.bins)
             else:
                 return
-
-
-def _empty_bins(size: int) -> Bins:
-    room = min(size, 16_384)
-    return Bins(
-        members=np.zeros(BINS * room, np.int32),
-        starts=np.arange(BINS + 1, dtype=np.int64) * room,
-        sizes=np.zeros(BINS, np.int64),
-        bin_of=np.full(size, NO_BIN, np.int8),
-        rank=np.zeros(size, np.int32),
-        descriptions=np.zeros(size, np.int64),
-        waiting=np.zeros(size + 1, np.int32),
-        is_waiting=np.zeros(size, np.bool_),
-        book=np.zeros(3, np.int64),
-    )
-
-
-def _with_room(bins: Bins) -> Bins:
-    """The same bins in the same order, each with room to double."""
-    starts = np.concatenate([[0], np.cumsum(2 * bins.sizes + 16 + bins.sizes.sum() // BINS)])
-    members = np.zeros(starts[-1], np.int32)
-    for old, new, size in zip(bins.starts, starts, bins.sizes, strict=False):
-        members[new : new + size] = bins.members[old : old + size]
-    return bins._replace(members=members, starts=starts)

@@ -1,18 +1,26 @@
 """The engine that runs the cells' own methods as machine code.
 
-An attempt that meets anything unusual, be it an error or a number too large, is undone and handed
-over to the Python engine, which makes it again with the same random numbers.
+The algorithm is Gillespie's direct method, as in the Python engine. It is written in
+`translation/library/loop.py`, and is translated together with the user's methods into one
+*program*. This file runs that program for the scheduler:
+
+1. A step opens a *session*, which copies the values that the rules use from Python into arrays.
+2. The program makes attempts until the step ends.
+3. Closing the session writes what has changed back to the model and to any agents.
+
+An attempt that meets anything unusual, be it an error or a number too large, is undone and *handed
+over* to the Python engine, which makes it again with the same random numbers.
 """
 
 import copy
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
 
 import numpy as np
 
 from mesa_swap.bridge.grid import is_grid_of
-from mesa_swap.engines.base import Engine
+from mesa_swap.engines.base import Engine, Parts
+from mesa_swap.engines.python import PythonEngine
 from mesa_swap.state.arrays import EVENTS, NEXT_ID, SLOTS
 from mesa_swap.translation.budget import COST, Budget
 from mesa_swap.translation.code import Refusal
@@ -24,8 +32,9 @@ from mesa_swap.utilities.interrupts import HeldSignals
 from mesa_swap.utilities.turns import Turn
 
 WORTH_COMPILING = 50_000  # attempts: a run that gets so far is likely to repay the compiler
-MOST_HANDED_OVER = 16  # in one step
-ROUNDS = 2**20  # of loops, between two returns to Python
+AGENT_COST = 2  # attempts that the Python engine could make in the time that making an agent takes
+MOST_HANDED_OVER = 16  # attempts in one step, after which it gives up
+ROUNDS = 2**20  # of the program's loops, between two returns to Python
 
 
 @contextmanager
@@ -36,6 +45,7 @@ def _undisturbed() -> Iterator[HeldSignals]:
 
 
 def _report_clashes(session: Session) -> None:
+    """Raise if writing back has overwritten what another thread did during the session."""
     if session.clashes:
         names = ", ".join(f"`{name}`" for name in dict.fromkeys(session.clashes))
         raise RuntimeError(
@@ -45,44 +55,64 @@ def _report_clashes(session: Session) -> None:
 
 
 class TranslatedEngine(Engine):
-    """Attributes:
-    given_up: Why it has left the rest of the run to the Python engine, if it has.
+    """The engine for rules that are not local, if they can be translated.
+
+    Attributes:
+        given_up: Why it has left the rest of the run to the Python engine, if it has.
     """
 
-    name, reads_tables = "translated", False
+    name = "translated"
+    reads_tables = False
     wins_when = "the cells' methods can all be translated"
 
-    def __init__(self, parts: Any, generator: np.random.Generator) -> None:
+    def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
         super().__init__(parts, generator)
-        self._parts, self.population = parts, parts.population
+        self._parts = parts
+        self.population = parts.population
         self.given_up: str | None = None
         self._programs: list[Program] = []  # those that this model has run, the latest first
         self._budget = Budget()
-        self._session: Session | None = None
-        self._protection: ExitStack | None = None  # `_undisturbed`, for as long as the session
-        self._signals: HeldSignals | None = None
-        self._began_at = 0.0  # the clock at the session's start
-        self._handed_over = 0
+        self._handed_over = 0  # attempts, in this step
 
-    def __getstate__(self) -> dict[str, Any]:
-        fleeting = dict.fromkeys(("_session", "_protection", "_signals"))
+        # These last as long as a session.
+        self._session: Session | None = None
+        self._protection: ExitStack | None = None  # It holds `_undisturbed` open.
+        self._signals: HeldSignals | None = None
+        self._began_at = 0.0  # the clock at its start
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy has no session and no machine code."""
         budget = copy.copy(self._budget)
         if self._programs:
-            budget.debt -= COST  # The copy must translate again, and should go on as we do.
-        return vars(self) | fleeting | {"_programs": [], "_budget": budget}
+            # The copy must translate again. It is not charged for that, so it goes on as we do.
+            budget.debt -= COST
+        return vars(self) | {
+            "_session": None,
+            "_protection": None,
+            "_signals": None,
+            "_programs": [],
+            "_budget": budget,
+        }
 
     def snapshot(self) -> str | None:
+        """Why it has given up, if it has."""
         return self.given_up
 
-    def restore(self, stored: Any) -> None:
-        self.given_up, self._programs, self._budget = stored, [], Budget()
+    def restore(self, stored: str | None) -> None:
+        """Start afresh, with this reason for having given up or with None."""
+        self.given_up = stored
+        self._programs = []
+        self._budget = Budget()
+
+    # For the choice of engine
 
     def obstacle(self, thorough: bool) -> str | None:
+        """Why it has given up or is waiting. If `thorough`, it also tries to translate."""
         if self.given_up:
             return self.given_up
         if self._budget.is_waiting(self.state.book[EVENTS]):
             return self._budget.cause
-        if thorough and not self._session:
+        if thorough and self._session is None:
             try:
                 with _undisturbed():
                     self._open()
@@ -91,20 +121,27 @@ class TranslatedEngine(Engine):
         return None
 
     def is_worthwhile(self) -> bool:
-        """By the attempts so far, those that a step should bring, and the cost of making agents."""
+        """Whether the attempts so far and those of the next step are enough to repay compiling."""
         made = self.state.book[EVENTS]
         return made >= WORTH_COMPILING or made + self._attempts_in_a_step() >= WORTH_COMPILING
 
     def _attempts_in_a_step(self) -> float:
-        counts, dt = self.state.arrays.counts, self.population.model.dt
-        return sum(
-            counts[code] * (2 + dt * (kind.move_rate + kind.division_rate + kind.death_rate))
-            for code, kind in enumerate(self.population.species, 1)
-        )
+        """An estimate of the Python engine's work for a step, making the agents included."""
+        counts = self.state.arrays.counts
+        dt = self.population.model.dt
+        attempts = 0.0
+        for code, species in enumerate(self.population.species, start=1):
+            rate = species.move_rate + species.division_rate + species.death_rate
+            attempts += counts[code] * (AGENT_COST + dt * rate)
+        return attempts
+
+    # Opening a session
 
     def _check_model(self) -> None:
+        """Refuse a model that no translation of its cells' methods would run exactly."""
         population = self.population
-        if need := self._parts.rules.need_of_model:
+        need = self._parts.rules.need_of_model
+        if need:
             raise Refusal(need)
         if not is_grid_of(population.model.grid, population):
             raise Refusal("`grid` is not the model's own grid")
@@ -113,40 +150,95 @@ class TranslatedEngine(Engine):
         if "parent_id" in population.own_state and not population.parents_agree():
             raise Refusal("a cell was given a parent_id once it was on the lattice")
 
-    def _open(self, starting: bool = False) -> Session:
-        self._check_model()
-        population, model, own = self.population, self.population.model, self._programs
+    def _new_world(self, starting: bool) -> World:
+        """The arrays for a program to work on."""
+        population = self.population
+        parameters = (population.parameters, population.event_parameters)
+        agents = population.cells if population.awake else None
         world = World(
-            *(model, self.state, population.species),
-            (population.parameters, population.event_parameters),
-            *(population.columns, population.cells if population.awake else None, starting),
+            population.model,
+            self.state,
+            population.species,
+            parameters,
+            population.columns,
+            agents,
+            starting,
         )
         if population.awake:
-            world.notes[AGENTS] = len(model.agents)
-            world.strays = len(population.by_id) - len(population.cells)
-        may_translate = True
-        if own and self._parts.scheduler.requested == "auto":
-            may_translate = self._budget.can_afford_another(self._attempts_in_a_step)
-        # A constructor that cannot be translated does no harm while no cell divides.
-        needed = world.classes_born_now("division_rate" in population.own_state)
-        if own and set(needed) <= set(own[0].facts.born) <= set(world.facts.born):
-            world.facts = world.facts._replace(born=own[0].facts.born)
+            world.notes[AGENTS] = len(population.model.agents)
+            world.strays = len(population.by_id) - len(population.cells)  # off the lattice
+        return world
+
+    def _may_translate(self) -> bool:
+        """Under `auto`, a model whose code keeps changing is not translated again and again."""
+        if self._programs and self._parts.scheduler.requested == "auto":
+            return self._budget.can_afford_another(self._attempts_in_a_step)
+        return True
+
+    def _open(self, starting: bool = False) -> Session:
+        """Find or make the program for the model as it is now, and open a session of it.
+
+        A program takes in the constructors of the classes in `facts.born`, which at first are all
+        of them. One that cannot be translated does no harm while no such cell is born, so after a
+        refusal it tries again with only those that are needed.
+
+        Args:
+            starting: Whether the program is to set up the first cells, and not to simulate.
+
+        Raises:
+            Refusal: If there is no such program.
+        """
+        self._check_model()
+        world = self._new_world(starting)
+        may_translate = self._may_translate()
+        needed = world.classes_born_now("division_rate" in self.population.own_state)
+        if self._programs:  # Keep to the latest program's choice for as long as it will do.
+            latest = self._programs[0].facts.born
+            if set(needed) <= set(latest) <= set(world.facts.born):
+                world.facts = world.facts._replace(born=latest)
         try:
-            return open_session(world, own, may_translate)
+            return open_session(world, self._programs, may_translate)
         except Refusal as refusal:
-            if starting or isinstance(refusal, Outdated) or set(needed) == set(world.facts.born):
+            all_are_needed = set(needed) == set(world.facts.born)
+            if starting or isinstance(refusal, Outdated) or all_are_needed:
                 raise
         world.facts = world.facts._replace(born=needed)
-        return open_session(world, own, may_translate)
+        return open_session(world, self._programs, may_translate)
+
+    def _begin(self) -> Session:
+        """Open the session in which attempts are made. Ctrl-C is held back until `_close`."""
+        for name in self.population.event_parameters:
+            checks.rate(name, getattr(self.population.model, name))
+        self._protection = ExitStack()
+        self._signals = self._protection.enter_context(_undisturbed())
+        session = self._open()
+
+        book = self.state.book
+        book[EVENTS] = max(book[EVENTS], WORTH_COMPILING)  # From now on it `is_worthwhile`.
+        if session.world.awake:  # Only what changes need be written back to the agents.
+            used = book[SLOTS] + 1
+            self._ids_before = self.state.arrays.ids[:used].copy()
+            self._columns_before = self.population.columns.copy(used)
+        if session.program not in self._programs:
+            self._budget.note_translation()
+        self._programs = put_first(session.program, self._programs)
+        self._began_at = self.state.clock[0]
+        self._session = session
+        return session
+
+    # Running
 
     def set_up_cells(self) -> None:
         """Run the first cells' constructors, with the same outcome as Python but without agents."""
-        columns, book = self.population.columns, self.state.book
+        columns = self.population.columns
+        book = self.state.book
         # If they are refused, Python runs them below. Their obstacles are told once cells divide.
         with suppress(Refusal), _undisturbed():
             session = self._open(starting=True)
-            while session.world.notes[STARTED] < book[SLOTS] and not session.run(0, ROUNDS):
-                pass
+            while session.world.notes[STARTED] < book[SLOTS]:
+                handed_over_at = session.run(0, ROUNDS)
+                if handed_over_at:
+                    break
             session.close()
             columns.known_below = int(session.world.notes[STARTED]) + 1
             self._note_own_state(session)
@@ -155,12 +247,16 @@ class TranslatedEngine(Engine):
             self.population.wake()
 
     def run(self, until: float, effort: int) -> None:
+        """Run the program in the step's session. If it is refused, only note the obstacle."""
         try:
-            session = self._session or self._begin()
-            if self._signals:
-                self._signals.hear()  # Here all is whole, and `pause` can write it back.
-            place = session.run(until, min(effort, ROUNDS))
-            if not place and session.world.notes[FLOOR] >= session.world.arena + FULL_ARENA:
+            session = self._session
+            if session is None:
+                session = self._begin()
+            if self._signals is not None:
+                self._signals.hear()  # No attempt is half made here, so `pause` can write back.
+            handed_over_at = session.run(until, min(effort, ROUNDS))
+            arena_is_full = session.world.notes[FLOOR] >= session.world.arena + FULL_ARENA
+            if arena_is_full and not handed_over_at:
                 session.renew()
         except Outdated as refusal:
             self._budget.wait(self.state.book[EVENTS], explain([refusal]))
@@ -169,72 +265,76 @@ class TranslatedEngine(Engine):
             self.given_up = explain([refusal])
             self._close()
         else:
-            if place:
-                self._hand_over(session.world, place)
-
-    def _begin(self) -> Session:
-        for name in self.population.event_parameters:
-            checks.rate(name, getattr(self.population.model, name))
-        self._protection = ExitStack()
-        self._signals = self._protection.enter_context(_undisturbed())
-        session = self._open()
-        book, columns = self.state.book, self.population.columns
-        book[EVENTS] = max(book[EVENTS], WORTH_COMPILING)
-        if session.world.awake:
-            used = book[SLOTS] + 1
-            self._before = self.state.arrays.ids[:used].copy(), columns.copy(used)
-        if session.program not in self._programs:
-            self._budget.note_translation()
-        self._programs = put_first(session.program, self._programs)
-        self._session, self._began_at = session, self.state.clock[0]
-        return session
+            if handed_over_at:
+                self._hand_over(session.world, handed_over_at)
 
     def _hand_over(self, world: World, place: str) -> None:
+        """Have the Python engine make the attempt that the program undid at this line of a rule."""
         self._close()
         self._handed_over += 1
         attempt = world.latest_attempt()
-        if not attempt or self._handed_over > MOST_HANDED_OVER:
+        if attempt is None or self._handed_over > MOST_HANDED_OVER:
             why = "it keeps meeting values that only Python can deal with"
             self.given_up = explain([Refusal(why, place)])
+        if attempt is None:  # It stopped while reading the rates, before any attempt.
+            return
+        python_engine = self._parts.scheduler.engines[PythonEngine.name]
+        assert isinstance(python_engine, PythonEngine)
         try:
-            if attempt:
-                self._parts.scheduler.engines["python"].attempt(*attempt)
+            python_engine.attempt(*attempt)
         except Exception as error:
             error.add_note(f"In {place}")
             raise
 
+    # Closing a session
+
     def pause(self) -> None:
+        """Close the step's session, if it has one."""
         self._handed_over = 0
         self._close()
 
     def _close(self) -> None:
-        """Bring the model and any agents up to date. Only then is a Ctrl-C heard that has come."""
-        if self._protection is None:
+        """Bring the model and any agents up to date. Only then is a held Ctrl-C raised."""
+        protection = self._protection
+        if protection is None:
             return
-        session, protection = self._session, self._protection
-        self._session = self._protection = self._signals = None
+        session = self._session
+        self._session = None
+        self._protection = None
+        self._signals = None
         with protection:
-            if session:
+            if session is not None:
                 self._write_back(session)
                 _report_clashes(session)
 
     def _write_back(self, session: Session) -> None:
-        population, world = self.population, session.world
+        population = self.population
+        world = session.world
         session.close()
         population.columns.known_below = self.state.book[NEXT_ID]
         if world.awake:
-            ids, words = self._before
-            del self._before
-            stay = (ids == self.state.arrays.ids[: len(ids)]) & (ids > 0)
-            population.columns.give_changes(words, population.cells, stay)
-            population.tell_the_dead(world.graves)
-        population.sync()
+            self._update_old_agents(world)
+        population.sync()  # It makes agents for the daughters, and removes those of the dead.
         if "founder_id" in session.program.assigned:
             population.tell_of_founders()
         self._note_own_state(session)
-        self._budget.note_attempts(world.total.item() * (self.state.clock[0] - self._began_at))
+        elapsed = self.state.clock[0] - self._began_at
+        self._budget.note_attempts(world.total.item() * elapsed)
+
+    def _update_old_agents(self, world: World) -> None:
+        """Give the agents that were there at the session's start their cells' new attributes."""
+        population = self.population
+        ids_before = self._ids_before
+        columns_before = self._columns_before
+        del self._ids_before, self._columns_before  # They are large.
+        ids_now = self.state.arrays.ids[: len(ids_before)]
+        has_survived = (ids_before == ids_now) & (ids_before > 0)
+        population.columns.give_changes(columns_before, population.cells, has_survived)
+        population.tell_the_dead(world.graves)
 
     def _note_own_state(self, session: Session) -> None:
+        """Tell the population of each attribute that the program has set on some cell."""
         population = self.population
-        new = session.program.assigned - population.own_state
-        population.own_state.update(filter(population.columns.is_set, new))
+        for name in session.program.assigned - population.own_state:
+            if population.columns.is_set(name):
+                population.own_state.add(name)

@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 from mesa_swap import Cell, Layout, Species, SwapModel, local
+from mesa_swap.engines.bins import TOTAL_WEIGHT
 from tests.helpers.exactness import SORTING, TURNOVER, worst_score
 from tests.helpers.master_equation import ACCEPT, REJECT, Process, p_value
 from tests.helpers.sampling import separate_runs, tiled_runs
@@ -166,10 +167,14 @@ def test_the_rejection_free_total_has_no_rounding_to_build_up():
     model = SwapModel(layout, species, 0.7, True, 2000, "rejection_free", 1)
     model.step()
     engine = model.scheduler.engine
-    kept, bin_of = engine.bins.book[0], engine.bins.bin_of.copy()
+    kept, bin_of = engine.bins.counters[TOTAL_WEIGHT], engine.bins.bin_of.copy()
     engine.bins = None
     engine.run(model.clock, 0)
-    assert kept == engine.bins.book[0] == sum(1 << int(index) for index in bin_of if index >= 0)
+    assert (
+        kept
+        == engine.bins.counters[TOTAL_WEIGHT]
+        == sum(1 << int(index) for index in bin_of if index >= 0)
+    )
     assert (bin_of == engine.bins.bin_of).all()
 
 
