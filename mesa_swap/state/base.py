@@ -138,12 +138,12 @@ class State:
             ValueError: If an array has the wrong type or shape, or the arrays disagree.
         """
         used = len(stored["ids"])
-        for name in ("ids", "parents", "founders", "winding", "freed"):
-            ours = getattr(self.arrays, name)
-            _check_layout(name, stored[name], ours.dtype, (used, *ours.shape[1:]))
-        for name in ("sites", "book", "clock", "stream"):
-            ours = getattr(self.arrays, name)
-            _check_layout(name, stored[name], ours.dtype, ours.shape)
+        for by_slot in ("ids", "parents", "founders", "winding", "freed"):
+            ours = getattr(self.arrays, by_slot)
+            _check_layout(by_slot, stored[by_slot], ours.dtype, (used, *ours.shape[1:]))
+        for whole in ("sites", "book", "clock", "stream"):
+            ours = getattr(self.arrays, whole)
+            _check_layout(whole, stored[whole], ours.dtype, ours.shape)
         if not _is_consistent(stored, self.lattice, species):
             raise ValueError("the checkpoint's lattice is not consistent")
 

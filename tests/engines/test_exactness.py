@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 from mesa_swap import Cell, Layout, Species, SwapModel, local
-from mesa_swap.engines.bins import TOTAL_WEIGHT
+from mesa_swap.engines.bins import NO_BIN, TOTAL_WEIGHT
 from tests.helpers.exactness import SORTING, TURNOVER, worst_score
 from tests.helpers.master_equation import ACCEPT, REJECT, Process, p_value
 from tests.helpers.sampling import separate_runs, tiled_runs
@@ -90,7 +90,8 @@ def heat(profile, diffusivity, time):
 def profiles(engine, rho, time, copies=1200):
     """Column counts [copy, species, x] of strips 8 by 4, kept apart by blocked rows."""
     strip = np.zeros((8, 5), int)
-    strip[:3, :4], strip[3:5, :4] = 1, 2
+    strip[:3, :4] = 1
+    strip[3:5, :4] = 2
     blocked = np.tile(np.arange(5) == 4, (8, copies))
     model = SwapModel(
         np.tile(strip, copies), None, rho, dt=time, engine=engine, rng=2, blocked=blocked
@@ -118,7 +119,8 @@ def test_each_species_solves_the_heat_equation_only_at_rho_one_half(engine):
 @pytest.mark.parametrize(("density", "rho"), [(0.6, 0.5), (1.0, 0.3), (1.0, 1.0)])
 def test_a_tagged_cell_is_a_free_walk_across_the_seam(engine, density, rho):
     """One cell's steps along x, over times long enough to wrap, have the Skellam law."""
-    layout, lag = Layout(3, 3).fill("A", count=round(9 * density)), 4.0
+    layout = Layout(3, 3).fill("A", count=round(9 * density))
+    lag = 4.0
     model = SwapModel(layout, [Species("A", 1.5)], rho, True, lag, engine, 3, track=1, record="")
     model.advance_to(4000 * lag)
     steps = np.diff(model.tracks()[["x", "y"]], axis=0).reshape(-1, 1).astype(int)
@@ -167,13 +169,14 @@ def test_the_rejection_free_total_has_no_rounding_to_build_up():
     model = SwapModel(layout, species, 0.7, True, 2000, "rejection_free", 1)
     model.step()
     engine = model.scheduler.engine
-    kept, bin_of = engine.bins.counters[TOTAL_WEIGHT], engine.bins.bin_of.copy()
+    kept = engine.bins.counters[TOTAL_WEIGHT]
+    bin_of = engine.bins.bin_of.copy()
     engine.bins = None
     engine.run(model.clock, 0)
     assert (
         kept
         == engine.bins.counters[TOTAL_WEIGHT]
-        == sum(1 << int(index) for index in bin_of if index >= 0)
+        == sum(1 << int(index) for index in bin_of if index != NO_BIN)
     )
     assert (bin_of == engine.bins.bin_of).all()
 

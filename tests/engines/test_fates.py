@@ -51,7 +51,8 @@ def test_they_do_so_across_seams_and_among_many_moves(engine, lattice):
     samples = tiled_runs(process, start, 1.5, engine, 80, fated_by(local))
     assert p_value(samples, process.law(start, 1.5)) > ACCEPT
     assert p_value(samples, replace(process, torus=False).law(start, 1.5)) < REJECT
-    process, start = replace(process, shape=(2, 2), torus=True), START[:2]
+    process = replace(process, shape=(2, 2), torus=True)
+    start = START[:2]
     samples = separate_runs(process, start, 1, engine, 1000, fated_by(local))
     assert p_value(samples, process.law(start, 1)) > ACCEPT
     assert p_value(samples, replace(process, fate=None).law(start, 1)) < REJECT
@@ -95,9 +96,8 @@ def test_voters_on_a_ring_lose_their_unlike_bonds_as_is_known(engine):
     shares = unlike.reshape(100, -1).mean(axis=1)
 
     def score(t):
-        return abs(shares.mean() - (special.i0e(2 * t) + special.i1e(2 * t)) / 2) / stats.sem(
-            shares
-        )
+        expected = (special.i0e(2 * t) + special.i1e(2 * t)) / 2
+        return abs(shares.mean() - expected) / stats.sem(shares)
 
     assert score(2) < 4 < score(1.5)
 
@@ -125,7 +125,8 @@ def test_a_daughter_gets_her_own_species_class_and_hooks_see_only_what_happens()
         def after_division(self, daughter):
             seen.add((type(self), self.species.name, type(daughter), daughter.species.name))
 
-    stem, seen = Species("Stem", 1, 1, cell=Stem, divides_into=["Stem", "Skin"]), set()
+    seen = set()
+    stem = Species("Stem", 1, 1, cell=Stem, divides_into=["Stem", "Skin"])
     model = SwapModel(np.eye(3), [stem, Species("Skin", death_rate=1, cell=Skin)], dt=50, rng=1)
     model.step()
     assert (seen, model.counts) == ({(Stem, "Stem", Skin, "Skin")}, {"Stem": 3, "Skin": 6})
@@ -167,14 +168,15 @@ def test_a_change_to_such_a_rule_is_noticed():
 
         @local
         def death_probability(self, site):
-            return self.frailty * (site.empty_neighbours < 4)
+            return self.frailty if site.empty_neighbours < 4 else 0
 
     def make():
         return SwapModel(np.ones((4, 4)), [Species("A", 1, 0, 1, cell=Frail)], dt=30, rng=1)
 
     model = make()
     model.step()
-    data, Frail.frailty = model.to_dataset(), 1
+    data = model.to_dataset()
+    Frail.frailty = 1
     assert model.counts["A"] == 16
     with pytest.raises(ValueError, match="have changed"):
         compare(data, model=make())

@@ -23,7 +23,7 @@ def test_pushing_follows_the_master_equation(engine):
         def extra(process, state, site):
             for step in STEPS:
                 near = process.beside(site, step)
-                far = near and process.beside(near, step)
+                far = process.beside(near, step) if near else None
                 if state[site] == 1 and far and state[near] and not state[far]:
                     yield rate / 4, {site: 0, near: 1, far: state[near]}
 
@@ -109,7 +109,8 @@ def test_daughters_inherit_rates_and_what_is_named():
 
         def __init__(self, model, species):
             super().__init__(model, species)
-            self.lineage, self.born = [self.unique_id], model.clock
+            self.lineage = [self.unique_id]
+            self.born = model.clock
 
     model = SwapModel(np.eye(2, 6), [Species("A", 0, 1, cell=Clonal)], dt=200, rng=1)
     first, second = model.agents

@@ -36,9 +36,11 @@ def written(tmp_path):
 
     def make(body, head=""):
         source = f"import math\nfrom mesa_swap import *\n{head}\nclass Mine(Cell):\n    {body}\n"
-        (path := tmp_path / f"{next(names)}.py").write_text(source)
+        path = tmp_path / f"{next(names)}.py"
+        path.write_text(source)
         specification = importlib.util.spec_from_file_location(path.stem, path)
-        specification.loader.exec_module(module := importlib.util.module_from_spec(specification))
+        module = importlib.util.module_from_spec(specification)
+        specification.loader.exec_module(module)
         return module.Mine
 
     return make
@@ -53,11 +55,15 @@ def compiled(monkeypatch, tmp_path):
             program._kept.clear()
             machine.load.cache_clear()
 
-    texts, original = Texts(), machine.compile_to_object
+    texts = Texts()
+    original = machine.compile_to_object
+
+    def note_and_compile(text):
+        texts.append(text)
+        return original(text)
+
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(
-        machine, "compile_to_object", lambda text: texts.append(text) or original(text)
-    )
+    monkeypatch.setattr(machine, "compile_to_object", note_and_compile)
     texts.forget()
     return texts
 
@@ -78,9 +84,10 @@ class Moody(Cell):
 
 def test_a_cells_state_and_rates_follow_the_master_equation(lattice):
     start = np.array([[1, 0], [1, 0], [0, 1]])
-    blocked = np.tile(np.pad(start < 0, (0, 1), constant_values=True), (70, 70))
+    blocked = np.tile(np.pad(np.zeros_like(start, bool), (0, 1), constant_values=True), (70, 70))
     tiles = np.tile(np.pad(start, (0, 1)), (70, 70))
-    species, options = [Species("A", cell=Moody)], {"blocked": blocked, "lattice": lattice}
+    species = [Species("A", cell=Moody)]
+    options = {"blocked": blocked, "lattice": lattice}
     model = SwapModel(tiles, species, 0.5, dt=0.5, engine="translated", rng=1, **options)
     model.advance_to(1)
     tiles.fill(0)
@@ -106,7 +113,8 @@ class Waking(Cell):
 
 def test_a_rule_that_reads_the_clock_follows_it_and_a_wrong_translation_does_not(monkeypatch):
     """All rates are t / 4 times the usual ones, so time 3 is as 9 / 8 would be."""
-    process, start = Process((3, 2)), np.array([[1, 2], [1, 0], [0, 0]])
+    process = Process((3, 2))
+    start = np.array([[1, 2], [1, 0], [0, 0]])
 
     def fit():
         samples = tiled_runs(process, start, 3, "translated", 80, (Waking, Waking))
@@ -120,11 +128,15 @@ def test_a_rule_that_reads_the_clock_follows_it_and_a_wrong_translation_does_not
 
 def test_chemotaxis_reaches_its_exact_profile():
     """In each of 4,000 rows, a pattern's chance goes as exp(the signal at its cells)."""
-    signal, start = np.array([0, 0.9, 0.3, 1.5, 2, 0.7, 1.1]), np.zeros((7, 8000), int)
-    start[:3, ::2], blocked = 1, np.indices(start.shape)[1] % 2 == 1
-    species, options = [Species("A", 4, cell=Chemotactic)], {"parameters": {"appetite": 0}}
-    model = SwapModel(start, species, dt=200, blocked=blocked, rng=1, **options)
-    model.grid.add_property_layer(layer := PropertyLayer("signal", *start.shape, 0.0, float))
+    signal = np.array([0, 0.9, 0.3, 1.5, 2, 0.7, 1.1])
+    start = np.zeros((7, 8000), int)
+    start[:3, ::2] = 1
+    blocked = np.zeros(start.shape, bool)
+    blocked[:, 1::2] = True
+    species = [Species("A", 4, cell=Chemotactic)]
+    model = SwapModel(start, species, dt=200, blocked=blocked, rng=1, parameters={"appetite": 0})
+    layer = PropertyLayer("signal", *start.shape, 0.0, float)
+    model.grid.add_property_layer(layer)
     layer.data += signal[:, None]
     model.step()
 
@@ -225,7 +237,9 @@ class Faulty(Cell):
 )
 def test_an_error_is_pythons_own_and_leaves_what_python_would(fault, error, line):
     def equip(model):
-        model.calls, model.fault, model.field = 0, fault, np.zeros(model.occupancy.shape)
+        model.calls = 0
+        model.fault = fault
+        model.field = np.zeros(model.occupancy.shape)
 
     make = colony(Faulty, extras=equip, dt=9)
     assert run_alike(make, steps=3, handed_over=None).calls == 27
@@ -268,7 +282,8 @@ def test_values_of_another_type_between_steps():
 
     run_alike(colony(Counter, extras=lambda model: setattr(model, "gain", 1)), 3, between=edit)
     model = crowd(Counter)
-    model.gain, cell = 1, next(iter(model.agents))
+    model.gain = 1
+    cell = next(iter(model.agents))
     model.step()
     cell.total = 1j
     with pytest.raises(ValueError, match="own total holds a value of type complex"):
@@ -330,7 +345,9 @@ def test_ctrl_c_is_heard(endless):
     model = crowd(Slow)
     model.endless = False
     model.step()
-    model.endless, model.dt, rounds = endless, 1e12, []
+    model.endless = endless
+    model.dt = 1e12
+    rounds = []
 
     def interrupt():  # A thread gets its turn only where Ctrl-C would be heard.
         rounds.append(1)
@@ -339,7 +356,8 @@ def test_ctrl_c_is_heard(endless):
     threading.Timer(0.2, interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         model.step()
-    model.endless, model.dt = False, 1
+    model.endless = False
+    model.dt = 1
     model.step()
     assert (len(rounds), len(model.agents)) == (1, np.count_nonzero(model.occupancy))
 
@@ -375,7 +393,9 @@ def test_a_log_of_any_length_is_whole():
             self.model.hops += 1
 
     model = crowd(Logging, dt=8000)
-    model.log, model.hops = (log := [(-1, "start")]), 0
+    log = [(-1, "start")]
+    model.log = log
+    model.hops = 0
     model.step()
     assert [entry[0] for entry in log] == list(range(-1, model.hops))
     assert model.hops > 150_000
@@ -450,7 +470,8 @@ def test_no_change_to_code_or_values_goes_unnoticed(written, tmp_path):
         "scale = 1\n    def after_move(self, way):\n        self.model.last = gain() * self.scale",
         head,
     )
-    scope, model = kind.after_move.__globals__, crowd(kind)
+    scope = kind.after_move.__globals__
+    model = crowd(kind)
 
     def last():
         model.step()

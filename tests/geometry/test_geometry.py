@@ -37,9 +37,11 @@ TORI = list(itertools.product([False, True], repeat=2))
 
 @st.composite
 def geometries(draw):
-    lattice, torus = draw(st.sampled_from(["square", "hexagonal"])), draw(st.sampled_from(TORI))
+    lattice = draw(st.sampled_from(["square", "hexagonal"]))
+    torus = draw(st.sampled_from(TORI))
     width = draw(st.integers(1, 6))
-    width += width % 2 * (lattice == "hexagonal" and torus[0])
+    if lattice == "hexagonal" and torus[0]:  # It can close only at an even width.
+        width += width % 2
     return Process((width, draw(st.integers(1, 5))), torus, lattice=lattice)
 
 
@@ -51,6 +53,7 @@ def model_on(geometry, seed=1, cell=Cell, **options):
 
 
 def steps_apart(geometry):
+    """For each pair of sites: the number of bonds between them, and their distance in steps."""
     sites = list(np.ndindex(geometry.shape))
     beside = [[geometry.beside(site, step) for step in geometry.steps] for site in sites]
     bonds = np.array([[each.count(site) for site in sites] for each in beside])
@@ -59,7 +62,8 @@ def steps_apart(geometry):
 
 @pytest.mark.parametrize("torus", [False, True])
 def test_the_tests_own_hexagons_are_mesas(torus):
-    mesas, ours = HexSingleGrid(6, 5, torus), Process((6, 5), torus, **HEX)
+    mesas = HexSingleGrid(6, 5, torus)
+    ours = Process((6, 5), torus, **HEX)
     for site in np.ndindex(6, 5):
         assert set(mesas.get_neighborhood(site)) == {ours.beside(site, s) for s in HEXAGON} - {None}
     assert isinstance(SwapModel(**HEX).grid, HexSingleGrid)
@@ -68,7 +72,8 @@ def test_the_tests_own_hexagons_are_mesas(torus):
 
 @given(geometries(), st.integers(1, 3))
 def test_the_grid_has_those_neighbours(geometry, radius):
-    grid, sites = model_on(geometry).grid, list(np.ndindex(geometry.shape))
+    grid = model_on(geometry).grid
+    sites = list(np.ndindex(geometry.shape))
     options = {"moore": False} if geometry.lattice == "square" else {}
     np.testing.assert_allclose(grid.directions, geometry.steps)
     for site, apart in zip(sites, steps_apart(geometry)[1], strict=True):
@@ -81,21 +86,20 @@ def test_the_grid_has_those_neighbours(geometry, radius):
 @given(geometries(), st.integers(0, 9))
 def test_patterns_are_measured_on_those_neighbours(geometry, seed):
     codes = np.random.default_rng(seed).integers(1, 3, geometry.shape)
-    (bonds, apart), same = steps_apart(geometry), codes.ravel()[:, None] == codes.ravel()
+    bonds, apart = steps_apart(geometry)
+    same = codes.ravel()[:, None] == codes.ravel()
     options = {"torus": geometry.torus, "lattice": geometry.lattice}
     if bonds.any():
         share = measure.unlike_bonds(codes, **options).value
         assert share == pytest.approx(bonds[~same].sum() / bonds.sum())
     patches = np.bincount(sparse.csgraph.connected_components(bonds * same)[1])
     assert sorted(measure.cluster_sizes(codes, **options)["size"]) == sorted(patches)
-    both, found = (
-        np.outer(codes == 1, codes == 1),
-        measure.pair_correlation(codes, species=1, **options),
-    )
-    for steps in np.unique(apart[apart > 0]) if both.sum() > 1 else ():
-        assert found.value[steps] == pytest.approx(
-            both[apart == steps].mean() / both[apart > 0].mean()
-        )
+    found = measure.pair_correlation(codes, species=1, **options)
+    both = np.outer(codes == 1, codes == 1)
+    if both.sum() > 1:
+        for steps in np.unique(apart[apart > 0]):
+            expected = both[apart == steps].mean() / both[apart > 0].mean()
+            assert found.value[steps] == pytest.approx(expected)
 
 
 class Counting(Cell):
@@ -108,7 +112,8 @@ class Counting(Cell):
         return 1
 
     def swap_probability(self, move):
-        self.way, move.partner.way = self.way + move.direction, move.partner.way - move.direction
+        self.way = self.way + move.direction
+        move.partner.way = move.partner.way - move.direction
         return 1
 
     def after_move(self, direction):
@@ -186,7 +191,8 @@ def test_adhesion_division_and_users_rules_follow_the_master_equation(engine, ch
 @pytest.mark.once
 @pytest.mark.long
 def test_a_hexagonal_torus_follows_the_master_equation(engine):
-    process, start = replace(BY_HAND, shape=(2, 3), torus=True, **HEX), START.reshape(2, 3)
+    process = replace(BY_HAND, shape=(2, 3), torus=True, **HEX)
+    start = START.reshape(2, 3)
     samples = separate_runs(process, start, 1, engine, 1000, classes_marked_by(local))
     assert p_value(samples, process.law(start, 1)) > ACCEPT
     assert p_value(samples, replace(process, torus=(True, False)).law(start, 1)) < REJECT
@@ -197,7 +203,8 @@ def test_a_hexagonal_torus_follows_the_master_equation(engine):
 def test_densities_solve_the_heat_equation_of_the_lattice(engine, change):
     """The total does for any rho, and each species at rho = 1/2."""
     start = np.zeros((5, 3), int)
-    start[0], start[1, :2] = 1, 2
+    start[0] = 1
+    start[1, :2] = 2
     geometry = Process(start.shape, **change)
     bonds = steps_apart(geometry)[0]
     spread = linalg.expm(4 * (bonds - np.diag(bonds.sum(axis=0))) / len(geometry.steps))
@@ -205,7 +212,10 @@ def test_densities_solve_the_heat_equation_of_the_lattice(engine, change):
         samples = tiled_runs(replace(geometry, rho=rho), start, 4, engine, 70).reshape(-1, 15)
         assert worst_score(samples > 0, spread @ (start > 0).ravel()) < 4.2
         score = worst_score(samples == 2, spread @ (start == 2).ravel())
-        assert score < 4.2 if rho else score > 6
+        if rho == 0.5:
+            assert score < 4.2
+        else:
+            assert score > 6
 
 
 @pytest.mark.once
@@ -215,7 +225,8 @@ def test_densities_solve_the_heat_equation_of_the_lattice(engine, change):
     [("hexagonal", True, "x"), ("hexagonal", True, "y"), ("square", "y", "y")],
 )
 def test_a_tagged_cell_is_a_free_walk(engine, density, rho, lattice, torus, axis):
-    layout, lag = Layout(2, 3).fill("A", count=round(6 * density)), 4.0
+    layout = Layout(2, 3).fill("A", count=round(6 * density))
+    lag = 4.0
     options = {"track": 1, "record": "", "lattice": lattice}
     model = SwapModel(layout, [Species("A", 1.5)], rho, torus, lag, engine, 3, **options)
     model.advance_to(2500 * lag)
@@ -333,7 +344,8 @@ def test_a_start_puts_each_cell_in_the_nearest_hexagon(seed):
 def test_a_picture_shows_each_hexagon_where_it_lies():
     model = SwapModel(np.arange(12).reshape(4, 3) % 4 % 3, **HEX)
     (image,) = viz.plot_lattice(model, ax=viz.new_figure()[1]).images
-    pixels, (left, right, bottom, top) = image.get_array(), image.get_extent()
+    pixels = image.get_array()
+    left, right, bottom, top = image.get_extent()
 
     def colour_at(x, y):
         row, column = (top - y) / (top - bottom), (x - left) / (right - left)
