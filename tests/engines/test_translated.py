@@ -185,7 +185,7 @@ def test_rates_that_differ_widely_are_each_kept():
     ],
 )
 def test_what_is_not_understood_is_named_and_left_to_python(written, line, told):
-    head = "from idioms import Cycle, Vector"
+    head = "from tests.helpers.idioms import Cycle, Vector"
     kind = written(f"def after_move(self, direction):\n        {line}", head)
     with pytest.raises(ValueError, match=f"Mine.after_move, line 6, .*{told}") as refused:
         crowd(kind)
