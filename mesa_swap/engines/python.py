@@ -190,7 +190,7 @@ class PythonEngine(Engine):
         distinct: dict[Menu, Menu] = {}
         for slot in self.population.retimed:
             cell = self.population.cells.get(slot)
-            menu = _menu_of(cell) if cell else ()
+            menu = () if cell is None else _menu_of(cell)
             self._menus[slot] = distinct.setdefault(menu, menu)
             cell_rate = 0.0
             if menu:

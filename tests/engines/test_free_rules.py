@@ -212,3 +212,19 @@ def test_a_mistyped_rule_is_pointed_out():
 
     with pytest.warns(UserWarning, match="Did you mean swap_probability"):
         SwapModel(species=[Species("A", cell=Typo)])
+
+
+def test_a_cell_whose_class_gives_it_a_length_of_zero_still_moves():
+    class Carrier(Cell):
+        hops = 0
+
+        def __len__(self):
+            return 0
+
+        def after_move(self, direction):
+            self.hops += 1
+
+    model = SwapModel([[1, 0]], [Species("A", cell=Carrier)], dt=100, engine="python", rng=1)
+    model.step()
+    (cell,) = model.agents
+    assert cell.hops > 0
