@@ -15,7 +15,7 @@ from benchmarks.plain_mesa import PlainCell, PlainModel, PlainShyCell
 from benchmarks.timing import Row, Trial, race, ratio, stepping, timed
 from mesa_swap import Cell, Layout, Move, Species, SwapModel, local
 from mesa_swap.scenarios import SCENARIOS, MixingModel, SortingModel
-from mesa_swap.state.compiled import new_stream
+from mesa_swap.state.stream import new_stream
 
 SIDE = 150
 COMPILED = ("direct", "rejection_free")

@@ -3,7 +3,8 @@
 import numba
 import numpy as np
 
-from mesa_swap.state.compiled import at, draw, load, split, store
+from mesa_swap.state.compiled import at
+from mesa_swap.state.stream import draw, load, split, store
 
 
 @numba.njit

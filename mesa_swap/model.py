@@ -22,7 +22,7 @@ from mesa_swap.rules import classes
 from mesa_swap.scheduler import GillespieScheduler
 from mesa_swap.species import Species, check_species
 from mesa_swap.state.base import State
-from mesa_swap.state.compiled import new_stream
+from mesa_swap.state.stream import new_stream
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
 from mesa_swap.stepping.timetable import SLIVER

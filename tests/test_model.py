@@ -21,6 +21,7 @@ from hypothesis import strategies as st
 from mesa_swap import Cell, Layout, Species, SwapModel
 from mesa_swap.scenarios import MixingModel, SortingModel
 from mesa_swap.state import compiled
+from mesa_swap.state.stream import draw, new_stream
 from tests.helpers.busy_model import busy
 
 
@@ -34,10 +35,10 @@ def test_the_default_model_runs():
 
 def test_the_generator_is_numpys_sfc64():
     seed = np.random.SeedSequence(7)
-    stream = tuple(compiled.new_stream(seed))
+    stream = tuple(new_stream(seed))
     with np.errstate(over="ignore"):
         for expected in np.random.SFC64(seed).random_raw(20):
-            bits, stream = compiled.draw.py_func(stream)
+            bits, stream = draw.py_func(stream)
             assert bits == expected
 
 

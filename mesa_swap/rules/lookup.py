@@ -16,7 +16,8 @@ from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.geometry.tiling import MOST_DIRECTIONS
 from mesa_swap.rules.dense import Dense
 from mesa_swap.state.arrays import Arrays, code_at, degree, divide, neighbour
-from mesa_swap.state.compiled import at, inline, kernel, split
+from mesa_swap.state.compiled import at, inline, kernel
+from mesa_swap.state.stream import split
 
 MOVE, DIVIDE = 0, MOST_DIRECTIONS  # add a direction to get a channel
 FATE = 2 * MOST_DIRECTIONS

@@ -33,6 +33,7 @@ from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.frames import Lazy, is_transient
 from mesa_swap.translation.library import cells, loop
 from mesa_swap.translation.library.intrinsics import require
+from mesa_swap.translation.library.translated_move import TranslatedMove
 from mesa_swap.translation.memory import world
 from mesa_swap.translation.registry import REPLACEMENTS, Record, primitive, whole_primitive
 from mesa_swap.translation.values import FLOATS, NUMBERS, Items, Kind, constant, group, tuple_of
@@ -140,7 +141,7 @@ def start_move(slot):
     site = world.site_of[slot]
     target = neighbour(world, site, 0)
     require(world.sites[target] != WALL)
-    return cells.Move(site, memory.cell_in(slot), 0, target, cells.cell_at(target))
+    return TranslatedMove(site, memory.cell_in(slot), 0, target, cells.cell_at(target))
 
 
 def entry_for(call, probe, kinds):

@@ -11,8 +11,8 @@ import pytest
 from mesa.space import HexSingleGrid, SingleGrid
 
 from mesa_swap.translation import registry
-from mesa_swap.translation.library import cells
 from mesa_swap.translation.library.arguments import Array, Listed, Number
+from mesa_swap.translation.library.translated_move import TranslatedMove, TranslatedSite
 from tests.helpers.differential import Call, Tolerance, compare
 from tests.helpers.families import DTYPES, FAMILIES, NUMBERS
 from tests.helpers.stand_in_calls import REFUSES_ALL, WRITTEN_OUT, entries, forms_of, tolerance_of
@@ -29,7 +29,7 @@ def lattices_for(entry):
         return ["hexagonal"]
     if (HexSingleGrid, entry.name.partition(".")[2]) in registry.MEMBERS:
         return ["square"]  # Hexagons have a stand-in of their own.
-    if entry.owner in (SingleGrid, cells.Site, cells.Move):
+    if entry.owner in (SingleGrid, TranslatedSite, TranslatedMove):
         return ["square", "hexagonal"]
     return ["square"]
 
