@@ -23,7 +23,7 @@ def test_pushing_follows_the_master_equation(engine):
         def extra(process, state, site):
             for step in STEPS:
                 near = process.beside(site, step)
-                far = near and process.beside(near, step)
+                far = process.beside(near, step) if near else None
                 if state[site] == 1 and far and state[near] and not state[far]:
                     yield rate / 4, {site: 0, near: 1, far: state[near]}
 
@@ -109,7 +109,8 @@ def test_daughters_inherit_rates_and_what_is_named():
 
         def __init__(self, model, species):
             super().__init__(model, species)
-            self.lineage, self.born = [self.unique_id], model.clock
+            self.lineage = [self.unique_id]
+            self.born = model.clock
 
     model = SwapModel(np.eye(2, 6), [Species("A", 0, 1, cell=Clonal)], dt=200, rng=1)
     first, second = model.agents
@@ -211,3 +212,19 @@ def test_a_mistyped_rule_is_pointed_out():
 
     with pytest.warns(UserWarning, match="Did you mean swap_probability"):
         SwapModel(species=[Species("A", cell=Typo)])
+
+
+def test_a_cell_whose_class_gives_it_a_length_of_zero_still_moves():
+    class Carrier(Cell):
+        hops = 0
+
+        def __len__(self):
+            return 0
+
+        def after_move(self, direction):
+            self.hops += 1
+
+    model = SwapModel([[1, 0]], [Species("A", cell=Carrier)], dt=100, engine="python", rng=1)
+    model.step()
+    (cell,) = model.agents
+    assert cell.hops > 0
