@@ -13,10 +13,8 @@ from typing import NamedTuple
 from mesa_swap.inspection import opcodes
 from mesa_swap.inspection.opcodes import Role
 
-Import = tuple[str, tuple[str, ...] | None, int]  # the name, fromlist and level for `__import__`
-
 # Python stores these in the body of each class. They play no part in what the class does.
-_NOTES = ("__doc__", "__firstlineno__", "__static_attributes__")
+_CLASS_METADATA = ("__doc__", "__firstlineno__", "__static_attributes__")
 _CALLING_FLAGS = (
     inspect.CO_VARARGS
     | inspect.CO_VARKEYWORDS
@@ -39,16 +37,35 @@ class UnreadableCodeError(RuntimeError):
     """Some of the user's code cannot be read, so nothing that relies on knowing it may go on."""
 
 
-class Reading(NamedTuple):
-    """What some code does and names, with all the code that is nested in it."""
+class ImportStatement(NamedTuple):
+    """The arguments for `__import__`: `from ..a import b` is ("a", ("b",), 2)."""
 
-    digest: str  # the same whatever the comments, docstrings and line numbers
-    variables: tuple[str, ...]  # globals, and those of enclosing functions
-    logs: tuple[str, ...]  # variables of which it uses `append` or `extend`
+    name: str
+    fromlist: tuple[str, ...] | None
+    level: int
+
+
+class Reading(NamedTuple):
+    """What some code does and names, with all the code that is nested in it.
+
+    Attributes:
+        digest: A hash that is the same whatever the comments, docstrings and line numbers.
+        variables: The globals that it uses, and the variables of enclosing functions.
+        logs: The variables whose `append` or `extend` it uses. One that it uses in another way too
+            is also among the `variables`.
+        attributes: The attributes that it names, of whatever object.
+        assigned: Those of the attributes that it assigns.
+        strings: Its string constants.
+        imports: What it imports.
+    """
+
+    digest: str
+    variables: tuple[str, ...]
+    logs: tuple[str, ...]
     attributes: tuple[str, ...]
-    assigned: tuple[str, ...]  # those of the attributes that it assigns
+    assigned: tuple[str, ...]
     strings: tuple[str, ...]
-    imports: tuple[Import, ...]
+    imports: tuple[ImportStatement, ...]
 
 
 @functools.lru_cache(maxsize=2048)
@@ -56,7 +73,7 @@ def read(code: types.CodeType) -> Reading:
     """Read some code, and all that is nested in it.
 
     Raises:
-        UnreadableCodeError: if this Python's bytecode is not understood.
+        UnreadableCodeError: If this Python's bytecode is not understood.
     """
     try:
         _check_this_python()
@@ -75,7 +92,7 @@ class _Reader:
 
     def __init__(self, code: types.CodeType) -> None:
         self.code = code
-        self.instructions = _telling_instructions(code)
+        self.instructions = _meaningful_instructions(code)
         self.offsets = [instruction.offset for instruction in self.instructions]
         self.text: list[object] = []  # what the digest is made of
         self.variables: list[str] = []
@@ -83,10 +100,11 @@ class _Reader:
         self.attributes: list[str] = []
         self.assigned: list[str] = []
         self.strings: list[str] = []
-        self.imports: list[Import] = []
+        self.imports: list[ImportStatement] = []
         self.starts: list[int] = []  # for each instruction, its place in `text`
 
     def read(self) -> Reading:
+        """Take in every instruction, and sum up what was found."""
         code = self.code
         for index in range(len(self.instructions)):
             self.starts.append(len(self.text))
@@ -94,9 +112,9 @@ class _Reader:
         self.starts.append(len(self.text))
         # However it is reached, a variable of an enclosing function is there because it is used.
         self.variables += [name for name in code.co_freevars if name not in self.logs]
-        whole = _signature(code), self.text, self._jumps(), self._handlers()
+        behaviour = _signature(code), self.text, self._jumps(), self._handlers()
         return Reading(
-            digest=hashlib.sha256(repr(whole).encode()).hexdigest(),
+            digest=hashlib.sha256(repr(behaviour).encode()).hexdigest(),
             variables=tuple(dict.fromkeys(self.variables)),
             logs=tuple(dict.fromkeys(self.logs)),
             attributes=tuple(dict.fromkeys(self.attributes)),
@@ -106,8 +124,10 @@ class _Reader:
         )
 
     def _take(self, index: int) -> None:
+        """Add one instruction to `text`, and note any name or constant that it holds."""
         instruction = self.instructions[index]
-        opcode, argument = instruction.opcode, instruction.argval
+        opcode = instruction.opcode
+        argument = instruction.argval
         if opcode in opcodes.roles():
             self._take_name(index)
             self.text.append((opcode, argument))
@@ -119,14 +139,16 @@ class _Reader:
             self.text += _uses_of_locals(instruction)
         elif opcode in dis.hasname or argument in self.code.co_names:
             raise ValueError(f"an unknown instruction uses the name {argument}")
-        elif _is_jump(instruction):
+        elif _is_jump(instruction):  # Its offset depends on the layout, so `_jumps` adds it.
             self.text.append(opcode)
         else:
             self.text.append((opcode, instruction.arg, argument))
 
     def _take_name(self, index: int) -> None:
+        """Note the name in an instruction, by what the instruction does with it."""
         instruction = self.instructions[index]
-        role, name = opcodes.roles()[instruction.opcode], instruction.argval
+        role = opcodes.roles()[instruction.opcode]
+        name = instruction.argval
         if role is Role.VARIABLE and _adds_to_a_list(self.instructions[index + 1]):
             self.logs.append(name)
         elif role is Role.VARIABLE:
@@ -136,10 +158,10 @@ class _Reader:
         elif role is Role.ASSIGNED_ATTRIBUTE:
             self.attributes.append(name)
             self.assigned.append(name)
-        elif role is Role.IMPORT:
+        elif role is Role.IMPORT:  # The two instructions before it load its other arguments.
             level = self.instructions[index - 2].argval
             fromlist = self.instructions[index - 1].argval
-            self.imports.append((name, fromlist, level))
+            self.imports.append(ImportStatement(name, fromlist, level))
 
     def _take_constant(self, constant: object) -> object:
         """Note what a constant holds. Return it in a form that is the same in every process."""
@@ -154,6 +176,7 @@ class _Reader:
         return constant
 
     def _take_nested(self, nested: Reading) -> str:
+        """Note all that a nested function or class names. Return its digest."""
         self.variables += nested.variables
         self.logs += nested.logs
         self.attributes += nested.attributes
@@ -179,13 +202,13 @@ class _Reader:
         return handlers
 
 
-def _telling_instructions(code: types.CodeType) -> list[dis.Instruction]:
+def _meaningful_instructions(code: types.CodeType) -> list[dis.Instruction]:
     """The instructions, without those that only the layout or a docstring gives rise to."""
     kept: list[dis.Instruction] = []
     for instruction in dis.get_instructions(code):
         role = opcodes.roles().get(instruction.opcode)
-        if role is Role.CLASS_MEMBER and instruction.argval in _NOTES:
-            kept.pop()  # That one loaded the note.
+        if role is Role.CLASS_MEMBER and instruction.argval in _CLASS_METADATA:
+            kept.pop()  # The instruction before it loaded the value.
         elif instruction.opcode not in opcodes.fillers():
             kept.append(instruction)
     return kept
@@ -234,7 +257,7 @@ def outer(shared):
 def _check_this_python() -> None:
     """Read a sample whose names are known, so that a later Python is not misread in silence."""
     reading = _Reader(compile(_SAMPLE, "<sample>", "exec", dont_inherit=True)).read()
-    right = (
+    is_read_correctly = (
         set(reading.variables) == {"count", "limit", "shared", "crowd"}
         and reading.logs == ("log",)
         and set(reading.attributes) == {"member", "append", "method", "state", "size"}
@@ -242,5 +265,5 @@ def _check_this_python() -> None:
         and "text" in reading.strings
         and reading.imports == (("package", ("member",), 2),)
     )
-    if not right:
+    if not is_read_correctly:
         raise ValueError("a sample of code is misread")

@@ -1,4 +1,4 @@
-"""What this Python's opcodes are for, learnt by compiling small probes.
+"""What this Python's opcodes are for, learnt by compiling small samples of code, the probes.
 
 Each version of Python renames, adds and drops opcodes, so none is known here by its name.
 """
@@ -37,16 +37,18 @@ _PROBES = [
 if sys.version_info >= (3, 12):
     _PROBES.append((Role.VARIABLE, "class C: type Alias = marker"))
 
+_MORE_THAN_A_BYTE = 300  # With this many names, an instruction's argument needs a second byte.
+
 
 @functools.cache
 def roles() -> dict[int, Role]:
     """The role of each opcode that holds a name, other than that of a local variable."""
-    found = {}
+    role_by_opcode = {}
     for role, source in _PROBES:
         for instruction in dis.get_instructions(_innermost_code(source)):
             if instruction.argval == "marker":
-                found[instruction.opcode] = role
-    return found
+                role_by_opcode[instruction.opcode] = role
+    return role_by_opcode
 
 
 @functools.cache
@@ -55,8 +57,11 @@ def fillers() -> frozenset[int]:
     one_line = _opcodes_in("def f(x): return x")
     with_an_idle_line = _opcodes_in("def f(x):\n pass\n return x")
     few_names = _opcodes_in("def f(x):\n x.a\n x.b")
-    many_names = _opcodes_in("def f(x):\n" + "".join(f" x.a{k}\n" for k in range(300)))
-    return frozenset((with_an_idle_line - one_line) | (many_names - few_names))
+    many_lines = "".join(f" x.a{number}\n" for number in range(_MORE_THAN_A_BYTE))
+    many_names = _opcodes_in(f"def f(x):\n{many_lines}")
+    marks_a_line = with_an_idle_line - one_line
+    widens_an_argument = many_names - few_names
+    return frozenset(marks_a_line | widens_an_argument)
 
 
 def _opcodes_in(source: str) -> set[int]:
@@ -64,6 +69,7 @@ def _opcodes_in(source: str) -> set[int]:
 
 
 def _innermost_code(source: str) -> types.CodeType:
+    """The code of the most deeply nested function or class."""
     code = compile(source, "<probe>", "exec", dont_inherit=True)
     while True:
         nested = [each for each in code.co_consts if isinstance(each, types.CodeType)]

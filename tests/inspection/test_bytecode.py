@@ -122,7 +122,7 @@ def test_the_layout_plays_no_part_in_the_digest(one, other):
 
 def test_a_digest_is_the_same_in_every_process():
     program = """
-from mesa_swap.rules import bytecode
+from mesa_swap.inspection import bytecode
 def f(x):
     class Inner:
         def __init__(self): self.a = self.b = self.c = self.d = x in {"p", "q", "r", "s"}
@@ -138,7 +138,8 @@ print(bytecode.read(f.__code__).digest)
 
 @pytest.mark.parametrize("role", list(opcodes.Role))
 def test_a_python_whose_opcodes_are_not_learnt_is_refused(monkeypatch, forget_readings, role):
-    monkeypatch.setattr(opcodes, "_PROBES", [each for each in opcodes._PROBES if each[0] != role])
+    others = [(its_role, source) for its_role, source in opcodes._PROBES if its_role != role]
+    monkeypatch.setattr(opcodes, "_PROBES", others)
     with pytest.raises(UnreadableCodeError, match=r"supports Python 3\.11 to 3\.14"):
         reading_of("def f(): pass")
 
@@ -177,12 +178,12 @@ def spoil_the_helper(monkeypatch):
     return lambda: monkeypatch.setattr(bytecode, "read", failing)
 
 
-@pytest.mark.parametrize("kind", ["Local", "ThroughTheModel", "Resting"])
-def test_no_table_or_rate_comes_from_code_that_was_not_read(spoil_the_helper, kind):
+@pytest.mark.parametrize("class_name", ["Local", "ThroughTheModel", "Resting"])
+def test_no_table_or_rate_comes_from_code_that_was_not_read(spoil_the_helper, class_name):
     names = cell(USERS_CODE)
 
     def run():
-        model = SwapModel(np.eye(4), [Species("A", cell=names[kind])], rng=1)
+        model = SwapModel(np.eye(4), [Species("A", cell=names[class_name])], rng=1)
         model.chance = names["helper"]
         model.step()
 
@@ -258,8 +259,8 @@ def test_a_rule_from_a_notebook_is_translated(notebook_rule, earlier):
 def test_source_that_cannot_be_checked_is_not_translated(
     notebook_rule, monkeypatch, forget_readings
 ):
-    kind = notebook_rule(NOTEBOOK_RULE.replace("/ 9", "/ 8"))
+    cell_class = notebook_rule(NOTEBOOK_RULE.replace("/ 9", "/ 8"))
     monkeypatch.setattr(opcodes, "_PROBES", [])
     forget_readings()
     with pytest.raises(ValueError, match=r"Mine\.move_probability cannot be checked"):
-        SwapModel(np.eye(4), [Species("A", cell=kind)], engine="translated", rng=1).step()
+        SwapModel(np.eye(4), [Species("A", cell=cell_class)], engine="translated", rng=1).step()
