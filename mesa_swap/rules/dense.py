@@ -1,10 +1,16 @@
 """A dense table of the rates of moves, in front of the hash table, for rules that read neighbours.
 
-Each neighbour of the two sites adds a weight, by its code, to the start of the pair's block. The
-weights make the sum a number in mixed radix, whose digits are the counts or the codes that rules
-have read. An entry is filled from the hash table when it is first met.
+Hashing a neighbourhood takes longer than the rest of an attempt. If the rules tell few enough
+neighbourhoods apart, each can have its own place in a plain array:
+
+    place = start[code, target's code, direction] + Σ weight[neighbour's code]
+
+The sum runs over the neighbours of both sites. The weights make it a number in mixed radix, whose
+digits are what the rules have read: the count of like neighbours, the count of empty ones, and the
+code in each direction. The kernel copies each rate from the hash table when it first needs it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,68 +20,124 @@ from mesa_swap.state.arrays import Arrays, code_at, degree, neighbour
 from mesa_swap.state.compiled import at, inline, signed
 
 MOST_ENTRIES = 2**20
-_BESIDE_A_SEAM = -(2**24)  # It outweighs all the rest.
+
+_ALL_CODES = CODE_MASK + 1
+_SIDES = 2
+_OWN_SIDE = 0
+_TARGET_SIDE = 1
+_NOT_COPIED_YET = -1.0
+_SEAM_WEIGHT = -(2**24)  # It outweighs all the rest, so a sum that includes a seam is negative.
+
 _offsets = inline(offsets_of)
 
 
 class Dense(NamedTuple):
-    """Without `rates`, the rules tell too much apart for it."""
+    """The arrays of a dense table.
 
-    starts: np.ndarray  # [code, target's code, direction], flattened; 0 where nothing can move
-    weights: np.ndarray  # [own code, side, direction, neighbour's code], flattened
-    rates: np.ndarray  # negative where not yet known
-    both_sides: bool
-
-
-def blank_dense(moves: np.ndarray, read: list[list[bool]]) -> Dense:
-    """Args:
-    moves: Whether there are attempts, by [code, target's code, direction].
-    read: For each side: whether rules read its neighbours, like neighbours, and empty ones.
+    Attributes:
+        starts: [code, target's code, direction], flattened: where that move's block of `rates`
+            starts. Moves that are never attempted share the block at 0, whose rates are all 0.
+        weights: [own code, side, direction, neighbour's code], flattened.
+        rates: Negative where not yet known. It is empty if there is no dense table.
+        both_sides: Whether the rules read around the target too.
     """
-    codes, _, ways = moves.shape
-    own, way, code = np.ogrid[:codes, :ways, : CODE_MASK + 1]
-    weights, size = np.zeros((2, codes, ways, CODE_MASK + 1), np.int64), 1
-    seen = np.where(code < codes, code, EMPTY)
-    for side, (neighbours, like, empty) in enumerate(read):
-        counts = [seen == own] * (like and not neighbours) + [code == EMPTY] * empty
-        for count in counts:
-            weights[side] += count * size
-            size *= ways + 1
-        if neighbours and size <= MOST_ENTRIES:
-            weights[side] += seen * codes**way * size
-            size *= codes**ways
-    if (blocks := np.count_nonzero(moves) + 1) * size > MOST_ENTRIES:
-        return NO_DENSE
-    weights[..., SEAM] = _BESIDE_A_SEAM
-    starts = np.zeros((CODE_MASK + 1, CODE_MASK + 1, ways), np.int32)
-    starts[moves.nonzero()] = np.arange(1, blocks) * size
-    rates = np.where(np.arange(blocks * size) < size, 0.0, -1.0)
-    for_all_codes = np.zeros((CODE_MASK + 1, 2, ways, CODE_MASK + 1), np.int32)
-    for_all_codes[:codes] = weights.swapaxes(0, 1)
-    return Dense(starts.ravel(), for_all_codes.ravel(), rates, any(read[1]))
+
+    starts: np.ndarray
+    weights: np.ndarray
+    rates: np.ndarray
+    both_sides: bool
 
 
 NO_DENSE = Dense(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), False)
 
 
+class PartsRead(NamedTuple):
+    """Which properties of one `Site` the rules for moving have read so far."""
+
+    neighbours: bool
+    like_neighbours: bool
+    empty_neighbours: bool
+
+
+def blank_dense(attempted: np.ndarray, read: Sequence[PartsRead]) -> Dense:
+    """A dense table with no rates yet, or `NO_DENSE` if it would exceed `MOST_ENTRIES`.
+
+    Args:
+        attempted: [code, target's code, direction]: whether that move is ever attempted.
+        read: What the rules read of the cell's site, and of its target.
+    """
+    code_count, _, direction_count = attempted.shape
+    weights, block_size = _weights_for(code_count, direction_count, read)
+    block_count = 1 + int(np.count_nonzero(attempted))
+    if block_count * block_size > MOST_ENTRIES:
+        return NO_DENSE
+
+    starts = np.zeros((_ALL_CODES, _ALL_CODES, direction_count), np.int32)
+    starts[attempted.nonzero()] = np.arange(1, block_count) * block_size
+
+    all_weights = np.zeros((_ALL_CODES, _SIDES, direction_count, _ALL_CODES), np.int32)
+    all_weights[:code_count] = weights
+    all_weights[:code_count, :, :, SEAM] = _SEAM_WEIGHT
+
+    rates = np.full(block_count * block_size, _NOT_COPIED_YET)
+    rates[:block_size] = 0.0
+    return Dense(starts.ravel(), all_weights.ravel(), rates, both_sides=any(read[_TARGET_SIDE]))
+
+
+def _weights_for(
+    code_count: int, direction_count: int, read: Sequence[PartsRead]
+) -> tuple[np.ndarray, int]:
+    """The weights [own code, side, direction, neighbour's code], and how many sums they allow.
+
+    Each digit's place value is the number of sums that the digits before it allow.
+    """
+    weights = np.zeros((code_count, _SIDES, direction_count, _ALL_CODES), np.int64)
+    own, direction, code = np.ogrid[:code_count, :direction_count, :_ALL_CODES]
+    seen = np.where(code < code_count, code, EMPTY)  # A rule sees no cell in a wall.
+    possible_counts = direction_count + 1
+    size = 1
+    for side, parts in enumerate(read):
+        if parts.like_neighbours and not parts.neighbours:  # The codes would imply this count.
+            weights[:, side] += np.where(seen == own, size, 0)
+            size *= possible_counts
+        if parts.empty_neighbours:
+            weights[:, side] += np.where(code == EMPTY, size, 0)
+            size *= possible_counts
+        if parts.neighbours and size <= MOST_ENTRIES:  # Beyond that, the weights could overflow.
+            weights[:, side] += seen * code_count**direction * size
+            size *= code_count**direction_count
+    return weights, size
+
+
 @inline
-def _weight(arrays: Arrays, dense: Dense, side: int, site: int, code: int, seams: bool) -> int:
-    row, total = (2 * code + side) * degree(arrays) << CODE_BITS, 0
-    for way in range(degree(arrays)):
-        beside = neighbour(arrays, site, way) if seams else site + _offsets(arrays.pitch)[way]
-        total += signed(dense.weights[at(row + (way << CODE_BITS) + code_at(arrays, beside))])
+def _weight_around(
+    arrays: Arrays, dense: Dense, side: int, site: int, code: int, cross_seams: bool
+) -> int:
+    """The total weight of the neighbours of a site that has this code."""
+    row = ((_SIDES * code + side) * degree(arrays)) << CODE_BITS
+    total = 0
+    for direction in range(degree(arrays)):
+        if cross_seams:
+            beside = neighbour(arrays, site, direction)
+        else:
+            beside = site + _offsets(arrays.pitch)[direction]
+        index = row + (direction << CODE_BITS) + code_at(arrays, beside)
+        total += signed(dense.weights[at(index)])
     return total
 
 
 @inline
 def entry(arrays: Arrays, dense: Dense, site: int, direction: int, target: int) -> np.uint64:
-    """Where the rate of this move is. The site may be in the border, but the target may not."""
-    code, other = code_at(arrays, site), code_at(arrays, target)
-    start = dense.starts[at((code << CODE_BITS | other) * degree(arrays) + direction)]
-    place = _weight(arrays, dense, 0, site, code, False)
+    """The place of a move in `dense.rates`. The site may be in the border, but not the target."""
+    code = code_at(arrays, site)
+    target_code = code_at(arrays, target)
+    start = dense.starts[at(((code << CODE_BITS) | target_code) * degree(arrays) + direction)]
+
+    # Few sites lie beside a seam, so first add up the weights without looking across any.
+    place = _weight_around(arrays, dense, _OWN_SIDE, site, code, False)
     if dense.both_sides:
-        place += _weight(arrays, dense, 1, target, other, False)
+        place += _weight_around(arrays, dense, _TARGET_SIDE, target, target_code, False)
     if place < 0:
-        place = _weight(arrays, dense, 0, site, code, True)
-        place += _weight(arrays, dense, 1, target, other, True)
+        place = _weight_around(arrays, dense, _OWN_SIDE, site, code, True)
+        place += _weight_around(arrays, dense, _TARGET_SIDE, target, target_code, True)
     return at(start + place)

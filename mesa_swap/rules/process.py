@@ -11,30 +11,43 @@ from mesa_swap.species import Species
 
 @dataclass(frozen=True)
 class Process:
-    """Rules, recordings and checkpoints are given one. Unequal ones mean that something changed.
+    """The settings that determine a model's dynamics, at one moment.
+
+    Rate tables, recordings and checkpoints are given one. If two of a model's processes are not
+    equal, a setting was changed between them.
 
     Attributes:
-        rules: Whose they are: "default", "local" (the user's, all marked) or "python".
-        parameters: The values of those that the cells' classes declare.
+        lattice: The size, edges and tiling.
+        species: The species, in the order of their codes.
+        rho: The swapping probability.
+        rules: "default" for the package's own rules; "local" if some are the user's and a table
+            can hold them all; or "python" if no table can.
+        blocked: [x, y]: the sites that no cell can enter. They are fixed for the model's life.
+        parameters: The values of the parameters that the cell classes declare.
     """
 
     lattice: Lattice
     species: tuple[Species, ...]
     rho: float
     rules: str
-    blocked: np.ndarray | None = field(compare=False)  # fixed for the model's life
-    parameters: dict[str, Any] = field(compare=False)
-    _values: str = field(init=False)  # Parameters may be changed in place, so their text counts.
+    blocked: np.ndarray | None = field(compare=False)
+    parameters: dict[str, object] = field(compare=False)
+    # A parameter may be changed in place, so processes compare the text that it had at the time.
+    _parameters_text: str = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_values", repr(self.parameters))
+        object.__setattr__(self, "_parameters_text", repr(self.parameters))
 
     def describe(self) -> dict[str, Any]:
-        """As results and checkpoints store it."""
+        """The process as results and checkpoints store it."""
         return {
             **self.lattice.describe(),
             "rho": self.rho,
-            "species": [{f.name: getattr(k, f.name) for f in fields(k)} for k in self.species],
+            "species": [_fields_of(species) for species in self.species],
             "parameters": self.parameters,
             "rules": self.rules,
         }
+
+
+def _fields_of(species: Species) -> dict[str, object]:
+    return {each.name: getattr(species, each.name) for each in fields(species)}

@@ -1,240 +1,263 @@
-"""Asking local rules about neighbourhoods, with no lattice and no agents.
+"""Probe cells: asking local rules about neighbourhoods, with no lattice and no agents.
 
-A rule runs on a real instance of its class that has a species and nothing else. Its `model` lets
-parameters through and refuses the rest, and its `move` notes what is read.
+A probe cell is a real instance of the user's class that has a species and nothing else. Its rule is
+called with a `ProbeMove` or a `ProbeSite`, which unpacks a description (see `lookup.py`) and notes
+which of its fields are read. The answer then holds for every neighbourhood that agrees in those
+fields. Whatever else the rule reaches for, such as its position, raises `BrokenPromiseError`.
 """
 
 from __future__ import annotations
 
-import functools
-import inspect
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
-from mesa_swap.agents import MOVE_RULES, Cell, Derived, rule_of
-from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK
+from mesa_swap.agents import Cell, rule_of
 from mesa_swap.geometry.tiling import opposite
-from mesa_swap.inspection.fingerprint import ATOMS, Fingerprint
 from mesa_swap.moves import Move, Neighbours, Site, checked
 from mesa_swap.rules import lookup
 from mesa_swap.rules.classes import overrides
+from mesa_swap.rules.guard import ModelGuard
 from mesa_swap.rules.process import Process
+from mesa_swap.rules.promise import BrokenPromiseError
 
-Question = tuple[int, int, int]  # a channel, and the descriptions of two sites
-Answer = tuple[float | None, int, int]
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
 
-FORBIDDEN = {
-    **dict.fromkeys(("clock", "time", "steps", "running", "fill_time", "scheduler"), "the time"),
-    **dict.fromkeys(("random", "rng", "seed"), "randomness"),
-    **dict.fromkeys(
-        ("grid", "agents", "agents_by_type", "agent_types", "occupancy", "counts", "datacollector"),
-        "the state of the lattice",
-    ),
-    **dict.fromkeys(("engine", "engine_reason"), "the choice of engine"),
-}
-SETTINGS = ("rho", "species", "blocked", "torus")
-UNCHECKED_PROMISE = (
-    "So a rule that is marked @local cannot be held to its promise. Remove @local to run it "
-    "exactly on the Python engine"
-)
+# The two sides of a question: the site of the cell that is asked, and its target.
+HERE = 0
+THERE = 1
+_OTHER_SIDE = {HERE: THERE, THERE: HERE}
 
 
-class BrokenPromiseError(RuntimeError):
-    """A rule marked `@local` depends on something that is not local."""
+class Question(NamedTuple):
+    """An attempt to put to a rule: its channel, and the descriptions of the two sites."""
 
-    @classmethod
-    def of(cls, method: str, deed: str) -> BrokenPromiseError:
-        return cls(
-            f"{method} is marked @local, but it {deed}. A local rule may use only its "
-            "arguments, the species and fixed parameters. Remove @local to run it exactly on the "
-            "Python engine; or, for a value that all cells share, declare it in the class's "
-            "`parameters` and read it from self.model"
-        )
+    channel: int
+    here: int
+    there: int
+
+
+class Answer(NamedTuple):
+    """The chance that a rule gave, or None if it raised, and the bits that it read of each site."""
+
+    chance: float | None
+    read_here: int
+    read_there: int
+
+
+_RULE_RAISED = Answer(None, 0, 0)
 
 
 class StandIns:
-    def __init__(self, process: Process, model: Any) -> None:
-        self.model, self.process, self.species = model, process, (None, *process.species)
-        self.parameters, self.event_parameters = tuple(process.parameters), ()
-        self.tiling, self.masks = process.lattice.tiling, [0, 0]
-        self._broken: BrokenPromiseError | None = None
-        self._harmless = {*SETTINGS, "__dict__"}
-        guard: Any = object.__new__(_guard_for(type(model)))  # type: ignore[arg-type]
-        object.__setattr__(guard, "stand_ins", self)
-        # One for each species on each side of a move, since no cell is its own partner.
-        self.cells: tuple[list[Any], list[Any]] = [None], [None]
-        for cells in self.cells:
-            for species in process.species:
-                cells.append(object.__new__(species.cell))
-                vars(cells[-1]).update(model=guard, species=species, _population=self)
+    """The probe cells for one process.
 
-    def read_model(self, guard: Any, name: str) -> Any:
-        """An attribute of the model. Its methods and properties are bound to the guard too."""
-        model, kind = self.model, type(self.model)
-        if name in ("__class__", "rho"):
-            return self.process.rho if name == "rho" else kind
-        if name in FORBIDDEN:
-            self.refuse(f"reads {FORBIDDEN[name]}, through `model.{name}`")
-        member = vars(model)[name] if name in vars(model) else member_of(kind, name)
-        if isinstance(member, Derived):
-            self.refuse(f"reads the state of the lattice, through `model.{name}`")
-        if type(member) not in ATOMS and name not in self._harmless:
-            found = Fingerprint(whole_run=False)
-            found.follow(name, member)
-            found.check_read(UNCHECKED_PROMISE)
-            for _, source in found.impure:
-                self.refuse(f"uses {source}")
-            self._harmless.add(name)
-        if not (name in vars(model) or name in SETTINGS or is_stored(kind, name, member)):
-            if isinstance(member, functools.cached_property):
-                return member.func(guard)
-            if hasattr(type(member), "__get__"):
-                return member.__get__(guard, kind)
-            if not hasattr(kind, name) and (fallback := member_of(kind, "__getattr__")):
-                return fallback(guard, name)
-        return getattr(model, name)
+    Attributes:
+        process: The process whose rules are asked.
+        tiling: That of its lattice.
+        species: By code, with None for `EMPTY`.
+        cells: For each side, a probe cell by code. There are two for each species, because no cell
+            is its own partner.
+        masks: For each side, the bits of its description that the latest question has read.
+    """
+
+    _latest_call: tuple[Cell, str, Site]  # the cell that was asked, its rule and the argument
+
+    def __init__(self, process: Process, model: SwapModel) -> None:
+        self.process = process
+        self.tiling = process.lattice.tiling
+        self.species = (None, *process.species)
+        self.masks = [0, 0]
+        self._refusal: BrokenPromiseError | None = None
+        guard = ModelGuard(model, process.rho, self.refuse)
+        population = _RefusingPopulation(tuple(process.parameters), self.refuse)
+        self.cells = self._make_cells(guard, population), self._make_cells(guard, population)
+
+    def _make_cells(self, guard: ModelGuard, population: _RefusingPopulation) -> dict[int, Cell]:
+        """A cell of each species, made without `__init__`, so that Mesa knows nothing of it."""
+        cells = {}
+        for code, species in enumerate(self.process.species, 1):
+            cell = object.__new__(species.cell)
+            vars(cell).update(model=guard.proxy, species=species, _population=population)
+            cells[code] = cell
+        return cells
+
+    def ask(self, channel: int, here: int, there: int) -> float:
+        """The chance that an attempt succeeds. `masks` then tells what that depends on.
+
+        Args:
+            channel: What is attempted.
+            here: The description of the cell's site.
+            there: The description of its target.
+
+        Raises:
+            BrokenPromiseError: If the rule uses anything that is not local.
+            ValueError: If its answer is not a probability. Its own errors are passed on too.
+        """
+        self.masks = [lookup.OWN_BITS, lookup.OWN_BITS]
+        self._refusal = None
+        cell = self.cells[HERE][here >> lookup.OWN_SHIFT]
+        target = self.species[there >> lookup.OWN_SHIFT]
+        rule = _rule_for(channel, target_is_empty=target is None)
+        if channel == lookup.FATE:
+            argument = ProbeSite(self, (here, there), HERE)
+        else:
+            argument = ProbeMove(self, (here, there), HERE, lookup.direction_of(channel))
+        self._latest_call = cell, rule, argument
+
+        try:
+            if rule == "switch_probability":
+                chance = rule_of(cell, rule)(argument, target)
+            else:
+                chance = rule_of(cell, rule)(argument)
+            return float(checked(chance, cell, rule, argument))
+        except AttributeError as error:
+            if not self._is_probe_cell(error.obj):
+                raise
+            deed = f"reads `{error.name}`, which is per-cell state or does not exist"
+            raise self._broken_promise(deed) from None
+        except Exception as error:
+            shows_the_neighbourhood = "neighbours=" in str(error)
+            if self._refusal is None and not shows_the_neighbourhood:
+                error.add_note(f"raised by {rule} for {argument!r}")
+            raise
+        finally:
+            if self._refusal is not None:  # The rule may have caught it.
+                raise self._refusal from None
+
+    def answer(self, question: Question) -> Answer:
+        """Like `ask`, but it never raises, and returns all that is needed to compare two rules."""
+        try:
+            chance = self.ask(*question)
+        except Exception:
+            return _RULE_RAISED
+        return Answer(chance, self.masks[HERE], self.masks[THERE])
 
     def refuse(self, deed: str) -> NoReturn:
-        self._broken = self._promise_broken(deed)  # It is kept, in case the rule catches it.
-        raise self._broken
+        """Raise the error for a rule that has just done this, such as "uses randomness"."""
+        self._refusal = self._broken_promise(deed)
+        raise self._refusal
 
-    def _promise_broken(self, deed: str) -> BrokenPromiseError:
-        """Name those of the user's rules that the latest question may have reached."""
-        cell, rule, move = self._asked
-        pair = (cell, move.partner) if isinstance(move, Move) else ()
-        reached = [(cell, rule), *((each, MOVE_RULES[0]) for each in pair if each)]
-        names = [f"{type(c).__name__}.{r}" for c, r in reached if overrides(type(c), r)]
-        return BrokenPromiseError.of(" or ".join(dict.fromkeys(names)) or "A rule", deed)
+    def _broken_promise(self, deed: str) -> BrokenPromiseError:
+        """An error that names those of the user's rules that the latest question may have run."""
+        cell, rule, argument = self._latest_call
+        reached = [(type(cell), rule)]
+        if isinstance(argument, Move):  # The default rules for moves call this one, on both cells.
+            reached.append((type(cell), "detach_probability"))
+            if argument.partner is not None:
+                reached.append((type(argument.partner), "detach_probability"))
+        suspects = [f"{cls.__name__}.{name}" for cls, name in reached if overrides(cls, name)]
+        if not suspects:
+            return BrokenPromiseError.of("A rule", deed)
+        return BrokenPromiseError.of(" or ".join(dict.fromkeys(suspects)), deed)
 
-    # A stand-in's `_population` is this object, so these answer for it.
+    def _is_probe_cell(self, value: object) -> bool:
+        cells = (*self.cells[HERE].values(), *self.cells[THERE].values())
+        return any(value is cell for cell in cells)
+
+
+def _rule_for(channel: int, target_is_empty: bool) -> str:
+    """The name of the rule that decides an attempt."""
+    if channel == lookup.FATE:
+        return "death_probability" if target_is_empty else "switch_probability"
+    if channel >= lookup.DIVIDE:
+        return "division_probability"
+    return "move_probability" if target_is_empty else "swap_probability"
+
+
+class _RefusingPopulation:
+    """What a probe cell has in place of a `Population`. It gives the names of parameters only."""
+
+    event_parameters = ()
+
+    def __init__(self, parameters: tuple[str, ...], refuse: Callable[[str], NoReturn]) -> None:
+        self.parameters = parameters
+        self._refuse = refuse
 
     def position(self, slot: int) -> NoReturn:
-        self.refuse("reads the position `pos`")
+        self._refuse("reads the position `pos`")
 
-    def assign(self, cell: Cell, name: str, value: Any) -> NoReturn:
-        self.refuse(f"sets the per-cell state `{name}`")
+    def assign(self, cell: Cell, name: str, value: object) -> NoReturn:
+        self._refuse(f"sets the per-cell state `{name}`")
 
     @property
     def by_id(self) -> NoReturn:
-        self.refuse("reads the per-cell state `parent`")
-
-    def answer(self, question: Question) -> Answer:
-        """The chance, or None if the rule raises, with the parts of the question that it read."""
-        try:
-            return self.ask(*question), self.masks[0], self.masks[1]
-        except Exception:
-            return None, 0, 0
-
-    def ask(self, channel: int, here: int, there: int) -> float:
-        """The chance for two described sites. `masks` then tells which parts it depends on."""
-        self.masks, self._broken = [lookup.OWN_BITS, lookup.OWN_BITS], None
-        move: Site = _TracedMove(self, lookup.direction_of(channel), (here, there), 0)
-        target, more = self.species[there >> lookup.OWN_SHIFT], []
-        if channel == lookup.FATE:
-            move, more = _TracedSite(self, (here, there), 0), [target] * bool(target)
-            rule = "switch_probability" if target else "death_probability"
-        elif channel >= lookup.DIVIDE:
-            rule = "division_probability"
-        else:
-            rule = "swap_probability" if target else "move_probability"
-        self._asked = (asked := self.cells[0][here >> lookup.OWN_SHIFT]), rule, move
-        try:
-            return float(checked(rule_of(asked, rule)(move, *more), asked, rule, move))
-        except AttributeError as error:
-            if not any(error.obj is cell for cells in self.cells for cell in cells[1:]):
-                raise
-            deed = f"reads `{error.name}`, which is per-cell state or does not exist"
-            raise self._promise_broken(deed) from None
-        except Exception as error:
-            if not self._broken and "neighbours=" not in str(error):
-                error.add_note(f"raised by {rule} for {move!r}")
-            raise
-        finally:
-            if self._broken:
-                raise self._broken from None
+        self._refuse("reads the per-cell state `parent`")
 
 
-def member_of(kind: type, name: str) -> Any:
-    for base in kind.__mro__:
-        if name in base.__dict__:
-            return base.__dict__[name]
-    return None
+class ProbeSite(Site):
+    """A `Site` that is read from a description, and notes each field that is read.
 
+    Args:
+        probes: Their `masks` take the notes.
+        descriptions: Those of both sides of the question.
+        side: The side that this site is.
+    """
 
-def is_stored(kind: type, name: str, member: Any) -> bool:
-    """Whether a member of a model's class gives a value without running the user's code."""
-    if not isinstance(member, property):
-        return inspect.isgetsetdescriptor(member) or inspect.ismemberdescriptor(member)
-    owner = next(base for base in kind.__mro__ if name in vars(base))
-    return owner.__module__.partition(".")[0] in ("mesa", "mesa_swap")
+    def __init__(self, probes: StandIns, descriptions: tuple[int, int], side: int) -> None:
+        self._probes = probes
+        self._descriptions = descriptions
+        self._side = side
 
+    def _read(self, side: int, field: int) -> int:
+        """The bits of one field of a description. The answer now depends on them."""
+        self._probes.masks[side] |= field
+        return self._descriptions[side] & field
 
-@functools.lru_cache(maxsize=16)
-def _guard_for(kind: type) -> type:
-    """The class of the model as a local rule sees it."""
-
-    class LikeTheModels(type):
-        def __getattr__(cls, name: str) -> Any:
-            return getattr(kind, name)
-
-    class GuardedModel(metaclass=LikeTheModels):
-        def __getattribute__(self, name: str) -> Any:
-            return object.__getattribute__(self, "stand_ins").read_model(self, name)
-
-        def __setattr__(self, name: str, value: Any) -> None:
-            object.__getattribute__(self, "stand_ins").refuse(f"sets `model.{name}`")
-
-    GuardedModel.__name__ = kind.__name__
-    return GuardedModel
-
-
-class _TracedSite(Site):
-    def __init__(self, stand_ins: StandIns, descriptions: tuple[int, int], side: int) -> None:
-        self._stand_ins, self._descriptions, self._side = stand_ins, descriptions, side
-
-    def _read(self, side: int, bits: int) -> int:
-        self._stand_ins.masks[side] |= bits
-        return self._descriptions[side] & bits
-
-    def _species(self, side: int) -> Neighbours:
-        codes, species = self._read(side, lookup.NEIGHBOUR_BITS), self._stand_ins.species
-        ways = range(len(self.directions))
-        return tuple([species[codes >> way * CODE_BITS & CODE_MASK] for way in ways])
+    def _species_around(self, side: int) -> Neighbours:
+        codes = self._read(side, lookup.NEIGHBOUR_BITS)
+        species = self._probes.species
+        around = []
+        for _ in self.directions:
+            around.append(species[codes & lookup.ONE_NEIGHBOUR_MASK])
+            codes >>= lookup.BITS_PER_NEIGHBOUR
+        return tuple(around)
 
     @property
     def directions(self) -> tuple[tuple[float, float], ...]:
-        return self._stand_ins.tiling.directions
+        """The unit vectors to all neighbours."""
+        return self._probes.tiling.directions
 
     @property
     def neighbours(self) -> Neighbours:
-        return self._species(self._side)
+        """The species around the cell."""
+        return self._species_around(self._side)
 
     @property
     def like_neighbours(self) -> int:
+        """How many neighbours are of the cell's own species."""
         return self._read(self._side, lookup.LIKE_BITS) >> lookup.LIKE_SHIFT
 
     @property
     def empty_neighbours(self) -> int:
+        """How many of the sites around the cell are empty."""
         return self._read(self._side, lookup.EMPTY_BITS) >> lookup.EMPTY_SHIFT
 
 
-class _TracedMove(_TracedSite, Move):
+class ProbeMove(ProbeSite, Move):
+    """A `Move` from one side of a question to the other, in the direction numbered `heading`."""
+
     def __init__(
-        self, stand_ins: StandIns, heading: int, descriptions: tuple[int, int], side: int
+        self, probes: StandIns, descriptions: tuple[int, int], side: int, heading: int
     ) -> None:
-        super().__init__(stand_ins, descriptions, side)
+        super().__init__(probes, descriptions, side)
         self._heading = heading
-        self.partner = stand_ins.cells[1 - side][descriptions[1 - side] >> lookup.OWN_SHIFT]
+        self._target_side = _OTHER_SIDE[side]
+        target_code = descriptions[self._target_side] >> lookup.OWN_SHIFT
+        self.partner = probes.cells[self._target_side].get(target_code)
 
     @property
     def target_neighbours(self) -> Neighbours:
-        return self._species(1 - self._side)
+        """The species around the target site."""
+        return self._species_around(self._target_side)
 
     @property
-    def target_pos(self) -> tuple[int, int]:
-        self._stand_ins.refuse("reads the position `move.target_pos`")
+    def target_pos(self) -> NoReturn:
+        """Refused, as a local rule may not know where it is."""
+        self._probes.refuse("reads the position `move.target_pos`")
 
     def reversed(self) -> Move:
+        """The swap as the partner sees it."""
         if self.partner is None:
             raise ValueError("the target site is empty, so there is no partner's side to this move")
         back = opposite(self._heading)
-        return _TracedMove(self._stand_ins, back, self._descriptions, 1 - self._side)
+        return ProbeMove(self._probes, self._descriptions, self._target_side, back)

@@ -53,8 +53,13 @@ def test_both_ways_of_drawing_are_exact_for_a_one_way_rule_across_the_seam(monke
             return self.model.rho * self.detach_probability(move)
 
     def plan(engine, span):
-        pace, choices = engine.rules.paces[by_cell], 4 if by_cell else 12
-        return by_cell, choices, choices * (pace.move_bound + pace.other_bound)
+        if by_cell:
+            bounds = engine.rules.paces.for_cells
+            choices = 4
+        else:
+            bounds = engine.rules.paces.for_sites
+            choices = 12
+        return by_cell, choices, choices * (bounds.move_bound + bounds.other_bound)
 
     def process(way):
         def one_way(process, kind, state, site, step):
@@ -64,14 +69,16 @@ def test_both_ways_of_drawing_are_exact_for_a_one_way_rule_across_the_seam(monke
         return Process((4, 1), True, 0.8, (3.0, 1.0), die=(0, 0.2), factor=one_way), start
 
     monkeypatch.setattr(DirectEngine, "plan", plan)
-    (right, start), (left, _) = process((1, 0)), process((-1, 0))
+    right, start = process((1, 0))
+    left, _ = process((-1, 0))
     samples = separate_runs(right, start, 1.5, "direct", 2000, (OneWay, OneWay))
     assert p_value(samples, right.law(start, 1.5)) > ACCEPT
     assert p_value(samples, left.law(start, 1.5)) < REJECT
 
 
 def test_the_engine_follows_the_rules_and_says_why():
-    marked, unmarked = classes_marked_by(local)[0], classes_marked_by(lambda rule: rule)[0]
+    marked = classes_marked_by(local)[0]
+    unmarked = classes_marked_by(lambda rule: rule)[0]
     assert small(marked).engine == "direct"
     assert small(unmarked).engine == "python"
     assert (
@@ -102,7 +109,8 @@ def test_a_cold_warm_or_overflowing_table_gives_the_same_run(engine, monkeypatch
         return model.occupancy.tolist(), model.scheduler.rules.table
 
     shy = classes_marked_by(local)[0]
-    (cold, first), (warm, second) = run(shy), run(shy)
+    cold, first = run(shy)
+    warm, second = run(shy)
     assert cold == warm
     assert first is second
     monkeypatch.setattr(table, "MOST_ENTRIES", 32)
@@ -180,11 +188,12 @@ class Gated(Mixin, Cell):
     def move_probability(self, move): return {reads} + {gate}
 """
     exec(source, notebook)
-    assert_gate_is_followed(
-        notebook["Gated"],
-        lambda model: notebook.update(model=model) or exec(change, notebook),
-        engine,
-    )
+
+    def open_gate(model):
+        notebook["model"] = model
+        exec(change, notebook)
+
+    assert_gate_is_followed(notebook["Gated"], open_gate, engine)
 
 
 def test_a_parameter_first_read_deep_in_a_run_is_watched():
@@ -281,14 +290,17 @@ def test_an_exception_in_a_rule_leaves_the_model_consistent(engine):
 
         @local
         def swap_probability(self, move):
-            return 1 / (move.like_neighbours != 3 or self.model.mended)
+            if move.like_neighbours == 3 and not self.model.mended:
+                return 1 / 0
+            return 1.0
 
     start = np.indices((8, 8)).sum(axis=0) % 3
     model = SwapModel(start, [Species(n, cell=Fragile) for n in "AB"], dt=500, engine=engine, rng=1)
     with pytest.raises(ZeroDivisionError):
         model.step()
     assert 0 < model.clock < 500
-    assert all(model.occupancy[cell.pos] == "-AB".index(cell.species.name) for cell in model.agents)
+    codes = {"A": 1, "B": 2}
+    assert all(model.occupancy[cell.pos] == codes[cell.species.name] for cell in model.agents)
     model.mended = True
     model.step()
     assert (model.steps, model.datacollector.model_vars["clock"]) == (1, [0, 500])
@@ -329,7 +341,9 @@ def test_state_that_a_local_rule_does_not_read_breaks_no_promise():
     class Honest(Cell):
         @local
         def swap_probability(self, move):
-            return self.species.move_rate * (move.target.name == "A") / len(self.model.species)
+            if move.target.name != "A":
+                return 0.0
+            return self.species.move_rate / len(self.model.species)
 
     model = small(Honest)
     cell = next(iter(model.agents))

@@ -22,8 +22,7 @@ from mesa_swap import (
 )
 from mesa_swap.inspection import fingerprint, origins
 from mesa_swap.io import load_checkpoint, save_checkpoint
-from mesa_swap.rules import cache as rulebook
-from mesa_swap.rules import dense
+from mesa_swap.rules import cache, dense
 from mesa_swap.scenarios import MixingModel, TracerModel
 from mesa_swap.theory import solve_mean_field
 from tests.helpers.notebook import cell
@@ -137,12 +136,14 @@ def _variable(monkeypatch):
 
 
 def typed(route, least=0):
+    """Two functions for a rule that reads x by this route: to make a model, and to assign x."""
     notebook = cell(SOURCE.format(route=route, least=least))
 
     def make(x, engine="direct"):
-        kind = notebook["Dynamic" if "dynamic" in route else "Model"]
+        model_class = notebook["Dynamic" if "dynamic" in route else "Model"]
         species = [Species("A", cell=notebook["Rule"])]
-        return assign(kind(initial=START, species=species, rho=0, engine=engine, rng=1), x)
+        model = model_class(initial=START, species=species, rho=0, engine=engine, rng=1)
+        return assign(model, x)
 
     def assign(model, x):
         notebook.update(model=model, x=x)
@@ -154,9 +155,13 @@ def typed(route, least=0):
 
 def run(make, assign, values, engine):
     """The lattice after each step, with a new model wherever a value says so."""
-    model, lattices = None, []
+    model = None
+    lattices = []
     for x, anew in values:
-        model = make(x, engine) if anew or model is None else assign(model, x)
+        if anew or model is None:
+            model = make(x, engine)
+        else:
+            assign(model, x)
         model.step()
         assert model.engine == engine
         lattices.append(model.occupancy.tolist())
@@ -178,7 +183,10 @@ def plainly(least):
         model.species = species(x)
         return model
 
-    return lambda x, engine: SwapModel(START, species(x), 0, engine=engine, rng=1), assign
+    def make(x, engine):
+        return SwapModel(START, species(x), 0, engine=engine, rng=1)
+
+    return make, assign
 
 
 @pytest.mark.parametrize("route", ROUTES)
@@ -233,8 +241,8 @@ class Plain(Sticky):
     def detach_probability(self, move): return math.exp(-self.model.beta * move.like_neighbours)
 """)
 
-    def d_star(model, kind):
-        fixed = {"cell": notebook[kind], "rho": 0, "width": 40, "height": 40, "track": "all"}
+    def d_star(model, name):
+        fixed = {"cell": notebook[name], "rho": 0, "width": 40, "height": 40, "track": "all"}
         data = sweep(model, {"beta": [0, 1, 2]}, fixed=fixed, until=50, seed=1, workers=1)
         return [measure.d_star(data.sel(beta=beta)).value for beta in (0, 1, 2)]
 
@@ -274,11 +282,9 @@ def test_what_the_model_holds_breaks_the_promise_only_if_it_is_read():
             return self.model.luck.random() if self.model.gamble else float(move.target is None)
 
     model = SwapModel(START, [Species("A", cell=Counting)], rng=1)
-    model.luck, model.gamble, model.target = (
-        np.random.default_rng(1),
-        False,
-        next(iter(model.agents)),
-    )
+    model.luck = np.random.default_rng(1)
+    model.gamble = False
+    model.target = next(iter(model.agents))  # The rule names `target`, but not the model's.
     model.step()
     model.gamble = True
     with pytest.raises(BrokenPromiseError, match="randomness"):
@@ -297,11 +303,11 @@ def slow():
 
 
 def test_compare_refuses_rules_that_have_changed_since_the_run():
-    kind, options = slow()
+    cell_class, options = slow()
     model = MixingModel(rng=1, **options)
     model.step()
     data = ensemble(MixingModel, 20, until=100, seed=1, **options)
-    kind.ease = 1.0
+    cell_class.ease = 1.0
     for ask in (
         lambda: compare(model),
         lambda: compare(data, model=MixingModel(**options)),
@@ -310,32 +316,33 @@ def test_compare_refuses_rules_that_have_changed_since_the_run():
     ):
         with pytest.raises(ValueError, match="changed"):
             ask()
-    kind.ease = 0.1
+    cell_class.ease = 0.1
     assert compare(model).profiles.ratio[100, "A"] < 1.5
     assert compare(data, model=MixingModel(**options)).profiles.ratio[100, "A"] < 1.5
 
 
 def test_compare_warns_of_other_code_that_answers_alike():
-    kind, options = slow()
+    cell_class, options = slow()
     data = ensemble(MixingModel, 2, until=100, seed=1, **options)
-    kind.move_probability = local(lambda self, move: 0.1)
+    cell_class.move_probability = local(lambda self, move: 0.1)
     with pytest.warns(UserWarning, match="not known to be the same"):
         compare(data, model=MixingModel(**options))
 
 
 @pytest.mark.parametrize("how", ["itself", "copy", "checkpoint"])
 def test_rules_that_change_during_a_run_mark_it(tmp_path, how):
-    kind, options = slow()
+    cell_class, options = slow()
     model = MixingModel(rng=1, **options)
     model.step()
     save_checkpoint(model, tmp_path / "run.ckpt")
-    kind.ease = 1.0
+    cell_class.ease = 1.0
     if how == "checkpoint":
         with pytest.warns(UserWarning, match="rules differ"):
             model = load_checkpoint(tmp_path / "run.ckpt", MixingModel(**options))
-    model = copy.deepcopy(model) if how == "copy" else model
+    elif how == "copy":
+        model = copy.deepcopy(model)
     model.step()
-    kind.ease = 0.1
+    cell_class.ease = 0.1
     assert json.loads(model.to_dataset().description.item())["disturbed"]
 
 
@@ -348,7 +355,8 @@ def test_a_memo_or_a_counter_is_no_change_of_rules():
             return memo.setdefault(move.neighbours, 0.5 ** move.neighbours.count("A"))
 
     model = SwapModel(Layout(20, 5).fill("A", 0.3), [Species("A", cell=Memo)], torus=True, rng=1)
-    for model.count in range(3):
+    for count in range(3):
+        model.count = count  # The rule names `count`, but not the model's.
         model.step()
     assert not json.loads(model.to_dataset().description.item())["disturbed"]
 
@@ -389,7 +397,7 @@ def test_the_dense_table_changes_no_run(read, torus, lattice, density, division)
     tracks, _ = run()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dense, "MOST_ENTRIES", 0)
-        patch.setattr(rulebook, "_kept_tables", list)
+        patch.setattr(cache, "_shared", cache._SharedTables())
         without, entries = run()
     assert tracks.equals(without)
     assert not entries
