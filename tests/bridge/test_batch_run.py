@@ -29,25 +29,20 @@ def test_each_row_is_the_model_with_that_seed(name, processes):
     alone = model.to_dataset()
     [variable] = {"profile", "position", "occupancy"} & set(alone)
     assert (data[variable].sel(rho=0.2, replicate=1).values == alone[variable].values).all()
-    assert (
-        not data[variable]
-        .sel(replicate=0)
-        .equals(data[variable].sel(replicate=1).assign_coords(replicate=0))
-    )
+    first = data[variable].sel(replicate=0)
+    second = data[variable].sel(replicate=1).assign_coords(replicate=0)
+    assert not first.equals(second)
 
 
 @pytest.mark.parametrize("period", [1, -1])
 def test_the_record_at_which_a_model_stops_itself_is_the_last_row(period):
     model = ColonisationModel(division_a=0.2, rng=4, **SMALL)
     model.run_model()
-    last = batch(ColonisationModel, {"division_a": 0.2, "rng": 4}, data_collection_period=period)[
-        -1
-    ]
-    assert (last["fill_time"], last["clock"], last["Step"]) == (
-        model.fill_time,
-        model.clock,
-        model.steps,
-    )
+    rows = batch(ColonisationModel, {"division_a": 0.2, "rng": 4}, data_collection_period=period)
+    last = rows[-1]
+    assert last["fill_time"] == model.fill_time
+    assert last["clock"] == model.clock
+    assert last["Step"] == model.steps
     rows = batch(MixingModel, {"stop_time": 25, "rng": 4}, data_collection_period=period)
     assert [row["clock"] for row in rows] == ([0, 10, 20, 25] if period == 1 else [25])
 

@@ -27,7 +27,8 @@ class Collecting(SwapModel):
         if "early" in habit:
             self.datacollector = collector
         super().__init__([[1, 0], [0, 0]], dt=10, rng=rng, seed=seed)
-        self.datacollector, self.habit = collector, habit
+        self.datacollector = collector
+        self.habit = habit
         if "init" in habit:
             self.datacollector.collect(self)
 
@@ -78,7 +79,8 @@ def test_a_reporter_of_what_only_a_step_sets_has_a_blank_start():
 class Diarist(Cell):
     def __init__(self, model, species):
         super().__init__(model, species)
-        self.visits, self.friend = [], self
+        self.visits = []
+        self.friend = self
 
     def after_move(self, direction):
         self.visits.append(self.pos)
@@ -99,7 +101,8 @@ def test_records_of_agents_never_change_and_name_cells_by_id(own):
         model.datacollector = mesa.DataCollector(of_model, reporters, {Diarist: reporters})
     model.advance_to(3)
     tables = [model.datacollector.get_agent_vars_dataframe()]
-    tables += [model.datacollector.get_agenttype_vars_dataframe(Diarist)] if own else []
+    if own:
+        tables.append(model.datacollector.get_agenttype_vars_dataframe(Diarist))
     for table in tables:
         assert [len(visits) for visits in table.visits] == table["count"].tolist()
         assert table.nested.tolist() == [(visits, {"friends": [1]}) for visits in table.visits]
@@ -119,7 +122,9 @@ def test_a_sweep_says_which_records_it_does_not_keep():
 class Scheduled(SwapModel):
     def __init__(self, path=None, saves=""):
         super().__init__(np.ones((20, 15)), [Species("A", 1, 0.5)], rng=1)
-        self.done, self.path, self.saves = [], path, saves
+        self.done = []
+        self.path = path
+        self.saves = saves
         self.scratching = self.schedule_event(self.scratch, at=2)
         self.ticking = self.schedule_recurring(self.tick, mesa.time.Schedule(7, start=6, count=4))
         self.schedule_event(self.late, at=20)
@@ -239,7 +244,8 @@ def test_a_subclass_may_assign_the_arguments_that_it_passes_on(early, seed):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("reset", ["reset_rng", "reset_randomizer"])
 def test_a_reseeded_copy_has_its_own_chance_and_says_its_seed(reset):
-    model, found = SwapModel(np.ones((4, 4)), rng=99), []
+    model = SwapModel(np.ones((4, 4)), rng=99)
+    found = []
     for seed in (1, 1, 2):
         twin = copy.deepcopy(model)
         getattr(twin, reset)(seed)
@@ -273,29 +279,32 @@ class Culling(SwapModel):
                 next(iter(group.shuffle())).remove()
 
 
-def edit(model, kind, pick):
-    cells = list(model.agents) or [Red(model)]
+def edit(model, action, pick):
+    if len(model.agents) == 0:
+        Red(model)
+    cells = list(model.agents)
     cell = cells[pick % len(cells)]
-    if kind == "step":
+    if action == "step":
         model.step()
-    elif kind == "part of a step":
+    elif action == "part of a step":
         model.advance_to(model.clock + (pick + 1) / 40)
-    elif kind == "move" and model.grid.exists_empty_cells():
+    elif action == "move" and model.grid.exists_empty_cells():
         model.grid.move_to_empty(cell)
-    elif kind == "lift":
+    elif action == "lift":
         model.grid.remove_agent(cell)
-    elif kind == "switch":
+    elif action == "switch":
         cell.species = "RB"[pick % 2]
-    elif kind == "rho":
+    elif action == "rho":
         model.rho = pick / 99
-    elif kind == "reseed":
+    elif action == "reseed":
         model.reset_rng(pick)
-    elif kind == "shuffle":
+    elif action == "shuffle":
         model.agents.shuffle(inplace=True)
 
 
 EDITS = ["step", "step", "part of a step", "move", "lift", "switch", "rho", "reseed", "shuffle"]
 BREAKS = ["copy", "pickle", "checkpoint", "checkpoint"]
+ENDING = [("step", 0), ("checkpoint", 0)] * 4
 
 
 @given(
@@ -306,17 +315,18 @@ BREAKS = ["copy", "pickle", "checkpoint", "checkpoint"]
 def test_through_edits_copies_and_checkpoints_a_run_is_the_unbroken_one(engine, torus, actions):
     broken, unbroken = Culling(engine, torus), Culling(engine, torus)
     with tempfile.TemporaryDirectory() as folder:
-        for kind, pick in [*actions, *[("step", 0), ("checkpoint", 0)] * 4]:
-            if kind == "checkpoint":
-                save_checkpoint(broken, path := Path(folder, "run.ckpt"), overwrite=True)
+        path = Path(folder, "run.ckpt")
+        for action, pick in actions + ENDING:
+            if action == "checkpoint":
+                save_checkpoint(broken, path, overwrite=True)
                 broken = load_checkpoint(path, Culling(engine, torus))
-            elif kind in BREAKS:
-                broken = (
-                    copy.deepcopy(broken) if kind == "copy" else pickle.loads(pickle.dumps(broken))
-                )
+            elif action == "copy":
+                broken = copy.deepcopy(broken)
+            elif action == "pickle":
+                broken = pickle.loads(pickle.dumps(broken))
             else:
                 for model in (broken, unbroken):
-                    edit(model, kind, pick)
+                    edit(model, action, pick)
             for model in (broken, unbroken):
                 assert_whole(model)
     assert broken.to_dataset().identical(unbroken.to_dataset())
@@ -325,7 +335,9 @@ def test_through_edits_copies_and_checkpoints_a_run_is_the_unbroken_one(engine, 
 def test_a_species_equals_its_name():
     model = SwapModel([[1, 2]])
     first, second = model.agents
-    assert (first.species == "A", first.species != "B", "B" == second.species) == (True,) * 3  # noqa: SIM300
+    assert first.species == "A"
+    assert first.species != "B"
+    assert "B" == second.species  # noqa: SIM300
     assert {"A": 1, "B": 2}[second.species] == 2 * model.counts[second.species]
     assert Species("A") == first.species != Species("A", move_rate=2)
 
@@ -367,7 +379,8 @@ def test_a_parameter_named_after_an_events_rate_is_that_rate():
 def test_that_rate_can_be_assigned_between_steps_and_by_an_event():
     class Last(Mortal):
         def remove(self):
-            self.model.rate_was, self.model.die_rate = self.die_rate, 0
+            self.model.rate_was = self.die_rate
+            self.model.die_rate = 0
             super().remove()
 
     model = survivors(Last, parameters={"die_rate": 0}, rng=1)
@@ -394,8 +407,10 @@ def test_a_parameter_that_only_seems_to_set_something_warns(members, told):
 @pytest.mark.parametrize("passes", [False, True])
 def test_a_sweep_warns_of_a_model_that_drops_a_parameter(passes):
     def make(rng, parameters=None):
-        model = survivors(rng=rng, parameters=parameters if passes else None)
-        model.die_rate = 0.1 if passes else model.die_rate
+        if not passes:
+            return survivors(rng=rng)
+        model = survivors(rng=rng, parameters=parameters)
+        model.die_rate = 0.1
         return model
 
     with pytest.warns(UserWarning, match="does not keep the value given for 'die_rate'"):

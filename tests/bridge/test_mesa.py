@@ -72,8 +72,10 @@ def test_changing_rho_and_rates_takes_effect(engine):
 
 def test_a_failed_edit_leaves_the_model_whole(engine):
     model = SwapModel([[1, 2], [0, 0]], engine=engine)
-    (first, second), grid = model.agents, model.grid
-    stranger, loose = next(iter(SwapModel([[1]]).agents)), Cell(model, "B")
+    first, second = model.agents
+    grid = model.grid
+    stranger = next(iter(SwapModel([[1]]).agents))
+    loose = Cell(model, "B")
     edits = [
         lambda: grid.move_agent(first, second.pos),
         lambda: grid.move_agent(first, (5, 0)),
@@ -97,33 +99,43 @@ def test_a_failed_edit_leaves_the_model_whole(engine):
         assert_whole(model)
 
 
+ACTIONS = ["move", "swap", "lift", "move to empty", "remove", "switch", "place", "step", "step"]
+
+
+def act(model, action, pick, x):
+    """Carry out an action, which may be refused. `pick` chooses its cell, row and species."""
+    if len(model.agents) == 0:
+        Cell(model, "A")
+    cells = list(model.agents)
+    cell = cells[pick % len(cells)]
+    pos = x, pick % 3
+    grid = model.grid
+    actions = {
+        "move": lambda: grid.move_agent(cell, pos),
+        "swap": lambda: grid.swap_pos(cell, cells[0]),
+        "lift": lambda: grid.remove_agent(cell),
+        "move to empty": lambda: grid.move_to_empty(cell),
+        "remove": cell.remove,
+        "switch": lambda: setattr(cell, "species", "AB"[pick % 2]),
+        "place": lambda: grid.place_agent(Cell(model, "B"), pos),
+        "step": model.step,
+    }
+    actions[action]()
+
+
 @given(
     engine=st.sampled_from(["python", "direct", "rejection_free"]),
     torus=st.booleans(),
     edits=st.lists(
-        st.tuples(st.integers(0, 8), st.integers(0, 99), st.integers(-1, 4)), max_size=30
+        st.tuples(st.sampled_from(ACTIONS), st.integers(0, 99), st.integers(-1, 4)), max_size=30
     ),
 )
 def test_any_mix_of_edits_and_steps_keeps_the_model_whole(engine, torus, edits):
     model = SwapModel(np.eye(4, 3), GROWING, torus=torus, engine=engine, rng=1, track="all")
-    grid = model.grid
-    for kind, pick, x in edits:
-        cells = list(model.agents) or [Cell(model, "A")]
-        cell, pos = cells[pick % len(cells)], (x, pick % 3)
-        edit, *arguments = [
-            (grid.move_agent, cell, pos),
-            (grid.swap_pos, cell, cells[0]),
-            (grid.remove_agent, cell),
-            (grid.move_to_empty, cell),
-            (cell.remove,),
-            (setattr, cell, "species", "AB"[pick % 2]),
-            (grid.place_agent, Cell(model, "B") if kind == 6 else None, pos),
-            (model.step,),
-            (model.step,),
-        ][kind]
+    for action, pick, x in edits:
         before = model.occupancy
         try:
-            edit(*arguments)
+            act(model, action, pick, x)
         except ValueError:
             assert (model.occupancy == before).all()
         assert_whole(model)
@@ -149,8 +161,10 @@ def test_a_collector_of_the_users_own_is_collected_too():
 def test_a_scenarios_flat_rates_can_be_assigned():
     model = SortingModel(p=0, q=0, dt=5, rng=1)
     model.step()
-    model.p, model.rate_b, before = 1, 0, model.occupancy
-    assert [(kind.adhesion, kind.move_rate) for kind in model.species] == [(1, 1), (0, 0)]
+    before = model.occupancy
+    model.p = 1
+    model.rate_b = 0
+    assert [(each.adhesion, each.move_rate) for each in model.species] == [(1, 1), (0, 0)]
     model.rate_a = 0
     model.step()
     assert (model.occupancy == before).all()
