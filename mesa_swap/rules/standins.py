@@ -76,8 +76,8 @@ class StandIns:
         """A cell of each species, made without `__init__`, so that Mesa knows nothing of it."""
         cells = {}
         for code, species in enumerate(self.process.species, 1):
-            cell = object.__new__(species.cell)
-            vars(cell).update(model=guard.proxy, species=species, _population=population)
+            cell: Cell = object.__new__(species.cell)
+            cell.__dict__.update(model=guard.proxy, species=species, _population=population)
             cells[code] = cell
         return cells
 

@@ -171,7 +171,8 @@ class RateTable:
         attempted = np.zeros((code_count, code_count, self.degree), bool)
         for code, species in enumerate(self.species, 1):
             attempted[code] = species.move_rate > 0
-        self.dense = blank_dense(attempted, [_parts_in(mask) for mask in self._read_by_moves])
+        read = [_parts_in(mask) for mask in self._read_by_moves.tolist()]
+        self.dense = blank_dense(attempted, read)
 
     # Checking that it is still true
 
