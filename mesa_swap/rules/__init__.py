@@ -23,8 +23,8 @@ begins with `RateTableCache.refresh`. No entry is ever corrected: a stale table 
 
 1. It takes a fingerprint of the rules' code and of every value that they can reach
    (`dependencies.py`). Another fingerprint means another table.
-2. A table remembers questions with their answers. If the fingerprint is unchanged, the rules are
-   asked one or two of them again, in case the fingerprint has missed something.
+2. A table remembers questions with their answers. If the fingerprint is unchanged, the user's
+   rules are asked one of them again, in case the fingerprint has missed something.
 3. If the fingerprint cannot see all that the rules use, or has once missed a change, they are
    asked all of the remembered questions at every step.
 
