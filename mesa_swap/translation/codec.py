@@ -1,24 +1,33 @@
-"""Python's values as the words that translated code reads and writes."""
+"""Python's values as the 64-bit words that translated code reads and writes.
 
-import collections
+A `Kind` gives the layout of a value. If it has several shapes, one word holds the tag of the
+present one. Each number then has a word of its own, and a label needs no more than its tag. A
+`Path` of tags and indices names each word. So with the kind "None, or a pair of ints", (3, 4) is:
+
+    path                 word
+    ()                   the tag of a pair
+    (pair, 0, int)       3
+    (pair, 1, int)       4
+
+`Codec` converts plain values, and `packer.Packer` extends it to all other data. The functions at
+the end find the words in which random generators keep their state.
+"""
+
 import ctypes
 import functools
 import random
 import struct
-import types
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import SwitchRates
 from mesa_swap.species import Species
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.values import (
     FLOATS,
     LONGEST_TUPLE,
     NUMBERS,
-    Items,
     Kind,
     OtherSpecies,
     Path,
@@ -27,293 +36,197 @@ from mesa_swap.translation.values import (
     without_operators,
 )
 
-MOST_LABELS, LONGEST_TABLE, LONGEST_LIST = 256, 256, 65_536
-_CONTAINERS = {list, tuple, set, frozenset, dict, collections.Counter, collections.defaultdict}
-_CONTAINERS |= {SwitchRates, types.MappingProxyType}
+WORD = 8  # bytes
+MOST_LABELS = 256  # in one kind
 
+# Many values of one kind: for each of its words, an array with a row for each value.
 Words = Mapping[Path, np.ndarray]
 
 
 def address_of(array: np.ndarray) -> int:
+    """Return where an array's first element is in memory."""
     return array.__array_interface__["data"][0]
 
 
 def words_at(address: int, count: int) -> np.ndarray:
+    """View memory as an array of words. Nothing checks the address, or keeps the memory alive."""
     return np.frombuffer((ctypes.c_int64 * count).from_address(address), np.int64)
 
 
-def _bits(number: float) -> int:
+def bits_of(number: float) -> int:
+    """Return the word that has the same 64 bits as a float."""
     return struct.unpack("q", struct.pack("d", number))[0]
 
 
 def label_of(shape: Shape, species: tuple[Species, ...]) -> object:
-    """The object that a label's shape stands for."""
+    """Return the object that a label's shape stands for, in a model with these species."""
     if shape.type is Species:
         return species[shape.detail - 1]
-    return shape.detail.species if shape.type is OtherSpecies else shape.detail
+    if shape.type is OtherSpecies:
+        return shape.detail.species
+    return shape.detail
 
 
 class Codec:
-    """For plain values: numbers, labels, species, None, and short tuples of those."""
+    """Encodes and decodes plain values: numbers, labels, species, None, and short tuples of those.
+
+    Args:
+        species: The model's species. Each is encoded as its code.
+        tags: The number that stands for each shape.
+    """
 
     def __init__(self, species: tuple[Species, ...], tags: Tags) -> None:
-        self.species, self.tags = species, tags
-        self._ordinary: Any = functools.cache(without_operators)
+        self.species = species
+        self.tags = tags
+        self._without_operators = functools.cache(without_operators)
 
-    def shape_of(self, value: Any) -> Shape:
-        kind = type(value)
-        if kind in NUMBERS:
-            if kind is int and not -(2**63) <= value < 2**63:
+    def shape_of(self, value: object) -> Shape:
+        """Return the shape of one of Python's values.
+
+        Raises:
+            Refusal: If it has none. The text is a noun phrase, for "`name` holds ...".
+        """
+        value_type: type = type(value)
+        if value_type in NUMBERS:
+            if type(value) is int and not -(2**63) <= value < 2**63:
                 raise Refusal("a whole number of more than 64 bits")
-            return Shape(kind)
+            return Shape(value_type)
         if isinstance(value, Species):
-            for code, species in enumerate(self.species, 1):
-                if value is species:
-                    return Shape(Species, code)
-            return Shape(OtherSpecies, OtherSpecies(value))
-        is_tuple = kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_fields"))
-        if is_tuple and len(value) <= LONGEST_TUPLE:
-            return Shape(self._ordinary(kind), len(value))
-        if Shape(kind).is_label:
-            return Shape(self._ordinary(kind), value)
-        raise Refusal(f"a value of type {kind.__name__}")
+            return self._shape_of_species(value)
+        if isinstance(value, tuple) and len(value) <= LONGEST_TUPLE:
+            is_named_tuple = hasattr(value_type, "_fields")
+            if value_type is tuple or is_named_tuple:
+                return Shape(self._without_operators(value_type), len(value))
+        if Shape(value_type).is_label:
+            return Shape(self._without_operators(value_type), value)
+        raise Refusal(f"a value of type {value_type.__name__}")
 
-    def observe(self, kind: Kind, value: Any) -> Kind:
-        """Let a kind grow to take in a value."""
+    def _shape_of_species(self, value: Species) -> Shape:
+        for code, species in enumerate(self.species, 1):
+            if value is species:
+                return Shape(Species, code)
+        return Shape(OtherSpecies, OtherSpecies(value))
+
+    def observe(self, kind: Kind, value: object) -> None:
+        """Widen a kind so that it can hold this value."""
         shape = self.shape_of(value)
         parts = self._parts(shape, value)
-        for within, part in zip(kind.within(shape, len(parts)), parts, strict=True):
-            self.observe(within, part)
+        for part_kind, part in zip(kind.within(shape, len(parts)), parts, strict=True):
+            self.observe(part_kind, part)
         if len(kind.shapes) > MOST_LABELS:
             raise Refusal(f"more than {MOST_LABELS} different labels")
-        return kind
 
-    def _parts(self, shape: Shape, value: Any) -> tuple[Any, ...]:
+    def _parts(self, shape: Shape, value: Any) -> Sequence[object]:
+        """Return the values within one of this shape, each of which has a kind of its own."""
         return value if shape.is_tuple else ()
 
-    def _find(self, kind: Kind, value: Any) -> tuple[Shape, tuple[Any, ...]]:
+    def _take_apart(self, kind: Kind, value: object) -> tuple[Shape, Sequence[object]]:
+        """Return the shape and the parts that `encode` is to write."""
         shape = self.shape_of(value)
         return shape, self._parts(shape, value)
 
     def encode(self, kind: Kind, value: Any, path: Path = ()) -> Iterator[tuple[Path, int]]:
-        shape, parts = self._find(kind, value)
+        """Yield the path and the content of each word that a value uses.
+
+        Raises:
+            Refusal: If the kind cannot hold the value.
+        """
+        shape, parts = self._take_apart(kind, value)
         if shape not in kind.shapes:
             raise Refusal("a value of another kind than before")
         tag = self.tags[shape]
         if len(kind.shapes) > 1:
             yield path, tag
         if shape.type in NUMBERS:
-            yield (*path, tag), _bits(value) if shape.type in FLOATS else int(value)
-        for index, within in enumerate(kind.shapes[shape]):
-            yield from self.encode(within, parts[index], (*path, tag, index))
+            word = bits_of(value) if shape.type in FLOATS else int(value)
+            yield (*path, tag), word
+        for index, part_kind in enumerate(kind.shapes[shape]):
+            yield from self.encode(part_kind, parts[index], (*path, tag, index))
 
-    def decode(self, kind: Kind, words: Words, rows: np.ndarray, path: Path = ()) -> list[Any]:
-        values: list[Any] = [None] * len(rows)
-        for shape, kinds in kind.shapes.items():
-            here, chosen = (*path, self.tags[shape]), rows
-            if len(kind.shapes) > 1:
-                chosen = rows[places := np.flatnonzero(words[path][rows] == here[-1])]
-            if shape.type in NUMBERS:
-                numbers = words[here][chosen].view(float if shape.type in FLOATS else np.int64)
-                numbers = numbers.astype(shape.type)
-                found = list(numbers) if issubclass(shape.type, np.generic) else numbers.tolist()
-            elif kinds:
-                within = (self.decode(k, words, chosen, (*here, i)) for i, k in enumerate(kinds))
-                found = [*map(getattr(shape.type, "_make", tuple), zip(*within, strict=True))]
-            else:
-                found = [() if shape.is_tuple else label_of(shape, self.species)] * len(chosen)
-            if len(found) == len(rows):
-                return found
-            for place, value in zip(places.tolist(), found, strict=True):
-                values[place] = value
+    def decode(self, kind: Kind, words: Words, rows: np.ndarray, path: Path = ()) -> list[object]:
+        """Return the plain values in these rows of the words. All of one shape go at once."""
+        if len(kind.shapes) == 1:
+            (shape,) = kind.shapes
+            return self._decode_shape(kind, shape, words, rows, path)
+
+        values: list[object] = [None] * len(rows)
+        for shape in kind.shapes:
+            indices = np.flatnonzero(words[path][rows] == self.tags[shape])
+            decoded = self._decode_shape(kind, shape, words, rows[indices], path)
+            if len(decoded) == len(rows):
+                return decoded
+            for index, value in zip(indices.tolist(), decoded, strict=True):
+                values[index] = value
         return values
 
+    def _decode_shape(
+        self, kind: Kind, shape: Shape, words: Words, rows: np.ndarray, path: Path
+    ) -> list[object]:
+        """Decode rows whose values all have this shape."""
+        path = (*path, self.tags[shape])
+        if shape.type in NUMBERS:
+            return _decode_numbers(words[path][rows], shape.type)
+        if not shape.is_tuple:
+            return [label_of(shape, self.species)] * len(rows)
+        if not kind.shapes[shape]:
+            return [()] * len(rows)
 
-class Packer(Codec):
-    """For all data. Arrays and random generators are used in place, and containers are copied.
-
-    `unpack` then brings those up to date.
-    """
-
-    def __init__(self, species: tuple[Species, ...], tags: Tags) -> None:
-        super().__init__(species, tags)
-        self._held: list[Any] = []
-        self._unpackers: list[Callable[[], object]] = []
-        self._written: dict[int, bool] = {}  # for each container
-        self._spares: dict[int, int] = {}  # for each `random.Random`
-        self._name = ""  # of the value that is being packed
-        self._clashes: list[str] = []
-
-    def pack(self, name: str, kind: Kind, value: object) -> list[tuple[Path, int]]:
-        self._name = name
-        return list(self.encode(kind, value))
-
-    def unpack(self) -> list[str]:
-        """Return the names of the containers that something else has changed meanwhile."""
-        while self._unpackers:
-            self._unpackers.pop()()
-        clashes, self._clashes = self._clashes, []
-        return clashes
-
-    def shape_of(self, value: Any) -> Shape:
-        kind = type(value)
-        if kind is np.ndarray:
-            usable = value.ndim and value.dtype.isnative and value.flags.aligned
-            if not (usable and value.dtype.type in NUMBERS):
-                raise Refusal(f"an array of {value.dtype} with {value.ndim} dimensions")
-            return Shape(kind, (value.dtype.type, value.ndim, value.flags.writeable))
-        if kind is random.Random and _can_read_twisters():
-            return Shape(kind)
-        if kind is np.random.Generator and _pcg_addresses(value):
-            return Shape(kind)
-        if kind in _CONTAINERS and (kind is not tuple or len(value) > LONGEST_TUPLE):
-            return Shape(kind)
-        return super().shape_of(value)
-
-    def _parts(self, shape: Shape, value: Any) -> tuple[Any, ...]:
-        if shape.type is np.ndarray:
-            self._held.append(value)
-            return address_of(value), value.shape, value.strides
-        if shape.type is np.random.Generator:
-            self._held.append(value)
-            return _pcg_addresses(value)
-        return (0, 0) if shape.type is random.Random else super()._parts(shape, value)
-
-    def observe(self, kind: Kind, value: Any) -> Kind:
-        shape = self.shape_of(value)
-        if shape.type not in _CONTAINERS or shape.is_tuple:
-            return super().observe(kind, value)
-        shape = self._container(kind, shape.type) or Shape(shape.type, Items())
-        shape.detail.outside = True
-        super().observe(kind.within(shape, 1)[0], 0)
-        for item in _items(value)[:LONGEST_LIST]:
-            self.observe(shape.detail, item)
-        _mark_as_nested(shape.detail)
-        return kind
-
-    @staticmethod
-    def _container(kind: Kind, container: type) -> Shape | None:
-        found = (s for s in kind.shapes if s.type is container and isinstance(s.detail, Items))
-        return next(found, None)
-
-    def _find(self, kind: Kind, value: Any) -> tuple[Shape, tuple[Any, ...]]:
-        shape = self.shape_of(value)
-        if shape.type is random.Random:
-            return shape, (_twister_address(value), self._pack_spare(value))
-        if shape.detail is None and (container := self._container(kind, shape.type)):
-            return container, (self._pack_container(container.detail, value),)
-        return shape, self._parts(shape, value)
-
-    def note(self, holder: Any, written: bool) -> None:
-        """Each copy must be the only one, if it or another is changed."""
-        if id(holder) in self._written and (written or self._written[id(holder)]):
-            raise Refusal(f"a {type(holder).__name__} that the code changes goes by two names")
-        self._written[id(holder)] = written
-
-    def _pack_container(self, items: Items, value: Any) -> int:
-        """Its length, its capacity and where its items are; and then those."""
-        self.note(value, items.written)
-        listed = _items(value) if items.read else []
-        if len(listed) > LONGEST_LIST:
-            raise Refusal(f"a list that the code reads, of more than {LONGEST_LIST:,} items")
-        leaves = {path: place for place, path in enumerate(items.leaves(self.tags))}
-        capacity = (2 if items.written else 1) * len(listed)
-        words = [0] * (3 + capacity * len(leaves))
-        for row, item in enumerate(listed):
-            for path, word in self.encode(items, item):
-                words[3 + row * len(leaves) + leaves[path]] = word
-        packed = np.array(words, np.int64)
-        packed[:3] = len(listed), capacity, address_of(packed) + 24
-        self._held += packed, value
-        name, before = self._name, packed.copy()
-
-        def unpack() -> None:
-            if np.array_equal(packed, before):
-                return
-            length, _, address = packed[:3].tolist()
-            table = words_at(address, length * len(leaves)).reshape(length, len(leaves))
-            now = self.decode(items, dict(zip(leaves, table.T, strict=True)), np.arange(length))
-            if type(value) is set:  # A set only grows, and keeps its order.
-                value.update(now)
-            elif not items.read and type(value) is list:
-                value.extend(now)
-            else:
-                if list(value.items() if isinstance(value, dict) else value) != listed:
-                    self._clashes.append(name)
-                _replace_contents(value, now)
-
-        if items.written:
-            self._unpackers.append(unpack)
-        return address_of(packed)
-
-    def _pack_spare(self, generator: random.Random) -> int:
-        """`gauss` draws two numbers at a time. Two words say whether one is left, and which."""
-        if id(generator) not in self._spares:
-            spare = vars(generator)["gauss_next"]
-            packed = np.array([spare is not None, _bits(spare or 0.0)], np.int64)
-            before = packed.tolist()
-            self._spares[id(generator)] = address_of(packed)
-
-            def unpack() -> None:
-                if packed.tolist() != before:
-                    left = packed.view(float).item(1) if packed[0] else None
-                    vars(generator)["gauss_next"] = left
-
-            self._unpackers.append(unpack)
-        return self._spares[id(generator)]
+        fields = [
+            self.decode(part_kind, words, rows, (*path, index))
+            for index, part_kind in enumerate(kind.shapes[shape])
+        ]
+        make_tuple = getattr(shape.type, "_make", tuple)  # A named tuple has `_make`.
+        return list(map(make_tuple, zip(*fields, strict=True)))
 
 
-def _replace_contents(container: list[Any] | dict[Any, Any], items: list[Any]) -> None:
-    if isinstance(container, list):
-        container[:] = items
-    else:
-        dict.update(container, items)  # No stand-in removes a key. A Counter's own would add.
+def _decode_numbers(words: np.ndarray, number_type: type) -> list[object]:
+    stored_as = np.float64 if number_type in FLOATS else np.int64
+    numbers: np.ndarray = words.view(stored_as).astype(number_type)
+    if issubclass(number_type, np.generic):
+        return list(numbers)
+    return numbers.tolist()  # as Python's own numbers
 
 
-def _items(value: Any) -> list[Any]:
-    if not isinstance(value, list | tuple) and len(value) > LONGEST_TABLE:
-        raise Refusal(f"a dict or set of more than {LONGEST_TABLE} entries")
-    return list(value.items() if isinstance(value, Mapping) else value)
+# Translated code draws from the user's random generators in place. Neither Python nor NumPy
+# promises how their state lies in memory, so that is checked against their public interfaces.
 
 
-def _mark_as_nested(kind: Kind) -> None:
-    for shape, kinds in kind.shapes.items():
-        if isinstance(shape.detail, Items):
-            shape.detail.nested = True
-        for within in kinds:
-            _mark_as_nested(within)
-
-
-def _twister_address(generator: random.Random) -> int:
+def twister_address(generator: random.Random) -> int:
     """Where CPython keeps a Mersenne twister: its index and then its 624 words, of 32 bits each."""
     return id(generator) + object.__basicsize__
 
 
 @functools.cache
-def _can_read_twisters() -> bool:
-    """Python does not promise that layout, so it is checked."""
+def can_read_twisters() -> bool:
+    """Whether this Python has the layout that `twister_address` describes."""
     probe = random.Random(1)
     probe.random()
-    *words, index = probe.getstate()[1]
+    _version, state, _spare = probe.getstate()
+    *words, index = state
     expected = np.array([index, *words], np.uint32).tobytes()
     if object.__basicsize__ + len(expected) > random.Random.__basicsize__:
         return False
-    return ctypes.string_at(_twister_address(probe), len(expected)) == expected
+    return ctypes.string_at(twister_address(probe), len(expected)) == expected
 
 
 def _pcg_addresses(generator: np.random.Generator) -> tuple[int, ...]:
     """Where NumPy's C code finds a generator, its two words of state, and its spare half word.
 
-    NumPy does not promise this layout, so it is checked. The result is empty if it is another.
+    The result is empty if the generator is no PCG64, or has another layout than we expect.
     """
-    if type(bits := generator.bit_generator) is not np.random.PCG64:
+    bit_generator = generator.bit_generator
+    if type(bit_generator) is not np.random.PCG64:
         return ()
-    handles, stated = bits.ctypes, bits.state
-    state, spare = words_at(handles.state_address, 2).tolist()
+    interface = bit_generator.ctypes
+    reported = bit_generator.state
+    state_address, spare = words_at(interface.state_address, 2).tolist()
+
     # On Windows the high word comes first. We only save and restore the two, so either order does.
-    words = sorted(word % 2**64 for word in words_at(state, 2).tolist())
-    if words != sorted(divmod(stated["state"]["state"], 2**64)):
+    unsigned_words = [word % 2**64 for word in words_at(state_address, 2).tolist()]
+    reported_words = divmod(reported["state"]["state"], 2**64)
+    if sorted(unsigned_words) != sorted(reported_words):
         return ()
-    if spare % 2**64 != stated["has_uint32"] | stated["uinteger"] << 32:
+    reported_spare = reported["has_uint32"] | (reported["uinteger"] << 32)
+    if spare % 2**64 != reported_spare:
         return ()
-    return handles.bit_generator.value, state, handles.state_address + 8
+    return interface.bit_generator.value, state_address, interface.state_address + WORD

@@ -1,7 +1,12 @@
-"""Cells' own attributes, as arrays indexed by slot.
+"""Cells' own attributes, such as `self.age`, as arrays indexed by slot.
 
-While there are no agents these are the only copy. Once there are, the agents are the truth between
-steps: the arrays are brought up to date before each step, and the agents after it.
+An attribute has a *column* for each word of its kind (see `codec.py`). A row of zeros means that
+the cell lacks the attribute. The columns are used in one of two ways:
+
+- While there are no agents, they are the only copy. `widen` prepares them for a step, and `give`
+  passes their values to the agents if those are made later.
+- Once there are agents, those are the truth between steps. `read` brings the columns up to date
+  before each step, and `give_changes` the agents after it.
 """
 
 import itertools
@@ -17,131 +22,214 @@ from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import Codec
 from mesa_swap.translation.values import UNSET, Kind, Missing, Path, Tags
 
-Cells = Mapping[int, Cell]
-Kinds = dict[str, Kind]
-_UNKNOWN = Missing.UNBOUND  # No attribute is this, so a slot that has it is encoded anew.
+Cells = Mapping[int, Cell]  # the agents, by slot
+Kinds = dict[str, Kind]  # by the name of the attribute
+
+_NOT_ENCODED = Missing.UNBOUND  # No attribute has this value, so a slot with it is encoded anew.
+_TAG: Path = ()  # the word that says which shape a value has
 
 
 class Columns:
-    """Attributes:
-    known_below: Cells with lower ids have been set up, so their `__init__` must not run again.
-    words: For each attribute, an array for each word of its kind. Zeros stand for UNSET. Beside
-        agents they are twice as long, and a cell that dies leaves its values in the second half.
+    """The attributes of all the cells of one model, as translated code sees them.
+
+    Attributes:
+        known_below: Cells with lower ids have been set up, so their `__init__` must not run again.
+        kinds: That of each attribute that translated code uses.
+        words: For each attribute, its columns by their paths. It has none if no cell can have it.
+            With agents they are twice as long as there are slots, and a cell that dies leaves its
+            last values in the second half.
     """
 
     def __init__(self) -> None:
         self.known_below = 0
-        self.forget()
-
-    def forget(self) -> None:
         self.kinds: Kinds = {}
-        self._species: Any = None  # that of the agents that were read
         self.words: dict[str, dict[Path, np.ndarray]] = {}
-        self._objects: dict[str, np.ndarray] = {}  # those that the words were made from
+        # With agents: the model's species, and for each attribute and slot the object that was
+        # encoded. If an agent still has that very object, its words are still right.
+        self._species: tuple[Species, ...] = ()
+        self._objects: dict[str, np.ndarray] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out the columns if there are agents, as they can be read from those again."""
+        state = dict(vars(self))
+        if self._species:
+            state.update(kinds={}, words={}, _objects={})
+        return state
 
     def kind_of(self, name: str, species: tuple[Species, ...], cells: Cells | None) -> Kind:
+        """Return a new kind that holds all the values that cells have under this name.
+
+        Raises:
+            Refusal: If an agent's value is not plain.
+        """
         if cells is None:
             return self.kinds.get(name, Kind(UNSET)).copy()
-        kind, codec = Kind(UNSET), Codec(species, Tags())
+        kind = Kind(UNSET)
+        codec = Codec(species, Tags())
         try:
             for cell in cells.values():
                 if name in vars(cell):
-                    codec.observe(kind, _plain(name, vars(cell)[name]))
+                    codec.observe(kind, _as_plain(name, vars(cell)[name]))
         except Refusal as refusal:
             raise Refusal(f"a cell's own {name} holds {refusal}") from None
         return kind
 
-    def widen(self, kinds: Kinds, size: int, ids: np.ndarray) -> None:
-        """Without agents: make room for these kinds, which take in the present ones."""
-        for name, kind in kinds.items():
-            if kind is not self.kinds.get(name):
-                old, tags = self.words.get(name, {}), Tags()
-                new = {path: old.get(path, np.zeros(size, np.int64)) for path in kind.leaves(tags)}
-                for path, tag in _sole_tags(self.kinds.get(name, Kind()), tags):
-                    if tag and path in new:
-                        new[path][:] = tag
-                self.kinds[name], self.words[name] = kind, new
-        if len(strangers := np.flatnonzero(ids >= max(self.known_below, 1))):
-            for array in self.arrays():  # They were born on another engine.
-                array[strangers] = 0
-
-    def read(self, kinds: Kinds, size: int, species: tuple[Species, ...], cells: Cells) -> None:
-        """With agents: encode what has changed. It refuses a value that is of none of the kinds."""
-        if kinds is not self.kinds or species is not self._species:
-            self.forget()
-            self.kinds, self._species = kinds, species
-            for name, kind in kinds.items():
-                self.words[name] = {p: np.zeros(2 * size, np.int64) for p in kind.leaves(Tags())}
-                if self.words[name]:
-                    self._objects[name] = np.full(size, _UNKNOWN)
-        dicts, slots = [*map(vars, cells.values())], np.fromiter(cells, np.int64, len(cells))
-        if (kinds.keys() - self._objects.keys()) & set().union(*dicts):
-            raise Refusal("a cell has a new attribute")
-        codec = Codec(species, Tags())
-        for name, objects in self._objects.items():
-            now = [each.get(name, Missing.UNSET) for each in dicts]
-            changed = map(operator.is_not, now, objects[slots].tolist())
-            for slot, value in itertools.compress(zip(cells, now, strict=True), changed):
-                for path, word in [*codec.encode(kinds[name], _plain(name, value))]:
-                    self.words[name][path][slot] = word
-                objects[slot] = value
-
     def arrays(self) -> Iterator[np.ndarray]:
-        return (array for words in self.words.values() for array in words.values())
+        """Yield the columns of all attributes, always in the same order."""
+        for columns in self.words.values():
+            yield from columns.values()
 
     def may_hold_species(self) -> bool:
+        """Whether a column may hold a species' code, which is wrong once the species change."""
         return any(kind.may_hold_species() for kind in self.kinds.values())
 
     def is_set(self, name: str) -> bool:
-        return bool(self.words[name] and self.words[name][()].any())
-
-    def values(self, name: str, rows: np.ndarray, species: tuple[Species, ...]) -> list[Any]:
-        values = Codec(species, Tags()).decode(self.kinds[name], self.words[name], rows)
-        return [*map(_as_rates, values)] if name == "switch_rates" else values
+        """Whether any cell has this attribute."""
+        columns = self.words[name]
+        if not columns:
+            return False
+        return bool(columns[_TAG].any())
 
     def give(self, cells: list[Cell], rows: np.ndarray, species: tuple[Species, ...]) -> None:
         """Set these agents' attributes to those in these rows."""
-        for name in [name for name, words in self.words.items() if words]:
-            for cell, value in zip(cells, self.values(name, rows, species), strict=True):
+        for name, columns in self.words.items():
+            if not columns:
+                continue
+            for cell, value in zip(cells, self._decode(name, rows, species), strict=True):
                 if value is not Missing.UNSET:
                     cell.__dict__[name] = value
 
+    def _decode(self, name: str, rows: np.ndarray, species: tuple[Species, ...]) -> list[object]:
+        values = Codec(species, Tags()).decode(self.kinds[name], self.words[name], rows)
+        if name == "switch_rates":
+            return [_as_switch_rates(pairs) for pairs in values]
+        return values
+
+    # Without agents
+
+    def widen(self, kinds: Kinds, size: int, ids: np.ndarray) -> None:
+        """Prepare for a step of a program whose kinds include the present ones.
+
+        Args:
+            kinds: Those of the program.
+            size: The number of slots.
+            ids: The id of the cell in each slot.
+        """
+        for name, kind in kinds.items():
+            if kind is not self.kinds.get(name):
+                self._widen_attribute(name, kind, size)
+
+        # Cells that were born on another engine must not get the values of their slots' last cells.
+        newcomers = np.flatnonzero(ids >= max(self.known_below, 1))
+        if len(newcomers):
+            for column in self.arrays():
+                column[newcomers] = 0
+
+    def _widen_attribute(self, name: str, kind: Kind, size: int) -> None:
+        tags = Tags()
+        old_columns = self.words.get(name, {})
+        columns = {}
+        for path in kind.leaves(tags):
+            columns[path] = old_columns[path] if path in old_columns else np.zeros(size, np.int64)
+
+        # Where the old kind had only one shape, it stored no tag. The new kind may need it.
+        for path, tag in _implicit_tags(self.kinds.get(name, Kind()), tags):
+            if tag != 0 and path in columns:
+                columns[path][:] = tag
+        self.kinds[name] = kind
+        self.words[name] = columns
+
+    # With agents
+
+    def read(self, kinds: Kinds, size: int, species: tuple[Species, ...], cells: Cells) -> None:
+        """Prepare for a step, by encoding the attributes that have changed since the last one.
+
+        Args:
+            kinds: Those of the program.
+            size: The number of slots.
+            species: Those of the model.
+            cells: The agents.
+
+        Raises:
+            Refusal: If an agent has a value that the program's kinds cannot hold.
+        """
+        if kinds is not self.kinds or species is not self._species:
+            self._start_afresh(kinds, size, species)
+
+        # This is done for every cell in every step, so the loops are left to `map` and `compress`.
+        namespaces = list(map(vars, cells.values()))
+        slots = np.fromiter(cells, np.int64, len(cells))
+        names_without_columns = kinds.keys() - self._objects.keys()
+        if names_without_columns & set().union(*namespaces):
+            raise Refusal("a cell has a new attribute")
+
+        codec = Codec(species, Tags())
+        for name, encoded in self._objects.items():
+            values = [namespace.get(name, Missing.UNSET) for namespace in namespaces]
+            has_changed = map(operator.is_not, values, encoded[slots].tolist())
+            for slot, value in itertools.compress(zip(cells, values, strict=True), has_changed):
+                # Encode it all first, so that a refusal leaves no row half written.
+                words = list(codec.encode(kinds[name], _as_plain(name, value)))
+                for path, word in words:
+                    self.words[name][path][slot] = word
+                encoded[slot] = value
+
+    def _start_afresh(self, kinds: Kinds, size: int, species: tuple[Species, ...]) -> None:
+        self.kinds = kinds
+        self._species = species
+        self.words = {}
+        self._objects = {}
+        for name, kind in kinds.items():
+            columns = {path: np.zeros(2 * size, np.int64) for path in kind.leaves(Tags())}
+            self.words[name] = columns
+            if columns:
+                self._objects[name] = np.full(size, _NOT_ENCODED)
+
     def copy(self, used: int) -> list[np.ndarray]:
-        return [array[:used].copy() for array in self.arrays()]
+        """Copy the first rows of each column, for `give_changes` to compare with."""
+        return [column[:used].copy() for column in self.arrays()]
 
     def give_changes(self, before: list[np.ndarray], cells: Cells, stay: np.ndarray) -> None:
-        """Update the agents in the slots that `stay`, whose words were those of `copy`."""
-        earlier = iter(before)
-        for name, objects in self._objects.items():
-            changed = np.zeros(len(stay), bool)
-            for array in self.words[name].values():
-                changed |= array[: len(stay)] != next(earlier)
-            objects[: len(stay)][~stay] = _UNKNOWN
-            rows = np.flatnonzero(changed & stay)
-            for slot, value in zip(
-                rows.tolist(), self.values(name, rows, self._species), strict=True
-            ):
+        """After a step, set those attributes of the agents that translated code has changed.
+
+        Args:
+            before: What `copy` returned before the step.
+            cells: The agents.
+            stay: For each of the copied slots, whether it still has the same cell.
+        """
+        used = len(stay)
+        old_columns = iter(before)
+        for name, encoded in self._objects.items():
+            has_changed = np.zeros(used, bool)
+            for column in self.words[name].values():
+                has_changed |= column[:used] != next(old_columns)
+            encoded[:used][~stay] = _NOT_ENCODED
+
+            slots = np.flatnonzero(has_changed & stay)
+            values = self._decode(name, slots, self._species)
+            for slot, value in zip(slots.tolist(), values, strict=True):
                 if value is not Missing.UNSET:
-                    objects[slot] = cells[slot].__dict__[name] = value
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Beside agents there is nothing to keep."""
-        return vars(self) | ({"kinds": {}, "words": {}, "_objects": {}} if self._species else {})
+                    cells[slot].__dict__[name] = value
+                    encoded[slot] = value
 
 
-def _sole_tags(kind: Kind, tags: Tags, path: Path = ()) -> Iterator[tuple[Path, int]]:
-    """The tags that are not stored, as only one shape is possible."""
-    for shape, kinds in kind.shapes.items():
+def _implicit_tags(kind: Kind, tags: Tags, path: Path = ()) -> Iterator[tuple[Path, int]]:
+    """Yield the tags that a kind does not store, as only one shape is possible there."""
+    for shape, part_kinds in kind.shapes.items():
         if len(kind.shapes) == 1:
             yield path, tags[shape]
-        for index, within in enumerate(kinds):
-            yield from _sole_tags(within, tags, (*path, tags[shape], index))
+        for index, part_kind in enumerate(part_kinds):
+            yield from _implicit_tags(part_kind, tags, (*path, tags[shape], index))
 
 
-def _plain(name: str, value: Any) -> Any:
-    """A cell's own `switch_rates` are kept as pairs of a name and a rate."""
-    return tuple(value.items()) if name == "switch_rates" and type(value) is SwitchRates else value
+def _as_plain(name: str, value: object) -> object:
+    """A cell's own `switch_rates` are stored as a tuple of pairs of a name and a rate."""
+    if name == "switch_rates" and type(value) is SwitchRates:
+        return tuple(value.items())
+    return value
 
 
-def _as_rates(value: Any) -> Any:
-    return value if value is Missing.UNSET else SwitchRates(dict(value))
+def _as_switch_rates(pairs: Any) -> SwitchRates | Missing:
+    if pairs is Missing.UNSET:
+        return Missing.UNSET
+    return SwitchRates(dict(pairs))

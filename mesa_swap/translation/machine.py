@@ -1,6 +1,7 @@
-"""From LLVM's text to machine code, which is kept on disk.
+"""From the text of LLVM's intermediate representation (IR) to machine code that Python can call.
 
-A file is named by a digest of the text and of the processor, so none can be stale.
+Start at `load`. Object code is cached on disk. Each file is named by a hash of the IR, the
+processor and llvmlite's version, so none can be stale.
 """
 
 import ctypes
@@ -9,9 +10,10 @@ import hashlib
 import os
 import re
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -20,79 +22,155 @@ from mesa_swap.translation.arithmetic import numpy_symbol
 from mesa_swap.utilities.files import writing
 
 KEPT_FILES = 200
-_turn = threading.Lock()
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_CACHE_ERRORS = (OSError, RuntimeError)  # The second is raised if there is no home folder.
+# `i64 run(ptr table)`. With PYFUNCTYPE a call keeps the interpreter's lock, as other kernels do.
+_RUN_SIGNATURE = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_llvm_lock = threading.Lock()
 
 
-def cache_folder() -> Path:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen, "mesa_swap_rules")
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "mesa_swap")
+class MachineCode(NamedTuple):
+    """A program that is loaded into memory.
+
+    Attributes:
+        run: Takes the address of the program's table. See `prelude.py` for its result.
+        owner: Owns the memory of the code, so it must live as long as `run` is used.
+    """
+
+    run: Callable[[int], int]
+    owner: llvm.ExecutionEngine
 
 
-@functools.cache
-def _processor() -> tuple[str, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    features = ""
-    with suppress(RuntimeError):
-        features = llvm.get_host_cpu_features().flatten()
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+class _Processor(NamedTuple):
+    triple: str  # such as "x86_64-unknown-linux-gnu"
+    name: str
+    features: str
 
 
-def _target() -> Any:
-    triple, name, features = _processor()
-    relocation = "static" if triple.startswith("x86") else "default"
-    return llvm.Target.from_triple(triple).create_target_machine(
-        name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
-    )
+@functools.lru_cache(maxsize=32)
+def load(text: str) -> MachineCode:
+    """Compile a program's IR, or find it in the cache, and link it into this process."""
+    with _llvm_lock:
+        object_code = _cached_object(text)
+        for distribution in re.findall(r"declare \w+ @(random_\w+)", text):
+            llvm.add_symbol(distribution, numpy_symbol(distribution))
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+        engine.finalize_object()
+        run = _RUN_SIGNATURE(engine.get_function_address("run"))
+    return MachineCode(run, engine)
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> llvm.ModuleRef:
+    """Parse and verify IR.
+
+    Raises:
+        RuntimeError: If it is not valid, which is a fault of the translator.
+    """
     module = llvm.parse_assembly(text, llvm.create_context())
     module.verify()
     return module
 
 
 def compile_to_object(text: str) -> bytes:
-    target, module = _target(), parse(text)
-    module.triple, module.data_layout = target.triple, str(target.target_data)
+    """Compile IR to object code for this processor, with only the optimisations that are quick."""
+    target = _target_machine()
+    module = parse(text)
+    module.triple = target.triple
+    module.data_layout = str(target.target_data)
+
     options = llvm.create_pipeline_tuning_options(speed_level=1)
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    options.loop_vectorization = False
+    options.slp_vectorization = False
+    options.loop_unrolling = False
     builder = llvm.create_pass_builder(target, options)
     builder.getModulePassManager().run(module, builder)
     return target.emit_object(module)
 
 
-def _object_for(text: str) -> bytes:
-    """A full disk or a spoilt file costs a compilation, and nothing more."""
-    name = hashlib.sha256(repr((text, _processor(), llvmlite.__version__)).encode()).hexdigest()
-    with suppress(OSError, RuntimeError):
-        stored = (path := cache_folder() / f"{name}.code").read_bytes()
-        if hashlib.sha256(name.encode() + stored[32:]).digest() == stored[:32]:
-            with suppress(OSError):
-                path.touch()
-            return stored[32:]
-    made = compile_to_object(text)
-    with suppress(OSError, RuntimeError):
-        with writing(cache_folder() / f"{name}.code", overwrite=True, durable=False) as path:
-            path.write_bytes(hashlib.sha256(name.encode() + made).digest() + made)
-        for old in sorted(cache_folder().glob("[!.]*.code"), key=os.path.getmtime)[:-KEPT_FILES]:
-            old.unlink()
-    return made
+@functools.cache
+def _processor() -> _Processor:
+    """Set LLVM up for this computer's processor, and describe that."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell them on every system.
+        features = ""
+    return _Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-@functools.lru_cache(maxsize=32)
-def load(text: str) -> Any:
-    """The function `run` of this text. It keeps the interpreter's lock, as the other kernels do."""
-    with _turn:
-        made = _object_for(text)
-        for name in re.findall(r"declare \w+ @(random_\w+)", text):
-            llvm.add_symbol(name, numpy_symbol(name))
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(made))
-        engine.finalize_object()
-        run: Any = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(
-            engine.get_function_address("run")
-        )
-    run.engine = engine  # It owns the memory.
-    return run
+def _target_machine() -> llvm.TargetMachine:
+    processor = _processor()
+    relocation = "static" if processor.triple.startswith("x86") else "default"
+    target = llvm.Target.from_triple(processor.triple)
+    return target.create_target_machine(
+        processor.name,
+        processor.features,
+        opt=2,
+        reloc=relocation,
+        codemodel="jitdefault",
+        jit=True,
+    )
+
+
+# The cache on disk. A file holds a checksum, and then the object code.
+
+
+def cache_folder() -> Path:
+    """Return the folder that keeps object code. It may not exist yet."""
+    numbas_folder = os.environ.get("NUMBA_CACHE_DIR")
+    if numbas_folder:
+        return Path(numbas_folder, "mesa_swap_rules")
+    users_folder = os.environ.get("XDG_CACHE_HOME")
+    if users_folder:
+        return Path(users_folder, "mesa_swap")
+    return Path.home() / ".cache" / "mesa_swap"
+
+
+def _cached_object(text: str) -> bytes:
+    """Return the object code for IR. A full disk or a damaged file only costs a compilation."""
+    ingredients = (text, tuple(_processor()), llvmlite.__version__)
+    key = hashlib.sha256(repr(ingredients).encode()).hexdigest()
+    object_code = _read_from_cache(key)
+    if object_code is None:
+        object_code = compile_to_object(text)
+        with suppress(*_CACHE_ERRORS):
+            _write_to_cache(key, object_code)
+            _evict_least_recently_used()
+    return object_code
+
+
+def _cache_file(key: str) -> Path:
+    return cache_folder() / f"{key}.code"
+
+
+def _checksum(key: str, object_code: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + object_code).digest()
+
+
+def _read_from_cache(key: str) -> bytes | None:
+    """Return the stored object code, or None if it is missing or damaged."""
+    try:
+        file = _cache_file(key)
+        stored = file.read_bytes()
+    except _CACHE_ERRORS:
+        return None
+    object_code = stored[_CHECKSUM_BYTES:]
+    if stored[:_CHECKSUM_BYTES] != _checksum(key, object_code):
+        return None
+    with suppress(OSError):
+        file.touch()  # It is now the most recently used.
+    return object_code
+
+
+def _write_to_cache(key: str, object_code: bytes) -> None:
+    with writing(_cache_file(key), overwrite=True, durable=False) as file:
+        file.write_bytes(_checksum(key, object_code) + object_code)
+
+
+def _evict_least_recently_used() -> None:
+    files = cache_folder().glob("[!.]*.code")  # One that starts with a dot is still being written.
+    oldest_first = sorted(files, key=os.path.getmtime)
+    for file in oldest_first[:-KEPT_FILES]:
+        file.unlink()

@@ -1,11 +1,14 @@
-"""What the user is told when code is not translated: each obstacle, its line, and a remedy."""
+"""The translator's diagnostics: what the user is told when code is not translated.
+
+Each `Refusal` is one *obstacle*. `explain` lists them, each with its line and a remedy.
+"""
 
 import re
 from collections.abc import Iterable
 
 from mesa_swap.translation.code import Refusal
 
-# The first pattern that is found in a refusal's reason gives its remedy.
+# Regular expressions, and their remedies. The first that is found in a refusal's reason counts.
 REMEDIES = {
     r"RandomState|default_rng": "Draw from self.rng, as in self.rng.random()",
     r"^print is": "Append to a list on the model, and print that between steps",
@@ -46,10 +49,11 @@ class Obstacles(Refusal):
 
 
 class Consequence(Refusal):
-    """Code that depends on a refused statement, and so is no obstacle of its own."""
+    """A follow-on error: code that needs the result of a refused statement. It is not reported."""
 
 
 def remedy_for(reason: str) -> str:
+    """Return what the user can write in place of code that was refused for this reason."""
     for pattern, remedy in REMEDIES.items():
         if re.search(pattern, reason):
             return remedy
@@ -57,14 +61,26 @@ def remedy_for(reason: str) -> str:
 
 
 def explain(refusals: Iterable[Refusal]) -> str:
-    """One obstacle as a sentence, or several as a list with a line for each."""
+    """Describe one obstacle in a sentence, or several in a list with a line for each.
+
+    Example:
+        >>> explain([Refusal("a function that calls itself is not understood", "line 7")])
+        'line 7: a function that calls itself is not understood. Write it as a loop'
+    """
     lines = []
     for refusal in refusals:
-        line = str(refusal)
-        if not isinstance(refusal, Obstacles):
-            line += f". {remedy_for(refusal.args[0])}"
-        if line not in lines and not isinstance(refusal, Consequence):
+        if isinstance(refusal, Consequence):
+            continue
+        line = _with_remedy(refusal)
+        if line not in lines:
             lines.append(line)
     if len(lines) == 1:
         return lines[0]
     return f"it has {len(lines)} obstacles:\n- " + ".\n- ".join(lines)
+
+
+def _with_remedy(refusal: Refusal) -> str:
+    if isinstance(refusal, Obstacles):
+        return str(refusal)
+    reason = refusal.args[0]  # without the user's line, which a pattern might match by chance
+    return f"{refusal}. {remedy_for(reason)}"

@@ -1,7 +1,35 @@
-"""The LLVM text around every program."""
+"""The LLVM IR around every program: its global counters, its undo log, and its entry point.
 
-# Each write to the state is first noted in a journal, so that `undo` can take an attempt back.
-# A loop goes round only while the attempt has work to spare and the journal has room.
+An attempt is a transaction. Before each write to the state, the old word and its address are
+added to an undo log, the *journal*. If the attempt meets something that only Python can deal with,
+it jumps to the label `undo`, which restores those words, newest first. That is a *hand-over*.
+
+The globals, which the library reads and assigns as `registers.name`:
+
+- `@line`: The number of the user's line that is running, counted from 1 in `Program.places`.
+- `@work`: The iterations of all loops since Python called `run`.
+- `@limit`: The value of `@work` at which the attempt is handed over, so that no loop is endless.
+- `@top`: The first free address in the arena, where lists and arrays are allocated.
+- `@noted`: The first free address in the journal. An entry is 16 bytes: an address and a word.
+
+The functions:
+
+- `@remember` adds the aligned word around an address to the journal.
+- `@journal` gives the start of the journal, which is always the first word of the table.
+- `@may_go_on` counts one iteration of a loop. It gives 0 if `@limit` is reached or the journal is
+  half full. The other half is for writes outside loops, so `@remember` needs no check.
+- `@undo` rolls the attempt back.
+- `@run` is what Python calls, with the address of the table of inputs. It returns 0, or `@line`
+  after a hand-over.
+
+`PRELUDE` is a template for `str.format`, so LLVM's own braces are doubled. Its fields:
+
+- `half`: Half the size of the journal, in bytes.
+- `declarations`: The external functions that the code calls.
+- `size`: That of the table, in bytes.
+- `code`: The basic blocks that the translator has written.
+"""
+
 PRELUDE = """
 @line = internal global i64 0
 @work = internal global i64 0

@@ -1,4 +1,15 @@
-"""A translation: making one, finding one that still holds, and running it for a step."""
+"""A translation as a whole: making one, finding one that is still valid, and running it.
+
+Start at `open_session`, which the translated engine calls for each step. It finds or makes a
+`Program`, and binds that to the model's data in a `ProgramSession`.
+
+The machine code has one argument, the address of its *table*: an array of words with all that may
+differ from step to step. `Program.table` gives the index of each word, by one of three keys:
+
+- `name`: an attribute of the `World`, which is a whole number or the address of an array;
+- `(name, path)`: the address of a column of the cells' attribute with this name;
+- `(origin, path)`: a word of a captured input.
+"""
 
 import os
 import sys
@@ -6,218 +17,329 @@ import threading
 import traceback
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mesa_swap.translation import machine
-from mesa_swap.translation.captures import Found, Input, Origin
+from mesa_swap.translation.captures import CapturedInput, CurrentValues, Origin
 from mesa_swap.translation.code import Refusal
-from mesa_swap.translation.codec import Packer, address_of
+from mesa_swap.translation.codec import address_of
 from mesa_swap.translation.obstacles import Obstacles, explain
+from mesa_swap.translation.packer import Packer
 from mesa_swap.translation.translator import Translator, found_on_cells
 from mesa_swap.translation.values import Kind
 from mesa_swap.translation.world import FLOOR, World
 
 KEPT_PROGRAMS = 32
+_UNUSED = -1  # The table has a spare last word, which takes the values that the code never reads.
 
 
 class Program:
-    """The translation of a world's rules, or the reason why there is none. It holds no model."""
+    """The translation of a world's rules, or the reason why there is none.
+
+    It holds no model, so that other models with the same code can use it.
+
+    Attributes:
+        text: The LLVM IR.
+        refusal: The obstacles with their remedies, or None if the program can run.
+        facts: What was compiled in as constants.
+        guards: What each captured origin must give, as in `Captures`.
+        inputs: The captured data, as in `Captures`.
+        columns: The kind of each attribute that the code looks for on a cell.
+        assigned: The attributes that it sets on cells.
+        tags: The number that stands for each shape.
+        table: The index of each word that is passed to the machine code.
+        places: The user's lines, which the machine code knows by their numbers from 1.
+    """
 
     def __init__(self, world: World) -> None:
         translator = Translator(world)
-        self.facts, self.text = world.facts, ""
-        obstacles = translator.obstacles
+        self.facts = world.facts
+        self.text = ""
         try:
             self.text = translator.translate()
-            if not obstacles:
+            if not translator.obstacles:
                 machine.parse(self.text)
         except Exception as error:  # It is reported as an obstacle, and Python makes the run.
-            failure = Refusal(f"the translator has failed ({type(error).__name__}: {error})")
-            failure.place, failure.__cause__ = translator.latest_place, error
-            obstacles.append(failure)
-        self.refusal = explain(obstacles) if obstacles else None
-        outside = translator.outside
-        self.root, self.guards, self.inputs = outside.world, outside.guards, outside.inputs
-        self.columns, self._outlines = translator.columns, translator.outlines
-        self.tags, self.table = translator.tags, translator.table
-        self.assigned = translator.assigned
-        self.places = list(translator.places)
-        self.was_shown = is_debugging()
-        if self.was_shown:
-            self._show(obstacles)
+            reason = f"the translator has failed ({type(error).__name__}: {error})"
+            failure = Refusal(reason, translator.latest_place)
+            failure.__cause__ = error
+            translator.obstacles.append(failure)
+        self.refusal = explain(translator.obstacles) if translator.obstacles else None
 
-    def _show(self, obstacles: list[Refusal]) -> None:
+        captures = translator.outside
+        self._world_origin = captures.world
+        self.guards = captures.guards
+        self.inputs = captures.inputs
+        self.columns = translator.columns
+        self._column_outlines = translator.outlines
+        self.assigned = translator.assigned
+        self.tags = translator.tags
+        self.table = translator.table
+        self.places = list(translator.places)
+
+        self._was_printed = is_debugging()
+        if self._was_printed:
+            self._print(translator.obstacles)
+
+    def _print(self, obstacles: list[Refusal]) -> None:
         print("; The code that mesa_swap wrote. These are the values of @line:", file=sys.stderr)
         for number, place in enumerate(self.places, 1):
             print(f"; {number}: {place}", file=sys.stderr)
         print(self.text, file=sys.stderr)
-        for obstacle in {str(each): each for each in obstacles}.values():
+        distinct = {str(obstacle): obstacle for obstacle in obstacles}
+        for obstacle in distinct.values():
             traceback.print_exception(obstacle)
 
     @cached_property
-    def kernel(self) -> Any:
+    def machine_code(self) -> machine.MachineCode:
+        """The compiled program. Compiling is put off until it is first run."""
         return machine.load(self.text)
 
-    def changed_code(self, world: World, found: Found) -> str | None:
-        """Name what differs between the code that it was made from and what would run now."""
+    def current_values(self, world: World) -> CurrentValues:
+        """Return a new cache of what the program's origins give in this world."""
+        return CurrentValues({self._world_origin: world})
+
+    def changed_code(self, world: World, current: CurrentValues) -> str | None:
+        """Check the guards. Name what differs from the code that was translated, if anything."""
         if self.facts != world.facts:
             return "the species, their classes or their parameters"
-        for origin, then in self.guards.items():
-            now = found[origin]
-            expected = found[then] if type(then) is Origin else then
-            if not (now is expected or (type(now) in (tuple, str) and now == expected)):
+        for origin, expected in self.guards.items():
+            if type(expected) is Origin:
+                expected = current[expected]
+            found = current[origin]
+            if found is expected:
+                continue
+            # Tuples and text may be made anew each time, so for those it is enough to be equal.
+            if type(found) not in (tuple, str) or found != expected:
                 return f"`{origin.name}`"
         return None
 
-    def is_what_would_be_made(self, world: World, found: Found) -> bool:
-        """Only then may another model's be used: no result may depend on what ran before."""
-        if self.changed_code(world, found) or (is_debugging() and not self.was_shown):
+    def is_what_would_be_made(self, world: World, current: CurrentValues) -> bool:
+        """Whether translating this world now would give this very program.
+
+        That is stricter than being valid for it. Only then may a program be taken from a cache,
+        as no result may depend on what ran before.
+        """
+        if self.changed_code(world, current):
             return False
-        return all(
-            Input.of(world, origin, found).outline == given.outline
-            for origin, given in self.inputs.items()
-        ) and all(
-            found_on_cells(world, name)[1] == outline for name, outline in self._outlines.items()
-        )
+        if is_debugging() and not self._was_printed:
+            return False
+        for origin, captured in self.inputs.items():
+            if CapturedInput.observe(world, origin, current).outline != captured.outline:
+                return False
+        for name, expected_outline in self._column_outlines.items():
+            _kind, outline = found_on_cells(world, name)
+            if outline != expected_outline:
+                return False
+        return True
 
 
 def is_debugging() -> bool:
+    """Whether the user has asked to see the translator's work, with MESA_SWAP_DEBUG=1."""
     return os.environ.get("MESA_SWAP_DEBUG", "") not in ("", "0")
 
 
-class Session:
-    """A program with its table filled in for one world. `close` writes back what has changed.
+class ProgramSession:
+    """A program that is bound to one model's data, for one step.
+
+    Making it fills in the table. `run` may then be called many times, and `close` writes back
+    what the code has changed.
 
     Attributes:
-        clashes: The names of values that something else changed too, while the program ran.
+        clashes: The names of values that another thread changed too, while the program ran.
+
+    Raises:
+        Refusal: If the program has obstacles, or a value does not fit the kind that it expects.
     """
 
-    def __init__(self, program: Program, world: World, found: Found) -> None:
+    def __init__(self, program: Program, world: World, current: CurrentValues) -> None:
         if program.refusal:
             raise Obstacles(program.refusal)
-        self.program, self.world, self._found = program, world, found
+        self.program = program
+        self.world = world
         self.clashes: list[str] = []
+        self._current = current
         self._table = np.zeros(len(program.table) + 1, np.int64)
         self._fetch_inputs()
-        columns = world.columns
-        if world.cells is None:
-            columns.widen(program.columns, world.capacity, world.arrays.ids)
-        else:
-            columns.read(program.columns, world.capacity, world.species, world.cells)
-        self._columns = [*columns.arrays()]
-        world.addresses = np.array([*map(address_of, self._columns), 0], np.int64)
-        world.column_count = len(world.addresses) - 1
+        self._prepare_columns()
         world.prepare(program.table)
-        for key, place in program.table.items():
-            if isinstance(key, str):
-                word = getattr(world, key)
-                self._table[place] = address_of(word) if isinstance(word, np.ndarray) else word
-            elif isinstance(key[0], str):  # type: ignore[index]
-                self._table[place] = address_of(columns.words[key[0]][key[1]])  # type: ignore[index]
-
-    def _fetch_inputs(self) -> None:
-        program, found = self.program, self._found
-        self._packer = Packer(self.world.species, program.tags)
-        holders: dict[Hashable, bool] = {}
-        for origin, given in program.inputs.items():
-            where = id(found[origin.parent or origin]), origin.key
-            if where in holders and (holders[where] or given.written):
-                why = f"the code changes `{origin.name}`, and reaches it in two ways"
-                raise Refusal(why, given.place)
-            holders[where] = given.written
-            self._fetch(origin, given)
-        scopes: dict[int, tuple[Any, bool]] = {}
-        for origin, given in program.inputs.items():
-            holder = found[origin.parent or origin]
-            scope = getattr(holder, "__dict__", holder) if not isinstance(holder, type) else holder
-            scopes[id(scope)] = scope, given.written or scopes.get(id(scope), (0, False))[1]
-        for scope, written in scopes.values():
-            self._packer.note(scope, written)
-        self._fetched = self._table.copy()
-
-    def _fetch(self, origin: Origin, given: Input) -> None:
-        if given.kind is None:
-            return
-        try:
-            for path, word in self._packer.pack(origin.name, given.kind, self._found[origin]):
-                self._table[self.program.table.get((origin, path), -1)] = word
-        except Refusal as refusal:
-            raise Refusal(f"`{origin.name}` holds {refusal}", given.place) from refusal
+        self._fill_in_world_and_columns()
 
     def run(self, until: float, effort: int) -> str | None:
-        """Return where an attempt was handed over, if one was."""
+        """Run the machine code.
+
+        Args:
+            until: The time at which to stop.
+            effort: It returns sooner, between two attempts, after so many iterations of loops.
+
+        Returns:
+            The user's line at which an attempt was handed over to Python, or None if none was.
+        """
+        indices = self.program.table
         self.world.until[0] = until
-        for name, value in (("effort", effort), ("sorted", self.world.sorted)):
-            self._table[self.program.table.get(name, -1)] = value
-        line = self.program.kernel(address_of(self._table))
+        self._table[indices.get("effort", _UNUSED)] = effort
+        self._table[indices.get("sorted", _UNUSED)] = self.world.sorted
+        line = self.program.machine_code.run(address_of(self._table))
         self.world.sorted = True
-        return self.program.places[line - 1] if line else None
+        if line == 0:
+            return None
+        return self.program.places[line - 1]
 
     def renew(self) -> None:
-        """Empty the logs, which frees the arena."""
+        """Write all back and fetch it again, which frees the arena of the lists that have grown."""
         self.close()
         self._fetch_inputs()
         self.world.notes[FLOOR] = self.world.arena
 
     def close(self) -> None:
+        """Write the code's changes back to Python's containers, attributes and globals."""
         self.clashes += self._packer.unpack()
-        for origin, given in self.program.inputs.items():
-            if given.written and given.kind:
-                self._write_back(origin, given.kind)
+        for origin, captured in self.program.inputs.items():
+            if captured.written and captured.kind is not None:
+                self._write_back(origin, captured.kind)
+
+    def _prepare_columns(self) -> None:
+        world = self.world
+        columns = world.columns
+        if world.cells is None:
+            columns.widen(self.program.columns, world.capacity, world.arrays.ids)
+        else:
+            columns.read(self.program.columns, world.capacity, world.species, world.cells)
+        self._columns = list(columns.arrays())  # This keeps them alive while the code uses them.
+        addresses = [address_of(column) for column in self._columns]
+        world.addresses = np.array([*addresses, 0], np.int64)  # never empty
+        world.column_count = len(addresses)
+
+    def _fill_in_world_and_columns(self) -> None:
+        world = self.world
+        for key, index in self.program.table.items():
+            if isinstance(key, str):
+                value = getattr(world, key)
+                self._table[index] = address_of(value) if isinstance(value, np.ndarray) else value
+            elif isinstance(key, tuple) and isinstance(key[0], str):
+                name, path = key
+                self._table[index] = address_of(world.columns.words[name][path])
+
+    def _fetch_inputs(self) -> None:
+        """Copy the captured data into the table.
+
+        Each input has words of its own. So if two lead to one variable, neither may be assigned.
+        """
+        self._packer = Packer(self.world.species, self.program.tags)
+        is_written: dict[tuple[int, Hashable], bool] = {}  # by a variable's holder and name
+        for origin, captured in self.program.inputs.items():
+            variable = (id(self._current.holder_of(origin)), origin.key)
+            if variable in is_written and (is_written[variable] or captured.written):
+                reason = f"the code changes `{origin.name}`, and reaches it in two ways"
+                raise Refusal(reason, captured.place)
+            is_written[variable] = captured.written
+            self._fetch(origin, captured)
+        self._check_namespaces()
+        self._table_as_fetched = self._table.copy()
+
+    def _fetch(self, origin: Origin, captured: CapturedInput) -> None:
+        if captured.kind is None:
+            return
+        try:
+            words = self._packer.pack(origin.name, captured.kind, self._current[origin])
+        except Refusal as refusal:
+            raise Refusal(f"`{origin.name}` holds {refusal}", captured.place) from refusal
+        for path, word in words:
+            self._table[self.program.table.get((origin, path), _UNUSED)] = word
+
+    def _check_namespaces(self) -> None:
+        """Refuse a dict that is copied both whole and entry by entry, if either copy is changed."""
+        namespaces: dict[int, object] = {}
+        written: set[int] = set()
+        for origin, captured in self.program.inputs.items():
+            namespace = _namespace_of(self._current.holder_of(origin))
+            namespaces[id(namespace)] = namespace
+            if captured.written:
+                written.add(id(namespace))
+        for identity, namespace in namespaces.items():
+            self._packer.note_copy(namespace, identity in written)
 
     def _write_back(self, origin: Origin, kind: Kind) -> None:
-        program, table, found = self.program, self._table, self._found
-        places = {path: program.table.get((origin, path), -1) for path in kind.leaves(program.tags)}
-        if all(table[place] == self._fetched[place] for place in places.values() if place >= 0):
+        """Assign an input's new value to the real variable, if it has changed."""
+        program, table, current = self.program, self._table, self._current
+        indices = {
+            path: program.table.get((origin, path), _UNUSED) for path in kind.leaves(program.tags)
+        }
+        used = [index for index in indices.values() if index != _UNUSED]
+        if all(table[index] == self._table_as_fetched[index] for index in used):
             return
-        words = {path: table[[place]] for path, place in places.items()}
-        (value,) = self._packer.decode(kind, words, np.zeros(1, int))
-        fetched = found.pop(origin)
-        if found[origin] is not fetched:  # It has just been read again.
+
+        # `decode` takes many values at once, so give it one row.
+        words = {path: table[[index]] for path, index in indices.items()}
+        (value,) = self._packer.decode(kind, words, rows=np.zeros(1, int))
+
+        as_fetched = current.pop(origin)  # Without its entry, the cache reads the variable again.
+        if current[origin] is not as_fetched:
             self.clashes.append(origin.name)
-        found.change(origin, value)
-        found[origin] = value
+        current.assign(origin, value)
+
+
+Session = ProgramSession
+
+
+def _namespace_of(holder: object) -> object:
+    """Return the dict of an object's attributes. A class or a container stands for itself."""
+    if isinstance(holder, type):
+        return holder
+    return getattr(holder, "__dict__", holder)
 
 
 class Outdated(Refusal):
-    """No program of the model's fits it any more, and none was to be made."""
+    """None of the model's programs fits it any more, and no new one was to be made."""
 
 
-_kept: list[Program] = []
-_lock = threading.RLock()
+_kept: list[Program] = []  # those of all models, the most recently used first
+_kept_lock = threading.RLock()
 
 
-def open_session(world: World, own: Sequence[Program], may_translate: bool = True) -> Session:
-    """Find or make the program for a world.
+def open_session(
+    world: World, own: Sequence[Program], may_translate: bool = True
+) -> ProgramSession:
+    """Find or make the program for a world, and bind it to that world.
 
     Args:
-        own: Those that this model has run, the latest first. That one serves while it fits.
-        may_translate: Whether a program that is new to this model may be used.
+        world: The model's data for the coming step.
+        own: The programs that this model has run, the latest first. That one serves while it fits.
+        may_translate: Whether a program that is new to this model may be used. One from another
+            model counts as new, so that no result depends on what ran before.
+
+    Raises:
+        Outdated: If a new program is needed and not allowed.
+        Refusal: If the rules cannot be translated.
     """
     change = None
     if own:
-        found = Found({own[0].root: world})
-        change = own[0].changed_code(world, found)
-        if not change:
+        latest = own[0]
+        current = latest.current_values(world)
+        change = latest.changed_code(world, current)
+        if change is None:
             try:
-                return Session(own[0], world, found)
+                return ProgramSession(latest, world, current)
             except Refusal as refusal:
                 change = f"a value ({refusal})"
-    with _lock:
-        for program in [*own, *_kept] if may_translate else own:
-            found = Found({program.root: world})
-            if program.is_what_would_be_made(world, found):
+
+    with _kept_lock:
+        candidates = [*own, *_kept] if may_translate else own
+        for program in candidates:
+            current = program.current_values(world)
+            if program.is_what_would_be_made(world, current):
                 break
-        else:
+        else:  # None of them will do.
             if not may_translate:
                 raise Outdated(f"{change} keeps changing, and compiling costs more than it saves")
             program = Program(world)
-            found = Found({program.root: world})
+            current = program.current_values(world)
         _kept[:] = put_first(program, _kept)
-    return Session(program, world, found)
+    return ProgramSession(program, world, current)
 
 
 def put_first(program: Program, programs: Sequence[Program]) -> list[Program]:
-    return [program, *(each for each in programs if each is not program)][:KEPT_PROGRAMS]
+    """Mark a program as the most recently used in a list, and drop those beyond `KEPT_PROGRAMS`."""
+    others = [each for each in programs if each is not program]
+    return [program, *others][:KEPT_PROGRAMS]

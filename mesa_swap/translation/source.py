@@ -1,4 +1,8 @@
-"""A function's syntax tree, which is trusted only if it compiles to the code that is running."""
+"""The translator's front end: a function's syntax tree, and the variables that it assigns.
+
+Python keeps only a function's bytecode, so `tree_of` parses its file again. The file may have been
+edited since it was loaded. So a tree is trusted only if it compiles to the code that is running.
+"""
 
 import __future__
 
@@ -11,130 +15,217 @@ import warnings
 import weakref
 from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 from mesa_swap.inspection import bytecode
 from mesa_swap.translation.code import Refusal
 
-SCOPES = ast.FunctionDef, ast.Lambda, ast.ClassDef
+FunctionTree = ast.FunctionDef | ast.Lambda
+
+# The trees that have been found. A sweep's worker may have none of the user's files, so it is sent
+# the trees that its caller has found.
+TREES: MutableMapping[types.CodeType, FunctionTree] = weakref.WeakKeyDictionary()
+
+_SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef)
+_PRIVATE_NAME = re.compile(r"\b__\w*[^\W_]_?\b")  # `__name`, but not `__name__`
 
 
-# A worker may have none of the user's files, so it is sent its caller's.
-TREES: MutableMapping[types.CodeType, Any] = weakref.WeakKeyDictionary()
+class _ParsedFunction(NamedTuple):
+    """A function in a file as it is now: its tree, and what that compiles to."""
+
+    tree: FunctionTree
+    code: types.CodeType
 
 
-def tree_of(code: types.CodeType) -> Any:
-    return TREES.get(code) or TREES.setdefault(code, _find(code))
+def tree_of(code: types.CodeType) -> FunctionTree:
+    """Return the syntax tree of a function's code.
+
+    Raises:
+        Refusal: If the source cannot be found, or is not what was loaded.
+    """
+    tree = TREES.get(code)
+    if tree is None:
+        tree = TREES.setdefault(code, _find_tree(code))
+    return tree
 
 
-def trees_of(functions: Iterable[Any]) -> dict[types.CodeType, Any]:
-    """Those that can be found."""
-    found = {}
+def trees_of(functions: Iterable[types.FunctionType]) -> dict[types.CodeType, FunctionTree]:
+    """Return the trees of those functions whose source can be found, as entries for `TREES`."""
+    trees = {}
     for function in functions:
         with suppress(Refusal):
-            found[function.__code__] = tree_of(function.__code__)
-    return found
+            trees[function.__code__] = tree_of(function.__code__)
+    return trees
 
 
-def _find(code: types.CodeType) -> Any:
+def _find_tree(code: types.CodeType) -> FunctionTree:
     name = code.co_qualname.rpartition("<locals>.")[2]
     try:
-        lines = "".join(linecache.getlines(code.co_filename))
-        tree = _tree_in(lines, code)
-        if tree is None:
+        source = _source_of(code)
+        tree = _matching_tree(source, code)
+        if tree is None:  # Python's cache of the file may be older than the code.
             linecache.checkcache(code.co_filename)
-            lines = "".join(linecache.getlines(code.co_filename))
-            tree = _tree_in(lines, code)
+            source = _source_of(code)
+            tree = _matching_tree(source, code)
     except bytecode.UnreadableCodeError as error:
         raise Refusal(f"the source of {name} cannot be checked, as {error}") from error
     if tree is not None:
         return tree
+
     # `exec` and `python -c` both call their code "<string>", and only the latter's lines are kept.
-    if not lines or code.co_filename == "<string>":
+    if not source or code.co_filename == "<string>":
         raise Refusal(f"the source of {name} cannot be found")
     if code.co_name == "<lambda>":
         raise Refusal("a lambda shares its line with another, or was edited after it was loaded")
     raise Refusal(f"the source of {name} differs from the code that was loaded")
 
 
-def _tree_in(lines: str, code: types.CodeType) -> ast.AST | None:
-    """The function in this source that compiles to `code`; by choice, the one on the same line."""
+def _source_of(code: types.CodeType) -> str:
+    """Return the whole file or notebook cell that has this code, or "" if there is none."""
+    return "".join(linecache.getlines(code.co_filename))
+
+
+def _matching_tree(source: str, code: types.CodeType) -> FunctionTree | None:
+    """Find the function in this source that compiles to `code`. Prefer one on the same line."""
+
+    def has_moved(function: _ParsedFunction) -> bool:
+        return function.code.co_firstlineno != code.co_firstlineno
+
     # In a notebook, `from __future__ import annotations` holds for all later cells too.
     flags = code.co_flags & __future__.annotations.compiler_flag
-    for whole in (True, False):
-        found = _functions(lines, whole, flags).get(code.co_name, [])
-        for other, tree in sorted(found, key=lambda f: f[0].co_firstlineno != code.co_firstlineno):
-            if other == code or bytecode.read(other).digest == bytecode.read(code).digest:
-                return tree
+    for as_one_unit in (True, False):
+        namesakes = _functions_in(source, as_one_unit, flags).get(code.co_name, [])
+        for function in sorted(namesakes, key=has_moved):
+            if _is_equivalent(function.code, code):
+                return function.tree
     return None
 
 
+def _is_equivalent(first: types.CodeType, second: types.CodeType) -> bool:
+    """Whether two functions have the same bytecode, wherever they stand in their files."""
+    return first == second or bytecode.read(first).digest == bytecode.read(second).digest
+
+
 @functools.lru_cache(maxsize=32)
-def _functions(lines: str, whole: bool, flags: int) -> dict[str, list[tuple[types.CodeType, Any]]]:
-    """A file is compiled whole, and a notebook's cell a statement at a time, which differs."""
+def _functions_in(source: str, as_one_unit: bool, flags: int) -> dict[str, list[_ParsedFunction]]:
+    """Parse and compile a source, without running it. Return all its functions, by their names.
+
+    Args:
+        source: A file or a notebook's cell.
+        as_one_unit: Whether to compile it whole, as a file is. A notebook compiles one statement
+            at a time, which can give other bytecode.
+        flags: Those for `compile`.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
-            module = ast.parse(lines)
-            units = [module] if whole else [ast.Module([each], []) for each in module.body]
+            module = ast.parse(source)
+            units = [module] if as_one_unit else [ast.Module([each], []) for each in module.body]
             compiled = [compile(unit, "", "exec", flags, dont_inherit=True) for unit in units]
     except (SyntaxError, ValueError):
         return {}
-    if re.search(r"\b__\w*[^\W_]_?\b", lines):
-        _mangle(module, "")
-    trees: dict[tuple[str, int], list[Any]] = {}
+    if _PRIVATE_NAME.search(source):
+        _mangle_private_names(module, class_name="")
+
+    trees = _trees_by_name_and_line(module)
+    functions: dict[str, list[_ParsedFunction]] = {}
+    for code in _with_nested_code(compiled):
+        candidates = trees.get((code.co_name, code.co_firstlineno), [])
+        if len(candidates) == 1:  # Two lambdas on one line cannot be told apart.
+            functions.setdefault(code.co_name, []).append(_ParsedFunction(candidates[0], code))
+    return functions
+
+
+def _trees_by_name_and_line(module: ast.Module) -> dict[tuple[str, int], list[FunctionTree]]:
+    """Index the functions by the `co_name` and `co_firstlineno` that their code has."""
+    trees: dict[tuple[str, int], list[FunctionTree]] = {}
     for node in ast.walk(module):
-        if isinstance(node, ast.FunctionDef | ast.Lambda):
-            line = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
-            trees.setdefault((getattr(node, "name", "<lambda>"), line), []).append(node)
-    found: dict[str, list[Any]] = {}
-    while compiled:
-        code = compiled.pop()
-        compiled += [each for each in code.co_consts if isinstance(each, types.CodeType)]
-        if len(alike := trees.get((code.co_name, code.co_firstlineno), [])) == 1:
-            found.setdefault(code.co_name, []).append((code, alike[0]))
-    return found
+        if isinstance(node, ast.Lambda):
+            trees.setdefault(("<lambda>", node.lineno), []).append(node)
+        elif isinstance(node, ast.FunctionDef):
+            decorator_lines = [decorator.lineno for decorator in node.decorator_list]
+            first_line = min([node.lineno, *decorator_lines])
+            trees.setdefault((node.name, first_line), []).append(node)
+    return trees
 
 
-def _mangle(node: ast.AST, owner: str) -> None:
-    """Within a class, Python reads `__name` as `_Class__name`."""
-    owner = node.name.lstrip("_") if isinstance(node, ast.ClassDef) else owner
-    for field in ("attr", "id", "arg") if owner and not isinstance(node, ast.keyword) else ():
-        name = getattr(node, field, "")
-        if name.startswith("__") and not name.endswith("__"):
-            setattr(node, field, f"_{owner}{name}")
+def _with_nested_code(outermost: list[types.CodeType]) -> Iterator[types.CodeType]:
+    """Yield these code objects, and those of all the functions and classes within them."""
+    stack = list(outermost)
+    while stack:
+        code = stack.pop()
+        stack += [each for each in code.co_consts if isinstance(each, types.CodeType)]
+        yield code
+
+
+def _mangle_private_names(node: ast.AST, class_name: str) -> None:
+    """Rename `__name` to `_Class__name` within each class, as Python's compiler does."""
+    if isinstance(node, ast.ClassDef):
+        class_name = node.name.lstrip("_")
+    if class_name and not isinstance(node, ast.keyword):
+        for field in ("attr", "id", "arg"):  # of an attribute, a variable and a parameter
+            name = getattr(node, field, "")
+            if name.startswith("__") and not name.endswith("__"):
+                setattr(node, field, f"_{class_name}{name}")
     for child in ast.iter_child_nodes(node):
-        _mangle(child, owner)
+        _mangle_private_names(child, class_name)
 
 
-def own_nodes(node: ast.AST) -> Iterator[Any]:
-    """All nodes below this one but those of inner functions and the targets of comprehensions."""
-    for child in ast.iter_child_nodes(node):
-        if not (isinstance(node, ast.comprehension) and child is node.target):
-            yield child
-            if not isinstance(child, SCOPES):
-                yield from own_nodes(child)
+# Scope analysis
+
+
+class FunctionSurvey(NamedTuple):
+    """What must be known of a function before its body is translated.
+
+    Attributes:
+        variables: Its parameters and local variables.
+        assigned_in_expressions: Those of them that `:=` assigns.
+        is_generator: Whether it yields.
+    """
+
+    variables: frozenset[str]
+    assigned_in_expressions: frozenset[str]
+    is_generator: bool
 
 
 @functools.lru_cache(maxsize=4096)
-def assigned_in(node: ast.AST) -> frozenset[str]:
+def survey(function: ast.AST) -> FunctionSurvey:
+    """Find a function's variables, and whether it is a generator."""
+    global_names: set[str] = set()
+    assigned_in_expressions = set()
+    is_generator = False
+    for node in _nodes_in_scope(function):
+        if isinstance(node, ast.Global):
+            global_names.update(node.names)
+        elif isinstance(node, ast.NamedExpr):
+            assigned_in_expressions.add(node.target.id)
+        elif isinstance(node, ast.Yield | ast.YieldFrom):
+            is_generator = True
+    variables = assigned_in(function) - global_names
+    return FunctionSurvey(variables, frozenset(assigned_in_expressions), is_generator)
+
+
+@functools.lru_cache(maxsize=4096)
+def assigned_in(root: ast.AST) -> frozenset[str]:
+    """Return the names that a statement, an expression or a function's body may bind."""
     names = set()
-    for each in (node, *own_nodes(node)):
-        if isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Load):
-            names.add(each.id)
-        elif isinstance(each, ast.arg):
-            names.add(each.arg)
-        elif isinstance(each, ast.alias):
-            names.add(each.asname or each.name.partition(".")[0])
-        elif each is not node and isinstance(each, ast.FunctionDef | ast.MatchAs) and each.name:
-            names.add(each.name)
+    for node in (root, *_nodes_in_scope(root)):
+        if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
+            names.add(node.id)
+        elif isinstance(node, ast.arg):
+            names.add(node.arg)
+        elif isinstance(node, ast.alias):
+            package = node.name.partition(".")[0]  # `import a.b` binds `a`.
+            names.add(package if node.asname is None else node.asname)
+        elif isinstance(node, ast.FunctionDef | ast.MatchAs) and node is not root and node.name:
+            names.add(node.name)
     return frozenset(names)
 
 
-@functools.lru_cache(maxsize=4096)
-def survey(node: ast.AST) -> tuple[frozenset[str], frozenset[str], bool]:
-    """A function's variables, those of them that `:=` assigns, and whether it yields."""
-    nodes = list(own_nodes(node))
-    declared = {name for each in nodes if isinstance(each, ast.Global) for name in each.names}
-    sudden = frozenset(each.target.id for each in nodes if isinstance(each, ast.NamedExpr))
-    yields = any(isinstance(each, ast.Yield | ast.YieldFrom) for each in nodes)
-    return assigned_in(node) - declared, sudden, yields
+def _nodes_in_scope(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield all nodes below this one, but not those in inner scopes or a comprehension's target."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(node, ast.comprehension) and child is node.target:
+            continue
+        yield child
+        if not isinstance(child, _SCOPES):
+            yield from _nodes_in_scope(child)

@@ -1,71 +1,135 @@
-"""The arrays that translated code works on during one step."""
+"""The run-time environment of translated code: all that it sees of a model during one step.
 
-from collections.abc import Container, Mapping
-from typing import Any, NamedTuple
+The library reads `world.name`. If that is a field of `Facts`, it is a compile-time constant. Any
+other is an attribute of the `World`, and is passed for each step. These names are looked up as
+text, so search `library/` before you change one.
+"""
+
+from collections.abc import Container, Hashable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mesa_swap.agents import Cell, events_of, slot_of
 from mesa_swap.geometry.lattice import check_torus
+from mesa_swap.geometry.tiling import Step, Tiling
 from mesa_swap.species import Species, offspring_of
 from mesa_swap.state.arrays import NEXT_ID, SLOTS
 from mesa_swap.state.base import State
-from mesa_swap.translation.codec import address_of
+from mesa_swap.translation.codec import WORD, address_of
 from mesa_swap.translation.columns import Columns
 
-JOURNAL, ARENA, MOST_TOUCHED, BINS = 2**18, 2**20, 2**14, 128  # in words, cells and bins
-FULL_ARENA = ARENA  # in bytes, and so an eighth of it: the model's lists have grown by so much
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+
+JOURNAL = 2**18  # words in the undo log; see `prelude.py`
+ARENA = 2**20  # words in which translated code allocates its lists and arrays
+FULL_ARENA = ARENA * WORD // 8  # bytes: once the model's lists fill so many, they are written back
+MOST_TOUCHED = 2**14  # cells whose rates one attempt may change
+BINS = 128  # into which `library/loop.py` sorts the cells by their total rates
 
 # A cell's stage. It has a slot from when it is made until the end of the attempt that removes it.
-FREE, MADE, PLACED, LIVE, REMOVED = range(5)  # `Cell.__init__` makes the first two LIVE.
-# The entries of `World.notes`.
-TOUCHED, AGENTS, FLOOR, STARTED = range(4)
-# Those of `World.latest`: the attempt's cell and its entry in the menu; and `World.draws`.
-WHO, WHAT = range(2)
-DIRECTION, CHANCE = range(2)
-MOVE, DIVISION, DEATH, SWITCH = range(4)  # Further switches follow, and then the events.
+FREE = 0  # The slot has no cell.
+MADE = 1  # The user's code has made it, and `Cell.__init__` has yet to run.
+PLACED = 2  # The engine has put it on the lattice, and `Cell.__init__` has yet to run.
+LIVE = 3
+REMOVED = 4
 
-# An attempt that is undone leaves these as they are.
-FLEETING = {"stream", "clock", "latest", "draws", "touched", "order", "places", "bin_of"}
-FLEETING |= {"bin_for", "ends", "bounds", "total", "shared"}
+# The entries of `World.notes`.
+TOUCHED = 0  # the number of slots in `World.touched`
+AGENTS = 1  # the length of `model.agents`
+FLOOR = 2  # the address in the arena from which it is free again after each attempt
+STARTED = 3  # how many of the first cells have been set up
+
+# The entries of `World.latest`.
+WHO = 0  # the slot of the cell that makes the attempt
+WHAT = 1  # the number of its action, or `_NO_ATTEMPT`
+_NO_ATTEMPT = -1
+
+# The entries of `World.draws`, which are uniform in [0, 1).
+DIRECTION = 0  # picks the neighbouring site
+CHANCE = 1  # decides whether the attempt succeeds
+
+# The numbers of the actions. There is a switch to each species, and then come the events.
+MOVE, DIVISION, DEATH, SWITCH = range(4)
+
+# Writes to these arrays are not put in the journal, so undoing an attempt leaves them as they are.
+FLEETING = {
+    *("stream", "clock", "latest", "draws", "touched"),
+    *("order", "places", "bin_of", "bin_for", "ends", "bounds", "total", "shared"),
+}
 
 
 class Facts(NamedTuple):
-    """What a program takes to be constant.
+    """What is compiled into a program as constants. It is valid only for worlds with equal facts.
 
     Attributes:
         starting: Whether it sets up the first cells, and simulates nothing.
-        born: The classes whose daughters it can set up.
+        names: The name of each species.
+        classes: The class of each species' cells.
+        kinds_of_species: The class of each species itself, which is `Species` or a subclass.
+        born: The classes of cells whose `__init__` is translated, so that they can be born.
+        events: The names of the events of all the classes of cells.
+        parameters: The names of the parameters that those classes declare.
+        event_parameters: Those of them that are rates of events.
+        directions: The unit vector of each direction on the lattice.
+        ways: The number of each direction.
+        steps: For even columns and for odd ones, the change of (x, y) in each direction.
+        spacing: The distance between columns.
+        stagger: How much lower the odd columns lie. It is 0 for squares.
     """
 
     starting: bool
     names: tuple[str, ...]
     classes: tuple[type[Cell], ...]
-    kinds_of_species: tuple[type, ...]
+    kinds_of_species: tuple[type[Species], ...]
     born: tuple[type[Cell], ...]
     events: tuple[str, ...]
     parameters: tuple[str, ...]
     event_parameters: tuple[str, ...]
     directions: tuple[tuple[float, float], ...]
     ways: tuple[int, ...]
-    steps: tuple[Any, ...]
+    steps: tuple[tuple[Step, ...], ...]
     spacing: float
     stagger: float
 
 
-class World:
-    """The library reads each attribute as `world.name`: a whole number, or an array.
+class DrawnAttempt(NamedTuple):
+    """An attempt that machine code has drawn, in the terms of the Python engine.
 
-    Args:
-        cells: The agents by slot, or None if they have not been made.
-        parameters: The names of all of them, and of those that are rates of events.
+    Attributes:
+        slot: That of the cell that makes it.
+        action: "move", "division", "death", "switch" or "event".
+        name: That of the new species or of the event, and otherwise "".
+        draws: The uniform random numbers, in the order in which the Python engine asks for them.
     """
 
-    column_count = strays = listed = 0
+    slot: int
+    action: str
+    name: str
+    draws: list[float]
+
+
+class World:
+    """A model's arrays, and the engine's working memory, for one step.
+
+    Each attribute that the library reads is a whole number or an array. Besides those that are
+    assigned here, there are all the fields of `state.arrays.Arrays`, such as `sites` and `ids`.
+    An array that is indexed by a species' code has an unused row 0.
+
+    Args:
+        model: The model that is simulated.
+        state: Its arrays, which translated code changes in place.
+        species: Its species.
+        parameters: The names of all the cells' parameters, and of those that are rates of events.
+        columns: The cells' own attributes.
+        cells: The agents by slot, or None if they have not been made.
+        starting: Whether the first cells are to be set up, and nothing simulated.
+    """
 
     def __init__(
         self,
-        model: Any,
+        model: "SwapModel",
         state: State,
         species: tuple[Species, ...],
         parameters: tuple[tuple[str, ...], tuple[str, ...]],
@@ -73,100 +137,197 @@ class World:
         cells: Mapping[int, Cell] | None,
         starting: bool,
     ) -> None:
-        self.model, self.grid, self.species = model, model.grid, species
-        self.columns, self.cells, self.awake = columns, cells, cells is not None
-        lattice, names = state.lattice, tuple(kind.name for kind in species)
-        classes, tiling = tuple(kind.cell for kind in species), lattice.tiling
-        self.facts = Facts(
-            starting=starting,
-            names=names,
-            classes=classes,
-            kinds_of_species=tuple(map(type, species)),
-            born=tuple(dict.fromkeys(classes)),
-            events=tuple(dict.fromkeys(name for kind in classes for name in events_of(kind))),
-            parameters=parameters[0],
-            event_parameters=parameters[1],
-            directions=tiling.directions,
-            ways=tuple(range(tiling.degree)),
-            steps=tiling.steps,
-            spacing=tiling.spacing,
-            stagger=tiling.stagger,
-        )
+        self.model = model
+        self.grid = model.grid
+        self.species = species
+        self.columns = columns
+        self.cells = cells
+        self.awake = cells is not None  # whether there are agents
+        self.facts = _facts_of(species, parameters, state.lattice.tiling, starting)
+
         state.locate()
-        self.arrays = arrays = state.arrays
-        vars(self).update(arrays._asdict(), stream=arrays.stream.view(np.int64))
-        self.width, self.height, self.nowhere = lattice.width, lattice.height, lattice.nowhere
-        self.wraps_x, self.wraps_y = check_torus(lattice.torus)
-        self.joined_x, self.joined_y = lattice.joined
+        self.arrays = state.arrays
+        vars(self).update(state.arrays._asdict())
+        self.stream = state.arrays.stream.view(np.int64)  # Translated code has no unsigned words.
 
-        self.rates = np.array([_rates(kind) for kind in (species[0], *species)])
-        self.switching = np.zeros((len(names) + 1,) * 2)
-        self.offspring = np.zeros((len(names) + 1, 2), np.int64)
-        for code, kind in enumerate(species, 1):
-            self.switching[code, [names.index(to) + 1 for to in kind.switch_rates]] = [
-                *kind.switch_rates.values()
-            ]
-            self.offspring[code] = [
-                names.index(n) + 1 for n in offspring_of(kind.name, kind.divides_into)
-            ]
+        lattice = state.lattice
+        self.width, self.height = lattice.width, lattice.height
+        self.nowhere = lattice.nowhere  # the site of a cell that is off the lattice
+        self.wraps_x, self.wraps_y = check_torus(lattice.torus)  # whether positions wrap round
+        self.joined_x, self.joined_y = lattice.joined  # whether cells can step across the edges
 
-        self.capacity, used = len(arrays.ids), state.book[SLOTS] + 1
-        self.first_new = state.book[NEXT_ID]
-        self.codes, self.stages, self.bin_of, self.graves = np.zeros((4, self.capacity), np.uint8)
-        self.order, self.places, self.lifted, self.mothers = np.zeros((4, self.capacity), np.int32)
-        self.older, self.younger = np.zeros((2, self.capacity), np.int32)
-        self.codes[:used] = arrays.sites[arrays.site_of[:used]]
-        self.stages[:used] = (arrays.ids[:used] > 0) * (PLACED if starting else LIVE)
-        self.slots = np.flatnonzero(self.stages[:used])
-        self.touched = np.empty(MOST_TOUCHED, np.int32)
-        self.bin_for, self.ends = np.zeros((2, BINS + 1), np.int64)
-        self.bounds, self.shared = np.zeros(BINS + 1), np.zeros(len(parameters[1]) + 1)
-        self.total, self.until, self.draws = np.zeros(1), np.zeros(1), np.zeros(2)
-        self.latest, self.addresses = np.array([0, -1]), np.zeros(1, np.int64)
-        self.effort, self.sorted = 0, False
+        self._tabulate_species()
+        self._allocate_cell_arrays()
+        self._allocate_bins()
+        self._allocate_working_memory()
+
+    def _tabulate_species(self) -> None:
+        names = self.facts.names
+        rows = len(names) + 1
+        unused_row = self.species[0]
+        self.rates = np.array([_rates_of(species) for species in (unused_row, *self.species)])
+        self.switching = np.zeros((rows, rows))  # the rate from one species to another
+        self.offspring = np.zeros((rows, 2), np.int64)  # the codes of a mother and her daughter
+        for code, species in enumerate(self.species, 1):
+            for name, rate in species.switch_rates.items():
+                self.switching[code, names.index(name) + 1] = rate
+            offspring = offspring_of(species.name, species.divides_into)
+            self.offspring[code] = [names.index(name) + 1 for name in offspring]
+
+    def _allocate_cell_arrays(self) -> None:
+        """Make the arrays that are indexed by slot."""
+        arrays = self.arrays
+        capacity = len(arrays.ids)
+        used = arrays.book[SLOTS] + 1
+        self.capacity = capacity
+        self.first_new = arrays.book[NEXT_ID]  # Cells from this id on are born in this step.
+
+        self.codes = np.zeros(capacity, np.uint8)  # of the cells' species
+        self.codes[:used] = arrays.sites[arrays.site_of[:used]]  # A site's lowest byte is its code.
+        self.stages = np.zeros(capacity, np.uint8)
+        stage = PLACED if self.facts.starting else LIVE
+        self.stages[:used] = np.where(arrays.ids[:used] > 0, stage, FREE)
+        self.slots = np.flatnonzero(self.stages[:used])  # those with a cell as the step begins
+
+        self.graves = np.zeros(capacity, np.uint8)  # the last code of an agent that was removed
+        self.lifted = np.zeros(capacity, np.int32)  # the last site of a cell that is off the grid
+        self.mothers = np.zeros(capacity, np.int32)  # the slot in which a cell's parent may be
+
+        # A doubly linked ring of the cells in the order of `model.agents`, from and to slot 0.
+        self.older = np.zeros(capacity, np.int32)
+        self.younger = np.zeros(capacity, np.int32)
+        self.listed = False  # whether the ring is kept up to date; see `prepare`
+        self.strays = 0  # how many agents are off the lattice, and so have no slot
+
+        # The session fills these in, so that the library can clear or copy all of a slot's words.
+        self.addresses = np.zeros(1, np.int64)  # of the columns
+        self.column_count = 0
+
+    def _allocate_bins(self) -> None:
+        """Make the arrays in which `library/loop.py` sorts the cells by their total rates."""
+        self.sorted = False  # whether it has done so
+        self.order = np.zeros(self.capacity, np.int32)  # the slots, bin by bin
+        self.places = np.zeros(self.capacity, np.int32)  # each slot's index in `order`
+        self.bin_of = np.zeros(self.capacity, np.uint8)  # each slot's bin
+        self.bin_for = np.zeros(BINS + 1, np.int64)  # the bin for each power of two
+        self.ends = np.zeros(BINS + 1, np.int64)  # where each bin ends in `order`
+        self.bounds = np.zeros(BINS + 1)  # the highest rate in each bin
+        self.total = np.zeros(1)  # the sum of those bounds over all cells
+        self.touched = np.empty(MOST_TOUCHED, np.int32)  # the slots to sort again after an attempt
+        self.shared = np.zeros(len(self.facts.event_parameters) + 1)  # their values when sorted
+
+    def _allocate_working_memory(self) -> None:
+        # When to return to Python: see `ProgramSession.run`.
+        self.until = np.zeros(1)
+        self.effort = 0
+
+        # The attempt that is being made, in case it is handed over.
+        self.latest = np.array([0, _NO_ATTEMPT])
+        self.draws = np.zeros(2)
+
         self._memory = np.empty(JOURNAL + ARENA, np.int64)
         self.journal = address_of(self._memory)
-        self.arena = self.journal + 8 * JOURNAL
-        self.notes = np.array([0, len(self.slots), self.arena, 0])
+        self.arena = self.journal + JOURNAL * WORD
 
-    def latest_attempt(self) -> tuple[Any, ...] | None:
-        """Its cell's slot, its kind and name, and its random numbers, as Python would draw them."""
-        menu = [("move", ""), ("division", ""), ("death", "")]
-        menu += [("switch", name) for name in self.facts.names]
-        menu += [("event", name) for name in self.facts.events]
-        slot, entry = self.latest.tolist()
-        return None if entry < 0 else (slot, *menu[entry], self.draws.tolist()[entry > DIVISION :])
+        self.notes = np.zeros(4, np.int64)
+        self.notes[AGENTS] = len(self.slots)
+        self.notes[FLOOR] = self.arena
 
     @property
     def all_are_listed(self) -> bool:
+        """Whether every one of the model's agents is a cell on the lattice, as the step begins."""
         return self.notes[AGENTS] == len(self.slots)
 
-    def prepare(self, wanted: Container[Any]) -> None:
-        """Work out what only some programs need, by the names that they read."""
-        if "strays" in wanted or "all_are_listed" in wanted:
-            by_age = self.slots[np.argsort(self.arrays.ids[self.slots], kind="stable")]
-            found = np.searchsorted(self.arrays.ids[by_age], self.arrays.parents[by_age])
-            self.mothers[by_age] = np.r_[by_age, 0][found]  # where to look for each one's parent
-            if self.cells is not None:  # The user may have sorted or shuffled them.
-                slots = (slot_of(cell) for cell in self.model.agents if isinstance(cell, Cell))
-                by_age = np.fromiter(filter(None, slots), np.int64)
-            ring, self.listed = np.r_[0, by_age], not self.facts.starting
-            self.older[ring], self.younger[ring] = np.roll(ring, 1), np.roll(ring, -1)
+    def prepare(self, wanted: Container[Hashable]) -> None:
+        """Fill in the arrays that only some programs need, as that takes a sort of all cells.
+
+        Args:
+            wanted: The keys of the program's table. One that uses `cell.parent` reads `strays`,
+                and one that loops over `model.agents` reads `all_are_listed`.
+        """
+        if "strays" not in wanted and "all_are_listed" not in wanted:
+            return
+        by_id = self.slots[np.argsort(self.arrays.ids[self.slots], kind="stable")]
+        self._find_mothers(by_id)
+        if self.cells is None:
+            self._link_cells(by_id)
+        else:  # The user may have sorted or shuffled the agents.
+            slots = (slot_of(agent) for agent in self.model.agents if isinstance(agent, Cell))
+            self._link_cells(np.fromiter(filter(None, slots), np.int64))
+
+    def _find_mothers(self, by_id: np.ndarray) -> None:
+        """If a parent is gone, this gives another cell's slot. So the library checks the id."""
+        ranks = np.searchsorted(self.arrays.ids[by_id], self.arrays.parents[by_id])
+        self.mothers[by_id] = np.append(by_id, 0)[ranks]  # A rank may be one past the last cell.
+
+    def _link_cells(self, slots: np.ndarray) -> None:
+        ring = np.append(0, slots)
+        self.older[ring] = np.roll(ring, 1)
+        self.younger[ring] = np.roll(ring, -1)
+        self.listed = not self.facts.starting
+
+    def latest_attempt(self) -> DrawnAttempt | None:
+        """Return the attempt that was last begun, or None if the last draw led to none."""
+        slot, number = self.latest.tolist()
+        if number == _NO_ATTEMPT:
+            return None
+        actions = [("move", ""), ("division", ""), ("death", "")]
+        actions += [("switch", name) for name in self.facts.names]
+        actions += [("event", name) for name in self.facts.events]
+        action, name = actions[number]
+
+        direction, chance = self.draws.tolist()
+        draws = [direction, chance] if number in (MOVE, DIVISION) else [chance]
+        return DrawnAttempt(slot, action, name, draws)
 
     def classes_born_now(self, any_can_divide: bool) -> tuple[type[Cell], ...]:
-        dividing = (
-            code for code, k in enumerate(self.species, 1) if k.division_rate or any_can_divide
-        )
-        return tuple(
-            dict.fromkeys(self.facts.classes[self.offspring[code, 1] - 1] for code in dividing)
-        )
+        """Return the classes of the daughters that can be born at the present rates.
+
+        Args:
+            any_can_divide: Whether cells may have division rates of their own.
+        """
+        classes = []
+        for code, species in enumerate(self.species, 1):
+            if species.division_rate or any_can_divide:
+                _mother, daughter = self.offspring[code]
+                classes.append(self.facts.classes[daughter - 1])
+        return tuple(dict.fromkeys(classes))
 
 
-def _rates(kind: Species) -> list[float]:
+def _facts_of(
+    species: tuple[Species, ...],
+    parameters: tuple[tuple[str, ...], tuple[str, ...]],
+    tiling: Tiling,
+    starting: bool,
+) -> Facts:
+    all_parameters, event_parameters = parameters
+    classes = tuple(each.cell for each in species)
+    events: list[str] = []
+    for cell_class in classes:
+        events.extend(events_of(cell_class))
+    return Facts(
+        starting=starting,
+        names=tuple(each.name for each in species),
+        classes=classes,
+        kinds_of_species=tuple(type(each) for each in species),
+        born=tuple(dict.fromkeys(classes)),
+        events=tuple(dict.fromkeys(events)),
+        parameters=all_parameters,
+        event_parameters=event_parameters,
+        directions=tiling.directions,
+        ways=tuple(range(tiling.degree)),
+        steps=tiling.steps,
+        spacing=tiling.spacing,
+        stagger=tiling.stagger,
+    )
+
+
+def _rates_of(species: Species) -> list[float]:
+    """Return a row of `World.rates`. `library/cells.py` names its columns."""
     return [
-        kind.move_rate,
-        kind.division_rate,
-        kind.death_rate,
-        sum(kind.switch_rates.values()),
-        kind.adhesion,
+        species.move_rate,
+        species.division_rate,
+        species.death_rate,
+        sum(species.switch_rates.values()),
+        species.adhesion,
     ]
