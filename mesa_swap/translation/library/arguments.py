@@ -1,7 +1,11 @@
 """The annotations with which a stand-in states the arguments that it handles.
 
-The translator refuses a call with any other. The differential test reads them too, and holds the
-stand-in against the real function over all that they let through.
+They can be joined, as in `base: Number | Nothing`. The translator refuses a call with any other
+argument. If a value is only sometimes of another shape, those attempts are left to Python.
+
+The differential test reads them too, and compares the stand-in with the real function over all
+that they let through. So a new one also needs an entry in `TYPICAL`, in
+`tests/helpers/stand_in_calls.py`. To a type checker, each is just `Any`.
 """
 
 import enum
@@ -17,17 +21,18 @@ from mesa_swap.translation.registry import Accepts, Primitive, member
 from mesa_swap.translation.values import NUMBERS, WHOLES, Shape
 
 
-def _is_numbered_label(shape: Shape) -> bool:
+def _is_int_enum(shape: Shape) -> bool:
+    """A member of an `IntEnum` acts as a number. That of an `IntFlag` has operators of its own."""
     is_enum_of_ints = issubclass(shape.type, enum.Enum) and issubclass(shape.type, int)
     return is_enum_of_ints and not issubclass(shape.type, enum.Flag)
 
 
 def _is_number(shape: Shape) -> bool:
-    return shape.type in NUMBERS or _is_numbered_label(shape)
+    return shape.type in NUMBERS or _is_int_enum(shape)
 
 
 def _is_whole(shape: Shape) -> bool:
-    return shape.type in WHOLES or shape.type is bool or _is_numbered_label(shape)
+    return shape.type in WHOLES or shape.type is bool or _is_int_enum(shape)
 
 
 def _is_list_or_tuple(shape: Shape) -> bool:
@@ -39,13 +44,15 @@ def _is_iterable(shape: Shape) -> bool:
 
 
 def _is_indexed(shape: Shape) -> bool:
+    """Whether it is a `containers.SequenceBase`, or shares that class's methods."""
     return member(shape.type, "_at") is not None
 
 
 def _is_function(shape: Shape) -> bool:
-    return shape.type in (types.MethodType, Closure, Primitive, CapturedObject) or callable(
-        shape.detail
-    )
+    """An object of the user's passes too. If it has no `__call__`, the call finds that out."""
+    if shape.type in (types.MethodType, Closure, Primitive, CapturedObject):
+        return True
+    return callable(shape.detail)
 
 
 def _is_number_type(shape: Shape) -> bool:
@@ -53,7 +60,14 @@ def _is_number_type(shape: Shape) -> bool:
 
 
 def _is_vector(shape: Shape) -> bool:
-    return shape.type is np.ndarray and shape.detail[1] == 1
+    if shape.type is not np.ndarray:
+        return False
+    _dtype, dimensions, _writable = shape.detail
+    return dimensions == 1
+
+
+def _is_position(shape: Shape) -> bool:
+    return _is_list_or_tuple(shape) or _is_vector(shape)
 
 
 def _is_own_grid(shape: Shape) -> bool:
@@ -80,7 +94,7 @@ Indexed = Annotated[Any, Accepts("a sequence", _is_indexed)]
 Iterable = Annotated[Any, Accepts("something to loop over", _is_iterable)]
 Generator = Annotated[Any, Accepts("a generator", lambda shape: shape.type is Lazy)]
 Function = Annotated[Any, Accepts("a function", _is_function)]
-Position = Annotated[Any, Accepts("a position", lambda s: _is_list_or_tuple(s) or _is_vector(s))]
+Position = Annotated[Any, Accepts("a position", _is_position)]
 OneCell = Annotated[Any, Accepts("a cell", lambda shape: shape.type is Cell)]
 OwnGrid = Annotated[Any, Accepts("the model's own grid", _is_own_grid)]
 OwnModel = Annotated[Any, Accepts("the cells' own model", _is_own_model)]

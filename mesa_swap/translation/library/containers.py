@@ -1,15 +1,19 @@
-"""Lists, tuples, dicts, sets and ranges. Those that the code makes last for one attempt."""
+"""Lists, tuples and ranges, and the memory in which all containers live.
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from types import MappingProxyType
+A container is a dynamic array: a header of three words (see `packer.py`) that points to its items.
+Those that translated code makes are allocated in the *arena*, which is reset after each attempt.
+So there is no garbage to collect, and they cannot outlast the attempt.
+
+A tuple of known length needs no memory: the translator keeps a value for each of its items.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import SwitchRates
 from mesa_swap.translation.arithmetic import whole
-from mesa_swap.translation.codec import LONGEST_TABLE
+from mesa_swap.translation.codec import WORD
 from mesa_swap.translation.library.arguments import (
     Anything,
     Function,
@@ -19,14 +23,7 @@ from mesa_swap.translation.library.arguments import (
     Slice,
     Whole,
 )
-from mesa_swap.translation.library.intrinsics import (
-    by_case,
-    cut,
-    is_hashable,
-    nth,
-    operate,
-    require,
-)
+from mesa_swap.translation.library.intrinsics import by_case, known_slice, nth, operate, require
 from mesa_swap.translation.memory import (
     copy,
     empty,
@@ -41,148 +38,190 @@ from mesa_swap.translation.memory import (
     words,
     world,
 )
+from mesa_swap.translation.packer import CAPACITY, HEADER_WORDS, ITEMS, LENGTH
 from mesa_swap.translation.registry import Record, members, replaces
 from mesa_swap.translation.world import ARENA, FLOOR
 
-LENGTH, CAPACITY, ITEMS = range(3)
-LARGE = 2**60
+_FIRST_CAPACITY = 8  # items
+_RANGE_LIMIT = 2**60  # Within this, no sum or difference of a range's numbers can overflow.
+
+# Memory
 
 
 def allocate(size: int) -> int:
+    """Take so many bytes from the arena, and return their address. A full one hands over."""
     address = registers.top
-    require(0 <= size <= world.arena + 8 * ARENA - address)
+    require(0 <= size <= world.arena + WORD * ARENA - address)
     registers.top = address + size
     return address
 
 
-def push(values: Any, value: Any) -> None:
-    size, head = expect(values, value), header(values)
+def push(container: Any, value: Any) -> None:
+    """Add an item to the end of any container. A full one moves to twice as much memory."""
+    item_size = expect(container, value)
+    head = header(container)
     count = head[LENGTH]
     if count == head[CAPACITY]:
-        head[CAPACITY] = 2 * count + 8
-        address = allocate(size * (2 * count + 8))
-        copy(address, head[ITEMS], size * count)
+        capacity = 2 * count + _FIRST_CAPACITY
+        head[CAPACITY] = capacity
+        address = allocate(item_size * capacity)
+        copy(address, head[ITEMS], item_size * count)
         head[ITEMS] = address
-        if lasts(values):
+        if lasts(container):  # It is one of Python's, so its new memory must outlast the attempt.
             world.notes[FLOOR] = registers.top
-    put(values, count, value)
+    put(container, count, value)
     head[LENGTH] = count + 1
 
 
-def collect(kind: type, values: Any) -> Any:
-    made = empty(kind)
+def collect(container_type: type, values: Any) -> Any:
+    """Make a new container of this type, with the items of an iterable."""
+    container = empty(container_type)
     for value in values:
-        push(made, value)
-    return made
+        push(container, value)
+    return container
 
 
-def _alike(first: Any, second: Any) -> bool:
-    """Equal, as containers compare their items."""
+# Items and indices
+
+
+def are_equal_items(first: Any, second: Any) -> bool:
+    """Compare as containers do. That leaves a NaN to Python, where one equals only itself."""
     return (first,) == (second,)
 
 
-def place_in(count: int, index: Any) -> int:
-    """An index that may count from the end."""
-    place = whole(index)
-    require(-count <= place < count)
-    return place + count if place < 0 else place
+def resolve_index(count: int, index: Any) -> int:
+    """Return an index, which may count from the end, as one from 0. Python raises IndexError."""
+    offset = whole(index)
+    require(-count <= offset < count)
+    return offset + count if offset < 0 else offset
 
 
-def span(count: int, part: Any) -> Any:
-    """The places that a slice picks."""
+def slice_indices(count: int, part: slice) -> range:
+    """Return the indices that a slice picks of so many items: `range(*part.indices(count))`."""
     start, stop, step = parts_of(part)
     stride = 1 if step is None else whole(step)
-    low, high = (0, count) if stride > 0 else (-1, count - 1)
+    is_forward = stride > 0
+    lowest = 0 if is_forward else -1
+    highest = count if is_forward else count - 1
 
-    def end(given: Any, otherwise: int) -> int:
-        if given is None:
-            return otherwise
-        place = whole(given)
-        return max(place + count, low) if place < 0 else min(place, high)
+    def clamped(bound: Any, default: int) -> int:
+        if bound is None:
+            return default
+        offset = whole(bound)
+        if offset < 0:
+            return max(offset + count, lowest)
+        return min(offset, highest)
 
-    return range(
-        end(start, low if stride > 0 else high), end(stop, high if stride > 0 else low), stride
-    )
-
-
-def _picked(values: Any, index: Any) -> Any:
-    if not isinstance(index, slice):
-        return nth(values, place_in(len(values), index))
-    if (part := cut(values, index)) is not None:
-        return part
-    return collect(
-        list if isinstance(values, list) else tuple,
-        (nth(values, k) for k in span(len(values), index)),
-    )
+    first = clamped(start, lowest if is_forward else highest)
+    end = clamped(stop, highest if is_forward else lowest)
+    return range(first, end, stride)
 
 
-class Sequence(Record):
-    """What all have that have `__len__` and `_at`."""
+class SequenceBase(Record):
+    """Loops and `in`, for all that have `__len__` and `_at`, which gives an item unchecked."""
 
     def __iter__(self: Any) -> Iterator[Any]:
-        place = 0
-        while place < len(self):
-            yield self._at(place)
-            place += 1
+        index = 0
+        while index < len(self):  # As in Python, a list may grow or shrink meanwhile.
+            yield self._at(index)
+            index += 1
 
     def __contains__(self: Any, wanted: Anything) -> bool:
-        return any(_alike(value, wanted) for value in self)
+        return any(are_equal_items(value, wanted) for value in self)
 
 
-members(list, tuple)(Sequence)
+# Lists and tuples
+
+members(list, tuple)(SequenceBase)
+
+
+def _list_or_tuple(values: Any) -> type:
+    """Return the type of a slice, a sum or a multiple. For a named tuple that is `tuple`."""
+    return list if isinstance(values, list) else tuple
+
+
+def _item_or_slice(values: Any, index: int | slice) -> Any:
+    if not isinstance(index, slice):
+        return nth(values, resolve_index(len(values), index))
+    known_part = known_slice(values, index)
+    if known_part is not None:
+        return known_part
+    picked = (nth(values, each) for each in slice_indices(len(values), index))
+    return collect(_list_or_tuple(values), picked)
 
 
 @members(list, tuple)
-class _Sequence:
-    __len__, _at = length, item
+class _ListOrTupleMethods:
+    """What lists and tuples share. Python raises for a missing item, or for mixing the two."""
+
+    __len__ = length
+    _at = item
 
     def __getitem__(self: Any, index: Whole | Slice) -> Any:
-        return by_case(_picked, self, index)
+        return by_case(_item_or_slice, self, index)
 
     def count(self: Any, wanted: Anything, /) -> int:
-        return sum(1 for value in self if _alike(value, wanted))
+        return sum(1 for value in self if are_equal_items(value, wanted))
 
     def index(self: Any, wanted: Anything, /) -> int:
-        return next(place for place, value in enumerate(self) if _alike(value, wanted))
+        """`index`, without a start or a stop."""
+        return next(index for index, value in enumerate(self) if are_equal_items(value, wanted))
 
     def __add__(self: Any, other: Listed) -> Any:
-        require(isinstance(other, list if isinstance(self, list) else tuple))
-        return collect(list if isinstance(self, list) else tuple, [*self, *other])
+        result_type = _list_or_tuple(self)
+        require(isinstance(other, result_type))
+        return collect(result_type, [*self, *other])
 
     def __mul__(self: Any, times: Whole) -> Any:
-        repeated = (value for _ in range(times) for value in self)
-        return collect(list if isinstance(self, list) else tuple, repeated)
-
-    def _order(self: Any, other: Listed, relation: str) -> Any:
-        """The first items that differ decide, and otherwise the lengths."""
-        require(isinstance(other, list if isinstance(self, list) else tuple))
-        for own, others in zip(self, other):  # noqa: B905
-            if not _alike(own, others):
-                return operate(relation, own, others)
-        return operate(relation, len(self), len(other))
+        result = empty(_list_or_tuple(self))
+        for _ in range(times):
+            for value in self:
+                push(result, value)
+        return result
 
     def __eq__(self: Any, other: Listed) -> bool:
-        return len(self) == len(other) and all(_alike(a, b) for a, b in zip(self, other))  # noqa: B905
+        if len(self) != len(other):
+            return False
+        return all(are_equal_items(a, b) for a, b in zip(self, other, strict=False))
 
-    def __lt__(self: Any, other: Listed) -> Any:
+    def _order(self: Any, other: Listed, relation: str) -> bool:
+        """Compare lexicographically: the first items that differ decide, or else the lengths."""
+        require(isinstance(other, _list_or_tuple(self)))
+        for a, b in zip(self, other, strict=False):
+            if not are_equal_items(a, b):
+                return operate(relation, a, b)
+        return operate(relation, len(self), len(other))
+
+    def __lt__(self: Any, other: Listed) -> bool:
         return self._order(other, "lt")
 
-    def __le__(self: Any, other: Listed) -> Any:
+    def __le__(self: Any, other: Listed) -> bool:
         return self._order(other, "le")
 
-    def __gt__(self: Any, other: Listed) -> Any:
+    def __gt__(self: Any, other: Listed) -> bool:
         return self._order(other, "gt")
 
-    def __ge__(self: Any, other: Listed) -> Any:
+    def __ge__(self: Any, other: Listed) -> bool:
         return self._order(other, "ge")
 
 
+def _sorts_before(rank: Any, other_rank: Any, reverse: bool) -> bool:
+    if reverse:
+        return other_rank < rank
+    return rank < other_rank
+
+
 @members(list)
-class _List:
+class _ListMethods:
+    """The methods that only lists have. Python raises for a bad index or a missing item."""
+
     def _new() -> int:  # type: ignore[misc]
-        address = allocate(24)
+        """Allocate the header of an empty container of any type, and return its address."""
+        address = allocate(HEADER_WORDS * WORD)
         head = words(address, lasting=False)
-        head[LENGTH], head[CAPACITY], head[ITEMS] = 0, 0, address
+        head[LENGTH] = 0
+        head[CAPACITY] = 0
+        head[ITEMS] = address  # Any valid address will do, as there is no room for an item.
         return address
 
     def append(self: Any, value: Anything, /) -> None:
@@ -190,221 +229,90 @@ class _List:
 
     def extend(self: Any, values: Iterable, /) -> None:
         # A list may be extended by itself. A generator sees each item as soon as it is added.
-        for value in list(values) if isinstance(values, list) else values:
+        source = list(values) if isinstance(values, list) else values
+        for value in source:
             push(self, value)
 
-    def _change(self: Any, values: Iterable, name: str) -> Any:
-        """`+=`. With an array on the right, NumPy would add item by item."""
-        require(name == "add" and not isinstance(values, np.ndarray))
+    def _change(self: Any, values: Iterable, operator_name: str) -> Any:
+        """`+=`. It leaves `*=` to Python, and an array, which NumPy would add item by item."""
+        require(operator_name == "add" and not isinstance(values, np.ndarray))
         self.extend(values)
         return self
 
     def __setitem__(self: Any, index: Whole, value: Anything) -> None:
-        put(self, place_in(len(self), index), value)
+        """Assign to one item. A slice is refused."""
+        put(self, resolve_index(len(self), index), value)
 
     def pop(self: Any, index: Whole = -1, /) -> Any:
-        place = place_in(len(self), index)
-        value = item(self, place)
-        for later in range(place + 1, len(self)):
+        gap = resolve_index(len(self), index)
+        value = item(self, gap)
+        for later in range(gap + 1, len(self)):
             put(self, later - 1, item(self, later))
         header(self)[LENGTH] = len(self) - 1
         return value
 
     def insert(self: Any, index: Whole, value: Anything, /) -> None:
-        place = whole(index)
-        place = max(place + len(self), 0) if place < 0 else min(place, len(self))
-        push(self, value)
-        for later in range(len(self) - 1, place, -1):
+        offset = whole(index)
+        gap = max(offset + len(self), 0) if offset < 0 else min(offset, len(self))
+        push(self, value)  # This makes room.
+        for later in range(len(self) - 1, gap, -1):
             put(self, later, item(self, later - 1))
-        put(self, place, value)
+        put(self, gap, value)
 
     def remove(self: Any, value: Anything, /) -> None:
         self.pop(self.index(value))
 
     def clear(self: Any) -> None:
-        header(self)[LENGTH] -= len(self)
+        # `len` marks the list as read. Otherwise it would count as a log that is only appended to,
+        # and Python's list would keep its old items.
+        count = len(self)
+        header(self)[LENGTH] -= count
 
-    def copy(self: Any) -> Any:
+    def copy(self: Any) -> list[Any]:
         return list(self)
 
     def reverse(self: Any) -> None:
-        for place, value in enumerate(self[::-1]):
-            put(self, place, value)
+        for index, value in enumerate(self[::-1]):
+            put(self, index, value)
 
     def sort(self: Any, *, key: Function | Nothing = None, reverse: Whole = False) -> None:
-        """By insertion, which keeps equal items in order as Python does."""
+        """An insertion sort, which is stable as Python's is. A NaN is left to Python."""
         ranked = [(value if key is None else key(value), value) for value in self]
-        for last in range(len(ranked)):
-            entry, place = ranked[last], last
-            require(entry[0] == entry[0])
-            while place and (
-                ranked[place - 1][0] < entry[0] if reverse else entry[0] < ranked[place - 1][0]
-            ):
-                ranked[place] = ranked[place - 1]
-                place -= 1
-            ranked[place] = entry
-        for place, pair in enumerate(ranked):
-            put(self, place, pair[1])
+        for first_unsorted in range(len(ranked)):
+            rank, value = ranked[first_unsorted]
+            require(rank == rank)
+            gap = first_unsorted
+            while gap > 0 and _sorts_before(rank, ranked[gap - 1][0], reverse):
+                ranked[gap] = ranked[gap - 1]
+                gap -= 1
+            ranked[gap] = (rank, value)
+        for index, (_, sorted_value) in enumerate(ranked):
+            put(self, index, sorted_value)
 
 
 @replaces(list)
-def _list(values: Iterable = (), /) -> Any:
+def _list(values: Iterable = (), /) -> list[Any]:
     return collect(list, values)
 
 
 @replaces(tuple)
-def _tuple(values: Iterable = (), /) -> Any:
-    return by_case(lambda one: one if type(one) is tuple else collect(tuple, one), values)
+def _tuple(values: Iterable = (), /) -> tuple[Any, ...]:
+    """`tuple`. The result has a known length only if it is given such a tuple."""
+    return by_case(_as_tuple, values)
 
 
-# A dict is a list of pairs, and a set a list whose order stays hidden.
+def _as_tuple(values: Any) -> tuple[Any, ...]:
+    if type(values) is tuple:
+        return values
+    return collect(tuple, values)
 
 
-class View(Sequence):
-    _mapping: Any
-    _part: Any
-
-    def __len__(self) -> int:
-        return len(self._mapping)
-
-    def _at(self, place: int) -> Any:
-        pair = item(self._mapping, place)
-        return pair if self._part == "items" else pair[0] if self._part == "keys" else pair[1]
-
-    def __contains__(self, wanted: Anything) -> bool:
-        if self._part == "keys":
-            return wanted in self._mapping
-        require(self._part == "values" or is_hashable(wanted))
-        return any(_alike(value, wanted) for value in self)
-
-    def __iter__(self) -> Iterator[Any]:
-        count = len(self)
-        for place in range(count):
-            yield self._at(place)
-            require(len(self) == count)
+# Ranges
 
 
-def _add_entry(table: Any, entry: Any) -> None:
-    """A search takes longer with each entry. So a table that keeps growing is left to Python."""
-    require(not lasts(table) or len(table) <= LONGEST_TABLE)
-    push(table, entry)
+class Range(SequenceBase):
+    """Stands in for a `range` object. A slice of it is refused."""
 
-
-def _find(mapping: Any, key: Any) -> int:
-    require(is_hashable(key))
-    place = len(mapping) - 1
-    while place >= 0 and not _alike(item(mapping, place)[0], key):
-        place -= 1
-    return place
-
-
-@members(dict, MappingProxyType, SwitchRates)
-class _Mapping:
-    __len__ = length
-
-    def __iter__(self: Any) -> Iterator[Any]:
-        yield from self.keys()
-
-    def __contains__(self: Any, key: Anything) -> bool:
-        return _find(self, key) >= 0
-
-    def __getitem__(self: Any, key: Anything) -> Any:
-        place = _find(self, key)
-        require(place >= 0)
-        return item(self, place)[1]
-
-    def get(self: Any, key: Anything, other: Anything = None, /) -> Any:
-        place = _find(self, key)
-        return other if place < 0 else item(self, place)[1]
-
-    def keys(self: Any) -> Any:
-        return View(self, "keys")
-
-    def values(self: Any) -> Any:
-        return View(self, "values")
-
-    def items(self: Any) -> Any:
-        return View(self, "items")
-
-
-def _fill(table: Any, other: Any) -> None:
-    for key, value in other.items() if isinstance(other, Mapping) else other:
-        table[key] = value
-
-
-@members(dict)
-class _Dict:
-    def __setitem__(self: Any, key: Anything, value: Anything) -> None:
-        place = _find(self, key)
-        if place < 0:
-            _add_entry(self, (key, value))
-        else:
-            put(self, place, (item(self, place)[0], value))
-
-    def update(self: Any, other: Iterable, /) -> None:
-        require(not isinstance(self, Counter))
-        _fill(self, other)
-
-    def setdefault(self: Any, key: Anything, value: Anything = None, /) -> Any:
-        if key not in self:
-            self[key] = value
-        return self[key]
-
-
-@replaces(dict)
-def _dict(pairs: Iterable = (), /) -> Any:
-    made = empty(dict)
-    _fill(made, pairs)
-    return made
-
-
-@members(Counter)
-class _Counter:
-    def __getitem__(self: Any, key: Anything) -> Any:
-        return self.get(key, 0)
-
-    def total(self: Any) -> Any:
-        return sum(self.values())
-
-    def most_common(self: Any, n: Whole | Nothing = None) -> Any:
-        require(n is None or (n >= 0 and not isinstance(n, np.unsignedinteger)))
-        return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[:n]
-
-
-@replaces(Counter)
-def _counter(values: Iterable = (), /) -> Any:
-    made = empty(Counter)
-    require(not isinstance(values, Mapping))
-    for value in values:
-        made[value] += 1
-    return made
-
-
-@members(set, frozenset)
-class _Set:
-    __len__ = length
-
-    def __contains__(self: Any, wanted: Anything) -> bool:
-        require(is_hashable(wanted))
-        return any(_alike(item(self, place), wanted) for place in range(len(self)))
-
-
-@members(set)
-class _MutableSet:
-    def add(self: Any, value: Anything, /) -> None:
-        if value not in self:
-            _add_entry(self, value)
-
-
-@replaces(set)
-def _set(values: Iterable = (), /) -> Any:
-    made = empty(set)
-    for value in values:
-        made.add(value)
-    return made
-
-
-class Range(Sequence):
     _start: int
     _step: int
     _count: int
@@ -412,19 +320,23 @@ class Range(Sequence):
     def __len__(self) -> int:
         return self._count
 
-    def _at(self, place: int) -> int:
-        return self._start + place * self._step
+    def _at(self, index: int) -> int:
+        return self._start + index * self._step
 
     def __getitem__(self, index: Whole) -> int:
-        return self._at(place_in(self._count, index))
+        return self._at(resolve_index(self._count, index))
 
 
 @replaces(range)
 def _range(first: Whole, second: Whole = None, step: Whole = 1, /) -> Range:
-    start, stop, stride = (
-        0 if second is None else whole(first),
-        whole(first if second is None else second),
-        whole(step),
-    )
-    require(-LARGE < start < LARGE and -LARGE < stop < LARGE and -LARGE < stride < LARGE)
-    return Range(start, stride, max(0, -((start - stop) // stride)))
+    """`range`. It leaves a step of 0 and numbers beyond 2**60 to Python."""
+    if second is None:
+        start, stop = 0, whole(first)
+    else:
+        start, stop = whole(first), whole(second)
+    stride = whole(step)
+    require(-_RANGE_LIMIT < start < _RANGE_LIMIT)
+    require(-_RANGE_LIMIT < stop < _RANGE_LIMIT)
+    require(-_RANGE_LIMIT < stride < _RANGE_LIMIT)
+    count = -((start - stop) // stride)  # (stop − start) / stride, rounded up
+    return Range(start, stride, max(0, count))

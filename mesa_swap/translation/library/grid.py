@@ -1,332 +1,365 @@
-"""The grid and the model, as rules use them. It follows `bridge.grid` and Mesa's own grids."""
+"""The model's grid, as rules use it. It follows `bridge.grid` and Mesa's own grids.
 
-from collections.abc import Iterator
-from typing import Any, TypeAlias
+A *position* is the user's pair (x, y), and a *site* is its index in `world.sites`. The word there
+holds the slot of the cell on it and the code of its species. Wherever the grid would raise, as
+for a position outside it or a site that is taken, the attempt is left to Python.
+"""
 
-import mesa
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
 import numpy as np
 
+from mesa_swap.agents import Cell
 from mesa_swap.geometry.lattice import CODE_BITS, EMPTY, site_at
 from mesa_swap.state.arrays import VACANT, position
 from mesa_swap.translation.arithmetic import whole
 from mesa_swap.translation.library.arguments import (
-    Anything,
-    Function,
     Indexed,
     Listed,
     Nothing,
     Number,
     OneCell,
     OwnGrid,
-    OwnModel,
     Position,
-    Tuple,
     Whole,
 )
 from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
-from mesa_swap.translation.library.containers import place_in, push
-from mesa_swap.translation.library.intrinsics import (
-    by_case,
-    has_one_parameter,
-    nth,
-    require,
-    unrolled,
-)
+from mesa_swap.translation.library.containers import push, resolve_index
+from mesa_swap.translation.library.intrinsics import by_case, nth, require, unrolled
 from mesa_swap.translation.memory import cell_in, empty, put, slot_of, world
 from mesa_swap.translation.registry import Record, members
-from mesa_swap.translation.world import AGENTS, LIVE
-from mesa_swap.utilities.mesa_space import HexSingleGrid, PropertyLayer, SingleGrid
+from mesa_swap.translation.world import LIVE
+from mesa_swap.utilities.mesa_space import HexSingleGrid, SingleGrid
 
-LARGEST_RADIUS = 1000
-Flag: TypeAlias = Number | Nothing
+_LARGEST_RADIUS = 1000  # of a neighbourhood
+_DIRECTION_TOLERANCE = 1e-6  # the squared distance within which two unit vectors are the same
+_TRIES_FOR_AN_EMPTY_SITE = 50  # as in `bridge.grid`, so that the random draws are the same
+
+_Flag: TypeAlias = Number | Nothing
+_XY = tuple[int, int]
+
+# Positions and sites
 
 
-def _inside(x: int, y: int) -> bool:
+def _is_inside(x: int, y: int) -> bool:
     return 0 <= x < world.width and 0 <= y < world.height
 
 
-def _wrapped(x: int, y: int, in_x: int, in_y: int) -> tuple[int, int]:
-    if _inside(x, y):
+def _wrapped(x: int, y: int, wraps_x: bool, wraps_y: bool) -> _XY:
+    """Bring a position round those axes that are periodic. It may still be outside."""
+    if _is_inside(x, y):
         return x, y
-    return x % world.width if in_x else x, y % world.height if in_y else y
+    wrapped_x = x % world.width if wraps_x else x
+    wrapped_y = y % world.height if wraps_y else y
+    return wrapped_x, wrapped_y
 
 
-def _adjusted(pos: Any) -> tuple[int, int]:
+def _on_grid(pos: Sequence[int]) -> _XY:
+    """Return the user's position as plain ints inside the grid, as `torus_adj` does."""
     x, y = pos
     require(not isinstance(x, bool) and not isinstance(y, bool))
     x, y = _wrapped(whole(x), whole(y), world.wraps_x, world.wraps_y)
-    require(_inside(x, y))
+    require(_is_inside(x, y))
     return x, y
 
 
-def _site(pos: Any) -> int:
-    return site_at(*_adjusted(pos), world.pitch)
+def _site_of(pos: Sequence[int]) -> int:
+    x, y = _on_grid(pos)
+    return site_at(x, y, world.pitch)
 
 
-def _own(cell: Any) -> int:
-    require(world.stages[slot_of(cell)] == LIVE and not world.starting)
-    return slot_of(cell)
+# Moving cells
 
 
-def _turns(change: float, length: int) -> int:
-    return (2 * change > length) - (2 * change < -length)
+def _slot_of_live(cell: Cell) -> int:
+    """Only Python moves a cell that is not set up or is removed, and any before the run starts."""
+    slot = slot_of(cell)
+    require(world.stages[slot] == LIVE and not world.starting)
+    return slot
 
 
-def _follow(slot: int, before: int, site: int) -> None:
-    """Continue a cell's track by the shortest way."""
-    if world.joined_x or world.joined_y:
-        (x, y), (u, v) = position(before, world.pitch), position(site, world.pitch)
-        world.winding[slot, 0] += world.joined_x * _turns(x - u, world.width)
-        rise = y - v - ((x & 1) - (u & 1)) * world.stagger
-        world.winding[slot, 1] += world.joined_y * _turns(rise, world.height)
+def _crossings(old_minus_new: float, length: int) -> int:
+    """Return how often the shortest way crosses a periodic boundary upwards: 1, 0 or −1."""
+    if 2 * old_minus_new > length:
+        return 1
+    if 2 * old_minus_new < -length:
+        return -1
+    return 0
 
 
-def _carry(word: int, before: int, site: int) -> None:
-    world.sites[site], world.site_of[word >> CODE_BITS] = word, site
-    _follow(word >> CODE_BITS, before, site)
+def _continue_track(slot: int, old_site: int, new_site: int) -> None:
+    """Update a cell's winding numbers, so that its unwrapped track takes the shortest way."""
+    if not (world.joined_x or world.joined_y):
+        return
+    old_x, old_y = position(old_site, world.pitch)
+    new_x, new_y = position(new_site, world.pitch)
+    if world.joined_x:
+        world.winding[slot, 0] += _crossings(old_x - new_x, world.width)
+    if world.joined_y:
+        stagger = ((old_x & 1) - (new_x & 1)) * world.stagger  # Odd columns of hexagons lie lower.
+        world.winding[slot, 1] += _crossings(old_y - new_y - stagger, world.height)
+
+
+def _carry(word: int, old_site: int, new_site: int) -> None:
+    """Put the cell with this word on a new site. The caller sees to the old site."""
+    slot = word >> CODE_BITS
+    world.sites[new_site] = word
+    world.site_of[slot] = new_site
+    _continue_track(slot, old_site, new_site)
 
 
 def _place(slot: int, site: int) -> None:
+    """Put a cell on the lattice that is new, or was taken off it."""
     require(world.sites[site] == EMPTY and not is_placed(slot))
-    if world.parents[slot] and not world.founders[slot] and (mother := cell_in(slot).parent):
-        world.founders[slot] = world.founders[slot_of(mother)] or mother.unique_id
+    if world.parents[slot] and not world.founders[slot]:
+        _inherit_founder(slot)
     put_on(slot, site)
     touch(slot)
     if world.lifted[slot]:
-        _follow(slot, world.lifted[slot], site)
+        _continue_track(slot, world.lifted[slot], site)
 
 
-def _rows(x: int, dx: int, moore: Any, radius: int) -> Any:
-    """The steps in y that stay within the radius, in the column `dx` away."""
-    if world.stagger:
-        low = ((abs(dx) + 1 - (x & 1)) >> 1) - radius
-        return range(low, low + 2 * radius + 1 - abs(dx))
+def _inherit_founder(slot: int) -> None:
+    mother = cell_in(slot).parent
+    if mother:
+        founder = world.founders[slot_of(mother)]  # 0 if she is the founder herself
+        world.founders[slot] = mother.unique_id if founder == 0 else founder
+
+
+def _random_empty_position(grid: SingleGrid, cell: Cell) -> _XY:
+    """Try sites at random, and list the empty ones only if the lattice seems nearly full."""
+    for _ in range(_TRIES_FOR_AN_EMPTY_SITE):
+        pos = (cell.random.randrange(world.width), cell.random.randrange(world.height))
+        if grid.is_cell_empty(pos):
+            return pos
+
+    empty_positions = []
+    for x in range(world.width):
+        for y in range(world.height):
+            if grid.is_cell_empty((x, y)):
+                empty_positions.append((x, y))
+    return cell.random.choice(empty_positions)
+
+
+# Neighbourhoods
+
+
+def _offsets_in_column(x: int, dx: int, moore: bool, radius: int) -> range:
+    """Return the steps in y that stay within the radius, in the column `dx` away from column x."""
+    if world.stagger:  # hexagons
+        lowest = ((abs(dx) + 1 - (x & 1)) >> 1) - radius
+        return range(lowest, lowest + 2 * radius + 1 - abs(dx))
     reach = radius if moore else radius - abs(dx)
     return range(-reach, reach + 1)
 
 
-def _neighbourhood(pos: Any, moore: Any, include_center: Any, radius: Any) -> Iterator[Any]:
-    """In Mesa's order for squares. Round a small torus, a site may come more than once."""
-    (x, y), reach = _adjusted(pos), whole(radius)
-    require(isinstance(pos, tuple) and (x, y) == pos and 0 <= reach <= LARGEST_RADIUS)
+def _positions_within(pos: _XY, moore: bool, include_center: bool, radius: int) -> Iterator[_XY]:
+    """Yield them in Mesa's order for squares. Round a small torus, one may come more than once."""
+    x, y = _on_grid(pos)
+    reach = whole(radius)
+    require(isinstance(pos, tuple) and (x, y) == pos and 0 <= reach <= _LARGEST_RADIUS)
     for number in unrolled((pos[0], pos[1], radius)):
         require(not isinstance(number, (np.unsignedinteger, np.int8)))  # Mesa's sums would wrap.
+
     for dx in range(-reach, reach + 1):
-        for dy in _rows(x, dx, moore, reach):
-            u, v = _wrapped(x + dx, y + dy, world.wraps_x, world.wraps_y)
-            if _inside(u, v) and (include_center or u != x or v != y):
-                yield u, v
+        for dy in _offsets_in_column(x, dx, moore, reach):
+            near_x, near_y = _wrapped(x + dx, y + dy, world.wraps_x, world.wraps_y)
+            if _is_inside(near_x, near_y) and (include_center or near_x != x or near_y != y):
+                yield near_x, near_y
 
 
-def _sites_near(pos: Any, moore: Any, include_center: Any, radius: Any) -> Any:
-    span, sites = 2 * radius + 1, empty(tuple)
-    twice = (world.wraps_x and span > world.width) or (world.wraps_y and span > world.height)
-    for site in _neighbourhood(pos, moore, include_center, radius):
-        if not (twice and site in sites):
-            push(sites, site)
-    for last in range(len(sites) if world.stagger else 0):  # Mesa sorts those of hexagons.
-        (x, y), place = nth(sites, last), last
-        while place and _site(nth(sites, place - 1)) > site_at(x, y, world.pitch):
-            put(sites, place, nth(sites, place - 1))
-            place -= 1
-        put(sites, place, (x, y))
-    return sites
+def _neighbourhood(pos: _XY, moore: bool, include_center: bool, radius: int) -> tuple[_XY, ...]:
+    """Return the distinct positions within a radius, in Mesa's order."""
+    diameter = 2 * radius + 1
+    laps_in_x = world.wraps_x and diameter > world.width
+    laps_in_y = world.wraps_y and diameter > world.height
+    may_repeat = laps_in_x or laps_in_y
+
+    positions = empty(tuple)
+    for near in _positions_within(pos, moore, include_center, radius):
+        if not (may_repeat and near in positions):
+            push(positions, near)
+    if world.stagger:  # Mesa sorts those of hexagons.
+        _sort_positions(positions)
+    return positions
 
 
-def _occupants(sites: Any) -> Iterator[Any]:
-    for x, y in sites:
-        site = site_at(place_in(world.width, x), place_in(world.height, y), world.pitch)
-        if (cell := cell_at(site)) is not None:
+def _sort_positions(positions: tuple[_XY, ...]) -> None:
+    """Sort by x and then y, which is the order of their sites. It is an insertion sort."""
+    for first_unsorted in range(len(positions)):
+        x, y = nth(positions, first_unsorted)
+        gap = first_unsorted
+        while gap > 0 and _site_of(nth(positions, gap - 1)) > site_at(x, y, world.pitch):
+            put(positions, gap, nth(positions, gap - 1))
+            gap -= 1
+        put(positions, gap, (x, y))
+
+
+def _occupants(positions: Sequence[_XY]) -> Iterator[Cell]:
+    """Yield the cells at these positions. As in Mesa, a negative index counts from the end."""
+    for x, y in positions:
+        column = resolve_index(world.width, x)
+        row = resolve_index(world.height, y)
+        cell = cell_at(site_at(column, row, world.pitch))
+        if cell is not None:
             yield cell
 
 
+# The stand-ins
+
+
 class _Column(Record):
+    """Stands in for `grid[x]`, so that `grid[x][y]` works."""
+
     _x: int
 
     def __len__(self) -> int:
         return world.height
 
-    def __getitem__(self, y: Whole) -> Any:
-        return cell_at(site_at(self._x, place_in(world.height, y), world.pitch))
+    def __getitem__(self, y: Whole) -> Cell | None:
+        return cell_at(site_at(self._x, resolve_index(world.height, y), world.pitch))
 
 
-def _entry(index: Any) -> Any:
-    return (
-        _Column(place_in(world.width, index)) if isinstance(index, int) else cell_at(_site(index))
-    )
+def _column_or_cell(index: int | Sequence[int]) -> _Column | Cell | None:
+    if isinstance(index, int):
+        return _Column(resolve_index(world.width, index))
+    return cell_at(_site_of(index))
 
 
 @members(SingleGrid)
-class _Grid:
+class _GridMethods:
+    """The methods of the model's own grid. Those of any other grid are refused."""
+
     @property
-    def directions(self: OwnGrid) -> Any:
+    def directions(self: OwnGrid) -> tuple[tuple[float, float], ...]:
         return world.directions
 
-    def centre(self: OwnGrid, pos: Position) -> Any:
+    def centre(self: OwnGrid, pos: Position) -> tuple[float, float]:
         x, y = pos
-        return x * world.spacing, y - x % 2 * world.stagger
+        return x * world.spacing, y - (x % 2) * world.stagger
 
-    def beside(self: OwnGrid, pos: Position, direction: Position) -> Any:
-        (x, y), (dx, dy) = _adjusted(pos), direction
+    def beside(self: OwnGrid, pos: Position, direction: Position) -> _XY | None:
+        """`beside`. Python raises for a direction that the lattice does not have."""
+        x, y = _on_grid(pos)
+        wanted_x, wanted_y = direction
         for way in range(len(world.ways)):
-            u, v = nth(world.directions, way)
-            if (u - dx) * (u - dx) + (v - dy) * (v - dy) < 1e-6:
-                step = nth(nth(world.steps, x & 1), way)
-                x, y = _wrapped(x + step[0], y + step[1], world.joined_x, world.joined_y)
-                return (x, y) if _inside(x, y) else None
+            unit_x, unit_y = nth(world.directions, way)
+            miss_x = unit_x - wanted_x
+            miss_y = unit_y - wanted_y
+            if miss_x * miss_x + miss_y * miss_y < _DIRECTION_TOLERANCE:
+                steps_from_this_column = nth(world.steps, x & 1)
+                dx, dy = nth(steps_from_this_column, way)
+                next_x, next_y = _wrapped(x + dx, y + dy, world.joined_x, world.joined_y)
+                return (next_x, next_y) if _is_inside(next_x, next_y) else None
         require(False)
+        return None
 
-    def out_of_bounds(self: OwnGrid, pos: Position) -> Any:
+    def out_of_bounds(self: OwnGrid, pos: Position) -> bool:
         x, y = pos
         return x < 0 or x >= world.width or y < 0 or y >= world.height
 
-    def torus_adj(self: OwnGrid, pos: Position) -> Any:
-        return _adjusted(pos) if self.out_of_bounds(pos) else pos
+    def torus_adj(self: OwnGrid, pos: Position) -> Sequence[int]:
+        return _on_grid(pos) if self.out_of_bounds(pos) else pos
 
-    def __getitem__(self: OwnGrid, index: Whole | Position) -> Any:
-        return by_case(_entry, index)
+    def __getitem__(self: OwnGrid, index: Whole | Position) -> _Column | Cell | None:
+        """`grid[x, y]` and `grid[x]`. Slices are refused."""
+        return by_case(_column_or_cell, index)
 
     def is_cell_empty(self: OwnGrid, pos: Position) -> bool:
-        return world.sites[_site(pos)] == EMPTY
+        return world.sites[_site_of(pos)] == EMPTY
 
     def exists_empty_cells(self: OwnGrid) -> bool:
         return world.book[VACANT] > 0
 
     def get_neighborhood(
-        self: OwnGrid,
-        pos: Position,
-        moore: Flag,
-        include_center: Flag = False,
-        radius: Whole = 1,
-    ) -> Any:
-        return _sites_near(pos, moore, include_center, radius)
+        self: OwnGrid, pos: Position, moore: _Flag, include_center: _Flag = False, radius: Whole = 1
+    ) -> tuple[_XY, ...]:
+        """`get_neighborhood` of a tuple inside the grid. Any other position is left to Python."""
+        return _neighbourhood(pos, moore, include_center, radius)
 
     def iter_neighborhood(
-        self: OwnGrid, pos: Position, moore: Flag, include_center: Flag = False, radius: Whole = 1
-    ) -> Iterator[Any]:
+        self: OwnGrid, pos: Position, moore: _Flag, include_center: _Flag = False, radius: Whole = 1
+    ) -> Iterator[_XY]:
         yield from self.get_neighborhood(pos, moore, include_center, radius)
 
     def iter_neighbors(
-        self: OwnGrid, pos: Position, moore: Flag, include_center: Flag = False, radius: Whole = 1
-    ) -> Iterator[Any]:
+        self: OwnGrid, pos: Position, moore: _Flag, include_center: _Flag = False, radius: Whole = 1
+    ) -> Iterator[Cell]:
         return _occupants(self.get_neighborhood(pos, moore, include_center, radius))
 
     def get_neighbors(
-        self: OwnGrid, pos: Position, moore: Flag, include_center: Flag = False, radius: Whole = 1
-    ) -> Any:
+        self: OwnGrid, pos: Position, moore: _Flag, include_center: _Flag = False, radius: Whole = 1
+    ) -> list[Cell]:
         return list(self.iter_neighbors(pos, moore, include_center, radius))
 
-    def iter_cell_list_contents(self: OwnGrid, cell_list: Indexed, /) -> Any:
-        single = len(cell_list) == 2 and not isinstance(cell_list[0], tuple)
-        return _occupants([cell_list] if single else cell_list)
+    def iter_cell_list_contents(self: OwnGrid, cell_list: Indexed, /) -> Iterator[Cell]:
+        """The cells at some positions. As in Mesa, it takes a single position too."""
+        is_one_position = len(cell_list) == 2 and not isinstance(cell_list[0], tuple)
+        return _occupants([cell_list] if is_one_position else cell_list)
 
-    def get_cell_list_contents(self: OwnGrid, cell_list: Indexed, /) -> Any:
+    def get_cell_list_contents(self: OwnGrid, cell_list: Indexed, /) -> list[Cell]:
         return list(self.iter_cell_list_contents(cell_list))
 
     def place_agent(self: OwnGrid, agent: OneCell, pos: Position) -> None:
-        _place(_own(agent), _site(pos))
+        _place(_slot_of_live(agent), _site_of(pos))
 
     def remove_agent(self: OwnGrid, agent: OneCell) -> None:
+        """`remove_agent`. If the cell is not put back or removed, Python redoes the attempt."""
         require(not world.starting)
         lift(slot_of(agent))
 
     def move_agent(self: OwnGrid, agent: OneCell, pos: Position) -> None:
-        slot, site = _own(agent), _site(pos)
+        slot = _slot_of_live(agent)
+        new_site = _site_of(pos)
         if not is_placed(slot):
-            _place(slot, site)
-        elif (before := world.site_of[slot]) != site:
-            require(world.sites[site] == EMPTY)
-            _carry(world.sites[before], before, site)
-            world.sites[before] = EMPTY
+            _place(slot, new_site)
+            return
+        old_site = world.site_of[slot]
+        if old_site != new_site:
+            require(world.sites[new_site] == EMPTY)
+            _carry(world.sites[old_site], old_site, new_site)
+            world.sites[old_site] = EMPTY
 
     def swap_pos(self: OwnGrid, agent_a: OneCell, agent_b: OneCell) -> None:
-        first, second = _own(agent_a), _own(agent_b)
-        require(is_placed(first) and is_placed(second))
-        here, there = world.site_of[first], world.site_of[second]
-        own, other = world.sites[here], world.sites[there]
-        _carry(own, here, there)
-        _carry(other, there, here)
+        slot_a = _slot_of_live(agent_a)
+        slot_b = _slot_of_live(agent_b)
+        require(is_placed(slot_a) and is_placed(slot_b))
+        site_a, site_b = world.site_of[slot_a], world.site_of[slot_b]
+        word_a, word_b = world.sites[site_a], world.sites[site_b]
+        _carry(word_a, site_a, site_b)
+        _carry(word_b, site_b, site_a)
 
     def move_to_empty(self: OwnGrid, agent: OneCell) -> None:
         require(self.exists_empty_cells())
-        for _ in range(50):
-            pos = agent.random.randrange(world.width), agent.random.randrange(world.height)
-            if self.is_cell_empty(pos):
-                break
-        else:
-            sites = ((x, y) for x in range(world.width) for y in range(world.height))
-            pos = agent.random.choice([site for site in sites if self.is_cell_empty(site)])
-        self.move_agent(agent, pos)
+        self.move_agent(agent, _random_empty_position(self, agent))
 
     def move_agent_to_one_of(self: OwnGrid, agent: OneCell, pos: Listed) -> None:
+        """`move_agent_to_one_of`, at random. `selection` and `handle_empty` are refused."""
         if pos:
             self.move_agent(agent, agent.random.choice(pos))
 
 
 @members(HexSingleGrid)
-class _HexGrid:
+class _HexGridMethods:
+    """The methods that differ on hexagons, where Mesa's take no argument `moore`."""
+
     def get_neighborhood(
-        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
-    ) -> Any:
-        return _sites_near(pos, False, include_center, radius)
+        self: OwnGrid, pos: Position, include_center: _Flag = False, radius: Whole = 1
+    ) -> tuple[_XY, ...]:
+        return _neighbourhood(pos, moore=False, include_center=include_center, radius=radius)
 
     def iter_neighborhood(
-        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
-    ) -> Iterator[Any]:
+        self: OwnGrid, pos: Position, include_center: _Flag = False, radius: Whole = 1
+    ) -> Iterator[_XY]:
         yield from self.get_neighborhood(pos, include_center, radius)
 
     def iter_neighbors(
-        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
-    ) -> Iterator[Any]:
+        self: OwnGrid, pos: Position, include_center: _Flag = False, radius: Whole = 1
+    ) -> Iterator[Cell]:
         return _occupants(self.get_neighborhood(pos, include_center, radius))
 
     def get_neighbors(
-        self: OwnGrid, pos: Position, include_center: Flag = False, radius: Whole = 1
-    ) -> Any:
+        self: OwnGrid, pos: Position, include_center: _Flag = False, radius: Whole = 1
+    ) -> list[Cell]:
         return list(self.iter_neighbors(pos, include_center, radius))
-
-
-class Agents(Record):
-    def __len__(self) -> int:
-        require(not world.starting)
-        return world.notes[AGENTS]
-
-    def __iter__(self) -> Iterator[Any]:
-        require(world.all_are_listed and not world.starting)
-        slot, count = world.younger[0], len(self)
-        while slot:
-            yield cell_in(slot)
-            require(len(self) == count and world.stages[slot] == LIVE)
-            slot = world.younger[slot]
-
-    def __getitem__(self, index: Whole) -> Any:
-        wanted = place_in(len(self), index)
-        return next(cell for place, cell in enumerate(self) if place == wanted)
-
-
-@members(PropertyLayer)
-class _Layer:
-    def modify_cell(
-        self: Any, position: Tuple, operation: Function, value: Anything = None
-    ) -> None:
-        old = self.data[position]
-        if has_one_parameter(operation):
-            self.data[position] = operation(old)
-        else:
-            require(value is not None)
-            self.data[position] = operation(old, value)
-
-
-@members(mesa.Model)
-class _Model:
-    @property
-    def clock(self: OwnModel) -> float:
-        return world.clock[0]
-
-    @property
-    def agents(self: OwnModel) -> Any:
-        return Agents()
-
-    @property
-    def counts(self: OwnModel) -> Any:
-        return {name: world.counts[code] for code, name in enumerate(unrolled(world.names), 1)}
