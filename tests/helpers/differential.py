@@ -1,11 +1,15 @@
-"""Make one call as machine code and in Python, and compare all that it returns and changes."""
+"""Make one call as machine code and in Python, and compare all that it returns and changes.
+
+Start at `compare`. It wraps a `Call` in a function, the *probe*, and has the engine translate that
+in place of its main loop. Each trial runs the probe as machine code on one model, and in Python on
+a twin, with arguments that are drawn alike.
+"""
 
 import ast
 import collections
 import contextlib
 import enum
 import functools
-import itertools
 import math
 import operator
 import random
@@ -27,7 +31,7 @@ from mesa_swap.geometry.lattice import WALL
 from mesa_swap.moves import checked
 from mesa_swap.state.arrays import neighbour
 from mesa_swap.stepping.simulation import simulation_of
-from mesa_swap.translation import calls, codec, library, machine, memory, program, source
+from mesa_swap.translation import calls, codec, library, machine, memory, packer, program, source
 from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.frames import Lazy, is_transient
@@ -36,10 +40,12 @@ from mesa_swap.translation.library.intrinsics import require
 from mesa_swap.translation.memory import world
 from mesa_swap.translation.registry import REPLACEMENTS, Record, primitive, whole_primitive
 from mesa_swap.translation.values import FLOATS, NUMBERS, Items, Kind, constant, group, tuple_of
+from mesa_swap.translation.world import WHO
 from tests.helpers import families
 from tests.helpers.families import FAMILIES, Chance
 
 TRIALS = 16
+VARIABLES = "abcde"
 RESULT = object()  # its key in the program's table
 _LOOPED_OVER = (
     collections.abc.Iterator,
@@ -78,10 +84,12 @@ class Tolerance:
 
 
 @dataclass
-class Report:
-    answered: int = 0
+class Findings:
+    """What the trials of one call have shown."""
+
+    answered: int = 0  # trials that machine code neither refused nor handed over
     entered: set = field(default_factory=set)  # the stand-ins in programs that answered
-    faults: list = field(default_factory=list)
+    faults: list = field(default_factory=list)  # in words
 
 
 class Probed(Cell):
@@ -93,31 +101,36 @@ class Probed(Cell):
 
 
 class Dermis(SingleGrid):
-    pass
+    """A second grid, which must not be taken for the model's own."""
 
 
 def make_model(seed, lattice):
-    chance = np.random.default_rng(seed)
-    start, blocked = chance.integers(0, 3, (6, 4)), np.zeros((6, 4), bool)
-    start[seed % 5, seed % 4], start[5, 0], blocked[5, 0] = 1, 0, True
+    """A small model with one blocked site. Its cells and its edges depend on the seed."""
+    start = np.random.default_rng(seed).integers(0, 3, (6, 4))
+    start[seed % 5, seed % 4] = 1  # so that there is a cell
+    blocked = np.zeros((6, 4), bool)
+    blocked[5, 0] = True
+    start[blocked] = 0
     species = [Species("A", 1, 0.1, 0.5, 0.25, Probed, {"B": 2}), Species("B", 3, cell=Probed)]
     torus = (False, True, "x", "y")[seed % 4]
     model = SwapModel(
         start, species, torus=torus, engine="python", lattice=lattice, blocked=blocked, rng=seed
     )
     model.grid.add_property_layer(PropertyLayer("food", 6, 4, 1.5, float))
-    model.dermis, model.level = Dermis(6, 4, False), 1
+    model.dermis = Dermis(6, 4, False)
+    model.level = 1
     return model
 
 
 def compile_call(call, function):
     """The call as a function of a cell and a move. Its arguments come from the global `given`."""
     lines = ["model = cell.model", "grid = model.grid"]
-    for name, family in zip("abcde", call.arguments, strict=False):
+    for name, family in zip(VARIABLES, call.arguments, strict=False):
         lines.append(f"{name} = " + FAMILIES[family].source.format(f"given.{name}"))
     *statements, last = call.code.split("; ")
     is_expression = isinstance(ast.parse(last).body[0], ast.Expr)
-    lines += *statements, f"return {last}" if is_expression else last
+    lines += statements
+    lines.append(f"return {last}" if is_expression else last)
     tree = ast.parse("def probe(cell, move):\n    " + "\n    ".join(lines))
     scope = vars(families) | {"__name__": "probe", "f": function, "operator": operator}
     scope |= {"Cell": Cell, "checked": checked, "mesa": mesa, "SingleGrid": SingleGrid}
@@ -127,16 +140,17 @@ def compile_call(call, function):
 
 
 def draw(call, seed):
+    """The arguments for one trial, as the attributes a, b, c and so on."""
     chance = Chance(f"{call} {seed}")
     values = [FAMILIES[family].make(chance) for family in call.arguments]
-    return types.SimpleNamespace(**dict(zip("abcde", values, strict=False)))
+    return types.SimpleNamespace(**dict(zip(VARIABLES, values, strict=False)))
 
 
 # As machine code
 
 
 def start_move(slot):
-    """It is translated as a part of the library."""
+    """Make the move of this cell in +x. It is translated as a part of the library."""
     site = world.site_of[slot]
     target = neighbour(world, site, 0)
     require(world.sites[target] != WALL)
@@ -144,52 +158,63 @@ def start_move(slot):
 
 
 def entry_for(call, probe, kinds):
-    """What is translated in place of the engine's loop. It leaves the result in the table."""
+    """What is translated in place of the engine's loop. It leaves the result in the table.
 
-    def storable(t, value):
+    The trials may need several programs. For each, `kinds` gets the kind of the result, by the id
+    of the program's tags. The tags are kept with it, so that the id is not used again.
+    """
+
+    def storable(translator, value):
         if value.type is Lazy or issubclass(value.type, Record):
-            return tuple_of(constant("looped over"), t.use(list, value))
+            return tuple_of(constant("looped over"), translator.use(list, value))
         return constant("function") if is_transient(value) else value
 
     @primitive
-    def entry(t):
-        t.use(loop._begin)
-        slot = t.method(memory.of_world(t, "latest"), "__getitem__", constant(0))
-        move = t.use(start_move, slot) if call.mentions(r"\bmove\b") else constant(None)
-        result = t.use(probe, group(Cell, None, slot), move)
-        result = t.split(result, lambda one: t.use(primitive(storable), one))
-        kind = kinds.setdefault(id(t.tags), (Kind(), t.tags))[0]  # one for each program
-        t.admit(kind, result)
-        t.store(kind, result, lambda path: t.word((RESULT, path)), lasting=False)
+    def entry(translator):
+        translator.use(loop._begin)
+        slot = translator.method(
+            memory.of_world(translator, "latest"), "__getitem__", constant(WHO)
+        )
+        move = translator.use(start_move, slot) if call.mentions(r"\bmove\b") else constant(None)
+        result = translator.use(probe, group(Cell, None, slot), move)
+        result = translator.split(result, lambda one: translator.use(primitive(storable), one))
+        kind, _ = kinds.setdefault(id(translator.tags), (Kind(), translator.tags))
+        translator.admit(kind, result)
+        translator.store(kind, result, lambda path: translator.word((RESULT, path)), lasting=False)
         if call.mentions(r"remove|place_agent|pos ="):
-            t.use(loop._settle)
+            translator.use(loop._settle)
 
     return entry
 
 
-class Reader:
+class ResultReader:
     """Turns the words that machine code has left into Python's values."""
 
     def __init__(self, session, model):
-        self.session, self.model, self.tags = session, model, session.program.tags
-        held = session._packer._held
-        self.given = {
-            codec.address_of(packed): value
-            for packed, value in itertools.pairwise(held)
-            if type(value) in codec._CONTAINERS
-        }
+        self.session = session
+        self.model = model
+        self.tags = session.program.tags
+        self.originals = {copy.address: copy.original for copy in session._packer.copies}
 
     def result(self, kind):
-        places = self.session.program.table
-        return self.value(kind, lambda path: self.session._table[places[RESULT, path]])
+        indices = self.session.program.table
+        return self.value(kind, lambda path: self.session._table[indices[RESULT, path]])
 
     def value(self, kind, word, path=()):
+        """Decode a value of any kind. `word` gives the word that has a path."""
         shapes = {self.tags[shape]: shape for shape in kind.shapes}
         tag = word(path) if len(shapes) > 1 else next(iter(shapes))
-        shape, here = shapes[tag], (*path, tag)
+        shape = shapes[tag]
+        here = (*path, tag)
         if shape.type in NUMBERS:
             return shape.type(word(here).view(float) if shape.type in FLOATS else word(here))
-        parts = [self.value(k, word, (*here, i)) for i, k in enumerate(kind.shapes[shape])]
+        parts = [
+            self.value(part_kind, word, (*here, index))
+            for index, part_kind in enumerate(kind.shapes[shape])
+        ]
+        return self.from_parts(shape, parts)
+
+    def from_parts(self, shape, parts):
         if shape.is_tuple:
             return getattr(shape.type, "_make", tuple)(parts)
         if shape.type is np.ndarray:
@@ -200,7 +225,7 @@ class Reader:
             simulation_of(self.model).population.wake()
             return simulation_of(self.model).population.cells.get(parts[0], "removed")
         if shape.type is CapturedObject:
-            return self.session._found[shape.detail]
+            return self.session._current[shape.detail]
         if shape.type is types.MethodType or issubclass(shape.type, Record):
             return "function"
         if shape.type in (random.Random, np.random.Generator):
@@ -214,22 +239,40 @@ class Reader:
         return np.asarray(types.SimpleNamespace(__array_interface__=interface))
 
     def container(self, shape, address):
-        if address in self.given:
-            return self.given[address]
-        length, _, first = codec.words_at(address, 3).tolist()
+        if address in self.originals:
+            return self.originals[address]
+        length, _, first = codec.words_at(address, packer.HEADER_WORDS).tolist()
         leaves = list(shape.detail.leaves(self.tags))
         rows = codec.words_at(first, length * len(leaves)).reshape(length, len(leaves))
         items = [self.value(shape.detail, dict(zip(leaves, row, strict=True)).get) for row in rows]
-        return shape.type(dict(items) if issubclass(shape.type, dict | SwitchRates) else items)
+        if issubclass(shape.type, dict | SwitchRates):
+            return shape.type(dict(items))
+        return shape.type(items)
+
+
+def run_machine_code(model, slot, kinds):
+    """Run the translated probe for the cell in this slot. Return whether it answered, and what."""
+    engine = model.scheduler.translated
+    try:
+        session = engine._begin()
+        session.world.latest[WHO] = slot
+        handed_over = session.run(until=0, effort=1)
+    finally:
+        engine.pause()
+    if handed_over:
+        return False, None
+    kind, _ = kinds[id(session.program.tags)]
+    return True, ResultReader(session, model).result(kind)
 
 
 # In Python
 
 
 def run_python(probe, model, slot, uses_the_model):
-    population, move = simulation_of(model).population, None
+    population = simulation_of(model).population
     population.wake()
     cell = population.cells[slot]
+    move = None
     if uses_the_model:
         site = population.site_of(cell)
         target = population.state.neighbour(site, 0)
@@ -248,7 +291,8 @@ class Digits:
     """A float that is compared within a tolerance."""
 
     def __init__(self, value, tolerance):
-        self.value, self.tolerance = value, tolerance
+        self.value = value
+        self.tolerance = tolerance
 
     def __eq__(self, other):
         if type(other) is not Digits or type(self.value) is not type(other.value):
@@ -258,7 +302,9 @@ class Digits:
             return self.tolerance.sign_of_zero or math.copysign(1, x) == math.copysign(1, y)
         if not (math.isfinite(x) and math.isfinite(y)):
             return math.isnan(x) and math.isnan(y)
-        last_digits = 16 * float(np.finfo(type(self.value)).eps) * self.tolerance.digits
+        if not self.tolerance.digits:
+            return False
+        last_digits = 16 * float(np.finfo(type(self.value)).eps)
         return abs(x - y) <= last_digits * max(abs(x), self.tolerance.scale)
 
     __hash__ = None
@@ -275,10 +321,6 @@ def describe(value, tolerance):
 
     if isinstance(value, enum.Enum | type | Species | SingleGrid | mesa.Model | PropertyLayer):
         return type(value), getattr(value, "name", getattr(value, "__name__", ""))
-    if isinstance(value, float | np.floating):
-        return Digits(value, tolerance)
-    if isinstance(value, np.integer) and tolerance.type_of_positions:
-        return int, int(value)
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, each_of(np.asarray(value).flat)
     if isinstance(value, collections.abc.Mapping):
@@ -287,12 +329,20 @@ def describe(value, tolerance):
         return type(value), sorted(each_of(value), key=repr)
     if isinstance(value, list | tuple):
         return type(value), each_of(value)
+    if isinstance(value, families.Helper | types.SimpleNamespace):
+        return describe(vars(value), tolerance)
+    return _describe_single(value, tolerance)
+
+
+def _describe_single(value, tolerance):
+    if isinstance(value, float | np.floating):
+        return Digits(value, tolerance)
+    if isinstance(value, np.integer) and tolerance.type_of_positions:
+        return int, int(value)
     if isinstance(value, Cell):
         return (Cell, value.unique_id) if slot_of(value) else (str, "removed")
     if isinstance(value, random.Random | np.random.Generator):
         return str, "generator"
-    if isinstance(value, families.Helper | types.SimpleNamespace):
-        return describe(vars(value), tolerance)
     if isinstance(value, types.MethodType) or getattr(value, "__name__", "") == "<lambda>":
         return str, "function"
     return type(value), value
@@ -311,32 +361,40 @@ def sharing(result, given):
     return shared
 
 
-def states_of(generators):
-    return [
-        each.getstate() if isinstance(each, random.Random) else each.bit_generator.state
-        for each in generators
-        if isinstance(each, random.Random | np.random.Generator)
-    ]
+def states_of(values):
+    """The states of the random generators among these values."""
+    states = []
+    for value in values:
+        if isinstance(value, random.Random):
+            states.append(value.getstate())
+        elif isinstance(value, np.random.Generator):
+            states.append(value.bit_generator.state)
+    return states
 
 
 def state_of_model(model, tolerance):
     state = simulation_of(model).state
     own = []
     for cell in model.agents:
-        track = cell.pos and state.unwrapped(slot_of(cell))
-        kept = {k: v for k, v in sorted(vars(cell).items()) if k[0] != "_" and k != "model"}
+        track = None if cell.pos is None else state.unwrapped(slot_of(cell))
+        kept = {
+            name: value
+            for name, value in sorted(vars(cell).items())
+            if not name.startswith("_") and name != "model"
+        }
         own.append((cell.pos, cell.founder_id, track, kept))
     whole = own, model.occupancy, model.counts, model.grid.properties["food"].data, model.level
     return describe(whole, tolerance), states_of([model.random, model.rng])
 
 
 def everything(result, given, model, tolerance):
+    """All that is compared after a trial. `model` is None if the call does not use it."""
     return {
         "result": describe(result, tolerance),
         "sharing": sharing(result, given),
         "arguments": describe(given, tolerance),
         "generators": states_of(vars(given).values()),
-        "model": model and state_of_model(model, tolerance),
+        "model": None if model is None else state_of_model(model, tolerance),
     }
 
 
@@ -356,7 +414,7 @@ def translating(entry, entered):
         patch.setattr(calls.Frame, "trusts", staticmethod(lambda f: f is start_move or trusts(f)))
         patch.setattr(calls.Calls, "_call", noting)
         patch.setattr(program, "_kept", [])
-        patch.setattr(machine, "_object_for", machine.compile_to_object)
+        patch.setattr(machine, "_cached_object", machine.compile_to_object)
         yield
 
 
@@ -369,69 +427,87 @@ def models_for(seed, lattice, uses_the_model):
         return make_model(seed, lattice), make_model(seed, lattice)
     if lattice not in _SPARE_MODELS:
         _SPARE_MODELS[lattice] = make_model(0, lattice), make_model(0, lattice)
-    _SPARE_MODELS[lattice][0].scheduler.translated.restore(None)
-    return _SPARE_MODELS[lattice]
+    ours, twin = _SPARE_MODELS[lattice]
+    ours.scheduler.translated.restore(None)
+    return ours, twin
 
 
 def compare(call, function=None, tolerance=None, lattice="square"):
-    """Machine code may refuse the call or hand it over. If it answers, Python must agree."""
-    probe, report, entered, kinds = compile_call(call, function), Report(), set(), {}
+    """Machine code may refuse the call or hand it over. If it answers, Python must agree.
+
+    Args:
+        call: The code, and the families of its variables.
+        function: What the code calls `f`.
+        tolerance: What may differ. By default nothing may.
+        lattice: That of the models.
+
+    Returns:
+        The `Findings`. The trials stop at the first fault.
+    """
+    if tolerance is None:
+        tolerance = Tolerance()
+    probe = compile_call(call, function)
+    findings = Findings()
+    entered = set()
+    kinds = {}
     varies = call.uses_the_model or call.mentions("{")
     with translating(entry_for(call, probe, kinds), entered):
         for seed in range(TRIALS if varies else 1):
             try:
-                answered, fault = _try(call, seed, probe, kinds, tolerance or Tolerance(), lattice)
+                answered, fault = _trial(call, seed, probe, kinds, tolerance, lattice)
             except Refusal as refusal:
                 if "the translator has failed" in str(refusal):
-                    report.faults.append(f"{call}: {refusal}")
+                    findings.faults.append(f"{call}: {refusal}")
                 break
-            report.answered += answered
+            if answered:
+                findings.answered += 1
             if fault:
-                report.faults.append(f"{call} with {vars(draw(call, seed))}: {fault}")
+                findings.faults.append(f"{call} with {vars(draw(call, seed))}: {fault}")
                 break
-    report.entered = entered if report.answered else set()
-    return report
+    if findings.answered:
+        findings.entered = entered
+    return findings
 
 
-def _try(call, seed, probe, kinds, tolerance, lattice):
-    """One trial. Return whether machine code answered, and any difference from Python."""
+def _trial(call, seed, probe, kinds, tolerance, lattice):
+    """Return whether machine code answered, and any difference from Python."""
     ours, twin = models_for(seed, lattice, call.uses_the_model)
-    slot, result = 1 + seed % sum(ours.counts.values()), None
+    slot = 1 + seed % sum(ours.counts.values())
 
     given = probe.__globals__["given"] = draw(call, seed)
-    engine = ours.scheduler.translated
-    try:
-        session = engine._begin()
-        session.world.latest[0] = slot
-        handed_over = session.run(0, 1)
-    finally:
-        engine.pause()
-    if not handed_over:
-        result = Reader(session, ours).result(kinds[id(session.program.tags)][0])
-    found = everything(result, given, call.uses_the_model and ours, tolerance)
+    answered, result = run_machine_code(ours, slot, kinds)
+    found = everything(result, given, ours if call.uses_the_model else None, tolerance)
 
     given = probe.__globals__["given"] = draw(call, seed)
-    if not handed_over:  # Otherwise all must be as it was.
+    if answered:  # After a hand-over, all must be as it was.
         try:
             result = run_python(probe, twin, slot, call.uses_the_model)
         except Exception as error:
             return True, f"Python raises {error!r}, but found {found['result']}"
-    right = everything(result, given, call.uses_the_model and twin, tolerance)
+    right = everything(result, given, twin if call.uses_the_model else None, tolerance)
 
     for name in right:
         if found[name] != right[name]:
             return True, f"the {name} should be {right[name]!s:.300}, but is {found[name]!s:.300}"
-    return not handed_over, None
+    return answered, None
 
 
 @functools.cache
 def shapes_of(family):
     """How the translator sees a family's values. There are none if it takes them for no data."""
     shapes = []
-    noting = whole_primitive(lambda t, value: shapes.extend(value.parts))
-    probe = compile_call(call := Call("f(a)", (family,)), None)
-    probe.__globals__.update(given=draw(call, 0), f=shapes_of)
+
+    @whole_primitive
+    def note_shapes(translator, value):
+        shapes.extend(value.parts)
+
+    def placeholder(value):
+        """The probe calls this, and `note_shapes` stands in for it."""
+
+    call = Call("f(a)", (family,))
+    probe = compile_call(call, placeholder)
+    probe.__globals__["given"] = draw(call, 0)
     with translating(entry_for(call, probe, {}), set()), pytest.MonkeyPatch.context() as patch:
-        patch.setitem(REPLACEMENTS, shapes_of, noting)
+        patch.setitem(REPLACEMENTS, placeholder, note_shapes)
         make_model(0, "square").scheduler.translated.obstacle(thorough=True)
     return shapes

@@ -1,4 +1,7 @@
-"""The arguments that stand-ins are tried with. Each family is one type, with many values."""
+"""The arguments that stand-ins are tried with. Each family is one type, with many values.
+
+The code of a `differential.Call` may use any global of this module, such as `Phase` or `np`.
+"""
 
 import enum
 import math
@@ -60,7 +63,7 @@ class Heir(Helper):
         return super().__call__(value) + 1
 
 
-class ResumeValidator(list):
+class OwnList(list):
     """A list of the user's own, which must not be taken for a plain one."""
 
 
@@ -68,7 +71,10 @@ STRANGER = Species("A", 7)
 
 
 class Chance(random.Random):
-    """Most sequences in one trial have the same length, so that calls on two of them work."""
+    """Draws the values of one trial.
+
+    Most of its sequences have the same length, so that calls on two of them work.
+    """
 
     def __init__(self, seed):
         super().__init__(seed)
@@ -77,43 +83,50 @@ class Chance(random.Random):
     def length(self):
         return self.usual_length if self.random() < 0.85 else self.randrange(4)
 
-    def number(self, kind):
-        """One on its own, which may be as large as its type allows."""
-        if self.random() < 0.85 or kind in (bool, np.bool_):
-            return self.item(kind)
-        if issubclass(kind, float | np.floating):
-            return kind(self.choice([1e30, -1e30, 1e-30, 1e16, 300.7]))
-        limits = np.iinfo(kind)
-        return kind(self.choice([limits.min, limits.max, limits.max // 2 + 2, 70]))
+    def number(self, number_type):
+        """Draw a number on its own, which may be as large as its type allows."""
+        if self.random() < 0.85 or number_type in (bool, np.bool_):
+            return self.item(number_type)
+        if issubclass(number_type, float | np.floating):
+            return number_type(self.choice([1e30, -1e30, 1e-30, 1e16, 300.7]))
+        limits = np.iinfo(number_type)
+        return number_type(self.choice([limits.min, limits.max, limits.max // 2 + 2, 70]))
 
-    def item(self, kind):
-        if kind in (bool, np.bool_):
-            return kind(self.random() < 0.5)
-        if issubclass(kind, float | np.floating):
+    def item(self, number_type):
+        """Draw a small number. A float is sometimes a zero, an infinity or a NaN."""
+        if number_type in (bool, np.bool_):
+            return number_type(self.random() < 0.5)
+        if issubclass(number_type, float | np.floating):
             usual = self.random(), self.random(), self.uniform(-5, 5), self.uniform(0, 5)
-            return kind(self.choice(ODD_FLOATS if self.random() < 0.2 else usual))
-        may_be_negative = not issubclass(kind, np.unsignedinteger) and self.random() < 0.3
-        return kind(self.randint(-4 if may_be_negative else 0, 4))
+            is_odd = self.random() < 0.2
+            return number_type(self.choice(ODD_FLOATS if is_odd else usual))
+        may_be_negative = not issubclass(number_type, np.unsignedinteger) and self.random() < 0.3
+        return number_type(self.randint(-4 if may_be_negative else 0, 4))
 
-    def items(self, *kinds):
-        return [self.item(kinds[place % len(kinds)]) for place in range(self.length())]
+    def items(self, *number_types):
+        """Draw a list of small numbers, whose types take turns."""
+        return [
+            self.item(number_types[index % len(number_types)]) for index in range(self.length())
+        ]
 
     def position(self):
+        """Draw a position that is usually on the test's lattice of 6 × 4 sites."""
         if self.random() < 0.8:
             return self.randrange(6), self.randrange(4)
         return self.randint(-7, 12), self.randint(-5, 8)
 
     def weights(self):
         weights = [self.randint(0, 3) for _ in range(self.length())]
-        return [weight / (sum(weights) or 1) for weight in weights]
+        total = max(sum(weights), 1)
+        return [weight / total for weight in weights]
 
     def array(self, dtype, dimensions):
-        """It may be a view: reversed, strided or transposed."""
+        """Draw an array, which may be a view: reversed, strided or transposed."""
         shape = [self.length() for _ in range(dimensions)]
         whole = np.zeros([2 * length for length in shape], dtype)
         whole.flat = [self.item(dtype) for _ in range(whole.size)]
-        steps = [self.choice([2, -2]) for _ in shape]
-        view = whole[(*(slice(None, None, step) for step in steps), ...)]
+        every_other = [slice(None, None, self.choice([2, -2])) for _ in shape]
+        view = whole[*every_other, ...]  # With the dots, no dimensions still give an array.
         return self.choice([view, view.T, view.copy(), view.copy()])
 
     def table(self):
@@ -128,11 +141,12 @@ class Family(NamedTuple):
 
 
 def written(source):
+    """A family of one expression, which draws nothing."""
     return Family(source=source)
 
 
-def number(kind):
-    return Family(lambda chance: chance.number(kind))
+def number(number_type):
+    return Family(lambda chance: chance.number(number_type))
 
 
 def array(dtype, dimensions):
@@ -197,7 +211,7 @@ CONTAINERS = {
     "items": Family(Chance.table, "{}.items()"),
     "range": Family(Chance.length, "range({})"),
     "generator": Family(lambda chance: chance.items(float), "(each for each in {})"),
-    "own list": Family(lambda chance: ResumeValidator(chance.items(int))),
+    "own list": Family(lambda chance: OwnList(chance.items(int))),
 }
 
 _WRITTEN = "None", "'ab'", "Mood.CALM", "Mark.X", "Colour.RED", "Gain.HALF", "Phase", "STRANGER"

@@ -1,6 +1,7 @@
 """The calls with which each entry of the registry is tested.
 
-Most follow from the stand-in's own annotations. Those of the others are written out below.
+Most follow from the stand-in's own annotations. Those of the others are written out below, in
+`WRITTEN_OUT`. Start at `entries`, which lists the stand-ins, and `forms_of`, which gives the calls.
 """
 
 import inspect
@@ -16,10 +17,11 @@ import numpy as np
 from mesa.space import HexSingleGrid, PropertyLayer, SingleGrid
 
 from mesa_swap.translation import registry
-from mesa_swap.translation.library.containers import Range, View
+from mesa_swap.translation.library.containers import Range, SequenceBase
+from mesa_swap.translation.library.mappings import DictView
 from mesa_swap.translation.values import NUMBERS
 from tests.helpers import families
-from tests.helpers.differential import Call, Tolerance, shapes_of
+from tests.helpers.differential import VARIABLES, Call, Tolerance, shapes_of
 from tests.helpers.families import FAMILIES
 
 # For each annotation of `library/arguments.py`, the families that a working call is sought among.
@@ -41,14 +43,16 @@ TYPICAL = {
     "a position": ["position", "direction"],
     "a cell": ["cell", "occupant"],
 }
+# For each type whose methods are tested from their annotations, the family to call them on.
 RECEIVERS = {
     **{kind: f"np.{kind.__name__}" for kind in NUMBERS},
     **{list: "ints", dict: "dict", set: "set", Counter: "Counter", MappingProxyType: "dict"},
-    **{Range: "range", View: "items", np.ndarray: "float64[:]", PropertyLayer: "layer"},
+    **{Range: "range", DictView: "items", np.ndarray: "float64[:]", PropertyLayer: "layer"},
     **{random.Random: "random.Random", np.random.Generator: "np.random.Generator"},
     **{SingleGrid: "grid", HexSingleGrid: "grid", mesa.Model: "model", mesa.Agent: "cell"},
     **{float: "np.float64", int: "np.int64", bool: "np.bool"},
 }
+# The code that calls each special method.
 OPERATORS = {
     **{"__len__": "len(a)", "__iter__": "[each for each in a]", "__contains__": "b in a"},
     **{"__getitem__": "a[b]", "__setitem__": "a[b] = c", "__add__": "a + b", "__mul__": "a * b"},
@@ -58,25 +62,28 @@ OPERATORS = {
 
 
 def calls(*lines):
-    """Each line is code, and after `|` the families of its arguments."""
+    """Parse lines such as "a[b] | ints | int": code, and then the family of each variable."""
     parsed = [line.split(" | ") for line in lines]
     return [Call(code, tuple(arguments)) for code, *arguments in parsed]
 
 
 def attribute(name, value="float"):
+    """Calls that read a cell's attribute, and that assign a value of this family to it."""
     return calls(f"cell.{name}", f"cell.{name} = a; cell.{name} | {value}")
 
 
 _CAST = calls("f(a) | float")
-_SLICES = calls(
-    "a[b:c] | {0} | int | int", "a[b:c:d] | {0} | int | int | int", "a[::b] | {0} | int"
-)
 _NEW_CELL = "new = type(cell)(model, a); new.parent_id = cell.unique_id; grid.place_agent(new, b)"
 _BIRTH = calls(f"{_NEW_CELL}; (new.parent, new.parent_id, new.founder_id) | species | position")
 
 
 def slices(family):
-    return [Call(code, (family, *rest)) for code, (_, *rest) in _SLICES]
+    """Calls that slice a sequence of this family."""
+    return calls(
+        f"a[b:c] | {family} | int | int",
+        f"a[b:c:d] | {family} | int | int | int",
+        f"a[::b] | {family} | int",
+    )
 
 
 # By the name of the test's case. They are tried besides those that annotations give.
@@ -118,13 +125,13 @@ WRITTEN_OUT = {
     "list._change": calls("a += b; a | ints | ints", "a *= b; a | ints | int", "a += a | ints"),
     "list.__getitem__": slices("ints"),
     "tuple._look_up": calls("a.x | named tuple", "a.count(b) | position | int"),
-    "View._at": calls("[each for each in reversed(a)] | items"),
+    "DictView._at": calls("[each for each in reversed(a)] | items"),
     "Range._at": calls("[each for each in a] | range"),
     # Arrays
     "ndarray.__bool__": calls("1 if a else 0 | float64[:]"),
     "ndarray._at": calls("[each for each in a] | float64[:]"),
     "ndarray.__invert__": calls("~a | bool[:]"),
-    "ndarray._count_nonzero": calls("np.count_nonzero(a) | float64[:]"),
+    "numpy.count_nonzero": calls("np.count_nonzero(a) | float64[:]"),
     "ndarray.dot": calls("a @ b | float64[:, :] | float64[:, :]", "a @ a.copy() | int64[:, :]"),
     "ndarray.__getitem__": [
         *slices("float64[:, :]"),
@@ -161,15 +168,17 @@ WRITTEN_OUT = {
     "EnumType.__getitem__": calls("a['S'] | Phase"),
     "EnumType._with_value": calls("a(b) | Phase | int"),
     # Objects, classes and modules
-    "Thing._look_up": calls("(a.gain, a.scale) | helper"),
-    "Thing._assign": calls("a.gain = b | helper | float", "model.level += a | float"),
-    "Thing.__call__": calls("a(b) | helper | float"),
-    "Thing.__getitem__": calls("a[b].gain | helpers | int", "a[b] | helpers by name | 'ab'"),
-    "Thing.__iter__": calls("[each.gain for each in a] | helpers"),
-    "Thing.__len__": calls("len(a) | helpers"),
-    "Thing.get": calls("a.get(b, 3) | helpers by name | species"),
-    "Thing.__contains__": calls("b in a | helpers by name | 'ab'"),
-    "Thing.__bool__": calls("1 if a else 0 | helper"),
+    "CapturedObject._look_up": calls("(a.gain, a.scale) | helper"),
+    "CapturedObject._assign": calls("a.gain = b | helper | float", "model.level += a | float"),
+    "CapturedObject.__call__": calls("a(b) | helper | float"),
+    "CapturedObject.__getitem__": calls(
+        "a[b].gain | helpers | int", "a[b] | helpers by name | 'ab'"
+    ),
+    "CapturedObject.__iter__": calls("[each.gain for each in a] | helpers"),
+    "CapturedObject.__len__": calls("len(a) | helpers"),
+    "CapturedObject.get": calls("a.get(b, 3) | helpers by name | species"),
+    "CapturedObject.__contains__": calls("b in a | helpers by name | 'ab'"),
+    "CapturedObject.__bool__": calls("1 if a else 0 | helper"),
     "Species._look_up": calls("(a.name, a.move_rate, a.switch_rates) | species"),
     "OtherSpecies._look_up": calls("(a.name, a.move_rate, a == b) | STRANGER | species"),
     "OtherSpecies.__bool__": calls("1 if a else 0 | STRANGER"),
@@ -259,24 +268,33 @@ REFUSES_ALL = {"ndarray.__bool__"}
 
 
 class Entry(NamedTuple):
+    """A stand-in, with the name of its test's case, such as "math.exp" or "list.pop"."""
+
     name: str
     stand_in: object
     original: object = None  # of a function
     owner: type | None = None  # of a member
 
+    @property
+    def member(self):
+        """The name without that of its class or module."""
+        return self.name.rpartition(".")[2]
+
 
 def entries():
     """One for each function that is replaced, and one for each stand-in for a member."""
-    found, seen = [], set()
+    found = []
     for original, stand_in in registry.REPLACEMENTS.items():
         module = getattr(original, "__module__", "numpy").lstrip("_")
         found.append(Entry(f"{module}.{original.__name__}", stand_in, original))
+
+    seen = set()  # A stand-in that several types share is named after the first of them.
     for (owner, name), stand_in in registry.MEMBERS.items():
-        is_shared_base = owner.__name__ == "Sequence"
-        if (id(stand_in), name) not in seen and not is_shared_base:
-            seen.add((id(stand_in), name))
-            title = "number" if owner in NUMBERS else owner.__name__
-            found.append(Entry(f"{title}.{name}", stand_in, owner=owner))
+        if owner is SequenceBase or (id(stand_in), name) in seen:
+            continue
+        seen.add((id(stand_in), name))
+        title = "number" if owner in NUMBERS else owner.__name__
+        found.append(Entry(f"{title}.{name}", stand_in, owner=owner))
     return sorted(found, key=operator.attrgetter("name"))
 
 
@@ -284,8 +302,10 @@ class Form(NamedTuple):
     """One way to call a stand-in.
 
     Attributes:
+        code: As in a `Call`.
         usual: For each argument, the families among which a working call is sought.
         others: For each argument, the families that are then tried in its place.
+        is_annotated: Whether it follows from the annotations, and is not written out.
     """
 
     code: str
@@ -294,118 +314,148 @@ class Form(NamedTuple):
     is_annotated: bool = True
 
 
+class Argument(NamedTuple):
+    """A stand-in's parameter, and how a call gives it."""
+
+    parameter: inspect.Parameter
+    by_keyword: bool = False
+
+
 def forms_of(entry):
+    """All the ways in which a stand-in is called by its test."""
     written = [_from_call(entry, call) for call in WRITTEN_OUT.get(entry.name, [])]
     return written + _from_annotations(entry)
 
 
 def _from_call(entry, call):
-    """A call that several entries share is varied for the first of them."""
-    others = [[] for _ in call.arguments]
-    first = next(name for name, listed in WRITTEN_OUT.items() if call in listed)
-    if call in _CAST or first == entry.name:
-        others = [_COMPARABLE.get(family, list(FAMILIES)) for family in call.arguments]
-        if entry.owner and call.code.startswith(("a.", "a[")):
-            others[0] = _receivers(entry) or others[0]
-    return Form(call.code, [[family] for family in call.arguments], others, is_annotated=False)
+    """A call that several entries share is varied only for the first of them."""
+    usual = [[family] for family in call.arguments]
+    first_entry = next(name for name, listed in WRITTEN_OUT.items() if call in listed)
+    if call not in _CAST and first_entry != entry.name:
+        return Form(call.code, usual, [[] for _ in call.arguments], is_annotated=False)
+
+    others = [_COMPARABLE.get(family, list(FAMILIES)) for family in call.arguments]
+    if entry.owner and call.code.startswith(("a.", "a[")):
+        receivers = _receivers(entry)
+        if receivers:
+            others[0] = receivers
+    return Form(call.code, usual, others, is_annotated=False)
 
 
 def _receivers(entry):
     """The families on which this very stand-in is the member."""
-    member = entry.name.partition(".")[2]
     if entry.owner in (SingleGrid, HexSingleGrid):
         return ["second grid"]
-    return [
-        family
-        for family in FAMILIES
-        if any(registry.member(each.type, member) is entry.stand_in for each in shapes_of(family))
-    ]
+    return _families_with(lambda shape: registry.member(shape.type, entry.member) is entry.stand_in)
+
+
+def _families_with(test):
+    """The families that have a shape which passes this test."""
+    return [family for family in FAMILIES if any(map(test, shapes_of(family)))]
 
 
 def _from_annotations(entry):
-    member = entry.name.partition(".")[2]
-    is_public = not member.startswith("_") or member in OPERATORS
-    if entry.owner and not (entry.owner in RECEIVERS and is_public):
-        return []
-    usual = [[RECEIVERS[entry.owner]]] if entry.owner else []
+    """There are none unless the user can call the stand-in, and it annotates all its arguments."""
+    if entry.owner:
+        is_public = not entry.member.startswith("_") or entry.member in OPERATORS
+        if entry.owner not in RECEIVERS or not is_public:
+            return []
     if isinstance(entry.stand_in, property):
-        return [Form(f"a.{member}", usual, [_receivers(entry)])]
+        return [Form(f"a.{entry.member}", [[RECEIVERS[entry.owner]]], [_receivers(entry)])]
     if not inspect.isfunction(entry.stand_in):
         return []
-    parameters = list(inspect.signature(entry.stand_in).parameters.values())[len(usual) :]
+
+    parameters = list(inspect.signature(entry.stand_in).parameters.values())
+    if entry.owner:
+        del parameters[0]  # `self`
     parameters = [each for each in parameters if each.kind is not each.VAR_KEYWORD]
     if not all(registry.alternatives_of(each.annotation) for each in parameters):
         return []
-    # Each argument is varied in the first form that has it.
-    others = {each.name: _accepted(each) for each in parameters}
-    others["self"] = _receivers(entry) if entry.owner else []
+    return _forms_for(entry, parameters)
+
+
+def _forms_for(entry, parameters):
+    """Each parameter is varied only in the first form that has it."""
+    not_yet_varied = {each.name: _accepted(each) for each in parameters}
+    if entry.owner:
+        not_yet_varied["self"] = _receivers(entry)
     forms = []
-    for given in _ways_to_give(parameters):
-        letters = iter("abcde"[len(usual) :])
-        listed = ", ".join(prefix + next(letters) for _, prefix in given)
-        code = OPERATORS.get(member, f"a.{member}({listed})") if entry.owner else f"f({listed})"
-        names = ["self"] * len(usual) + [parameter.name for parameter, _ in given]
-        typical = usual + [_typical(parameter) for parameter, _ in given]
-        forms.append(Form(code, typical, [others.pop(name, []) for name in names]))
+    for arguments in _ways_to_give(parameters):
+        names = [argument.parameter.name for argument in arguments]
+        usual = [_typical(argument.parameter) for argument in arguments]
+        if entry.owner:
+            names.insert(0, "self")
+            usual.insert(0, [RECEIVERS[entry.owner]])
+        others = [not_yet_varied.pop(name, []) for name in names]
+        forms.append(Form(_code_of(entry, arguments), usual, others))
     return forms
+
+
+def _code_of(entry, arguments):
+    """Such as "f(a, key=b)" for a function, or "a.pop(b)" for a method."""
+    variables = VARIABLES[1:] if entry.owner else VARIABLES
+    texts = []
+    for argument, variable in zip(arguments, variables, strict=False):
+        texts.append(f"{argument.parameter.name}={variable}" if argument.by_keyword else variable)
+    listed = ", ".join(texts)
+    if not entry.owner:
+        return f"f({listed})"
+    return OPERATORS.get(entry.member, f"a.{entry.member}({listed})")
 
 
 def _accepted(parameter):
     """All the families that its annotation lets through."""
     alternatives = registry.alternatives_of(parameter.annotation)
-    return [
-        family
-        for family in FAMILIES
-        if any(each.test(shape) for each in alternatives for shape in shapes_of(family))
-    ]
+    return _families_with(lambda shape: any(each.test(shape) for each in alternatives))
 
 
 def _typical(parameter):
-    accepted = registry.alternatives_of(parameter.annotation)
-    return [family for each in accepted for family in TYPICAL[each.words]]
+    typical = []
+    for alternative in registry.alternatives_of(parameter.annotation):
+        typical += TYPICAL[alternative.words]
+    return typical
 
 
 def _ways_to_give(parameters):
-    """The required arguments alone, all by place, and each that has a name by that name."""
-    by_place = [each for each in parameters if each.kind is not each.KEYWORD_ONLY]
-    required = [(each, "") for each in by_place if each.default is each.empty]
-    ways = [required]
-    if required and required[-1][0].kind is inspect.Parameter.VAR_POSITIONAL:
-        ways += [required[:-1], [*required, required[-1]]]
+    """List the `Argument`s of each way to call a function with these parameters."""
+    positional = [each for each in parameters if each.kind is not each.KEYWORD_ONLY]
     optional = [each for each in parameters if each.default is not each.empty]
-    if any(each in by_place for each in optional):
-        ways.append([(each, "") for each in by_place])
+    required = [Argument(each) for each in positional if each.default is each.empty]
+
+    ways = [required]
+    if required and required[-1].parameter.kind is inspect.Parameter.VAR_POSITIONAL:
+        ways.append(required[:-1])  # no value for `*values`
+        ways.append([*required, required[-1]])  # two of them
+    if any(each in positional for each in optional):
+        ways.append([Argument(each) for each in positional])
     for each in optional:
         if each.kind is not each.POSITIONAL_ONLY:
-            ways.append([*required, (each, f"{each.name}=")])
-    if any(each.kind is each.POSITIONAL_OR_KEYWORD for each, _ in required):
-        named = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        ways.append([(each, f"{each.name}=" if each.kind is named else "") for each, _ in required])
+            ways.append([*required, Argument(each, by_keyword=True)])
+
+    with_keywords = [
+        Argument(each, by_keyword=each.kind is each.POSITIONAL_OR_KEYWORD) for each, _ in required
+    ]
+    if any(argument.by_keyword for argument in with_keywords):
+        ways.append(with_keywords)
     return ways
 
 
-_SUMS = "sum", "mean", "dot", "norm"
-_CHOICES_OF_A_ZERO = (
-    "max",
-    "min",
-    "amax",
-    "amin",
-    "maximum",
-    "minimum",
-    "clip",
-    "sum",
-    "mean",
-    "dot",
+_SUMS = ("sum", "mean", "dot", "norm")
+_MAY_GIVE_EITHER_ZERO = (
+    *("max", "min", "amax", "amin", "maximum", "minimum", "clip"),
+    *("sum", "mean", "dot"),
 )
+_LARGEST_TERM = 100  # in the sums of the families' numbers
 
 
 def tolerance_of(entry):
-    name = entry.name.rpartition(".")[2]
+    """What docs/translation.md allows to differ between this stand-in and the original."""
     of_numpy = entry.name.startswith(("numpy", "ndarray"))
-    inexact = entry.original in (math.hypot, math.dist, math.gamma, math.lgamma)
+    is_inexact = entry.original in (math.hypot, math.dist, math.gamma, math.lgamma)
+    may_cancel = (of_numpy and entry.member in _SUMS) or entry.member == "lgamma"
     return Tolerance(
-        digits=of_numpy or inexact or entry.name == "number._pow",
-        scale=100 if (of_numpy and name in _SUMS) or name == "lgamma" else 0,
-        sign_of_zero=of_numpy and name in _CHOICES_OF_A_ZERO,
+        digits=of_numpy or is_inexact or entry.name == "number._pow",
+        scale=_LARGEST_TERM if may_cancel else 0,
+        sign_of_zero=of_numpy and entry.member in _MAY_GIVE_EITHER_ZERO,
         type_of_positions=entry.owner in (SingleGrid, HexSingleGrid),
     )

@@ -15,7 +15,8 @@ from mesa_swap.utilities import turns
 from tests.helpers.rule_files import crowd
 
 pytestmark = pytest.mark.once
-OURS = "swap/translation/", "translated_engine", "population", "interrupts", "turns", "scheduler"
+# Lines are interrupted in the files whose paths have one of these.
+OURS = ("swap/translation/", "engines/translated", "population", "interrupts", "turns", "scheduler")
 
 
 class Logged(Cell):
@@ -37,12 +38,16 @@ class Logged(Cell):
 
 def logging_model():
     model = crowd(Logged, side=4, rates=(5, 1, 0.2))
-    model.hops, model.hops_of_the_dead = 0, 0
-    model.log, model.recent, model.tally = [], [0, 0], {"all": 0}
+    model.hops = 0
+    model.hops_of_the_dead = 0
+    model.log = []
+    model.recent = [0, 0]
+    model.tally = {"all": 0}
     return model
 
 
 def check_whole(model):
+    """Each of the ways in which `Logged` counts its hops gives the same."""
     assert model.log == list(range(1, model.hops + 1))
     assert sum(model.recent) == model.tally["all"] == model.hops
     assert sum(model.agents.get("hops")) + model.hops_of_the_dead == model.hops
@@ -124,14 +129,18 @@ def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes():
 
 
 def test_a_handler_that_does_not_raise_is_called_once_and_changes_nothing():
-    calls, model, twin = [], logging_model(), logging_model()
+    calls = []
+    model, twin = logging_model(), logging_model()
     places = lines_of(twin.step)
+    while_writing_back = next((code, line) for code, line in places if code.co_name == "close")
     earlier = signal.signal(signal.SIGTERM, lambda *_: calls.append(1))
     try:
-        lines_of(model.step, next(p for p in places if p[0].co_name == "close"), signal.SIGTERM)
+        lines_of(model.step, while_writing_back, signal.SIGTERM)
     finally:
         signal.signal(signal.SIGTERM, earlier)
-    assert (calls, model.log, model.occupancy.tolist()) == ([1], twin.log, twin.occupancy.tolist())
+    assert calls == [1]
+    assert model.log == twin.log
+    assert model.occupancy.tolist() == twin.occupancy.tolist()
 
 
 # Threads
@@ -211,7 +220,8 @@ def test_a_plain_thread_that_changes_what_rules_change_is_an_error(counting, nam
 
 def test_a_thread_that_asks_for_the_agents_in_mid_step_spoils_none(monkeypatch):
     monkeypatch.setattr(translated_engine, "ROUNDS", 20)
-    model, watchers = logging_model(), []
+    model = logging_model()
+    watchers = []
 
     def watch():
         if model.clock > 0 and not watchers:
@@ -219,7 +229,8 @@ def test_a_thread_that_asks_for_the_agents_in_mid_step_spoils_none(monkeypatch):
             watchers[0].start()
         time.sleep(0.001)
 
-    model.scheduler.should_stop, model.dt = watch, 5
+    model.scheduler.should_stop = watch
+    model.dt = 5
     model.step()
     watchers[0].join()
     check_whole(model)

@@ -68,14 +68,16 @@ def test_a_run_that_falls_to_python_on_the_way_warns():
 # Obstacles
 
 
-def obstacles_of(kind, **values):
-    model = crowd(kind, "auto", dt=1e4)
-    vars(model).update(values)
+def obstacles_of(cell_class, **attributes):
+    """What the user is told of a model that has these cells and these attributes."""
+    model = crowd(cell_class, "auto", dt=1e4)
+    vars(model).update(attributes)
     assert model.engine == "python"
     return model.engine_reason.partition("cannot be translated: ")[2]
 
 
 def lines_in(text):
+    """The lines that a message names, counted from the first in the body of a hook."""
     return [int(line) - FIRST_LINE for line in re.findall(r"line (\d+)", text)]
 
 
@@ -175,10 +177,18 @@ class Dosed(Cell):
 
 
 def translations_in(model, monkeypatch, days, change):
-    made, real = [], program.Program
+    """Count the translations in so many steps, with `change(day)` before each."""
+    made = []
+
+    class CountedProgram(program.Program):
+        def __init__(self, world):
+            made.append(self)
+            super().__init__(world)
+
     monkeypatch.setattr(program, "_kept", [])
-    monkeypatch.setattr(program, "Program", lambda world: made.append(1) or real(world))
-    model.dose, model.phase = lambda time: 0, "work"
+    monkeypatch.setattr(program, "Program", CountedProgram)
+    model.dose = lambda time: 0
+    model.phase = "work"
     for day in range(days):
         change(day)
         model.step()
@@ -219,14 +229,16 @@ def test_labels_that_come_round_again_are_compiled_once(monkeypatch):
     model = crowd(Dosed, "auto", rates=(1, 0, 0.1), dt=1000)
 
     def next_phase(day):
-        model.phase = ("work", "rest")[day % 2]
+        model.phase = "work" if day % 2 == 0 else "rest"
 
     assert translations_in(model, monkeypatch, 12, next_phase) == 2
     assert model.engine == "translated"
 
 
 def test_each_wait_is_twice_as_long_as_the_last():
-    spending, attempts, translations = budget.Budget(), 0, 0
+    spending = budget.Budget()
+    attempts = 0
+    translations = 0
     while attempts < 1000 * budget.COST:
         if spending.is_waiting(attempts):
             attempts = spending.wait_until
@@ -242,11 +254,12 @@ def test_each_wait_is_twice_as_long_as_the_last():
 
 
 def test_the_switch_shows_the_translators_traceback_and_its_code(monkeypatch, tmp_path, capsys):
-    def broken(t, value):
+    def broken(translator, value):
         return {}["a slip"]
 
     monkeypatch.setitem(registry.REPLACEMENTS, abs, registry.primitive(broken))
-    failing, working = with_hook(tmp_path, "abs(1)"), with_hook(tmp_path, "self.hopped = True")
+    failing = with_hook(tmp_path, "abs(1)")
+    working = with_hook(tmp_path, "self.hopped = True")
     told = obstacles_of(failing)
     assert re.search(r"`abs\(1\)`: the translator has failed \(KeyError.*MESA_SWAP_DEBUG=1", told)
     crowd(working)

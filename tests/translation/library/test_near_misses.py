@@ -131,6 +131,7 @@ NEAR_MISSES = calls(
 
 
 def test_near_misses():
-    reports = [compare(call, tolerance=Tolerance(digits=True, scale=10)) for call in NEAR_MISSES]
-    assert [fault for report in reports for fault in report.faults] == []
-    assert sum(report.answered > 0 for report in reports) > len(reports) / 2
+    findings = [compare(call, tolerance=Tolerance(digits=True, scale=10)) for call in NEAR_MISSES]
+    assert [each.faults for each in findings if each.faults] == []
+    answered = [each for each in findings if each.answered]
+    assert len(answered) > len(findings) / 2

@@ -27,7 +27,7 @@ MIXTURES = 4  # of the families that work for each argument, tried together
 def lattices_for(entry):
     if entry.owner is HexSingleGrid:
         return ["hexagonal"]
-    if (HexSingleGrid, entry.name.partition(".")[2]) in registry.MEMBERS:
+    if (HexSingleGrid, entry.member) in registry.MEMBERS:
         return ["square"]  # Hexagons have a stand-in of their own.
     if entry.owner in (SingleGrid, cells.Site, cells.Move):
         return ["square", "hexagonal"]
@@ -40,7 +40,8 @@ def no_others(entry, form):
 
 def a_sample(entry, form):
     """A few families for each argument. Mathematics gets every type of number and dtype too."""
-    chance, sampled = random.Random(entry.name + form.code), []
+    chance = random.Random(entry.name + form.code)
+    sampled = []
     for families in form.others:
         sampled.append(chance.sample(list(families), min(len(families), SAMPLED)))
     if form.is_annotated and form.others and entry.name.startswith(MATHEMATICS):
@@ -56,13 +57,14 @@ def all_others(entry, form):
 
 def faults_of(entry, choose):
     """Try a working call of each form. Then try the families that are chosen for each argument."""
-    faults, entered = [], set()
+    faults = []
+    entered = set()
 
     def works(call, lattice):
-        report = compare(call, entry.original, tolerance_of(entry), lattice)
-        faults.extend(report.faults)
-        entered.update(report.entered)
-        return report.answered > 0
+        findings = compare(call, entry.original, tolerance_of(entry), lattice)
+        faults.extend(findings.faults)
+        entered.update(findings.entered)
+        return findings.answered > 0
 
     for number, lattice in enumerate(lattices_for(entry)):
         works_here = functools.partial(works, lattice=lattice)
@@ -80,13 +82,14 @@ def faults_of(entry, choose):
 def vary(call, others, works):
     """Change one argument at a time, and then several at once."""
     working = []
-    for place, usual in enumerate(call.arguments):
+    for index, usual in enumerate(call.arguments):
         working.append([usual])
-        for family in others[place]:
-            arguments = *call.arguments[:place], family, *call.arguments[place + 1 :]
+        for family in others[index]:
+            arguments = *call.arguments[:index], family, *call.arguments[index + 1 :]
             if family != usual and works(call._replace(arguments=arguments)):
-                working[place].append(family)
-    if sum(len(families) > 1 for families in working) > 1:
+                working[index].append(family)
+    variable_arguments = [families for families in working if len(families) > 1]
+    if len(variable_arguments) > 1:
         chance = random.Random(call.code)
         for _ in range(MIXTURES):
             works(call._replace(arguments=tuple(map(chance.choice, working))))
@@ -145,13 +148,14 @@ def test_operators(sign, every):
     chance = random.Random(sign)
     pairs = [(family, family) for family in FAMILIES]
     pairs += [(family, chance.choice(list(FAMILIES))) for family in FAMILIES]
-    pairs += [(family, other) for family in NUMBERS for other in chance.sample(list(NUMBERS), 5)]
+    for family in NUMBERS:
+        pairs += [(family, other) for other in chance.sample(list(NUMBERS), 5)]
     chance.shuffle(pairs)
     tolerance = Tolerance(digits=sign == "**")
     calls = [Call(f"a {sign} b", pair) for pair in pairs[::every]]
-    reports = [compare(call, tolerance=tolerance) for call in calls]
-    assert [fault for report in reports for fault in report.faults] == []
-    assert any(report.answered for report in reports)
+    findings = [compare(call, tolerance=tolerance) for call in calls]
+    assert [each.faults for each in findings if each.faults] == []
+    assert any(each.answered for each in findings)
 
 
 # Controls. Each is a stand-in with a fault of a kind that is easily missed.
@@ -178,7 +182,7 @@ def fabs_of_anything(value: Number | Listed, /):
 
 
 @pytest.mark.parametrize(
-    ("original", "wrong", "call", "told"),
+    ("original", "wrong", "arguments", "told"),
     [
         (np.dot, dot_of_vectors_only, ("float64[:, :]", "float64[:, :]"), "the result should be"),
         (np.array, array_without_a_copy, ("float64[:]",), "the sharing should be"),
@@ -187,8 +191,8 @@ def fabs_of_anything(value: Number | Listed, /):
         (math.fabs, fabs_of_anything, ("floats",), "Python raises TypeError"),
     ],
 )
-def test_a_wrong_stand_in_is_caught(monkeypatch, original, wrong, call, told):
-    call = Call(f"f({', '.join('ab'[: len(call)])})", call)
+def test_a_wrong_stand_in_is_caught(monkeypatch, original, wrong, arguments, told):
+    call = Call("f(a)" if len(arguments) == 1 else "f(a, b)", arguments)
     tolerance = Tolerance(digits=True, scale=100)
     assert compare(call, original, tolerance).faults == []
     monkeypatch.setitem(registry.REPLACEMENTS, original, wrong)
