@@ -119,7 +119,7 @@ class GaussSpare:
     def __init__(self, generator: random.Random) -> None:
         self._generator = generator
         spare = vars(generator)["gauss_next"]
-        self._words_at_first = [0, 0] if spare is None else [1, bits_of(spare or 0.0)]
+        self._words_at_first = [0, 0] if spare is None else [1, bits_of(spare)]
         self._words = np.array(self._words_at_first, np.int64)
         self.address = address_of(self._words)
 

@@ -1,0 +1,21 @@
+"""Data reaches translated code bit for bit."""
+
+import math
+
+from mesa_swap import Cell
+from tests.helpers.rule_files import crowd
+
+
+class Peeking(Cell):
+    def after_move(self, direction):
+        self.model.sign = math.copysign(1, self.random.gauss_next)
+
+
+def test_the_spare_number_of_gauss_keeps_the_sign_of_its_zero():
+    model = crowd(Peeking, "python")
+    model.sign = 0
+    model.engine = "translated"
+    model.random.gauss_next = -0.0
+    model.step()
+    assert model.sign == -1
+    assert model.engine == "translated"
