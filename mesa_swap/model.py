@@ -1,82 +1,66 @@
-"""The model: cells that hop, swap, divide and die on a lattice, in continuous time."""
+"""The model: cells that hop, swap, divide and die on a lattice, in continuous time.
+
+`SwapModel` is what users and Mesa see. It checks its arguments, builds the parts that do the work,
+and shows their state as attributes. To follow a step further, read `stepping/simulation.py`.
+"""
 
 from __future__ import annotations
 
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mesa_swap.agents import Derived
-from mesa_swap.bridge.grid import grid_for
+from mesa_swap.attributes import Derived
+from mesa_swap.bridge.grid import SwapGrid, grid_for
 from mesa_swap.bridge.model import MesaModel
 from mesa_swap.bridge.population import Population
-from mesa_swap.geometry.lattice import Lattice, Torus, check_torus
-from mesa_swap.geometry.tiling import TILINGS, tiling_named
-from mesa_swap.recording.recorder import Recorder
-from mesa_swap.recording.results import to_dataset, tracks_table
+from mesa_swap.geometry.lattice import Lattice, Torus
+from mesa_swap.geometry.tiling import tiling_named
+from mesa_swap.recording.recorder import Recorder, Reporters
+from mesa_swap.recording.results import to_dataset
+from mesa_swap.recording.tracker import TrackChoice
+from mesa_swap.recording.tracks import tracks_table
 from mesa_swap.rules import classes
 from mesa_swap.scheduler import GillespieScheduler
 from mesa_swap.species import Species, check_species
 from mesa_swap.state.base import State
-from mesa_swap.state.compiled import new_stream
+from mesa_swap.stepping import fixed_arguments, seeding
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
-from mesa_swap.stepping.timetable import SLIVER
+from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
 from mesa_swap.utilities import checks
+from mesa_swap.utilities.checks import Seed
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from numpy.typing import ArrayLike
 
-
-def _given_once(name: str, path: str, doc: str) -> Any:
-    """An argument that cannot change. A subclass may assign it all the same, as is Mesa's habit.
-
-    What is assigned before `SwapModel.__init__` waits in the model's `__dict__` to be checked.
-    A subclass may keep something else of its own as `lattice`, so the package never reads that.
-    """
-
-    given = attrgetter(path)
-
-    def read(self: SwapModel) -> Any:
-        return vars(self)[name] if name in vars(self) else given(self)
-
-    def assign(self: SwapModel, value: Any) -> None:
-        users_own = name == "lattice" and not (isinstance(value, str) and value in TILINGS)
-        if users_own or "_simulation" not in vars(self):
-            return self.__dict__.update({name: value})
-        alike: list[Any] = [read(self), *([None, self._seeded_by] if name == "seed" else [])]
-        if name == "torus":
-            alike += [each for each in ("x", "y") if check_torus(each) == alike[0]]
-            alike.append(check_torus(alike[0]))
-        if not any(value is each or np.array_equal(value, each) for each in alike):
-            mend = "pass it to SwapModel.__init__" + ", or call reset_rng(seed)" * (name == "seed")
-            raise AttributeError(f"{name} cannot be assigned another value: {mend}")
-
-    return property(read, assign, doc=doc)
-
-
-def _streams(seed: int) -> list[np.random.SeedSequence]:
-    """For the start, the kernels, the engines and the tracks, so that none can disturb another."""
-    return np.random.SeedSequence(seed).spawn(4)
+    from mesa_swap.layout import Layout
 
 
 class SwapModel(MesaModel):
     """Cell migration with swapping, simulated exactly.
 
+    Each site holds at most one cell. A cell attempts to move, divide, die and switch species at
+    the rates of its `Species`. If it attempts to move onto an occupied site, the two cells swap
+    with probability `rho`. Rates and times may be in any one unit of time.
+
+    `rho`, `species`, `dt`, `engine`, `ssd_step`, `stop_time` and `stop_when_full` may be assigned
+    between steps. `seed`, `torus`, `lattice` and `blocked` cannot be assigned another value.
+
     Args:
         initial: A `Layout`, or integers indexed [x, y]: 0 is empty and k is `species[k - 1]`.
             By default the species share half of a 50 by 50 lattice.
-        species: The kinds of cell. By default they are "A" and "B", with rate 1.
+        species: The types of cell. By default they are "A" and "B", which move at rate 1.
         rho: The probability that an attempt onto an occupied site swaps the two cells.
         torus: Whether opposite edges are joined. Otherwise they are walls. A pair says it for x
             and for y; "y" is short for (False, True), and "x" for (True, False).
         dt: The simulated time in each `step()`, and so between records.
-        engine: "auto", "python", "translated", "direct" or "rejection_free".
+        engine: "auto", "python", "translated", "direct" or "rejection_free". All are exact.
         rng: The seed. Without one, a fresh seed is drawn and kept in `model.seed`.
         seed: The same as `rng`; Mesa's versions differ in which they pass.
         lattice: "square" or "hexagonal". A hexagonal torus needs an even width.
@@ -85,76 +69,122 @@ class SwapModel(MesaModel):
         stop_time: The time at which the model stops.
         stop_when_full: Whether it stops at the moment when no site is empty.
         record: What to record beside the clock and the counts: any of "profile" (the default),
-            "occupancy", "clones", "tracks" and "ssd", in a list or in one string with commas.
+            "occupancy", "clones", "tracks" and "ssd" (the sum of squared displacements), in a
+            list or in one string with commas.
         track: The cells that "tracks" and "ssd" follow: "all" or names of species, which take in
             daughters; or a number of cells at random, a boolean array [x, y] of starting sites,
             or a list of ids. Tracks are stored unless `record` names "ssd" without "tracks".
-        ssd_step: The time between the looks that "ssd" sums over, if finer than `dt`.
+        ssd_step: The time over which "ssd" measures each displacement, if shorter than `dt`.
         reporters: Mesa model reporters of your own.
         agent_reporters: Mesa agent reporters, which cost Python work for each cell.
         scenario: Passed by Mesa 3.5's page to a constructor that takes `**kwargs`.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or `engine` cannot run the cells' rules.
+
+    Example:
+        A block of A spreads into B, which moves twice as fast:
+
+        >>> from mesa_swap import Layout, Species, SwapModel
+        >>> layout = Layout(20, 5).fill("A", x=(8, 12)).fill_rest("B", count=40)
+        >>> species = [Species("A"), Species("B", move_rate=2)]
+        >>> model = SwapModel(layout, species, rho=0.5, dt=10, rng=1)
+        >>> model.step()
+        >>> model.clock, model.counts
+        (10.0, {'A': 20, 'B': 40})
+        >>> model.advance_to(25)
+        >>> model.to_dataset().time.values.tolist()
+        [0.0, 10.0, 20.0, 25.0]
     """
+
+    scheduler: GillespieScheduler
+    running: bool
+    steps: int
+    _simulation: Simulation
+    _grid: SwapGrid
+    _run_seed: int  # what `seed` gives; `reset_rng` may change it
+    _first_seed: int  # the seed with which the model was made
+    _seeded_by: Seed  # the argument from which `_run_seed` came
 
     def __init__(
         self,
-        initial: Any = None,
+        initial: Layout | ArrayLike | None = None,
         species: Iterable[Species] | None = None,
         rho: float = 0.5,
         torus: Torus = False,
         dt: float = 1.0,
         engine: str = "auto",
-        rng: Any = None,
+        rng: Seed = None,
         *,
-        seed: Any = None,
+        seed: Seed = None,
         lattice: str = "square",
         blocked: np.ndarray | None = None,
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, object] | None = None,
         stop_time: float | None = None,
         stop_when_full: bool = False,
         record: str | Iterable[str] | None = None,
-        track: Any = None,
+        track: TrackChoice | None = None,
         ssd_step: float | None = None,
-        reporters: Mapping[str, Any] | None = None,
-        agent_reporters: Mapping[str, Any] | None = None,
-        scenario: Any = None,
+        reporters: Reporters | None = None,
+        agent_reporters: Reporters | None = None,
+        scenario: object = None,
     ) -> None:
+        # The seed
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
         self._run_seed = self._first_seed = checks.choose_seed(rng, seed)
         self._seeded_by = seed if rng is None else rng
         super().__init__(self._run_seed, scenario)
-        for_start, for_kernels, for_engines, for_tracks = _streams(self._run_seed)
+        seeds = seeding.split_seed(self._run_seed)
 
-        kinds = check_species([Species("A"), Species("B")] if species is None else species)
-        occupancy, mean, blocked = lay_out(initial, [k.name for k in kinds], blocked, for_start)
-        geometry = Lattice(len(occupancy), len(occupancy[0]), torus, tiling_named(lattice))
-        state = State(geometry, occupancy, blocked, for_kernels)
-        self._population = Population(self, state, kinds)
-        self._simulation = parts = Simulation(self._population, blocked, self._need_for_python())
+        # The lattice, with the first cells on it
+        if species is None:
+            species = [Species("A"), Species("B")]
+        species = check_species(species)
+        start = lay_out(initial, [each.name for each in species], blocked, seeds.start)
+        width, height = start.occupancy.shape
+        geometry = Lattice(width, height, torus, tiling_named(lattice))
+        state = State(geometry, start.occupancy, start.blocked, seeds.kernels)
+
+        # The parts that work on that state
+        self._population = Population(self, state, species)
+        simulation = Simulation(self._population, start.blocked, self._need_for_python())
+        self._simulation = simulation
         self._grid = grid_for(self._population)
-        self.scheduler = parts.scheduler = GillespieScheduler(self, engine, for_engines)
+        self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
 
-        for name in vars(self).keys() & {"seed", "torus", "blocked", "lattice"}:
-            setattr(self, name, self.__dict__.pop(name))
-        self.rho, self.dt, self.ssd_step = rho, dt, ssd_step
-        self.stop_time, self.stop_when_full = stop_time, stop_when_full
+        # The settings come before the cells' constructors, which may read them.
+        fixed_arguments.check_early_assignments(self)
+        self.rho = rho
+        self.dt = dt
+        self.ssd_step = ssd_step
+        self.stop_time = stop_time
+        self.stop_when_full = stop_when_full
         self._population.declare_parameters(parameters or {}, SwapModel)
-        if any(classes.has_a_constructor(kind.cell) for kind in kinds):
+        if any(classes.has_a_constructor(each.cell) for each in species):
             self.scheduler.set_up_cells()
         self.scheduler.request(engine)
 
-        own = reporters or {}, agent_reporters or {}
-        parts.recorder = Recorder(self._population, record, track, for_tracks, *own)
-        if ssd_step is not None and "ssd" not in parts.recorder.record:
+        # The record of time 0
+        simulation.recorder = Recorder(
+            self._population, record, track, seeds.tracks, reporters or {}, agent_reporters or {}
+        )
+        if ssd_step is not None and "ssd" not in simulation.recorder.record:
             raise ValueError("ssd_step has no effect unless record includes 'ssd'")
-        self.datacollector = vars(self).get("datacollector", parts.recorder)
-        parts.take_start(None if state.edits else mean)
-        self.running = not parts.timetable.finished
+        # A subclass may have assigned its own collector already.
+        self.datacollector = vars(self).get("datacollector", simulation.recorder)
+        # If a constructor has moved or removed cells, the layout's mean no longer holds.
+        simulation.monitor.record_start(None if state.edits else start.mean)
+        self.running = not simulation.timetable.finished
 
     # Running
 
     def step(self) -> None:
-        """Advance by `dt`, or less if the model stops, and record once."""
+        """Advance by `dt`, or less if the model stops, and record once.
+
+        After an exception in a rule, or Ctrl-C, the next call finishes the interrupted step.
+        """
         try:
             self._simulation.step()
         except BaseException:
@@ -167,61 +197,87 @@ class SwapModel(MesaModel):
             self._show_last_record_to_batch_run()
 
     def advance_to(self, time: float) -> None:
-        """Step up to this time, or until the model stops. The last step may be shorter."""
-        time, timetable = checks.number("the time to advance to", time), self._simulation.timetable
-        if time < self.clock - SLIVER * self.dt:
+        """Step up to a simulated time, or until the model stops. The last step may be shorter.
+
+        Args:
+            time: The value that `clock` is to reach.
+
+        Raises:
+            ValueError: If `time` has passed, or the recording would not fit in memory.
+            RuntimeError: If a subclass's `step` does not call `super().step()`.
+        """
+        time = checks.number("the time to advance to", time)
+        if time < self.clock - ROUNDING_TOLERANCE * self.dt:
             raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
-        if not self.stop_when_full:
+        if not self.stop_when_full:  # Otherwise the number of steps is not known.
             end = time if self.stop_time is None else min(time, self.stop_time)
             self._simulation.recorder.check_room((end - self.clock) / self.dt)
-        timetable.until, self.running = time, not timetable.finished
+
+        timetable = self._simulation.timetable
+        self.running = not timetable.finished
+        timetable.until = time
         try:
             while self.running and self.clock < time:
-                before = self.clock, self.steps
+                clock_before = self.clock
+                steps_before = self.steps
                 self.step()
-                if self.running and before == (self.clock, self.steps - 1):
+                if self.running and self.clock == clock_before and self.steps == steps_before + 1:
                     raise RuntimeError("step() did not move the clock: call super().step() in it")
         finally:
             timetable.until = math.inf
 
-    def reset_rng(self, rng: Any = None) -> None:
-        """Reseed all use of chance, so that copies of one model can go their own ways.
+    def reset_rng(self, rng: Seed = None) -> None:
+        """Reseed the engines, `model.random` and `model.rng`.
 
-        Without a seed it goes back to the beginning of `model.seed`, on every version of Mesa.
+        A copy of a model continues with the same random numbers as the original. Call this with a
+        new seed to make it diverge.
+
+        Args:
+            rng: The new seed. Without one, the random numbers go back to the beginning of
+                `model.seed`, on every version of Mesa.
         """
         if rng is not None:
             self._run_seed = self._seeded_by = checks.choose_seed(rng, None)
-        seed = self._simulation.recorder.model_vars["seed"][-1] = self._run_seed
+        seed = self._run_seed
+        self._simulation.recorder.model_vars["seed"][-1] = seed
         self._reseed_mesa(seed)
-        self.scheduler.reseed(int(np.random.default_rng(seed).integers(2**63)))
-        if seed == self._first_seed:
-            self._restart_first_streams()
-
-    def _restart_first_streams(self) -> None:
-        """Give the engines the random numbers that they had when the model was made."""
-        _, for_kernels, for_engines, _ = _streams(self._first_seed)
-        self._population.state.arrays.stream[:] = new_stream(for_kernels)
-        generator = np.random.default_rng(for_engines)
-        self.scheduler.engines["python"].reseed(int(generator.integers(2**63)))
-        self.scheduler.engines["direct"].restore((generator, 0.0))
+        seeding.reseed_engines(self.scheduler, seed, is_first_seed=seed == self._first_seed)
 
     def reset_randomizer(self, seed: int | None = None) -> None:
-        """The same as `reset_rng`. Without a seed it takes the model's own again."""
+        """Reseed as `reset_rng` does, under Mesa's other name for it.
+
+        Args:
+            seed: The new seed. Without one, the model's own is taken again.
+        """
         if isinstance(seed, numbers.Integral):
             seed = int(seed)  # Python's generator refuses NumPy's integers.
         super().reset_randomizer(seed)
         if seed is not None and not (isinstance(seed, int) and seed >= 0):
-            seed = self.random.getrandbits(53)  # Mesa takes text and fractions too.
-        SwapModel.reset_rng(self, seed)
+            seed = self.random.getrandbits(checks.SEED_BITS)  # Mesa takes text and fractions too.
+        SwapModel.reset_rng(self, seed)  # A subclass's `reset_rng` might call this method.
 
     # Results
 
     def to_dataset(self) -> xr.Dataset:
-        """The recording so far, labelled by time, species and position."""
+        """Return the recording so far, labelled by time, species and position.
+
+        Returns:
+            A Dataset with `count[time, species]`, the arrays that `record` asked for, and those of
+            your `reporters`. `profile[time, species, x]` is the share of each column's sites that
+            a species occupies.
+        """
         return to_dataset(self._simulation.run())
 
     def tracks(self) -> pd.DataFrame:
-        """The recorded tracks, unwrapped: particle, frame, time, x, y, species and parent."""
+        """Return the recorded tracks, with a row for each tracked cell at each time.
+
+        Returns:
+            A table of particle, frame, time, x, y, species and parent. x and y are in units of the
+            distance between neighbouring sites, and are unwrapped on a torus.
+
+        Raises:
+            ValueError: If the model was made without `track`.
+        """
         return tracks_table(self._simulation.records())
 
     # The state
@@ -237,8 +293,13 @@ class SwapModel(MesaModel):
         return self.scheduler.fill_time
 
     @property
+    def grid(self) -> SwapGrid:
+        """The lattice as a Mesa SingleGrid or HexSingleGrid."""
+        return self._grid
+
+    @property
     def occupancy(self) -> np.ndarray:
-        """A copy of the lattice, coded like `initial`. Blocked sites are 0."""
+        """A copy of the lattice [x, y], coded like `initial`. Blocked sites are 0."""
         return self._population.state.occupancy().astype(np.int64)
 
     @Derived
@@ -257,33 +318,20 @@ class SwapModel(MesaModel):
         """Why `engine` is the one in use."""
         return self.scheduler.reason()
 
-    grid = property(attrgetter("_grid"), doc="The lattice as a Mesa SingleGrid or HexSingleGrid.")
-    seed = _given_once("seed", "_run_seed", "The integer that repeats this run.")
-    torus = _given_once("torus", "_grid.torus", "Whether opposite edges are joined, or which.")
-    lattice = _given_once("lattice", "_population.state.lattice.tiling.name", "The sites' shape.")
-    blocked = _given_once("blocked", "_simulation.blocked", "The sites that no cell can enter.")
-
     # Settings, which may be assigned between steps
 
-    rho = checks.setting("rho", checks.probability, "The swapping probability.")
-    ssd_step = checks.setting("ssd_step", checks.positive, "The SSD's interval.", optional=True)
-    stop_time = checks.setting("stop_time", checks.number, "When the model stops.", optional=True)
-    stop_when_full = checks.setting("stop_when_full", checks.flag, "Whether it stops when full.")
-
     @property
-    def dt(self) -> float:
-        """The simulated time in each step."""
-        return self._dt
+    def rho(self) -> float:
+        """The swapping probability."""
+        return self._rho
 
-    @dt.setter
-    def dt(self, dt: float) -> None:
-        self._dt = checks.positive("dt", dt)
-        if "_simulation" in vars(self):
-            self._simulation.timetable.origin = self.clock
+    @rho.setter
+    def rho(self, rho: float) -> None:
+        self._rho: float = checks.probability("rho", rho)
 
     @property
     def species(self) -> tuple[Species, ...]:
-        """The kinds of cell. To change a rate, assign new ones with the same names."""
+        """The types of cell. To change a rate, assign new ones with the same names."""
         return self._population.species
 
     @species.setter
@@ -292,10 +340,95 @@ class SwapModel(MesaModel):
         self._population.declare_parameters({}, SwapModel)
 
     @property
+    def dt(self) -> float:
+        """The simulated time in each step."""
+        return self._dt
+
+    @dt.setter
+    def dt(self, dt: float) -> None:
+        self._dt: float = checks.positive("dt", dt)
+        if "_simulation" in vars(self):  # A subclass may assign it before `__init__`.
+            self._simulation.timetable.origin = self.clock
+
+    @property
     def engine(self) -> str:
-        """The name of the engine in use."""
-        return self.scheduler.fitting(self.scheduler.requested, thorough=True).name
+        """The name of the engine in use. Assign a name, or "auto", to ask for another."""
+        return self.scheduler.engine_for(self.scheduler.requested, thorough=True).name
 
     @engine.setter
     def engine(self, engine: str) -> None:
         self.scheduler.request(engine)
+
+    @property
+    def ssd_step(self) -> float | None:
+        """The time over which "ssd" measures each displacement, or None for `dt`."""
+        return self._ssd_step
+
+    @ssd_step.setter
+    def ssd_step(self, step: float | None) -> None:
+        self._ssd_step: float | None = None if step is None else checks.positive("ssd_step", step)
+
+    @property
+    def stop_time(self) -> float | None:
+        """The simulated time at which the model stops, or None."""
+        return self._stop_time
+
+    @stop_time.setter
+    def stop_time(self, time: float | None) -> None:
+        self._stop_time: float | None = None if time is None else checks.number("stop_time", time)
+
+    @property
+    def stop_when_full(self) -> bool:
+        """Whether the model stops at the moment when no site is empty."""
+        return self._stop_when_full
+
+    @stop_when_full.setter
+    def stop_when_full(self, stop: bool) -> None:
+        self._stop_when_full: bool = checks.flag("stop_when_full", stop)
+
+    # Arguments that cannot change. `stepping/fixed_arguments.py` says why they have setters, and
+    # why a value may be waiting in `vars(self)`.
+
+    @property
+    def seed(self) -> int:
+        """The integer that repeats this run."""
+        if "seed" in vars(self):
+            return vars(self)["seed"]
+        return self._run_seed
+
+    @seed.setter
+    def seed(self, seed: Seed) -> None:
+        fixed_arguments.assign(self, "seed", seed)
+
+    @property
+    def torus(self) -> Torus:
+        """Whether opposite edges are joined. If x and y differ, it is a pair."""
+        if "torus" in vars(self):
+            return vars(self)["torus"]
+        return self._grid.torus
+
+    @torus.setter
+    def torus(self, torus: Torus) -> None:
+        fixed_arguments.assign(self, "torus", torus)
+
+    @property
+    def lattice(self) -> str:
+        """The shape of the sites: "square" or "hexagonal"."""
+        if "lattice" in vars(self):
+            return vars(self)["lattice"]
+        return self._population.state.lattice.tiling.name
+
+    @lattice.setter
+    def lattice(self, lattice: str) -> None:
+        fixed_arguments.assign(self, "lattice", lattice)
+
+    @property
+    def blocked(self) -> np.ndarray | None:
+        """A read-only boolean array [x, y] of the sites that no cell can enter, or None."""
+        if "blocked" in vars(self):
+            return vars(self)["blocked"]
+        return self._simulation.blocked
+
+    @blocked.setter
+    def blocked(self, blocked: np.ndarray | None) -> None:
+        fixed_arguments.assign(self, "blocked", blocked)

@@ -1,10 +1,20 @@
-"""The clock, and the choice of engine."""
+"""The choice of engine, and the running of it up to a given time.
+
+Two engines, `direct` and `rejection_free`, read the rules from tables, and so need them to be
+local. The other two, `python` and `translated`, call the cells' methods. `engine="auto"` takes a
+table engine if it can, and changes between the two as the run goes on: it counts the events in a
+*window* of the run, and then asks each engine what that window would have cost it. Costs are in
+*effort*, whose unit is one random draw of the `direct` engine. They are never measured times, so
+a seed always gives the same run.
+"""
+
+from __future__ import annotations
 
 import math
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,192 +23,122 @@ from mesa_swap.engines.base import Engine
 from mesa_swap.engines.python import PythonEngine
 from mesa_swap.engines.translated import TranslatedEngine
 from mesa_swap.inspection.origins import package_of
+from mesa_swap.rules.cache import RateTableCache
 from mesa_swap.state.arrays import EVENTS, VACANT, WATCH_FULL
+from mesa_swap.state.base import State
 from mesa_swap.state.tracing import SquaredSteps
 from mesa_swap.utilities import checks
 
-MOST_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is heard
-MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
-RELUCTANCE = 1.15  # the gain that a change of engine must promise
-_STORED = ("requested", "fill_time", "disturbed", "_edits", "_effort", "_window")
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+
+MAX_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is noticed
+_MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
+_REQUIRED_SPEEDUP = 1.15  # what a change of engine must promise
+# The effort of changing engine is about this much, and this much more for each cell.
+_EFFORT_OF_A_CHANGE = 2_000
+_EFFORT_OF_A_CHANGE_PER_CELL = 8
 
 
-def _level_of_the_user() -> int:
-    """The `stacklevel` at which the caller's warning names the user's line, and not ours."""
-    level, frame = 1, sys._getframe(1)
-    while frame.f_back and package_of(frame.f_globals) in ("mesa", "mesa_swap"):
-        level, frame = level + 1, frame.f_back
-    return level
+class _ReviewWindow(NamedTuple):
+    """A stretch of the run, at the end of which `auto` reviews its choice of engine."""
+
+    start_time: float
+    events_before: int  # the state's count of events at that time
+    effort: int  # how long the window is
 
 
 class GillespieScheduler:
     """Advances a model in continuous time, on the fastest engine that is exact for its rules.
 
+    `SwapModel` makes its own, as `model.scheduler`. A step is one call of `begin`, any number of
+    `advance`, and one of `end`.
+
+    Args:
+        model: The model to advance.
+        engine: "auto", or the name of an engine.
+        seed: The seed of the engines' own generators.
+
     Attributes:
-        fill_time: When the lattice was first full, or NaN.
+        engines: All engines, by name.
+        engine: The one that is running, or that ran last.
+        requested: "auto", or the name of the engine that was asked for.
+        fill_time: The time at which the lattice was first full, or NaN.
         disturbed: Whether cells or rules were changed by hand after time 0.
-        should_stop: It is asked between stretches of work, and can end the step early.
+        should_stop: If set, it is called between stretches of work, and can end the step early.
     """
 
     should_stop: Callable[[], bool] | None = None
-    _by_hand = 0
-    _has_warned = False
+    _window: _ReviewWindow
 
-    def __init__(self, model: Any, engine: str, seed: np.random.SeedSequence) -> None:
+    def __init__(self, model: SwapModel, engine: str, seed: np.random.SeedSequence) -> None:
         self.model = model
-        self._parts = parts = model._simulation
-        self.state, self.rules, generator = parts.state, parts.rules, np.random.default_rng(seed)
-        self.engines = {kind.name: kind(parts, generator) for kind in ENGINES}
-        self.translated: Any = self.engines[TranslatedEngine.name]
-        self.requested = checks.known("engine", engine, ["auto", *self.engines])
-        self.fill_time, self.disturbed = math.nan, False
-        self.engine, self._edits = self._suited(tables=True)[0], self.state.edits
+        self._simulation = simulation = model._simulation
+        self.state: State = simulation.state
+        self.rules: RateTableCache = simulation.rules
+
+        generator = np.random.default_rng(seed)
+        self.engines: dict[str, Engine] = {
+            engine_class.name: engine_class(simulation, generator) for engine_class in ENGINES
+        }
+        translated = self.engines[TranslatedEngine.name]
+        assert isinstance(translated, TranslatedEngine)
+        self.translated: TranslatedEngine = translated
+        self.requested: str = checks.known("engine", engine, ["auto", *self.engines])
+        self.engine: Engine = self._table_engines()[0]
+
+        self.fill_time: float = math.nan
+        self.disturbed: bool = False
+        self._has_warned = False
+        # The state also counts the edits that hooks and events make within a step.
+        self._edits_at_end_of_step: int = self.state.edits
+        self._earlier_edits_by_hand: int = 0
         self._start_window(0)
 
     @property
     def clock(self) -> float:
+        """The simulated time."""
         return self.state.clock[0]
 
     @property
     def edits_by_hand(self) -> int:
-        """How many were made between steps."""
-        return self._by_hand + self.state.edits - self._edits
+        """The number of edits of cells that have been made between steps."""
+        return self._earlier_edits_by_hand + self.state.edits - self._edits_at_end_of_step
 
     @property
     def must_stop(self) -> bool:
+        """Whether to stop simulating, as the lattice has just filled or `should_stop` says so."""
         return self.state.just_filled or bool(self.should_stop and self.should_stop())
 
-    def reseed(self, seed: int) -> None:
-        for part in (self.state, *self.engines.values()):
-            part.reseed(seed)
-
-    def snapshot(self) -> dict[str, Any]:
-        own = {"plain": {name: getattr(self, name) for name in _STORED}, "engine": self.engine.name}
-        return own | {name: engine.snapshot() for name, engine in self.engines.items()}
-
-    def restore(self, stored: dict[str, Any]) -> None:
-        vars(self).update({name: stored["plain"][name] for name in _STORED})
-        self.engine = self.engines[checks.known("engine", stored["engine"], self.engines)]
-        for name in self.engines.keys() & stored:
-            self.engines[name].restore(stored[name])
-
-    # Which engine
-
-    def need_for_python(self) -> str | None:
-        """Why no table is exact for this model, if that is so."""
-        return self.rules.need_for_python(self._parts.population.species)
-
-    def _suited(self, tables: bool) -> list[Engine]:
-        return [engine for engine in self.engines.values() if engine.reads_tables == tables]
-
-    def fitting(self, engine: str, thorough: bool) -> Engine:
-        """The engine to run now, if this one is asked for. Asking changes nothing."""
-        need, named = self.need_for_python(), self.engines.get(engine)
-        if named and (cause := need if named.reads_tables else named.obstacle(thorough)):
-            mend = "Use engine='auto' or 'python'"
-            raise ValueError(f"the {engine!r} engine cannot run this model: {cause}. {mend}")
-        if named or not need:
-            return named or (self.engine if self.engine.reads_tables else self._suited(True)[0])
-        rivals = reversed(self._suited(tables=False))
-        return next(each for each in rivals if each.is_worthwhile() and not each.obstacle(thorough))
-
-    def request(self, engine: str) -> None:
-        """It is a fresh start for an engine that has given up."""
-        checks.known("engine", engine, ["auto", *self.engines])
-        self.translated.restore(None)
-        self._use(self.fitting(engine, thorough=engine != "auto"))
-        self.requested = engine
-
-    def reason(self) -> str:
-        engine = self.fitting(self.requested, thorough=True)
-        if self.requested != "auto":
-            return f"engine={self.requested!r} was asked for"
-        if not (need := self.need_for_python()):
-            doubt = (
-                f"; the table is checked in full at each step, as the rules read {self.rules.doubt}"
-            )
-            return f"all rules are local, and {engine.wins_when}" + doubt * bool(self.rules.doubt)
-        if engine.wins_when:
-            return f"{need}, and {engine.wins_when}"
-        obstacle = self.translated.obstacle(thorough=True)
-        if obstacle and obstacle.startswith(need):
-            return obstacle
-        if obstacle:
-            return f"{need}, and cannot be translated: {obstacle}"
-        return f"{need}, and the run is still too short to wait for the compiler"
-
-    def set_up_cells(self) -> None:
-        """Run the constructors of the first cells. Either way gives the same."""
-        many = self.requested == "auto" and self.state.arrays.counts.sum() >= MANY_CELLS
-        if many or self.requested == "translated":
-            self.translated.set_up_cells()
-        else:
-            self._parts.population.wake()
-
-    def _choose(self) -> None:
-        try:
-            self._use(self.fitting(self.requested, thorough=False))
-        except ValueError:
-            self.engine.pause()
-            self.translated.restore(None)  # The cause may be mended by the next step.
-            raise
-        if self.requested == "auto" and isinstance(self.engine, PythonEngine):
-            self._warn_if_held_back()
-
-    def _warn_if_held_back(self) -> None:
-        """A translation is tried, and so an obstacle known, only once the run is long enough."""
-        if not self._has_warned and (obstacle := self.translated.obstacle(thorough=False)):
-            self._has_warned = True
-            warnings.warn(
-                "this run is on the Python engine, which can be 100 times slower, as its rules "
-                f"cannot be translated: {obstacle}.\nTo run it as it is with no warning, pass "
-                "engine='python'",
-                stacklevel=_level_of_the_user(),
-            )
-
-    def _use(self, engine: Engine) -> None:
-        if engine is not self.engine:
-            self.engine.pause()
-            self.engine.reset()
-            engine.reset()
-            self.engine = engine
-            self._start_window(0)
-
-    def _start_window(self, effort: int) -> None:
-        """Count events from now on. Windows double, from about the cost of changing engine."""
-        least = 2_000 + 8 * int(self.state.arrays.counts.sum())
-        self._effort = min(max(effort, least), max(MOST_EFFORT, least))
-        self._window = self.clock, self.state.book[EVENTS]
-
-    def _review(self) -> None:
-        """At the end of a window, change engine if another would have got through it sooner."""
-        window = self.state.book[EVENTS] - self._window[1], self.clock - self._window[0]
-        if (spent := self.engine.spent(*window)) >= self.engine.patience * self._effort:
-            rivals = (engine for engine in self._suited(tables=True) if engine is not self.engine)
-            costs = {self.engine: spent} | {e: e.cost(*window) * RELUCTANCE for e in rivals}
-            self._start_window(2 * self._effort)
-            self._use(min(costs, key=costs.__getitem__))
-
-    # Running. A step is one `begin`, any number of `advance`, and one `end`.
+    # Running
 
     def begin(self) -> bool:
-        """Take in all that has changed since the last step. Return whether cells were edited."""
-        self.engine.pause()  # Ctrl-C may have cut the last one short.
-        self._choose()
-        another, changed = self.rules.refresh(
-            self._parts.process_as_surveyed(), self.engine.reads_tables
-        )
-        edited, self._by_hand = self._edits != self.state.edits, self.edits_by_hand
-        self.disturbed |= (edited or changed) and self.clock > 0
-        if another:
+        """Begin a step: choose the engine, and take in all that has changed since the last one.
+
+        Returns:
+            Whether cells were edited since the last step.
+        """
+        self.engine.pause()  # Ctrl-C may have cut the last step short.
+        self._choose_engine()
+        process = self._simulation.process_as_surveyed()
+        rates_may_differ, answers_changed = self.rules.refresh(process, self.engine.reads_tables)
+        cells_were_edited = self.state.edits != self._edits_at_end_of_step
+        self._earlier_edits_by_hand = self.edits_by_hand
+        if (cells_were_edited or answers_changed) and self.clock > 0:
+            self.disturbed = True
+        if rates_may_differ:
             self.engine.notice_rules()
-        if edited:
+        if cells_were_edited:
             self.engine.notice_edits()
         self.note_if_full()
-        return edited
+        return cells_were_edited
 
     def advance(self, until: float) -> None:
-        """Simulate up to this time, or until the lattice fills if the model stops there."""
+        """Simulate up to a time, or until the lattice fills if the model stops there.
+
+        Args:
+            until: The value that the clock is to reach.
+        """
         try:
             self._run_engines(until)
         except BaseException:
@@ -206,31 +146,244 @@ class GillespieScheduler:
             raise
 
     def _run_engines(self, until: float) -> None:
-        state, auto = self.state, self.requested == "auto" and self.engine.reads_tables
+        """Run in stretches, between which Ctrl-C is noticed and the engine may change."""
+        state = self.state
+        compares_costs = self.requested == "auto" and self.engine.reads_tables
         while state.clock[0] < until and not self.must_stop:
-            self.engine.run(until, min(self._effort, MOST_EFFORT) if auto else MOST_EFFORT)
-            if auto:
-                self._review()
-            elif state.clock[0] < until and not self.engine.reads_tables:
-                self._choose()
+            if compares_costs:
+                self.engine.run(until, min(self._window.effort, MAX_EFFORT))
+                self._review_engine()
+            else:
+                self.engine.run(until, MAX_EFFORT)
+                if state.clock[0] < until and not self.engine.reads_tables:
+                    self._choose_engine()  # Translation may have failed, or become worthwhile.
             if state.just_filled:
                 self.note_if_full()
 
     def advance_looking(self, times: np.ndarray, steps: SquaredSteps) -> int:
-        """Let the engine take as many of these looks as come before its review, if it can."""
-        since, effort = self.clock, float(MOST_EFFORT)
+        """Let the engine simulate through several of the tracker's looks in one call, if it can.
+
+        Args:
+            times: The times of the coming looks.
+            steps: The sums that each look adds to.
+
+        Returns:
+            The number of looks that it took, which may be 0. It stops before its next review.
+        """
         if self.requested == "auto":
-            since, effort = self._window[0], self.engine.patience * min(self._effort, effort)
+            since = self._window.start_time
+            effort = self.engine.patience * min(self._window.effort, MAX_EFFORT)
+        else:
+            since = self.clock
+            effort = float(MAX_EFFORT)
         return self.engine.run_looking(times, steps, since, effort)
 
     def end(self) -> None:
-        self._edits = self.state.edits
+        """End a step: bring the model and any agents up to date with the arrays."""
+        self._edits_at_end_of_step = self.state.edits
         self.engine.pause()
-        self._parts.population.sync()
+        self._simulation.population.sync()
 
     def note_if_full(self) -> None:
+        """Set `fill_time` if the lattice is full for the first time."""
         if self.clock == 0:
             self.fill_time = math.nan  # A full start may have been scratched since.
         if not self.state.book[VACANT] and math.isnan(self.fill_time):
             self.fill_time = self.clock
+        # While this is set, an engine returns at the moment when the last site is taken.
         self.state.book[WATCH_FULL] = self.model.stop_when_full or math.isnan(self.fill_time)
+
+    def set_up_cells(self) -> None:
+        """Run the constructors of the first cells. Translated or not, they give the same."""
+        are_many = self.requested == "auto" and self.state.arrays.counts.sum() >= _MANY_CELLS
+        if are_many or self.requested == "translated":
+            self.translated.set_up_cells()
+        else:
+            self._simulation.population.wake()
+
+    # Which engine can run the rules
+
+    def need_for_python(self) -> str | None:
+        """Return why no table is exact for this model's rules, or None if one is."""
+        return self.rules.need_for_python(self._simulation.population.species)
+
+    def engine_for(self, requested: str, thorough: bool) -> Engine:
+        """Return the engine that would run now, without changing to it.
+
+        Args:
+            requested: "auto", or the name of an engine.
+            thorough: Whether to try translating the rules, which may take seconds. Otherwise
+                only the obstacles that are known already count.
+
+        Raises:
+            ValueError: If the engine that is named cannot run this model.
+        """
+        need = self.need_for_python()
+        if requested in self.engines:
+            engine = self.engines[requested]
+            obstacle = need if engine.reads_tables else engine.obstacle(thorough)
+            if obstacle:
+                raise ValueError(
+                    f"the {requested!r} engine cannot run this model: {obstacle}. "
+                    "Use engine='auto' or 'python'"
+                )
+            return engine
+        if not need:
+            return self.engine if self.engine.reads_tables else self._table_engines()[0]
+        # The last in the list is the fastest. The first, the Python engine, can run anything.
+        return next(
+            engine
+            for engine in reversed(self.engines.values())
+            if not engine.reads_tables and engine.is_worthwhile() and not engine.obstacle(thorough)
+        )
+
+    def request(self, engine: str) -> None:
+        """Change to an engine. If translation has been given up, it gets a fresh start.
+
+        Args:
+            engine: "auto", or the name of an engine.
+
+        Raises:
+            ValueError: If there is no such engine, or it cannot run this model.
+        """
+        checks.known("engine", engine, ["auto", *self.engines])
+        self.translated.restore(None)
+        self._change_to(self.engine_for(engine, thorough=engine != "auto"))
+        self.requested = engine
+
+    def reason(self) -> str:
+        """Return, in words, why the engine in use was chosen."""
+        engine = self.engine_for(self.requested, thorough=True)
+        if self.requested != "auto":
+            return f"engine={self.requested!r} was asked for"
+
+        need = self.need_for_python()
+        if not need:
+            reason = f"all rules are local, and {engine.wins_when}"
+            doubt = self.rules.doubt
+            if doubt:
+                reason += f"; the table is checked in full at each step, as the rules read {doubt}"
+            return reason
+        if engine.wins_when:
+            return f"{need}, and {engine.wins_when}"
+
+        # The Python engine is the last resort, so say why the rules are not translated.
+        obstacle = self.translated.obstacle(thorough=True)
+        if not obstacle:
+            return f"{need}, and the run is still too short to wait for the compiler"
+        if obstacle.startswith(need):
+            return obstacle
+        return f"{need}, and cannot be translated: {obstacle}"
+
+    def _table_engines(self) -> list[Engine]:
+        return [engine for engine in self.engines.values() if engine.reads_tables]
+
+    def _choose_engine(self) -> None:
+        """Change to the engine that suits the request and the rules as they are now."""
+        try:
+            self._change_to(self.engine_for(self.requested, thorough=False))
+        except ValueError:
+            self.engine.pause()
+            self.translated.restore(None)  # The user may remove the obstacle before the next step.
+            raise
+        if self.requested == "auto" and isinstance(self.engine, PythonEngine):
+            self._warn_if_untranslatable()
+
+    def _warn_if_untranslatable(self) -> None:
+        """Warn once. Translation is tried, and so an obstacle known, only in a long run."""
+        if self._has_warned:
+            return
+        obstacle = self.translated.obstacle(thorough=False)
+        if obstacle:
+            self._has_warned = True
+            warnings.warn(
+                "this run is on the Python engine, which can be 100 times slower, as its rules "
+                f"cannot be translated: {obstacle}.\nTo run it as it is with no warning, pass "
+                "engine='python'",
+                stacklevel=_stacklevel_of_the_user(),
+            )
+
+    def _change_to(self, engine: Engine) -> None:
+        if engine is not self.engine:
+            self.engine.pause()
+            self.engine.reset()
+            engine.reset()
+            self.engine = engine
+            self._start_window(0)
+
+    # Which table engine is faster
+
+    def _start_window(self, effort: int) -> None:
+        """Start a window of about this effort, but no shorter than a change of engine takes."""
+        cells = int(self.state.arrays.counts.sum())
+        shortest = _EFFORT_OF_A_CHANGE + _EFFORT_OF_A_CHANGE_PER_CELL * cells
+        effort = max(shortest, min(effort, MAX_EFFORT))
+        self._window = _ReviewWindow(self.clock, self.state.book[EVENTS], effort)
+
+    def _review_engine(self) -> None:
+        """At the end of a window, change engine if another would have got through it sooner."""
+        window = self._window
+        events = self.state.book[EVENTS] - window.events_before
+        elapsed = self.clock - window.start_time
+        spent = self.engine.spent(events, elapsed)
+        if spent >= self.engine.patience * window.effort:
+            costs = {self.engine: spent}
+            for rival in self._table_engines():
+                if rival is not self.engine:
+                    costs[rival] = rival.cost(events, elapsed) * _REQUIRED_SPEEDUP
+            self._start_window(2 * window.effort)  # The longer an engine wins, the fewer reviews.
+            self._change_to(min(costs, key=lambda engine: costs[engine]))
+
+    # Seeds and checkpoints
+
+    def reseed(self, seed: int) -> None:
+        """Reseed the kernels' stream and each engine's own generator.
+
+        Args:
+            seed: A non-negative integer.
+        """
+        self.state.reseed(seed)
+        for engine in self.engines.values():
+            engine.reseed(seed)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return what a checkpoint stores of the scheduler and, by name, of each engine."""
+        # The keys are part of the stored format.
+        plain = {
+            "requested": self.requested,
+            "fill_time": self.fill_time,
+            "disturbed": self.disturbed,
+            "_edits": self._edits_at_end_of_step,
+            "_effort": self._window.effort,
+            "_window": (self._window.start_time, self._window.events_before),
+        }
+        by_engine = {name: engine.snapshot() for name, engine in self.engines.items()}
+        return {"plain": plain, "engine": self.engine.name, **by_engine}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        """Take on a snapshot, after the state has taken on its own.
+
+        Args:
+            stored: What `snapshot` gave. An older one may lack some engines.
+        """
+        plain = stored["plain"]
+        self.requested = plain["requested"]
+        self.fill_time = plain["fill_time"]
+        self.disturbed = plain["disturbed"]
+        self._edits_at_end_of_step = plain["_edits"]
+        start_time, events_before = plain["_window"]
+        self._window = _ReviewWindow(start_time, events_before, plain["_effort"])
+        self.engine = self.engines[checks.known("engine", stored["engine"], self.engines)]
+        for name, engine in self.engines.items():
+            if name in stored:
+                engine.restore(stored[name])
+
+
+def _stacklevel_of_the_user() -> int:
+    """Return the `stacklevel` at which the caller's warning names the user's line, and not ours."""
+    level = 1
+    frame = sys._getframe(1)
+    while frame.f_back and package_of(frame.f_globals) in ("mesa", "mesa_swap"):
+        level += 1
+        frame = frame.f_back
+    return level

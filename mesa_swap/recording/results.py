@@ -1,4 +1,4 @@
-"""Recordings as labelled arrays: a Dataset for the analysis, and a tidy table of tracks."""
+"""From a model's records to named arrays (a `Run`), and from those to a labelled Dataset."""
 
 from __future__ import annotations
 
@@ -10,194 +10,152 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mesa_swap.geometry.lattice import Lattice
-from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE, Tiling
-from mesa_swap.species import offspring_of
-from mesa_swap.utilities import memory
+from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE
+from mesa_swap.recording.tracks import as_simulated as as_simulated
+from mesa_swap.recording.tracks import changes_by_dividing as changes_by_dividing
+from mesa_swap.recording.tracks import last_of_each_time, track_arrays
 from mesa_swap.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mesa_swap.recording.tracker import TrackFrame
+    from mesa_swap.recording.setup import Setup
 
-FORMAT_VERSION = 2
-Records = Mapping[str, Sequence[Any]]
+FORMAT_VERSION = 2  # of a stored Dataset
+
+# For each reporter, its value at each step.
+RecordedValues = Mapping[str, Sequence[Any]]
+# The names of an array's dimensions, and the array.
+LabelledArray = tuple[tuple[str, ...], np.ndarray]
+NamedArrays = dict[str, LabelledArray]
 
 
-class Run(dict[str, tuple[tuple[str, ...], np.ndarray]]):
-    """Named arrays with their dimensions; an array named after its dimension labels it.
+class Run(dict[str, LabelledArray]):
+    """One run's arrays by name. An array that is named after a dimension holds its labels.
 
     This is a Dataset without xarray, which would cost more than a short simulation does.
     """
 
     @classmethod
-    def from_records(cls, records: Records) -> Run:
-        setup = records["setup"][-1]
+    def from_records(cls, records: RecordedValues) -> Run:
+        """Stack the records of a `Recorder`, keeping one for each time."""
+        setup: Setup = records["setup"][-1]
         description = setup.describe()
         names = [species["name"] for species in description["species"]]
-        rows = _distinct_times(records)
-
-        def series(name: str) -> np.ndarray:
-            return np.array([records[name][row] for row in rows])
+        rows = last_of_each_time(records["clock"])
+        counts = [_stack(records[f"count_{name}"], rows) for name in names]
+        start_dimensions = ("species", "x", "y")[: setup.start.ndim]
 
         run = cls(
-            time=(("time",), series("clock")),
+            time=(("time",), _stack(records["clock"], rows)),
             species=(("species",), np.array(names)),
             x=(("x",), np.arange(description["width"])),
-            count=(("time", "species"), np.stack([series(f"count_{n}") for n in names], axis=1)),
+            count=(("time", "species"), np.stack(counts, axis=1)),
             fill_time=((), np.array(records["fill_time"][-1], float)),
             end_time=((), np.array(records["clock"][-1], float)),
             seed=((), np.array(records["seed"][-1], np.int64)),
             description=((), np.array(json.dumps(description))),
-            start=(("species", "x", "y")[: setup.start.ndim], setup.start.astype(float)),
+            start=(start_dimensions, setup.start.astype(float)),
         )
         if setup.blocked is not None:
             run["blocked"] = ("x", "y"), setup.blocked.astype(np.uint8)
-        if "profile" in records:
-            run["profile"] = ("time", "species", "x"), series("profile")
-        if "occupancy" in records:
-            run["occupancy"] = ("time", "x", "y"), series("occupancy")
-        if np.ndim(records.get("clones", [0])[0]) and "clones" not in description["reporters"]:
-            run["clones"] = ("time", "x", "y"), series("clones")
-        if "ssd" in records:
-            sums = series("ssd")
-            run["ssd"] = ("time", "species", "axis"), sums[:, :, :2]
-            run["ssd_time"] = ("time", "species"), sums[:, :, 2]
+        run.update(_optional_arrays(records, rows, description["reporters"]))
         if "tracks" in records:
-            tiling = Lattice.described(description).tiling
-            run.update(_dense_tracks([records["tracks"][row] for row in rows], tiling))
+            frames = [records["tracks"][row] for row in rows]
+            run.update(track_arrays(frames, Lattice.described(description).tiling))
         for name in description["reporters"]:
-            run[name] = _reported(name, [records[name][row] for row in rows])
-        used = {dimension for dimensions, _ in run.values() for dimension in dimensions}
-        labels = {"y": np.arange(description["height"]), "axis": np.array(["x", "y"])}
-        run.update({name: ((name,), values) for name, values in labels.items() if name in used})
+            run[name] = _reporters_array(name, [records[name][row] for row in rows])
+
+        if run._has_dimension("y"):
+            run["y"] = ("y",), np.arange(description["height"])
+        if run._has_dimension("axis"):
+            run["axis"] = ("axis",), np.array(["x", "y"])
         return run
 
-
-def _distinct_times(records: Records) -> np.ndarray:
-    """The last record of each time: a model that has stopped repeats its time."""
-    return np.flatnonzero(np.diff(records["clock"], append=np.inf))
+    def _has_dimension(self, name: str) -> bool:
+        return any(name in dimensions for dimensions, _ in self.values())
 
 
-def _reported(name: str, values: list[Any]) -> tuple[tuple[str, ...], np.ndarray]:
+def _stack(values: Sequence[object], rows: np.ndarray) -> np.ndarray:
+    return np.array([values[row] for row in rows])
+
+
+def _optional_arrays(
+    records: RecordedValues, rows: np.ndarray, users_reporters: list[str]
+) -> NamedArrays:
+    """Return the arrays that `SwapModel(record=...)` asked for, apart from tracks."""
+    arrays: NamedArrays = {}
+    if "profile" in records:
+        arrays["profile"] = ("time", "species", "x"), _stack(records["profile"], rows)
+    if "occupancy" in records:
+        arrays["occupancy"] = ("time", "x", "y"), _stack(records["occupancy"], rows)
+    # "clones" may also name a reporter of the user's or, in the rows of `batch_run`, a parameter.
+    if "clones" in records and "clones" not in users_reporters and np.ndim(records["clones"][0]):
+        arrays["clones"] = ("time", "x", "y"), _stack(records["clones"], rows)
+    if "ssd" in records:
+        sums = _stack(records["ssd"], rows)  # [time, species, (dx², dy², time followed)]
+        arrays["ssd"] = ("time", "species", "axis"), sums[:, :, :2]
+        arrays["ssd_time"] = ("time", "species"), sums[:, :, 2]
+    return arrays
+
+
+def _reporters_array(name: str, values: list[object]) -> LabelledArray:
+    """Stack the values of one of the user's reporters, with NaN for None."""
     try:
         array = np.array([np.nan if value is None else value for value in values])
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "biufU":
+    except ValueError:  # Their shapes differ.
+        array = None
+    if array is None or array.dtype.kind not in "biufU":  # booleans, integers, floats and text
         raise ValueError(
             f"the reporter {name!r} cannot go in a Dataset: it must give numbers, text or arrays "
             "of one shape. Its values are in model.datacollector.model_vars"
         )
-    return ("time", *(f"{name}_{axis}" for axis in range(array.ndim - 1))), array
+    own_dimensions = [f"{name}_{axis}" for axis in range(array.ndim - 1)]
+    return ("time", *own_dimensions), array
 
 
-def _parents(frames: list[TrackFrame], ids: np.ndarray) -> np.ndarray:
-    """For each of these ids, which are sorted, the id of its parent or 0."""
-    parents = np.zeros(len(ids), np.int64)
-    for frame in {id(frame.ids): frame for frame in frames}.values():
-        if frame.parents is not None:
-            parents[np.searchsorted(ids, frame.ids)] = frame.parents
-    return parents
+def to_dataset(run: Run) -> xr.Dataset:
+    """Label the arrays of a run, or of a sweep's stacked runs, and note the versions in use."""
+    import xarray as xr  # here, because the workers of a sweep never need it
+
+    data = xr.Dataset(dict(run))
+    data.attrs.update(format_version=format_of(data), versions=json.dumps(versions()))
+
+    lattices = _lattices_by_description(data)
+    hexagonal = [text for text, lattice in lattices.items() if lattice.tiling == HEXAGONAL]
+    if not hexagonal or "lattice" in data.variables:
+        return data
+    # As a coordinate, the mark stays on an array that is taken out to be measured or drawn.
+    is_hexagonal = data.description.isin(hexagonal)
+    if "replicate" in data.dims:
+        is_hexagonal = is_hexagonal.any({"replicate"})
+    return data.assign_coords(lattice=xr.where(is_hexagonal, HEXAGONAL.name, SQUARE.name))
 
 
-def _dense_tracks(frames: list[TrackFrame], tiling: Tiling) -> dict[str, Any]:
-    ids = np.unique(np.concatenate(list({id(frame.ids): frame.ids for frame in frames}.values())))
-    # Single precision holds whole numbers exactly up to 2**24.
-    small = tiling == SQUARE and all(np.abs(f.positions).max(initial=0) < 2**24 for f in frames)
-    memory.check_fits(
-        f"the tracks of {len(ids):,} cells at {len(frames):,} times",
-        (9 if small else 17) * len(ids) * len(frames),
-        "model.tracks() gives a table that holds each cell only while it lives.",
-    )
-    positions = np.full((len(frames), len(ids), 2), np.nan, np.float32 if small else float)
-    codes = np.zeros((len(frames), len(ids)), np.uint8)
-    for row, frame in enumerate(frames):
-        columns = slice(None) if len(frame.ids) == len(ids) else np.searchsorted(ids, frame.ids)
-        positions[row, columns] = frame.positions if small else tiling.centres(frame.positions)
-        codes[row, columns] = frame.codes
-    parents = _parents(frames, ids)
-    return ({"cell_parent": (("cell",), parents)} if parents.any() else {}) | {
-        "cell": (("cell",), ids),
-        "position": (("time", "cell", "axis"), positions),
-        "cell_species": (("time", "cell"), codes),
-    }
+def format_of(data: xr.Dataset) -> int:
+    """Return the format version to store with a Dataset.
+
+    Version 1 knows only squares with both axes joined or neither, and would misread the rest.
+    """
+    for lattice in _lattices_by_description(data).values():
+        if lattice.tiling != SQUARE or not isinstance(lattice.torus, bool):
+            return FORMAT_VERSION
+    return data.attrs.get("format_version", 1)
 
 
-def tracks_table(records: Records) -> pd.DataFrame:
-    if "tracks" not in records:
-        raise ValueError("no tracks were recorded: make the model with track='all', or the like")
-    rows = _distinct_times(records)
-    frames = [records["tracks"][row] for row in rows]
-    sizes = [len(frame.ids) for frame in frames]
-    memory.check_fits(f"a table of {sum(sizes):,} points", 50 * sum(sizes), "Track fewer cells.")
-    description = records["setup"][-1].describe()
-    names = [species["name"] for species in description["species"]]
-    sites = np.concatenate([frame.positions for frame in frames])
-    positions = Lattice.described(description).tiling.centres(sites)
-    codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
-    particles = np.concatenate([frame.ids for frame in frames])
-    parents = np.zeros_like(particles)
-    if any(frame.parents is not None for frame in frames):
-        ids, places = np.unique(particles, return_inverse=True)
-        parents = _parents(frames, ids)[places]
-    columns = {
-        "particle": particles,
-        "frame": np.repeat(np.arange(len(frames)), sizes),
-        "time": np.repeat(np.asarray(records["clock"])[rows], sizes),
-        "x": positions[:, 0],
-        "y": positions[:, 1],
-        "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
-        "parent": pd.arrays.IntegerArray(parents, parents == 0),
-    }
-    return as_simulated(pd.DataFrame(columns), description)
-
-
-def changes_by_dividing(kind: Mapping[str, Any]) -> bool:
-    return offspring_of(kind["name"], kind["divides_into"])[0] != kind["name"]
-
-
-def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.DataFrame:
-    """Tell the measures that times are exact, and whether a gap may be time as another species."""
-    switches = any(
-        kind["switch_rates"] or changes_by_dividing(kind) for kind in description["species"]
-    )
-    by_hand = description["disturbed"] or description["rules"] == "python"
-    tracks.attrs.update(exact_times=True, switching=switches or by_hand)
-    return tracks
+def _lattices_by_description(data: xr.Dataset) -> dict[str, Lattice]:
+    """Return the lattice of each distinct description. A run that failed has an empty one."""
+    if "description" not in data:
+        return {}
+    texts = np.unique(data.description.values)
+    return {text: Lattice.described(json.loads(text)) for text in texts if text}
 
 
 @functools.cache
 def versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages on which results depend."""
     packages = ("mesa", "numpy", "numba", "scipy", "xarray")
-    found = {name: metadata.version(name) for name in packages}
-    return {"mesa_swap": __version__, "python": platform.python_version(), **found}
-
-
-def _lattices(data: xr.Dataset) -> dict[str, Lattice]:
-    """By description. A run that failed has none."""
-    texts = np.unique(data.description.values) if "description" in data else ()
-    return {text: Lattice.described(json.loads(text)) for text in texts if text}
-
-
-def format_of(data: xr.Dataset) -> int:
-    """Version 1 knows only squares with both axes joined or neither, and would misread the rest."""
-    lattices = _lattices(data).values()
-    plain = all(each.tiling == SQUARE and isinstance(each.torus, bool) for each in lattices)
-    return data.attrs.get("format_version", 1) if plain else FORMAT_VERSION
-
-
-def to_dataset(run: Run) -> xr.Dataset:
-    import xarray as xr  # here, because workers of a sweep never need it
-
-    data = xr.Dataset(dict(run))
-    data.attrs.update(format_version=format_of(data), versions=json.dumps(versions()))
-    texts = [text for text, lattice in _lattices(data).items() if lattice.tiling == HEXAGONAL]
-    if not texts or "lattice" in data.variables:
-        return data
-    # As a coordinate, the mark stays on an array that is taken out to be measured or drawn.
-    hexagonal = data.description.isin(texts).any({"replicate"} & set(data.dims))
-    return data.assign_coords(lattice=xr.where(hexagonal, HEXAGONAL.name, SQUARE.name))
+    installed = {name: metadata.version(name) for name in packages}
+    return {"mesa_swap": __version__, "python": platform.python_version(), **installed}

@@ -1,144 +1,269 @@
-"""Following chosen cells: their unwrapped tracks, and running sums of their squared steps."""
+"""Following chosen cells: their unwrapped tracks, and running sums of their squared steps.
+
+The sums grow at each *look*. A look compares every tracked cell's position with the one at the
+look before, and adds the squared displacement to the sum for the cell's species.
+"""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
+from mesa_swap.species import Species
 from mesa_swap.state.arrays import TURNOVER
 from mesa_swap.state.tracing import SquaredSteps, look, unwrap
 from mesa_swap.utilities import checks
 
+# What `SwapModel(track=...)` takes.
+TrackChoice = bool | int | str | Species | Cell | np.ndarray | Iterable[int | str | Species | Cell]
+
+_CODE = 0  # the column of `Tracker.last` that holds the species' code
+_NEVER = -1  # in the place of a count of turnover, so that the cells are looked for again
+_INT16_LIMIT = 2**15
+
 
 @dataclass(frozen=True, eq=False)
 class TrackFrame:
-    """The tracked cells at one time. Frames share `ids` and `codes` while those stay the same."""
+    """The tracked cells at one time, in the order of their ids. All arrays are read-only.
+
+    Frames share `ids`, `codes` and `parents` for as long as those stay the same. Checkpoints store
+    the fields by name.
+
+    Attributes:
+        ids: Each cell's `unique_id`.
+        codes: Each cell's species, counted from 1.
+        positions: [cell, axis]: the column and the row, unwrapped on a torus.
+        parents: The id of each cell's parent, or 0. It is None if no cell has one.
+    """
 
     ids: np.ndarray
     codes: np.ndarray
-    positions: np.ndarray  # [cell, axis]: the column and the row, unwrapped
-    parents: np.ndarray | None = None  # their ids, or 0; None if no cell has one
+    positions: np.ndarray
+    parents: np.ndarray | None = None
 
-    def __deepcopy__(self, memo: Any) -> TrackFrame:
-        return self  # Its arrays are read-only.
+    def __deepcopy__(self, memo: dict[int, object]) -> TrackFrame:
+        return self  # Mesa copies each value that it records, and this one never changes.
 
     def __repr__(self) -> str:
         return f"<positions of {len(self.ids)} cells>"
 
 
-_STORED = ("chosen_ids", "chosen_codes", "sums", "ids", "last")
+class TrackerSnapshot(TypedDict):
+    """The attributes of a `Tracker` that a checkpoint stores, under these keys."""
 
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array
+    chosen_ids: np.ndarray | None
+    chosen_codes: list[int] | None
+    sums: np.ndarray
+    ids: np.ndarray
+    last: np.ndarray
 
 
 class Tracker:
-    def __init__(self, population: Population, choice: Any, seed: np.random.SeedSequence) -> None:
-        self.population, self.state = population, population.state
-        self.choice, self.seed = choice, seed
-        self.shape = self.state.lattice.shape
-        self.sums = np.zeros((len(population.species) + 1, 3))  # [code, (dx², dy², time)]
-        self._time = self.state.arrays.clock.copy()  # of the latest look
-        self.ids, self.last = np.zeros(0, np.int64), np.zeros((0, 3), np.int32)
+    """Follows the cells that `track` chose.
+
+    Args:
+        population: The model's cells.
+        choice: Which to follow. True means all.
+        seed: The seed for choosing a number of cells at random.
+
+    Attributes:
+        chosen_ids: The ids of the chosen cells, if they were chosen one by one.
+        chosen_codes: The codes of the chosen species, if whole species were. If this and
+            `chosen_ids` are both None, all cells are followed.
+        ids: The ids of the chosen cells that are on the lattice, in rising order.
+        last: [cell, (code, x, y)] at the latest look. The code is 0 before a cell's first.
+        sums: [code, (dx², dy², time)]: the squared displacements of each species so far, and the
+            time for which its cells were followed.
+    """
+
+    chosen_ids: np.ndarray | None
+    chosen_codes: list[int] | None
+    # `_find_cells` sets these, for the cells in `ids`.
+    _slots: np.ndarray
+    _codes: np.ndarray
+    _parents: np.ndarray | None
+    _steps: SquaredSteps | None
+
+    def __init__(
+        self, population: Population, choice: TrackChoice, seed: np.random.SeedSequence
+    ) -> None:
+        self._population = population
+        self._state = population.state
+        self._choice = choice
+        self._seed = seed
+        self.ids: np.ndarray = np.zeros(0, np.int64)
+        self.last: np.ndarray = np.zeros((0, 3), np.int32)
+        self.sums: np.ndarray = np.zeros((len(population.species) + 1, 3))
+        self._time_of_last_look = self._state.arrays.clock.copy()  # Kernels write into this array.
         self.choose()
 
+    # Which cells are followed
+
     def choose(self) -> None:
-        """Settle which cells, or which species, are followed."""
-        state, choice, codes = self.state, self.choice, self.population.codes
-        self.chosen_ids: np.ndarray | None = None
-        self.chosen_codes: list[int] | None = None
-        self._turnover = -1
-        if choice is True or (isinstance(choice, str) and choice == "all" and "all" not in codes):
+        """Settle which cells, or which species, are followed, by the lattice as it is now."""
+        self.chosen_ids = None
+        self.chosen_codes = None
+        self._turnover_when_found = _NEVER
+
+        choice = self._choice
+        if choice is True:
             return
-        slots = state.live_slots()
-        ids = state.arrays.ids[slots]
+        if isinstance(choice, str) and choice == "all" and "all" not in self._population.codes:
+            return
         if isinstance(choice, numbers.Real):
-            if (count := checks.whole("track", choice, 1)) > len(ids):
-                raise ValueError(f"track={count} is more than the {len(ids)} cells on the lattice")
-            self.chosen_ids = np.random.default_rng(self.seed).choice(ids, count, replace=False)
+            self._choose_at_random(checks.whole("track", choice, 1))
         elif isinstance(choice, np.ndarray) and choice.ndim == 2:
-            mask = checks.mask("track", choice, self.shape)
-            inside = state.lattice.write(np.zeros(state.lattice.size, bool), mask)
-            state.locate()
-            self.chosen_ids = ids[inside[state.arrays.site_of[slots]]]
+            self._choose_by_site(checks.mask("track", choice, self._state.lattice.shape))
+        elif isinstance(choice, str | Cell) or not isinstance(choice, Iterable):
+            self._choose_listed([choice])
         else:
-            single = isinstance(choice, str | Cell) or not isinstance(choice, Iterable)
-            self.choice = items = [choice] if single else list(choice)
-            if all(isinstance(item, Cell | numbers.Integral) for item in items):
-                self.chosen_ids = np.array([getattr(i, "unique_id", i) for i in items], np.int64)
-                if len(unknown := np.setdiff1d(self.chosen_ids, ids)):
-                    raise ValueError(f"track names the id {unknown[0]}, which no cell has")
-            else:
-                self.chosen_codes = [codes[self.population.resolve(item).name] for item in items]
+            self._choose_listed(list(choice))
 
-    def snapshot(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _STORED}
+    def _choose_at_random(self, count: int) -> None:
+        ids = self._state.arrays.ids[self._state.live_slots()]
+        if count > len(ids):
+            raise ValueError(f"track={count} is more than the {len(ids)} cells on the lattice")
+        self.chosen_ids = np.random.default_rng(self._seed).choice(ids, count, replace=False)
 
-    def restore(self, stored: dict[str, Any]) -> None:
-        if (
-            stored["sums"].shape != self.sums.shape
-            or not np.isin(stored["last"][:, 0], range(len(self.sums))).all()
-        ):
-            raise ValueError("the checkpoint's tracks do not fit its species")
-        vars(self).update({name: stored[name] for name in _STORED}, _turnover=-1)
-        self._time[:] = self.state.clock
-
-    def _find(self) -> None:
-        """Find the chosen cells' slots, if any cell has come, gone or switched."""
-        state = self.state
+    def _choose_by_site(self, mask: np.ndarray) -> None:
+        """Choose the cells that are on the sites of a boolean array [x, y]."""
+        state = self._state
+        is_chosen_site = state.lattice.write(np.zeros(state.lattice.size, bool), mask)
         state.locate()
-        if self._turnover == state.book[TURNOVER]:
+        slots = state.live_slots()
+        chosen_slots = slots[is_chosen_site[state.arrays.site_of[slots]]]
+        self.chosen_ids = state.arrays.ids[chosen_slots]
+
+    def _choose_listed(self, items: list[Any]) -> None:
+        """Choose by a list of cells or their ids, or else of species or their names."""
+        self._choice = items  # An iterator could not be read again.
+        if all(isinstance(item, Cell | numbers.Integral) for item in items):
+            ids = [item.unique_id if isinstance(item, Cell) else item for item in items]
+            self.chosen_ids = np.array(ids, np.int64)
+            present = self._state.arrays.ids[self._state.live_slots()]
+            unknown = np.setdiff1d(self.chosen_ids, present)
+            if len(unknown):
+                raise ValueError(f"track names the id {unknown[0]}, which no cell has")
+        else:
+            population = self._population
+            self.chosen_codes = [population.codes[population.resolve(item).name] for item in items]
+
+    def _find_cells(self) -> None:
+        """Find the chosen cells in the arrays, if any cell has come, gone or switched since."""
+        state = self._state
+        state.locate()
+        if self._turnover_when_found == state.book[TURNOVER]:
             return
+
         slots = state.live_slots()
         if self.chosen_ids is not None:
             slots = slots[np.isin(state.arrays.ids[slots], self.chosen_ids)]
         elif self.chosen_codes is not None:
             slots = slots[np.isin(state.codes_of(slots), self.chosen_codes)]
-        ids, last = _frozen(state.arrays.ids[slots]), np.zeros((len(slots), 3), np.int32)
-        _, now, before = np.intersect1d(ids, self.ids, assume_unique=True, return_indices=True)
-        last[now] = self.last[before]
-        self.slots, self.codes = slots.astype(np.int32), _frozen(state.codes_of(slots))
-        parents = _frozen(state.arrays.parents[slots])
-        self.parents = parents if parents.any() else None
-        self.ids, self.last, self._turnover = ids, last, state.book[TURNOVER]
-        self._steps: SquaredSteps | None = None
+        ids = _read_only(state.arrays.ids[slots])
+        parents = _read_only(state.arrays.parents[slots])
+
+        # A cell that was followed before keeps what was seen of it at the latest look.
+        last = np.zeros((len(slots), 3), np.int32)
+        _, new_rows, old_rows = np.intersect1d(
+            ids, self.ids, assume_unique=True, return_indices=True
+        )
+        last[new_rows] = self.last[old_rows]
+
+        self._slots = slots.astype(np.int32)
+        self._codes = _read_only(state.codes_of(slots))
+        self._parents = parents if parents.any() else None
+        self.ids = ids
+        self.last = last
+        self._steps = None
+        self._turnover_when_found = state.book[TURNOVER]
+
+    # Tracks
 
     def frame(self) -> TrackFrame:
-        self._find()
-        for kind, limit in ((np.int16, 2**15), (np.int64, 2**63)):  # Memory is most of the cost.
-            positions = np.empty((len(self.slots), 2), kind)
-            if unwrap(self.state.arrays, self.shape, self.slots, positions.ravel()) < limit:
-                break
-        return TrackFrame(self.ids, self.codes, _frozen(positions), self.parents)
+        """Return where the chosen cells are now."""
+        self._find_cells()
+        arrays = self._state.arrays
+        shape = self._state.lattice.shape
+        # Memory is most of the cost, so try small integers first.
+        positions: np.ndarray = np.empty((len(self._slots), 2), np.int16)
+        magnitude = unwrap(arrays, shape, self._slots, positions.ravel())
+        if magnitude >= _INT16_LIMIT:
+            positions = np.empty((len(self._slots), 2), np.int64)
+            unwrap(arrays, shape, self._slots, positions.ravel())
+        return TrackFrame(self.ids, self._codes, _read_only(positions), self._parents)
+
+    # Sums of squared steps
+
+    def look(self) -> None:
+        """Add the displacements since the latest look to `sums`."""
+        look(self._state.arrays, self.steps())
 
     def restart_steps(self) -> None:
         """Look without counting, so that a move made by hand is no step."""
-        self._find()
-        self.last[:, 0], self._steps = 0, None
+        self._find_cells()
+        self.last[:, _CODE] = 0  # What is then added goes to row 0 of `sums`, which is not read.
+        self._steps = None
         self.look()
 
     def steps(self) -> SquaredSteps:
-        """What a kernel needs to look, until a cell comes, goes or switches."""
-        self._find()
+        """Return what a kernel needs to look. It holds until a cell comes, goes or switches."""
+        self._find_cells()
         if self._steps is None:
-            tiling, marks = self.state.lattice.tiling, np.full((len(self.slots), 2), -1)
-            geometry = self.shape, float(tiling.spacing), float(tiling.stagger)
-            tally = np.bincount(self.last[:, 0], minlength=len(self.sums))
+            lattice = self._state.lattice
+            no_marks = np.full((len(self._slots), 2), -1)
+            cells_by_code = np.bincount(self.last[:, _CODE], minlength=len(self.sums))
             self._steps = SquaredSteps(
-                *geometry, self.slots, self.last, marks, tally, self.sums, self._time
+                lattice.shape,
+                float(lattice.tiling.spacing),
+                float(lattice.tiling.stagger),
+                self._slots,
+                self.last,
+                no_marks,
+                cells_by_code,
+                self.sums,
+                self._time_of_last_look,
             )
         return self._steps
 
-    def look(self) -> None:
-        look(self.state.arrays, self.steps())
+    # Checkpoints and copies
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_steps": None}
+    def snapshot(self) -> TrackerSnapshot:
+        """Return what a checkpoint stores."""
+        return {
+            "chosen_ids": self.chosen_ids,
+            "chosen_codes": self.chosen_codes,
+            "sums": self.sums,
+            "ids": self.ids,
+            "last": self.last,
+        }
+
+    def restore(self, stored: TrackerSnapshot) -> None:
+        """Take on a `snapshot`, after the state has taken on its own."""
+        # Kernels check no index, so a code from a file must have its row in `sums`.
+        if (
+            stored["sums"].shape != self.sums.shape
+            or not np.isin(stored["last"][:, _CODE], range(len(self.sums))).all()
+        ):
+            raise ValueError("the checkpoint's tracks do not fit its species")
+        self.chosen_ids = stored["chosen_ids"]
+        self.chosen_codes = stored["chosen_codes"]
+        self.sums = stored["sums"]
+        self.ids = stored["ids"]
+        self.last = stored["last"]
+        self._turnover_when_found = _NEVER
+        self._time_of_last_look[:] = self._state.clock
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_steps": None}  # A copy makes its own, from its own arrays.
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

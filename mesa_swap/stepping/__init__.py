@@ -1,1 +1,13 @@
-"""The machinery of a step."""
+"""The machinery behind `SwapModel`: how a model is started, stepped and saved.
+
+A step takes in what the user has changed, has the scheduler simulate up to the step's end, and
+makes one record. Start reading at `Simulation.step`.
+
+- `simulation.py` holds a model's parts, and leads a step through them.
+- `timetable.py` works out when each step ends, and when the model stops.
+- `monitor.py` describes how the run began, and notices when it is changed by hand.
+- `snapshots.py` gives the parts' share of a checkpoint, and takes it back.
+- `start.py` turns the arguments `initial` and `blocked` into the first lattice.
+- `seeding.py` derives all streams of random numbers from one seed.
+- `fixed_arguments.py` guards the arguments that cannot change once the model is made.
+"""

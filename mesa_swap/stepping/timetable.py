@@ -1,55 +1,74 @@
-"""When steps end, when the tracker looks, and when the model stops."""
+"""When steps end, when the tracker looks at the cells, and when the model stops."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mesa_swap.state.arrays import VACANT
 from mesa_swap.state.base import State
 
-# A remainder below this share of a step is rounding, and makes no step of its own.
-SLIVER = 1e-9
-SETTINGS = ("dt", "ssd_step", "stop_time", "stop_when_full")
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+
+# A remainder below this share of a step is a rounding error, and makes no step of its own.
+ROUNDING_TOLERANCE = 1e-9
 
 
 class Timetable:
-    """Works out those times.
+    """Works out those times from the model's settings, which may change between steps.
 
-    Args:
-        settings: What has the attributes in `SETTINGS`, which may change between steps.
+    Step n ends at origin + n × dt. Adding up the steps would gather rounding errors, so that ten
+    steps of 0.1 would not end at 1.
 
     Attributes:
-        origin: The time from which the ends of steps are counted.
-        until: Where `advance_to` is going.
+        origin: The time from which steps are counted. A new `dt` or a short step moves it.
+        until: The time to which `advance_to` is going, or infinity.
     """
 
-    def __init__(self, state: State, settings: Any) -> None:
-        self.state, self.settings, self.origin, self.until = state, settings, 0.0, math.inf
+    def __init__(self, state: State, model: SwapModel) -> None:
+        self._state = state
+        self._model = model
+        self.origin = 0.0
+        self.until = math.inf
 
     @property
     def finished(self) -> bool:
-        if self.settings.stop_when_full and not self.state.book[VACANT]:
+        """Whether `stop_when_full` or `stop_time` says that the model stops now."""
+        if self._model.stop_when_full and not self._state.book[VACANT]:
             return True
-        return (stop := self.settings.stop_time) is not None and self.state.clock[0] >= stop
+        stop_time = self._model.stop_time
+        return stop_time is not None and self._state.clock[0] >= stop_time
 
     def end_of_step(self) -> float:
-        # Ends are counted from an origin and not summed, so that 0.1 ten times makes 1.
-        clock, dt, stop = self.state.clock[0], self.settings.dt, self.settings.stop_time
-        done = math.floor((clock - self.origin) / dt + SLIVER)
-        if (end := float(f"{self.origin + (done + 1) * dt:.15g}")) <= clock:
-            raise OverflowError(f"dt = {dt:g} is too small to move the clock at {clock:g}")
-        limit = self.until if stop is None else min(self.until, stop)
-        if limit < end - SLIVER * dt:
-            self.origin = max(limit, clock)
-        return limit if limit < end + SLIVER * dt else end
+        """Return the time at which the coming step ends. If it is cut short, move the origin."""
+        clock = self._state.clock[0]
+        dt = self._model.dt
+        stop_time = self._model.stop_time
 
-    def looks(self, end: float, most: int) -> Iterator[np.ndarray]:
-        """The times before `end` at which squared steps are summed, up to `most` at once."""
-        if step := self.settings.ssd_step:
-            start = self.state.clock[0]
-            count = math.ceil((end - start) / step) + 1
-            for first in range(1, count, most):
-                times = start + np.arange(first, min(first + most, count)) * step
-                yield times[times < end - SLIVER * step]
+        steps_done = math.floor((clock - self.origin) / dt + ROUNDING_TOLERANCE)
+        end = self.origin + (steps_done + 1) * dt
+        end = float(f"{end:.15g}")  # so that 3 × 0.1 gives 0.3, and not 0.30000000000000004
+        if end <= clock:
+            raise OverflowError(f"dt = {dt:g} is too small to move the clock at {clock:g}")
+
+        limit = self.until if stop_time is None else min(self.until, stop_time)
+        if limit < end - ROUNDING_TOLERANCE * dt:
+            self.origin = max(limit, clock)
+        if limit < end + ROUNDING_TOLERANCE * dt:
+            return limit
+        return end
+
+    def look_times(self, end: float, batch_size: int) -> Iterator[np.ndarray]:
+        """Yield, in batches, the times before `end` at which displacements are summed."""
+        interval = self._model.ssd_step
+        if not interval:
+            return
+        start = self._state.clock[0]
+        count = math.ceil((end - start) / interval) + 1
+        for first in range(1, count, batch_size):
+            times = start + np.arange(first, min(first + batch_size, count)) * interval
+            yield times[times < end - ROUNDING_TOLERANCE * interval]

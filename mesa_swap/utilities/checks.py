@@ -1,16 +1,33 @@
-"""Checks of user input. Each names the argument that it refuses."""
+"""Checks of the user's input.
+
+Each takes the name of an argument and its value. It returns the value as a plain Python or NumPy
+type, or raises a TypeError or a ValueError that names the argument.
+"""
 
 import difflib
 import math
 import numbers
 import secrets
-from collections.abc import Callable, Iterable
-from operator import attrgetter
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 MAX_RATE = 1e12
+# A seed that we draw has this many bits, so that it survives being stored in a table of floats.
+SEED_BITS = 53
+_SEED_LIMIT = 2**63  # Results store the seed as a 64-bit integer.
+
+# A whole number, its digits as text, or anything else that NumPy takes as a seed.
+Seed = (
+    int
+    | np.integer
+    | str
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
 
 
 def number(name: str, value: object, low: float = 0.0, high: float = math.inf) -> float:
@@ -22,21 +39,26 @@ def number(name: str, value: object, low: float = 0.0, high: float = math.inf) -
     if not (math.isfinite(value) and low <= float(value) <= high):
         if high < math.inf:
             wanted = f"between {low:g} and {high:g}"
+        elif low > -math.inf:
+            wanted = f"finite and at least {low:g}"
         else:
-            wanted = f"finite and at least {low:g}" if low > -math.inf else "finite"
+            wanted = "finite"
         raise ValueError(f"{name} must be {wanted}, not {value}")
     return float(value)
 
 
 def probability(name: str, value: object) -> float:
+    """Return `value` as a float from 0 to 1."""
     return number(name, value, 0, 1)
 
 
 def rate(name: str, value: object) -> float:
+    """Return `value` as a float from 0 to `MAX_RATE`."""
     return number(name, value, 0, MAX_RATE)
 
 
 def positive(name: str, value: object) -> float:
+    """Return `value` as a finite float above 0."""
     checked = number(name, value, -math.inf)
     if checked <= 0:
         raise ValueError(f"{name} must be greater than 0, not {value}")
@@ -55,58 +77,58 @@ def whole(name: str, value: object, low: int = 0) -> int:
 
 
 def flag(name: str, value: object) -> bool:
+    """Return `value` as a bool. It must be Python's or NumPy's True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def mask(name: str, mask: Any, shape: tuple[int, ...]) -> np.ndarray:
-    mask = np.asarray(mask)
-    if mask.shape != shape:
-        raise ValueError(f"{name} has shape {mask.shape}, but the lattice [x, y] has {shape}")
-    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+def mask(name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a copy of `value` as a boolean array of the lattice's shape. 0 and 1 pass too."""
+    array = np.asarray(value)
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}, but the lattice [x, y] has {shape}")
+    if array.dtype != bool and not np.isin(array, (0, 1)).all():
         raise ValueError(f"{name} must hold only True and False")
-    return mask.astype(bool)
+    return array.astype(bool)
 
 
-def choose_seed(rng: Any, seed: Any) -> int:
-    """One integer that repeats the run, from either of the names under which Mesa passes it."""
+def choose_seed(rng: Seed, seed: Seed) -> int:
+    """Return one integer that repeats the run, from either name under which Mesa passes a seed.
+
+    If neither is given, a fresh seed is drawn.
+    """
     if rng is not None and seed is not None:
         raise ValueError(f"give rng or seed, not both (rng={rng!r}, seed={seed!r})")
     given = seed if rng is None else rng
     if given is None:
-        return secrets.randbits(53)  # It survives a table of floats.
+        return secrets.randbits(SEED_BITS)
     if isinstance(given, str) and given.strip().isdecimal():  # from a text box
         given = int(given)
-    given = whole("the seed", given) if isinstance(given, numbers.Real | str) else given
-    if isinstance(given, int) and given < 2**63:
+    if isinstance(given, numbers.Real | str):
+        given = whole("the seed", given)
+    if isinstance(given, int) and given < _SEED_LIMIT:
         return given
-    return int(np.random.default_rng(given).integers(2**53))
+    return int(np.random.default_rng(given).integers(2**SEED_BITS))
 
 
 class UnknownNameError(ValueError):
-    """Its `args` are the kind of name, the name that was given, and the choices."""
+    """A name is none of the choices.
+
+    Its `args` are what was being named (such as "species"), the name, and the choices.
+    """
 
     def __str__(self) -> str:
-        kind, name, choices = self.args
-        folded = {choice.lower(): choice for choice in choices}
-        nearest = difflib.get_close_matches(str(name).lower(), folded, n=1)
-        hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-        return f"unknown {kind} {name!r}.{hint} Known: {', '.join(choices) or 'none'}"
+        what, name, choices = self.args
+        by_lower_case = {choice.lower(): choice for choice in choices}
+        nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+        hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+        return f"unknown {what} {name!r}.{hint} Known: {', '.join(choices) or 'none'}"
 
 
-def known(kind: str, name: object, choices: Iterable[str]) -> str:
-    """Return `name` if it is one of `choices`; otherwise point to the nearest."""
+def known(what: str, name: object, choices: Iterable[str]) -> str:
+    """Return `name` if it is one of `choices`. Otherwise the error suggests the nearest."""
     choices = list(choices)
     if isinstance(name, str) and name in choices:
         return name
-    raise UnknownNameError(kind, name, choices)
-
-
-def setting(name: str, check: Callable[[str, Any], Any], doc: str, optional: bool = False) -> Any:
-    """A property that is checked when it is assigned."""
-
-    def assign(owner: Any, value: Any) -> None:
-        setattr(owner, f"_{name}", None if optional and value is None else check(name, value))
-
-    return property(attrgetter(f"_{name}"), assign, doc=doc)
+    raise UnknownNameError(what, name, choices)

@@ -1,0 +1,137 @@
+"""Recorded tracks in two forms: dense arrays for a Dataset, and a table with a row for each point.
+
+Both give positions in true distance, with neighbouring sites 1 apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.geometry.tiling import SQUARE, Tiling
+from mesa_swap.species import offspring_of
+from mesa_swap.utilities import memory
+
+if TYPE_CHECKING:
+    from mesa_swap.recording.results import NamedArrays, RecordedValues
+    from mesa_swap.recording.tracker import TrackFrame
+
+_FLOAT32_LIMIT = 2**24  # Single precision holds whole numbers exactly up to this.
+_BYTES_PER_ROW = 50  # of the table
+
+
+def last_of_each_time(times: Sequence[float]) -> np.ndarray:
+    """Return the index of the last record of each time. A stopped model repeats its time."""
+    return np.flatnonzero(np.diff(times, append=np.inf))
+
+
+def track_arrays(frames: list[TrackFrame], tiling: Tiling) -> NamedArrays:
+    """Return arrays with a column for every cell that was ever tracked.
+
+    While a cell is not on the lattice, its position is NaN and its species is 0.
+    """
+    ids = np.unique(np.concatenate([frame.ids for frame in _with_distinct_ids(frames)]))
+    fits_float32 = tiling == SQUARE and all(
+        np.abs(frame.positions).max(initial=0) < _FLOAT32_LIMIT for frame in frames
+    )
+    dtype = np.dtype(np.float32 if fits_float32 else np.float64)
+    bytes_per_point = 2 * dtype.itemsize + 1  # x, y and the species
+    memory.check_fits(
+        f"the tracks of {len(ids):,} cells at {len(frames):,} times",
+        bytes_per_point * len(ids) * len(frames),
+        "model.tracks() gives a table that holds each cell only while it lives.",
+    )
+
+    positions = np.full((len(frames), len(ids), 2), np.nan, dtype)
+    codes = np.zeros((len(frames), len(ids)), np.uint8)
+    for row, frame in enumerate(frames):
+        has_every_cell = len(frame.ids) == len(ids)
+        columns = slice(None) if has_every_cell else np.searchsorted(ids, frame.ids)
+        if fits_float32:  # On squares, the column and the row are the true position.
+            positions[row, columns] = frame.positions
+        else:
+            positions[row, columns] = tiling.centres(frame.positions)
+        codes[row, columns] = frame.codes
+
+    arrays: NamedArrays = {}
+    parents = _parents_of(ids, frames)
+    if parents.any():
+        arrays["cell_parent"] = ("cell",), parents
+    arrays["cell"] = ("cell",), ids
+    arrays["position"] = ("time", "cell", "axis"), positions
+    arrays["cell_species"] = ("time", "cell"), codes
+    return arrays
+
+
+def tracks_table(records: RecordedValues) -> pd.DataFrame:
+    """Return a table of particle, frame, time, x, y, species and parent, as trackpy takes it."""
+    if "tracks" not in records:
+        raise ValueError("no tracks were recorded: make the model with track='all', or the like")
+    rows = last_of_each_time(records["clock"])
+    frames: list[TrackFrame] = [records["tracks"][row] for row in rows]
+    cells_per_frame = [len(frame.ids) for frame in frames]
+    points = sum(cells_per_frame)
+    memory.check_fits(
+        f"a table of {points:,} points", _BYTES_PER_ROW * points, "Track fewer cells."
+    )
+
+    description = records["setup"][-1].describe()
+    names = [species["name"] for species in description["species"]]
+    sites = np.concatenate([frame.positions for frame in frames])
+    positions = Lattice.described(description).tiling.centres(sites)
+    codes = np.concatenate([frame.codes for frame in frames]).astype(np.int16)
+    particles = np.concatenate([frame.ids for frame in frames])
+    parents = np.zeros_like(particles)
+    if any(frame.parents is not None for frame in frames):
+        ids, index_in_ids = np.unique(particles, return_inverse=True)
+        parents = _parents_of(ids, frames)[index_in_ids]
+
+    columns = {
+        "particle": particles,
+        "frame": np.repeat(np.arange(len(frames)), cells_per_frame),
+        "time": np.repeat(np.asarray(records["clock"])[rows], cells_per_frame),
+        "x": positions[:, 0],
+        "y": positions[:, 1],
+        "species": pd.Categorical.from_codes(codes - 1, pd.Index(names)),
+        "parent": pd.arrays.IntegerArray(parents, mask=parents == 0),
+    }
+    return as_simulated(pd.DataFrame(columns), description)
+
+
+def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.DataFrame:
+    """Mark a table of tracks as coming from a simulation, and return it.
+
+    The marks tell `mesa_swap.measure` that the times are exact, and whether a gap in a track may
+    be time that the cell spent as another species.
+    """
+    has_switching = any(
+        species["switch_rates"] or changes_by_dividing(species)
+        for species in description["species"]
+    )
+    may_be_switched_by_code = description["disturbed"] or description["rules"] == "python"
+    tracks.attrs.update(exact_times=True, switching=has_switching or may_be_switched_by_code)
+    return tracks
+
+
+def changes_by_dividing(species: Mapping[str, Any]) -> bool:
+    """Return whether a mother becomes another species, given her species' description."""
+    mother, _ = offspring_of(species["name"], species["divides_into"])
+    return mother != species["name"]
+
+
+def _with_distinct_ids(frames: list[TrackFrame]) -> list[TrackFrame]:
+    """Return one frame of each group that shares an array of ids. Many runs have only one."""
+    return list({id(frame.ids): frame for frame in frames}.values())
+
+
+def _parents_of(ids: np.ndarray, frames: list[TrackFrame]) -> np.ndarray:
+    """Return, for each of these sorted ids, the id of its parent or 0."""
+    parents = np.zeros(len(ids), np.int64)
+    for frame in _with_distinct_ids(frames):
+        if frame.parents is not None:
+            parents[np.searchsorted(ids, frame.ids)] = frame.parents
+    return parents
