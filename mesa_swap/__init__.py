@@ -1,4 +1,21 @@
-"""Exact, compiled simulation of cell migration with swapping on a lattice, for Mesa."""
+"""Exact, compiled simulation of cell migration with swapping on a lattice, for Mesa.
+
+A *cell* is an agent, a *site* is a place on the lattice, and a *species* is a type of cell. A cell
+that attempts to move onto an occupied site swaps with its occupant with probability *rho*.
+
+The files at the top of the package are what a modeller uses. Start reading at `model.py`, and
+then `agents.py`.
+
+- `model.py` has `SwapModel`, which runs a simulation and gives its results.
+- `agents.py` has `Cell`, whose methods are the rules, and the decorators `local` and `event`.
+- `attributes.py` has the descriptors behind a cell's rates and parameters.
+- `moves.py` has `Move` and `Site`, which tell a rule about an attempt.
+- `species.py` has `Species`, which holds the rates of one type of cell.
+- `layout.py` has `Layout`, which says where the cells start.
+- `scenarios.py` has the paper's four experiments, as ready-made models.
+- `scheduler.py` chooses an engine, and runs it.
+- `comparison.py` has `compare`, which sets a recording beside its theory.
+"""
 
 import importlib.util
 from typing import TYPE_CHECKING, Any
@@ -37,14 +54,35 @@ __all__ = [
     "sweep",
 ]
 
-# Mesa, Numba and xarray take seconds to import, so a name is looked for when it is first used.
-_HOMES = "agents species moves layout rules.standins scheduler model sweeps comparison"
+# Mesa, Numba and xarray take seconds to import, so each name is imported when it is first used.
+_MODULE_OF = {
+    "BrokenPromiseError": "rules.standins",
+    "Cell": "agents",
+    "Comparison": "comparison",
+    "GillespieScheduler": "scheduler",
+    "Layout": "layout",
+    "Move": "moves",
+    "Site": "moves",
+    "Species": "species",
+    "SwapModel": "model",
+    "SweepError": "sweeps",
+    "compare": "comparison",
+    "ensemble": "sweeps",
+    "event": "agents",
+    "from_batch_run": "sweeps",
+    "local": "agents",
+    "summarise": "sweeps",
+    "sweep": "sweeps",
+}
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES.split() if name in __all__ else ():
-        if found := vars(importlib.import_module(f"mesa_swap.{home}")).get(name):
-            return globals().setdefault(name, found)
+    """Import a public name, or a subpackage such as `measure`, on its first use."""
+    if name in _MODULE_OF:
+        module = importlib.import_module(f"mesa_swap.{_MODULE_OF[name]}")
+        value = getattr(module, name)
+        globals()[name] = value
+        return value
     if name.startswith("_") or not importlib.util.find_spec(f"mesa_swap.{name}"):
         raise AttributeError(f"module 'mesa_swap' has no attribute {name!r}")
     return importlib.import_module(f"mesa_swap.{name}")

@@ -3,7 +3,8 @@
 import os
 import sys
 
-# Python has put the current folder first, where a `code.py` or a `random.py` would hide its own.
+# `python -m` puts the current folder first on the path. A user's `code.py` or `random.py` there
+# would hide Python's own module, so the folder is moved to the end.
 if not sys.flags.safe_path and sys.path[0] == os.getcwd():
     sys.path.append(sys.path.pop(0))
 

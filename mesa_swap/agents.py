@@ -388,12 +388,8 @@ def rule_of(owner: Cell | type[Cell], name: str) -> Any:
     if name not in FATE_RULES:
         return getattr(owner, name)
 
-    if isinstance(owner, type):
-        cell = None
-        cell_class = owner
-    else:
-        cell = owner
-        cell_class = type(owner)
+    cell = None if isinstance(owner, type) else owner
+    cell_class = owner if cell is None else type(cell)
 
     argument_count = len(FATE_RULES[name])
     if cell is not None and name in vars(cell):

@@ -1,4 +1,9 @@
-"""What a rule is told about an attempt."""
+"""What a rule is told about an attempt: a `Site` for a death or a switch, and a `Move` otherwise.
+
+These classes only say what a rule may read. Each way of running the rules supplies the values:
+`engines/live_move.py` from the lattice, `rules/` from the questions with which it fills a table,
+and `translation/library/` in machine code.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +13,15 @@ if TYPE_CHECKING:
     from mesa_swap.agents import Cell
     from mesa_swap.species import Species
 
+# The species on each of the sites around a cell, or None where there is no cell.
 Neighbours = tuple["Species | None", ...]
 
 
 class Site:
-    """A cell's surroundings, as the rules for dying and switching see them."""
+    """A cell's surroundings, as the rules for dying and switching see them.
+
+    The engines make these, and pass them to `death_probability` and `switch_probability`.
+    """
 
     __slots__ = ()
 
@@ -43,12 +52,15 @@ class Site:
 class Move(Site):
     """An attempt to move or divide, as the cell that is asked sees it, before anything changes.
 
+    It has all that a `Site` has, for the site that the cell is on. The *target* is the neighbouring
+    site that the attempt aims at. The engines make these, and pass them to the rules.
+
     Attributes:
         partner: The cell on the target site, or None.
     """
 
     __slots__ = ()
-    _heading: int
+    _heading: int  # the index of `direction` in `directions`
     partner: Cell | None = None
 
     @property
@@ -58,7 +70,7 @@ class Move(Site):
 
     @property
     def target(self) -> Species | None:
-        """The species on the target site."""
+        """The species on the target site, or None if it is empty."""
         return None if self.partner is None else self.partner.species
 
     @property
@@ -72,27 +84,42 @@ class Move(Site):
         raise NotImplementedError
 
     def reversed(self) -> Move:
-        """A swap as the partner sees it."""
+        """Return the same swap as the partner sees it.
+
+        Raises:
+            ValueError: If the target site is empty.
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:
         return (
-            f"Move(direction={self.direction}, target={_names((self.target,))[0]!r}, "
+            f"Move(direction={self.direction}, target={_name(self.target)!r}, "
             f"neighbours={_names(self.neighbours)}, "
             f"target_neighbours={_names(self.target_neighbours)})"
         )
 
 
+def _name(species: Species | None) -> str | None:
+    return species.name if species else None
+
+
 def _names(neighbours: Neighbours) -> tuple[str | None, ...]:
-    return tuple(species.name if species else None for species in neighbours)
+    return tuple(_name(species) for species in neighbours)
 
 
 def checked(answer: float, cell: Cell, rule: str, move: Site) -> float:
-    """Refuse a rule's answer if it is no probability."""
+    """Return a rule's answer, or raise a ValueError if it is no probability.
+
+    Args:
+        answer: What the rule returned.
+        cell: The cell that was asked. This and the rest are for the error's message.
+        rule: The name of the rule.
+        move: What the rule was asked about.
+    """
     try:
         if 0.0 <= answer <= 1.0:
             return answer
-    except (TypeError, ValueError):
+    except (TypeError, ValueError):  # It is no number, but perhaps None or an array.
         pass
     raise ValueError(
         f"{type(cell).__name__}.{rule} returned {answer!r}, which is not a probability from 0 to "

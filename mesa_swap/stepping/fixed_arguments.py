@@ -29,10 +29,10 @@ def assign(model: SwapModel, name: str, value: Any) -> None:
     Raises:
         AttributeError: If the value differs from the one that the model was made with.
     """
-    too_early_to_check = "_simulation" not in vars(model)
+    too_early_to_check = "_simulation" not in model.__dict__
     is_users_own = name == "lattice" and not (isinstance(value, str) and value in TILINGS)
     if too_early_to_check or is_users_own:
-        vars(model)[name] = value
+        model.__dict__[name] = value
         return
 
     for accepted in _accepted_values(model, name):
@@ -47,8 +47,8 @@ def assign(model: SwapModel, name: str, value: Any) -> None:
 def check_early_assignments(model: SwapModel) -> None:
     """Assign again what a subclass assigned before `SwapModel.__init__`, so that it is checked."""
     for name in _NAMES:
-        if name in vars(model):
-            setattr(model, name, vars(model).pop(name))
+        if name in model.__dict__:
+            setattr(model, name, model.__dict__.pop(name))
 
 
 def _accepted_values(model: SwapModel, name: str) -> list[Any]:

@@ -69,6 +69,8 @@ def restore_snapshot(simulation: Simulation, stored: SimulationSnapshot) -> None
     simulation.blocked = stored["setup"].blocked
     simulation.recorder.setup = stored["setup"]
     if simulation.recorder.tracker:
+        if stored["tracker"] is None:
+            raise KeyError("tracker")  # `load_checkpoint` reports this as a damaged file.
         simulation.recorder.tracker.restore(stored["tracker"])
     # The set is changed in place, as the rules' cache holds it too.
     simulation.population.own_state.clear()

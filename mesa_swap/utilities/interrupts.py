@@ -16,11 +16,12 @@ _SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, nam
 class HeldSignals:
     """Within this block, Python's signal handlers run only in `hear`, and when the block ends.
 
-    Python runs them in the main thread alone, so in any other thread this does nothing.
+    So Ctrl-C raises its KeyboardInterrupt only at a point where the caller knows that the data is
+    consistent. Python runs handlers in the main thread alone, so in any other this does nothing.
     """
 
     def __init__(self) -> None:
-        self._handlers: dict[int, Handler] = {}
+        self._handlers: dict[int, Handler] = {}  # the original ones, by signal
         self._waiting: list[tuple[int, FrameType | None]] = []
         self._holding = False
 
@@ -41,7 +42,7 @@ class HeldSignals:
 
     def __exit__(self, *_: object) -> None:
         try:
-            # Ctrl-C's comes last, as from then on it may break in.
+            # The handler of Ctrl-C is put back last, as from then on it may interrupt this loop.
             for number, handler in reversed(self._handlers.items()):
                 if signal.getsignal(number) == self._receive:  # A handler may have set another.
                     signal.signal(number, handler)
@@ -56,6 +57,7 @@ class HeldSignals:
             self._handlers[number](number, frame)
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
+        """Stand in for each original handler, and only note that the signal has come."""
         self._waiting.append((number, frame))
         # If one signal cuts the end of the block short, the others must still get through.
         if not self._holding:

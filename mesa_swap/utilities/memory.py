@@ -8,21 +8,70 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-_ASSUMED_MEMORY = 16 * 2**30
+_ASSUMED_MEMORY = 16 * 2**30  # bytes, if the system does not tell
+_COPIES_OF_A_RESULT = 4  # A result is copied as it is stacked, labelled and saved.
+
+
+def check_fits(what: str, size: float, remedy: str) -> None:
+    """Raise a ValueError if a result would be too large.
+
+    Args:
+        what: The result, in words that can begin the message.
+        size: Its size in bytes.
+        remedy: A sentence that says what the user can do.
+    """
+    allowed = limit()
+    if size > allowed:
+        raise ValueError(
+            f"{what} would take {size / 1e9:,.1f} GB of memory, and the limit for this process "
+            f"is {allowed / 1e9:.1f} GB. {remedy}"
+        )
+
+
+def limit() -> int:
+    """Return the bytes that one result may take: a quarter of what the process may use."""
+    limits = [_machine_limit()]
+    with suppress(ImportError):  # Windows has no `ulimit`.
+        import resource
+
+        for resource_id in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+            soft_limit, _ = resource.getrlimit(resource_id)
+            limits.append(soft_limit)
+    in_force = [each for each in limits if each > 0]  # -1 stands for no limit.
+    return min(in_force) // _COPIES_OF_A_RESULT
+
+
+@functools.cache
+def _machine_limit() -> int:
+    """Return the machine's memory in bytes, or less if a container or a cluster's job sets less."""
+    memory = _physical_memory()
+    if memory <= 0:
+        memory = _ASSUMED_MEMORY
+    return min([memory, *_group_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))])
 
 
 def _group_limits(membership: Path, root: Path) -> Iterator[int]:
-    """Those of the process's control groups, of either version, and of all groups above them."""
+    """Yield the memory limits of Linux's control groups that hold this process, at every level.
+
+    Args:
+        membership: The file that lists the process's groups, as "id:controllers:group".
+        root: The folder in which the groups are mounted.
+    """
     with suppress(OSError):
         for line in os.fsdecode(membership.read_bytes()).splitlines():
             _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
+            if not controllers:  # version 2, which has one tree for all controllers
+                tree = root
+                file_name = "memory.max"
+            elif "memory" in controllers.split(","):  # version 1
+                tree = root / "memory"
+                file_name = "memory.limit_in_bytes"
+            else:
                 continue
-            top, name = (root / "memory", "limit_in_bytes") if controllers else (root, "max")
             own = Path(group.lstrip("/"))
             for folder in (own, *own.parents):
                 with suppress(OSError, ValueError):  # "max" stands for no limit.
-                    yield int((top / folder / f"memory.{name}").read_bytes())
+                    yield int((tree / folder / file_name).read_bytes())
 
 
 class _MemoryStatus(ctypes.Structure):
@@ -37,7 +86,7 @@ class _MemoryStatus(ctypes.Structure):
 
 
 def _physical_memory() -> int:
-    """The machine's memory in bytes, or 0 or less if the system does not tell."""
+    """Return the machine's memory in bytes, or 0 or less if the system does not tell."""
     if sys.platform == "win32":
         status = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus))
         ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status))
@@ -46,31 +95,3 @@ def _physical_memory() -> int:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, OSError, ValueError):
         return 0
-
-
-@functools.cache
-def _machine() -> int:
-    memory = _physical_memory()
-    if memory <= 0:
-        memory = _ASSUMED_MEMORY
-    return min([memory, *_group_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))])
-
-
-def limit() -> int:
-    """The bytes that one result may take: a quarter of the memory, as results get copied."""
-    limits = [_machine()]
-    with suppress(ImportError):  # Windows
-        import resource
-
-        limits += [
-            resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
-        ]
-    return min(each for each in limits if each > 0) // 4
-
-
-def check_fits(what: str, size: float, mend: str) -> None:
-    if size > (most := limit()):
-        raise ValueError(
-            f"{what} would take {size / 1e9:,.1f} GB of memory, and the limit for this process "
-            f"is {most / 1e9:.1f} GB. {mend}"
-        )

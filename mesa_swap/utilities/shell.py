@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 
 def quoted(word: str) -> str:
-    """A word as it must be typed: for cmd.exe on Windows, and for a POSIX shell elsewhere."""
+    """Return a word as it must be typed: for cmd.exe on Windows, or else for a POSIX shell."""
     if sys.platform != "win32":
         return shlex.quote(word)
     if not word:
@@ -19,7 +19,7 @@ def quoted(word: str) -> str:
 
 
 def _quoted_for_windows(text: str) -> str:
-    if re.fullmatch(r"[\w.:/\\=+-]*", text):
+    if re.fullmatch(r"[\w.:/\\=+-]*", text):  # None of these means anything to cmd.exe.
         return text
     # A program reads backslashes in pairs where a quote follows them, and "" as one quote.
     text = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text)
@@ -27,12 +27,12 @@ def _quoted_for_windows(text: str) -> str:
 
 
 def command_line(words: Iterable[str]) -> str:
-    """A command that the user can paste into their shell."""
+    """Return a command that the user can paste into their shell."""
     return " ".join(quoted(word) for word in words)
 
 
 def expanded(words: Iterable[str]) -> list[str]:
-    """The words of a command with `*.csv` and `~` worked out, as no shell does on Windows."""
+    """Return the words with `*.csv` and `~` expanded on Windows, where no shell does that."""
     if sys.platform != "win32":
         return list(words)
     found = []
@@ -42,5 +42,8 @@ def expanded(words: Iterable[str]) -> list[str]:
         matches = []
         if "*" in word or "?" in word:
             matches = sorted(glob.glob(word.replace("[", "[[]")))  # A bracket is no wildcard there.
-        found += matches or [word]
+        if matches:
+            found.extend(matches)
+        else:
+            found.append(word)
     return found

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 
 def signature_of(function: Callable[..., object]) -> inspect.Signature:
-    """`inspect.signature`, for a function whose annotations may name what is not defined.
+    """Return the signature of a function, even if its annotations name what is not defined.
 
     Python 3.14 allows those, as for an import under `if TYPE_CHECKING`, and `inspect.signature`
     would raise a NameError.

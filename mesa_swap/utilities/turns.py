@@ -9,14 +9,14 @@ import os
 import threading
 from collections.abc import Callable
 
-PATIENCE = 0.05  # seconds between two calls of `while_waiting`
+_POLL_SECONDS = 0.05  # between two calls of `while_waiting`
 
-_changed = threading.Condition()
+_changed = threading.Condition()  # It is notified whenever a turn ends.
 _queue: list["Turn"] = []  # those that are running or waiting, in the order in which they came
 
 
 class Turn:
-    """A block that waits for the earlier turns with which it cannot share.
+    """A `with` block that waits for the earlier turns beside which it cannot run.
 
     Args:
         alone: Whether no other turn may run beside it.
@@ -26,13 +26,14 @@ class Turn:
     def __init__(
         self, alone: bool = False, while_waiting: Callable[[], object] | None = None
     ) -> None:
-        self.alone, self.while_waiting = alone, while_waiting
+        self.alone = alone
+        self.while_waiting = while_waiting
         self.thread = threading.get_ident()
 
     def __enter__(self) -> None:
         try:
             _queue.append(self)
-            if _queue[0] is not self:  # Nearly always it is, and then no lock is needed.
+            if _queue[0] is not self:  # It is nearly always first, and then needs no lock.
                 self._wait()
         except BaseException:
             self.__exit__()
@@ -48,7 +49,7 @@ class Turn:
     def _wait(self) -> None:
         with _changed:
             while not self._may_start():
-                _changed.wait(PATIENCE)
+                _changed.wait(_POLL_SECONDS)
                 if self.while_waiting:
                     self.while_waiting()
 
