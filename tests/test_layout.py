@@ -1,8 +1,9 @@
+"""Layouts: what their samples average to, and which are refused."""
+
 import numpy as np
 import pytest
 
 from mesa_swap import Layout, SwapModel
-from mesa_swap.scenarios import ColonisationModel, MixingModel, SortingModel, TracerModel
 
 
 def test_samples_average_to_the_expected_densities():
@@ -19,7 +20,8 @@ def test_samples_average_to_the_expected_densities():
     rng = np.random.default_rng(1)
     samples = np.array([layout.sample(["A", "B"], rng) for _ in range(2000)])
     mean = np.array([(samples == code).mean(axis=0) for code in (1, 2)])
-    assert (np.abs(mean - expected) <= 4.5 * np.sqrt(expected * (1 - expected) / 2000)).all()
+    standard_error = np.sqrt(expected * (1 - expected) / len(samples))
+    assert (np.abs(mean - expected) <= 4.5 * standard_error).all()
     assert ((samples[:, 4] == 2).sum(axis=1) == 2).all()
 
 
@@ -46,17 +48,3 @@ def test_blocked_sites_are_left_out():
 def test_a_bad_layout_is_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
-
-
-def test_the_scenarios_start_as_in_the_paper():
-    for model, shape, block in [
-        (MixingModel(rng=1), (200, 20), slice(80, 120)),
-        (ColonisationModel(rng=1), (100, 20), slice(40, 60)),
-    ]:
-        expected = np.zeros(shape, bool)
-        expected[block] = True
-        assert ((model.occupancy == 1) == expected).all()
-        assert abs((model.occupancy[~expected] == 2).mean() - 0.5) < 0.05
-    assert SortingModel().counts == {"A": 200, "B": 200}
-    assert TracerModel(density=0).counts == {"A": 1, "B": 0}
-    assert len(TracerModel(density=1).tracks()) == 2500

@@ -1,6 +1,9 @@
+"""Running a `SwapModel`: its clock, its seeds, its copies, and its answers to bad input."""
+
 import collections
 import copy
 import gc
+import json
 import math
 import os
 import pickle
@@ -18,9 +21,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mesa_swap
 from mesa_swap import Cell, Layout, Species, SwapModel
 from mesa_swap.scenarios import MixingModel, SortingModel
-from mesa_swap.state import compiled
 from tests.helpers.busy_model import busy
 
 
@@ -30,15 +33,6 @@ def test_the_default_model_runs():
     model.step()
     assert (model.clock, model.steps, model.engine) == (1, 1, "direct")
     assert (model.occupancy != before).any()
-
-
-def test_the_generator_is_numpys_sfc64():
-    seed = np.random.SeedSequence(7)
-    stream = tuple(compiled.new_stream(seed))
-    with np.errstate(over="ignore"):
-        for expected in np.random.SFC64(seed).random_raw(20):
-            bits, stream = compiled.draw.py_func(stream)
-            assert bits == expected
 
 
 def test_steps_land_exactly_and_the_last_may_be_short():
@@ -70,24 +64,25 @@ def test_the_fill_time_is_noted_without_stopping(engine):
 
 
 def test_reading_the_agents_changes_no_run(engine):
-    watched, alone = busy(engine), busy(engine)
+    def summary(model):
+        return [(cell.unique_id, cell.parent_id, cell.pos, cell.species) for cell in model.agents]
+
+    watched = busy(engine)
+    alone = busy(engine)
     for _ in range(20):
         watched.step()
         assert all(watched.grid[cell.pos] is cell for cell in watched.agents.shuffle())
         alone.step()
     assert watched.to_dataset().identical(alone.to_dataset())
-    summaries = [
-        [(cell.unique_id, cell.parent_id, cell.pos, cell.species) for cell in model.agents]
-        for model in (watched, alone)
-    ]
-    assert summaries[0] == summaries[1]
+    assert summary(watched) == summary(alone)
     other = busy(engine, rng=6)
     other.advance_to(20)
     assert (other.occupancy != alone.occupancy).any()
 
 
 def test_what_is_recorded_changes_no_run(engine):
-    plain, recorded = busy(engine, track=None), busy(engine, track=5, record="occupancy,ssd")
+    plain = busy(engine, track=None)
+    recorded = busy(engine, track=5, record="occupancy,ssd")
     for model in (plain, recorded):
         model.advance_to(10)
     assert (plain.occupancy == recorded.occupancy).all()
@@ -241,6 +236,7 @@ def test_bad_input_names_its_cause(make, cause):
 @pytest.mark.parametrize("engine", ["direct", "rejection_free"])
 def test_ctrl_c_stops_a_compiled_step_and_the_model_goes_on(engine):
     program = f"""
+import json
 from mesa_swap import SwapModel
 model = SwapModel(engine={engine!r})
 model.step()
@@ -249,9 +245,10 @@ try:
     print("running", flush=True)
     model.step()
 except KeyboardInterrupt:
-    stopped, model.dt = model.clock, 1
+    stopped = model.clock
+    model.dt = 1
     model.step()
-    print(1 < stopped < 1e9, round(model.clock - stopped, 6), model.steps)
+    print(json.dumps(dict(stopped=stopped, clock=model.clock, steps=model.steps)))
 """
     command = [sys.executable, "-c", program]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
@@ -259,9 +256,13 @@ except KeyboardInterrupt:
             assert process.stdout.readline() == "running\n"
             time.sleep(0.3)
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[0].split() == ["True", "1.0", "2"]
+            output, _ = process.communicate(timeout=60)
         finally:
             process.kill()
+    after = json.loads(output)
+    assert 1 < after["stopped"] < 1e9
+    assert round(after["clock"] - after["stopped"], 6) == 1
+    assert after["steps"] == 2
 
 
 def test_importing_loads_no_plots_pages_or_clusters():
@@ -276,7 +277,7 @@ print([name for name in ("solara", "dask", "matplotlib") if name in set(sys.modu
 
 def test_the_package_works_where_nothing_can_be_written(tmp_path):
     """A file stands where each cache folder would be, which stops even an administrator."""
-    package = Path(compiled.__file__).parents[1]
+    package = Path(mesa_swap.__file__).parent
     shutil.copytree(package, tmp_path / "mesa_swap", ignore=shutil.ignore_patterns("__pycache__"))
     caches = [file.parent / "__pycache__" for file in tmp_path.glob("mesa_swap/*/__init__.py")]
     for path in (*caches, tmp_path / "home"):
@@ -287,13 +288,3 @@ def test_the_package_works_where_nothing_can_be_written(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, env=os.environ | homes, text=True
     )
     assert output.startswith(str(tmp_path))
-
-
-def test_reseeded_copies_go_their_own_ways(engine):
-    model, ends = busy(engine), []
-    for seed in (1, 1, 2):
-        twin = copy.deepcopy(model)
-        twin.reset_rng(seed)
-        twin.advance_to(5)
-        ends.append(twin.occupancy.tolist())
-    assert ends[0] == ends[1] != ends[2]

@@ -20,8 +20,9 @@ from tests.helpers.master_equation import ACCEPT, REJECT, p_value
 
 
 def colony(rng=None, **options):
-    layout, species = Layout(8, 8).fill("A", count=4), [Species("A", 1, 0.6, 0.15)]
-    return SwapModel(layout, species, **{"dt": 1, "rng": rng, "torus": True} | options)
+    layout = Layout(8, 8).fill("A", count=4)
+    species = [Species("A", division_rate=0.6, death_rate=0.15)]
+    return SwapModel(layout, species, torus=True, rng=rng, **options)
 
 
 def test_a_founder_is_the_ancestor_that_was_not_born_though_all_between_are_dead(engine, lattice):
@@ -68,13 +69,15 @@ def test_lineage_survives_edits_and_a_checkpoint(engine, tmp_path):
     model = colony(2, engine=engine, record="clones,tracks")
     model.advance_to(4)
     cell = next(cell for cell in model.agents if cell.parent_id)
-    founder, site = cell.founder_id, cell.pos
+    founder = cell.founder_id
+    site = cell.pos
     model.grid.remove_agent(cell)
     assert cell.founder_id == founder != cell.unique_id
     model.grid.place_agent(cell, site)
     assert model.clones[site] == founder
     cell.founder_id = cell.unique_id
-    model.grid.move_to_empty(stranger := Cell(model))
+    stranger = Cell(model)
+    model.grid.move_to_empty(stranger)
     assert (model.clones[site], model.clones[stranger.pos]) == (cell.unique_id, stranger.unique_id)
     io.save_checkpoint(model, tmp_path / "run.ckpt")
     resumed = io.load_checkpoint(tmp_path / "run.ckpt")
@@ -106,12 +109,15 @@ def test_parents_among_replicates_are_the_particles_beside_which_a_track_begins(
 
 
 def test_a_clone_keeps_its_colour():
-    pictures = [
-        viz.plot_clones(clones, ax=viz.new_figure()[1]).images[0].get_array()[0].tolist()
-        for clones in ([[5], [6], [0], [5]], [[5], [10**12 + 2], [0], [9]])
-    ]
-    assert pictures[0][0] == pictures[0][3] == pictures[1][0]
-    assert len({tuple(colour) for picture in pictures for colour in picture}) == 5
+    def colours_along_the_row(clones):
+        _, axes = viz.new_figure()
+        pixels = viz.plot_clones(clones, ax=axes).images[0].get_array()
+        return [tuple(colour) for colour in pixels[0].tolist()]
+
+    first = colours_along_the_row([[5], [6], [0], [5]])
+    second = colours_along_the_row([[5], [10**12 + 2], [0], [9]])
+    assert first[0] == first[3] == second[0]
+    assert len({*first, *second}) == 5
 
 
 class Counted(SwapModel):
@@ -123,7 +129,8 @@ class Counted(SwapModel):
 @pytest.mark.filterwarnings("ignore")
 def test_the_new_names_stay_free_for_programs_that_use_them():
     class Tagged(Cell):
-        founder_id, parameters = None, {"clones": 3}
+        founder_id = None
+        parameters = {"clones": 3}
 
     model = SwapModel(np.eye(2), [Species("A", cell=Tagged)], reporters={"clones": "clones"})
     assert model.agents.get("founder_id") == [None, None]

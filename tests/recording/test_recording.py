@@ -1,3 +1,5 @@
+"""What a model records at each step, and the Dataset and tracks that are made of it."""
+
 import json
 import pickle
 
@@ -21,7 +23,8 @@ def make(engine="auto", **options):
 def test_the_records_agree_with_each_other(engine):
     model = make(engine, record="profile,occupancy", track="all")
     model.advance_to(15)
-    data, table = model.to_dataset(), model.tracks()
+    data = model.to_dataset()
+    table = model.tracks()
     assert (data.occupancy[-1] == model.occupancy).all()
     for code, name in enumerate("AB", 1):
         present = data.occupancy == code
@@ -37,15 +40,14 @@ def test_running_sums_equal_those_of_stored_tracks(engine):
     summed = make(engine, dt=5, record="ssd", ssd_step=0.25)
     for model in (fine, summed):
         if engine == "translated":  # Each step puts cells that have come and gone in a new order.
-            model.species = [Species(kind.name, kind.move_rate) for kind in model.species]
+            model.species = [Species(each.name, each.move_rate) for each in model.species]
         model.advance_to(20)
     table = fine.tracks()
     steps = -table.groupby("particle")[["x", "y", "time"]].diff(-1)
     sums = summed.to_dataset().isel(time=-1)
     assert "position" not in sums
-    assert (steps[["x", "y"]] ** 2).groupby(table.species).sum().values.tolist() == (
-        sums.ssd.values.tolist()
-    )
+    squares = (steps[["x", "y"]] ** 2).groupby(table.species).sum()
+    assert squares.values.tolist() == sums.ssd.values.tolist()
     assert steps.time.groupby(table.species).sum().tolist() == sums.ssd_time.values.tolist()
 
 
@@ -154,7 +156,9 @@ def test_a_rule_that_fails_between_looks_leaves_the_sums_true():
     class Fussy(Cell):
         @local
         def move_probability(self, move):
-            return 1 / (move.like_neighbours < 3)
+            if move.like_neighbours >= 3:
+                raise ZeroDivisionError("a fault in the user's rule")
+            return 1.0
 
     model = TracerModel(density=0.1, width=20, height=20, ssd_step=0.001, dt=500, cell=Fussy, rng=1)
     with pytest.raises(ZeroDivisionError):

@@ -1,5 +1,7 @@
 """`reset_rng` and `reset_randomizer`, beside a plain Mesa model."""
 
+import copy
+
 import mesa
 import numpy as np
 import pytest
@@ -47,7 +49,8 @@ def test_a_seed_that_was_drawn_is_gone_back_to_as_well(call, seed):
 
 @both_calls
 def test_the_recorded_seed_still_repeats_the_run(call, engine):
-    reset, untouched = busy(engine), busy(engine)
+    reset = busy(engine)
+    untouched = busy(engine)
     getattr(reset, call)()
     for model in (reset, untouched):
         model.advance_to(5)
@@ -65,3 +68,14 @@ def test_a_resumed_run_goes_back_as_the_unbroken_one_does(tmp_path, seed):
         model.reset_rng()
         model.advance_to(5)
     assert resumed.to_dataset().identical(unbroken.to_dataset())
+
+
+def test_reseeded_copies_go_their_own_ways(engine):
+    model = busy(engine)
+    ends = []
+    for seed in (1, 1, 2):
+        twin = copy.deepcopy(model)
+        twin.reset_rng(seed)
+        twin.advance_to(5)
+        ends.append(twin.occupancy.tolist())
+    assert ends[0] == ends[1] != ends[2]

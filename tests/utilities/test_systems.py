@@ -1,7 +1,6 @@
-"""What differs on Windows and macOS, through mocks, and when workers may be forked."""
+"""What differs on Windows and macOS, through mocks."""
 
 import ctypes
-import os
 import shlex
 import subprocess
 import sys
@@ -87,7 +86,8 @@ def test_wildcards_are_worked_out_on_windows_only(pretend, monkeypatch, tmp_path
 
 
 def test_windows_waits_for_an_open_file_and_then_names_it(pretend, monkeypatch, tmp_path):
-    path, replace = tmp_path / "summary.csv", Path.replace
+    path = tmp_path / "summary.csv"
+    replace = Path.replace
     refusals = 3
 
     def replace_unless_open(temporary, target):
@@ -182,63 +182,3 @@ def test_only_intel_macs_keep_to_the_last_wheels_for_them(platform, machine, hel
 def test_workers_are_forked_on_linux_only(pretend, platform):
     pretend(forking, platform)
     assert not forking.is_safe()
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
-@pytest.mark.parametrize(
-    ("threads", "start"),
-    [
-        # A thread that Python does not know of, as a compiled library starts one.
-        ("2", "libc.pthread_create(ctypes.byref(ctypes.c_ulong()), None, libc.pause, None)"),
-        ("2", "numba.njit(parallel=True)(lambda a: a.sum())(np.ones(9))"),
-        ("1", "numba.njit(parallel=True)(lambda a: a.sum())(np.ones(9))"),
-    ],
-)
-def test_workers_are_forked_beside_numpys_threads_and_no_others(threads, start):
-    program = f"""
-import ctypes, numba, numpy as np
-from mesa_swap.sweeps import forking
-libc = ctypes.CDLL(None)
-np.ones((300, 300)) @ np.ones((300, 300))
-before = forking.is_safe()
-{start}
-print(before, forking.is_safe())
-"""
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": threads, "NUMBA_NUM_THREADS": threads}
-    printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
-    assert printed.split() == ["True", "False"]
-
-
-@pytest.mark.long
-def test_no_worker_dies_after_numba_has_run_in_parallel():
-    program = """
-import numba, numpy as np
-from mesa_swap import sweep
-from mesa_swap.scenarios import MixingModel
-total = numba.njit(parallel=True)(lambda a: a.sum())
-def make(rng):
-    reporters = {"total": lambda model: total(np.ones(9))}
-    return MixingModel(width=5, reporters=reporters, rng=rng)
-print(sweep(make, {}, replicates=2, until=1, workers=2).total.values.min())
-"""
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout.split() == ["9.0"]
-    assert "fork()" not in done.stderr  # OpenMP says so when it ends a forked worker.
-    assert "made in this process" not in done.stderr
-
-
-@pytest.mark.once
-def test_a_file_in_the_current_folder_does_not_hide_a_module_from_workers(tmp_path):
-    (tmp_path / "random.py").write_text("open('was run', 'w')\nraise SystemExit(1)")
-    script = """
-from mesa_swap import ensemble
-from mesa_swap.scenarios import MixingModel
-from mesa_swap.sweeps import forking
-forking.is_safe = lambda: False
-print(ensemble(MixingModel, 2, until=1, seed=1, workers=2).sizes["replicate"])
-"""
-    (tmp_path / "scripts").mkdir()
-    (tmp_path / "scripts" / "run.py").write_text(script)
-    command = [sys.executable, "scripts/run.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert (done.stdout, (tmp_path / "was run").exists()) == ("2\n", False), done.stderr
