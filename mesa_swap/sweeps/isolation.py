@@ -1,163 +1,238 @@
 """Making each run what it would be alone in a fresh process.
 
 For the length of a run, each variable that the user's code names is bound to a copy of its value,
-and the generators that all code shares are seeded. Afterwards all is put back.
+and every random generator is seeded from the run's seed. Afterwards everything is put back.
+Start reading at `Job.model`.
 """
 
 import copy
-import random
 import sys
 import threading
 import types
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple, Protocol, TypedDict, TypeGuard
 
 from mesa_swap.inspection.fingerprint import GENERATORS, Fingerprint
 from mesa_swap.model import SwapModel
-from mesa_swap.sweeps.bindings import UNSET, Binding, bound, value_of
+from mesa_swap.sweeps.bindings import UNSET, VariableBinding, bound, current_binding, value_of
 from mesa_swap.sweeps.copying import (
-    Memo,
-    Uncopied,
-    Value,
+    Copied,
+    CopyMemo,
+    UncopiedValue,
     check_sharing,
     deep_copy,
+    is_from_matplotlib,
     thorough_copies,
 )
-from mesa_swap.sweeps.plan import Plan, build
+from mesa_swap.sweeps.plan import Plan, Setting, build_model
+from mesa_swap.sweeps.seeding import (
+    RandomSource,
+    global_generators,
+    reseeded,
+    seeded_global_generators,
+)
 
-_turn = threading.RLock()  # Threads share those variables, so their runs take turns.
+# The threads of a process share the user's variables, so only one of them may be making a run.
+_one_run_at_a_time = threading.RLock()
+
+# A fingerprint is slow, so only the rehearsal and the first run are watched for changes.
+_WATCHED_RUNS = 2
 
 
-def global_generators() -> tuple[Any, Any]:
-    return random.seed.__self__, np.random.mtrand._rand  # type: ignore[attr-defined]
+class CacheParameters(TypedDict):
+    """The arguments of `functools.lru_cache`."""
+
+    maxsize: int | None
+    typed: bool
+
+
+class CachedFunction(Protocol):
+    """A function under `functools.cache` or `functools.lru_cache`."""
+
+    __wrapped__: Callable[..., object]
+    cache_clear: Callable[[], None]
+    cache_parameters: Callable[[], CacheParameters]
+
+
+def is_cached_function(value: object) -> TypeGuard[CachedFunction]:
+    """Tell by the class alone, so that no `__getattr__` of the user's is run."""
+    return hasattr(type(value), "cache_clear")
+
+
+class _HeldGenerator(NamedTuple):
+    """A generator that the user's code holds, and a number that sets it apart from the others."""
+
+    generator: RandomSource
+    stream: int
 
 
 class Job:
-    """A plan, with the user's code that its runs need.
+    """A plan, with the user's code and variables that its runs need.
 
     Args:
-        modules: The user's modules by name, in a process that was sent them.
+        plan: The runs to make.
+        sent_modules: In a worker, the user's modules by name, as the caller sent them. During a
+            run they take the place of any in `sys.modules`.
+
+    Attributes:
+        plan: The runs to make.
+        code: The fingerprint of all the user's code that a run may use.
+        modules: Every module that this code uses.
+
+    Raises:
+        UnreadableCodeError: If some code cannot be read, so that its variables are not known.
+        SharedStateError: If runs would have to share an iterator.
     """
 
-    def __init__(self, plan: Plan, modules: Mapping[str, types.ModuleType] | None = None) -> None:
-        self.plan, self._sent = plan, dict(modules or {})
-        with _turn, bound([(sys.modules, *each) for each in self._sent.items()]):
+    def __init__(
+        self, plan: Plan, sent_modules: Mapping[str, types.ModuleType] | None = None
+    ) -> None:
+        self.plan = plan
+        self._sent_modules = [
+            VariableBinding(sys.modules, name, module)
+            for name, module in (sent_modules or {}).items()
+        ]
+        with _one_run_at_a_time, bound(self._sent_modules):
             self.code = self._fingerprint()
         self.code.check_read("So the runs of a sweep cannot be kept apart, and none is made")
-        self._met = [value for value, _ in self.code.met.values()]
-        self._generators = [
-            (value, zlib.crc32(place.encode()))
-            for value, place in self.code.met.values()
-            if isinstance(value, GENERATORS) and value not in global_generators()
-        ]
-        self.modules = [value for value in self._met if isinstance(value, types.ModuleType)]
-        self._shared = {id(value): value for value in (*global_generators(), *self.modules)}
-        self._uncopied: dict[int, Uncopied] = {}
-        with _turn, thorough_copies():
+
+        objects = [value for value, _ in self.code.met.values()]
+        self.modules = [value for value in objects if isinstance(value, types.ModuleType)]
+        self._cached_functions = [value for value in objects if is_cached_function(value)]
+        self._generators = _held_generators(self.code)
+        self._new_attributes = _attributes_that_runs_may_add(self.code)
+
+        # Both of these are keyed by `id`. What is shared is never copied, and may change.
+        self._shared: dict[int, object] = {
+            id(value): value for value in (*global_generators(), *self.modules)
+        }
+        self._uncopied: dict[int, UncopiedValue] = {}
+        with _one_run_at_a_time, thorough_copies():
             for value, label in self.code.opaque:
-                self._try_to_copy(value, label)
-        self._assignable = [  # what a run might add to the user's classes and modules
-            (owner, name)
-            for _, owner, space in self.code.spaces
-            if owner is not None
-            for name in self.code.assigned - space.keys()
-        ]
-        self._looks = 2  # for changes to variables: after the rehearsal, and after the first run
+                self._examine_opaque(value, label)
+        self._runs_to_watch = _WATCHED_RUNS
+
+    @contextmanager
+    def model(
+        self, setting: Setting, seed: int, *, trial: bool = False, salt: int = 0
+    ) -> Iterator[SwapModel]:
+        """Make the model of one run, which stays isolated until the block ends.
+
+        Args:
+            setting: The values of the varied parameters.
+            seed: The run's seed.
+            trial: Whether this run is only a check. It then adds to none of the user's logs.
+            salt: Another salt gives other numbers from every generator but the model's own.
+
+        Raises:
+            SharedStateError: If a value cannot be copied, and the run changed it.
+        """
+        memo = CopyMemo(self._shared)
+        for generator, stream in self._generators:
+            memo[id(generator)] = reseeded(generator, [seed, salt, stream])
+
+        with _one_run_at_a_time:
+            with self._empty_caches():
+                with thorough_copies():
+                    factory = self._copy(self.plan.factory, "the model", memo)
+                    arguments = self._copy_arguments(setting, memo)
+                    bindings = self._bindings_for_run(memo, trial)
+
+                with bound(bindings), seeded_global_generators([seed, salt]):
+                    is_watched = self._runs_to_watch and not trial
+                    before = self._fingerprint() if is_watched else None
+                    yield build_model(factory, arguments, seed)
+                    after = self._fingerprint() if is_watched else None
+
+            # The variables have the user's own values again.
+            for uncopied in self._uncopied.values():
+                uncopied.check_unchanged()
+            if before is not None and after is not None:
+                self._warn_of_changes(before, after)
 
     def _fingerprint(self) -> Fingerprint:
-        values = [(name, value) for name, each in self.plan.vary.items() for value in each]
-        return self.plan.fingerprint(
-            pair for pair in values if not isinstance(pair[1], int | float)
-        )
+        """Take the fingerprint of the code of all settings, with its variables as they are now."""
+        varied = []
+        for name, values in self.plan.vary.items():
+            varied += [(name, value) for value in values if not isinstance(value, int | float)]
+        return self.plan.fingerprint(varied)
 
-    def _try_to_copy(self, value: object, label: str) -> None:
-        """Runs share a figure, and what cannot be copied. A copy shows the generators within."""
-        if type(value).__module__.startswith("matplotlib"):
+    def _examine_opaque(self, value: object, label: str) -> None:
+        """Decide how runs get an object that the fingerprint could not look into.
+
+        If it can be copied, a trial copy shows which generators it holds. Otherwise it is shared.
+        """
+        if is_from_matplotlib(value):
             self._shared[id(value)] = value
             return
-        memo = Memo(self._shared)
+        memo = CopyMemo(self._shared)
         try:
             deep_copy(value, memo)
         except Exception:
             check_sharing(value, label or "an argument")
             self._shared[id(value)] = value
             return
-        originals = memo.get(id(memo), [])  # `deepcopy` lists there all that it has copied.
-        assert isinstance(originals, list)
-        within = [each for each in originals if isinstance(each, GENERATORS)]
-        self._generators += [(each, len(self._generators) + k) for k, each in enumerate(within)]
+        for original in memo.originals():
+            if isinstance(original, GENERATORS):
+                self._generators.append(_HeldGenerator(original, stream=len(self._generators)))
 
-    def _copy(self, value: Value, label: str, memo: Memo) -> Value:
-        """A run's own copy. A value that cannot be copied is shared, and watched for changes."""
+    @contextmanager
+    def _empty_caches(self) -> Iterator[None]:
+        """Clear the caches of the user's functions, before the block and after it."""
+        with ExitStack() as stack:
+            for function in self._cached_functions:
+                function.cache_clear()
+                stack.callback(function.cache_clear)
+            yield
+
+    def _copy(self, value: Copied, label: str, memo: CopyMemo) -> Copied:
+        """Return a run's own copy. A value that cannot be copied is shared, and guarded."""
         if value is UNSET or id(value) in self._uncopied:
             return value
         try:
             return deep_copy(value, memo)
         except Exception as error:
-            self._uncopied[id(value)] = Uncopied(value, label, error, self._shared)
+            self._uncopied[id(value)] = UncopiedValue(value, label, error, self._shared)
             return value
 
-    def _own_variables(self, memo: Memo, trial: bool) -> list[Binding]:
-        """Each of the user's variables, with the value that it has during one run."""
-        bindings: list[Binding] = []
-        # Logs come last, and are copied only if something else that holds them was.
-        for owner, name, log in sorted(self.code.variables.values(), key=lambda each: each[2]):
-            value = value_of(owner, name)
-            if not log:
-                own = self._copy(value, name, memo)
-            elif trial:
-                own = memo.setdefault(id(value), copy.copy(value))
+    def _copy_arguments(self, setting: Setting, memo: CopyMemo) -> dict[str, object]:
+        arguments = {**self.plan.fixed, **setting}
+        return {name: self._copy(value, name, memo) for name, value in arguments.items()}
+
+    def _bindings_for_run(self, memo: CopyMemo, trial: bool) -> list[VariableBinding]:
+        """Return each of the user's variables, with the value that it has during one run."""
+        bindings = []
+        logs = []  # A log is a list that the user's code only appends to.
+        for owner, name, is_log in self.code.variables.values():
+            if is_log:
+                logs.append(current_binding(owner, name))
             else:
-                own = memo.get(id(value), value)
-            bindings.append((owner, name, own))
+                own_copy = self._copy(value_of(owner, name), name, memo)
+                bindings.append(VariableBinding(owner, name, own_copy))
+
+        # A real run appends to the user's own log, unless that was copied above as a part of
+        # another value. So logs must come last.
+        for owner, name, log in logs:
+            if trial:
+                log_for_run = memo.setdefault(id(log), copy.copy(log))
+            else:
+                log_for_run = memo.get(id(log), log)
+            bindings.append(VariableBinding(owner, name, log_for_run))
+
+        bindings += self._sent_modules
+        # These keep their values. They are bound so that what a run assigns is undone.
+        bindings += [current_binding(owner, name) for owner, name in self._new_attributes]
         return bindings
 
-    @contextmanager
-    def model(
-        self, point: Mapping[str, Any], seed: int, trial: bool = False, salt: int = 0
-    ) -> Iterator[SwapModel]:
-        """The model of one run, which stands alone until the block ends.
-
-        Args:
-            trial: Whether this run is only a check, and so should add to none of the user's logs.
-            salt: Another gives other numbers from the generators that are not the model's own.
-        """
-        memo = Memo(self._shared)
-        for generator, place in self._generators:
-            memo[id(generator)] = _reseeded(generator, [seed, salt, place])
-        with _turn, ExitStack() as stack:
-            for value in self._met:
-                if hasattr(type(value), "cache_clear"):
-                    value.cache_clear()
-                    stack.callback(value.cache_clear)
-            given = {**self.plan.fixed, **point}
-            with thorough_copies():
-                factory = self._copy(self.plan.factory, "the model", memo)
-                arguments = {name: self._copy(value, name, memo) for name, value in given.items()}
-                bindings = self._own_variables(memo, trial)
-            bindings += [(sys.modules, *each) for each in self._sent.items()]
-            bindings += [(owner, name, value_of(owner, name)) for owner, name in self._assignable]
-            stack.enter_context(bound(bindings))
-            stack.enter_context(_seeded([seed, salt]))
-            before = self._fingerprint() if self._looks and not trial else None
-            yield build(factory, arguments, seed)
-            after = self._fingerprint() if before else None
-            stack.close()  # The variables are the user's own again.
-            for uncopied in self._uncopied.values():
-                uncopied.check_unchanged()
-            if before and after:
-                self._warn_of_changes(before.parts, after.parts)
-
-    def _warn_of_changes(self, before: dict[str, Any], after: dict[str, Any]) -> None:
-        """A program may count on runs to leave something behind for it, or for each other."""
-        self._looks -= 1
-        if changed := [label for label, parts in after.items() if parts != before.get(label)]:
-            self._looks = 0
+    def _warn_of_changes(self, before: Fingerprint, after: Fingerprint) -> None:
+        """Warn once if a run changed its copy of a variable: the user may expect to see that."""
+        self._runs_to_watch -= 1
+        changed = [label for label in after.parts if after.parts[label] != before.parts.get(label)]
+        if changed:
+            self._runs_to_watch = 0
             warnings.warn(
                 f"a run changes {changed[0]}. Each run starts from a copy of it as it is now, and "
                 "yours stays as it is. Record results with `reporters`",
@@ -165,27 +240,19 @@ class Job:
             )
 
 
-def _reseeded(generator: Any, entropy: list[int]) -> Any:
-    """Copies of one generator would make all replicates alike, so each run's has its own seed."""
-    seeds = np.random.SeedSequence(entropy)
-    if isinstance(generator, random.Random):
-        return type(generator)(seeds.generate_state(4).tobytes())
-    if isinstance(generator, np.random.RandomState):
-        return np.random.RandomState(seeds.generate_state(4))
-    if isinstance(generator, np.random.Generator):
-        return np.random.Generator(type(generator.bit_generator)(seeds))
-    return type(generator)(seeds)
+def _held_generators(code: Fingerprint) -> list[_HeldGenerator]:
+    """List the generators that the code holds. Each one's stream follows from where it is held."""
+    return [
+        _HeldGenerator(value, stream=zlib.crc32(place.encode()))
+        for value, place in code.met.values()
+        if isinstance(value, GENERATORS) and value not in global_generators()
+    ]
 
 
-@contextmanager
-def _seeded(entropy: list[int]) -> Iterator[None]:
-    states = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
-    # The key keeps these streams apart from the model's own, which have the same seed.
-    words = np.random.SeedSequence(entropy, spawn_key=[2**31]).generate_state(8)
-    try:
-        random.seed(words[:4].tobytes())
-        np.random.seed(words[4:])  # noqa: NPY002
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])  # noqa: NPY002
+def _attributes_that_runs_may_add(code: Fingerprint) -> list[tuple[object, str]]:
+    """Pair each of the user's classes and modules with each assigned name that it now lacks."""
+    attributes: list[tuple[object, str]] = []
+    for _, owner, namespace in code.spaces:
+        if owner is not None:  # Otherwise the namespace is a library's.
+            attributes += [(owner, name) for name in code.assigned - namespace.keys()]
+    return attributes

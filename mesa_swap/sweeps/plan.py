@@ -1,82 +1,257 @@
-"""What a sweep runs: its settings, the seed of each run, and how one run is made."""
+"""What a sweep runs: its settings, the seed of each run, and how one model is made and run."""
 
 import hashlib
-import json
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.inspection.origins import namespace_of, package_of
+from mesa_swap.io.archive import Json
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
-from mesa_swap.sweeps.values import canonical, digest, is_plain
+from mesa_swap.sweeps.values import canonical, canonical_mapping, canonical_text, digest, is_plain
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.signatures import signature_of
 
+# What makes a model: a subclass of `SwapModel`, a function, or a `ScenarioFile`.
 Factory = Callable[..., SwapModel]
+# One value for each varied parameter.
+Setting = dict[str, object]
+
 MOST_RUNS = 10_000_000
-# These change what is kept of a run and not the run, so they play no part in its seed.
-_OBSERVING = ("record", "track", "reporters", "agent_reporters")
+_SEED_BITS = 53  # A float holds such a seed exactly, so it survives a table of floats.
+_SEED_ARGUMENTS = ("rng", "seed")
+# These change what is kept of a run and not the run itself, so they play no part in its seed.
+_RECORDING_ARGUMENTS = ("record", "track", "reporters", "agent_reporters")
 
 
-def defaults_of(factory: Factory) -> dict[str, Any]:
-    """The arguments that a model's class, or a function that makes one, takes by name."""
-    if hasattr(factory, "defaults"):
+@dataclass(frozen=True)
+class Plan:
+    """All the runs of a sweep.
+
+    Attributes:
+        factory: What makes the model.
+        vary: The values of each varied parameter.
+        fixed: The arguments that are the same in every run.
+        replicates: The number of runs of each setting.
+        seed: The sweep's seed, from which those of the runs follow.
+        until: The time at which each run ends, or None to leave that to the model.
+    """
+
+    factory: Factory
+    vary: dict[str, list[object]]
+    fixed: dict[str, object]
+    replicates: int
+    seed: int
+    until: float | None
+
+    def __post_init__(self) -> None:
+        for name in (*self.vary, *self.fixed):
+            if name in _SEED_ARGUMENTS:
+                raise ValueError(
+                    f"{name} cannot be set for a run: it follows from the sweep's seed"
+                )
+            if name in self.vary and name in self.fixed:
+                raise ValueError(f"{name} is both varied and fixed")
+        for name, values in self.vary.items():
+            distinct = {canonical_text(value) for value in values}
+            if len(distinct) < len(values):
+                raise ValueError(f"the values of {name} repeat: {values}")
+        if self.run_count > MOST_RUNS:
+            raise ValueError(f"{self.run_count:,} runs are too many: the limit is {MOST_RUNS:,}")
+
+    @property
+    def setting_count(self) -> int:
+        """The number of combinations of the varied values. It is 1 if nothing is varied."""
+        return math.prod(len(values) for values in self.vary.values())
+
+    @property
+    def run_count(self) -> int:
+        """The number of runs in the whole sweep."""
+        return self.setting_count * self.replicates
+
+    def setting(self, index: int) -> Setting:
+        """Return the setting with this index, in the order of `itertools.product`."""
+        shape = [len(values) for values in self.vary.values()]
+        places = np.unravel_index(index, shape)
+        return {name: self.vary[name][place] for name, place in zip(self.vary, places, strict=True)}
+
+    def settings(self) -> Iterator[Setting]:
+        """Yield every setting, in the order of their indices."""
+        for index in range(self.setting_count):
+            yield self.setting(index)
+
+    def seeds(self, setting: Setting) -> Iterator[int]:
+        """Yield the seed of each replicate of a setting.
+
+        A seed is a hash of the sweep's seed, the run's arguments and its replicate number. So it
+        stays the same if values or replicates are added, or if the values come in another order.
+        """
+        arguments = {**self.fixed, **setting}
+        for name in _RECORDING_ARGUMENTS:
+            arguments.pop(name, None)
+        setting_digest = digest([self.seed, self.without_defaults(arguments)])
+        for replicate in range(self.replicates):
+            run_digest = hashlib.sha256(setting_digest + str(replicate).encode()).digest()
+            first_64_bits = int.from_bytes(run_digest[:8])
+            yield first_64_bits >> (64 - _SEED_BITS)
+
+    def without_defaults(self, arguments: Mapping[str, object]) -> dict[str, Json]:
+        """Return the canonical form of those arguments that differ from their defaults.
+
+        To pass a default is then the same as to leave the argument out.
+        """
+        defaults = self._simple_defaults
+        return {
+            name: value
+            for name, value in canonical_mapping(arguments).items()
+            if name not in defaults or value != defaults[name]
+        }
+
+    @cached_property
+    def _simple_defaults(self) -> dict[str, Json]:
+        """The canonical form of each default that is text, a number, a class or None."""
+        return {
+            name: canonical(value)
+            for name, value in defaults_of(self.factory).items()
+            if isinstance(value, str | int | float | type | None)
+        }
+
+    def fingerprint(self, varied: Iterable[tuple[str, object]] = ()) -> Fingerprint:
+        """Return the fingerprint of the user's code in the factory and in the fixed arguments.
+
+        Args:
+            varied: Pairs of a varied parameter's name and a value, whose code is included too.
+        """
+        factory = self.factory
+        fingerprint = Fingerprint(whole_run=True)
+
+        # The factory's package counts as the user's own code, even if it is installed.
+        function = factory.func if isinstance(factory, partial) else factory
+        module_name = getattr(function, "__module__", None)
+        fingerprint.packages.add(package_of(namespace_of(module_name)))
+
+        if self.until is None:
+            fingerprint.name("duration")  # `end_of` then reads this attribute of the model.
+        # The only code of a scenario file is its classes. The rest is stored in `sweep.json`.
+        fingerprint.follow("the model", getattr(factory, "used_cells", factory))
+
+        for name, value in (*sorted(self.fixed.items()), *varied):
+            # Plain data is stored in `sweep.json` too, and a default is the same as no argument.
+            if is_plain(value) or value is defaults_of(factory).get(name):
+                fingerprint.follow("", value)  # Without a label, it adds no part of its own.
+            else:
+                fingerprint.follow(f"the argument {name}", value)
+        return fingerprint
+
+
+def as_lists(vary: Mapping[str, Iterable[object]]) -> dict[str, list[object]]:
+    """Check the user's `vary`, and return each parameter's values as a list."""
+    lists = {}
+    for name, values in vary.items():
+        if isinstance(values, str | Mapping | set) or not isinstance(values, Iterable):
+            raise TypeError(f"the values of {name} must be a list, not {values!r}")
+        lists[name] = [value.item() if isinstance(value, np.generic) else value for value in values]
+        if not lists[name]:
+            raise ValueError(f"there are no values of {name} to vary over")
+    return lists
+
+
+def defaults_of(factory: Factory) -> dict[str, object]:
+    """Return the arguments that a factory takes by name, each with its default.
+
+    A class whose `__init__` has `**kwargs` also takes the arguments of its base class. A function
+    with `**kwargs` is assumed to pass them on to `SwapModel`. An argument without a default has
+    the value `inspect.Parameter.empty`.
+    """
+    if hasattr(factory, "defaults"):  # A scenario file lists its own.
         return dict(factory.defaults)
-    found: dict[str, Any] = {}
-    chain = [factory]
+
+    functions = [factory]
     if isinstance(factory, type):
-        chain = [vars(base)["__init__"] for base in factory.__mro__ if "__init__" in vars(base)]
-    for function in chain:
+        functions = [vars(base)["__init__"] for base in factory.__mro__ if "__init__" in vars(base)]
+
+    defaults: dict[str, object] = {}
+    passes_on_keywords = True
+    for function in functions:
         parameters = signature_of(function).parameters.values()
-        found = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD} | found
-        if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        named = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD}
+        defaults = named | defaults  # A subclass's default replaces that of its base.
+        passes_on_keywords = len(named) < len(parameters)
+        if not passes_on_keywords:
             break
-    else:
-        found = defaults_of(SwapModel) | found
-    found.pop("self", None)
-    return found
+    if passes_on_keywords:
+        defaults = defaults_of(SwapModel) | defaults
+    defaults.pop("self", None)
+    return defaults
 
 
-def build(factory: Factory, arguments: Mapping[str, Any], seed: int) -> SwapModel:
-    """Make one model. Names that it does not take are the parameters that its cells declare."""
+def build_model(factory: Factory, arguments: Mapping[str, object], seed: int) -> SwapModel:
+    """Make the model of one run.
+
+    An argument that the factory does not take by name is assumed to be a parameter that a cell
+    class declares, and is passed in `parameters`.
+    """
     accepted = defaults_of(factory)
-    own = {name: value for name, value in arguments.items() if name not in accepted}
-    named = {name: value for name, value in arguments.items() if name in accepted}
-    if own:
+    keywords = {name: value for name, value in arguments.items() if name in accepted}
+    cell_parameters = {name: value for name, value in arguments.items() if name not in accepted}
+    if cell_parameters:
         if "parameters" not in accepted:
-            checks.known("parameter", next(iter(own)), accepted)
-        named["parameters"] = {**(named.get("parameters") or {}), **own}
+            raise checks.UnknownNameError("parameter", next(iter(cell_parameters)), list(accepted))
+        keywords["parameters"] = _merged(keywords.get("parameters"), cell_parameters)
+    seed_argument = "rng" if "rng" in accepted else "seed"
+
     try:
-        model = factory(**named, **{"rng" if "rng" in accepted else "seed": seed})
+        model = factory(**keywords, **{seed_argument: seed})
     except checks.UnknownNameError as error:
-        if isinstance(name := error.args[1], str) and name in own:
-            known = [each for each in accepted if each not in ("rng", "seed", "scenario")]
-            raise checks.UnknownNameError("parameter", name, [*error.args[2], *known]) from None
+        _, name, declared = error.args
+        if isinstance(name, str) and name in cell_parameters:
+            # No cell declares it, so it may as well be a mistyped argument of the factory.
+            others = [each for each in accepted if each not in (*_SEED_ARGUMENTS, "scenario")]
+            raise checks.UnknownNameError("parameter", name, [*declared, *others]) from None
         raise
+
     if not isinstance(model, SwapModel):
         raise TypeError(f"the model to run must be a SwapModel, not {type(model).__name__}")
     if model.seed != seed:
         raise ValueError("the model ignores its seed: pass `rng` on to SwapModel")
-    for name, value in own.items():
-        held: Any = getattr(model, name, None)
-        replaced = np.isscalar(value) and held is not value and np.any(held != value)
-        if replaced or name not in simulation_of(model).population.parameters:
-            warnings.warn(
-                f"the model does not keep the value given for {name!r}: pass `parameters` on to "
-                "SwapModel, and do not assign that attribute afterwards",
-                stacklevel=2,
-            )
+    for name, value in cell_parameters.items():
+        _warn_unless_kept(model, name, value)
     return model
 
 
+def _merged(given: object, cell_parameters: dict[str, object]) -> dict[str, object]:
+    """Return the argument `parameters`, which the user may have given too, with these added."""
+    if not given:
+        return dict(cell_parameters)
+    if not isinstance(given, Mapping):
+        raise TypeError(f"{type(given).__name__!r} object is not a mapping")
+    return {**given, **cell_parameters}
+
+
+def _warn_unless_kept(model: SwapModel, name: str, value: object) -> None:
+    """Warn if the model dropped a cell parameter, as the sweep would then vary nothing."""
+    held = getattr(model, name, None)
+    was_replaced = np.isscalar(value) and held is not value and np.any(held != value)
+    if was_replaced or name not in simulation_of(model).population.parameters:
+        warnings.warn(
+            f"the model does not keep the value given for {name!r}: pass `parameters` on to "
+            "SwapModel, and do not assign that attribute afterwards",
+            stacklevel=3,
+        )
+
+
 def end_of(model: SwapModel, until: float | None) -> float | None:
-    """When a run ends at the latest; None if it goes on until the model stops itself."""
+    """Return the latest time at which a run ends, or None if it ends when the lattice is full.
+
+    Raises:
+        ValueError: If nothing would end the run.
+    """
     for end in (until, model.stop_time, getattr(model, "duration", None)):
         if end is not None:
             return end
@@ -86,86 +261,9 @@ def end_of(model: SwapModel, until: float | None) -> float | None:
 
 
 def run_to_end(model: SwapModel, until: float | None) -> None:
-    if (end := end_of(model, until)) is None:
+    """Run a model to the time that `end_of` gives, or until it stops itself."""
+    end = end_of(model, until)
+    if end is None:
         model.run_model()
     else:
         model.advance_to(end)
-
-
-@dataclass(frozen=True)
-class Plan:
-    factory: Factory
-    vary: dict[str, list[Any]]
-    fixed: dict[str, Any]
-    replicates: int
-    seed: int
-    until: float | None
-
-    def __post_init__(self) -> None:
-        for name in (*self.vary, *self.fixed):
-            if name in ("rng", "seed"):
-                raise ValueError(
-                    f"{name} cannot be set for a run: it follows from the sweep's seed"
-                )
-            if name in self.vary and name in self.fixed:
-                raise ValueError(f"{name} is both varied and fixed")
-        for name, values in self.vary.items():
-            if len({json.dumps(canonical(value)) for value in values}) < len(values):
-                raise ValueError(f"the values of {name} repeat: {values}")
-        if self.runs > MOST_RUNS:
-            raise ValueError(f"{self.runs:,} runs are too many: the limit is {MOST_RUNS:,}")
-
-    @property
-    def runs(self) -> int:
-        return self.replicates * int(np.prod([len(v) for v in self.vary.values()], dtype=object))
-
-    def point(self, index: int) -> dict[str, Any]:
-        places = np.unravel_index(index, [len(values) for values in self.vary.values()])
-        return {name: self.vary[name][place] for name, place in zip(self.vary, places, strict=True)}
-
-    def points(self) -> Iterator[dict[str, Any]]:
-        return map(self.point, range(self.runs // self.replicates))
-
-    @cached_property
-    def _defaults(self) -> dict[str, Any]:
-        plain, defaults = str | int | float | type | None, defaults_of(self.factory)
-        return {k: canonical(value) for k, value in defaults.items() if isinstance(value, plain)}
-
-    def telling(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """These arguments without those that are at their defaults."""
-        given = canonical(arguments)
-        return {k: value for k, value in given.items() if value != self._defaults.get(k, ...)}
-
-    def fingerprint(self, values: Iterable[tuple[str, Any]] = ()) -> Fingerprint:
-        """The user's code in the model, the fixed arguments, and these varied ones."""
-        found, factory = Fingerprint(whole_run=True), self.factory
-        maker = factory.func if isinstance(factory, partial) else factory
-        found.packages.add(package_of(namespace_of(getattr(maker, "__module__", None))))
-        if self.until is None:
-            found.name("duration")
-        # Of a scenario file, all but its classes is among the sweep's settings.
-        found.follow("the model", factory.used_cells if hasattr(factory, "used_cells") else factory)
-        for name, value in (*sorted(self.fixed.items()), *values):
-            # So is plain data, and a default is as good as no value.
-            told = is_plain(value) or value is defaults_of(factory).get(name)
-            found.follow("" if told else f"the argument {name}", value)
-        return found
-
-    def seeds(self, point: Mapping[str, Any]) -> Iterator[int]:
-        """A run's seed is a hash of the sweep's seed, the run's parameters and its number."""
-        arguments = {k: v for k, v in {**self.fixed, **point}.items() if k not in _OBSERVING}
-        stem = digest([self.seed, self.telling(arguments)])
-        for replicate in range(self.replicates):
-            bits = hashlib.sha256(stem + str(replicate).encode()).digest()
-            yield int.from_bytes(bits[:8]) >> 11
-
-
-def listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    lists = {}
-    for name, values in vary.items():
-        if isinstance(values, str | Mapping | set) or not isinstance(values, Iterable):
-            raise TypeError(f"the values of {name} must be a list, not {values!r}")
-        lists[name] = [value.item() if isinstance(value, np.generic) else value for value in values]
-        if not lists[name]:
-            raise ValueError(f"there are no values of {name} to vary over")
-    return lists

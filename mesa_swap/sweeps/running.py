@@ -1,76 +1,44 @@
-"""Running a sweep."""
+"""`sweep` and `ensemble`, which put the other parts of this package together."""
 
 from __future__ import annotations
 
-import json
-import warnings
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import Run, to_dataset
-from mesa_swap.stepping.simulation import simulation_of
-from mesa_swap.sweeps.gathering import MEND, AllRuns, Means, join
+from mesa_swap.sweeps.dispatch import DaskClient, open_dispatcher
+from mesa_swap.sweeps.failures import Failure, SweepError
+from mesa_swap.sweeps.gathering import GATHERERS, Gatherer, join_settings
 from mesa_swap.sweeps.isolation import Job
-from mesa_swap.sweeps.plan import Factory, Plan, end_of, listed
-from mesa_swap.sweeps.resuming import ResumeValidator
-from mesa_swap.sweeps.store import open_store, read_header, settings_of
-from mesa_swap.sweeps.values import canonical
-from mesa_swap.sweeps.workers import Outcome, Workers, hire
-from mesa_swap.utilities import checks, memory
+from mesa_swap.sweeps.plan import Factory, Plan, as_lists
+from mesa_swap.sweeps.rehearsal import rehearse
+from mesa_swap.sweeps.resuming import SweepFolder
+from mesa_swap.sweeps.store import open_store, stored_seed
+from mesa_swap.sweeps.tasks import Task, TaskQueue
+from mesa_swap.sweeps.values import canonical_text
+from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike
 
 if TYPE_CHECKING:
     import xarray as xr
 
-
-@dataclass(frozen=True)
-class Failure:
-    """A run that failed, with all that it takes to repeat it."""
-
-    parameters: dict[str, Any]
-    replicate: int
-    seed: int
-    traceback: str = field(repr=False)
-
-    def __str__(self) -> str:
-        lines = self.traceback.strip().splitlines()
-        frames = " ", "Traceback", "During"
-        cause = " ".join(line for line in lines if not line.startswith(frames))
-        settings = [f"{name}={canonical(value)}" for name, value in self.parameters.items()]
-        settings.append(f"replicate {self.replicate}")
-        return f"{', '.join(settings)} (seed {self.seed}): {cause}"
-
-
-class SweepError(RuntimeError):
-    """Some runs failed. `results` holds all the others, and `failures` says what went wrong."""
-
-    def __init__(self, failures: list[Failure], results: xr.Dataset | None) -> None:
-        super().__init__(failures, results)
-        self.failures, self.results = failures, results
-
-    def __str__(self) -> str:
-        lines = [f"  {failure}" for failure in self.failures[:5]]
-        if len(self.failures) > 5:
-            lines.append(f"  and {len(self.failures) - 5} more")
-        return "\n".join([f"{len(self.failures)} of the runs failed:", *lines])
+# Called after each run, with the number of runs that have failed so far.
+_ProgressReporter = Callable[[int], None]
 
 
 def sweep(
     model: Factory,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Iterable[object]],
     *,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, object] | None = None,
     replicates: int = 1,
     until: float | None = None,
     seed: int | None = None,
     keep: str = "runs",
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | DaskClient | str | None = None,
     out: PathLike | None = None,
     resume_anyway: bool = False,
     progress: bool = False,
@@ -83,59 +51,76 @@ def sweep(
     arguments and of your code's variables, and `random` and `numpy.random` are seeded for it.
 
     Args:
-        model: A `SwapModel` subclass, or a function that makes a model and takes `rng`.
-        vary: The values for each argument of `model`, or parameter that its cells declare.
+        model: A `SwapModel` subclass, a scenario file, or a function that makes a model and takes
+            `rng`.
+        vary: The values for each argument of `model`, or for each parameter that its cells declare.
         fixed: Further arguments, the same in every run.
-        replicates: Runs for each combination.
-        until: The time to run to. By default, the model's `stop_time` or `duration`.
-        seed: By default that of the sweep in `out`, or else a fresh one; see `attrs["seed"]`.
-        keep: "runs", or "means" for means and standard errors in constant memory.
+        replicates: The number of runs for each combination.
+        until: The time to run to, in the model's units. By default, the model's `stop_time` or
+            `duration`.
+        seed: The seed of the whole sweep. By default it is that of the sweep in `out`, or else a
+            fresh one. The results keep it in `attrs["seed"]`.
+        keep: "runs" keeps every run. "means" keeps each mean and its standard error, in memory
+            that does not grow with `replicates`.
         workers: The number of processes; by default one for each core. 1 runs in this process.
         executor: In place of `workers`: a `concurrent.futures` executor, a Dask client, or the
             address of a Dask scheduler.
         out: A folder in which each run is stored as it finishes. The same call then resumes or
             extends the sweep, unless your code has changed.
-        resume_anyway: Go on in `out` whether or not it has. `attrs["notes"]` then says so.
+        resume_anyway: Resume in `out` even if your code has changed. `attrs["notes"]` then says so.
         progress: Whether to show a progress bar.
-        finish: Called with the results while `out` is still claimed, to write more files there.
+        finish: Called with the results while `out` is still locked, to write more files there.
+
+    Returns:
+        The recordings, with a dimension for each varied parameter and one for `replicate`. With
+        `keep="means"` there is no `replicate`, and each variable has a `<name>_error` beside it.
+        What a run lacks, such as the times after it stopped, is NaN.
 
     Raises:
-        SweepError: after all other runs are done, if any failed.
+        SweepError: If any run failed, after all the others are done. It holds their results.
+        ValueError: If `out` holds the runs of other arguments or other code, or if the results
+            would not fit in memory.
+        RuntimeError: If another sweep is using `out`, or if your code holds a value that can be
+            neither copied for each run nor shared.
+
+    Example:
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> small = {"width": 10, "height": 4, "dt": 5}
+        >>> data = sweep(
+        ...     MixingModel, {"rho": [0, 1]}, fixed=small, replicates=3, until=10, seed=1, workers=1
+        ... )
+        >>> dict(data.profile.sizes)
+        {'rho': 2, 'replicate': 3, 'time': 3, 'species': 2, 'x': 10}
     """
-    gatherer: Any = {"runs": AllRuns, "means": Means}[checks.known("keep", keep, ("runs", "means"))]
+    gatherer_class = GATHERERS[checks.known("keep", keep, GATHERERS)]
     if seed is None and out is not None:
-        seed = (read_header(out) or {"settings": {}})["settings"].get("seed")
-    replicates, seed = checks.whole("replicates", replicates, 1), checks.choose_seed(None, seed)
-    until = None if until is None else checks.number("until", until)
-    plan = Plan(model, listed(vary), dict(fixed or {}), replicates, seed, until)
+        seed = stored_seed(out)
+    replicates = checks.whole("replicates", replicates, 1)
+    seed = checks.choose_seed(None, seed)
+    if until is not None:
+        until = checks.number("until", until)
+
+    plan = Plan(model, as_lists(vary), dict(fixed or {}), replicates, seed, until)
     job = Job(plan)
-    _rehearse(job, gatherer)
-    settings, failures = [], []
+    rehearse(job, gatherer_class)
+
     with ExitStack() as stack:
-        hired, ledger = stack.enter_context(hire(job, workers, executor)), None
+        # Workers come first. A forked one must inherit neither the folder's lock nor a thread.
+        dispatcher = stack.enter_context(open_dispatcher(job, workers, executor))
+        folder = None
         if out is not None:
-            ledger = ResumeValidator(stack.enter_context(open_store(out, settings_of(plan))), job)
-            ledger.resume(checks.flag("resume_anyway", resume_anyway))
-        advance = stack.enter_context(_progress_bar(plan.runs, progress))
-        for task in stack.enter_context(closing(_finished_tasks(plan, hired, ledger))):
-            if task.replicate == 0:
-                gathered = gatherer()
-            if isinstance(task.outcome, str):
-                failures.append(Failure(task.point, task.replicate, task.seed, task.outcome))
-            gathered.add(task.outcome if isinstance(task.outcome, Run) else None)
-            if task.replicate == plan.replicates - 1:
-                settings.append(gathered.result())
-            advance(len(failures))
-        results = None
-        if any(settings):
-            results = to_dataset(join(settings, plan.vary)).assign_attrs(
-                seed=plan.seed,
-                replicates=plan.replicates,
-                arguments=json.dumps(canonical(plan.fixed)),
-                **(ledger.attributes() if ledger else {}),
-            )
-            if finish:
-                finish(results)
+            folder = SweepFolder(stack.enter_context(open_store(out, plan)), job)
+            folder.resume(checks.flag("resume_anyway", resume_anyway))
+        report_progress = stack.enter_context(_progress_bar(plan.run_count, progress))
+
+        queue = TaskQueue(plan, dispatcher, folder)
+        tasks = stack.enter_context(closing(queue.finished_tasks()))
+        by_setting, failures = _gather(tasks, plan, gatherer_class, report_progress)
+
+        results = _to_results(by_setting, plan, folder)
+        if results is not None and finish is not None:
+            finish(results)
+
     if failures or results is None:
         raise SweepError(failures, results)
     return results
@@ -150,112 +135,106 @@ def ensemble(
     keep: str = "runs",
     workers: int | None = 1,
     progress: bool = False,
-    **arguments: Any,
+    **arguments: object,
 ) -> xr.Dataset:
-    """Replicates of `model(**arguments)`: a `sweep` that varies nothing, in this process.
+    """Run replicates of `model(**arguments)`. This is a `sweep` that varies nothing.
 
     The run with `data.seed[k]` is the run of `model(rng=data.seed[k].item(), **arguments)`.
+
+    Args:
+        model: A `SwapModel` subclass, a scenario file, or a function that makes a model and takes
+            `rng`.
+        replicates: The number of runs.
+        until: The time to run to, in the model's units. By default, the model's `stop_time` or
+            `duration`.
+        seed: The seed of the whole ensemble; by default a fresh one. The results keep it in
+            `attrs["seed"]`.
+        keep: "runs" keeps every run. "means" keeps each mean and its standard error.
+        workers: The number of processes. 1 runs in this process, and None uses every core.
+        progress: Whether to show a progress bar.
+        **arguments: The arguments of `model`, and the parameters that its cells declare.
+
+    Returns:
+        The recordings, with the dimension `replicate` unless `keep` is "means".
+
+    Raises:
+        SweepError: If any run failed, after all the others are done. It holds their results.
+
+    Example:
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> data = ensemble(MixingModel, 4, until=10, seed=1, width=10, height=4, dt=5)
+        >>> dict(data["count"].sizes)
+        {'replicate': 4, 'time': 3, 'species': 2}
     """
-    options: dict[str, Any] = {"until": until, "seed": seed, "keep": keep, "progress": progress}
-    return sweep(model, {}, fixed=arguments, replicates=replicates, workers=workers, **options)
-
-
-def _rehearse(job: Job, gatherer: Any) -> None:
-    """Make one model here, so that a mistake in all of the runs is told at once."""
-    plan, first_error = job.plan, None
-    for point in plan.points():
-        with ExitStack() as stack:
-            try:
-                model = stack.enter_context(job.model(point, 0))
-            except Exception as error:
-                first_error = first_error or error
-                continue
-            kept = plan.runs if gatherer is AllRuns else 2 * plan.runs // plan.replicates
-            _check_room(model, plan, kept)
-            gatherer().add(simulation_of(model).run())
-            _warn_of_what_is_dropped(model)
-            return
-    assert first_error is not None
-    raise first_error
-
-
-def _check_room(model: SwapModel, plan: Plan, kept: int) -> None:
-    end, recorder = end_of(model, plan.until), simulation_of(model).recorder
-    if end is not None and not model.stop_when_full:
-        steps = min(end, model.stop_time or end) / model.dt
-        recorder.check_room(steps)
-        size = (steps + 1) * recorder.array_bytes() + 2000
-        memory.check_fits(f"the results of {plan.runs:,} runs", size * kept, MEND)
-
-
-def _warn_of_what_is_dropped(model: SwapModel) -> None:
-    recorder = simulation_of(model).recorder
-    dropped = ["agent_reporters"] * bool(recorder.agent_reporters)
-    dropped += ["a DataCollector of your own"] * (model.datacollector is not recorder)
-    dropped += ["a DataCollector's tables"] * bool(recorder.tables)
-    if dropped:
-        warnings.warn(
-            f"a sweep does not keep the records of {' or '.join(dropped)}. It keeps what `record`, "
-            "`track` and `reporters` name; mesa.batch_run gives a row for each agent",
-            stacklevel=4,
-        )
-
-
-@dataclass
-class _Task:
-    index: int
-    point: dict[str, Any]
-    replicate: int
-    seed: int
-    outcome: Run | str | None = None
-
-
-def _finished_tasks(
-    plan: Plan, workers: Workers, ledger: ResumeValidator | None
-) -> Generator[_Task]:
-    """Store runs as they finish, and yield them in the plan's order, so that sums round alike."""
-    tasks = (
-        _Task(index, point, replicate, seed)
-        for index, point in enumerate(plan.points())
-        for replicate, seed in enumerate(plan.seeds(point))
+    return sweep(
+        model,
+        {},
+        fixed=arguments,
+        replicates=replicates,
+        until=until,
+        seed=seed,
+        keep=keep,
+        workers=workers,
+        progress=progress,
     )
-    queue: deque[_Task] = deque()
-    running: dict[Future[Outcome], _Task] = {}
-    try:
-        while True:
-            while len(running) < workers.capacity and len(queue) < 8 * workers.capacity:
-                if (task := next(tasks, None)) is None:
-                    break
-                queue.append(task)
-                if ledger:
-                    task.outcome = ledger.store.load(task.point, task.replicate, task.seed)
-                if task.outcome is None:
-                    running[workers.submit(task.index, task.seed)] = task
-            if not queue:
-                return
-            # On Windows, Ctrl-C is not heard until a wait ends.
-            patience = 0.5 if queue[0].outcome is None else 0
-            for future in wait(running, patience, FIRST_COMPLETED).done if running else ():
-                task = running.pop(future)
-                task.outcome = workers.outcome(future, task.index, task.seed)
-                if ledger and isinstance(task.outcome, Run):
-                    ledger.save(task.point, task.replicate, task.outcome)
-            while queue and queue[0].outcome is not None:
-                yield queue.popleft()
-    finally:
-        workers.abandon(running)
+
+
+def _gather(
+    tasks: Iterable[Task],
+    plan: Plan,
+    gatherer_class: type[Gatherer],
+    report_progress: _ProgressReporter,
+) -> tuple[list[Run | None], list[Failure]]:
+    """Combine the replicates of each setting. The tasks must come in the plan's order.
+
+    Returns:
+        One `Run` for each setting, or None where all its runs failed; and the failures.
+    """
+    by_setting = []
+    failures = []
+    gatherer = gatherer_class()
+    for task in tasks:
+        if isinstance(task.outcome, str):
+            failures.append(Failure(task.setting, task.replicate, task.seed, task.outcome))
+            gatherer.add(None)
+        else:
+            gatherer.add(task.outcome)
+        if task.replicate == plan.replicates - 1:
+            by_setting.append(gatherer.result())
+            gatherer = gatherer_class()
+        report_progress(len(failures))
+    return by_setting, failures
+
+
+def _to_results(
+    by_setting: list[Run | None], plan: Plan, folder: SweepFolder | None
+) -> xr.Dataset | None:
+    """Return the Dataset of the whole sweep, or None if every run failed."""
+    if all(run is None for run in by_setting):
+        return None
+    results = to_dataset(join_settings(by_setting, plan.vary)).assign_attrs(
+        seed=plan.seed, replicates=plan.replicates, arguments=canonical_text(plan.fixed)
+    )
+    if folder is not None:
+        results = results.assign_attrs(folder.attributes())
+    return results
 
 
 @contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+def _progress_bar(total: int, shown: bool) -> Iterator[_ProgressReporter]:
+    """Yield the function that advances a bar of `total` runs. Unless `shown`, it does nothing."""
     if not shown:
         yield lambda failed: None
         return
-    from rich import console, progress
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
 
-    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
-    with progress.Progress(*columns, console=console.Console(stderr=True)) as bar:
-        task = bar.add_task("Runs", total=total)
-        yield lambda failed: bar.update(
-            task, advance=1, description=f"Runs ({failed} failed)" if failed else "Runs"
-        )
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        row = bar.add_task("Runs", total=total)
+
+        def advance(failed: int) -> None:
+            description = f"Runs ({failed} failed)" if failed else "Runs"
+            bar.update(row, advance=1, description=description)
+
+        yield advance

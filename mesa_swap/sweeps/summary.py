@@ -1,10 +1,10 @@
-"""A sweep in one table."""
+"""The results of a sweep in one table, with a row for each setting."""
 
 from __future__ import annotations
 
 import itertools
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,64 +12,120 @@ import pandas as pd
 from mesa_swap import measure
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.replicates import one_setting, run_count, swept
+from mesa_swap.sweeps.plan import Setting
 
 if TYPE_CHECKING:
     import xarray as xr
 
-
-def settings(data: xr.Dataset) -> list[dict[str, Any]]:
-    names = swept(data)
-    combinations = itertools.product(*(data[name].values.tolist() for name in names))
-    return [dict(zip(names, values, strict=True)) for values in combinations]
+_NUMERIC_KINDS = "biuf"  # NumPy's codes for booleans, integers, unsigned integers and floats.
 
 
 def summarise(data: xr.Dataset) -> pd.DataFrame:
-    """A row for each setting of a sweep: how its runs ended, each number with its standard error.
+    """Tabulate how the runs of each setting ended.
 
-    Beside the final counts are, where they were recorded: the time to fill, the spread of each
-    species along x, D* from the recorded steps, and the last value of each reporter.
+    Args:
+        data: The result of `sweep`, `ensemble` or `from_batch_run`.
+
+    Returns:
+        A row for each setting, with its parameters, its number of completed `runs`, and these
+        means over the runs. Each has its standard error beside it, as `<name>_error`.
+
+        - `count_<species>`: the number of cells at the end.
+        - `spread_<species>`: the standard deviation of the cells' x at the last time that every
+          run reached, in units of the distance between neighbours. It needs the record "profile".
+        - `d_star_<species>`: the diffusion coefficient D* from the recorded steps, in that
+          distance squared per unit of time. It needs the record "ssd" or "tracks".
+        - `fill_time`: the time to fill the lattice. It is NaN unless every run filled it.
+        - The last value of each reporter that gives a number.
+
+    Example:
+        >>> from mesa_swap import sweep
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> small = {"width": 10, "height": 4}
+        >>> data = sweep(
+        ...     MixingModel, {"rho": [0, 1]}, fixed=small, replicates=3, until=10, seed=1, workers=1
+        ... )
+        >>> summarise(data)[["rho", "runs", "count_A"]]
+           rho  runs  count_A
+        0    0     3      8.0
+        1    1     3      8.0
     """
     rows = []
-    for setting in settings(data):
-        chosen, row = data.sel(setting), dict(setting, runs=0)
-        if chosen.get("completed", chosen.get("runs", chosen.end_time.notnull())).any():
-            row["runs"] = run_count(chosen)
-            for name, estimate in outcomes(chosen).items():
-                row |= {name: estimate.value, f"{name}_error": estimate.error}
+    for setting in _settings_in(data):
+        selected = data.sel(setting)
+        row = {**setting, "runs": 0}
+        if _has_completed_run(selected):
+            row["runs"] = run_count(selected)
+            for name, estimate in final_estimates(selected).items():
+                row[name] = estimate.value
+                row[f"{name}_error"] = estimate.error
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def outcomes(data: xr.Dataset) -> dict[str, measure.Estimate]:
-    data, found = one_setting(data), {}
+def _settings_in(data: xr.Dataset) -> list[Setting]:
+    names = swept(data)
+    coordinates = [data[name].values.tolist() for name in names]
+    return [dict(zip(names, values, strict=True)) for values in itertools.product(*coordinates)]
+
+
+def _has_completed_run(data: xr.Dataset) -> bool:
+    if "completed" in data:  # Every run was kept.
+        return bool(data["completed"].any())
+    if "runs" in data:  # Only the means were kept.
+        return bool(data["runs"].any())
+    return bool(data.end_time.notnull().any())  # It is the recording of a single model.
+
+
+def final_estimates(data: xr.Dataset) -> dict[str, measure.Estimate]:
+    """Return the means that `summarise` lists, for the runs of one setting."""
+    data = one_setting(data)
     if "final_count" not in data:
         data = data.assign(final_count=data["count"].isel(time=-1))
     counts = measure.over_replicates(data, "final_count")
     description = json.loads(str(data.description.values.flat[0]))
-    spacing = Lattice.described(description).tiling.spacing
-    for name in map(str, data.species.values):
-        one = counts.sel(species=name)
-        found[f"count_{name}"] = measure.Estimate(float(one.value), float(one.error))
+    column_spacing = Lattice.described(description).tiling.spacing
+
+    estimates = {}
+    for species in map(str, data.species.values):
+        count = counts.sel(species=species)
+        estimates[f"count_{species}"] = measure.Estimate(float(count.value), float(count.error))
         if "profile" in data:
-            found[f"spread_{name}"] = _spread(data.profile.sel(species=name), spacing)
+            profile = data.profile.sel(species=species)
+            estimates[f"spread_{species}"] = _spread(profile, column_spacing)
         if "ssd" in data or "position" in data:
-            found[f"d_star_{name}"] = measure.d_star(data, name)
-    found["fill_time"] = measure.fill_time(data)
-    for name in description["reporters"]:
-        if data[name].dtype.kind in "biuf" and data[name].dims[-1] == "time":
-            last = measure.over_replicates(data, name).dropna("time", subset=["value"])
-            if last.sizes["time"]:
-                found[name] = measure.Estimate(float(last.value[-1]), float(last.error[-1]))
-    return found
+            estimates[f"d_star_{species}"] = measure.d_star(data, species)
+    estimates["fill_time"] = measure.fill_time(data)
+    for reporter in description["reporters"]:
+        last_value = _last_value(data, reporter)
+        if last_value is not None:
+            estimates[reporter] = last_value
+    return estimates
 
 
-def _spread(profile: xr.DataArray, spacing: float) -> measure.Estimate:
-    """The standard deviation of cells' true x, at the last time that every run reached."""
+def _last_value(data: xr.Dataset, reporter: str) -> measure.Estimate | None:
+    """Return a reporter's last mean that is not NaN, or None if it gives no single number."""
+    values = data[reporter]
+    if values.dtype.kind not in _NUMERIC_KINDS or values.dims[-1] != "time":
+        return None
+    means = measure.over_replicates(data, reporter).dropna("time", subset=["value"])
+    if means.sizes["time"] == 0:
+        return None
+    return measure.Estimate(float(means.value[-1]), float(means.error[-1]))
+
+
+def _spread(profile: xr.DataArray, column_spacing: float) -> measure.Estimate:
+    """Return the mean over runs of σ = spacing × √(Σ w(x) (x − x̄)²).
+
+    Here w(x) is the share of the cells that is in column x, at the last time that every run
+    reached, and x̄ = Σ w(x) x.
+    """
     profile = profile.dropna("x", how="all").dropna("time")
-    if not profile.sizes["time"]:
+    if profile.sizes["time"] == 0:
         return measure.Estimate(np.nan)
     last = profile.isel(time=-1)
-    weights = last / last.sum("x").where(last.sum("x") > 0)
+    total = last.sum("x")
+    weights = last / total.where(total > 0)
     centre = (weights * last.x).sum("x", skipna=False)
     variance = (weights * (last.x - centre) ** 2).sum("x", skipna=False)
-    return measure.mean(spacing * variance**0.5)
+    return measure.mean(column_spacing * variance**0.5)

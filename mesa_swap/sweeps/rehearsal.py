@@ -1,0 +1,75 @@
+"""Making one model before a sweep starts, so that a mistake in all runs is reported at once."""
+
+import warnings
+from contextlib import ExitStack
+
+from mesa_swap.model import SwapModel
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.sweeps.gathering import MEMORY_ADVICE, AllRuns, Gatherer
+from mesa_swap.sweeps.isolation import Job
+from mesa_swap.sweeps.plan import Plan, end_of
+from mesa_swap.utilities import memory
+
+_EXTRA_BYTES_PER_RUN = 2000  # Roughly what a run holds beside its records, such as its description.
+
+
+def rehearse(job: Job, gatherer_class: type[Gatherer]) -> None:
+    """Check the first model that can be made, without running it.
+
+    A setting whose model cannot be made is skipped: its runs will fail, and be reported, later.
+
+    Raises:
+        Exception: The first setting's error, if no setting's model can be made.
+        ValueError: If the results would not fit in memory, or a reporter cannot be kept.
+    """
+    first_error = None
+    for setting in job.plan.settings():
+        with ExitStack() as stack:
+            try:
+                model = stack.enter_context(job.model(setting, seed=0))
+            except Exception as error:
+                if first_error is None:
+                    first_error = error
+                continue
+            _check_memory(model, job.plan, gatherer_class)
+            gatherer_class().add(simulation_of(model).run())  # It refuses what it cannot keep.
+            _warn_of_dropped_records(model)
+            return
+    assert first_error is not None
+    raise first_error
+
+
+def _check_memory(model: SwapModel, plan: Plan, gatherer_class: type[Gatherer]) -> None:
+    """Refuse a sweep whose results would not fit, if the length of a run is known beforehand."""
+    end = end_of(model, plan.until)
+    if end is None or model.stop_when_full:
+        return
+    if model.stop_time:
+        end = min(end, model.stop_time)
+    steps = end / model.dt
+    recorder = simulation_of(model).recorder
+    recorder.check_room(steps)
+
+    bytes_per_run = (steps + 1) * recorder.array_bytes() + _EXTRA_BYTES_PER_RUN
+    # Means take the room of two runs for each setting: one for the means, and one for their errors.
+    runs_kept = plan.run_count if gatherer_class is AllRuns else 2 * plan.setting_count
+    what = f"the results of {plan.run_count:,} runs"
+    memory.check_fits(what, bytes_per_run * runs_kept, MEMORY_ADVICE)
+
+
+def _warn_of_dropped_records(model: SwapModel) -> None:
+    """Warn if the model records something that has no place in a sweep's Dataset."""
+    recorder = simulation_of(model).recorder
+    dropped = []
+    if recorder.agent_reporters:
+        dropped.append("agent_reporters")
+    if model.datacollector is not recorder:
+        dropped.append("a DataCollector of your own")
+    if recorder.tables:
+        dropped.append("a DataCollector's tables")
+    if dropped:
+        warnings.warn(
+            f"a sweep does not keep the records of {' or '.join(dropped)}. It keeps what `record`, "
+            "`track` and `reporters` name; mesa.batch_run gives a row for each agent",
+            stacklevel=4,  # The caller of `sweep`.
+        )
