@@ -1,4 +1,17 @@
-"""Files: results and checkpoints out and back, scenario files, and data from the lab."""
+"""Reading and writing files: results, checkpoints, scenario files, and data from the lab.
+
+Each of our own formats has a `format_version`, and later releases go on reading it. Opening a file
+never runs code. "Stored formats" in `docs/sweeps.md` describes them for users.
+
+- `netcdf.py` stores results. It is the simplest, so start there.
+- `scenario_file.py` makes models from a TOML file.
+- `checkpoint.py` stores a running model, and resumes it. It builds on the next three.
+- `codec.py` turns Python values into JSON and arrays, and back.
+- `value_classes.py` finds the user's enums and named tuples again, without importing anything.
+- `archive.py` writes JSON and arrays as one ZIP file. The runs in a sweep's folder use it too.
+
+The readers of tracks, profiles and positions are in `mesa_swap.readers`, and are exported here.
+"""
 
 from mesa_swap.io.checkpoint import load_checkpoint, save_checkpoint
 from mesa_swap.io.netcdf import load_results, save_results

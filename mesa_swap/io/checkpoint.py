@@ -1,19 +1,40 @@
-"""Stopping a long run and going on later, bit for bit."""
+"""Saving a running model, and resuming it later, bit for bit.
+
+A checkpoint is an archive (`archive.py`). Each part of a model has its own `snapshot` and
+`restore`, and this module puts their snapshots in the header. These are its keys:
+
+| Key | Holds |
+| --- | --- |
+| `format_version`, `kind`, `versions` | What the file is, and what wrote it |
+| `description`, `record`, `agent_reporters` | What a model must be like to be loaded into |
+| `ignored` | The names that the user asked to leave out |
+| `cells`, `groups`, `schedule` | The agents, their order in Mesa's sets, and Mesa's events |
+| `state` | The arrays of the lattice |
+| `run` | The settings, the generators, the scheduler and the tracker |
+| `records`, `other_records` | The recording |
+| `model`, `cell_state` | The user's own attributes of the model and of each cell |
+| `collector` | The records of the user's own DataCollector, if there is one |
+| `classes` | A description of each enum or named tuple that those values need |
+
+The values from `state` to `collector` go through `codec.py`, and so must be decoded in the order in
+which they were encoded: the order of this table.
+"""
 
 import functools
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import mesa
 import numpy as np
 
 from mesa_swap.agents import Cell, slot_of
 from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
 from mesa_swap.geometry.lattice import Lattice
-from mesa_swap.io.archive import DamagedFileError, read_archive, write_archive
+from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
 from mesa_swap.io.value_classes import describe_class, find_class
 from mesa_swap.model import SwapModel
@@ -26,17 +47,31 @@ from mesa_swap.utilities.files import PathLike, check_version
 # Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, and
 # enums and named tuples with 6.
 FORMAT_VERSION = 6
-_BUILT_IN: dict[str, Any] = {"SwapModel": SwapModel} | {k.__name__: k for k in SCENARIOS.values()}
-_SPECIES = ("move_rate", "division_rate", "death_rate", "adhesion", "switch_rates", "divides_into")
 UNKNOWN_FOUNDER = -1
-_OURS_ON_A_CELL = ("model", "unique_id", "species", "_slot", "_population")
+
+_BUILT_IN_MODELS = {cls.__name__: cls for cls in (SwapModel, *SCENARIOS.values())}
+# The fields of a species that may have changed during the run.
+_SPECIES_FIELDS = (
+    "move_rate",
+    "division_rate",
+    "death_rate",
+    "adhesion",
+    "switch_rates",
+    "divides_into",
+)
+_OUR_CELL_ATTRIBUTES = ("model", "unique_id", "species", "_slot", "_population")
 
 
 @functools.cache
-def _ours_on_a_model() -> set[str]:
+def _our_model_attributes() -> set[str]:
+    """Return the attributes that Mesa and we give a model. Any others are the user's.
+
+    They depend on the version of Mesa, so a tiny model is made and stepped to find them.
+    """
     model = SwapModel([[0]], track="all", engine="python")
     model.step()
-    return set(vars(model)) - {"_first_seed"}  # No other part stores that.
+    # No snapshot has `_first_seed`, so it is stored as if it were the user's.
+    return set(vars(model)) - {"_first_seed"}
 
 
 def save_checkpoint(
@@ -46,179 +81,345 @@ def save_checkpoint(
 
     Your own attributes of the model and of cells are stored if they are made of numbers, text,
     enums, arrays, tuples (named ones too), lists, sets, deques, dicts, cells, species and random
-    generators. Any other is refused by name; list it in `ignore` if the model that you load into
-    will provide it.
+    generators. The file holds no code, and so no globals or class attributes.
+
+    Args:
+        model: The model. Inside its `step`, save on the last line: the rest is not resumed.
+        path: The file. It is written whole or not at all.
+        overwrite: Whether to replace an existing file.
+        ignore: The names of attributes to leave out, because the model that you load into will
+            provide them. It may also list "scheduled_events" and "datacollector".
+
+    Raises:
+        TypeError: If an attribute cannot be stored. The message names it.
+        FileExistsError: If the file exists, and `overwrite` is False.
+
+    Example:
+        >>> import tempfile
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> model = MixingModel(width=10, height=4, dt=5, rng=1)
+        >>> model.advance_to(5)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_checkpoint(model, f"{folder}/run.ckpt")
+        ...     resumed = load_checkpoint(f"{folder}/run.ckpt")
+        >>> model.advance_to(10)
+        >>> resumed.advance_to(10)
+        >>> resumed.to_dataset().identical(model.to_dataset())
+        True
     """
-    parts, ignore = simulation_of(model), set(ignore)
-    recorder, encode = parts.recorder, Encoder(parts.population)
-
-    def own(where: str, attributes: dict[str, Any], ours: Iterable[str] = ()) -> dict[str, Any]:
-        encoded = {}
-        for name, value in attributes.items():
-            try:
-                if name not in ignore and name not in ours:
-                    encoded[name] = encode(value)
-            except UnstorableError as error:
-                raise UnstorableError(
-                    f"a checkpoint cannot store {where} {name!r}, which holds {error}. Make it "
-                    f"plain data, or pass ignore=[{name!r}]"
-                ) from None
-        return encoded
-
-    def records(collector: Any) -> list[dict[str, Any]]:
-        return [own("the records of", part) for part in records_of(collector).snapshot()]
-
-    cells = (
-        list(model.agents) if parts.population.awake or parts.population.has_dormant_state else []
-    )
-    for cell in cells:
-        if not isinstance(cell, Cell) or type(cell) is not cell.species.cell:
-            raise UnstorableError(f"a checkpoint cannot store {cell!r}: no species has its class")
-    steps, collector = schedule.steps_made(model, recorder.records.step), model.datacollector
-    agenda, run = schedule.snapshot(model, steps), parts.snapshot(steps)
-    extras = ["scheduled_events"] * bool(agenda["events"])
-    extras += ["datacollector"] * bool(not records_of(collector) or collector.agenttype_reporters)
-    if extras := [name for name in extras if name not in ignore]:
-        raise UnstorableError(
-            f"a checkpoint cannot store your own {extras[0]}. Pass ignore={extras}, if the model "
-            "that you load into will provide that"
-        )
-    header = {
-        "format_version": FORMAT_VERSION,
-        "kind": "checkpoint",
-        "versions": versions(),
-        "description": json.loads(parts.describe()),
-        "record": recorder.record,
-        "agent_reporters": list(recorder.agent_reporters),
-        "ignored": sorted(ignore),
-        "cells": parts.population.snapshot(),
-        "groups": groups.snapshot(model),
-        "schedule": agenda,
-        "state": encode(parts.state.snapshot()),
-        "run": encode(run),
-        **dict(zip(("records", "other_records"), records(recorder), strict=True)),
-        "model": own("the model's attribute", model.__dict__, _ours_on_a_model()),
-        "cell_state": [own("a cell's attribute", vars(cell), _OURS_ON_A_CELL) for cell in cells],
-    }
-    if collector is not recorder and "datacollector" not in ignore:
-        header["collector"] = records(collector)
-    header["classes"] = [describe_class(kind) for kind in encode.classes]
-    write_archive(path, header, encode.arrays, overwrite)
+    _CheckpointWriter(model, set(ignore)).write(path, overwrite)
 
 
 def load_checkpoint(path: PathLike, model: SwapModel | None = None) -> SwapModel:
-    """Resume from a checkpoint.
+    """Resume from a checkpoint. See `save_checkpoint` for an example.
 
-    The file holds no code. If the run had classes or reporters of your own, pass a new `model` that
-    was made in the same way: it takes on the stored state, and is returned. Your enums and
-    named tuples must be defined or imported by then.
+    Args:
+        path: The file. Opening it runs no code and imports nothing, so your enums and named tuples
+            must be defined or imported by then.
+        model: A new model that was made in the same way as the saved one. It is needed if the run
+            had classes or reporters of your own. It takes on the stored state.
+
+    Returns:
+        The model, which goes on bit for bit as the saved one would have.
+
+    Raises:
+        ValueError: If the file is damaged or from a later version, if `model` is needed and is
+            missing, or if it does not match the file.
     """
-    header, arrays = read_archive(path)
-    version = header.get("format_version") if header.get("kind") == "checkpoint" else None
-    check_version(path, "a checkpoint", version, FORMAT_VERSION)
+    reader = _CheckpointReader(path)
     try:
-        model = _blank_model(header) if model is None else model
-        _check_fit(model, header)
-        classes = [find_class(each, model) for each in header.get("classes", [])]
-        _restore(model, header, Decoder(simulation_of(model).population, arrays, classes))
+        if model is None:
+            model = reader.blank_model()
+        reader.check_fit(model)
+        reader.restore(model)
     except (KeyError, IndexError, TypeError, AttributeError) as error:
         raise DamagedFileError(f"{path} is damaged: {error!r}") from None
     return model
 
 
-def _blank_model(header: dict[str, Any]) -> SwapModel:
-    stored = header["description"]
-    kind = _BUILT_IN.get(stored["model"])
-    own = [stored["model"]] * (kind is None) + header["agent_reporters"] + header["ignored"]
-    own += [species["cell"] for species in stored["species"] if species["cell"] != "Cell"]
-    own += ["a DataCollector"] * ("collector" in header)
-    own += [name for name in stored["reporters"] if name not in REPORTERS]
-    if own or kind is None:
-        raise ValueError(
-            f"the run used {', '.join(dict.fromkeys(own))} of your own, and a checkpoint holds no "
-            "code. Make a new model as before, and pass it: load_checkpoint(path, model)"
+class _CheckpointWriter:
+    """Writes one checkpoint of a model, leaving out the `ignored` names."""
+
+    def __init__(self, model: SwapModel, ignored: set[str]) -> None:
+        self._model = model
+        self._ignored = ignored
+        self._simulation = simulation_of(model)
+        self._encoder = Encoder(self._simulation.population)
+
+    def write(self, path: PathLike, overwrite: bool) -> None:
+        model = self._model
+        simulation = self._simulation
+        recorder = simulation.recorder
+
+        cells = self._cells()
+        steps = schedule.steps_made(model, recorder.records.step)
+        mesa_schedule = schedule.snapshot(model, steps)
+        run = simulation.snapshot(steps)
+        self._refuse_code(has_events=bool(mesa_schedule["events"]))
+
+        header: dict[str, object] = {
+            "format_version": FORMAT_VERSION,
+            "kind": "checkpoint",
+            "versions": versions(),
+            "description": json.loads(simulation.describe()),
+            "record": recorder.record,
+            "agent_reporters": list(recorder.agent_reporters),
+            "ignored": sorted(self._ignored),
+            "cells": simulation.population.snapshot(),
+            "groups": groups.snapshot(model),
+            "schedule": mesa_schedule,
+            "state": self._encoder.encode(simulation.state.snapshot()),
+            "run": self._encoder.encode(run),
+        }
+        header["records"], header["other_records"] = self._encode_records(recorder)
+        header["model"] = self._encode_named(
+            "the model's attribute", vars(model), _our_model_attributes()
         )
-    model = kind.__new__(kind)
-    SwapModel.__init__(
-        model,
-        np.broadcast_to(0, (stored["width"], stored["height"])),
-        [Species(species["name"]) for species in stored["species"]],
-        torus=stored["torus"],
-        lattice=Lattice.described(stored).tiling.name,
-        record=header["record"],
-        reporters={name: REPORTERS[name] for name in stored["reporters"]},
-    )
-    return model
+        header["cell_state"] = [
+            self._encode_named("a cell's attribute", vars(cell), _OUR_CELL_ATTRIBUTES)
+            for cell in cells
+        ]
+        if model.datacollector is not recorder and "datacollector" not in self._ignored:
+            header["collector"] = self._encode_records(model.datacollector)
+        header["classes"] = [describe_class(cls) for cls in self._encoder.classes]
+        write_archive(path, header, self._encoder.arrays, overwrite)
+
+    def _cells(self) -> list[Cell]:
+        """Return the agents, or none if they were never made and the arrays hold everything."""
+        population = self._simulation.population
+        if not population.awake and not population.has_dormant_state:
+            return []
+        cells = list(self._model.agents)
+        for cell in cells:
+            if not isinstance(cell, Cell) or type(cell) is not cell.species.cell:
+                raise UnstorableError(
+                    f"a checkpoint cannot store {cell!r}: no species has its class"
+                )
+        return cells
+
+    def _refuse_code(self, has_events: bool) -> None:
+        """Refuse scheduled events and an unstorable collector, unless they are ignored."""
+        collector = self._model.datacollector
+        unstorable = []
+        if has_events:
+            unstorable.append("scheduled_events")
+        if records_of(collector) is None or collector.agenttype_reporters:
+            unstorable.append("datacollector")
+        refused = [name for name in unstorable if name not in self._ignored]
+        if refused:
+            raise UnstorableError(
+                f"a checkpoint cannot store your own {refused[0]}. Pass ignore={refused}, if the "
+                "model that you load into will provide that"
+            )
+
+    def _encode_records(self, collector: mesa.DataCollector) -> list[dict[str, Json]]:
+        """Encode a collector's two sets of records: the model's, and the others."""
+        records = records_of(collector)
+        assert records is not None  # `_refuse_code` has seen to that.
+        return [self._encode_named("the records of", part) for part in records.snapshot()]
+
+    def _encode_named(
+        self, what: str, values: Mapping[str, object], ours: Container[str] = ()
+    ) -> dict[str, Json]:
+        """Encode each value that is neither ignored nor `ours`. An error names `what` it is."""
+        encoded = {}
+        for name, value in values.items():
+            if name in self._ignored or name in ours:
+                continue
+            try:
+                encoded[name] = self._encoder.encode(value)
+            except UnstorableError as error:
+                raise UnstorableError(
+                    f"a checkpoint cannot store {what} {name!r}, which holds {error}. Make it "
+                    f"plain data, or pass ignore=[{name!r}]"
+                ) from None
+        return encoded
 
 
-def _check_fit(model: SwapModel, header: dict[str, Any]) -> None:
-    def outline(description: dict[str, Any], record: Any, by_agent: Any) -> dict[str, Any]:
-        kinds = [(s["name"], s["cell"]) for s in description["species"]]
-        kept = {key: description[key] for key in ("model", "width", "height", "torus", "reporters")}
-        kept["lattice"] = Lattice.described(description).tiling.name
-        return kept | {"species": kinds, "record": list(record), "agent_reporters": list(by_agent)}
+class _CheckpointReader:
+    """Opens a checkpoint of any version up to today's, and restores a model from it."""
 
-    if model.steps:
-        raise ValueError("the model to load into must be new, and this one has been stepped")
-    recorder = (parts := simulation_of(model)).recorder
-    if "collector" in header and model.datacollector is recorder:
-        raise ValueError("the run had a DataCollector of your own, and the model has none")
-    given = outline(json.loads(parts.describe()), recorder.record, recorder.agent_reporters)
-    for key, stored in outline(
-        header["description"], header["record"], header["agent_reporters"]
-    ).items():
-        if given[key] != stored:
-            raise ValueError(f"the checkpoint has {key} = {stored}, but the model has {given[key]}")
+    def __init__(self, path: PathLike) -> None:
+        self._header, self._arrays = read_archive(path)
+        is_checkpoint = self._header.get("kind") == "checkpoint"
+        version = self._header.get("format_version") if is_checkpoint else None
+        check_version(path, "a checkpoint", version, FORMAT_VERSION)
 
+    def blank_model(self) -> SwapModel:
+        """Return an empty model of the stored class and size, if it needs no code of the user's."""
+        description = self._header["description"]
+        users_code = self._users_code()
+        if users_code:
+            raise ValueError(
+                f"the run used {', '.join(users_code)} of your own, and a checkpoint holds no "
+                "code. Make a new model as before, and pass it: load_checkpoint(path, model)"
+            )
+        # A scenario's own `__init__` is skipped, as its arguments are not stored.
+        model_class = _BUILT_IN_MODELS[description["model"]]
+        model = model_class.__new__(model_class)
+        SwapModel.__init__(
+            model,
+            np.broadcast_to(0, (description["width"], description["height"])),
+            [Species(species["name"]) for species in description["species"]],
+            torus=description["torus"],
+            lattice=Lattice.described(description).tiling.name,
+            record=self._header["record"],
+            reporters={name: REPORTERS[name] for name in description["reporters"]},
+        )
+        return model
 
-def _restore(model: SwapModel, header: dict[str, Any], decode: Decoder) -> None:
-    """Each part takes on its own state. Values are decoded in the order of their encoding."""
-
-    def decoded(stored: dict[str, Any], ours: Iterable[str] = ()) -> dict[str, Any]:
-        values = {name: decode(value) for name, value in stored.items()}
-        return {name: value for name, value in values.items() if name not in ours}
-
-    parts, state = simulation_of(model), decode(header["state"])
-    if unlisted_founders := "founders" not in state:
-        state["founders"] = _founders(state["ids"], state["parents"])
-    parts.state.check_snapshot(state, len(model.species))
-    parts.population.forget_cells()
-    parts.state.restore(state)
-    model.species = [
-        replace(kind, **{name: stored[name] for name in _SPECIES})
-        for kind, stored in zip(model.species, header["description"]["species"], strict=True)
-    ]
-    cells = parts.population.restore(header["cells"])
-    if "groups" in header:
-        groups.restore(model, header["groups"])
-    run = decode(header["run"])
-    records = decoded(header["records"]), decoded(header["other_records"])
-    model.__dict__.update(decoded(header["model"], _ours_on_a_model()))
-    for cell, stored in zip(cells, header["cell_state"], strict=True):
-        cell.__dict__.update(decoded(stored, _OURS_ON_A_CELL))
-    for cell in cells if unlisted_founders else ():
-        unknown = UNKNOWN_FOUNDER * bool(cell.parent_id)
-        slot = slot_of(cell)
-        cell.__dict__["_founder"] = int(state["founders"][slot]) if slot else unknown
-    run["scheduler"].setdefault("rejection_free", run["scheduler"].get("bins"))  # its older name
-    parts.restore(run)
-    # Version 1 did not list the events. It refused to be saved with any, unless it was told.
-    unlisted: Any = {"events": None if "scheduled_events" in header["ignored"] else []}
-    schedule.restore(model, header.get("schedule", unlisted))
-    if own := records_of(model.datacollector):
-        own.forget()  # What it holds is the new model's start, and no part of this run.
+    def _users_code(self) -> list[str]:
+        """Name, once each, the things that the run used and that only the user can provide."""
+        header = self._header
+        description = header["description"]
+        names = []
+        if description["model"] not in _BUILT_IN_MODELS:
+            names.append(description["model"])
+        names += header["agent_reporters"]
+        names += header["ignored"]
+        names += [each["cell"] for each in description["species"] if each["cell"] != "Cell"]
         if "collector" in header:
-            own.restore(*map(decoded, header["collector"]), model.steps)
-    parts.recorder.records.restore(*records, model.steps)
-    if model.clock > 0 and parts.rules_have_changed():
-        warnings.warn("the model's rules differ from those that ran until now", stacklevel=3)
+            names.append("a DataCollector")
+        names += [name for name in description["reporters"] if name not in REPORTERS]
+        return list(dict.fromkeys(names))
+
+    def check_fit(self, model: SwapModel) -> None:
+        """Refuse a model that has been stepped, or that was not made as the stored one was."""
+        header = self._header
+        if model.steps:
+            raise ValueError("the model to load into must be new, and this one has been stepped")
+        simulation = simulation_of(model)
+        recorder = simulation.recorder
+        if "collector" in header and model.datacollector is recorder:
+            raise ValueError("the run had a DataCollector of your own, and the model has none")
+        description = json.loads(simulation.describe())
+        given = _outline(description, recorder.record, recorder.agent_reporters)
+        stored = _outline(header["description"], header["record"], header["agent_reporters"])
+        for key in stored:
+            if given[key] != stored[key]:
+                raise ValueError(
+                    f"the checkpoint has {key} = {stored[key]}, but the model has {given[key]}"
+                )
+
+    def restore(self, model: SwapModel) -> None:
+        """Give each part of a model its stored state."""
+        header = self._header
+        simulation = simulation_of(model)
+        classes = [find_class(each, model) for each in header.get("classes", [])]
+        decoder = Decoder(simulation.population, self._arrays, classes)
+
+        # The lattice and the cells come first, as the values after them may refer to cells.
+        state = decoder.decode(header["state"])
+        lacks_founders = "founders" not in state  # It is from before version 4.
+        if lacks_founders:
+            state["founders"] = _trace_founders(state["ids"], state["parents"])
+        simulation.state.check_snapshot(state, len(model.species))
+        simulation.population.forget_cells()
+        simulation.state.restore(state)
+        self._restore_species(model)
+        cells = simulation.population.restore(header["cells"])
+        if "groups" in header:
+            groups.restore(model, header["groups"])
+
+        run = decoder.decode(header["run"])
+        records = _decode_named(decoder, header["records"])
+        other_records = _decode_named(decoder, header["other_records"])
+        vars(model).update(_decode_named(decoder, header["model"], _our_model_attributes()))
+        for cell, attributes in zip(cells, header["cell_state"], strict=True):
+            vars(cell).update(_decode_named(decoder, attributes, _OUR_CELL_ATTRIBUTES))
+        if lacks_founders:
+            _assign_founders(cells, state["founders"])
+
+        # In older files, the rejection-free engine has the name "bins".
+        run["scheduler"].setdefault("rejection_free", run["scheduler"].get("bins"))
+        simulation.restore(run)
+        if "schedule" not in header:
+            # Version 1 did not list the events. It was saved with some only if they were ignored.
+            may_have_events = "scheduled_events" in header["ignored"]
+            header["schedule"] = {"events": None if may_have_events else []}
+        schedule.restore(model, header["schedule"])
+        self._restore_collector(model, decoder)
+        simulation.recorder.records.restore(records, other_records, model.steps)
+
+        if model.clock > 0 and simulation.rules_have_changed():
+            warnings.warn("the model's rules differ from those that ran until now", stacklevel=3)
+
+    def _restore_species(self, model: SwapModel) -> None:
+        """Give the model's species their stored rates. They keep their classes."""
+        stored_species = self._header["description"]["species"]
+        restored = []
+        for species, stored in zip(model.species, stored_species, strict=True):
+            fields = {name: stored[name] for name in _SPECIES_FIELDS}
+            restored.append(replace(species, **fields))
+        model.species = restored
+
+    def _restore_collector(self, model: SwapModel, decoder: Decoder) -> None:
+        """Empty the model's DataCollector, and refill it if it is the user's and was stored."""
+        records = records_of(model.datacollector)
+        if records is None:
+            return
+        records.forget()  # What it holds is the new model's start, and no part of this run.
+        if "collector" in self._header:
+            of_model, others = [_decode_named(decoder, part) for part in self._header["collector"]]
+            records.restore(of_model, others, model.steps)
 
 
-def _founders(ids: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    """For a checkpoint that lists none: they can be traced as far as the ancestors live."""
-    founders, known = np.zeros_like(ids), dict[int, int]()
-    for slot in np.argsort(ids)[np.count_nonzero(ids == 0) :].tolist():
-        if parent := int(parents[slot]):
-            founders[slot] = known.get(parent, UNKNOWN_FOUNDER)
-        known[int(ids[slot])] = int(founders[slot] or ids[slot])
+def _outline(
+    description: Mapping[str, Any], record: Iterable[str], agent_reporters: Iterable[str]
+) -> dict[str, object]:
+    """Return what must be the same in a checkpoint and in the model that it is loaded into."""
+    return {
+        "model": description["model"],
+        "width": description["width"],
+        "height": description["height"],
+        "torus": description["torus"],
+        "reporters": description["reporters"],
+        "lattice": Lattice.described(description).tiling.name,
+        "species": [(species["name"], species["cell"]) for species in description["species"]],
+        "record": list(record),
+        "agent_reporters": list(agent_reporters),
+    }
+
+
+def _decode_named(
+    decoder: Decoder, encoded: Mapping[str, Json], ours: Container[str] = ()
+) -> dict[str, Any]:
+    """Decode values by name, and drop those that are `ours` today.
+
+    Even those must be decoded, or the decoder's numbering of objects would go wrong.
+    """
+    values = {name: decoder.decode(value) for name, value in encoded.items()}
+    return {name: value for name, value in values.items() if name not in ours}
+
+
+def _trace_founders(ids: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """Return the founder of the cell in each slot, as far as its living ancestors show it.
+
+    A founder itself gets 0, and a cell with a dead ancestor gets `UNKNOWN_FOUNDER`.
+    """
+    founders = np.zeros_like(ids)
+    founder_by_id: dict[int, int] = {}
+    for slot in np.argsort(ids).tolist():  # A parent has a lower id, so it comes first.
+        cell_id = int(ids[slot])
+        parent_id = int(parents[slot])
+        if cell_id == 0:  # The slot is empty.
+            continue
+        if parent_id == 0:
+            founder_by_id[cell_id] = cell_id
+        else:
+            founder_by_id[cell_id] = founder_by_id.get(parent_id, UNKNOWN_FOUNDER)
+            founders[slot] = founder_by_id[cell_id]
     return founders
+
+
+def _assign_founders(cells: list[Cell], founders: np.ndarray) -> None:
+    """Give agents the founders that `_trace_founders` found."""
+    for cell in cells:
+        slot = slot_of(cell)
+        if slot:
+            founder = int(founders[slot])
+        elif cell.parent_id:  # It is off the lattice, so it was not traced.
+            founder = UNKNOWN_FOUNDER
+        else:
+            founder = 0
+        vars(cell)["_founder"] = founder

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,31 +14,57 @@ from mesa_swap.utilities.files import PathLike, check_version, writing
 if TYPE_CHECKING:
     import xarray as xr
 
-
-def _storable(name: object) -> str:
-    """NetCDF takes "/" for a folder, and refuses some other names. Those are stored in %-codes."""
-    text = name if isinstance(name, str) else f" {name}"
-    if re.fullmatch(r"[^/\x00-\x1f.\s]([^/\x00-\x1f]*[^/\x00-\x1f\s])?", text):
-        return text
-    return "_" + re.sub(r"[/\x00-\x20%]", lambda found: f"%{ord(found[0]):02X}", text) + "%"
+# NetCDF takes a name that has no slash or control character, does not begin with a dot, and has no
+# space at either end.
+_VALID_NAME = re.compile(r"[^/\x00-\x1f.\s]([^/\x00-\x1f]*[^/\x00-\x1f\s])?")
+_ESCAPED_CHARACTER = re.compile(r"[/\x00-\x20%]")
+_LARGEST_UNCOMPRESSED = 1000  # In numbers.
 
 
 def save_results(data: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a recording, an ensemble or a sweep to a NetCDF file."""
+    """Write a recording, an ensemble or a sweep to a NetCDF-4 file.
+
+    Args:
+        data: The result of `model.to_dataset()`, `ensemble` or `sweep`.
+        path: The file, by convention ending in `.nc`. It is written whole or not at all.
+        overwrite: Whether to replace an existing file.
+
+    Raises:
+        FileExistsError: If the file exists, and `overwrite` is False.
+
+    Example:
+        >>> import tempfile
+        >>> from mesa_swap.scenarios import MixingModel
+        >>> data = MixingModel(width=10, height=4, rng=1).to_dataset()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_results(data, f"{folder}/results.nc")
+        ...     load_results(f"{folder}/results.nc").equals(data)
+        True
+    """
     data = data.drop_encoding().assign_attrs(format_version=format_of(data))
-    names = dict.fromkeys([*data.variables, *data.dims])
-    if stand_ins := {name: _storable(name) for name in names if _storable(name) != name}:
-        stored = json.dumps({stand_in: name for name, stand_in in stand_ins.items()})
-        data = data.rename(stand_ins).assign_attrs(true_names=stored)
-    large = [k for k, v in data.data_vars.items() if v.dtype.kind in "iuf" and v.size > 1000]
-    encoding = {name: {"zlib": True, "complevel": 1} for name in large}
+    data = _with_valid_names(data)
+    encoding = {
+        name: {"zlib": True, "complevel": 1}
+        for name, variable in data.data_vars.items()
+        if variable.dtype.kind in "iuf" and variable.size > _LARGEST_UNCOMPRESSED
+    }
     with writing(path, overwrite) as temporary:
-        # In memory first: HDF5 can crash the process when a disk fills under it.
+        # The file is made in memory first: HDF5 can crash the process when a disk fills up.
         temporary.write_bytes(data.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def load_results(path: PathLike) -> xr.Dataset:
-    """Read what `save_results` or the command line wrote."""
+    """Read what `save_results` or the command line wrote.
+
+    Args:
+        path: The NetCDF file.
+
+    Returns:
+        The Dataset as it was saved, all of it in memory.
+
+    Raises:
+        ValueError: If the file is damaged, is not from mesa_swap, or is from a later version.
+    """
     import xarray as xr
 
     with Path(path).open("rb") as file:
@@ -46,4 +73,28 @@ def load_results(path: PathLike) -> xr.Dataset:
         except (OSError, ValueError) as error:
             raise ValueError(f"{path} is damaged, or is not a NetCDF file: {error}") from None
     check_version(path, "a result", data.attrs.get("format_version"), FORMAT_VERSION)
-    return data.rename(json.loads(data.attrs.pop("true_names", "{}")))
+    true_names = json.loads(data.attrs.pop("true_names", "{}"))
+    return data.rename(true_names)
+
+
+def _with_valid_names(data: xr.Dataset) -> xr.Dataset:
+    """Rename what NetCDF would refuse, such as a reporter "A/B", and list it in "true_names"."""
+    new_names = {}
+    for name in [*data.variables, *data.dims]:
+        valid_name = _valid_name(name)
+        if valid_name != name:
+            new_names[name] = valid_name
+    if not new_names:
+        return data
+    true_names = {valid_name: name for name, valid_name in new_names.items()}
+    return data.rename(new_names).assign_attrs(true_names=json.dumps(true_names))
+
+
+def _valid_name(name: Hashable) -> str:
+    """Return a name as it is if NetCDF takes it, and otherwise escaped: "A/B" is "_A%2FB%"."""
+    # The space makes sure that a name such as 3 is escaped, and so differs from "3".
+    text = name if isinstance(name, str) else f" {name}"
+    if _VALID_NAME.fullmatch(text):
+        return text
+    escaped = _ESCAPED_CHARACTER.sub(lambda match: f"%{ord(match.group()):02X}", text)
+    return f"_{escaped}%"

@@ -1,8 +1,12 @@
-"""A model described in TOML, so that it can be shared without code."""
+"""A model described in TOML, so that it can be shared without code.
+
+"Scenario files" in `docs/sweeps.md` lists the sections, and `examples/scratch.toml` is an example.
+"""
 
 import tomllib
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,104 +24,56 @@ from mesa_swap.utilities.files import PathLike, check_version
 FORMAT_VERSION = 1
 MOST_BYTES = 1_000_000
 
-_NUMBERS = ("move_rate", "division_rate", "death_rate", "adhesion")
-_TOP = ("format_version", "rho", "engine", "stop_time", "stop_when_full", "replicates", "seed")
-_TABLES = {
-    "lattice": ("width", "height", "torus", "lattice"),
-    "recording": ("dt", "record", "track", "ssd_step"),
+_SPECIES_NUMBERS = ("move_rate", "division_rate", "death_rate", "adhesion")
+_TOP_LEVEL_ARGUMENTS = ("rho", "engine", "stop_time", "stop_when_full")
+_SWEEP_KEYS = ("vary", "replicates", "seed")
+# The arguments of `SwapModel` that a scenario takes, with their values if the file gives none.
+_MODEL_DEFAULTS = {
+    "rho": 0.5,
+    "engine": "auto",
+    "stop_time": None,
+    "stop_when_full": False,
+    "dt": 1.0,
+    "record": None,
+    "track": None,
+    "ssd_step": None,
     "parameters": None,
-    "vary": None,
+    "rng": None,
+    "torus": False,
+    "lattice": "square",
 }
-_LISTS = {
-    "species": ("name", *_NUMBERS, "switch_rates", "divides_into", "cell"),
-    "start": ("species", "density", "count", "x", "y", "rest"),
-    "blocked": ("x", "y"),
-}
-_REQUIRED = {"lattice": ("width", "height"), "species": ("name",), "start": ("species",)}
-_DEFAULTS = {"rho": 0.5, "dt": 1.0, "engine": "auto", "stop_when_full": False}
-_DEFAULTS |= {"torus": False, "lattice": "square"}
 
 
-class ScenarioFile:
-    """Call it to make a model; `ensemble` and `sweep` take it as theirs.
+def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> "ScenarioFile":
+    """Read a scenario file. Opening it runs no code.
 
-    Keywords replace the file's values: those of the top level, [lattice] and [recording] by their
-    own names, and those of a species as "A.move_rate", "A.density" or "A.switch_rates.B".
+    Args:
+        path: A TOML file of up to 1 MB, in UTF-8, UTF-16 or Windows-1252.
+        cells: The classes that its species may name, as `cell = "Drifter"`.
 
-    Attributes:
-        vary, replicates, seed: What the file asks of a sweep.
+    Returns:
+        An object to call for a model, or to give to `ensemble` or `sweep` as theirs. Keywords
+        replace the file's values.
+
+    Raises:
+        ValueError: If the file has a mistake. For a mistyped key, it names the nearest right one.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> text = '''
+        ... lattice = { width = 10, height = 4 }
+        ... species = [{ name = "A", move_rate = 2 }]
+        ... start = [{ species = "A", count = 5 }]
+        ... '''
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "model.toml")
+        ...     _ = path.write_text(text)
+        ...     scenario = read_scenario(path)
+        >>> scenario(rng=1).counts
+        {'A': 5}
+        >>> scenario(rng=1, **{"A.count": 8}).counts
+        {'A': 8}
     """
-
-    def __init__(self, document: Mapping[str, Any], cells: Iterable[type[Cell]] = ()) -> None:
-        _check_keys(document)
-        self.cells = list(cells)
-        self.vary = _flatten(document.get("vary", {}))
-        self.replicates, self.seed = document.get("replicates"), document.get("seed")
-        of_a_sweep = ("vary", "replicates", "seed")
-        self.identity = {k: v for k, v in document.items() if k not in of_a_sweep}
-        top = {name: document[name] for name in _TOP[1:5] if name in document}
-        self.defaults = {
-            **dict.fromkeys((*_TOP[1:5], *_TABLES["recording"], "parameters", "rng")),  # type: ignore[misc]
-            **_DEFAULTS,
-            **top,
-            **document["lattice"],
-            **document.get("recording", {}),
-        }
-        for kind in document["species"]:
-            name = kind["name"]
-            self.defaults |= {f"{name}.{k}": kind.get(k, getattr(Species, k)) for k in _NUMBERS}
-            self.defaults |= _flatten({f"{name}.switch_rates": kind.get("switch_rates", {})})
-            fills = [fill for fill in document.get("start", []) if fill["species"] == name]
-            if len(fills) == 1:
-                key = "count" if "count" in fills[0] else "density"
-                self.defaults[f"{name}.{key}"] = fills[0].get(key, 1.0)
-        known = [*self.defaults, *simulation_of(self(rng=0)).population.parameters]
-        for name in self.vary:
-            checks.known("name under [vary]:", name, known)
-
-    @property
-    def used_cells(self) -> list[type[Cell]]:
-        named = {kind.get("cell") for kind in self.identity["species"]}
-        return [cell for cell in self.cells if cell.__name__ in named]
-
-    def __call__(self, **changes: Any) -> SwapModel:
-        for name in changes:
-            checks.known("parameter", name, self.defaults)
-        values, document = self.defaults | changes, self.identity
-        layout = blank = Layout(values["width"], values["height"])
-        for fill in document.get("start", []):
-            name = fill["species"]
-            amount = {k: values.get(f"{name}.{k}", fill.get(k)) for k in ("density", "count")}
-            if not checks.flag("rest", fill.get("rest", False)):
-                layout = layout.fill(name, x=fill.get("x"), y=fill.get("y"), **amount)
-            elif "x" in fill or "y" in fill:
-                raise ValueError("a [[start]] with rest = true takes no x or y")
-            else:
-                layout = layout.fill_rest(name, **amount)
-        regions = [blank.region(**region) for region in document.get("blocked", [])]
-        options = {k: v for k, v in values.items() if "." not in k and k not in ("width", "height")}
-        options["parameters"] = document.get("parameters", {}) | (values["parameters"] or {})
-        species = [self._species(kind, values) for kind in document["species"]]
-        blocked = np.any(regions, 0) if regions else None
-        return SwapModel(layout, species, blocked=blocked, **options)
-
-    def _species(self, kind: Mapping[str, Any], values: Mapping[str, Any]) -> Species:
-        name, classes = kind["name"], {"Cell": Cell} | {cell.__name__: cell for cell in self.cells}
-        if (cell := kind.get("cell", "Cell")) not in classes and not self.cells:
-            raise ValueError(
-                f"species {name!r} has the cell class {cell!r}. A scenario file runs no code: name "
-                "the Python file with --rules, or pass the class in `cells`"
-            )
-        numbers = {key: values[f"{name}.{key}"] for key in _NUMBERS}
-        rates = {to: values[f"{name}.switch_rates.{to}"] for to in kind.get("switch_rates", {})}
-        chosen = classes[checks.known("cell class", cell, classes)]
-        return Species(
-            name, **numbers, cell=chosen, switch_rates=rates, divides_into=kind.get("divides_into")
-        )
-
-
-def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> ScenarioFile:
-    """Read a scenario file. `cells` are the classes that its species may name."""
     notes: list[str] = []
     text = decode(read_bytes(path, MOST_BYTES), path, notes)
     for note in notes:
@@ -130,38 +86,218 @@ def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> ScenarioF
         raise ValueError(f"{Path(path)}: {error}") from None
 
 
-def _flatten(table: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML reads A.move_rate as a table A; this makes it one name again."""
-    flat: dict[str, Any] = {}
+class ScenarioFile:
+    """A model as a file describes it. Call it to make one; `ensemble` and `sweep` take it too.
+
+    Keywords replace the file's values: those of the top level, [lattice] and [recording] by their
+    own names, and those of a species as "A.move_rate", "A.density" or "A.switch_rates.B".
+
+    Args:
+        document: The file, as `tomllib` reads it.
+        cells: The classes that its species may name.
+
+    Attributes:
+        vary: The values that the file asks a sweep to vary.
+        replicates: The number of runs that it asks for, or None.
+        seed: The seed that it asks for, or None.
+        identity: The rest of the file. A sweep's folder stores it, to notice a change.
+        defaults: Each keyword that a call takes, with the file's value.
+    """
+
+    # These attributes enter the fingerprint of any function that holds a scenario. So to rename
+    # one, or to add one, would make the folders of such sweeps unusable.
+    def __init__(self, document: Mapping[str, Any], cells: Iterable[type[Cell]] = ()) -> None:
+        _check_document(document)
+        self.cells = list(cells)
+        self.vary = _flatten(document.get("vary", {}))
+        self.replicates: int | None = document.get("replicates")
+        self.seed: int | None = document.get("seed")
+        self.identity = {key: value for key, value in document.items() if key not in _SWEEP_KEYS}
+        self.defaults = self._read_defaults()
+
+        model = self(rng=0)  # This reports a wrong value now, and shows the cells' parameters.
+        known = [*self.defaults, *simulation_of(model).population.parameters]
+        for name in self.vary:
+            checks.known("name under [vary]:", name, known)
+
+    @property
+    def used_cells(self) -> list[type[Cell]]:
+        """Those of the given classes that a species names."""
+        names = {table.get("cell") for table in self.identity["species"]}
+        return [cell for cell in self.cells if cell.__name__ in names]
+
+    def __call__(self, **changes: object) -> SwapModel:
+        """Make a model, with these values in place of the file's."""
+        for name in changes:
+            checks.known("parameter", name, self.defaults)
+        values: dict[str, Any] = self.defaults | changes
+
+        empty = Layout(values["width"], values["height"])
+        layout = self._fill(empty, values)
+        regions = [empty.region(**table) for table in self.identity.get("blocked", [])]
+        blocked = np.any(regions, axis=0) if regions else None
+
+        arguments = {name: values[name] for name in _MODEL_DEFAULTS}
+        changed_parameters = arguments["parameters"] or {}
+        arguments["parameters"] = self.identity.get("parameters", {}) | changed_parameters
+        return SwapModel(layout, self._species(values), blocked=blocked, **arguments)
+
+    def _read_defaults(self) -> dict[str, object]:
+        document = self.identity
+        defaults: dict[str, object] = dict(_MODEL_DEFAULTS)
+        defaults |= {name: document[name] for name in _TOP_LEVEL_ARGUMENTS if name in document}
+        defaults |= document["lattice"]
+        defaults |= document.get("recording", {})
+        for table in document["species"]:
+            name = table["name"]
+            for key in _SPECIES_NUMBERS:
+                defaults[f"{name}.{key}"] = table.get(key, getattr(Species, key))
+            defaults |= _flatten({f"{name}.switch_rates": table.get("switch_rates", {})})
+            # With several [[start]] tables for a species, "A.density" would be ambiguous.
+            starts = [start for start in document["start"] if start["species"] == name]
+            if len(starts) == 1:
+                key = "count" if "count" in starts[0] else "density"
+                defaults[f"{name}.{key}"] = starts[0].get(key, 1.0)
+        return defaults
+
+    def _fill(self, layout: Layout, values: Mapping[str, Any]) -> Layout:
+        """Return the layout with the cells of each [[start]] table added."""
+        for start in self.identity["start"]:
+            name = start["species"]
+            density = values.get(f"{name}.density", start.get("density"))
+            count = values.get(f"{name}.count", start.get("count"))
+            if checks.flag("rest", start.get("rest", False)):
+                if "x" in start or "y" in start:
+                    raise ValueError("a [[start]] with rest = true takes no x or y")
+                layout = layout.fill_rest(name, density, count=count)
+            else:
+                layout = layout.fill(name, density, count=count, x=start.get("x"), y=start.get("y"))
+        return layout
+
+    def _species(self, values: Mapping[str, Any]) -> list[Species]:
+        """Return a `Species` for each [[species]] table."""
+        species = []
+        for table in self.identity["species"]:
+            name = table["name"]
+            numbers = {key: values[f"{name}.{key}"] for key in _SPECIES_NUMBERS}
+            switch_rates = {
+                target: values[f"{name}.switch_rates.{target}"]
+                for target in table.get("switch_rates", {})
+            }
+            species.append(
+                Species(
+                    name,
+                    **numbers,
+                    cell=self._cell_class(name, table.get("cell", "Cell")),
+                    switch_rates=switch_rates,
+                    divides_into=table.get("divides_into"),
+                )
+            )
+        return species
+
+    def _cell_class(self, species_name: str, class_name: str) -> type[Cell]:
+        classes = {"Cell": Cell} | {cell.__name__: cell for cell in self.cells}
+        if class_name not in classes and not self.cells:
+            raise ValueError(
+                f"species {species_name!r} has the cell class {class_name!r}. A scenario file runs "
+                "no code: name the Python file with --rules, or pass the class in `cells`"
+            )
+        return classes[checks.known("cell class", class_name, classes)]
+
+
+def _flatten(table: Mapping[str, object]) -> dict[str, object]:
+    """Join nested keys with dots. TOML reads `A.move_rate` as the key of a table `A`."""
+    flat: dict[str, object] = {}
     for name, value in table.items():
-        inner = _flatten(value) if isinstance(value, dict) else None
-        flat |= {name: value} if inner is None else {f"{name}.{k}": v for k, v in inner.items()}
+        if isinstance(value, dict):
+            for inner_name, inner_value in _flatten(value).items():
+                flat[f"{name}.{inner_name}"] = inner_value
+        else:
+            flat[name] = value
     return flat
 
 
-def _check_keys(document: Mapping[str, Any]) -> None:
-    sections: dict[str, Any] = {"the top level": (*_TOP, *_TABLES, *_LISTS), **_TABLES, **_LISTS}
+# Checking the keys of a file
 
-    def check(section: str, table: Any) -> None:
-        depth = (section in _TABLES) + 2 * (section in _LISTS)
-        where = "[" * depth + section + "]" * depth
-        if not isinstance(table, dict):
-            raise ValueError(f"{section} must be written as {where}")
-        for key in table if sections[section] else ():
-            homes = [name for name, keys in sections.items() if key in (keys or ())]
-            if homes and section not in homes and key != "species":
-                raise ValueError(f"the key {key!r} belongs under {homes[0]}, not under {where}")
-            checks.known(f"key under {where}:", key, sections[section])
-        for key in _REQUIRED.get(section, ()):
-            if key not in table:
-                raise ValueError(f"{where} needs the key {key!r}")
 
-    check("the top level", document)
-    for section in ("lattice", "species", "start"):
-        if section not in document:
-            raise ValueError(f"the section {section} is missing")
-    for section in document.keys() & _TABLES:
-        check(section, document[section])
-    for section in document.keys() & _LISTS:
-        for table in document[section] if isinstance(document[section], list) else [None]:
-            check(section, table)
+@dataclass(frozen=True)
+class _Section:
+    """One section of a scenario file.
+
+    Attributes:
+        name: Its name.
+        heading: How it is written: [name] for one table, and [[name]] for a list of tables.
+        keys: The keys that it may have, or None if it may have any.
+        required: The keys that it must have.
+    """
+
+    name: str
+    heading: str
+    keys: tuple[str, ...] | None
+    required: tuple[str, ...] = ()
+
+
+_SINGLE_SECTIONS = (
+    _Section("lattice", "[lattice]", ("width", "height", "torus", "lattice"), ("width", "height")),
+    _Section("recording", "[recording]", ("dt", "record", "track", "ssd_step")),
+    _Section("parameters", "[parameters]", None),
+    _Section("vary", "[vary]", None),
+)
+_REPEATED_SECTIONS = (
+    _Section(
+        "species",
+        "[[species]]",
+        ("name", *_SPECIES_NUMBERS, "switch_rates", "divides_into", "cell"),
+        ("name",),
+    ),
+    _Section("start", "[[start]]", ("species", "density", "count", "x", "y", "rest"), ("species",)),
+    _Section("blocked", "[[blocked]]", ("x", "y")),
+)
+_SECTION_NAMES = [section.name for section in (*_SINGLE_SECTIONS, *_REPEATED_SECTIONS)]
+_TOP_LEVEL = _Section(
+    "the top level",
+    "the top level",
+    ("format_version", *_TOP_LEVEL_ARGUMENTS, "replicates", "seed", *_SECTION_NAMES),
+)
+_REQUIRED_SECTIONS = ("lattice", "species", "start")
+
+
+def _check_document(document: Mapping[str, object]) -> None:
+    """Refuse a section or a key that is missing, unknown or in the wrong place."""
+    _check_table(_TOP_LEVEL, document)
+    for name in _REQUIRED_SECTIONS:
+        if name not in document:
+            raise ValueError(f"the section {name} is missing")
+    for section in _SINGLE_SECTIONS:
+        if section.name in document:
+            _check_table(section, document[section.name])
+    for section in _REPEATED_SECTIONS:
+        tables = document.get(section.name, [])
+        if not isinstance(tables, list):
+            raise ValueError(f"{section.name} must be written as {section.heading}")
+        for table in tables:
+            _check_table(section, table)
+
+
+def _check_table(section: _Section, table: object) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{section.name} must be written as {section.heading}")
+    if section.keys is not None:
+        for key in table:
+            if key not in section.keys:
+                _refuse_misplaced(key, section)
+            checks.known(f"key under {section.heading}:", key, section.keys)
+    for key in section.required:
+        if key not in table:
+            raise ValueError(f"{section.heading} needs the key {key!r}")
+
+
+def _refuse_misplaced(key: str, section: _Section) -> None:
+    """If a key that this section does not take belongs to another, say which."""
+    if key == "species":  # It is both a section and a key of [[start]], so a guess could mislead.
+        return
+    for other in (_TOP_LEVEL, *_SINGLE_SECTIONS, *_REPEATED_SECTIONS):
+        if other.keys is not None and key in other.keys:
+            raise ValueError(
+                f"the key {key!r} belongs under {other.name}, not under {section.heading}"
+            )

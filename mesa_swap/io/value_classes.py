@@ -1,4 +1,4 @@
-"""The user's classes whose values a checkpoint can hold: enums, named tuples and kinds of text.
+"""The user's **value classes** in a checkpoint: enums, named tuples and subclasses of `str`.
 
 A file only describes such a class. Loading looks for it among the classes that are defined
 already, so nothing that a file names is imported, and no constructor is called.
@@ -17,9 +17,13 @@ _BASES: dict[str, type] = {"enum": enum.Enum, "named tuple": tuple, "text": str}
 
 
 class ClassDescription(TypedDict):
-    """Attributes:
-    base: "enum", "named tuple" or "text".
-    parts: The members of an enum, with their bits if it is a flag; or the fields of a tuple.
+    """What a checkpoint stores of a value class.
+
+    Attributes:
+        module: The name of the module that defined it.
+        name: Its qualified name.
+        base: "enum", "named tuple" or "text".
+        parts: The members of an enum, with their bits if it is a flag; or the fields of a tuple.
     """
 
     module: str
@@ -28,29 +32,33 @@ class ClassDescription(TypedDict):
     parts: list[str]
 
 
-def base_of(kind: type) -> str | None:
-    """Which sort of value class this is, or None if it is none."""
-    if issubclass(kind, enum.Enum):
+def base_of(cls: type) -> str | None:
+    """Return "enum", "named tuple" or "text" for a value class, and None for any other class."""
+    if issubclass(cls, enum.Enum):
         return "enum"
-    if issubclass(kind, tuple) and _fields_of(kind) is not None:
+    if issubclass(cls, tuple) and _fields_of(cls) is not None:
         return "named tuple"
-    if issubclass(kind, str):
+    if issubclass(cls, str):
         return "text"
     return None
 
 
-def describe_class(kind: type) -> ClassDescription:
-    """What a file stores of a value class."""
+def describe_class(cls: type) -> ClassDescription:
+    """Return the description by which `find_class` can find a value class again."""
     return {
-        "module": kind.__module__,
-        "name": kind.__qualname__,
-        "base": base_of(kind) or "",
-        "parts": _parts_of(kind),
+        "module": cls.__module__,
+        "name": cls.__qualname__,
+        "base": base_of(cls) or "",
+        "parts": _parts_of(cls),
     }
 
 
 def find_class(wanted: ClassDescription, model: SwapModel) -> type:
-    """The class that this description stands for in the model that is being loaded into."""
+    """Return the class that a description stands for in the model that is being loaded into.
+
+    Raises:
+        ValueError: If there is no such class or more than one, or if it has changed.
+    """
     label = f"the {wanted['base']} class {wanted['name']} of the module {wanted['module']}"
     candidates = _candidates(wanted, model)
     if not candidates:
@@ -72,56 +80,67 @@ def find_class(wanted: ClassDescription, model: SwapModel) -> type:
     return found
 
 
-def _fields_of(kind: type) -> list[str] | None:
-    fields = inspect.getattr_static(kind, "_fields", None)
+def _fields_of(cls: type) -> list[str] | None:
+    """Return the fields of a named tuple, or None. No code of the class is run to get them."""
+    fields = inspect.getattr_static(cls, "_fields", None)
     return list(fields) if isinstance(fields, tuple) else None
 
 
-def _parts_of(kind: type) -> list[str]:
-    if issubclass(kind, enum.Flag):
-        return [f"{name} = {member.value}" for name, member in kind.__members__.items()]
-    if issubclass(kind, enum.Enum):
-        return list(kind.__members__)
-    return _fields_of(kind) or []
+def _parts_of(cls: type) -> list[str]:
+    """Return the `parts` of a class's description."""
+    if issubclass(cls, enum.Flag):
+        return [f"{name} = {member.value}" for name, member in cls.__members__.items()]
+    if issubclass(cls, enum.Enum):
+        return list(cls.__members__)
+    return _fields_of(cls) or []
 
 
-def _still_fits(kind: type, stored_parts: list[str]) -> bool:
+def _still_fits(cls: type, stored_parts: list[str]) -> bool:
     """An enum may have gained members. A tuple must have the same fields, in the same order."""
-    if issubclass(kind, enum.Enum):
-        return set(stored_parts) <= set(_parts_of(kind))
-    return stored_parts == _parts_of(kind)
+    if issubclass(cls, enum.Enum):
+        return set(stored_parts) <= set(_parts_of(cls))
+    return stored_parts == _parts_of(cls)
 
 
 def _candidates(wanted: ClassDescription, model: SwapModel) -> list[type]:
-    """A class that the model uses comes first, even from another module than the stored one.
+    """Return the classes that fit a description best.
 
-    A script's classes are in `__main__` when it is run, and elsewhere when it is imported. And a
-    notebook leaves an old class behind whenever its cell is run again.
+    A class that the model uses comes first, even from another module than the stored one. For a
+    script's classes are in `__main__` when it is run, and elsewhere when it is imported. And a
+    notebook leaves an old class behind whenever its definition is run again.
     """
     named = [
-        kind
-        for kind in _subclasses(_BASES[wanted["base"]])
-        if kind.__qualname__ == wanted["name"] and base_of(kind) == wanted["base"]
+        cls
+        for cls in _subclasses(_BASES[wanted["base"]])
+        if cls.__qualname__ == wanted["name"] and base_of(cls) == wanted["base"]
     ]
-    used_ids = {id(kind) for kind in _classes_used_by(model)}
-    used = [kind for kind in named if id(kind) in used_ids]
+    used_ids = {id(cls) for cls in _classes_used_by(model)}
+    used = [cls for cls in named if id(cls) in used_ids]
     if len(used) == 1:
         return used
-    in_module = [kind for kind in used or named if kind.__module__ == wanted["module"]]
-    current = namespace_of(wanted["module"]).get(wanted["name"])
-    return [kind for kind in in_module if kind is current] or in_module or used
+
+    possible = used if used else named
+    in_stored_module = [cls for cls in possible if cls.__module__ == wanted["module"]]
+    if not in_stored_module:
+        return used
+    latest_definition = namespace_of(wanted["module"]).get(wanted["name"])
+    for cls in in_stored_module:
+        if cls is latest_definition:
+            return [cls]
+    return in_stored_module
 
 
 def _subclasses(base: type) -> set[type]:
+    """Return every class that exists now and inherits from `base`, however indirectly."""
     found: set[type] = set()
     children: list[type] = type.__subclasses__(base)
-    for kind in children:
-        found |= {kind, *_subclasses(kind)}
+    for cls in children:
+        found |= {cls, *_subclasses(cls)}
     return found
 
 
 def _classes_used_by(model: SwapModel) -> Iterator[type]:
-    """Those that the model, its cells and their methods hold or name, or hold a value of."""
+    """Yield the classes that the model, its cells and their methods hold, or hold a value of."""
     values = list(vars(model).values())
     for cell in simulation_of(model).population.by_id.values():
         values += vars(cell).values()
@@ -134,7 +153,7 @@ def _classes_used_by(model: SwapModel) -> Iterator[type]:
 
 
 def _named_by(member: object) -> list[object]:
-    """The globals that a method names, and the variables that it has closed over."""
+    """Return the values of the globals that a method names, and of its closure's variables."""
     if not inspect.isfunction(member):
         return []
     named = [member.__globals__.get(name) for name in member.__code__.co_names]
