@@ -1,13 +1,25 @@
-"""`mesa-swap fit`."""
+"""`mesa-swap fit`: the PDE's parameters from measured density profiles."""
+
+from __future__ import annotations
 
 from functools import partial
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mesa_swap.cli import arguments, tables
 from mesa_swap.cli.arguments import Out, Overwrite
 from mesa_swap.cli.output import output_folder, save_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from mesa_swap.lab import ProfileFit
+
+# A capacity below this is taken for cells per unit of area, and not for a share of the sites.
+_LARGEST_CAPACITY_PER_AREA = 0.5
 
 
 def fit(
@@ -46,92 +58,141 @@ def fit(
     sheet: tables.Sheet = None,
     decimal: tables.Decimal = None,
     encoding: tables.Encoding = None,
-    as_json: tables.Json = False,
+    as_json: tables.AsJson = False,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit the PDE to density profiles: diffusivity, division_rate, switch_rate and rho."""
     from mesa_swap import lab
     from mesa_swap.cli import groups
+    from mesa_swap.cli.report import GROUPS_FILE, GroupReport
     from mesa_swap.readers.profiles import read_profiles, read_profiles_by
 
     group_by = tables.only_one("--by", by)
-    several = tables.is_comparison(files, group_by, sheet)
-    written = ["fit.png", "residuals.csv", *["groups.csv"] * several]
-    if out or not as_json:
+    comparing = tables.is_comparison(files, group_by, sheet)
+    written = ["fit.png", "residuals.csv"]
+    if comparing:
+        written.append(GROUPS_FILE)
+    folder = None
+    if out is not None or not as_json:
         folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
-    options = tables.reading(column, select, decimal, encoding)
-    found = groups.read_groups(
+
+    profiles = groups.read_groups(
         files,
         sheet or [],
         group_by,
         read_profiles,
         read_profiles_by,
         populations=population or (),
-        **options,
+        **tables.reader_options(column, select, decimal, encoding),
     )
-    dividing = [item if ":" in item else f"{item}:{item}" for item in divides or []]
     fixed = tables.mapping("--fix", fix)
-    fit_one = partial(
+    fit_one_group = partial(
         lab.fit_profiles,
         capacity=None if capacity == "fit" else arguments.parse_value(capacity),
         fixed={name: arguments.parse_value(value) for name, value in fixed.items()},
         switches=tables.pairs("--switch", switch, ":"),
-        divides=tables.mapping("--divides", dividing, ":") or None,
+        divides=_parse_divides(divides),
         separate=separate or (),
         lattice=lattice,
         radial=radial,
         start_time=start_time,
     )
-    fits = groups.each_of(found, fit_one)
-    report, title = groups.Report(fits, []), tables.title(files, group_by)
-    if out or not as_json:
-        from mesa_swap.viz.lab import fit_figure, fits_figure
+    fits = groups.analyse_each(profiles, fit_one_group)
+    report = GroupReport(fits, notes=[])
 
-        if several:
-            save_figure(fits_figure(fits, title), folder / "fit.png")
+    if folder is not None:
+        title = tables.figure_title(files, group_by)
+        _save_figure(fits, comparing, title, diameter, lattice, folder / "fit.png")
+        if comparing:
             report.write(folder)
-        else:
-            (only,) = fits.values()
-            save_figure(
-                fit_figure(only, _simulated(only, diameter, lattice), title), folder / "fit.png"
-            )
-        residuals = {name: _residuals(each) for name, each in fits.items()}
-        tables.write_together(residuals, several, folder / "residuals.csv")
+        residuals = {group: _residuals(result) for group, result in fits.items()}
+        tables.write_together(residuals, comparing, folder / "residuals.csv")
+
     if as_json:
-        objects = {name: _as_json(each) for name, each in fits.items()}
-        return tables.print_json(report.as_json(objects) if several else [*objects.values()].pop())
-    for name, result in fits.items():
-        print(f"{name}:\n{result}\n" if several else result)
-    print(*[report] * several, f"Wrote {', '.join(written)} in {folder}", sep="\n")
+        report.print_json({group: _as_json(result) for group, result in fits.items()}, comparing)
+        return
+    if comparing:
+        for group, result in fits.items():
+            print(f"{group}:\n{result}\n")
+        print(report)
+    else:
+        (result,) = fits.values()
+        print(result)
+    print(f"Wrote {', '.join(written)} in {folder}")
 
 
-def _as_json(result: Any) -> dict[str, Any]:
-    parameters = {name: tables.with_verdict(each) for name, each in result.parameters.items()}
-    fixed = {name: value for name, value in result.values.items() if name not in parameters}
-    names = "capacity", "rms_residual", "space_unit", "time_unit", "notes"
-    rest = {name: getattr(result, name) for name in names}
-    return {"format_version": 1, "parameters": parameters, "fixed": fixed, **rest}
+def _parse_divides(items: list[str] | None) -> dict[str, str] | None:
+    """Return what each population named by `--divides` divides into. `A` is short for `A:A`."""
+    if not items:
+        return None
+    complete = [item if ":" in item else f"{item}:{item}" for item in items]
+    return tables.mapping("--divides", complete, ":")
 
 
-def _simulated(result: Any, diameter: float | None, lattice: str) -> Any:
-    from mesa_swap.geometry.tiling import tiling_named
+def _save_figure(
+    fits: dict[str, ProfileFit],
+    comparing: bool,
+    title: str,
+    diameter: float | None,
+    lattice: str,
+    path: Path,
+) -> None:
+    """Draw the groups side by side, or else the only fit beside simulations of it."""
+    from mesa_swap.viz.lab import fit_figure, fits_figure
 
+    if comparing:
+        figure = fits_figure(fits, title)
+    else:
+        (result,) = fits.values()
+        figure = fit_figure(result, _simulate(result, diameter, lattice), title)
+    save_figure(figure, path)
+
+
+def _simulate(result: ProfileFit, diameter: float | None, lattice: str) -> xr.DataArray | None:
+    """Simulate the fitted model. If that cannot be done, add the reason to the fit's notes."""
     if diameter is None:
-        per_area = result.capacity < 0.5
-        packed = (result.capacity * tiling_named(lattice).spacing) ** -0.5
-        diameter = packed if per_area else float(result.data.x.diff("x").min())
-        source = "that of a site of area 1/K" if per_area else "the spacing of the data"
-        result.notes.append(
-            f"For a cell's size the simulations take {source}, {diameter:.3g}: see --diameter."
-        )
+        diameter = _guess_diameter(result, lattice)
     try:
         return result.simulate(diameter)
     except ValueError as reason:
         result.notes.append(f"The figure has no simulations: {reason}.")
+        return None
 
 
-def _residuals(result: Any) -> Any:
+def _guess_diameter(result: ProfileFit, lattice: str) -> float:
+    """Return a cell's size in the data's units, and say in the fit's notes how it was guessed."""
+    from mesa_swap.geometry.tiling import tiling_named
+
+    if result.capacity < _LARGEST_CAPACITY_PER_AREA:
+        # A site has the area diameter² × spacing, and a full layer has one cell in each.
+        diameter = (result.capacity * tiling_named(lattice).spacing) ** -0.5
+        source = "that of a site of area 1/K"
+    else:
+        diameter = float(result.data.x.diff("x").min())
+        source = "the spacing of the data"
+    result.notes.append(
+        f"For a cell's size the simulations take {source}, {diameter:.3g}: see --diameter."
+    )
+    return diameter
+
+
+def _residuals(result: ProfileFit) -> pd.DataFrame:
+    """Return a row for each time, population and x: the density, its fit, and the difference."""
     table = result.data.to_dataset(name="density")
     table = table.assign(fit=result.fitted, residual=result.residuals)
     return table.to_dataframe(["time", "species", "x"]).reset_index()
+
+
+def _as_json(result: ProfileFit) -> dict[str, object]:
+    fitted = result.parameters
+    return {
+        "format_version": tables.JSON_VERSION,
+        "parameters": {name: tables.parameter_as_json(each) for name, each in fitted.items()},
+        "fixed": {name: value for name, value in result.values.items() if name not in fitted},
+        "capacity": result.capacity,
+        "rms_residual": result.rms_residual,
+        "space_unit": result.space_unit,
+        "time_unit": result.time_unit,
+        "notes": result.notes,
+    }

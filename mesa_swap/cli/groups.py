@@ -1,119 +1,71 @@
-"""Several conditions, for `tracks` and `fit`: which data make each, and the report across them."""
+"""Dividing the data of `tracks` and `fit` into **groups**: the conditions that are compared.
 
-import math
+The data come from **sources**, each a file or one sheet of a workbook. `--by` says how they are
+grouped. If several sources fall into one group, they are pooled as its replicates.
+"""
+
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 import xarray as xr
 
-from mesa_swap import lab
 from mesa_swap.io import Profiles, Tracks
 from mesa_swap.readers.sheets import BY_SHEET
-from mesa_swap.utilities.files import write_csv
-from mesa_swap.viz.lab import LABELS
 
-FOLDER = "folder"
-_WITHIN = (
-    "With one movie or replicate for each condition, the intervals cannot show how much dishes "
-    "differ anyway. A difference is one between these dishes, and not yet between the conditions."
-)
+BY_FOLDER = "folder"
+
+Data = TypeVar("Data", Tracks, Profiles)
+Analysed = TypeVar("Analysed")
+
+
+class _DataSource(NamedTuple):
+    """A file, and the sheet to read from it if one was chosen."""
+
+    file: Path
+    sheet: str | None
 
 
 def read_groups(
     files: list[Path],
     sheets: list[str],
     by: str | None,
-    read: Callable[..., Any],
-    read_by: Callable[..., Any],
-    **options: Any,
-) -> dict[str, Any]:
-    """Without `by` each file or sheet is a group. Those that share a group are its replicates."""
-    parts: dict[str, dict[str, Any]] = {}
-    for name, (file, sheet) in _named_tables(files, sheets).items():
+    read: Callable[..., Data],
+    read_by: Callable[..., dict[str, Data]],
+    **options: object,
+) -> dict[str, Data]:
+    """Read the data of each group.
+
+    Args:
+        files: The files to read.
+        sheets: The sheets to read from each file. If there are none, the reader chooses.
+        by: The column whose values are the groups, or "folder" or "sheet". With None, each source
+            is a group.
+        read: `read_tracks` or `read_profiles`.
+        read_by: `read_tracks_by` or `read_profiles_by`.
+        **options: Further keywords for those.
+    """
+    by_group_and_source: dict[str, dict[str, Data]] = {}
+    for name, (file, sheet) in _named_sources(files, sheets).items():
         if by is None:
-            found = {name: read(file, sheet=sheet, **options)}
-        elif by == FOLDER:
-            found = {file.resolve().parent.name: read(file, sheet=sheet, **options)}
+            groups = {name: read(file, sheet=sheet, **options)}
+        elif by == BY_FOLDER:
+            groups = {file.resolve().parent.name: read(file, sheet=sheet, **options)}
         elif by.lower() == BY_SHEET and len(sheets) > 1:
-            found = {str(sheet): read(file, sheet=sheet, **options)}
+            groups = {str(sheet): read(file, sheet=sheet, **options)}
         else:
-            found = read_by(file, by, sheet=sheet, **options)
-        for group, data in found.items():
-            parts.setdefault(group, {})[name] = data
-    return {group: _pooled(each) for group, each in parts.items()}
+            groups = read_by(file, by, sheet=sheet, **options)
+        for group, data in groups.items():
+            by_group_and_source.setdefault(group, {})[name] = data
+    return {group: _pooled(by_source) for group, by_source in by_group_and_source.items()}
 
 
-def _named_tables(files: list[Path], sheets: list[str]) -> dict[str, tuple[Path, str | None]]:
-    """Each chosen sheet of each file, under the shortest name that tells it from the rest."""
-    if len({file.resolve() for file in files}) < len(files):
-        raise ValueError("a file is given twice")
-    if len(set(sheets)) < len(sheets):
-        raise ValueError("a sheet is given twice")
-    names = [file.stem for file in files]
-    if len(set(names)) < len(names):
-        names = [str(file) for file in files]
-    if len(sheets) < 2:
-        only_sheet = next(iter(sheets), None)
-        return {name: (file, only_sheet) for name, file in zip(names, files, strict=True)}
-    if len(files) == 1:
-        return {sheet: (files[0], sheet) for sheet in sheets}
-    return {
-        f"{name}/{sheet}": (file, sheet)
-        for name, file in zip(names, files, strict=True)
-        for sheet in sheets
-    }
-
-
-def _pooled(parts: Mapping[str, Any]) -> Any:
-    (name, first), *others = parts.items()
-    for other, part in others:
-        if (units := (part.space_unit, part.time_unit)) != (first.space_unit, first.time_unit):
-            raise ValueError(
-                f"{name} is in {first.space_unit} and {first.time_unit}, but {other} in "
-                f"{' and '.join(units)}"
-            )
-    if not others:
-        return first
-    notes = [f"These are pooled as replicates: {', '.join(parts)}."]
-    notes += [f"{name}: {note}" for name, part in parts.items() for note in part.notes]
-    return replace(_tracks(parts) if isinstance(first, Tracks) else _profiles(parts), notes=notes)
-
-
-def _tracks(parts: Mapping[str, Tracks]) -> Tracks:
-    tables, offset = [], 0
-    for name, part in parts.items():
-        table = part.table
-        movies = f"{name} " + table.replicate.astype(str) if "replicate" in table else name
-        tables.append(table.assign(replicate=movies, particle=table.particle + offset))
-        offset += table.particle.max() + 1
-    table = pd.concat(tables, ignore_index=True).astype({"replicate": "category"})
-    counts: dict[str, Any] = {
-        key: sum(getattr(part, key) for part in parts.values()) for key in ("tracks", "points")
-    }
-    return replace(next(iter(parts.values())), table=table, **counts)
-
-
-def _profiles(parts: Mapping[str, Profiles]) -> Profiles:
-    densities = [
-        part.density.assign_coords(
-            replicate=[f"{name} {each}" for each in part.density.replicate.values]
-        )
-        for name, part in parts.items()
-    ]
-    try:
-        density = xr.concat(densities, "replicate", join="exact")
-    except ValueError:
-        raise ValueError(
-            f"{', '.join(parts)} must share their times, x and populations to be replicates"
-        ) from None
-    return replace(next(iter(parts.values())), density=density)
-
-
-def each_of(groups: Mapping[str, Any], analyse: Callable[[Any], Any]) -> dict[str, Any]:
-    """An error says which group it is about."""
+def analyse_each(
+    groups: Mapping[str, Data], analyse: Callable[[Data], Analysed]
+) -> dict[str, Analysed]:
+    """Apply a function to the data of each group. If it raises, the error names the group."""
     results = {}
     for name, data in groups.items():
         try:
@@ -125,74 +77,79 @@ def each_of(groups: Mapping[str, Any], analyse: Callable[[Any], Any]) -> dict[st
     return results
 
 
-class Report:
-    """Each group's values, and their differences from those of the first."""
+def _named_sources(files: list[Path], sheets: list[str]) -> dict[str, _DataSource]:
+    """Return each chosen sheet of each file, under the shortest name that sets it apart."""
+    if len({file.resolve() for file in files}) < len(files):
+        raise ValueError("a file is given twice")
+    if len(set(sheets)) < len(sheets):
+        raise ValueError("a sheet is given twice")
+    files_by_name = {file.stem: file for file in files}
+    if len(files_by_name) < len(files):
+        files_by_name = {str(file): file for file in files}
 
-    def __init__(self, results: Mapping[str, Any], notes: list[str]) -> None:
-        self._results, self.differences = results, lab.differences(results)
-        within = any(each.between == "within" for each in self.differences)
-        self.notes = notes + [_WITHIN] * within
-        for each in self.differences:
-            if each.left_out:
-                self.notes.append(
-                    f"Replicates that give no {each.quantity} alone, left out of the difference "
-                    f"between {each.group} and {each.reference}: {each.left_out}."
-                )
+    if len(sheets) <= 1:
+        only_sheet = sheets[0] if sheets else None
+        return {name: _DataSource(file, only_sheet) for name, file in files_by_name.items()}
+    if len(files) == 1:
+        return {sheet: _DataSource(files[0], sheet) for sheet in sheets}
+    sources = {}
+    for name, file in files_by_name.items():
+        for sheet in sheets:
+            sources[f"{name}/{sheet}"] = _DataSource(file, sheet)
+    return sources
 
-    def as_json(self, groups: dict[str, Any]) -> dict[str, Any]:
-        changes = [*map(asdict, self.differences)]
-        return {"format_version": 1, "groups": groups, "differences": changes, "notes": self.notes}
 
-    def table(self) -> pd.DataFrame:
-        changes, rows = {(each.quantity, each.group): each for each in self.differences}, []
-        for quantity in dict.fromkeys(
-            name for each in self._results.values() for name in each.estimates()
-        ):
-            for group, result in self._results.items():
-                row = {"quantity": quantity, "unit": result.unit(quantity), "group": group}
-                row |= {"replicates": len(result.by_replicate) or 1}
-                row |= dict(zip(("value", "low", "high"), result.interval(quantity), strict=True))
-                if change := changes.get((quantity, group)):
-                    row |= {
-                        "difference": change.value,
-                        "difference_low": change.low,
-                        "difference_high": change.high,
-                    }
-                    row |= {"p": change.p, "different": change.different}
-                rows.append(row)
-        return pd.DataFrame(rows)
+def _pooled(by_source: Mapping[str, Data]) -> Data:
+    """Join the data that several sources have for one group, as its replicates."""
+    first_name, *other_names = by_source
+    first = by_source[first_name]
+    if not other_names:
+        return first
+    for name in other_names:
+        other = by_source[name]
+        if other.space_unit != first.space_unit or other.time_unit != first.time_unit:
+            raise ValueError(
+                f"{first_name} is in {first.space_unit} and {first.time_unit}, but {name} in "
+                f"{other.space_unit} and {other.time_unit}"
+            )
 
-    def write(self, folder: Path) -> None:
-        write_csv(self.table(), folder / "groups.csv", overwrite=True)
-
-    def __str__(self) -> str:
-        def shown(*values: float) -> str:
-            value, low, high = (float(f"{each:.4g}") for each in values)
-            return f"{value:g}" * (not math.isnan(value)) + f" ({low:g} to {high:g})" * (low < high)
-
-        lines = [
-            ["", "n", "Value (95 % interval)", f"Less {next(iter(self._results))}", "Different?"]
-        ]
-        for (quantity, unit), rows in self.table().groupby(["quantity", "unit"], sort=False):
-            if rows.value.notna().any():
-                lines.append([f"{LABELS.get(quantity, quantity)}{', ' * bool(unit)}{unit}"])
-                for row in rows.to_dict("records"):
-                    change = [
-                        row.get(f"difference{part}", math.nan) for part in ("", "_low", "_high")
-                    ]
-                    verdict = (
-                        f"{'yes' if row['different'] else 'not shown'} (p = {row['p']:.2g})"
-                        if shown(*change)
-                        else ""
-                    )
-                    own = shown(row["value"], row["low"], row["high"]) or "none"
-                    lines.append(
-                        [f"  {row['group']}", str(row["replicates"]), own, shown(*change), verdict]
-                    )
-        widths = [max(len(line[k]) for line in lines if len(line) > 1) for k in range(5)]
-        text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        key = (
-            "n counts movies or replicates; where there are several, a difference is between their "
-            f"means. The verdicts allow for making {len(self.differences)} comparisons."
+    notes = [f"These are pooled as replicates: {', '.join(by_source)}."]
+    for name, data in by_source.items():
+        notes += [f"{name}: {note}" for note in data.notes]
+    if isinstance(first, Tracks):
+        return replace(
+            first,
+            table=_pooled_table(by_source),
+            tracks=sum(data.tracks for data in by_source.values()),
+            points=sum(data.points for data in by_source.values()),
+            notes=notes,
         )
-        return "\n".join([*text, key, *self.notes])
+    return replace(first, density=_pooled_density(by_source), notes=notes)
+
+
+def _pooled_table(by_source: Mapping[str, Tracks]) -> pd.DataFrame:
+    """Join tables of tracks, so that no two sources share a track's number or a movie's name."""
+    tables = []
+    first_free_number = 0
+    for name, data in by_source.items():
+        table = data.table
+        movies = name
+        if "replicate" in table:
+            movies = f"{name} " + table.replicate.astype(str)
+        tables.append(table.assign(replicate=movies, particle=table.particle + first_free_number))
+        first_free_number += table.particle.max() + 1
+    return pd.concat(tables, ignore_index=True).astype({"replicate": "category"})
+
+
+def _pooled_density(by_source: Mapping[str, Profiles]) -> xr.DataArray:
+    """Join densities along "replicate", with the name of its source before each replicate's."""
+    densities = []
+    for name, data in by_source.items():
+        replicates = [f"{name} {replicate}" for replicate in data.density.replicate.values]
+        densities.append(data.density.assign_coords(replicate=replicates))
+    try:
+        return xr.concat(densities, "replicate", join="exact")
+    except ValueError:
+        raise ValueError(
+            f"{', '.join(by_source)} must share their times, x and populations to be replicates"
+        ) from None

@@ -1,58 +1,78 @@
-"""The nearest right form of a mistyped command."""
+"""Guessing what a mistyped command meant, for its error message."""
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Any
 
 import typer
 
 from mesa_swap.utilities.checks import UnknownNameError
 
 _NUMBER = r"\s*(-?(?:\d+\.?\d*|\.\d+))\s*"
+_NAME = r"([A-Za-z][\w.-]*)"
+_LOOKS_LIKE_A_LIST = r"\d[,:\s]|\.\.|[][()]"  # Such as "0,5", "0..1" or "[0".
+_LEAST_SIMILARITY = 0.75  # Of two options' names, from 0 to 1.
+_MOST_STEPS_LISTED = 50
 
 
-def for_stray_word(word: str) -> str:
-    """What to add to the error about a word that belongs to no option."""
-    if word.lower() in ("true", "false", "yes", "no"):
-        return f". A flag such as --gif takes no value: leave out {word!r}"
-    if found := re.fullmatch(r"-?([A-Za-z][\w.-]*)=(.*)|-([A-Za-z][\w.-]*)", word):
-        return f". An option has two hyphens: --{found[1] or found[3]} {found[2] or 'VALUE'}"
-    if re.match(_NUMBER, word):
-        return ". To give several values, join them with commas: sweep --vary rho=0,0.5,1"
+def for_stray_words(words: Iterable[str]) -> str:
+    """Return what to add to the error about words that belong to no option, or else ""."""
+    for word in words:
+        if word.lower() in ("true", "false", "yes", "no"):
+            return f". A flag such as --gif takes no value: leave out {word!r}"
+        # Such as "rho=0.2", "-rho=0.2" or "-rho".
+        if re.fullmatch(f"-?{_NAME}=.*|-{_NAME}", word):
+            name, _, value = word.removeprefix("-").partition("=")
+            return f". An option has two hyphens: --{name} {value or 'VALUE'}"
+        if re.match(_NUMBER, word):
+            return ". To give several values, join them with commas: sweep --vary rho=0,0.5,1"
     return ""
 
 
 @contextmanager
-def for_values(context: typer.Context, given: dict[str, Any]) -> Iterator[None]:
-    """If the model refuses these arguments, add what may have been meant."""
+def added_to_errors(context: typer.Context, arguments: Mapping[str, object]) -> Iterator[None]:
+    """If the block refuses a name, or one of these arguments, say what may have been meant."""
     try:
         yield
     except UnknownNameError as error:
-        kind, name, _ = error.args
-        options = [name for each in context.command.params for name in each.opts if name[0] == "-"]
-        option = f"--{name}".replace("_", "-") if kind == "parameter" else ""
-        if option == "--vary":
-            raise ValueError("--vary is an option of `mesa-swap sweep`") from None
-        if near := difflib.get_close_matches(option, options, 1, 0.75):
-            raise ValueError(f"unknown option {option}. Did you mean {near[0]}?") from None
+        what, name, _ = error.args
+        if what == "parameter":
+            _refuse_mistyped_option(context, f"--{name}".replace("_", "-"))
         raise
     except (ValueError, TypeError) as error:
-        for name, value in given.items():
-            refused = isinstance(value, str) and repr(value) in str(error)
-            if hint := refused and _as_list(name, value):
-                error.add_note(hint)
+        for name, value in arguments.items():
+            if isinstance(value, str) and repr(value) in str(error):
+                hint = _for_several_values(name, value)
+                if hint:
+                    error.add_note(hint)
         raise
 
 
-def _as_list(name: str, value: str) -> str:
-    if found := re.fullmatch(f"{_NUMBER}:{_NUMBER}:{_NUMBER}", value):
-        start, stop, step = map(Decimal, found.groups())
-        if step > 0 and 0 <= (count := (stop - start) // step) <= 50:
-            values = ",".join(f"{float(start + k * step):g}" for k in range(int(count) + 1))
-            return f"Ranges are not read. List the values: sweep --vary {name}={values}"
-    if re.search(r"\d[,:\s]|\.\.|[][()]", value):
+def _refuse_mistyped_option(context: typer.Context, typed: str) -> None:
+    """Raise a clearer error if an unknown parameter was meant as an option of a command."""
+    if typed == "--vary":
+        raise ValueError("--vary is an option of `mesa-swap sweep`") from None
+    options = []
+    for parameter in context.command.params:
+        options += [name for name in parameter.opts if name.startswith("-")]
+    nearest = difflib.get_close_matches(typed, options, n=1, cutoff=_LEAST_SIMILARITY)
+    if nearest:
+        raise ValueError(f"unknown option {typed}. Did you mean {nearest[0]}?") from None
+
+
+def _for_several_values(name: str, text: str) -> str:
+    """Return how to write a refused value if it looks like a range or a list, or else ""."""
+    as_range = re.fullmatch(f"{_NUMBER}:{_NUMBER}:{_NUMBER}", text)
+    if as_range:
+        # With floats, 0:0.3:0.1 would lose its last value to rounding.
+        start, stop, step = map(Decimal, as_range.groups())
+        if step > 0:
+            steps = int((stop - start) // step)
+            if 0 <= steps <= _MOST_STEPS_LISTED:
+                values = ",".join(f"{float(start + k * step):g}" for k in range(steps + 1))
+                return f"Ranges are not read. List the values: sweep --vary {name}={values}"
+    if re.search(_LOOKS_LIKE_A_LIST, text):
         return f"Write numbers as 0.5, and list several as: sweep --vary {name}=0,0.5,1"
     return ""

@@ -1,107 +1,199 @@
-"""From a scenario's name and options to the job that `run` and `sweep` carry out."""
+"""From a scenario's name and options to the model that `run`, `sweep` and `app` use."""
 
 import importlib.util
 import inspect
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import typer
 
 from mesa_swap.agents import Cell
 from mesa_swap.cli import hints
-from mesa_swap.cli.arguments import RULES_MODULE
+from mesa_swap.cli.arguments import RULES_MODULE, is_scenario_file
 from mesa_swap.io import read_scenario
 from mesa_swap.model import SwapModel
 from mesa_swap.scenarios import FINE_SSD_STEP, SCENARIOS
 from mesa_swap.sweeps.isolation import Job
-from mesa_swap.sweeps.plan import Plan, listed
+from mesa_swap.sweeps.plan import Factory, Plan, as_lists
 from mesa_swap.utilities import checks
 
-_REPLICATES = {"mixing": 100, "tracer": 8, "colonisation": 100}
+_REPLICATES_BY_SCENARIO = {"mixing": 100, "tracer": 8, "colonisation": 100}
+_DEFAULT_REPLICATES = 20
+
+
+@dataclass(frozen=True)
+class RulesFile:
+    """The Python file that `--rules` names, with the user's own classes in it, by name."""
+
+    path: Path
+    cells: dict[str, type[Cell]]
+    models: dict[str, type[SwapModel]]
+
+
+class ModelChoice(NamedTuple):
+    """What makes the model, and its arguments, with cell classes in place of their names."""
+
+    factory: Factory
+    fixed: dict[str, object]
+    vary: dict[str, list[object]]
+
+
+@dataclass(frozen=True)
+class SweepRequest:
+    """What a command asks to be run. Each value has been tried in a model.
+
+    Attributes:
+        name: The scenario's name, for folders and titles.
+        factory: What makes the model.
+        fixed: The arguments that are the same in every run.
+        vary: The values of each varied parameter.
+        replicates: The number of runs of each setting.
+        seed: The sweep's seed, or None for a fresh one.
+        job: Makes single models in isolation, as the sweep will.
+    """
+
+    name: str
+    factory: Factory
+    fixed: dict[str, object]
+    vary: dict[str, list[object]]
+    replicates: int
+    seed: int | None
+    job: Job
 
 
 def prepare(
     context: typer.Context,
     scenario: str,
+    *,
     rules: Path | None,
-    fixed: dict[str, Any],
-    vary: dict[str, list[Any]],
-    replicates: Any,
-    seed: Any,
-) -> tuple[str, Any, dict[str, Any]]:
-    """The scenario's name, its job, and the arguments for `sweep`."""
-    model = choose_model(scenario, rules, fixed, vary)
-    if context.info_name == "sweep":
-        in_file = {k: v for k, v in getattr(model, "vary", {}).items() if k not in fixed}
-        vary = listed(in_file | vary)
-    if scenario == "tracer" and "ssd_step" not in vary and "ssd" in str(fixed.get("record", "ssd")):
+    fixed: dict[str, object],
+    vary: dict[str, list[object]] | None,
+    replicates: int | None,
+    seed: int | None,
+) -> SweepRequest:
+    """Find the model that a command names, fill in the defaults, and try each value.
+
+    A scenario file may have its own `[vary]`, `replicates` and `seed`. Options take their place.
+
+    Args:
+        context: The command's context, for hints about mistyped options.
+        scenario: The name of a model, or the path of a scenario file.
+        rules: The value of `--rules`.
+        fixed: The free options.
+        vary: The values of `--vary`. It is None for `run`, which ignores a file's `[vary]` too.
+        replicates: The value of `--replicates`.
+        seed: The value of `--seed`.
+    """
+    rules_file = None if rules is None else load_rules(rules)
+    factory, fixed, varied = choose_model(scenario, rules_file, fixed, vary or {})
+    if vary is not None:
+        in_file = getattr(factory, "vary", {})
+        not_fixed = {name: values for name, values in in_file.items() if name not in fixed}
+        varied = as_lists(not_fixed | varied)
+
+    records_ssd = "record" not in fixed or "ssd" in str(fixed["record"])
+    if scenario == "tracer" and records_ssd and "ssd_step" not in varied:
         fixed.setdefault("ssd_step", FINE_SSD_STEP)
-    # A mistyped value is told now, and not after the sweep.
-    job, firsts = Job(Plan(model, vary, fixed, 1, 0, None)), {k: v[0] for k, v in vary.items()}
-    for change in [{name: value} for name in vary for value in vary[name]] or [{}]:
+
+    job = Job(Plan(factory, varied, fixed, replicates=1, seed=0, until=None))
+    _try_each_value(context, job)
+
+    if replicates is None:
+        replicates = getattr(factory, "replicates", None)
+    if replicates is None:
+        replicates = _REPLICATES_BY_SCENARIO.get(scenario, _DEFAULT_REPLICATES)
+    if seed is None and hasattr(factory, "vary"):  # A model's class has a `seed` of another sort.
+        seed = getattr(factory, "seed", None)
+    return SweepRequest(Path(scenario).stem, factory, fixed, varied, replicates, seed, job)
+
+
+def _try_each_value(context: typer.Context, job: Job) -> None:
+    """Make a model with each varied value, so that a wrong one is reported before the sweep."""
+    first_values = {name: values[0] for name, values in job.plan.vary.items()}
+    settings = []
+    for name, values in job.plan.vary.items():
+        settings += [first_values | {name: value} for value in values]
+    if not settings:
+        settings.append({})
+
+    for setting in settings:
         with (
-            hints.for_values(context, fixed | firsts | change),
-            job.model(firsts | change, 0, True),
+            hints.added_to_errors(context, job.plan.fixed | setting),
+            job.model(setting, seed=0, trial=True),
         ):
             pass
-    choices = replicates, getattr(model, "replicates", None), _REPLICATES.get(scenario, 20)
-    options = {
-        "replicates": next(choice for choice in choices if choice is not None),
-        "seed": getattr(model, "seed", None) if seed is None and hasattr(model, "vary") else seed,
-    }
-    return Path(scenario).stem, job, options | {"model": model, "vary": vary, "fixed": fixed}
 
 
-def load_rules(path: Path) -> dict[str, type]:
-    """Run a Python file that the user has named, and return the classes that it defines."""
+def load_rules(path: Path) -> RulesFile:
+    """Run the Python file that the user has named, and collect the classes that are the user's."""
     specification = importlib.util.spec_from_file_location(RULES_MODULE, path)
     if specification is None or specification.loader is None:
         raise ValueError(f"--rules takes a Python file that ends in .py, not {path}")
-    module = sys.modules[RULES_MODULE] = importlib.util.module_from_spec(specification)
-    sys.path.append(str(path.resolve().parent))
+    module = importlib.util.module_from_spec(specification)
+    sys.modules[RULES_MODULE] = module
+    sys.path.append(str(path.resolve().parent))  # It may import the files beside it.
     exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    found = {
-        name: value
-        for name, value in vars(module).items()
-        if inspect.isclass(value)
-        and issubclass(value, Cell | SwapModel)
-        and value.__module__.partition(".")[0] != "mesa_swap"
-    }
-    if not found:
+
+    cells = {}
+    models = {}
+    for name, value in vars(module).items():
+        if not inspect.isclass(value) or not issubclass(value, Cell | SwapModel):
+            continue
+        if value.__module__.partition(".")[0] == "mesa_swap":  # The file only imports it from us.
+            continue
+        if issubclass(value, Cell):
+            cells[name] = value
+        else:
+            models[name] = value
+    if not cells and not models:
         raise ValueError(f"{path} defines no subclass of Cell or SwapModel")
-    return found
+    return RulesFile(path, cells, models)
 
 
 def choose_model(
     scenario: str,
-    rules: Path | None,
-    options: dict[str, Any],
-    vary: dict[str, list[Any]],
-    classes: Any = None,
-) -> Any:
-    """The model that `scenario` names. Names of cell classes in the options become the classes."""
-    classes = classes or (load_rules(rules) if rules else {})
-    cells = {name: kind for name, kind in classes.items() if issubclass(kind, Cell)}
-    if scenario.lower().endswith(".toml"):
-        model = read_scenario(scenario, cells.values())
-        if rules and not any("cell" in kind for kind in model.identity["species"]):
-            raise ValueError(f'no species in {scenario} names a class of {rules}, as cell = "..."')
-        return model
-    models = SCENARIOS | {name: kind for name, kind in classes.items() if name not in cells}
-    chosen = models[checks.known("scenario", scenario, models)]
+    rules: RulesFile | None,
+    fixed: dict[str, object],
+    vary: dict[str, list[object]],
+) -> ModelChoice:
+    """Find what `scenario` names: a scenario file, a built-in model, or a model in `rules`.
 
-    def cell(name: Any) -> Any:
-        return {"Cell": Cell, **cells}[checks.known("cell class", name, ["Cell", *cells])]
+    A built-in model gets the cell class in `rules`. If there are several, `--cell` must name one.
+    """
+    cells = {} if rules is None else rules.cells
+    fixed = dict(fixed)
+    vary = dict(vary)
 
-    if "cell" in vary:
-        vary["cell"] = [*map(cell, vary["cell"])]
-    elif "cell" in options:
-        options["cell"] = cell(options["cell"])
-    elif rules and scenario in SCENARIOS:
-        if len(cells) != 1:
+    if is_scenario_file(scenario):
+        scenario_file = read_scenario(scenario, cells.values())
+        names_a_class = any("cell" in species for species in scenario_file.identity["species"])
+        if rules is not None and not names_a_class:
             raise ValueError(
-                f"choose a cell class of {rules} with --cell. It has: {', '.join(cells) or 'none'}"
+                f'no species in {scenario} names a class of {rules.path}, as cell = "..."'
             )
-        [options["cell"]] = cells.values()
-    return chosen
+        return ModelChoice(scenario_file, fixed, vary)
+
+    models = SCENARIOS if rules is None else SCENARIOS | rules.models
+    model = models[checks.known("scenario", scenario, models)]
+    if "cell" in vary:
+        vary["cell"] = [_cell_class(name, cells) for name in vary["cell"]]
+    elif "cell" in fixed:
+        fixed["cell"] = _cell_class(fixed["cell"], cells)
+    elif rules is not None and scenario in SCENARIOS:
+        fixed["cell"] = _only_cell_class(rules)
+    return ModelChoice(model, fixed, vary)
+
+
+def _cell_class(name: object, cells: dict[str, type[Cell]]) -> type[Cell]:
+    checked_name = checks.known("cell class", name, ["Cell", *cells])
+    return cells.get(checked_name, Cell)
+
+
+def _only_cell_class(rules: RulesFile) -> type[Cell]:
+    if len(rules.cells) != 1:
+        names = ", ".join(rules.cells) or "none"
+        raise ValueError(f"choose a cell class of {rules.path} with --cell. It has: {names}")
+    (cell_class,) = rules.cells.values()
+    return cell_class

@@ -1,13 +1,21 @@
-"""`mesa-swap sweep`."""
+"""`mesa-swap sweep`: a scenario over a grid of values, in a folder that can be resumed."""
 
+from __future__ import annotations
+
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mesa_swap.cli import arguments
-from mesa_swap.cli.arguments import Anyway, Replicates, Rules, Scenario, Seed, Until
+from mesa_swap.cli.arguments import Replicates, ResumeAnyway, Rules, Scenario, Seed, Until
 from mesa_swap.cli.output import resumable, save_figure
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_ROWS_PRINTED = 30
 
 
 def sweep(
@@ -26,32 +34,52 @@ def sweep(
     keep: Annotated[str, typer.Option(help="runs, or means for constant memory.")] = "runs",
     workers: Annotated[int | None, typer.Option(help="Processes. By default one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
-    resume_anyway: Anyway = False,
+    resume_anyway: ResumeAnyway = False,
 ) -> None:
     """Run a scenario over a grid of values, storing each run as it finishes."""
-    values = arguments.parse_vary(vary or [])
-    scenario, fixed = arguments.parse_scenario(context, scenario, rules, values)
+    varied = arguments.parse_vary(vary or [])
+    scenario, fixed = arguments.parse_scenario(context, scenario, rules, varied)
+
     import mesa_swap
-    from mesa_swap import io
     from mesa_swap.cli.job import prepare
+
+    request = prepare(
+        context, scenario, rules=rules, fixed=fixed, vary=varied, replicates=replicates, seed=seed
+    )
+    with resumable(out, None):
+        mesa_swap.sweep(
+            request.factory,
+            request.vary,
+            fixed=request.fixed,
+            replicates=request.replicates,
+            seed=request.seed,
+            until=until,
+            keep=keep,
+            workers=workers,
+            executor=scheduler,
+            out=out,
+            resume_anyway=resume_anyway,
+            progress=True,
+            finish=partial(_save_and_print, name=request.name, folder=out),
+        )
+
+
+def _save_and_print(data: xr.Dataset, name: str, folder: Path) -> None:
+    """Write the results with their summary and its figure, and print the summary."""
+    from mesa_swap import io, summarise
     from mesa_swap.measure.replicates import swept
     from mesa_swap.utilities.files import write_csv
     from mesa_swap.viz.reports import sweep_figure
 
-    name, _, options = prepare(context, scenario, rules, fixed, values, replicates, seed)
+    io.save_results(data, folder / "results.nc", overwrite=True)
+    summary = summarise(data)
+    write_csv(summary, folder / "summary.csv", overwrite=True)
+    title = f"{name}: {data.replicates} runs for each setting, seed {data.attrs['seed']}"
+    save_figure(sweep_figure(summary, swept(data), title), folder / "summary.png")
 
-    def finish(data: Any) -> None:
-        io.save_results(data, out / "results.nc", overwrite=True)
-        summary = mesa_swap.summarise(data)
-        write_csv(summary, out / "summary.csv", overwrite=True)
-        title = f"{name}: {data.replicates} runs for each setting, seed {data.attrs['seed']}"
-        save_figure(sweep_figure(summary, swept(data), title), out / "summary.png")
-        shown = summary.dropna(axis=1, how="all")
-        print(title)
-        shown = shown.loc[:, ~shown.columns.str.endswith("_error")]
-        print(shown.to_string(index=False, max_rows=30, float_format="{:.4g}".format))
-        print(f"Wrote results.nc, summary.csv and summary.png in {out}")
-
-    options |= {"out": out, "until": until, "keep": keep, "workers": workers, "executor": scheduler}
-    with resumable(out, None):
-        mesa_swap.sweep(resume_anyway=resume_anyway, progress=True, finish=finish, **options)
+    shown = summary.dropna(axis="columns", how="all")
+    is_error = shown.columns.str.endswith("_error")
+    shown = shown.loc[:, ~is_error]
+    print(title)
+    print(shown.to_string(index=False, max_rows=_MOST_ROWS_PRINTED, float_format="{:.4g}".format))
+    print(f"Wrote results.nc, summary.csv and summary.png in {folder}")

@@ -1,14 +1,21 @@
-"""`mesa-swap tracks`."""
+"""`mesa-swap tracks`: diffusion coefficients and rho from measured tracks."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mesa_swap.cli import tables
 from mesa_swap.cli.arguments import Out, Overwrite
 from mesa_swap.cli.output import output_folder, save_figure
+
+if TYPE_CHECKING:
+    from mesa_swap.lab import TrackSummary
+    from mesa_swap.readers.tracks import Tracks
 
 
 def tracks(
@@ -42,26 +49,27 @@ def tracks(
     sheet: tables.Sheet = None,
     decimal: tables.Decimal = None,
     encoding: tables.Encoding = None,
-    as_json: tables.Json = False,
+    as_json: tables.AsJson = False,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure how fast tracked cells spread, estimate rho, and compare conditions."""
     from mesa_swap import lab
     from mesa_swap.cli import groups
-    from mesa_swap.geometry.tiling import tiling_named
+    from mesa_swap.cli.report import GROUPS_FILE, GroupReport
     from mesa_swap.readers.tracks import read_tracks, read_tracks_by
 
-    crowd: dict[str, Any] = {"density": density, "motility": motility, "diameter": diameter}
-    if 0 < len(missing := [name for name, value in crowd.items() if value is None]) < 3:
-        raise ValueError(f"an estimate of rho also needs --{' and --'.join(missing)}")
-    crowd |= {"motility_error": motility_error, "lattice": tiling_named(lattice).name}
+    summarise = _summariser(window, density, motility, motility_error, diameter, lattice)
     group_by = tables.only_one("--by", by)
-    several = tables.is_comparison(files, group_by, sheet)
-    written = ["tracks.png", "msd.csv", "by_track.csv", *["groups.csv"] * several]
-    if out or not as_json:
+    comparing = tables.is_comparison(files, group_by, sheet)
+    written = ["tracks.png", "msd.csv", "by_track.csv"]
+    if comparing:
+        written.append(GROUPS_FILE)
+    folder = None
+    if out is not None or not as_json:
         folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
-    found = groups.read_groups(
+
+    data = groups.read_groups(
         files,
         sheet or [],
         group_by,
@@ -72,31 +80,66 @@ def tracks(
         space_unit=space_unit,
         time_unit=time_unit,
         split_divisions=split_divisions,
-        **tables.reading(column, select, decimal, encoding),
+        **tables.reader_options(column, select, decimal, encoding),
     )
-    found = groups.each_of(found, lab.remove_drift) if remove_drift else found
-    options = {"window": window, **({} if missing else crowd)}
-    summaries = groups.each_of(found, partial(lab.summarise_tracks, **options))
-    report = groups.Report(summaries, _of_the_groups(summaries))
-    if out or not as_json:
-        _write(summaries, several, tables.title(files, group_by), folder)
-        if several:
+    if remove_drift:
+        data = groups.analyse_each(data, lab.remove_drift)
+    summaries = groups.analyse_each(data, summarise)
+    report = GroupReport(summaries, _notes_on_comparison(summaries))
+
+    if folder is not None:
+        _write_files(summaries, comparing, tables.figure_title(files, group_by), folder)
+        if comparing:
             report.write(folder)
+
     if as_json:
-        objects = {name: _as_json(found[name], each) for name, each in summaries.items()}
-        return tables.print_json(report.as_json(objects) if several else [*objects.values()].pop())
-    for name, summary in summaries.items():
-        own = found[name]
-        tally = f"{own.tracks} tracks, {own.used} used, with {own.steps} steps"
-        print(f"{name if several else files[0].name}: {own.format}; {tally}")
-        units = f"Length unit: {own.space_unit}. Time unit: {own.time_unit}."
-        print(f"{units} Frame interval: {summary.frame_interval:g}.")
-        print(summary, *_notes(own, summary), *[""] * several, sep="\n")
-    print(*[report] * several, f"Wrote {', '.join(written)} in {folder}", sep="\n")
+        by_group = {group: _as_json(data[group], summaries[group]) for group in summaries}
+        report.print_json(by_group, comparing)
+        return
+    if comparing:
+        for group in summaries:
+            _print_summary(group, data[group], summaries[group])
+            print()
+        print(report)
+    else:
+        (group,) = summaries
+        _print_summary(files[0].name, data[group], summaries[group])
+    print(f"Wrote {', '.join(written)} in {folder}")
 
 
-def _notes(found: Any, summary: Any) -> list[str]:
-    notes = list(found.notes)
+def _summariser(
+    window: tuple[float, float] | None,
+    density: float | None,
+    motility: float | None,
+    motility_error: float,
+    diameter: float | None,
+    lattice: str,
+) -> Callable[[Tracks], TrackSummary]:
+    """Return `summarise_tracks` with these options. It estimates rho if it has all it needs."""
+    from mesa_swap import lab
+    from mesa_swap.geometry.tiling import tiling_named
+
+    needed_for_rho = {"--density": density, "--motility": motility, "--diameter": diameter}
+    missing = [option for option, value in needed_for_rho.items() if value is None]
+    if 0 < len(missing) < len(needed_for_rho):
+        raise ValueError(f"an estimate of rho also needs {' and '.join(missing)}")
+    lattice = tiling_named(lattice).name
+    if density is None or motility is None or diameter is None:
+        return partial(lab.summarise_tracks, window=window)
+    return partial(
+        lab.summarise_tracks,
+        window=window,
+        density=density,
+        motility=motility,
+        diameter=diameter,
+        motility_error=motility_error,
+        lattice=lattice,
+    )
+
+
+def _notes_on_group(data: Tracks, summary: TrackSummary) -> list[str]:
+    """Return the reader's notes, and warnings about what the summary found."""
+    notes = list(data.notes)
     if summary.drifts:
         notes.append("The drift adds to both coefficients. If the stage moved, see --remove-drift.")
     if summary.persists:
@@ -104,54 +147,88 @@ def _notes(found: Any, summary: Any) -> list[str]:
     return notes
 
 
-def _of_the_groups(summaries: dict[str, Any]) -> list[str]:
-    intervals = {f"{each.frame_interval:.3g}" for each in summaries.values()}
-    windows = {
-        "{:.3g} to {:.3g}".format(*each.window) for each in summaries.values() if not each.doubt
-    }
-    notes = [
-        "Warning: the frame intervals differ, which alone changes D* and the steps' correlation."
-    ] * (len(intervals) > 1)
-    notes += ["The long-time D is taken over different lags: see --window."] * (len(windows) > 1)
-    crowded = any(each.rho for each in summaries.values())
-    return notes + ["Each rho takes the same --density and --motility."] * crowded
+def _notes_on_comparison(summaries: dict[str, TrackSummary]) -> list[str]:
+    """Return warnings of what could make the groups differ even if their cells do not."""
+    notes = []
+    # Both are compared to three digits, so that rounding alone makes no difference.
+    intervals = {f"{summary.frame_interval:.3g}" for summary in summaries.values()}
+    windows = set()
+    for summary in summaries.values():
+        if not summary.doubt:
+            first_lag, last_lag = summary.window
+            windows.add(f"{first_lag:.3g} to {last_lag:.3g}")
+    if len(intervals) > 1:
+        notes.append(
+            "Warning: the frame intervals differ, which alone changes D* and the steps' "
+            "correlation."
+        )
+    if len(windows) > 1:
+        notes.append("The long-time D is taken over different lags: see --window.")
+    if any(summary.rho is not None for summary in summaries.values()):
+        notes.append("Each rho takes the same --density and --motility.")
+    return notes
 
 
-def _as_json(found: Any, summary: Any) -> dict[str, Any]:
-    counted = "format", "tracks", "points", "steps", "space_unit", "time_unit"
-    result = {"format_version": 1} | {name: getattr(found, name) for name in counted}
-    result |= {
-        "tracks_used": found.used,
-        "frame_interval": summary.frame_interval,
-    }
+def _print_summary(name: str, data: Tracks, summary: TrackSummary) -> None:
+    print(f"{name}: {data.format}; {data.tracks} tracks, {data.used} used, with {data.steps} steps")
+    print(
+        f"Length unit: {data.space_unit}. Time unit: {data.time_unit}. "
+        f"Frame interval: {summary.frame_interval:g}."
+    )
+    print(summary)
+    for note in _notes_on_group(data, summary):
+        print(note)
+
+
+def _as_json(data: Tracks, summary: TrackSummary) -> dict[str, object]:
+    drift_x, drift_y = summary.drift
     estimates = {
         "d_star": summary.d_star,
         "long_time_d": summary.long_time,
         "persistence": summary.persistence,
+        "drift_x": drift_x,
+        "drift_y": drift_y,
     }
-    for name, each in (
-        estimates | dict(zip(("drift_x", "drift_y"), summary.drift, strict=True))
-    ).items():
-        result |= {name: each.value, f"{name}_error": each.error}
-    result |= {"long_time_d_doubt": summary.doubt, "window": summary.window}
-    result |= {"persists": summary.persists, "drifts": summary.drifts}
-    result |= {"msd": summary.msd.reset_index().to_dict("records"), "notes": _notes(found, summary)}
-    if rho := summary.rho:
-        result |= {
-            "rho": tables.with_verdict(rho),
-            "noise": rho.noise and tables.with_verdict(rho.noise),
-        }
+    result: dict[str, object] = {
+        "format_version": tables.JSON_VERSION,
+        "format": data.format,
+        "tracks": data.tracks,
+        "points": data.points,
+        "steps": data.steps,
+        "space_unit": data.space_unit,
+        "time_unit": data.time_unit,
+        "tracks_used": data.used,
+        "frame_interval": summary.frame_interval,
+    }
+    for name, estimate in estimates.items():
+        result[name] = estimate.value
+        result[f"{name}_error"] = estimate.error
+    result |= {
+        "long_time_d_doubt": summary.doubt,
+        "window": summary.window,
+        "persists": summary.persists,
+        "drifts": summary.drifts,
+        "msd": summary.msd.reset_index().to_dict("records"),
+        "notes": _notes_on_group(data, summary),
+    }
+    if summary.rho is not None:
+        noise = summary.rho.noise
+        result["rho"] = tables.parameter_as_json(summary.rho)
+        result["noise"] = None if noise is None else tables.parameter_as_json(noise)
     return result
 
 
-def _write(summaries: dict[str, Any], several: bool, title: str, folder: Path) -> None:
+def _write_files(
+    summaries: dict[str, TrackSummary], comparing: bool, title: str, folder: Path
+) -> None:
+    """Write the figure, the mean squared displacements, and a row for each track."""
     from mesa_swap.viz.lab import tracks_figure
 
     save_figure(tracks_figure(summaries, title), folder / "tracks.png")
     msd = {
-        name: each.msd.reset_index().rename(columns={"value": "msd"})
-        for name, each in summaries.items()
+        group: summary.msd.reset_index().rename(columns={"value": "msd"})
+        for group, summary in summaries.items()
     }
-    tables.write_together(msd, several, folder / "msd.csv")
-    rows = {name: each.by_track() for name, each in summaries.items()}
-    tables.write_together(rows, several, folder / "by_track.csv")
+    tables.write_together(msd, comparing, folder / "msd.csv")
+    by_track = {group: summary.by_track() for group, summary in summaries.items()}
+    tables.write_together(by_track, comparing, folder / "by_track.csv")
