@@ -1,3 +1,5 @@
+"""What `run` and `sweep` print and write, and how they answer bad input."""
+
 import json
 from pathlib import Path
 
@@ -92,10 +94,8 @@ def test_rules_come_from_a_file_that_is_named(mesa_swap):
     output = mesa_swap(f"run mixing {QUICK} --bias 0.9 --until 100 --rules", EXAMPLES / "drift.py")
     assert "against the mean field" in output
     description = json.loads(load_results("results/mixing/results.nc").description.values[0])
-    assert (description["parameters"], description["species"][0]["cell"]) == (
-        {"bias": 0.9},
-        "Drifter",
-    )
+    assert description["parameters"] == {"bias": 0.9}
+    assert description["species"][0]["cell"] == "Drifter"
     output = mesa_swap(f"run mixing {QUICK} --until 10 --rules", EXAMPLES / "pushing.py")
     assert "No theory for the profiles" in output
     assert "Engine: python, as Pusher.push is an event of its own" in output

@@ -1,3 +1,5 @@
+"""A run that is resumed from a checkpoint is the unbroken run, bit for bit."""
+
 import pickle
 from collections import deque
 
@@ -30,12 +32,14 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path, engine, awake, stop):
         return model
 
     save_checkpoint(start(), tmp_path / "run.ckpt")
-    resumed, unbroken = load_checkpoint(tmp_path / "run.ckpt"), start()
+    resumed = load_checkpoint(tmp_path / "run.ckpt")
+    unbroken = start()
     for model in (resumed, unbroken):
         model.advance_to(20)
     assert resumed.to_dataset().identical(unbroken.to_dataset())
     assert cells_of(resumed) == cells_of(unbroken)
-    assert (resumed.steps, resumed.random.random()) == (unbroken.steps, unbroken.random.random())
+    assert resumed.steps == unbroken.steps
+    assert resumed.random.random() == unbroken.random.random()
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -57,7 +61,9 @@ class Social(Cell):
 
     def __init__(self, model, species):
         super().__init__(model, species)
-        self.met, self.friend, self.luck = deque(maxlen=3), None, np.float32(self.random.random())
+        self.met = deque(maxlen=3)
+        self.friend = None
+        self.luck = np.float32(self.random.random())
 
     def swap_probability(self, move):
         return self.luck * self.model.mood * self.model.grid.properties["food"].data[self.pos]
@@ -120,7 +126,8 @@ def test_state_that_cannot_be_stored_is_named_at_saving(tmp_path):
 def test_a_damaged_foreign_or_newer_file_is_refused(tmp_path):
     path = tmp_path / "run.ckpt"
     save_checkpoint(busy("direct"), path)
-    content, (header, arrays) = path.read_bytes(), read_archive(path)
+    content = path.read_bytes()
+    header, arrays = read_archive(path)
     for wrong in (content[:-100], pickle.dumps(header), b""):
         path.write_bytes(wrong)
         with pytest.raises(ValueError, match="damaged"):
@@ -129,7 +136,7 @@ def test_a_damaged_foreign_or_newer_file_is_refused(tmp_path):
     with pytest.raises(ValueError, match="format version 99"):
         load_checkpoint(path)
     sites = next(array for array in arrays if array.dtype == np.uint32)
-    sites[12] = 5000 << 8 | 1
+    sites[12] = 5000 << 8 | 1  # a cell of the first species, in a slot that does not exist
     write_archive(path, header, arrays, overwrite=True)
     with pytest.raises(ValueError, match="not consistent"):
         load_checkpoint(path)

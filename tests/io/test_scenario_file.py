@@ -1,3 +1,5 @@
+"""A scenario file makes the model that it describes, and names each mistake."""
+
 import pytest
 
 from examples.drift import Drifter
@@ -25,10 +27,8 @@ def test_the_file_makes_the_model_that_it_describes(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_files_saved_on_windows_work(tmp_path, encoding):
     text = TEXT.replace("G2", '"Gµ"').replace('""', '"')
-    assert (
-        read(tmp_path, text.replace("\n", "\r\n"), encoding).identity
-        == read(tmp_path, text).identity
-    )
+    from_windows = read(tmp_path, text.replace("\n", "\r\n"), encoding)
+    assert from_windows.identity == read(tmp_path, text).identity
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read(tmp_path, text, "cp1252")().species[1].name == "Gµ"
 

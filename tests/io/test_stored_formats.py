@@ -56,11 +56,9 @@ def test_a_checkpoint_of_version_1():
 def test_a_scenario_file_of_version_1():
     scenario = read_scenario(SAMPLES / "scenario-1.toml")
     model = scenario(rng=1)
-    assert (model.grid.width, model.species[0].switch_rates, model.blocked.sum()) == (
-        90,
-        {"G2": 0.05},
-        84,
-    )
+    assert model.grid.width == 90
+    assert model.species[0].switch_rates == {"G2": 0.05}
+    assert model.blocked.sum() == 84
     assert model.lattice == "square"
     assert scenario.vary == {"rho": [0, 1], "G1.move_rate": [1, 4]}
 
@@ -76,7 +74,8 @@ def test_a_sweep_folder_with_rules_resumes_unless_they_have_changed(tmp_path, mo
             makers.sweep_with_rules(folder, 3)
     data = makers.sweep_with_rules(folder, 3)
     assert data.completed.sum() == 3
-    assert ("0.1.0", "0.2.0")[version - 1] in data.versions
+    written_by = {1: "0.1.0", 2: "0.2.0"}
+    assert written_by[version] in data.versions
     assert all(path.read_bytes() == content for path, content in stored.items())
     assert compare(data, model=MixingModel(1, cell=makers.Shy)).theory == "mean field"
 
@@ -90,10 +89,8 @@ def test_a_checkpoint_with_events(version):
 
 
 def test_hexagons_in_results_of_version_2_and_a_checkpoint_of_version_3():
-    data, model = (
-        load_results(SAMPLES / "results-2.nc"),
-        load_checkpoint(SAMPLES / "checkpoint-3.ckpt"),
-    )
+    data = load_results(SAMPLES / "results-2.nc")
+    model = load_checkpoint(SAMPLES / "checkpoint-3.ckpt")
     assert (data.format_version, model.lattice, model.torus) == (2, "hexagonal", (False, True))
     assert data.equals(model.to_dataset())
     assert np.ptp(data.position.sel(axis="x").values) == pytest.approx(5 * 3**0.5 / 2)
@@ -114,11 +111,8 @@ def test_founders_in_a_checkpoint_of_version_4_and_as_far_as_an_older_one_tells(
         oldest = cell
         while oldest.parent:
             oldest = oldest.parent
-        assert (
-            cell.founder_id
-            == model.clones[cell.pos]
-            == (-1 if oldest.parent_id else oldest.unique_id)
-        )
+        founder = -1 if oldest.parent_id else oldest.unique_id
+        assert cell.founder_id == model.clones[cell.pos] == founder
     assert model.clones.min() == -1 < 0 < model.clones.max()
     with pytest.raises(ValueError, match="did not name it"):
         measure.clone_sizes(model.clones, torus=False)

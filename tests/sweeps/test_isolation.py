@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from mesa_swap import ensemble, sweep
 from mesa_swap.inspection import fingerprint
 from mesa_swap.scenarios import MixingModel
-from mesa_swap.sweeps import shipping, workers
+from mesa_swap.sweeps import forking, shipping
 from mesa_swap.sweeps.copying import SharedStateError, thorough_copies
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Plan
@@ -43,17 +43,21 @@ def pools(tmp_path_factory):
 @pytest.fixture(params=PLACES)
 def run(request, pools, monkeypatch):
     """`sweep` in each place. Falling back on this process would hide a fault, so it is an error."""
-    where = {"executor": pools[request.param]} if request.param in pools else {"workers": 1}
-    if request.param == "forked":
+    if request.param == "here":
+        where = {"workers": 1}
+    elif request.param == "forked":
         where = {"workers": 2}
-        monkeypatch.setattr(workers, "_pool", lambda count, may_fork: workers._ForkedPool(count))
+        monkeypatch.setattr(forking, "is_safe", lambda: True)  # The other pools have threads.
+    else:
+        where = {"executor": pools[request.param]}
 
     def run(model, vary=None, here=False, **options):
         options = {"replicates": 6, "until": 3, "seed": 1} | options
+        options |= {"workers": 1} if here else where
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "a run changes|.*fork")
             warnings.filterwarnings("error", ".*made in this process")
-            return sweep(model, vary or {}, **options, **({"workers": 1} if here else where))
+            return sweep(model, vary or {}, **options)
 
     return run
 
@@ -96,7 +100,9 @@ def test_each_run_has_its_own_food(run, factory, fixed):
     assert (data.left.sel(time=0) == 20).all()
     assert (data.left.sel(time=3) < 20).any()
     assert (data.made == 2).all()
-    assert (names["FOOD"].sum(), names["COUNT"], hasattr(names["Eater"], "made")) == (20, 0, False)
+    assert names["FOOD"].sum() == 20
+    assert names["COUNT"] == 0
+    assert not hasattr(names["Eater"], "made")
 
 
 @pytest.mark.parametrize(
@@ -136,9 +142,9 @@ def test_the_callers_generators_are_left_as_they_were():
         between()
         return random.random(), np.random.random()  # noqa: NPY002
 
-    assert (
-        draws(lambda: ensemble(make, 2, until=1)) == draws(lambda: None) != draws(lambda: make(1))
-    )
+    undisturbed = draws(lambda: None)
+    assert draws(lambda: ensemble(make, 2, until=1)) == undisturbed
+    assert draws(lambda: make(1)) != undisturbed  # the control
 
 
 @pytest.mark.parametrize(
@@ -179,8 +185,10 @@ def rate():
 def make(rng):
     return MixingModel(rate_a=rate(), width=9, height=2, reporters={{"rate": "rate_a"}}, rng=rng)
 """)
-        for config.SPEED in (0.2, 0.4):
-            assert (run(names["make"], replicates=2).rate == config.SPEED).all()
+        for speed in (0.2, 0.4):
+            config.SPEED = speed
+            assert (run(names["make"], replicates=2).rate == speed).all()
+            assert speed == config.SPEED
 
 
 def test_a_method_that_was_deleted_is_gone_on_a_worker_that_saw_it(run):
@@ -199,8 +207,9 @@ def test_where_a_worker_cannot_make_the_callers_runs_they_are_made_here(pools, m
     def make(rng):
         return MixingModel(0.5 if lock else 1, width=9, height=2, rng=rng)
 
-    with pytest.warns(UserWarning, match="made in this process"):
+    with pytest.warns(UserWarning, match="made in this process") as caught:
         data = sweep(make, {}, replicates=3, seed=1, executor=pools["spawned"])
+    assert caught[-1].filename == __file__
     assert data.identical(sweep(make, {}, replicates=3, seed=1, workers=1))
     assert data.time[-1] == MixingModel.duration
 
@@ -395,9 +404,8 @@ def test_a_worker_with_another_python_is_not_trusted(monkeypatch):
 
 
 def test_a_worker_is_not_trusted_for_failing_as_the_caller_does(monkeypatch):
-    assert (
-        "cannot be checked" in shipping.unpack(shipping.pack(job_of(MixingModel, {"rho": [2]}))).why
-    )
+    parcel = shipping.pack(job_of(MixingModel, {"rho": [2]}))
+    assert "cannot be checked" in shipping.unpack(parcel).why
     parcel = shipping.pack(job_of(MixingModel, {"rho": [-1, 0.5, 2]}))
     assert isinstance(shipping.unpack(parcel), Job)
     monkeypatch.setattr(shipping, "end_of", lambda model, until: 99)

@@ -7,7 +7,8 @@ import pytest
 
 from mesa_swap import SweepError, sweep
 from mesa_swap.inspection import origins
-from mesa_swap.sweeps import resuming, store
+from mesa_swap.scenarios import MixingModel
+from mesa_swap.sweeps import replaying, resuming, store
 from tests.helpers.notebook import cell, module
 
 SCRIPT = """
@@ -43,6 +44,7 @@ SPECIES = [[Species("A", cell=Rule)], [Species("A", cell=Later)]]
 
 
 def run(folder, script=SCRIPT, speed=0.5, replicates=1, values=slice(None), **options):
+    """Run a script afresh, and sweep its model over the slice `values` of its SPECIES."""
     with module("settings", f"SPEED = {speed}\nREPLICATES = {replicates}"):
         names = cell(script)
         vary = {"species": names["SPECIES"][values]}
@@ -71,10 +73,10 @@ def run(folder, script=SCRIPT, speed=0.5, replicates=1, values=slice(None), **op
 )
 def test_an_edit_is_refused_by_name(tmp_path, old, new, told):
     run(tmp_path)
-    before = (tmp_path / store.SETTINGS).read_text()
+    before = (tmp_path / store.HEADER_FILE).read_text()
     with pytest.raises(ValueError, match=f"{told}.*resume_anyway"):
         run(tmp_path, SCRIPT.replace(old, new), replicates=2)
-    assert (tmp_path / store.SETTINGS).read_text() == before
+    assert (tmp_path / store.HEADER_FILE).read_text() == before
 
 
 def test_an_edit_to_another_module_is_refused_even_for_new_values(tmp_path):
@@ -117,21 +119,14 @@ def test_resuming_anyway_is_recorded_for_good(tmp_path):
     with pytest.warns(UserWarning, match="cannot be told"):
         assert "resume_anyway" in run(tmp_path, edited, replicates=3).notes
     with pytest.raises(ValueError, match="seed was 1"):
-        sweep(
-            cell(SCRIPT.replace("import settings", ""))["MixingModel"],
-            {},
-            seed=2,
-            until=1,
-            out=tmp_path,
-            resume_anyway=True,
-        )
+        sweep(MixingModel, {}, seed=2, until=1, out=tmp_path, resume_anyway=True)
 
 
 def test_code_that_cannot_be_read_is_held_to_its_stored_runs(tmp_path):
-    file, folder = tmp_path / "chance", tmp_path / "sweep"
-    script = SCRIPT.replace("0.57", f"float(np.loadtxt({str(file)!r}))").replace(
-        "eye(5)", "ones((5, 5))"
-    )
+    file = tmp_path / "chance"
+    folder = tmp_path / "sweep"
+    script = SCRIPT.replace("0.57", f"float(np.loadtxt({str(file)!r}))")
+    script = script.replace("eye(5)", "ones((5, 5))")
     script = script.replace("dt=5,", "dt=5, track='all',")
     file.write_text("0.1")
     run(folder, script)
@@ -159,18 +154,17 @@ def test_runs_that_never_repeat_still_resume(tmp_path):
 
 
 def test_code_that_made_no_run_can_be_mended(tmp_path):
+    mended = SCRIPT.replace("eye(5)", "ones((5, 5))")
+    broken = mended.replace("return 0.57 if", "return 2 if")
     with pytest.raises(SweepError):
-        run(
-            tmp_path,
-            SCRIPT.replace("return 0.57 if", "return 2 if").replace("eye(5)", "ones((5, 5))"),
-        )
-    assert run(tmp_path, SCRIPT.replace("eye(5)", "ones((5, 5))")).completed.all()
+        run(tmp_path, broken)
+    assert run(tmp_path, mended).completed.all()
 
 
 def test_an_upgrade_warns_and_both_versions_are_recorded(tmp_path, monkeypatch):
     now = store.versions()
     with monkeypatch.context() as patch:
-        for place in (store, resuming):
+        for place in (store, resuming, replaying):
             patch.setattr(place, "versions", lambda: now | {"mesa_swap": "0.1.9"})
         run(tmp_path)
     with pytest.warns(UserWarning, match=f"mesa_swap 0.1.9, and now {now['mesa_swap']}"):
@@ -196,7 +190,8 @@ def test_a_replay_that_fails_is_not_put_down_to_chance(tmp_path, monkeypatch):
     monkeypatch.setenv("MESA_SWAP_TEST", "0")
     run(tmp_path, script, values=slice(1))
     monkeypatch.setenv("MESA_SWAP_TEST", "1")
-    run_to_end, replays = resuming.run_to_end, []
+    run_to_end = replaying.run_to_end
+    replays = []
 
     def fail_the_second_time(model, until):
         replays.append(model)
@@ -204,7 +199,7 @@ def test_a_replay_that_fails_is_not_put_down_to_chance(tmp_path, monkeypatch):
             raise OSError("the disk is gone")
         run_to_end(model, until)
 
-    monkeypatch.setattr(resuming, "run_to_end", fail_the_second_time)
+    monkeypatch.setattr(replaying, "run_to_end", fail_the_second_time)
     with pytest.raises(ValueError, match=r"now fails \(OSError: the disk is gone\)"):
         run(tmp_path, script, values=slice(1), replicates=2)
 

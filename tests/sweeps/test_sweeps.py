@@ -1,4 +1,7 @@
+"""A sweep gives the same results wherever it runs, survives failures, and refuses bad plans."""
+
 import errno
+import itertools
 import os
 import signal
 import subprocess
@@ -28,7 +31,9 @@ def small(vary=None, model=MixingModel, **options):
     defaults = {"fixed": FIXED, "replicates": 4, "until": 30, "seed": 4}
     if "executor" not in options:
         defaults["workers"] = 1
-    return sweep(model, {"rho": [0, 0.5]} if vary is None else vary, **defaults | options)
+    if vary is None:
+        vary = {"rho": [0, 0.5]}
+    return sweep(model, vary, **(defaults | options))
 
 
 def parts(folder):
@@ -86,13 +91,15 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
         LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
         Client(cluster) as client,
     ):
-        victim, seen = next(iter(client.run(os.getpid).values())), []
+        victim = next(iter(client.run(os.getpid).values()))
+        stored_at_the_kill = []
 
         def kill():
             for _ in range(6000):
                 if len(parts(tmp_path / "out")) >= 10:
                     os.kill(victim, signal.SIGKILL)
-                    return seen.append(len(parts(tmp_path / "out")))
+                    stored_at_the_kill.append(len(parts(tmp_path / "out")))
+                    return
                 time.sleep(0.01)
 
         killer = threading.Thread(target=kill)
@@ -100,7 +107,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
         data = small(**options, executor=client, out=tmp_path / "out")
         killer.join()
         by_address = small(executor=cluster.scheduler_address)
-    assert seen[0] < 120
+    assert stored_at_the_kill[0] < 120
     assert data.identical(small(**options))
     assert by_address.identical(small())
 
@@ -162,7 +169,8 @@ def test_a_failing_run_is_reported_and_loses_no_other():
         SweepError, match=r"rho=0\.5, replicate \d \(seed \d+\): ZeroDivisionError: bad luck"
     ) as caught:
         small(model=Unlucky, replicates=8)
-    results, whole = caught.value.results, small(replicates=8)
+    results = caught.value.results
+    whole = small(replicates=8)
     failed = (whole.rho == 0.5) & (whole.seed % 2 == 1)
     assert len(caught.value.failures) == failed.sum() > 0
     assert results.profile.equals(whole.profile.where(~failed))
@@ -186,14 +194,22 @@ def test_a_resumed_sweep_runs_only_what_is_missing_or_damaged(tmp_path, monkeypa
     flipped.write_bytes(content)
     empty.write_bytes(b"")
     gone.unlink()
-    expected, ran, simulate = small({"rho": [0, 0.5, 1]}, replicates=5), [], workers.simulate
-    monkeypatch.setattr(workers, "simulate", lambda *run: ran.append(run) or simulate(*run))
+    expected = small({"rho": [0, 0.5, 1]}, replicates=5)
+    simulate = workers.simulate
+    seeds_run = []
+
+    def counting_simulate(job, setting_index, seed):
+        seeds_run.append(seed)
+        return simulate(job, setting_index, seed)
+
+    monkeypatch.setattr(workers, "simulate", counting_simulate)
     assert small({"rho": [0, 0.5, 1]}, replicates=5, out=tmp_path, seed=None).identical(expected)
-    assert len(ran) == 4 + 2 + 5
+    assert len(seeds_run) == 4 + 2 + 5  # the damaged runs, a fifth replicate, and a new value
 
 
 def test_a_failed_write_stops_the_sweep_and_leaves_it_resumable(tmp_path, monkeypatch):
-    calls, write = iter(range(10**6)), np.lib.format.write_array
+    calls = itertools.count()
+    write = np.lib.format.write_array
 
     def filling_disk(*arguments, **options):
         if next(calls) >= 35:
@@ -265,7 +281,7 @@ def test_a_folder_in_use_or_with_other_files_is_refused(tmp_path):
     (tmp_path / "results.nc").write_text("precious")
     with pytest.raises(FileExistsError, match="not a sweep's"):
         small(out=tmp_path)
-    assert not (tmp_path / store.SETTINGS).exists()
+    assert not (tmp_path / store.HEADER_FILE).exists()
 
 
 @pytest.mark.parametrize(
@@ -285,3 +301,12 @@ def test_a_folder_in_use_or_with_other_files_is_refused(tmp_path):
 def test_a_bad_sweep_is_refused_before_it_starts(options, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         small(**options)
+
+
+@pytest.mark.parametrize(
+    ("reporters", "cause"),
+    [({"all": lambda model: {}}, "cannot go in a Dataset"), ({"count_error": "rho"}, "rename it")],
+)
+def test_a_reporter_that_cannot_be_kept_is_refused_before_the_runs(reporters, cause):
+    with pytest.raises(ValueError, match=cause):
+        ensemble(MixingModel, 10**6, reporters=reporters, keep="means")
