@@ -66,7 +66,6 @@ def fit(
     from mesa_swap import lab
     from mesa_swap.cli import groups
     from mesa_swap.cli.report import GROUPS_FILE, GroupReport
-    from mesa_swap.readers.profiles import read_profiles, read_profiles_by
 
     group_by = tables.only_one("--by", by)
     comparing = tables.is_comparison(files, group_by, sheet)
@@ -78,11 +77,10 @@ def fit(
         folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
 
     profiles = groups.read_groups(
+        groups.PROFILES,
         files,
         sheet or [],
         group_by,
-        read_profiles,
-        read_profiles_by,
         populations=population or (),
         **tables.reader_options(column, select, decimal, encoding),
     )

@@ -5,20 +5,42 @@ grouped. If several sources fall into one group, they are pooled as its replicat
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import pandas as pd
 import xarray as xr
 
-from mesa_swap.io import Profiles, Tracks
+from mesa_swap.io import (
+    Profiles,
+    Tracks,
+    read_profiles,
+    read_profiles_by,
+    read_tracks,
+    read_tracks_by,
+)
 from mesa_swap.readers.sheets import BY_SHEET
 
 BY_FOLDER = "folder"
 
 Data = TypeVar("Data", Tracks, Profiles)
 Analysed = TypeVar("Analysed")
+
+
+@dataclass(frozen=True)
+class DataReader(Generic[Data]):
+    """How one sort of data is read. There are two: `TRACKS` and `PROFILES`.
+
+    Attributes:
+        read: Reads a whole source.
+        read_by: Reads a source as one group for each value of a column.
+        join: Joins the data of several sources, by their names, as replicates.
+    """
+
+    read: Callable[..., Data]
+    read_by: Callable[..., dict[str, Data]]
+    join: Callable[[Mapping[str, Data]], Data]
 
 
 class _DataSource(NamedTuple):
@@ -29,37 +51,35 @@ class _DataSource(NamedTuple):
 
 
 def read_groups(
+    reader: DataReader[Data],
     files: list[Path],
     sheets: list[str],
     by: str | None,
-    read: Callable[..., Data],
-    read_by: Callable[..., dict[str, Data]],
     **options: object,
 ) -> dict[str, Data]:
     """Read the data of each group.
 
     Args:
+        reader: `TRACKS` or `PROFILES`.
         files: The files to read.
         sheets: The sheets to read from each file. If there are none, the reader chooses.
         by: The column whose values are the groups, or "folder" or "sheet". With None, each source
             is a group.
-        read: `read_tracks` or `read_profiles`.
-        read_by: `read_tracks_by` or `read_profiles_by`.
-        **options: Further keywords for those.
+        **options: Further keywords for the reader.
     """
     by_group_and_source: dict[str, dict[str, Data]] = {}
     for name, (file, sheet) in _named_sources(files, sheets).items():
         if by is None:
-            groups = {name: read(file, sheet=sheet, **options)}
+            groups = {name: reader.read(file, sheet=sheet, **options)}
         elif by == BY_FOLDER:
-            groups = {file.resolve().parent.name: read(file, sheet=sheet, **options)}
+            groups = {file.resolve().parent.name: reader.read(file, sheet=sheet, **options)}
         elif by.lower() == BY_SHEET and len(sheets) > 1:
-            groups = {str(sheet): read(file, sheet=sheet, **options)}
+            groups = {str(sheet): reader.read(file, sheet=sheet, **options)}
         else:
-            groups = read_by(file, by, sheet=sheet, **options)
+            groups = reader.read_by(file, by, sheet=sheet, **options)
         for group, data in groups.items():
             by_group_and_source.setdefault(group, {})[name] = data
-    return {group: _pooled(by_source) for group, by_source in by_group_and_source.items()}
+    return {group: _pooled(reader, by_source) for group, by_source in by_group_and_source.items()}
 
 
 def analyse_each(
@@ -99,8 +119,8 @@ def _named_sources(files: list[Path], sheets: list[str]) -> dict[str, _DataSourc
     return sources
 
 
-def _pooled(by_source: Mapping[str, Data]) -> Data:
-    """Join the data that several sources have for one group, as its replicates."""
+def _pooled(reader: DataReader[Data], by_source: Mapping[str, Data]) -> Data:
+    """Return the data of one group. Those of several sources must have the same units."""
     first_name, *other_names = by_source
     first = by_source[first_name]
     if not other_names:
@@ -116,18 +136,10 @@ def _pooled(by_source: Mapping[str, Data]) -> Data:
     notes = [f"These are pooled as replicates: {', '.join(by_source)}."]
     for name, data in by_source.items():
         notes += [f"{name}: {note}" for note in data.notes]
-    if isinstance(first, Tracks):
-        return replace(
-            first,
-            table=_pooled_table(by_source),
-            tracks=sum(data.tracks for data in by_source.values()),
-            points=sum(data.points for data in by_source.values()),
-            notes=notes,
-        )
-    return replace(first, density=_pooled_density(by_source), notes=notes)
+    return replace(reader.join(by_source), notes=notes)
 
 
-def _pooled_table(by_source: Mapping[str, Tracks]) -> pd.DataFrame:
+def _join_tracks(by_source: Mapping[str, Tracks]) -> Tracks:
     """Join tables of tracks, so that no two sources share a track's number or a movie's name."""
     tables = []
     first_free_number = 0
@@ -138,18 +150,30 @@ def _pooled_table(by_source: Mapping[str, Tracks]) -> pd.DataFrame:
             movies = f"{name} " + table.replicate.astype(str)
         tables.append(table.assign(replicate=movies, particle=table.particle + first_free_number))
         first_free_number += table.particle.max() + 1
-    return pd.concat(tables, ignore_index=True).astype({"replicate": "category"})
+    first, *_ = by_source.values()
+    return replace(
+        first,
+        table=pd.concat(tables, ignore_index=True).astype({"replicate": "category"}),
+        tracks=sum(data.tracks for data in by_source.values()),
+        points=sum(data.points for data in by_source.values()),
+    )
 
 
-def _pooled_density(by_source: Mapping[str, Profiles]) -> xr.DataArray:
+def _join_profiles(by_source: Mapping[str, Profiles]) -> Profiles:
     """Join densities along "replicate", with the name of its source before each replicate's."""
     densities = []
     for name, data in by_source.items():
         replicates = [f"{name} {replicate}" for replicate in data.density.replicate.values]
         densities.append(data.density.assign_coords(replicate=replicates))
     try:
-        return xr.concat(densities, "replicate", join="exact")
+        density = xr.concat(densities, "replicate", join="exact")
     except ValueError:
         raise ValueError(
             f"{', '.join(by_source)} must share their times, x and populations to be replicates"
         ) from None
+    first, *_ = by_source.values()
+    return replace(first, density=density)
+
+
+TRACKS = DataReader(read_tracks, read_tracks_by, _join_tracks)
+PROFILES = DataReader(read_profiles, read_profiles_by, _join_profiles)

@@ -104,7 +104,7 @@ def prepare(
         replicates = getattr(factory, "replicates", None)
     if replicates is None:
         replicates = _REPLICATES_BY_SCENARIO.get(scenario, _DEFAULT_REPLICATES)
-    if seed is None and hasattr(factory, "vary"):  # A model's class has a `seed` of another sort.
+    if seed is None and hasattr(factory, "vary"):  # On a model's class, `seed` is a property.
         seed = getattr(factory, "seed", None)
     return SweepRequest(Path(scenario).stem, factory, fixed, varied, replicates, seed, job)
 

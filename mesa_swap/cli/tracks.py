@@ -57,7 +57,6 @@ def tracks(
     from mesa_swap import lab
     from mesa_swap.cli import groups
     from mesa_swap.cli.report import GROUPS_FILE, GroupReport
-    from mesa_swap.readers.tracks import read_tracks, read_tracks_by
 
     summarise = _summariser(window, density, motility, motility_error, diameter, lattice)
     group_by = tables.only_one("--by", by)
@@ -70,11 +69,10 @@ def tracks(
         folder = context.with_resource(output_folder(out, files[0].stem, written, overwrite))
 
     data = groups.read_groups(
+        groups.TRACKS,
         files,
         sheet or [],
         group_by,
-        read_tracks,
-        read_tracks_by,
         pixel_size=pixel_size,
         frame_interval=frame_interval,
         space_unit=space_unit,

@@ -49,7 +49,7 @@ from mesa_swap.utilities.files import PathLike, check_version
 FORMAT_VERSION = 6
 UNKNOWN_FOUNDER = -1
 
-_BUILT_IN_MODELS = {cls.__name__: cls for cls in (SwapModel, *SCENARIOS.values())}
+_BUILT_IN_MODELS = {"SwapModel": SwapModel} | {cls.__name__: cls for cls in SCENARIOS.values()}
 # The fields of a species that may have changed during the run.
 _SPECIES_FIELDS = (
     "move_rate",
@@ -324,9 +324,9 @@ class _CheckpointReader:
         run = decoder.decode(header["run"])
         records = _decode_named(decoder, header["records"])
         other_records = _decode_named(decoder, header["other_records"])
-        vars(model).update(_decode_named(decoder, header["model"], _our_model_attributes()))
+        model.__dict__.update(_decode_named(decoder, header["model"], _our_model_attributes()))
         for cell, attributes in zip(cells, header["cell_state"], strict=True):
-            vars(cell).update(_decode_named(decoder, attributes, _OUR_CELL_ATTRIBUTES))
+            cell.__dict__.update(_decode_named(decoder, attributes, _OUR_CELL_ATTRIBUTES))
         if lacks_founders:
             _assign_founders(cells, state["founders"])
 
@@ -422,4 +422,4 @@ def _assign_founders(cells: list[Cell], founders: np.ndarray) -> None:
             founder = UNKNOWN_FOUNDER
         else:
             founder = 0
-        vars(cell)["_founder"] = founder
+        cell.__dict__["_founder"] = founder

@@ -320,7 +320,7 @@ def _widen(run: Run, dimension: str, union: np.ndarray) -> None:
                 shape = list(array.shape)
                 shape[axis] = len(union)
                 wider = _blank(array.dtype, shape)
-                earlier_axes = (slice(None),) * axis
-                wider[(*earlier_axes, places)] = array
+                # `moveaxis` gives a view, so this writes into `wider`.
+                np.moveaxis(wider, axis, 0)[places] = np.moveaxis(array, axis, 0)
                 run[name] = dimensions, wider
     run[dimension] = (dimension,), union
