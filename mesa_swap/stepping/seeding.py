@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mesa_swap.scheduler import GillespieScheduler
-from mesa_swap.state.compiled import new_stream
+from mesa_swap.state.stream import new_stream
 
 
 class Seeds(NamedTuple):

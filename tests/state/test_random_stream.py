@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mesa_swap.state import compiled
+from mesa_swap.state.stream import draw, new_stream
 
 
 def test_the_generator_is_numpys_sfc64():
     seed = np.random.SeedSequence(7)
-    stream = tuple(compiled.new_stream(seed))
+    stream = tuple(new_stream(seed))
     with np.errstate(over="ignore"):
         for expected in np.random.SFC64(seed).random_raw(20):
-            bits, stream = compiled.draw.py_func(stream)
+            bits, stream = draw.py_func(stream)
             assert bits == expected
