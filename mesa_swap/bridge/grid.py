@@ -184,6 +184,12 @@ class SwapGrid(SingleGrid):
             self._columns = [GridColumn(self._population, x) for x in range(self.width)]
         return self._columns
 
+    @overload
+    def __getitem__(self, index: tuple[int, int]) -> Cell | None: ...
+
+    @overload
+    def __getitem__(self, index: object) -> Cell | list[Cell | None] | None: ...
+
     def __getitem__(self, index: object) -> Cell | list[Cell | None] | None:
         contents = super().__getitem__(index)
         if isinstance(contents, GridColumn):  # Mesa's own grid gives a list.

@@ -11,8 +11,9 @@ from scipy.special import chdtrc
 from mesa_swap import measure
 from mesa_swap.geometry.tiling import DIMENSIONS
 from mesa_swap.lab.significance import TEST_LEVEL, p_value
-from mesa_swap.lab.steps import FEWEST_STEPS, StepStatistic, TrackData, TrackSteps
+from mesa_swap.lab.steps import FEWEST_STEPS, StepStatistic, TrackSteps
 from mesa_swap.measure import Estimate
+from mesa_swap.measure.track_tables import TrackSource
 from mesa_swap.readers.tracks import Tracks
 
 _FEWEST_STEPS_IN_IMAGE = 10  # For their mean to be taken as that image's drift.
@@ -68,7 +69,7 @@ def _p_value_of_moving_together(steps: TrackSteps) -> float:
 def remove_drift(tracks: Tracks) -> Tracks: ...
 @overload
 def remove_drift(tracks: pd.DataFrame | xr.Dataset) -> pd.DataFrame: ...
-def remove_drift(tracks: TrackData) -> Tracks | pd.DataFrame:
+def remove_drift(tracks: TrackSource) -> Tracks | pd.DataFrame:
     """Subtract from each step the mean step of its frame, and join the steps into tracks again.
 
     Where a frame has under 10 steps, the mean velocity of its movie is subtracted instead. This

@@ -1,21 +1,18 @@
 """Tracks as arrays of steps, and the correlation of each step with the next few."""
 
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from mesa_swap.measure.estimate import Estimate, clustered
 from mesa_swap.measure.points import Points
-from mesa_swap.readers.tracks import Tracks
+from mesa_swap.measure.track_tables import TrackSource
 
 FEWEST_STEPS = 20  # With fewer, no test gives a verdict.
 MOST_FRAMES = 200  # Theory is taken to be the same over any longer time.
 _LONGEST_LAG = 5  # The most steps by which two steps that are compared lie apart.
-
-TrackData: TypeAlias = Tracks | pd.DataFrame | xr.Dataset
 
 
 class StepStatistic(NamedTuple):
@@ -54,7 +51,7 @@ class TrackSteps:
             the same movie.
     """
 
-    def __init__(self, source: TrackData) -> None:
+    def __init__(self, source: TrackSource) -> None:
         points = Points(source, None)
         starts = points.steps
         self.points = points

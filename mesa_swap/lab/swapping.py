@@ -20,8 +20,9 @@ from mesa_swap.lab.drift import measure_drift
 from mesa_swap.lab.parameter import UNIDENTIFIED, WIDEST_RHO_INTERVAL, Parameter
 from mesa_swap.lab.persistence import measure_persistence
 from mesa_swap.lab.significance import TEST_LEVEL, p_value
-from mesa_swap.lab.steps import FEWEST_STEPS, MOST_FRAMES, StepStatistic, TrackData, TrackSteps
+from mesa_swap.lab.steps import FEWEST_STEPS, MOST_FRAMES, StepStatistic, TrackSteps
 from mesa_swap.measure import Estimate
+from mesa_swap.measure.track_tables import TrackSource
 from mesa_swap.theory import d_star, ssd_diffusion
 from mesa_swap.utilities import checks
 
@@ -67,7 +68,7 @@ class _Crowd:
 
 
 def estimate_rho(
-    tracks: TrackData,
+    tracks: TrackSource,
     *,
     density: float,
     motility: float,

@@ -14,9 +14,10 @@ from mesa_swap.lab.drift import measure_drift
 from mesa_swap.lab.long_time import doubt_of_long_time
 from mesa_swap.lab.parameter import unit_of
 from mesa_swap.lab.persistence import measure_persistence
-from mesa_swap.lab.steps import TrackData, TrackSteps
+from mesa_swap.lab.steps import TrackSteps
 from mesa_swap.lab.swapping import RhoEstimate, estimate_rho
 from mesa_swap.measure import Estimate
+from mesa_swap.measure.track_tables import TrackSource
 from mesa_swap.measure.tracks import default_window
 
 
@@ -171,7 +172,7 @@ class TrackSummary:
 
 
 def summarise_tracks(
-    tracks: TrackData, *, window: tuple[float, float] | None = None, **crowd: Unpack[CrowdOptions]
+    tracks: TrackSource, *, window: tuple[float, float] | None = None, **crowd: Unpack[CrowdOptions]
 ) -> TrackSummary:
     """Measure how tracks spread, persist and drift.
 

@@ -13,6 +13,7 @@ import numpy as np
 from mesa_swap.bridge.collecting import Collector
 from mesa_swap.bridge.population import Population
 from mesa_swap.geometry.lattice import CODE_MASK
+from mesa_swap.recording.description import RulesFingerprint
 from mesa_swap.recording.setup import Setup
 from mesa_swap.recording.tracker import TrackChoice, Tracker, TrackFrame
 from mesa_swap.state.tracing import count_columns
@@ -154,7 +155,7 @@ class Recorder(Collector):
         self.setup = setup
         self.records.restart(model)
 
-    def note_rules(self, identity: dict[str, Any] | None) -> None:
+    def note_rules(self, identity: RulesFingerprint | None) -> None:
         """Say in the record of time 0 which rules the run begins with."""
         self.setup = replace(self.setup, rules=identity)
         self.model_vars["setup"][-1] = self.setup

@@ -3,9 +3,11 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+
+from mesa_swap.recording.description import Description, RulesFingerprint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +27,7 @@ class Setup:
     description: str
     start: np.ndarray
     blocked: np.ndarray | None
-    rules: dict[str, Any] | None = None
+    rules: RulesFingerprint | None = None
     disturbed: bool = False
 
     @classmethod
@@ -36,9 +38,9 @@ class Setup:
         start.flags.writeable = False
         return cls(description, start, blocked)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Description:
         """Return the description as a dict, completed by `disturbed` and `rules`."""
-        description = json.loads(self.description)
+        description: Description = json.loads(self.description)
         if self.disturbed:
             description["disturbed"] = True
         if self.rules:

@@ -5,14 +5,15 @@ Both give positions in true distance, with neighbouring sites 1 apart.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import SQUARE, Tiling
+from mesa_swap.recording.description import Description, SpeciesDescription
 from mesa_swap.species import offspring_of
 from mesa_swap.utilities import memory
 
@@ -102,7 +103,7 @@ def tracks_table(records: RecordedValues) -> pd.DataFrame:
     return as_simulated(pd.DataFrame(columns), description)
 
 
-def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.DataFrame:
+def as_simulated(tracks: pd.DataFrame, description: Description) -> pd.DataFrame:
     """Mark a table of tracks as coming from a simulation, and return it.
 
     The marks tell `mesa_swap.measure` that the times are exact, and whether a gap in a track may
@@ -117,7 +118,7 @@ def as_simulated(tracks: pd.DataFrame, description: Mapping[str, Any]) -> pd.Dat
     return tracks
 
 
-def changes_by_dividing(species: Mapping[str, Any]) -> bool:
+def changes_by_dividing(species: SpeciesDescription) -> bool:
     """Return whether a mother becomes another species, given her species' description."""
     mother, _ = offspring_of(species["name"], species["divides_into"])
     return mother != species["name"]

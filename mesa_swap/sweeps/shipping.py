@@ -18,7 +18,7 @@ from mesa_swap.inspection.origins import USERS
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.pickling import pickle_by_value, users_modules
 from mesa_swap.sweeps.plan import end_of
-from mesa_swap.translation.source import TREES, trees_of
+from mesa_swap.translation.source import GIVEN_TREES, trees_of
 from mesa_swap.version import __version__
 
 # Bytecode means something else to another Python, and may crash it.
@@ -80,7 +80,7 @@ def unpack(parcel: bytes) -> Job | Unlike:
             return Unlike(f"a worker has {_VERSIONS}, and this process has {senders_versions}")
         plan, modules, senders_trials, syntax_trees = pickle.loads(contents)
         job = Job(plan, modules)
-        TREES.update(syntax_trees)
+        GIVEN_TREES.update(syntax_trees)
         own_trials = {index: _trial(job, index) for index in senders_trials}
     except Exception as error:
         return Unlike(f"a worker cannot load your code ({type(error).__name__}: {error})")

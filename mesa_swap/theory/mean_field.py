@@ -20,7 +20,7 @@ from mesa_swap.recording.description import Description
 from mesa_swap.rules.lookup import DIVIDE, FATE, direction_of
 from mesa_swap.rules.signature import QUESTIONNAIRE
 from mesa_swap.rules.standins import StandIns
-from mesa_swap.species import Species
+from mesa_swap.species import Species, offspring_of
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.integration import check_size, check_times, integrate
@@ -330,7 +330,7 @@ def _model_with_default_rules(recorded: Description) -> SwapModel:
             death_rate=species["death_rate"],
             adhesion=species["adhesion"],
             switch_rates=species["switch_rates"],
-            divides_into=species["divides_into"],
+            divides_into=offspring_of(species["name"], species["divides_into"]),
         )
         for species in recorded["species"]
     ]

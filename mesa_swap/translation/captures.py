@@ -277,7 +277,7 @@ class Captures:
         translator = self._translator
         captured = self._input_at(origin)
         kind = captured.kind
-        if kind is None or not value.is_plain or not all(shape.is_plain for shape in kind.shapes):
+        if kind is None or not value.is_plain or not kind.is_plain:
             raise Refusal("only a number, a flag, a label or a position can be assigned here")
         if kind.used and not captured.written:
             translator.settled = False  # Earlier loads were marked invariant, so write them again.

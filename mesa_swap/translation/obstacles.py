@@ -13,6 +13,7 @@ REMEDIES = {
     r"RandomState|default_rng": "Draw from self.rng, as in self.rng.random()",
     r"^print is": "Append to a list on the model, and print that between steps",
     r"a dict or set of more": "Keep the value on each cell, use an array, or append to a list",
+    r"which holds other containers": "Keep what changes in a list, a dict or an array of its own",
     r"a list that the code reads": "Only append to it, or use an array",
     r"different labels|keeps taking on new kinds": "Use a number in place of the text",
     r"a cell can keep only|a cell's own": (

@@ -60,14 +60,23 @@ def _binary_in_one_shape(translator: Calls, name: str, left: Value, right: Value
     return arithmetic.calculate(translator, name, left_number, right_number)
 
 
+def _can_be_in_a_union(value: Value) -> bool:
+    """Whether this is a union, or a class whose metaclass leaves `|` as it is."""
+    if value.type is types.UnionType:
+        return True
+    if not issubclass(value.type, type):
+        return False
+    return all(getattr(value.type, name) is vars(type)[name] for name in ("__or__", "__ror__"))
+
+
 def _binary_on_objects(translator: Calls, name: str, left: Value, right: Value) -> Value:
     """Write an operator of which at least one operand is no number."""
     has_enum_flag = issubclass(left.type, enum.Flag) or issubclass(right.type, enum.Flag)
     is_on_text = issubclass(left.type, str) and right.is_known and name != "mul"
     if has_enum_flag or is_on_text:
         return evaluated(getattr(operator, f"__{name}__"), left, right)
-    if name == "or" and issubclass(right.type, type):  # as in `isinstance(x, int | float)`
-        return tuple_of(left, right)
+    if name == "or" and _can_be_in_a_union(left) and _can_be_in_a_union(right):
+        return constant(left.detail | right.detail)  # as in `isinstance(x, int | float)`
     if name == "add" and left.shape.is_tuple and right.shape.is_tuple:
         items = (*left.payload, *right.payload)
         if len(items) > LONGEST_TUPLE:

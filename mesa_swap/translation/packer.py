@@ -70,6 +70,11 @@ class ContainerCopy:
         length = len(self._items)
         if length > LONGEST_LIST:
             raise Refusal(f"a list that the code reads, of more than {LONGEST_LIST:,} items")
+        if kind.written and kind.read and not kind.is_plain:
+            # All the items are written back, and only plain ones can be rebuilt from their words.
+            raise Refusal(
+                f"the code changes `{name}`, which holds other containers, arrays or generators"
+            )
 
         self._paths = list(kind.leaves(codec.tags))
         offsets = {path: offset for offset, path in enumerate(self._paths)}

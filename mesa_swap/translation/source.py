@@ -22,9 +22,10 @@ from mesa_swap.translation.code import Refusal
 
 FunctionTree = ast.FunctionDef | ast.Lambda
 
-# The trees that have been found. A sweep's worker may have none of the user's files, so it is sent
-# the trees that its caller has found.
-TREES: MutableMapping[types.CodeType, FunctionTree] = weakref.WeakKeyDictionary()
+# A sweep's worker may have none of the user's files, so it is sent the trees that its caller has
+# found. They could not be found again, so they are kept for good.
+GIVEN_TREES: dict[types.CodeType, FunctionTree] = {}
+_found_trees: MutableMapping[types.CodeType, FunctionTree] = weakref.WeakKeyDictionary()
 
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef)
 _PRIVATE_NAME = re.compile(r"\b__\w*[^\W_]_?\b")  # `__name`, but not `__name__`
@@ -43,14 +44,14 @@ def tree_of(code: types.CodeType) -> FunctionTree:
     Raises:
         Refusal: If the source cannot be found, or is not what was loaded.
     """
-    tree = TREES.get(code)
+    tree = GIVEN_TREES.get(code) or _found_trees.get(code)
     if tree is None:
-        tree = TREES.setdefault(code, _find_tree(code))
+        tree = _found_trees.setdefault(code, _find_tree(code))
     return tree
 
 
 def trees_of(functions: Iterable[types.FunctionType]) -> dict[types.CodeType, FunctionTree]:
-    """Return the trees of those functions whose source can be found, as entries for `TREES`."""
+    """Return the trees of those functions whose source can be found, for `GIVEN_TREES`."""
     trees = {}
     for function in functions:
         with suppress(Refusal):

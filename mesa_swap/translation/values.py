@@ -350,6 +350,14 @@ class ShapeSet:
             copied.shapes[shape] = tuple(child_set.copy() for child_set in child_sets)
         return copied
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether all shapes are plain, also within tuples, so that Python can get values back."""
+        for shape, child_sets in self.shapes.items():
+            if not shape.is_plain or not all(child_set.is_plain for child_set in child_sets):
+                return False
+        return True
+
     def may_hold_species(self) -> bool:
         """Return whether a species can be stored here, also within a tuple."""
         for shape, child_sets in self.shapes.items():

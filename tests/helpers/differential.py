@@ -136,7 +136,7 @@ def compile_call(call, function):
     scope = vars(families) | {"__name__": "probe", "f": function, "operator": operator}
     scope |= {"Cell": Cell, "checked": checked, "mesa": mesa, "SingleGrid": SingleGrid}
     exec(compile(tree, "<probe>", "exec"), scope)
-    source.TREES[scope["probe"].__code__] = tree.body[0]
+    source.GIVEN_TREES[scope["probe"].__code__] = tree.body[0]
     return scope["probe"]
 
 

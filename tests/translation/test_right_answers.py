@@ -57,6 +57,38 @@ def test_long_sums_do_not_drift(tmp_path, dtype):
     assert {type(each) for each in model.seen} == {dtype}
 
 
+@pytest.mark.parametrize(
+    ("body", "before", "after"),
+    [
+        ("self.model.held[0] = 2", [[0], [1, 5]], [2, [1, 5]]),
+        ("self.model.held[0] = 2", [0, (3, [4])], [2, (3, [4])]),
+        ("self.model.held[0] = 2", [0, np.ones(1)], [2, np.ones(1)]),
+        ("self.model.held[1] = 2", {0: [7], 1: 0}, {0: [7], 1: 2}),
+        ("self.model.held = 5, self.model.held[0]", (5, [7]), (5, 5)),
+    ],
+)
+def test_what_a_changed_container_holds_stays_whole(tmp_path, body, before, after):
+    model = crowd(with_hook(tmp_path, body), "auto", side=30, dt=150)  # long enough to translate
+    model.held = before
+    model.step()
+    assert model.held == after
+    assert model.engine == "python"
+
+
+def test_a_log_that_begins_with_a_list_can_still_be_appended_to(tmp_path):
+    model = after_a_step(tmp_path, "self.model.log.append(1)", log=[["hops"]])
+    assert model.engine == "translated"
+    assert model.log[:2] == [["hops"], 1]
+
+
+def test_a_union_of_classes_is_no_tuple(tmp_path):
+    body = """
+        either = int | str | float
+        self.model.seen = isinstance(1.5, either), isinstance(None, either), isinstance(either, tuple)
+    """
+    assert after_a_step(tmp_path, body).seen == (True, False, False)
+
+
 # Objects that only look like the grid, the model or a list
 
 

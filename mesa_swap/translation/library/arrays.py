@@ -246,6 +246,12 @@ class _ArrayMethods:
     def _at(self: Any, index: int) -> Any:
         return _read(self, index)
 
+    def __contains__(self: Any, wanted: Number) -> bool:
+        """NumPy broadcasts what is looked for, which agrees with a search only for a number."""
+        if self.ndim != 1:
+            refuse("`in` needs an array of one dimension")
+        return any(value == wanted for value in self)
+
     def __getitem__(self: Any, index: Whole | Slice | Tuple) -> Any:
         """Read by whole numbers and slices. Python raises IndexError."""
         return by_case(_read, self, index)

@@ -71,6 +71,8 @@ def _class_info(classes: Value) -> _ClassInfo:
     if classes.shape.is_tuple:
         return tuple(_class_info(each) for each in classes.payload)
     wanted = classes.detail
+    if isinstance(wanted, types.UnionType):
+        return tuple(_class_info(constant(each)) for each in wanted.__args__)
     if not isinstance(wanted, type):
         raise Refusal("a class is needed")
     if type(wanted) not in _PLAIN_METACLASSES:
