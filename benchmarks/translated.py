@@ -53,11 +53,11 @@ def field(name: str, engine: str) -> SwapModel:
     return model
 
 
-def _next_step(model: SwapModel, engine: str, dt: float, awake: bool = False) -> float:
+def _next_step(model: SwapModel, engine: str, dt: float, has_agents: bool = False) -> float:
     """Seconds for each unit of time in a copy's next step, once a tiny step has warmed it up."""
     model = copy.deepcopy(model)
     model.engine, model.dt = engine, 1e-9
-    if awake:
+    if has_agents:
         model.agents  # noqa: B018
     model.step()
     model.dt = dt
@@ -74,10 +74,10 @@ def against_python(rounds: int) -> Iterator[Row]:
             rounds,
             python=partial(_next_step, model, "python", 2),
             translated=partial(_next_step, model, "translated", 10),
-            awake=partial(_next_step, model, "translated", 10, awake=True),
+            has_agents=partial(_next_step, model, "translated", 10, has_agents=True),
         )
         gains.append(best["python"] / best["translated"])
-        with_agents.append(best["python"] / best["awake"])
+        with_agents.append(best["python"] / best["has_agents"])
         what = f"`python` ÷ `translated`, {name}, for a unit of time"
         yield ratio(what, best["python"], best["translated"], at_least=25)
     yield Row("The median of those", statistics.median(gains), "", at_least=50)

@@ -334,7 +334,7 @@ class Cell(_Plain, mesa.Agent):
     def __delattr__(self, name: str) -> None:
         object.__delattr__(self, name)
         if self._population:  # The cell may have gone back to a rate of its species.
-            self._population.retimed.add(self._slot)
+            self._population.stale_rates.add(self._slot)
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)

@@ -176,7 +176,7 @@ class GillespieScheduler:
         else:
             since = self.clock
             effort = float(MAX_EFFORT)
-        return self.engine.run_looking(times, steps, since, effort)
+        return self.engine.run_sampling(times, steps, since, effort)
 
     def end(self) -> None:
         """End a step: bring the model and any agents up to date with the arrays."""
@@ -199,7 +199,7 @@ class GillespieScheduler:
         if are_many or self.requested == "translated":
             self.translated.set_up_cells()
         else:
-            self._simulation.population.wake()
+            self._simulation.population.make_agents()
 
     # Which engine can run the rules
 

@@ -89,9 +89,9 @@ def test_what_is_recorded_changes_no_run(engine):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))])
-@pytest.mark.parametrize("awake", [False, True])
-def test_a_copy_goes_on_identically(engine, clone, awake):
-    model = busy(engine, agent_reporters={"where": "pos"} if awake else None)
+@pytest.mark.parametrize("has_agents", [False, True])
+def test_a_copy_goes_on_identically(engine, clone, has_agents):
+    model = busy(engine, agent_reporters={"where": "pos"} if has_agents else None)
     model.advance_to(5)
     twin = clone(model)
     for each in (model, twin):

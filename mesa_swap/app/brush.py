@@ -86,7 +86,7 @@ def _needs_agents(model: SwapModel) -> bool:
     Making the agents of a large lattice takes a second, so it is avoided where possible.
     """
     simulation = simulation_of(model)
-    if simulation.population.awake or simulation.process().rules == "python":
+    if simulation.population.has_agents or simulation.process().rules == "python":
         return True
     return any(has_a_constructor(species.cell) for species in model.species)
 

@@ -7,7 +7,7 @@ import solara
 from mesa.visualization import Slider
 
 from mesa_swap.app.controls import SeedControl, SelectControl, from_mesa
-from mesa_swap.app.page import Instrument
+from mesa_swap.app.page import ScenarioPage
 from mesa_swap.app.recipe import Recipe
 from mesa_swap.geometry.tiling import TILINGS
 from mesa_swap.scenarios import SCENARIOS
@@ -83,7 +83,7 @@ _SORTING = {
     **_size(60, 60),
 }
 
-PAGES = {
+SCENARIO_SETTINGS = {
     "mixing": ScenarioSettings(
         "A block of A spreads into B. At ρ = 0 it is caged, and only the corrected PDE follows it.",
         _with_common_controls(_MIXING, rho=0.5, dt=20, largest_dt=200),
@@ -104,8 +104,8 @@ PAGES = {
 
 
 def recipe_for(scenario: str, options: Mapping[str, object]) -> Recipe:
-    """The recipe for one of `PAGES`. An option is where its control starts, or else is fixed."""
-    page = PAGES[scenario]
+    """The recipe for one of `SCENARIO_SETTINGS`. An option is where its control starts, or else is fixed."""
+    page = SCENARIO_SETTINGS[scenario]
     settings = dict(page.settings)
     for name, value in options.items():
         control = from_mesa(name, settings.get(name))
@@ -113,7 +113,7 @@ def recipe_for(scenario: str, options: Mapping[str, object]) -> Recipe:
     return Recipe(SCENARIOS[scenario], settings, complete=True, hint=page.hint)
 
 
-RECIPES = {name: recipe_for(name, {}) for name in PAGES}
+RECIPES = {name: recipe_for(name, {}) for name in SCENARIO_SETTINGS}
 
 
 @solara.component
@@ -125,4 +125,4 @@ def Layout(children: list[solara.Element]) -> solara.Element:
 @solara.component
 def Page() -> None:
     """The four experiments, with a button for each. Solara looks for this name."""
-    Instrument(RECIPES)
+    ScenarioPage(RECIPES)

@@ -100,7 +100,7 @@ class _Tab:
 
 
 @solara.component
-def Instrument(
+def ScenarioPage(
     recipes: Mapping[str, Recipe], components: Sequence[PageEntry] = (Dashboard,), title: str = ""
 ) -> solara.Element:
     """The page for one or several scenarios, with a model of its own for each browser tab.
@@ -170,4 +170,4 @@ def SwapPage(
 
     recipes = solara.use_memo(make_recipes, [model_class])
     title = name or getattr(model_class, "__name__", "")
-    Instrument(recipes, components, title)
+    ScenarioPage(recipes, components, title)

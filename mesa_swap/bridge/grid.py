@@ -179,7 +179,7 @@ class SwapGrid(SingleGrid):
     @property
     def _grid(self) -> list[GridColumn]:
         """What Mesa's methods read as `_grid[x][y]`."""
-        self._population.wake()
+        self._population.make_agents()
         if not self._columns:
             self._columns = [GridColumn(self._population, x) for x in range(self.width)]
         return self._columns

@@ -51,13 +51,13 @@ class MesaModel(mesa.Model):
     @property
     def agents(self) -> AgentSet:
         """All agents. Reading this makes an agent for each cell, if they have not been made."""
-        self._population.wake()
+        self._population.make_agents()
         return super().agents
 
     @property
     def agents_by_type(self) -> dict[type, AgentSet]:
         """The agents of each class."""
-        self._population.wake()
+        self._population.make_agents()
         return super().agents_by_type
 
     @property
@@ -71,7 +71,7 @@ class MesaModel(mesa.Model):
         Args:
             agent: A cell, or any other Mesa agent.
         """
-        self._population.wake()
+        self._population.make_agents()
         # Mesa 3.3 counts ids in a table on the Agent class, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         super().register_agent(agent)
@@ -88,7 +88,7 @@ class MesaModel(mesa.Model):
 
     def remove_all_agents(self) -> None:
         """Remove every agent, which leaves the lattice empty."""
-        self._population.wake()
+        self._population.make_agents()
         super().remove_all_agents()
 
     def _need_for_python(self) -> str | None:

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import solara
 
-from mesa_swap.app.main import PAGES, Layout, recipe_for
-from mesa_swap.app.page import Instrument
+from mesa_swap.app.main import SCENARIO_SETTINGS, Layout, recipe_for
+from mesa_swap.app.page import ScenarioPage
 from mesa_swap.app.recipe import Recipe
 from mesa_swap.cli.job import choose_model, load_rules
 
@@ -40,14 +40,14 @@ def recipes_for(scenario: str, rules: Path | None, options: dict[str, object]) -
     elif users_models:
         names = list(users_models)
     else:
-        names = list(PAGES)
+        names = list(SCENARIO_SETTINGS)
     # The page's control for the seed has the name "rng".
     options = {"rng" if name == "seed" else name: value for name, value in options.items()}
 
     recipes = {}
     for name in names:
         choice = choose_model(name, rules_file, options, vary={})
-        if name in PAGES and name not in users_models:
+        if name in SCENARIO_SETTINGS and name not in users_models:
             recipe = recipe_for(name, choice.fixed)
         else:
             recipe = Recipe(choice.factory, choice.fixed, complete=True)
@@ -78,4 +78,4 @@ def Page() -> None:
     """Show the models. If there is only one, its name is the title."""
     recipes = _recipes_from_environment()
     title = next(iter(recipes)) if len(recipes) == 1 else ""
-    Instrument(recipes, title=title)
+    ScenarioPage(recipes, title=title)

@@ -88,7 +88,7 @@ class Engine:
         """
         raise NotImplementedError
 
-    def run_looking(
+    def run_sampling(
         self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float
     ) -> int:
         """An optional short cut for a `run` and a `tracing.look` at each of many times.

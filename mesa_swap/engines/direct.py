@@ -92,7 +92,7 @@ class DirectEngine(Engine):
             Whether to draw cells and not sites; the number of slots or sites to draw among; and
             the total rate of draws.
         """
-        for_sites, for_cells = self.rules.paces
+        for_sites, for_cells = self.rules.bounds
         sites = self.state.lattice.drawn
         slots = self.state.book[SLOTS]
         if for_cells.other_bound and slots:
@@ -131,7 +131,7 @@ class DirectEngine(Engine):
         if by_cell:
             state.locate()
 
-        for_sites, for_cells = rules.paces
+        for_sites, for_cells = rules.bounds
         bounds = for_cells if by_cell else for_sites
         make_draws = _kernel_for(bounds)
         degree = state.lattice.tiling.degree  # Only this changes the types of the arguments.
@@ -160,13 +160,13 @@ class DirectEngine(Engine):
             share = self.generator.beta(made, draws_left + 1)
             self.state.clock[0] = min(end, start + (end - start) * share)
 
-    def run_looking(
+    def run_sampling(
         self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float
     ) -> int:
         """Take many looks in one call of a kernel, if no cell can come, go or switch."""
         state = self.state
         rules = self.rules
-        for_sites, for_cells = rules.paces
+        for_sites, for_cells = rules.bounds
         if for_cells.other_bound:
             return 0
         by_cell, choices, rate = self.plan(times[0] - state.clock[0])

@@ -86,10 +86,10 @@ class PythonEngine(Engine):
         """Have every cell's rates read again."""
         self._weights = Weights()  # the total rate in each slot
         self._menus: dict[int, Menu] = {NO_ITEM: ()}  # by slot
-        self.population.retimed.update(self.population.cells)
+        self.population.stale_rates.update(self.population.cells)
 
     def notice_rules(self) -> None:
-        """Start afresh. Edits need no such notice, as the population lists them in `retimed`."""
+        """Start afresh. Edits need no notice, as the population lists them in `stale_rates`."""
         self.reset()
 
     def reseed(self, seed: int) -> None:
@@ -112,7 +112,7 @@ class PythonEngine(Engine):
         in_a_shared_turn(self._run, until, effort)
 
     def _run(self, until: float, effort: int) -> None:
-        self.population.wake()
+        self.population.make_agents()
         self.state.locate()
         # Local names are faster than attributes.
         random = self.random.random
@@ -120,7 +120,7 @@ class PythonEngine(Engine):
         menus = self._menus
         clock = self.state.clock
         cells = self.population.cells
-        stale_slots = self.population.retimed
+        stale_slots = self.population.stale_rates
         has_shared_rates = bool(self.population.event_parameters)
         degree = len(self._offsets)
 
@@ -160,7 +160,7 @@ class PythonEngine(Engine):
             name: The new species or the event's method, if the action has one.
             draws: The uniform numbers for the direction, if the action has one, and for success.
         """
-        self.population.wake()
+        self.population.make_agents()
         cell = self.population.cells[slot]
         own_generator = self.random
         self.random = _Replay(iter(draws))
@@ -180,13 +180,13 @@ class PythonEngine(Engine):
         rates = [getattr(population.model, name) for name in population.event_parameters]
         if rates != self._shared_rates:
             self._shared_rates = rates
-            population.retimed.update(population.cells)
+            population.stale_rates.update(population.cells)
 
     def _read_rates(self) -> float:
         """Renew the menu of each cell whose rates may have changed. Return the total rate."""
         # Cells that are alike share one menu, which then stays in the processor's cache.
         distinct: dict[Menu, Menu] = {}
-        for slot in self.population.retimed:
+        for slot in self.population.stale_rates:
             cell = self.population.cells.get(slot)
             menu = () if cell is None else _menu_of(cell)
             self._menus[slot] = distinct.setdefault(menu, menu)
@@ -194,7 +194,7 @@ class PythonEngine(Engine):
             if menu:
                 cell_rate, _, _ = menu[-1]
             self._weights[slot] = cell_rate
-        self.population.retimed.clear()
+        self.population.stale_rates.clear()
         return self._weights.total()
 
     # The attempts

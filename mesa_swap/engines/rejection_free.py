@@ -289,7 +289,7 @@ class RejectionFreeEngine(Engine):
 
     def cost(self, events: int, elapsed: float) -> float:
         """A fixed effort for each event, however much time passes."""
-        _, bounds = self.rules.paces
+        _, bounds = self.rules.bounds
         if bounds.reads_neighbours:
             return events * EVENT_COST_IF_RULES_READ_NEIGHBOURS
         return events * EVENT_COST
@@ -331,7 +331,7 @@ class RejectionFreeEngine(Engine):
         if self.bins is None:
             self.bins = empty_bins(self.state.lattice.size)
             self.notice_rules()
-        _, bounds = self.rules.paces  # those for drawing cells
+        _, bounds = self.rules.bounds  # those for drawing cells
         unit = _unit_of_weight(bounds)
         draws_left = np.array([effort // DRAW_COST + 1])
         while True:

@@ -154,7 +154,7 @@ class TranslatedEngine(Engine):
         """The arrays for a program to work on."""
         population = self.population
         parameters = (population.parameters, population.event_parameters)
-        agents = population.cells if population.awake else None
+        agents = population.cells if population.has_agents else None
         world = World(
             population.model,
             self.state,
@@ -164,7 +164,7 @@ class TranslatedEngine(Engine):
             agents,
             starting,
         )
-        if population.awake:
+        if population.has_agents:
             world.notes[AGENTS] = len(population.model.agents)
             world.strays = len(population.by_id) - len(population.cells)  # off the lattice
         return world
@@ -215,7 +215,7 @@ class TranslatedEngine(Engine):
 
         book = self.state.book
         book[EVENTS] = max(book[EVENTS], WORTH_COMPILING)  # From now on it `is_worthwhile`.
-        if session.world.awake:  # Only what changes need be written back to the agents.
+        if session.world.has_agents:  # Only what changes need be written back to the agents.
             used = book[SLOTS] + 1
             self._ids_before = self.state.arrays.ids[:used].copy()
             self._columns_before = self.population.columns.copy(used)
@@ -244,7 +244,7 @@ class TranslatedEngine(Engine):
             self._note_own_state(session)
             _report_clashes(session)
         if columns.known_below <= book[SLOTS]:
-            self.population.wake()
+            self.population.make_agents()
 
     def run(self, until: float, effort: int) -> None:
         """Run the program in the step's session. If it is refused, only note the obstacle."""
@@ -312,11 +312,11 @@ class TranslatedEngine(Engine):
         world = session.world
         session.close()
         population.columns.known_below = self.state.book[NEXT_ID]
-        if world.awake:
+        if world.has_agents:
             self._update_old_agents(world)
         population.sync()  # It makes agents for the daughters, and removes those of the dead.
         if "founder_id" in session.program.assigned:
-            population.tell_of_founders()
+            population.update_founders()
         self._note_own_state(session)
         elapsed = self.state.clock[0] - self._began_at
         self._budget.note_attempts(world.total.item() * elapsed)
@@ -330,7 +330,7 @@ class TranslatedEngine(Engine):
         ids_now = self.state.arrays.ids[: len(ids_before)]
         has_survived = (ids_before == ids_now) & (ids_before > 0)
         population.columns.give_changes(columns_before, population.cells, has_survived)
-        population.tell_the_dead(world.graves)
+        population.update_dead_agents(world.graves)
 
     def _note_own_state(self, session: Session) -> None:
         """Tell the population of each attribute that the program has set on some cell."""

@@ -177,7 +177,9 @@ class Lattice:
 
     # Arrays that are indexed [..., x, y]
 
-    def beyond(self, field: np.ndarray, direction: int, wall: float | np.ndarray) -> np.ndarray:
+    def at_neighbour(
+        self, field: np.ndarray, direction: int, wall: float | np.ndarray
+    ) -> np.ndarray:
         """For each site, the value at its neighbour in this direction, or `wall` if it has none."""
         from_even_column, from_odd_column = self.tiling.steps
         dx, even_dy = from_even_column[direction]
@@ -205,7 +207,9 @@ class Lattice:
         """The two ends of every bond between neighbours, as indices into a flattened [x, y]."""
         indices = np.arange(self.width * self.height).reshape(self.shape)
         forwards = range(0, self.tiling.degree, 2)  # one of each pair of opposite directions
-        far_ends = np.array([self.beyond(indices, direction, wall=-1) for direction in forwards])
+        far_ends = np.array(
+            [self.at_neighbour(indices, direction, wall=-1) for direction in forwards]
+        )
         near_ends = np.broadcast_to(indices, far_ends.shape)
         exists = far_ends >= 0
         return near_ends[exists], far_ends[exists]
@@ -226,8 +230,8 @@ class Lattice:
         everywhere = np.ones(self.shape, bool)
         total = np.zeros(field.shape)
         for direction in range(self.tiling.degree):
-            has_neighbour = self.beyond(everywhere, direction, wall=False)
-            total += np.where(has_neighbour, self.beyond(field, direction, wall=0) - field, 0)
+            has_neighbour = self.at_neighbour(everywhere, direction, wall=False)
+            total += np.where(has_neighbour, self.at_neighbour(field, direction, wall=0) - field, 0)
         return total / (self.tiling.degree * self.tiling.diffusivity)
 
     # The array of words

@@ -187,7 +187,7 @@ class _CheckpointWriter:
     def _cells(self) -> list[Cell]:
         """Return the agents, or none if they were never made and the arrays hold everything."""
         population = self._simulation.population
-        if not population.awake and not population.has_dormant_state:
+        if not population.has_agents and not population.has_state_without_agents:
             return []
         cells = list(self._model.agents)
         for cell in cells:

@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from mesa_swap.geometry.lattice import Torus
+from mesa_swap.rules.signature import RulesFingerprint
 
 
 class SpeciesDescription(TypedDict):
@@ -16,13 +17,6 @@ class SpeciesDescription(TypedDict):
     switch_rates: dict[str, float]
     divides_into: str | list[str] | None
     cell: str
-
-
-class RulesFingerprint(TypedDict):
-    """Hashes of a user's local rules: of their answers to fixed questions, and of their code."""
-
-    answers: str
-    code: str | None  # None if the code could not be read
 
 
 class Description(TypedDict):

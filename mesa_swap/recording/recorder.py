@@ -13,9 +13,9 @@ import numpy as np
 from mesa_swap.bridge.collecting import Collector
 from mesa_swap.bridge.population import Population
 from mesa_swap.geometry.lattice import CODE_MASK
-from mesa_swap.recording.description import RulesFingerprint
 from mesa_swap.recording.setup import Setup
 from mesa_swap.recording.tracker import TrackChoice, Tracker, TrackFrame
+from mesa_swap.rules.signature import RulesFingerprint
 from mesa_swap.state.tracing import count_columns
 from mesa_swap.utilities import checks, memory
 

@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from mesa_swap.recording.description import Description, RulesFingerprint
+from mesa_swap.recording.description import Description
+from mesa_swap.rules.signature import RulesFingerprint
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ be asked only once about each neighbourhood, and its answer can be kept in a rat
 **How a table is filled** (start at `table.py`)
 
 1. The rules are never asked about the real lattice. They run on *probe cells*, which are shown a
-   made-up neighbourhood and note which parts of it the rule reads (`standins.py`).
+   made-up neighbourhood and note which parts of it the rule reads (`probes.py`).
 2. A new `RateTable` asks about each pair of species with no other cell near. If the rule reads no
    neighbour, that one rate holds everywhere. Otherwise the pair is marked `LOOK_FURTHER`.
 3. For a marked pair, the kernel describes the two sites, masks out the parts that the rule has
@@ -36,7 +36,7 @@ begins with `RateTableCache.refresh`. No entry is ever corrected: a stale table 
 - `survey.py`: whether a table can hold the rules of some classes at all.
 - `parameters.py`: the parameters that cell classes declare.
 - `promise.py`: what `@local` forbids, and the error for a broken promise.
-- `standins.py`: the probe cells.
+- `probes.py`: the probe cells.
 - `guard.py`: the model as a probe cell sees it.
 - `lookup.py`: the arrays of a table, the layout of its keys, and how kernels read them.
 - `dense.py`: a faster copy of the rates of moves, for the `direct` engine.

@@ -16,7 +16,7 @@ from __future__ import annotations
 import hashlib
 import numbers
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from mesa_swap.inspection.findings import DIGEST_LENGTH
@@ -24,10 +24,10 @@ from mesa_swap.inspection.fingerprint import METHOD
 from mesa_swap.rules.dense import Dense
 from mesa_swap.rules.dependencies import RuleDependencies, RulesKey
 from mesa_swap.rules.lookup import SamplingBounds, Tables
+from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.rules.process import Process
 from mesa_swap.rules.promise import FORBIDDEN
-from mesa_swap.rules.signature import signature
-from mesa_swap.rules.standins import StandIns
+from mesa_swap.rules.signature import RulesFingerprint, signature
 from mesa_swap.rules.survey import ClassSurvey, need_for_python_by_cell
 from mesa_swap.rules.table import RateTable
 from mesa_swap.species import Species
@@ -62,7 +62,7 @@ class RateTableCache:
     """One model's rules, as the scheduler and the compiled engines know them.
 
     Each step begins with `need_for_python` and then `refresh`. During the step, engines read
-    `tables`, `dense` and `paces`, and call `fill` after a miss.
+    `tables`, `dense` and `bounds`, and call `fill` after a miss.
 
     Args:
         model: What rules read as `self.model`.
@@ -74,13 +74,13 @@ class RateTableCache:
     Attributes:
         process: The one given to the latest `refresh`.
         table: The present table, or None if none has been needed yet.
-        paces: The bounds on its rates, for the species that are present.
+        bounds: The bounds on its rates, for the species that are present.
         doubt: Why the table is checked in full at each step, or None.
     """
 
     # These have defaults on the class, because a copy of the model starts again without them.
     process: Process
-    paces: SamplingBounds
+    bounds: SamplingBounds
     table: RateTable | None = None
     doubt: str | None = None
     _key: RulesKey | None = None  # that of `table`, or None if this model has it to itself
@@ -89,7 +89,7 @@ class RateTableCache:
     _survey = ClassSurvey(())
     _survey_at_refresh: ClassSurvey | None = None
     _refreshed_for: tuple[Process, int] | None = None  # with the count of `TURNOVER` at the time
-    _probes_of_step: StandIns | None = None
+    _probes_of_step: ProbeCells | None = None
 
     def __init__(
         self, model: SwapModel, state: State, own_state: set[str], need: str | None
@@ -117,7 +117,7 @@ class RateTableCache:
         self._need_for_python = need
         return need
 
-    def kind(self) -> str:
+    def category(self) -> str:
         """The value for `Process.rules`, as of the latest `need_for_python`."""
         if self._need_for_python:
             return "python"
@@ -157,7 +157,7 @@ class RateTableCache:
         return RuleChanges(classes_changed or table_changed, answers_differ)
 
     def _update_table(self, process: Process) -> tuple[bool, bool]:
-        """Set `table` and `paces`. Return whether either changed, and whether an answer did."""
+        """Set `table` and `bounds`. Return whether either changed, and whether an answer did."""
         dependencies = RuleDependencies(process, self._model)
         dependencies.check_promise(self._own_state)
 
@@ -170,13 +170,13 @@ class RateTableCache:
                 _shared.add(key, table)
 
         previous = self.table
-        paces = table.bounds(self._state.arrays.counts)
-        changed = table is not previous or _bounds_differ(paces, self.paces)
+        bounds = table.bounds(self._state.arrays.counts)
+        changed = table is not previous or _bounds_differ(bounds, self.bounds)
         answers_differ = False
         if previous is not None and previous is not table:
             answers_differ = not previous.agrees(self._probes())
 
-        self.paces = paces
+        self.bounds = bounds
         self.table = table
         self._key = key
         self.doubt = dependencies.doubt
@@ -185,7 +185,7 @@ class RateTableCache:
         return changed, answers_differ
 
     def _find_table(
-        self, process: Process, key: RulesKey | None, probes: Callable[[], StandIns]
+        self, process: Process, key: RulesKey | None, probes: Callable[[], ProbeCells]
     ) -> RateTable | None:
         """An existing table that is true to the rules, or None."""
         if key is not None and self._trusts_fingerprint:
@@ -193,7 +193,7 @@ class RateTableCache:
         return self._find_by_asking(process, probes)
 
     def _find_by_fingerprint(
-        self, process: Process, key: RulesKey, probes: Callable[[], StandIns]
+        self, process: Process, key: RulesKey, probes: Callable[[], ProbeCells]
     ) -> RateTable | None:
         """The table with this key, if it passes a spot check. If it fails, the trust ends."""
         table = self.table
@@ -209,7 +209,9 @@ class RateTableCache:
         self._trusts_fingerprint = False
         return None
 
-    def _find_by_asking(self, process: Process, probes: Callable[[], StandIns]) -> RateTable | None:
+    def _find_by_asking(
+        self, process: Process, probes: Callable[[], ProbeCells]
+    ) -> RateTable | None:
         """The present table, if no other model fills it and all its answers are still given."""
         table = self.table
         is_shared = self._key is not None
@@ -219,10 +221,10 @@ class RateTableCache:
             return table
         return None
 
-    def _probes(self) -> StandIns:
+    def _probes(self) -> ProbeCells:
         """The probe cells of this step. With the default rules, most steps need none."""
         if self._probes_of_step is None:
-            self._probes_of_step = StandIns(self.process, self._model)
+            self._probes_of_step = ProbeCells(self.process, self._model)
         return self._probes_of_step
 
     # For the compiled engines, which run only after a `refresh` that wanted a table
@@ -246,10 +248,10 @@ class RateTableCache:
 
     # For the recording and for theory
 
-    def stand_ins(self, process: Process) -> StandIns:
+    def probe_cells(self, process: Process) -> ProbeCells:
         """New probe cells, whose rules have been held to their promise."""
         RuleDependencies(process, self._model).check_promise(self._own_state)
-        return StandIns(process, self._model)
+        return ProbeCells(process, self._model)
 
     def named(self, process: Process) -> dict[str, object]:
         """The numbers and strings among the model's attributes that local rules name."""
@@ -263,7 +265,7 @@ class RateTableCache:
             if isinstance(attributes.get(name), numbers.Real | str)
         }
 
-    def identity(self, process: Process) -> dict[str, str | None] | None:
+    def identity(self, process: Process) -> RulesFingerprint | None:
         """What a recording stores to recognise the user's local rules by.
 
         Returns:
@@ -282,7 +284,7 @@ class RateTableCache:
 
     def _signature(self, process: Process, key: RulesKey | None) -> str:
         """The digest of the answers. It is slow to find, so it is kept with their table."""
-        probes = StandIns(process, self._model)
+        probes = ProbeCells(process, self._model)
         table = None
         if key is not None and self._trusts_fingerprint:
             table = self._find_by_fingerprint(process, key, lambda: probes)
@@ -292,14 +294,14 @@ class RateTableCache:
             table.signature = signature(probes)
         return table.signature
 
-    def differ_from(self, identity: Mapping[str, object], process: Process) -> bool:
+    def differ_from(self, identity: RulesFingerprint, process: Process) -> bool:
         """Whether the rules now answer otherwise than in the run that began with `identity`."""
         identity_now = self.identity(process)
         if identity_now is None or identity_now["answers"] != identity["answers"]:
             return True
         if self.table is None:
             return False
-        return not self.table.agrees(StandIns(process, self._model))
+        return not self.table.agrees(ProbeCells(process, self._model))
 
 
 def _bounds_differ(new: SamplingBounds, old: SamplingBounds) -> bool:

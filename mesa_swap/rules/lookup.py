@@ -286,7 +286,7 @@ class Rules(Protocol):
         """The present dense table. `fill` may replace it."""
 
     @property
-    def paces(self) -> SamplingBounds:
+    def bounds(self) -> SamplingBounds:
         """The bounds on the rates for this step."""
 
     def fill(self) -> None:

@@ -1,7 +1,7 @@
 """What a rule promises by being marked `@local`, and the error for a broken promise.
 
 The promise is checked in two ways. `dependencies.py` reads the rule's code for what it might use,
-and the probe cells of `standins.py` refuse what it does use.
+and the probe cells of `probes.py` refuse what it does use.
 """
 
 from __future__ import annotations

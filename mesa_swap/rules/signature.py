@@ -7,7 +7,7 @@ order of the random draws that make them up.
 import hashlib
 import random
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypedDict, TypeVar
 
 from mesa_swap.agents import FATE_RULES
 from mesa_swap.geometry.lattice import EMPTY, WALL
@@ -16,7 +16,7 @@ from mesa_swap.inspection.findings import DIGEST_LENGTH
 from mesa_swap.rules import lookup
 from mesa_swap.rules.classes import overrides
 from mesa_swap.rules.lookup import DIVIDE, FATE, OWN_SHIFT, describe_codes
-from mesa_swap.rules.standins import HERE, Question, StandIns
+from mesa_swap.rules.probes import HERE, ProbeCells, Question
 from mesa_swap.rules.table import AttemptRate, attempts
 
 QUESTIONNAIRE = 400  # questions about moves and divisions, and as many again about fates
@@ -24,7 +24,14 @@ QUESTIONNAIRE = 400  # questions about moves and divisions, and as many again ab
 Option = TypeVar("Option")
 
 
-def signature(probes: StandIns) -> str:
+class RulesFingerprint(TypedDict):
+    """Hashes of a user's local rules: of their answers to fixed questions, and of their code."""
+
+    answers: str
+    code: str | None  # None if the code could not be read
+
+
+def signature(probes: ProbeCells) -> str:
     """A digest of the rules' answers."""
     return _Questionnaire(probes).digest()
 
@@ -32,7 +39,7 @@ def signature(probes: StandIns) -> str:
 class _Questionnaire:
     """Makes up neighbourhoods from a fixed seed, and collects the rules' answers about them."""
 
-    def __init__(self, probes: StandIns) -> None:
+    def __init__(self, probes: ProbeCells) -> None:
         self._probes = probes
         self._species = probes.process.species
         self._codes = range(1, len(self._species) + 1)

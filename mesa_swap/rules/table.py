@@ -25,8 +25,8 @@ from mesa_swap.rules.lookup import (
     describe_codes,
     pair_index,
 )
+from mesa_swap.rules.probes import HERE, THERE, Answer, ProbeCells, Question
 from mesa_swap.rules.promise import BrokenPromiseError
-from mesa_swap.rules.standins import HERE, THERE, Answer, Question, StandIns
 from mesa_swap.species import Species, offspring_of
 
 FIRST_SIZE = 1024  # of the hash table
@@ -94,7 +94,7 @@ class RateTable:
         signature: What `signature.signature` gave for these rules, once it has been needed.
     """
 
-    def __init__(self, probes: StandIns) -> None:
+    def __init__(self, probes: ProbeCells) -> None:
         self.species = probes.process.species
         self.degree = probes.tiling.degree
         self.tables = _blank_tables(self.species)
@@ -112,7 +112,7 @@ class RateTable:
 
     # Filling
 
-    def _fill_pair(self, probes: StandIns, code: int, target: int, channel: int) -> None:
+    def _fill_pair(self, probes: ProbeCells, code: int, target: int, channel: int) -> None:
         """Ask about a cell and its target alone. If the rule reads no further, that settles it."""
         question = _question_without_neighbours(code, target, channel, self.degree)
         chance = _chance_if_constant(probes, question)
@@ -124,7 +124,7 @@ class RateTable:
         self.tables.pairs[pair_index(code, target, channel)] = rate
         self.tables.pairs[pair_index(code, SEAM, channel)] = LOOK_FURTHER
 
-    def fill(self, probes: StandIns) -> None:
+    def fill(self, probes: ProbeCells) -> None:
         """Ask the question that a kernel has left in `tables.missed`, and store the rate."""
         question = Question(*self.tables.missed.tolist())
         channel, here, there = question
@@ -185,7 +185,7 @@ class RateTable:
         """Whether every rate in the table comes from a question that it remembers."""
         return len(self.remembered) < MOST_REMEMBERED
 
-    def agrees(self, probes: StandIns, sample_size: int = MOST_REMEMBERED, turn: int = 0) -> bool:
+    def agrees(self, probes: ProbeCells, sample_size: int = MOST_REMEMBERED, turn: int = 0) -> bool:
         """Whether these rules answer the remembered questions as the table's own did.
 
         Args:
@@ -227,7 +227,7 @@ def _question_without_neighbours(code: int, target: int, channel: int, degree: i
     return Question(channel, here, there)
 
 
-def _chance_if_constant(probes: StandIns, question: Question) -> float | None:
+def _chance_if_constant(probes: ProbeCells, question: Question) -> float | None:
     """The rule's answer if it reads no neighbour, and so holds everywhere; otherwise None."""
     try:
         chance = probes.ask(*question)

@@ -131,7 +131,7 @@ class Simulation:
         """
         species = self.population.species
         names = self.population.parameters
-        rules = self.rules.kind()
+        rules = self.rules.category()
         rho = self.model.rho
 
         latest = self._latest_process

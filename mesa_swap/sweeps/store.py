@@ -24,7 +24,6 @@ from mesa_swap.sweeps.gathering import array_of
 from mesa_swap.sweeps.plan import Plan, Setting
 from mesa_swap.sweeps.values import canonical, digest
 from mesa_swap.utilities import checks
-from mesa_swap.utilities.checks import Seed
 from mesa_swap.utilities.files import PathLike, check_version, writing
 
 FORMAT_VERSION = 2  # Version 1 had other digests of the code, among its "settings".
@@ -240,7 +239,7 @@ def stored_seed(folder: PathLike) -> int | None:
     header = read_header(folder)
     if header is None or header["settings"].get("seed") is None:
         return None
-    return checks.choose_seed(None, cast(Seed, header["settings"]["seed"]))  # It checks the type.
+    return checks.choose_seed(None, header["settings"]["seed"])
 
 
 def stored_runs(folder: Path) -> Iterator[Path]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mesa_swap.model import SwapModel
-from mesa_swap.rules.standins import StandIns
+from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.theory import pde
 from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates
 from mesa_swap.theory.diffusion import d_star, long_time_of_species
@@ -27,7 +27,7 @@ class Equations:
             mean field.
         model: As for `MeanField`.
         dimensions: 1 to take the rows as alike, or 2 to solve for each site.
-        stand_ins: As for `MeanField`.
+        probe_cells: As for `MeanField`.
 
     Attributes:
         name: What to call these equations in a result.
@@ -41,7 +41,7 @@ class Equations:
         theory: str = "auto",
         model: SwapModel | None = None,
         dimensions: int | None = None,
-        stand_ins: StandIns | None = None,
+        probe_cells: ProbeCells | None = None,
     ) -> None:
         system = System.of(source)
         if theory == "auto":
@@ -53,7 +53,7 @@ class Equations:
         self._mean_field: MeanField | None = None
 
         if theory == "mean_field":
-            self._mean_field = MeanField(source, model, stand_ins=stand_ins)
+            self._mean_field = MeanField(source, model, probe_cells=probe_cells)
             self.notes.append("The mean field treats sites as independent: an approximation.")
             rows_alike = self._mean_field.keeps_rows_alike()
         else:

@@ -18,8 +18,8 @@ from mesa_swap.geometry.tiling import opposite
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.description import Description
 from mesa_swap.rules.lookup import DIVIDE, FATE, direction_of
+from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.rules.signature import QUESTIONNAIRE
-from mesa_swap.rules.standins import StandIns
 from mesa_swap.species import Species, offspring_of
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.cancelling import stop_if_cancelled
@@ -34,7 +34,7 @@ class MeanField:
     Args:
         source: A `SwapModel` or its recording.
         model: For a recording made with rules of your own, a model that has those rules.
-        stand_ins: The cells to ask about the rules, in place of `model`. With them, the equations
+        probe_cells: The cells to ask about the rules, in place of `model`. With them, the equations
             can be derived in another thread than the one that steps the model.
 
     Raises:
@@ -46,7 +46,7 @@ class MeanField:
         source: SwapModel | xr.Dataset | System,
         model: SwapModel | None = None,
         *,
-        stand_ins: StandIns | None = None,
+        probe_cells: ProbeCells | None = None,
     ) -> None:
         self.system = System.of(source)
         if self.system.rules == "python":
@@ -58,15 +58,15 @@ class MeanField:
             model = source
         elif not isinstance(source, System):
             model = _model_for(source, model)
-        if stand_ins is None:
+        if probe_cells is None:
             if model is None:
                 raise TypeError("a System holds no rules: pass a model that has them, as model=")
             simulation = simulation_of(model)
-            stand_ins = simulation.rules.stand_ins(simulation.process())
+            probe_cells = simulation.rules.probe_cells(simulation.process())
 
         species_codes = np.flatnonzero(self.system.present) + 1
         self._codes = [EMPTY, *species_codes.tolist()]
-        self._terms = Terms(stand_ins, self._codes)
+        self._terms = Terms(probe_cells, self._codes)
         reading = [term for term in self._terms if isinstance(term.rate, Factors)]
         self._reads_neighbours = bool(reading)
         self._require_distinct_neighbours(reading)
@@ -139,7 +139,7 @@ class MeanField:
         # cell that acts, and moved to the target once for each direction.
         change = np.zeros_like(sites.chances)
         change_at_target = np.zeros((len(directions), *change.shape))
-        chances_at_target = [lattice.beyond(sites.chances, each, 0) for each in directions]
+        chances_at_target = [lattice.at_neighbour(sites.chances, each, 0) for each in directions]
 
         for term in self._terms:
             stop_if_cancelled()
@@ -157,7 +157,7 @@ class MeanField:
             change[left_behind] += flux
 
         for direction in directions:
-            change += lattice.beyond(change_at_target[direction], opposite(direction), 0)
+            change += lattice.at_neighbour(change_at_target[direction], opposite(direction), 0)
         return change[1:]
 
     def _mean_rate(self, term: Term, sites: "_IndependentSites") -> float | np.ndarray:
@@ -179,7 +179,7 @@ class MeanField:
         direction = direction_of(term.channel)
         here = mean(factors.here, self._terms.apart[direction])
         there = mean(factors.there, self._terms.apart[opposite(direction)])
-        there = lattice.beyond(there, direction, 0)
+        there = lattice.at_neighbour(there, direction, 0)
         shared = [own for own, _ in self._terms.shared[direction]]
         if shared:
             there *= sites.configurations(shared, factors.sees_walls)[factors.common]
@@ -247,7 +247,7 @@ class _IndependentSites:
         outside = np.zeros((len(chances), 1))
         outside[looks_like] = 1
         directions = range(self._lattice.tiling.degree)
-        return [self._lattice.beyond(chances, direction, outside) for direction in directions]
+        return [self._lattice.at_neighbour(chances, direction, outside) for direction in directions]
 
 
 def solve_mean_field(

@@ -15,7 +15,8 @@ from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.measure.labels import require_whole_lattice
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
-from mesa_swap.recording.description import Description, RulesFingerprint
+from mesa_swap.recording.description import Description
+from mesa_swap.rules.signature import RulesFingerprint
 from mesa_swap.species import can_come_about, offspring_of
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.correlation import where_loose

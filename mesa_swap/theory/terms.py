@@ -18,7 +18,7 @@ import numpy as np
 from mesa_swap.geometry.lattice import EMPTY, WALL
 from mesa_swap.geometry.tiling import opposite
 from mesa_swap.rules.lookup import EMPTY_BITS, FATE, OWN_BITS, OWN_SHIFT, direction_of
-from mesa_swap.rules.standins import StandIns
+from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.rules.table import attempts, description
 from mesa_swap.theory.cancelling import stop_if_cancelled
 from mesa_swap.theory.system import NoTheoryError
@@ -78,7 +78,7 @@ class Terms:
     """All the events that can happen, found by asking the rules.
 
     Args:
-        stand_ins: The cells to ask.
+        probe_cells: The cells to ask.
         codes: EMPTY, and then those of the species that can be present.
 
     Attributes:
@@ -87,10 +87,10 @@ class Terms:
         apart: For each direction, the directions of the neighbours that the site has to itself.
     """
 
-    def __init__(self, stand_ins: StandIns, codes: list[int]) -> None:
-        self._stand_ins = stand_ins
+    def __init__(self, probe_cells: ProbeCells, codes: list[int]) -> None:
+        self._probe_cells = probe_cells
         self._codes = codes
-        self._tiling = stand_ins.tiling
+        self._tiling = probe_cells.tiling
         self._questions_asked = 0
 
         directions = range(self._tiling.degree)
@@ -101,7 +101,7 @@ class Terms:
             self.apart.append([other for other in directions if other not in taken])
 
         self._terms = []
-        for code, target, channel, rate in attempts(stand_ins.process.species, len(directions)):
+        for code, target, channel, rate in attempts(probe_cells.process.species, len(directions)):
             # A swap of like cells changes no density.
             if code != target and code in codes and target in codes:
                 term = Term(channel, code, target, self._tabulate(channel, code, target, rate))
@@ -217,8 +217,10 @@ class Terms:
         answers = np.zeros((len(here), len(there)))
         for row, column in np.ndindex(answers.shape):
             stop_if_cancelled()
-            answers[row, column] = self._stand_ins.ask(channel, int(here[row]), int(there[column]))
-            for side, mask in enumerate(self._stand_ins.masks):
+            answers[row, column] = self._probe_cells.ask(
+                channel, int(here[row]), int(there[column])
+            )
+            for side, mask in enumerate(self._probe_cells.masks):
                 read[side] |= mask
         return answers
 

@@ -38,15 +38,15 @@ from mesa_swap.translation.registry import (
     members,
     primitive,
     replaces,
-    whole_primitive,
+    unsplit_primitive,
 )
 from mesa_swap.translation.values import (
     OtherSpecies,
     Value,
+    checked_as_ordinary,
     constant,
     group,
     method,
-    without_operators,
 )
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ _PRIVATE_TO_A_CELL = {name for name in vars(Cell) if name.startswith("_")} - {"_
 @members(Cell)
 class _CellPrimitives:
     @staticmethod
-    @whole_primitive
+    @unsplit_primitive
     def _look_up(translator: "Translator", cell: Value, name: Value) -> Value:
         if name.known == "__class__":
             return class_of(translator, cell)
@@ -69,7 +69,7 @@ class _CellPrimitives:
         return read_attribute(translator, cell, on_class, read_own)
 
     @staticmethod
-    @whole_primitive
+    @unsplit_primitive
     def _assign(translator: Calls, cell: Value, name: Value, value: Value) -> None:
         if name.known == "__class__":
             raise Refusal("this attribute cannot be assigned")
@@ -94,8 +94,8 @@ def _find_on_class_of(
 
 
 # With these three, the library reads a cell's `__dict__` and its class apart.
-own_attribute = whole_primitive(load_own_attribute)
-keep_attribute = whole_primitive(store_own_attribute)
+own_attribute = unsplit_primitive(load_own_attribute)
+keep_attribute = unsplit_primitive(store_own_attribute)
 
 
 @primitive
@@ -179,7 +179,7 @@ class _ClassPrimitives:
         if attribute == "__name__":
             return constant(cls.__name__)
         if isinstance(cls, enum.EnumType) and attribute in cls.__members__:
-            return constant(without_operators(cls)[attribute])
+            return constant(checked_as_ordinary(cls)[attribute])
         if attribute.startswith("__") and attribute != "__init__":
             raise Refusal(f"`{attribute}` of a class is not understood")
         if member(cls, attribute) and not issubclass(cls, mesa.Agent):
@@ -191,7 +191,7 @@ class _ClassPrimitives:
         return translator.split(found, partial(_bind_to_class, owner))
 
     @staticmethod
-    @whole_primitive
+    @unsplit_primitive
     def _assign(translator: Calls, owner: Value, name: Value, value: Value) -> None:
         cls: type = owner.detail
         attribute: str = name.known
@@ -201,7 +201,7 @@ class _ClassPrimitives:
         captures.change(captures.root(cls).then(own, attribute), value)
 
     @staticmethod
-    @whole_primitive
+    @unsplit_primitive
     def __call__(translator: Calls, owner: Value, /, *arguments: Value, **keywords: Value) -> Value:
         cls: type = owner.detail
         if issubclass(cls, Record):
@@ -213,7 +213,7 @@ class _ClassPrimitives:
         items = _items_of_named_tuple(cls, arguments, keywords)
         if not items:
             raise Refusal(f"making a {cls.__name__} is not understood")
-        return group(without_operators(cls), len(items), *items)
+        return group(checked_as_ordinary(cls), len(items), *items)
 
 
 def _bind_to_class(owner: Value, found: Value) -> Value:
@@ -244,7 +244,7 @@ def _items_of_named_tuple(
 
 
 @replaces(super)
-@whole_primitive
+@unsplit_primitive
 def _super(translator: Calls, after: Value | None = None, owner: Value | None = None, /) -> Value:
     if after is None or owner is None:
         after = translator.read_global("__class__")
@@ -270,7 +270,7 @@ class _SuperPrimitives:
                 raise Refusal("super() is not understood here")
             return translator.split(found, partial(bind_to, translator, owner))
 
-        (owner,) = proxy.payload
+        (owner,) = proxy.children
         return translator.split(owner, look_up_for)
 
 
@@ -280,11 +280,11 @@ class _SuperPrimitives:
 @members(tuple)
 class _TuplePrimitives:
     @staticmethod
-    @whole_primitive
+    @unsplit_primitive
     def _look_up(translator: Calls, values: Value, name: Value) -> Value:
         fields = getattr(values.type, "_fields", ())
         if name.known in fields:
-            return values.payload[fields.index(name.known)]
+            return values.children[fields.index(name.known)]
         return translator.library_member(values, name.known)
 
 

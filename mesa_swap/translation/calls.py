@@ -21,14 +21,14 @@ from mesa_swap.translation.binding import (
 )
 from mesa_swap.translation.captures import Captures, Origin
 from mesa_swap.translation.code import Operand, Refusal
-from mesa_swap.translation.frames import Closure, Consumer, Frame, FunctionTree, Lazy
+from mesa_swap.translation.frames import Closure, Consumer, Frame, FunctionTree, InlineGenerator
 from mesa_swap.translation.inlining import Inlining
 from mesa_swap.translation.naming import name_of
 from mesa_swap.translation.registry import REPLACEMENTS, Primitive, Record, member
 from mesa_swap.translation.source import tree_of
 from mesa_swap.translation.values import (
     NONE,
-    Items,
+    ItemShapes,
     Missing,
     Transient,
     Value,
@@ -101,7 +101,7 @@ class Calls(Inlining):
     def _call_bound_method(
         self, bound: Value, arguments: Sequence[Value], keywords: Keywords
     ) -> Value:
-        function, owner = bound.payload
+        function, owner = bound.children
 
         def call_on(receiver: Value) -> Value:
             return self.call(function, [receiver, *arguments], keywords)
@@ -202,7 +202,7 @@ class Calls(Inlining):
         if name.startswith("_") and not self.frame.is_trusted:
             raise Refusal(f"`{name}` of {name_of(owner)} is not understood")
         if issubclass(owner_type, Record) and name in owner_type.fields:
-            return owner.payload[owner_type.fields.index(name)]
+            return owner.children[owner_type.fields.index(name)]
         # Types share stand-ins, so a type may have a stand-in for a member that it really lacks.
         is_real_type = not issubclass(owner_type, Record | Transient)
         if is_real_type and not self.frame.is_trusted and not hasattr(owner_type, name):
@@ -225,7 +225,7 @@ class Calls(Inlining):
 
     def new_container(self, container_type: type) -> Value:
         """Make an empty list, set or dict, or a tuple of unknown length."""
-        items = self.shape_sets.setdefault((self.call_path(), container_type), Items())
+        items = self.shape_sets.setdefault((self.call_path(), container_type), ItemShapes())
         address = self.use(member(list, "_new"))
         return group(container_type, items, address)
 
@@ -239,8 +239,8 @@ class Calls(Inlining):
                 consumer(item)
 
         def write_loop(narrowed: Value) -> None:
-            if narrowed.type is Lazy:
-                generator: Lazy = narrowed.detail
+            if narrowed.type is InlineGenerator:
+                generator: InlineGenerator = narrowed.detail
                 generator.run(consume)
             else:
                 self.iterate(self.method(narrowed, "__iter__"), consumer)
@@ -249,11 +249,11 @@ class Calls(Inlining):
 
     def spread(self, values: Value, count: int | None = None) -> tuple[Value, ...]:
         """Unpack a tuple of known length, or any iterable of which `count` items are expected."""
-        return self.split(values, partial(self._as_tuple, count=count)).payload
+        return self.split(values, partial(self._as_tuple, count=count)).children
 
     def _as_tuple(self, values: Value, count: int | None) -> Value:
-        if values.shape.is_tuple and count in (None, len(values.payload)):
-            return tuple_of(*values.payload)
+        if values.shape.is_tuple and count in (None, len(values.children)):
+            return tuple_of(*values.children)
         if values.type is types.NoneType:
             self.code.hand_over()
         if values.shape.is_tuple or count is None:
@@ -276,7 +276,7 @@ class Calls(Inlining):
         if value.type is bool:
             return value
         if value.shape.is_tuple or value.type is KeywordArguments:
-            return constant(len(value.payload) > 0)
+            return constant(len(value.children) > 0)
         if member(value.type, "__bool__"):
             return self.method(value, "__bool__")
         if member(value.type, "__len__"):

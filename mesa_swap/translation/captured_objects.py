@@ -26,7 +26,7 @@ from mesa_swap.translation.descriptors import (
     type_of,
 )
 from mesa_swap.translation.naming import name_of
-from mesa_swap.translation.registry import member, members, primitive, whole_primitive
+from mesa_swap.translation.registry import member, members, primitive, unsplit_primitive
 from mesa_swap.translation.values import (
     LONGEST_TUPLE,
     NONE,
@@ -57,7 +57,7 @@ class _CapturedObjectPrimitives:
         return read_attribute(translator, owner, on_class, read_own)
 
     @staticmethod
-    @whole_primitive
+    @unsplit_primitive
     def _assign(translator: Calls, owner: Value, name: Value, value: Value) -> None:
         origin: Origin = owner.detail
         refuse_overrides(translator, origin.type, *ATTRIBUTE_HOOKS)
@@ -102,7 +102,7 @@ class _CapturedObjectPrimitives:
     @staticmethod
     @primitive
     def __len__(translator: Calls, owner: Value) -> Value:
-        return constant(len(_as_tuple(translator, owner).payload))
+        return constant(len(_as_tuple(translator, owner).children))
 
     @staticmethod
     @primitive
@@ -128,7 +128,7 @@ def _assign_own_attribute(translator: Calls, origin: Origin, value: Value) -> No
     old = translator.captures.see(origin)
     if old.parts.keys() != value.parts.keys():
         raise Refusal("an array or a list can be changed in place, and not replaced")
-    is_same_memory = operators.equal(translator, tuple_of(*old.payload), tuple_of(*value.payload))
+    is_same_memory = operators.equal(translator, tuple_of(*old.children), tuple_of(*value.children))
     translator.code.require(translator.truth(is_same_memory))
 
 

@@ -28,10 +28,10 @@ from mesa_swap.inspection.origins import KNOWN, home_of, origin_of
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.packer import Packer
 from mesa_swap.translation.values import (
-    Kind,
     Missing,
     Path,
     Shape,
+    ShapeSet,
     Tags,
     Value,
     constant,
@@ -169,13 +169,13 @@ class CapturedInput:
     """A captured value that is passed to the program for each step, if it is data.
 
     Attributes:
-        kind: The shapes of the value and of all that the code assigns to it. None if it is no data.
+        shape_set: The shapes of the value and of all that is assigned to it. None for no data.
         outline: That of the value as it was first found, or else the reason why it is no data.
         written: Whether the code assigns to it.
         place: The user's line that first uses it.
     """
 
-    kind: Kind | None
+    shape_set: ShapeSet | None
     outline: Hashable
     written: bool = False
     place: str | None = None
@@ -185,12 +185,13 @@ class CapturedInput:
         """Describe the value that an origin gives now."""
         value = current[origin]
         if type(value) in (int, float) and current.holder_of(origin) is world.model:
-            kind = Kind(Shape(int), Shape(float))  # so that a sweep over 0, 0.5, 1 compiles once
+            # With both shapes, a sweep over 0, 0.5 and 1 compiles once.
+            shape_set = ShapeSet(Shape(int), Shape(float))
         else:
-            kind = Kind()
+            shape_set = ShapeSet()
         try:
-            Packer(world.species, Tags()).observe(kind, value)
-            return cls(kind, kind.outline())
+            Packer(world.species, Tags()).observe(shape_set, value)
+            return cls(shape_set, shape_set.outline())
         except Refusal as refusal:
             return cls(None, str(refusal))
         except RecursionError:
@@ -260,10 +261,10 @@ class Captures:
             return constant(self.fixed(origin))
 
         captured = self._input_at(origin)
-        if captured.kind is not None:
+        if captured.shape_set is not None:
             metadata = "" if captured.written else _INVARIANT
             pointers = partial(self._pointer, origin)
-            return self._translator.load(captured.kind, pointers, note=metadata)
+            return self._translator.load(captured.shape_set, pointers, note=metadata)
         if _is_holder(value):
             return self.thing(origin)
         raise Refusal(f"`{origin.name}` holds {captured.outline}, which is not understood")
@@ -276,14 +277,14 @@ class Captures:
         """
         translator = self._translator
         captured = self._input_at(origin)
-        kind = captured.kind
-        if kind is None or not value.is_plain or not kind.is_plain:
+        shape_set = captured.shape_set
+        if shape_set is None or not value.is_plain or not shape_set.is_plain:
             raise Refusal("only a number, a flag, a label or a position can be assigned here")
-        if kind.used and not captured.written:
+        if shape_set.used and not captured.written:
             translator.settled = False  # Earlier loads were marked invariant, so write them again.
         captured.written = True
-        translator.admit(kind, value)
-        translator.store(kind, value, partial(self._pointer, origin), lasting=True)
+        translator.admit(shape_set, value)
+        translator.store(shape_set, value, partial(self._pointer, origin), lasting=True)
 
     def _see_bound_method(self, origin: Origin) -> Value:
         """Capture a method's object and its function apart, as each access makes a new method."""

@@ -1,8 +1,8 @@
 """Python's values as the 64-bit words that translated code reads and writes.
 
-A `Kind` gives the layout of a value. If it has several shapes, one word holds the tag of the
+A `ShapeSet` gives the layout of a value. If it has several shapes, one word holds the tag of the
 present one. Each number then has a word of its own, and a label needs no more than its tag. A
-`Path` of tags and indices names each word. So with the kind "None, or a pair of ints", (3, 4) is:
+`Path` of tags and indices names each word. With the shape set "None, or a pair of ints", (3, 4) is:
 
     path                 word
     ()                   the tag of a pair
@@ -28,18 +28,18 @@ from mesa_swap.translation.values import (
     FLOATS,
     LONGEST_TUPLE,
     NUMBERS,
-    Kind,
     OtherSpecies,
     Path,
     Shape,
+    ShapeSet,
     Tags,
-    without_operators,
+    checked_as_ordinary,
 )
 
 WORD = 8  # bytes
-MOST_LABELS = 256  # in one kind
+MOST_LABELS = 256  # in one shape set
 
-# Many values of one kind: for each of its words, an array with a row for each value.
+# Many values of one shape_set: for each of its words, an array with a row for each value.
 Words = Mapping[Path, np.ndarray]
 
 
@@ -78,7 +78,7 @@ class Codec:
     def __init__(self, species: tuple[Species, ...], tags: Tags) -> None:
         self.species = species
         self.tags = tags
-        self._without_operators = functools.cache(without_operators)
+        self._without_operators = functools.cache(checked_as_ordinary)
 
     def shape_of(self, value: object) -> Shape:
         """Return the shape of one of Python's values.
@@ -107,52 +107,56 @@ class Codec:
                 return Shape(Species, code)
         return Shape(OtherSpecies, OtherSpecies(value))
 
-    def observe(self, kind: Kind, value: object) -> None:
-        """Widen a kind so that it can hold this value."""
+    def observe(self, shape_set: ShapeSet, value: object) -> None:
+        """Widen a shape set so that it can hold this value."""
         shape = self.shape_of(value)
         parts = self._parts(shape, value)
-        for part_kind, part in zip(kind.within(shape, len(parts)), parts, strict=True):
-            self.observe(part_kind, part)
-        if len(kind.shapes) > MOST_LABELS:
+        for part_set, part in zip(shape_set.within(shape, len(parts)), parts, strict=True):
+            self.observe(part_set, part)
+        if len(shape_set.shapes) > MOST_LABELS:
             raise Refusal(f"more than {MOST_LABELS} different labels")
 
     def _parts(self, shape: Shape, value: Any) -> Sequence[object]:
-        """Return the values within one of this shape, each of which has a kind of its own."""
+        """Return the values within one of this shape, each of which has a shape set of its own."""
         return value if shape.is_tuple else ()
 
-    def _take_apart(self, kind: Kind, value: object) -> tuple[Shape, Sequence[object]]:
+    def _take_apart(self, shape_set: ShapeSet, value: object) -> tuple[Shape, Sequence[object]]:
         """Return the shape and the parts that `encode` is to write."""
         shape = self.shape_of(value)
         return shape, self._parts(shape, value)
 
-    def encode(self, kind: Kind, value: Any, path: Path = ()) -> Iterator[tuple[Path, int]]:
+    def encode(
+        self, shape_set: ShapeSet, value: Any, path: Path = ()
+    ) -> Iterator[tuple[Path, int]]:
         """Yield the path and the content of each word that a value uses.
 
         Raises:
-            Refusal: If the kind cannot hold the value.
+            Refusal: If the shape set cannot hold the value.
         """
-        shape, parts = self._take_apart(kind, value)
-        if shape not in kind.shapes:
+        shape, parts = self._take_apart(shape_set, value)
+        if shape not in shape_set.shapes:
             raise Refusal("a value of another kind than before")
         tag = self.tags[shape]
-        if len(kind.shapes) > 1:
+        if len(shape_set.shapes) > 1:
             yield path, tag
         if shape.type in NUMBERS:
             word = bits_of(value) if shape.type in FLOATS else int(value)
             yield (*path, tag), word
-        for index, part_kind in enumerate(kind.shapes[shape]):
-            yield from self.encode(part_kind, parts[index], (*path, tag, index))
+        for index, part_set in enumerate(shape_set.shapes[shape]):
+            yield from self.encode(part_set, parts[index], (*path, tag, index))
 
-    def decode(self, kind: Kind, words: Words, rows: np.ndarray, path: Path = ()) -> list[object]:
+    def decode(
+        self, shape_set: ShapeSet, words: Words, rows: np.ndarray, path: Path = ()
+    ) -> list[object]:
         """Return the plain values in these rows of the words. All of one shape go at once."""
-        if len(kind.shapes) == 1:
-            (shape,) = kind.shapes
-            return self._decode_shape(kind, shape, words, rows, path)
+        if len(shape_set.shapes) == 1:
+            (shape,) = shape_set.shapes
+            return self._decode_shape(shape_set, shape, words, rows, path)
 
         values: list[object] = [None] * len(rows)
-        for shape in kind.shapes:
+        for shape in shape_set.shapes:
             indices = np.flatnonzero(words[path][rows] == self.tags[shape])
-            decoded = self._decode_shape(kind, shape, words, rows[indices], path)
+            decoded = self._decode_shape(shape_set, shape, words, rows[indices], path)
             if len(decoded) == len(rows):
                 return decoded
             for index, value in zip(indices.tolist(), decoded, strict=True):
@@ -160,7 +164,7 @@ class Codec:
         return values
 
     def _decode_shape(
-        self, kind: Kind, shape: Shape, words: Words, rows: np.ndarray, path: Path
+        self, shape_set: ShapeSet, shape: Shape, words: Words, rows: np.ndarray, path: Path
     ) -> list[object]:
         """Decode rows whose values all have this shape."""
         path = (*path, self.tags[shape])
@@ -168,12 +172,12 @@ class Codec:
             return _decode_numbers(words[path][rows], shape.type)
         if not shape.is_tuple:
             return [label_of(shape, self.species)] * len(rows)
-        if not kind.shapes[shape]:
+        if not shape_set.shapes[shape]:
             return [()] * len(rows)
 
         fields = [
-            self.decode(part_kind, words, rows, (*path, index))
-            for index, part_kind in enumerate(kind.shapes[shape])
+            self.decode(part_set, words, rows, (*path, index))
+            for index, part_set in enumerate(shape_set.shapes[shape])
         ]
         make_tuple = getattr(shape.type, "_make", tuple)  # A named tuple has `_make`.
         return list(map(make_tuple, zip(*fields, strict=True)))

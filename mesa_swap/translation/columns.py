@@ -1,6 +1,6 @@
 """Cells' own attributes, such as `self.age`, as arrays indexed by slot.
 
-An attribute has a *column* for each word of its kind (see `codec.py`). A row of zeros means that
+An attribute has a *column* for each word of its shape set (`codec.py`). A row of zeros means that
 the cell lacks the attribute. The columns are used in one of two ways:
 
 - While there are no agents, they are the only copy. `widen` prepares them for a step, and `give`
@@ -20,10 +20,10 @@ from mesa_swap.agents import Cell, SwitchRates
 from mesa_swap.species import Species
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import Codec
-from mesa_swap.translation.values import UNSET, Kind, Missing, Path, Tags
+from mesa_swap.translation.values import UNSET, Missing, Path, ShapeSet, Tags
 
 Cells = Mapping[int, Cell]  # the agents, by slot
-Kinds = dict[str, Kind]  # by the name of the attribute
+ShapeSets = dict[str, ShapeSet]  # by the name of the attribute
 
 _NOT_ENCODED = Missing.UNBOUND  # No attribute has this value, so a slot with it is encoded anew.
 _TAG: Path = ()  # the word that says which shape a value has
@@ -34,7 +34,7 @@ class Columns:
 
     Attributes:
         known_below: Cells with lower ids have been set up, so their `__init__` must not run again.
-        kinds: That of each attribute that translated code uses.
+        shape_sets: That of each attribute that translated code uses.
         words: For each attribute, its columns by their paths. It has none if no cell can have it.
             With agents they are twice as long as there are slots, and a cell that dies leaves its
             last values in the second half.
@@ -42,7 +42,7 @@ class Columns:
 
     def __init__(self) -> None:
         self.known_below = 0
-        self.kinds: Kinds = {}
+        self.shape_sets: ShapeSets = {}
         self.words: dict[str, dict[Path, np.ndarray]] = {}
         # With agents: the model's species, and for each attribute and slot the object that was
         # encoded. If an agent still has that very object, its words are still right.
@@ -53,26 +53,26 @@ class Columns:
         """Leave out the columns if there are agents, as they can be read from those again."""
         state = dict(vars(self))
         if self._species:
-            state.update(kinds={}, words={}, _objects={})
+            state.update(shape_sets={}, words={}, _objects={})
         return state
 
-    def kind_of(self, name: str, species: tuple[Species, ...], cells: Cells | None) -> Kind:
-        """Return a new kind that holds all the values that cells have under this name.
+    def kind_of(self, name: str, species: tuple[Species, ...], cells: Cells | None) -> ShapeSet:
+        """Return a new shape set that holds all the values that cells have under this name.
 
         Raises:
             Refusal: If an agent's value is not plain.
         """
         if cells is None:
-            return self.kinds.get(name, Kind(UNSET)).copy()
-        kind = Kind(UNSET)
+            return self.shape_sets.get(name, ShapeSet(UNSET)).copy()
+        shape_set = ShapeSet(UNSET)
         codec = Codec(species, Tags())
         try:
             for cell in cells.values():
                 if name in vars(cell):
-                    codec.observe(kind, _as_plain(name, vars(cell)[name]))
+                    codec.observe(shape_set, _as_plain(name, vars(cell)[name]))
         except Refusal as refusal:
             raise Refusal(f"a cell's own {name} holds {refusal}") from None
-        return kind
+        return shape_set
 
     def arrays(self) -> Iterator[np.ndarray]:
         """Yield the columns of all attributes, always in the same order."""
@@ -81,7 +81,7 @@ class Columns:
 
     def may_hold_species(self) -> bool:
         """Whether a column may hold a species' code, which is wrong once the species change."""
-        return any(kind.may_hold_species() for kind in self.kinds.values())
+        return any(shape_set.may_hold_species() for shape_set in self.shape_sets.values())
 
     def is_set(self, name: str) -> bool:
         """Whether any cell has this attribute."""
@@ -100,24 +100,24 @@ class Columns:
                     cell.__dict__[name] = value
 
     def _decode(self, name: str, rows: np.ndarray, species: tuple[Species, ...]) -> list[object]:
-        values = Codec(species, Tags()).decode(self.kinds[name], self.words[name], rows)
+        values = Codec(species, Tags()).decode(self.shape_sets[name], self.words[name], rows)
         if name == "switch_rates":
             return [_as_switch_rates(pairs) for pairs in values]
         return values
 
     # Without agents
 
-    def widen(self, kinds: Kinds, size: int, ids: np.ndarray) -> None:
-        """Prepare for a step of a program whose kinds include the present ones.
+    def widen(self, shape_sets: ShapeSets, size: int, ids: np.ndarray) -> None:
+        """Prepare for a step of a program whose shape sets include the present ones.
 
         Args:
-            kinds: Those of the program.
+            shape_sets: Those of the program.
             size: The number of slots.
             ids: The id of the cell in each slot.
         """
-        for name, kind in kinds.items():
-            if kind is not self.kinds.get(name):
-                self._widen_attribute(name, kind, size)
+        for name, shape_set in shape_sets.items():
+            if shape_set is not self.shape_sets.get(name):
+                self._widen_attribute(name, shape_set, size)
 
         # Cells that were born on another engine must not get the values of their slots' last cells.
         newcomers = np.flatnonzero(ids >= max(self.known_below, 1))
@@ -125,41 +125,43 @@ class Columns:
             for column in self.arrays():
                 column[newcomers] = 0
 
-    def _widen_attribute(self, name: str, kind: Kind, size: int) -> None:
+    def _widen_attribute(self, name: str, shape_set: ShapeSet, size: int) -> None:
         tags = Tags()
         old_columns = self.words.get(name, {})
         columns = {}
-        for path in kind.leaves(tags):
+        for path in shape_set.leaves(tags):
             columns[path] = old_columns[path] if path in old_columns else np.zeros(size, np.int64)
 
-        # Where the old kind had only one shape, it stored no tag. The new kind may need it.
-        for path, tag in _implicit_tags(self.kinds.get(name, Kind()), tags):
+        # Where the old shape set had only one shape, it stored no tag. The new one may need it.
+        for path, tag in _implicit_tags(self.shape_sets.get(name, ShapeSet()), tags):
             if tag != 0 and path in columns:
                 columns[path][:] = tag
-        self.kinds[name] = kind
+        self.shape_sets[name] = shape_set
         self.words[name] = columns
 
     # With agents
 
-    def read(self, kinds: Kinds, size: int, species: tuple[Species, ...], cells: Cells) -> None:
+    def read(
+        self, shape_sets: ShapeSets, size: int, species: tuple[Species, ...], cells: Cells
+    ) -> None:
         """Prepare for a step, by encoding the attributes that have changed since the last one.
 
         Args:
-            kinds: Those of the program.
+            shape_sets: Those of the program.
             size: The number of slots.
             species: Those of the model.
             cells: The agents.
 
         Raises:
-            Refusal: If an agent has a value that the program's kinds cannot hold.
+            Refusal: If an agent has a value that the program's shape sets cannot hold.
         """
-        if kinds is not self.kinds or species is not self._species:
-            self._start_afresh(kinds, size, species)
+        if shape_sets is not self.shape_sets or species is not self._species:
+            self._start_afresh(shape_sets, size, species)
 
         # This is done for every cell in every step, so the loops are left to `map` and `compress`.
         namespaces = list(map(vars, cells.values()))
         slots = np.fromiter(cells, np.int64, len(cells))
-        names_without_columns = kinds.keys() - self._objects.keys()
+        names_without_columns = shape_sets.keys() - self._objects.keys()
         if names_without_columns & set().union(*namespaces):
             raise Refusal("a cell has a new attribute")
 
@@ -169,18 +171,18 @@ class Columns:
             has_changed = map(operator.is_not, values, encoded[slots].tolist())
             for slot, value in itertools.compress(zip(cells, values, strict=True), has_changed):
                 # Encode it all first, so that a refusal leaves no row half written.
-                words = list(codec.encode(kinds[name], _as_plain(name, value)))
+                words = list(codec.encode(shape_sets[name], _as_plain(name, value)))
                 for path, word in words:
                     self.words[name][path][slot] = word
                 encoded[slot] = value
 
-    def _start_afresh(self, kinds: Kinds, size: int, species: tuple[Species, ...]) -> None:
-        self.kinds = kinds
+    def _start_afresh(self, shape_sets: ShapeSets, size: int, species: tuple[Species, ...]) -> None:
+        self.shape_sets = shape_sets
         self._species = species
         self.words = {}
         self._objects = {}
-        for name, kind in kinds.items():
-            columns = {path: np.zeros(2 * size, np.int64) for path in kind.leaves(Tags())}
+        for name, shape_set in shape_sets.items():
+            columns = {path: np.zeros(2 * size, np.int64) for path in shape_set.leaves(Tags())}
             self.words[name] = columns
             if columns:
                 self._objects[name] = np.full(size, _NOT_ENCODED)
@@ -213,13 +215,13 @@ class Columns:
                     encoded[slot] = value
 
 
-def _implicit_tags(kind: Kind, tags: Tags, path: Path = ()) -> Iterator[tuple[Path, int]]:
-    """Yield the tags that a kind does not store, as only one shape is possible there."""
-    for shape, part_kinds in kind.shapes.items():
-        if len(kind.shapes) == 1:
+def _implicit_tags(shape_set: ShapeSet, tags: Tags, path: Path = ()) -> Iterator[tuple[Path, int]]:
+    """Yield the tags that a shape set does not store, as only one shape is possible there."""
+    for shape, part_sets in shape_set.shapes.items():
+        if len(shape_set.shapes) == 1:
             yield path, tags[shape]
-        for index, part_kind in enumerate(part_kinds):
-            yield from _implicit_tags(part_kind, tags, (*path, tags[shape], index))
+        for index, part_set in enumerate(part_sets):
+            yield from _implicit_tags(part_set, tags, (*path, tags[shape], index))
 
 
 def _as_plain(name: str, value: object) -> object:

@@ -262,7 +262,7 @@ class Expressions(Calls):
         if value.type is not KeywordArguments:
             raise Refusal("`**` is understood only to pass on a function's own keywords")
         names: tuple[str, ...] = value.detail
-        return dict(zip(names, value.payload, strict=True))
+        return dict(zip(names, value.children, strict=True))
 
     def visit_Lambda(self, node: ast.Lambda) -> Value:
         """Translate `lambda x: ...`."""

@@ -13,7 +13,7 @@ from mesa_swap.translation.code import Register
 from mesa_swap.translation.flow import Flow
 from mesa_swap.translation.joins import Join
 from mesa_swap.translation.obstacles import Consequence
-from mesa_swap.translation.source import assigned_in
+from mesa_swap.translation.source import FunctionTree, assigned_in
 from mesa_swap.translation.values import (
     UNBOUND,
     UNKEPT,
@@ -29,7 +29,6 @@ from mesa_swap.translation.values import (
 _TRUSTED = ("mesa_swap.translation", "mesa_swap.state", "mesa_swap.geometry")
 
 Node = ast.expr | ast.stmt
-FunctionTree = ast.FunctionDef | ast.Lambda
 # The calls and functions that lead to an inlined copy of a function. It identifies that copy, as
 # it is the same in every pass.
 CallPath = tuple[Node, ...]
@@ -47,7 +46,7 @@ class Closure(Transient):
 
 
 @dataclass(eq=False)
-class Lazy(Transient):
+class InlineGenerator(Transient):
     """A generator, whose code is not written until something loops over it.
 
     Attributes:

@@ -12,7 +12,7 @@ from functools import partial
 
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.flow import Flow
-from mesa_swap.translation.frames import CallPath, Consumer, Frame, FunctionTree, Lazy
+from mesa_swap.translation.frames import CallPath, Consumer, Frame, FunctionTree, InlineGenerator
 from mesa_swap.translation.joins import Join
 from mesa_swap.translation.obstacles import Consequence
 from mesa_swap.translation.source import survey
@@ -83,7 +83,7 @@ class Inlining(Flow):
     ) -> Value:
         """Write a function's body here, and return its result.
 
-        The result of a generator function is a `Lazy`, and its body is written where that is used.
+        A generator function gives an `InlineGenerator`, whose body is written where it is used.
 
         Args:
             function: The function, or the one around a closure.
@@ -141,7 +141,7 @@ class Inlining(Flow):
             code.emit("store i64 0, ptr {}", is_fresh)
             run(consumer)
 
-        return group(Lazy, Lazy(run_once))
+        return group(InlineGenerator, InlineGenerator(run_once))
 
 
 def _quote(node: ast.AST) -> str:

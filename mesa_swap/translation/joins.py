@@ -91,8 +91,8 @@ class Join:
 
         example = next(value for value in narrowed if value is not None)
         merged = []
-        for index in range(len(example.payload)):
-            children = [None if value is None else value.payload[index] for value in narrowed]
+        for index in range(len(example.children)):
+            children = [None if value is None else value.children[index] for value in narrowed]
             merged.append(self._merge(children))
         return tuple(merged)
 

@@ -19,14 +19,14 @@ from mesa_swap.translation.flow import Pointers
 from mesa_swap.translation.frames import is_transient
 from mesa_swap.translation.joins import Branch
 from mesa_swap.translation.naming import name_of
-from mesa_swap.translation.registry import members, primitive, whole_primitive
+from mesa_swap.translation.registry import members, primitive, unsplit_primitive
 from mesa_swap.translation.values import (
     FLAGS,
     FLOATS,
     NONE,
     TRUE,
     WORD_BYTES,
-    Items,
+    ItemShapes,
     Path,
     Shape,
     Value,
@@ -135,13 +135,13 @@ class RawLayout(NamedTuple):
 def _raw_pointer(code: Code, raw: Value, index: Value) -> Register:
     """Return a pointer to `raw[index]`."""
     if index.shape.is_tuple:  # `winding[slot, axis]`, which has two columns
-        row, column = index.payload
+        row, column = index.children
         row_start = code.compute("shl i64 {}, 1", row.operand)
         offset: Operand = code.compute("add i64 {}, {}", row_start, column.operand)
     else:
         offset = index.operand
     layout: RawLayout = raw.detail
-    (address,) = raw.payload
+    (address,) = raw.children
     base = code.pointer(address.operand)
     template = f"getelementptr {_stored_type(layout.dtype)}, ptr {{}}, i64 {{}}"
     return code.compute(template, base, offset)
@@ -237,7 +237,7 @@ def slot_of(translator: Calls, cell: Value) -> Value:
         translator.code.hand_over()
     if cell.type is not Cell:
         raise Refusal(f"a cell is needed, and this is {name_of(cell)}")
-    (slot,) = cell.payload
+    (slot,) = cell.children
     return slot
 
 
@@ -264,7 +264,7 @@ def class_of(translator: Calls, cell: Value) -> Value:
     branches = {cell_class: partial(constant, cell_class) for cell_class in classes}
     if len(branches) == 1:
         return constant(classes[0])
-    (slot,) = cell.payload
+    (slot,) = cell.children
     species_code = translator.method(of_world(translator, "codes"), "__getitem__", slot)
     cases = {code: branches[cell_class] for code, cell_class in enumerate(classes, start=1)}
     return translator.switch(species_code.operand, cases)
@@ -275,7 +275,7 @@ def _attribute_pointers(translator: Calls, cell: Value, name: str) -> Pointers:
 
     def pointer_to(path: Path) -> Register:
         array = translator.code.pointer(translator.load_invariant((name, path)))
-        (slot,) = cell.payload
+        (slot,) = cell.children
         return _word_at(translator.code, array, slot.operand)
 
     return pointer_to
@@ -316,13 +316,13 @@ def of_known_length(translator: "Translator", name: Value, value: Value) -> Valu
 
 
 # Lists, sets, dicts and tuples of unknown length. Each is the address of a header of three words.
-# All its items take the same number of words, which follows from its `Items`.
+# All its items take the same number of words, which follows from its `ItemShapes`.
 
 _LENGTH, _CAPACITY, _FIRST_ITEM = range(3)
 
 
 def _load_from_header(code: Code, container: Value, field: int) -> Register:
-    (address,) = container.payload
+    (address,) = container.children
     pointer = _word_at(code, code.pointer(address.operand), field)
     return code.compute("load i64, ptr {}", pointer)
 
@@ -330,7 +330,7 @@ def _load_from_header(code: Code, container: Value, field: int) -> Register:
 def _item_pointers(translator: Calls, container: Value, index: Value) -> Pointers:
     """Locate the words of `container[index]`."""
     code = translator.code
-    items: Items = container.detail
+    items: ItemShapes = container.detail
     paths = list(items.leaves(translator.tags))
     offset = code.compute("mul i64 {}, {}", index.operand, len(paths))
     first_item = code.pointer(_load_from_header(code, container, _FIRST_ITEM))
@@ -348,8 +348,8 @@ def empty(translator: Calls, container_type: Value) -> Value:
 def length(translator: Calls, values: Value) -> Value:
     """Return the number of items in a container or a tuple."""
     if values.shape.is_tuple:
-        return constant(len(values.payload))
-    items: Items = values.detail
+        return constant(len(values.children))
+    items: ItemShapes = values.detail
     items.read = True  # Any code that reads an item asks for the length first.
     return number(int, _load_from_header(translator.code, values, _LENGTH))
 
@@ -359,54 +359,54 @@ def item(translator: Calls, values: Value, index: Value) -> Value:
     """Read an item of a container or a tuple, by an index that is not negative."""
     if not values.shape.is_tuple:
         return translator.load(values.detail, _item_pointers(translator, values, index))
-    count = len(values.payload)
+    count = len(values.children)
     if index.is_known:
         translator.code.require(0 <= index.known < count)
-        return values.payload[index.known]
+        return values.children[index.known]
     translator.code.require(count > 0)
     # A tuple is in registers, which cannot be indexed.
     cases: dict[int, Branch] = {
-        position: partial(values.payload.__getitem__, position) for position in range(count)
+        position: partial(values.children.__getitem__, position) for position in range(count)
     }
     return translator.switch(index.operand, cases)
 
 
-@whole_primitive
+@unsplit_primitive
 def expect(translator: Calls, values: Value, value: Value) -> Value:
     """Let a container's items have this value's shapes too. Return the bytes that each takes."""
-    items: Items = values.detail
+    items: ItemShapes = values.detail
     _admit_item(translator, items, value)
     word_count = len(list(items.leaves(translator.tags)))
     return constant(WORD_BYTES * word_count)
 
 
-@whole_primitive
+@unsplit_primitive
 def put(translator: Calls, values: Value, index: Value, value: Value) -> None:
     """Write an item of a container, which must have room for it."""
-    items: Items = values.detail
+    items: ItemShapes = values.detail
     _admit_item(translator, items, value)
     _mark_as_written(items)
-    translator.store(items, value, _item_pointers(translator, values, index), items.outside)
+    translator.store(items, value, _item_pointers(translator, values, index), items.lasting)
 
 
 @primitive
 def header(translator: Calls, values: Value) -> Value:
     """Return a container's header as a `Raw` array, in order to change it."""
-    items: Items = values.detail
+    items: ItemShapes = values.detail
     _mark_as_written(items)
-    (address,) = values.payload
-    return group(Raw, RawLayout(np.int64, lasting=items.outside), address)
+    (address,) = values.children
+    return group(Raw, RawLayout(np.int64, lasting=items.lasting), address)
 
 
 @primitive
 def lasts(translator: Calls, values: Value) -> Value:
     """Return whether a container outlasts the attempt."""
-    items: Items = values.detail
-    return constant(items.outside)
+    items: ItemShapes = values.detail
+    return constant(items.lasting)
 
 
-def _admit_item(translator: Calls, items: Items, value: Value) -> None:
-    if items.outside and not value.is_plain:
+def _admit_item(translator: Calls, items: ItemShapes, value: Value) -> None:
+    if items.lasting and not value.is_plain:
         raise Refusal("only numbers, flags, labels and positions can outlast an attempt")
     if is_transient(value):
         raise Refusal("a container cannot hold a lambda or a generator")
@@ -414,7 +414,7 @@ def _admit_item(translator: Calls, items: Items, value: Value) -> None:
     items.used = True
 
 
-def _mark_as_written(items: Items) -> None:
+def _mark_as_written(items: ItemShapes) -> None:
     if items.nested:
         raise Refusal("a container within another cannot be changed")
     items.written = True
@@ -423,12 +423,12 @@ def _mark_as_written(items: Items) -> None:
 # NumPy's arrays
 
 
-@whole_primitive
+@unsplit_primitive
 def array_at(
     translator: Calls, dtype: Value, writable: Value, address: Value, shape: Value, strides: Value
 ) -> Value:
     """Make an array that views the memory at an address. Its strides are in bytes."""
-    traits = (dtype.detail, len(shape.payload), writable.known)
+    traits = (dtype.detail, len(shape.children), writable.known)
     return group(np.ndarray, traits, address, shape, strides)
 
 
@@ -441,4 +441,4 @@ def traits_of(translator: Calls, array: Value) -> Value:
 @primitive
 def parts_of(translator: Calls, value: Value) -> Value:
     """Return the values within an array, a slice or a random generator, as a tuple."""
-    return tuple_of(*value.payload)
+    return tuple_of(*value.children)

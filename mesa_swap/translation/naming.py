@@ -7,10 +7,9 @@ from mesa_swap.translation.values import Value
 
 # The user knows our own types by the names of the things that they stand for.
 _PYTHONS_NAMES = {
-    "Lazy": "generator",
+    "InlineGenerator": "generator",
     "Closure": "function",
     "Range": "range",
-    "View": "dict view",
     "DictView": "dict view",
 }
 

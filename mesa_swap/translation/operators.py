@@ -24,7 +24,7 @@ from mesa_swap.translation.values import (
     LONGEST_TUPLE,
     NUMBERS,
     TRUE,
-    Items,
+    ItemShapes,
     Missing,
     OtherSpecies,
     Shape,
@@ -78,7 +78,7 @@ def _binary_on_objects(translator: Calls, name: str, left: Value, right: Value) 
     if name == "or" and _can_be_in_a_union(left) and _can_be_in_a_union(right):
         return constant(left.detail | right.detail)  # as in `isinstance(x, int | float)`
     if name == "add" and left.shape.is_tuple and right.shape.is_tuple:
-        items = (*left.payload, *right.payload)
+        items = (*left.children, *right.children)
         if len(items) > LONGEST_TUPLE:
             raise Refusal(f"a tuple may grow to more than {LONGEST_TUPLE} items")
         return tuple_of(*items)
@@ -197,7 +197,7 @@ def _identity_of_shapes(a: Shape, b: Shape) -> Verdict:
 def _identical_at_run_time(translator: Calls, a: Value, b: Value) -> Value:
     """Compare two values of the same type: two cells by their slots, or two flags."""
     if a.type is Cell:
-        same = arithmetic.compare(translator, "eq", a.payload[0], b.payload[0])
+        same = arithmetic.compare(translator, "eq", a.children[0], b.children[0])
     elif a.type in FLAGS:
         same = arithmetic.compare(translator, "eq", a, b)
     else:
@@ -238,9 +238,9 @@ def _equal_at_run_time(translator: Calls, a: Value, b: Value) -> Value:
     if a.type is Cell and b.type is Cell:
         return identical(translator, a, b)
     if a.shape.is_tuple and b.shape.is_tuple:
-        if len(a.payload) != len(b.payload):
+        if len(a.children) != len(b.children):
             return FALSE
-        return _all_equal(translator, a.payload, b.payload)
+        return _all_equal(translator, a.children, b.children)
     return binary(translator, "eq", a, b)
 
 
@@ -263,7 +263,7 @@ def _equal_as_items(translator: Calls, a: Value, b: Value) -> Operand:
 
 def _is_opaque(shape: Shape) -> bool:
     """Whether nothing that the translator knows tells if two such values are one object."""
-    if isinstance(shape.detail, Items):
+    if isinstance(shape.detail, ItemShapes):
         return True
     if issubclass(shape.type, CapturedObject | Record | Transient | np.ndarray | types.MethodType):
         return True
@@ -299,7 +299,7 @@ def contains(translator: Calls, container: Value, item: Value) -> Value:
 
     def search(narrowed: Value) -> Value:
         if narrowed.shape.is_tuple:
-            return is_among(narrowed.payload)
+            return is_among(narrowed.children)
         return translator.method(narrowed, "__contains__", item)
 
     return translator.split(container, search)

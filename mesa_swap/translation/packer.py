@@ -6,7 +6,7 @@
   `Packer.unpack` brings the original up to date.
 
 A copy starts with a header of three words: its length, its capacity, and the address of its items.
-Each item then takes the words of the items' kind. A dict's items are pairs of a key and a value.
+Each item takes the words of the items' shape set. A dict's items are pairs of a key and a value.
 `library/containers.py` works on this layout.
 """
 
@@ -31,7 +31,15 @@ from mesa_swap.translation.codec import (
     twister_address,
     words_at,
 )
-from mesa_swap.translation.values import LONGEST_TUPLE, NUMBERS, Items, Kind, Path, Shape, Tags
+from mesa_swap.translation.values import (
+    LONGEST_TUPLE,
+    NUMBERS,
+    ItemShapes,
+    Path,
+    Shape,
+    ShapeSet,
+    Tags,
+)
 
 LONGEST_TABLE = 256  # entries in a dict or a set, which translated code searches one by one
 LONGEST_LIST = 65_536  # items in a list that the code reads, and that is so copied for each step
@@ -58,32 +66,34 @@ class ContainerCopy:
     Args:
         codec: Encodes the items.
         name: The variable or attribute that holds it, for a message.
-        kind: That of the items.
+        shape_set: That of the items.
         original: Python's container.
     """
 
-    def __init__(self, codec: Codec, name: str, kind: Items, original: Collection[object]) -> None:
+    def __init__(
+        self, codec: Codec, name: str, shape_set: ItemShapes, original: Collection[object]
+    ) -> None:
         self.name = name
-        self.kind = kind
+        self.shape_set = shape_set
         self.original = original
-        self._items = _items_of(original) if kind.read else []
+        self._items = _items_of(original) if shape_set.read else []
         length = len(self._items)
         if length > LONGEST_LIST:
             raise Refusal(f"a list that the code reads, of more than {LONGEST_LIST:,} items")
-        if kind.written and kind.read and not kind.is_plain:
+        if shape_set.written and shape_set.read and not shape_set.is_plain:
             # All the items are written back, and only plain ones can be rebuilt from their words.
             raise Refusal(
                 f"the code changes `{name}`, which holds other containers, arrays or generators"
             )
 
-        self._paths = list(kind.leaves(codec.tags))
+        self._paths = list(shape_set.leaves(codec.tags))
         offsets = {path: offset for offset, path in enumerate(self._paths)}
         words_per_item = len(offsets)
-        capacity = 2 * length if kind.written else length
+        capacity = 2 * length if shape_set.written else length
         words = [0] * (HEADER_WORDS + capacity * words_per_item)
         for row, item in enumerate(self._items):
             start = HEADER_WORDS + row * words_per_item
-            for path, word in codec.encode(kind, item):
+            for path, word in codec.encode(shape_set, item):
                 words[start + offsets[path]] = word
 
         self._words = np.array(words, np.int64)
@@ -100,7 +110,7 @@ class ContainerCopy:
         if isinstance(original, set):  # Translated code only adds to a set.
             original.update(items)
             return False
-        if isinstance(original, list) and not self.kind.read:
+        if isinstance(original, list) and not self.shape_set.read:
             original.extend(items)
             return False
         return _replace_contents(original, self._items, items)
@@ -111,7 +121,7 @@ class ContainerCopy:
         words_per_item = len(self._paths)
         table = words_at(address, length * words_per_item).reshape(length, words_per_item)
         words = dict(zip(self._paths, table.T, strict=True))
-        return codec.decode(self.kind, words, np.arange(length))
+        return codec.decode(self.shape_set, words, np.arange(length))
 
 
 class GaussSpare:
@@ -152,10 +162,10 @@ class Packer(Codec):
         self._is_written: dict[int, bool] = {}  # by the id of the container
         self._name = ""  # of the value that is being packed
 
-    def pack(self, name: str, kind: Kind, value: object) -> list[tuple[Path, int]]:
+    def pack(self, name: str, shape_set: ShapeSet, value: object) -> list[tuple[Path, int]]:
         """Return the words of the variable or attribute with this name, each with its path."""
         self._name = name
-        return list(self.encode(kind, value))
+        return list(self.encode(shape_set, value))
 
     def unpack(self) -> list[str]:
         """Write the code's changes back to Python's objects. A second call does nothing.
@@ -186,7 +196,7 @@ class Packer(Codec):
         self._is_written[identity] = written
 
     def shape_of(self, value: object) -> Shape:
-        """Return the shape of any data. That of a container has no kind for its items yet."""
+        """Return the shape of any data. That of a container has no shape set for its items yet."""
         value_type = type(value)
         if type(value) is np.ndarray:
             return _shape_of_array(value)
@@ -199,24 +209,24 @@ class Packer(Codec):
             return Shape(value_type)
         return super().shape_of(value)
 
-    def observe(self, kind: Kind, value: Any) -> None:
-        """Widen a kind so that it can hold this value. All of its lists share one kind of items."""
+    def observe(self, shape_set: ShapeSet, value: Any) -> None:
+        """Widen a shape set to hold this value. All of its lists share one `ItemShapes`."""
         shape = self.shape_of(value)
         if shape.type not in _CONTAINERS or shape.is_tuple:
-            super().observe(kind, value)
+            super().observe(shape_set, value)
             return
 
-        container = _container_shape(kind, shape.type)
+        container = _container_shape(shape_set, shape.type)
         if container is None:
-            container = Shape(shape.type, Items())
-        (address_kind,) = kind.within(container, 1)
-        super().observe(address_kind, _ANY_ADDRESS)
+            container = Shape(shape.type, ItemShapes())
+        (address_set,) = shape_set.within(container, 1)
+        super().observe(address_set, _ANY_ADDRESS)
 
-        item_kind = container.detail
-        item_kind.outside = True
+        item_shapes = container.detail
+        item_shapes.lasting = True
         for item in _items_of(value)[:LONGEST_LIST]:
-            self.observe(item_kind, item)
-        _mark_as_nested(item_kind)
+            self.observe(item_shapes, item)
+        _mark_as_nested(item_shapes)
 
     def _parts(self, shape: Shape, value: Any) -> Sequence[object]:
         if shape.type is np.ndarray:
@@ -229,22 +239,24 @@ class Packer(Codec):
             return _ANY_ADDRESS, _ANY_ADDRESS
         return super()._parts(shape, value)
 
-    def _take_apart(self, kind: Kind, value: Any) -> tuple[Shape, Sequence[object]]:
+    def _take_apart(self, shape_set: ShapeSet, value: Any) -> tuple[Shape, Sequence[object]]:
         """Make the copies that a value needs, and give their addresses as its parts."""
         shape = self.shape_of(value)
         if shape.type is random.Random:
             return shape, (twister_address(value), self._copy_spare(value).address)
         if shape.detail is None:
-            container = _container_shape(kind, shape.type)
+            container = _container_shape(shape_set, shape.type)
             if container is not None:
                 return container, (self._copy_container(container.detail, value).address,)
         return shape, self._parts(shape, value)
 
-    def _copy_container(self, item_kind: Items, original: Collection[object]) -> ContainerCopy:
-        self.note_copy(original, item_kind.written)
-        copy = ContainerCopy(self, self._name, item_kind, original)
+    def _copy_container(
+        self, item_shapes: ItemShapes, original: Collection[object]
+    ) -> ContainerCopy:
+        self.note_copy(original, item_shapes.written)
+        copy = ContainerCopy(self, self._name, item_shapes, original)
         self.copies.append(copy)
-        if item_kind.written:
+        if item_shapes.written:
             self._copies_to_write_back.append(copy)
         return copy
 
@@ -262,10 +274,10 @@ def _shape_of_array(array: np.ndarray) -> Shape:
     return Shape(np.ndarray, (array.dtype.type, array.ndim, array.flags.writeable))
 
 
-def _container_shape(kind: Kind, container_type: type) -> Shape | None:
-    """Return the shape that a kind already has for containers of this type, if any."""
-    for shape in kind.shapes:
-        if shape.type is container_type and isinstance(shape.detail, Items):
+def _container_shape(shape_set: ShapeSet, container_type: type) -> Shape | None:
+    """Return the shape that a shape set already has for containers of this type, if any."""
+    for shape in shape_set.shapes:
+        if shape.type is container_type and isinstance(shape.detail, ItemShapes):
             return shape
     return None
 
@@ -291,10 +303,10 @@ def _replace_contents(container: Any, expected: list[object], items: list[Any]) 
     return has_clashed
 
 
-def _mark_as_nested(kind: Kind) -> None:
+def _mark_as_nested(shape_set: ShapeSet) -> None:
     """Mark the containers among these items, which translated code may not change."""
-    for shape, part_kinds in kind.shapes.items():
-        if isinstance(shape.detail, Items):
+    for shape, part_sets in shape_set.shapes.items():
+        if isinstance(shape.detail, ItemShapes):
             shape.detail.nested = True
-        for part_kind in part_kinds:
-            _mark_as_nested(part_kind)
+        for part_set in part_sets:
+            _mark_as_nested(part_set)

@@ -27,7 +27,7 @@ from mesa_swap.translation.codec import address_of
 from mesa_swap.translation.obstacles import Obstacles, explain
 from mesa_swap.translation.packer import Packer
 from mesa_swap.translation.translator import Translator, found_on_cells
-from mesa_swap.translation.values import Kind
+from mesa_swap.translation.values import ShapeSet
 from mesa_swap.translation.world import FLOOR, World
 
 KEPT_PROGRAMS = 32
@@ -45,7 +45,7 @@ class Program:
         facts: What was compiled in as constants.
         guards: What each captured origin must give, as in `Captures`.
         inputs: The captured data, as in `Captures`.
-        columns: The kind of each attribute that the code looks for on a cell.
+        columns: The shape set of each attribute that the code looks for on a cell.
         assigned: The attributes that it sets on cells.
         tags: The number that stands for each shape.
         table: The index of each word that is passed to the machine code.
@@ -67,7 +67,7 @@ class Program:
             translator.obstacles.append(failure)
         self.refusal = explain(translator.obstacles) if translator.obstacles else None
 
-        captures = translator.outside
+        captures = translator.captures
         self._world_origin = captures.world
         self.guards = captures.guards
         self.inputs = captures.inputs
@@ -150,7 +150,7 @@ class ProgramSession:
         clashes: The names of values that another thread changed too, while the program ran.
 
     Raises:
-        Refusal: If the program has obstacles, or a value does not fit the kind that it expects.
+        Refusal: If the program has obstacles, or a value does not fit its shape set.
     """
 
     def __init__(self, program: Program, world: World, current: CurrentValues) -> None:
@@ -196,8 +196,8 @@ class ProgramSession:
         """Write the code's changes back to Python's containers, attributes and globals."""
         self.clashes += self._packer.unpack()
         for origin, captured in self.program.inputs.items():
-            if captured.written and captured.kind is not None:
-                self._write_back(origin, captured.kind)
+            if captured.written and captured.shape_set is not None:
+                self._write_back(origin, captured.shape_set)
 
     def _prepare_columns(self) -> None:
         world = self.world
@@ -239,10 +239,10 @@ class ProgramSession:
         self._table_as_fetched = self._table.copy()
 
     def _fetch(self, origin: Origin, captured: CapturedInput) -> None:
-        if captured.kind is None:
+        if captured.shape_set is None:
             return
         try:
-            words = self._packer.pack(origin.name, captured.kind, self._current[origin])
+            words = self._packer.pack(origin.name, captured.shape_set, self._current[origin])
         except Refusal as refusal:
             raise Refusal(f"`{origin.name}` holds {refusal}", captured.place) from refusal
         for path, word in words:
@@ -260,11 +260,12 @@ class ProgramSession:
         for identity, namespace in namespaces.items():
             self._packer.note_copy(namespace, identity in written)
 
-    def _write_back(self, origin: Origin, kind: Kind) -> None:
+    def _write_back(self, origin: Origin, shape_set: ShapeSet) -> None:
         """Assign an input's new value to the real variable, if it has changed."""
         program, table, current = self.program, self._table, self._current
         indices = {
-            path: program.table.get((origin, path), _UNUSED) for path in kind.leaves(program.tags)
+            path: program.table.get((origin, path), _UNUSED)
+            for path in shape_set.leaves(program.tags)
         }
         used = [index for index in indices.values() if index != _UNUSED]
         if all(table[index] == self._table_as_fetched[index] for index in used):
@@ -272,7 +273,7 @@ class ProgramSession:
 
         # `decode` takes many values at once, so give it one row.
         words = {path: table[[index]] for path, index in indices.items()}
-        (value,) = self._packer.decode(kind, words, rows=np.zeros(1, int))
+        (value,) = self._packer.decode(shape_set, words, rows=np.zeros(1, int))
 
         as_fetched = current.pop(origin)  # Without its entry, the cache reads the variable again.
         if current[origin] is not as_fetched:

@@ -58,7 +58,7 @@ def primitive(write: Writer) -> Primitive:
     return Primitive(write)
 
 
-def whole_primitive(write: Writer) -> Primitive:
+def unsplit_primitive(write: Writer) -> Primitive:
     """Make a primitive that takes its arguments as they are, with all their shapes."""
     return Primitive(write, splits_arguments=False)
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable
 
 # Importing these registers their stand-ins.
 from mesa_swap.translation import attributes, captured_objects, library  # noqa: F401
-from mesa_swap.translation.captures import Captures
 from mesa_swap.translation.code import Refusal, Unreachable
 from mesa_swap.translation.descriptors import check_cell_class, check_species_class
 from mesa_swap.translation.prelude import PRELUDE
@@ -35,11 +34,6 @@ class Translator(Statements):
         self.outlines: dict[str, Hashable] = {}
         self.assigned: set[str] = set()
         self.obstacles: list[Refusal] = []
-
-    @property
-    def outside(self) -> Captures:
-        """The same as `captures`."""
-        return self.captures
 
     def translate(self) -> str:
         """Return the program's LLVM text, which is incomplete if there are `obstacles`."""

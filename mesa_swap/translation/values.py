@@ -78,7 +78,7 @@ class Shape(NamedTuple):
     | -------------------------- | ----------------------- | -------------------------------- |
     | A number                   | None                    | Its operand                      |
     | A tuple of known length    | The length              | Its items                        |
-    | Any other container        | Its `Items`             | The address of its header        |
+    | Any other container        | Its `ItemShapes`             | The address of its header        |
     | An array                   | (dtype, ndim, writable) | Its address, shape and strides   |
     | A cell                     | None                    | Its slot                         |
     | A bound method             | None                    | The function and its owner       |
@@ -162,7 +162,7 @@ class Value:
         return self._content
 
     @property
-    def payload(self) -> tuple["Value", ...]:
+    def children(self) -> tuple["Value", ...]:
         """The values within anything but a number, such as a tuple's items."""
         if self._shape is None:
             raise Refusal(_NEEDS_ONE_SHAPE)
@@ -204,7 +204,7 @@ class Value:
             return shape.type(self.operand)
         if shape.is_tuple:
             make_tuple = getattr(shape.type, "_make", tuple)  # A named tuple has `_make`.
-            return make_tuple(item.known for item in self.payload)
+            return make_tuple(item.known for item in self.children)
         return shape.detail
 
 
@@ -250,7 +250,7 @@ TRUE = constant(True)
 FALSE = constant(False)
 
 
-def without_operators(cls: _Class) -> _Class:
+def checked_as_ordinary(cls: _Class) -> _Class:
     """Check that an enum or a named tuple acts like every other, and return the class.
 
     Raises:
@@ -388,26 +388,23 @@ class ShapeSet:
         entries: list[Hashable] = []
         for shape, child_sets in self.shapes.items():
             key: Hashable = shape
-            if isinstance(shape.detail, ShapeSet):  # A container's `Items` compare by identity.
+            if isinstance(shape.detail, ShapeSet):  # `ItemShapes` compare by identity.
                 key = (shape.type, shape.detail.outline())
             entries.append((key, *(child_set.outline() for child_set in child_sets)))
         return frozenset(entries)
 
 
-Kind = ShapeSet
-
-
-class Items(ShapeSet):
+class ItemShapes(ShapeSet):
     """The shapes of the items of all lists, sets or dicts that are made in one place.
 
     Attributes:
-        outside: Whether the containers outlast an attempt, as those of the model do.
+        lasting: Whether the containers outlast an attempt, as those of the model do.
         nested: Whether they are within another such container, and so cannot be changed.
         read: Whether the code reads them. A list that is only appended to is not read.
         written: Whether the code changes them.
     """
 
-    outside = False
+    lasting = False
     nested = False
     read = False
     written = False

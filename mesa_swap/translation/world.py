@@ -142,7 +142,7 @@ class World:
         self.species = species
         self.columns = columns
         self.cells = cells
-        self.awake = cells is not None  # whether there are agents
+        self.has_agents = cells is not None  # whether there are agents
         self.facts = _facts_of(species, parameters, state.lattice.tiling, starting)
 
         state.locate()

@@ -9,6 +9,7 @@ import math
 import numbers
 import secrets
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def mask(name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
     return array.astype(bool)
 
 
-def choose_seed(rng: Seed, seed: Seed) -> int:
+def choose_seed(rng: object, seed: object) -> int:
     """Return one integer that repeats the run, from either name under which Mesa passes a seed.
 
     If neither is given, a fresh seed is drawn.
@@ -109,7 +110,7 @@ def choose_seed(rng: Seed, seed: Seed) -> int:
         given = whole("the seed", given)
     if isinstance(given, int) and given < _SEED_LIMIT:
         return given
-    return int(np.random.default_rng(given).integers(2**SEED_BITS))
+    return int(np.random.default_rng(cast(Seed, given)).integers(2**SEED_BITS))  # It checks.
 
 
 class UnknownNameError(ValueError):

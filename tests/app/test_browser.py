@@ -237,7 +237,7 @@ def test_the_layout_and_dark_mode(address, open_tab):
 OWN_RULES = """
 from mesa_swap import Cell, local
 
-class Lazy(Cell):
+class InlineGenerator(Cell):
     parameters = {"keenness": 1.0}
 
     @local
@@ -251,7 +251,7 @@ width = 30
 height = 30
 [[species]]
 name = "<img src=x onerror=alert(1)> {{ 6*7 }}"
-cell = "Lazy"
+cell = "InlineGenerator"
 [[start]]
 species = "<img src=x onerror=alert(1)> {{ 6*7 }}"
 count = 450

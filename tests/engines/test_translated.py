@@ -377,7 +377,7 @@ def test_looking_copying_and_saving_change_nothing(tmp_path):
     unseen, seen = make(), make()
     seen.advance_to(3)
     copies = [copy.deepcopy(seen), pickle.loads(pickle.dumps(seen))]
-    assert not simulation_of(seen).population.awake
+    assert not simulation_of(seen).population.has_agents
     save_checkpoint(seen, tmp_path / "run.ckpt")
     copies += [seen, copy.deepcopy(seen), load_checkpoint(tmp_path / "run.ckpt", make())]
     for model in (unseen, *copies):
@@ -417,7 +417,7 @@ def test_a_million_cells_with_three_attributes_need_no_agents():
     model.step()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (model.engine, simulation_of(model).population.awake) == ("translated", False)
+    assert (model.engine, simulation_of(model).population.has_agents) == ("translated", False)
     assert 50e6 < peak < 200e6
 
 

@@ -43,7 +43,7 @@ def test_the_words_and_the_arrays_by_position_have_the_same_neighbours(tiling, t
         beside = words[sites + offset]
         is_seam = beside & CODE_MASK == SEAM
         beside[is_seam] = words[beside[is_seam] >> CODE_BITS]
-        np.testing.assert_array_equal(beside, lattice.beyond(codes, direction, WALL))
+        np.testing.assert_array_equal(beside, lattice.at_neighbour(codes, direction, WALL))
 
 
 def test_the_laplacian_of_the_squared_distance_is_twice_the_dimensions(tiling):

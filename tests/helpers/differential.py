@@ -34,13 +34,21 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.translation import calls, codec, library, machine, memory, packer, program, source
 from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Refusal
-from mesa_swap.translation.frames import Lazy, is_transient
+from mesa_swap.translation.frames import InlineGenerator, is_transient
 from mesa_swap.translation.library import cells, loop
-from mesa_swap.translation.library.intrinsics import require
+from mesa_swap.translation.library.primitives import require
 from mesa_swap.translation.library.translated_move import TranslatedMove
 from mesa_swap.translation.memory import world
-from mesa_swap.translation.registry import REPLACEMENTS, Record, primitive, whole_primitive
-from mesa_swap.translation.values import FLOATS, NUMBERS, Items, Kind, constant, group, tuple_of
+from mesa_swap.translation.registry import REPLACEMENTS, Record, primitive, unsplit_primitive
+from mesa_swap.translation.values import (
+    FLOATS,
+    NUMBERS,
+    ItemShapes,
+    ShapeSet,
+    constant,
+    group,
+    tuple_of,
+)
 from mesa_swap.translation.world import WHO
 from tests.helpers import families
 from tests.helpers.families import FAMILIES, Chance
@@ -166,7 +174,7 @@ def entry_for(call, probe, kinds):
     """
 
     def storable(translator, value):
-        if value.type is Lazy or issubclass(value.type, Record):
+        if value.type is InlineGenerator or issubclass(value.type, Record):
             return tuple_of(constant("looped over"), translator.use(list, value))
         return constant("function") if is_transient(value) else value
 
@@ -179,7 +187,7 @@ def entry_for(call, probe, kinds):
         move = translator.use(start_move, slot) if call.mentions(r"\bmove\b") else constant(None)
         result = translator.use(probe, group(Cell, None, slot), move)
         result = translator.split(result, lambda one: translator.use(primitive(storable), one))
-        kind, _ = kinds.setdefault(id(translator.tags), (Kind(), translator.tags))
+        kind, _ = kinds.setdefault(id(translator.tags), (ShapeSet(), translator.tags))
         translator.admit(kind, result)
         translator.store(kind, result, lambda path: translator.word((RESULT, path)), lasting=False)
         if call.mentions(r"remove|place_agent|pos ="):
@@ -220,10 +228,10 @@ class ResultReader:
             return getattr(shape.type, "_make", tuple)(parts)
         if shape.type is np.ndarray:
             return self.array(shape, *parts)
-        if isinstance(shape.detail, Items):
+        if isinstance(shape.detail, ItemShapes):
             return self.container(shape, parts[0])
         if shape.type is Cell:
-            simulation_of(self.model).population.wake()
+            simulation_of(self.model).population.make_agents()
             return simulation_of(self.model).population.cells.get(parts[0], "removed")
         if shape.type is CapturedObject:
             return self.session._current[shape.detail]
@@ -271,7 +279,7 @@ def run_machine_code(model, slot, kinds):
 
 def run_python(probe, model, slot, uses_the_model):
     population = simulation_of(model).population
-    population.wake()
+    population.make_agents()
     cell = population.cells[slot]
     move = None
     if uses_the_model:
@@ -405,7 +413,7 @@ def translating(entry, entered):
     call = calls.Calls._call
 
     def noting(translator, function, *rest):
-        if len(function.parts) == 1 and not isinstance(function.detail, Kind | tuple):
+        if len(function.parts) == 1 and not isinstance(function.detail, ShapeSet | tuple):
             entered.add(id(function.detail))
         return call(translator, function, *rest)
 
@@ -498,7 +506,7 @@ def shapes_of(family):
     """How the translator sees a family's values. There are none if it takes them for no data."""
     shapes = []
 
-    @whole_primitive
+    @unsplit_primitive
     def note_shapes(translator, value):
         shapes.extend(value.parts)
 

@@ -67,7 +67,7 @@ GRAMMAR = {
     "flag": [
         *(
             "True",
-            "self.awake",
+            "self.has_agents",
             "(self.species == 'A')",
             "(self.goal is None)",
             "(self.goal == self.pos)",
@@ -93,7 +93,7 @@ GRAMMAR = {
         "a, b = b, {number}",
         "b -= {number}",
         "self.level = {number} % 7",
-        "self.awake = {flag}",
+        "self.has_agents = {flag}",
         "self.goal = {site} if {flag} else None",
         "self.move_rate = abs({number}) % 3",
         "self.model.energy = {number} % 5",
@@ -148,7 +148,7 @@ class Made(Cell):
 
     def __init__(self, model, species):
         super().__init__(model, species)
-        self.level, self.count, self.awake, self.state, self.goal = 0, 0, False, "x", None
+        self.level, self.count, self.has_agents, self.state, self.goal = 0, 0, False, "x", None
 
     def helper(self, value, scale=2):
         if value > self.level:

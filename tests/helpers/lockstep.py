@@ -61,7 +61,7 @@ def everything(model):
     }
 
 
-def run_alike(make, steps=2, awake=False, handed_over=0, between=lambda model: None):
+def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda model: None):
     """`make` takes `engine`. Returns the translated model.
 
     `handed_over` is how many attempts Python may make in place of machine code. With None, steps
@@ -80,14 +80,14 @@ def run_alike(make, steps=2, awake=False, handed_over=0, between=lambda model: N
         return place
 
     def replay(until, effort):
-        python.population.wake()
+        python.population.make_agents()
         while attempts and attempts[0][0] <= until:
             python.state.clock[0], identity, *rest = attempts.popleft()
             python.attempt(slot_of(cells[identity]), *rest)
         python.state.clock[0] = until
 
     python.run = replay
-    held = [list(each.agents) if awake else [] for each in (ours, twin)]
+    held = [list(each.agents) if has_agents else [] for each in (ours, twin)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(translated_engine, "ROUNDS", 1)
         patch.setattr(translated_engine, "MOST_HANDED_OVER", math.inf)

@@ -18,13 +18,13 @@ def cells_of(model):
     return [(cell.unique_id, cell.parent_id, cell.pos, cell.species) for cell in model.agents]
 
 
-@pytest.mark.parametrize("awake", [False, True])
+@pytest.mark.parametrize("has_agents", [False, True])
 @pytest.mark.parametrize("stop", [0, 7.5])
-def test_a_resumed_run_is_the_unbroken_one(tmp_path, engine, awake, stop):
+def test_a_resumed_run_is_the_unbroken_one(tmp_path, engine, has_agents, stop):
     def start():
         model = busy(engine, record="profile,occupancy,tracks,ssd", ssd_step=0.3)
         model.advance_to(stop)
-        if awake:
+        if has_agents:
             first, second, *_ = model.agents
             first.remove()
             model.grid.remove_agent(second)

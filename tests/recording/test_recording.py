@@ -148,7 +148,7 @@ def test_looks_that_an_engine_takes_in_one_go_are_those_taken_one_by_one(monkeyp
         return model.to_dataset()
 
     together = run()
-    monkeypatch.setattr(DirectEngine, "run_looking", Engine.run_looking)
+    monkeypatch.setattr(DirectEngine, "run_sampling", Engine.run_sampling)
     assert run().identical(together)
 
 

@@ -54,10 +54,10 @@ def test_both_ways_of_drawing_are_exact_for_a_one_way_rule_across_the_seam(monke
 
     def plan(engine, span):
         if by_cell:
-            bounds = engine.rules.paces.for_cells
+            bounds = engine.rules.bounds.for_cells
             choices = 4
         else:
-            bounds = engine.rules.paces.for_sites
+            bounds = engine.rules.bounds.for_sites
             choices = 12
         return by_cell, choices, choices * (bounds.move_bound + bounds.other_bound)
 

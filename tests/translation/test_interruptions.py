@@ -77,11 +77,11 @@ def lines_of(work, signal_at=None, number=signal.SIGINT):
     return list(seen)
 
 
-def interrupt_at_each_line(awake, every):
+def interrupt_at_each_line(has_agents, every):
     def started():
         model = logging_model()
         model.step()
-        if awake:
+        if has_agents:
             assert model.agents
         model.step()
         return model
@@ -99,18 +99,18 @@ def interrupt_at_each_line(awake, every):
         assert turns._queue == []
 
 
-@pytest.mark.parametrize("awake", [False, True])
+@pytest.mark.parametrize("has_agents", [False, True])
 @pytest.mark.parametrize("every", [13, pytest.param(1, marks=pytest.mark.long)])
-def test_ctrl_c_at_any_line_of_a_step_loses_nothing(monkeypatch, awake, every):
+def test_ctrl_c_at_any_line_of_a_step_loses_nothing(monkeypatch, has_agents, every):
     monkeypatch.setattr(translated_engine, "FULL_ARENA", 0)  # Logs are written back in mid-step.
-    interrupt_at_each_line(awake, every)
+    interrupt_at_each_line(has_agents, every)
 
 
 def test_without_holding_signals_back_something_is_lost(monkeypatch):
     monkeypatch.setattr("mesa_swap.utilities.interrupts._SIGNALS", ())
     monkeypatch.setattr(turns, "_queue", [])
     with pytest.raises(AssertionError):
-        interrupt_at_each_line(awake=True, every=13)
+        interrupt_at_each_line(has_agents=True, every=13)
 
 
 def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes():

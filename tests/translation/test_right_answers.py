@@ -84,7 +84,8 @@ def test_a_log_that_begins_with_a_list_can_still_be_appended_to(tmp_path):
 def test_a_union_of_classes_is_no_tuple(tmp_path):
     body = """
         either = int | str | float
-        self.model.seen = isinstance(1.5, either), isinstance(None, either), isinstance(either, tuple)
+        is_a_tuple = isinstance(either, tuple)
+        self.model.seen = isinstance(1.5, either), isinstance(None, either), is_a_tuple
     """
     assert after_a_step(tmp_path, body).seen == (True, False, False)
 
@@ -168,13 +169,13 @@ class Remembers(Cell):
         self.model.kept = kept
 
 
-@pytest.mark.parametrize("awake", [False, True])
+@pytest.mark.parametrize("has_agents", [False, True])
 @pytest.mark.parametrize("rate", [1, 3])
-def test_a_species_that_a_cell_keeps_stays_as_it_was(awake, rate):
+def test_a_species_that_a_cell_keeps_stays_as_it_was(has_agents, rate):
     model = crowd(Remembers)
     (first,) = model.species
     model.step()
-    if awake:
+    if has_agents:
         assert model.agents
     model.species = [dataclasses.replace(first, move_rate=rate)]
     model.step()

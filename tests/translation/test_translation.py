@@ -37,9 +37,9 @@ def equip(model):
 
 @pytest.mark.parametrize("cell_class", FIELD_CLASSES)
 def test_rules_from_the_field(cell_class):
-    for awake, torus in ((False, False), (True, True)):
+    for has_agents, torus in ((False, False), (True, True)):
         make = colony(cell_class, extras=equip, side=12, torus=torus)
-        model = run_alike(make, awake=awake)
+        model = run_alike(make, has_agents=has_agents)
         assert model.engine == "translated"
 
 
@@ -60,21 +60,21 @@ def test_what_is_listed(cell_class):
 
 
 @pytest.mark.filterwarnings("ignore:.*is no rule")
-@pytest.mark.parametrize("awake", [False, True])
-def test_classes_with_state_and_a_class_for_each_species(awake):
+@pytest.mark.parametrize("has_agents", [False, True])
+def test_classes_with_state_and_a_class_for_each_species(has_agents):
     def edit(model):
         model.gain *= 1.5
         model.grow_rate = 2
-        if awake:
+        if has_agents:
             for cell in list(model.agents)[::3]:
                 vars(cell)["energy"] = 7
 
     make = colony(idioms.Structured, extras=idioms.equip)
-    model = run_alike(make, steps=4, awake=awake, between=edit)
+    model = run_alike(make, steps=4, has_agents=has_agents, between=edit)
     assert model.count > 100
 
     with_mixin = type("Counter", (idioms.Counting, Cell), {})
-    model = run_alike(colony(idioms.Plain, with_mixin), awake=awake)
+    model = run_alike(colony(idioms.Plain, with_mixin), has_agents=has_agents)
     assert model.counts["B"] > 0
 
 
@@ -89,7 +89,7 @@ def test_what_is_easily_got_nearly_right():
 @pytest.mark.parametrize("torus", [False, True, "x", "y"])
 def test_the_grid(lattice, torus):
     make = colony(idioms.Rearranging, extras=idioms.equip, lattice=lattice, torus=torus)
-    model = run_alike(make, awake=torus is True)
+    model = run_alike(make, has_agents=torus is True)
     assert len(model.log) > 500
 
 
@@ -110,7 +110,7 @@ def generated_rules_run_alike(seed, folder):
     """Check a class of random rules. The seed also picks the edges, and whether agents exist."""
     cell_class = generated.make_class(seed, folder)
     make = colony(cell_class, extras=generated.equip, torus=seed % 2 == 1, dt=0.5)
-    run_alike(make, steps=10, awake=seed % 3 == 0, handed_over=None)
+    run_alike(make, steps=10, has_agents=seed % 3 == 0, handed_over=None)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

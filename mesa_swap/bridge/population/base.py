@@ -47,13 +47,13 @@ class Population:
         state: Its arrays.
         species: Its species. The code of `species[0]` is 1.
         codes: The code of each species, by name.
-        awake: Whether the agents have been made.
+        has_agents: Whether the agents have been made.
         cells: The agents that are on the lattice, by slot.
         by_id: All agents that are cells, on the lattice or off it.
         columns: The cells' own attributes as arrays, for translated code.
         parameters: The names of the parameters that the cell classes declare.
         event_parameters: Those of them that are rates of events.
-        retimed: The slots whose rates the Python engine must read again.
+        stale_rates: The slots whose rates the Python engine must read again.
         own_state: The names of all attributes that have ever been set on a single cell.
         stamps: For each slot, the `syncing.stamp` of its agent, or 0 if it has none.
         synced_turnover: The count of births, deaths and switches that the agents know of.
@@ -65,13 +65,13 @@ class Population:
         self.state = state
         self.species = species
         self.codes = {each.name: code for code, each in enumerate(species, 1)}
-        self.awake = False
+        self.has_agents = False
         self.cells: dict[int, Cell] = {}
         self.by_id: dict[int, Cell] = {}
         self.columns = Columns()
         self.parameters: tuple[str, ...] = ()
         self.event_parameters: tuple[str, ...] = ()
-        self.retimed: set[int] = set()
+        self.stale_rates: set[int] = set()
         self.own_state: set[str] = set()
         self.stamps = np.zeros(0, np.int64)
         self.synced_turnover = syncing.NEVER_SYNCED
@@ -123,7 +123,7 @@ class Population:
         return all((cell.parent_id or 0) == parents[slot] for slot, cell in self.cells.items())
 
     @property
-    def has_dormant_state(self) -> bool:
+    def has_state_without_agents(self) -> bool:
         """Whether translated code has given cells attributes that new agents would lack."""
         if not self.columns.known_below:
             return False
@@ -136,14 +136,14 @@ class Population:
         object.__setattr__(cell, "_slot", slot)
         self.cells[slot] = cell
         self.stamps[slot] = syncing.stamp(cell.unique_id, self.codes[cell.species.name])
-        self.retimed.add(slot)
+        self.stale_rates.add(slot)
 
     def detach(self, cell: Cell) -> None:
         """Let an agent stand for no slot, as it is off the lattice."""
         slot = slot_of(cell)
         del self.cells[slot]
         self.stamps[slot] = 0
-        self.retimed.add(slot)
+        self.stale_rates.add(slot)
         object.__setattr__(cell, "_slot", 0)
 
     def set_species(self, cell: Cell, species: Species) -> None:
@@ -262,7 +262,7 @@ class Population:
             self._start_clone(cell, value)
         self.own_state.add(name)
         if name.endswith(("_rate", "_rates", "__class__")):
-            self.retimed.add(slot_of(cell))
+            self.stale_rates.add(slot_of(cell))
 
     def _as_species(self, value: object) -> Species | str:
         if isinstance(value, Species):
@@ -292,23 +292,27 @@ class Population:
 
     # How other packages reach `syncing`, `edits` and `storage`
 
-    def wake(self) -> None:
+    def make_agents(self) -> None:
         """Make the agents if they have not been made yet, and bring them up to date."""
-        if self.awake:
+        if self.has_agents:
             self.sync()
         else:
             syncing.make_agents(self)
 
     def sync(self) -> None:
         """Bring any agents up to date with what a compiled engine has done."""
-        if self.awake and self.synced_turnover != self.state.book[TURNOVER] and not self.is_syncing:
+        if (
+            self.has_agents
+            and self.synced_turnover != self.state.book[TURNOVER]
+            and not self.is_syncing
+        ):
             syncing.catch_up(self)
 
-    def tell_the_dead(self, graves: np.ndarray) -> None:
+    def update_dead_agents(self, graves: np.ndarray) -> None:
         """Give the agents that translated code has removed their last species and attributes."""
         syncing.update_dead_agents(self, graves)
 
-    def tell_of_founders(self) -> None:
+    def update_founders(self) -> None:
         """Give the agents the founders that translated code has assigned."""
         syncing.update_founders(self)
 

@@ -127,7 +127,8 @@ def replace_species(population: Population, species: tuple[Species, ...]) -> Non
     if [each.name for each in species] != names:
         raise ValueError(f"the species must keep their names and order: {names}")
     if population.columns.may_hold_species():
-        population.wake()  # The columns keep a species as its code, which is about to mean another.
+        # The columns keep a species as its code, which is about to mean another.
+        population.make_agents()
     population.species = species
     for cell in population.by_id.values():
         population.set_species(cell, population.resolve(cell.species.name))

@@ -19,14 +19,14 @@ StoredAgent = tuple[int, str, int]
 
 def snapshot(population: Population) -> list[StoredAgent] | None:
     """The agents in Mesa's order, or None if they have not been made."""
-    if not population.awake:
+    if not population.has_agents:
         return None
     return [(cell.unique_id, cell.species.name, slot_of(cell)) for cell in population.model.agents]
 
 
 def forget_cells(population: Population) -> None:
     """Drop the agents and the cells' own attributes."""
-    if population.awake:
+    if population.has_agents:
         population.model.remove_all_agents()
     population.columns = Columns()
 
@@ -41,11 +41,11 @@ def restore(population: Population, stored: Sequence[StoredAgent] | None) -> lis
     clear_stamps(population)
     state.locate()
     if stored is None:
-        population.awake = False
+        population.has_agents = False
         population.synced_turnover = NEVER_SYNCED
         return []
 
-    population.awake = True
+    population.has_agents = True
     population.synced_turnover = state.book[TURNOVER]
     next_id = state.book[NEXT_ID]
     cells = [_restore_agent(population, *agent) for agent in stored]

@@ -48,9 +48,9 @@ def make_agents(population: Population) -> None:
 
 
 def _make_agents(population: Population) -> None:
-    if not population.awake:
+    if not population.has_agents:
         clear_stamps(population)
-        population.awake = True
+        population.has_agents = True
     population.sync()
 
 

@@ -7,7 +7,7 @@ Python itself never runs a stand-in. Start with the example below, and then read
 The tools:
 
 - `arguments.py`: the annotations with which a stand-in states the arguments that it handles.
-- `intrinsics.py`: `require`, and other functions that steer the translator.
+- `primitives.py`: `require`, and other functions that steer the translator.
 
 The stand-ins:
 

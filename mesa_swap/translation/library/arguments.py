@@ -16,7 +16,7 @@ import numpy as np
 
 from mesa_swap.agents import Cell
 from mesa_swap.translation.captures import CapturedObject
-from mesa_swap.translation.frames import Closure, Lazy
+from mesa_swap.translation.frames import Closure, InlineGenerator
 from mesa_swap.translation.registry import Accepts, Primitive, member
 from mesa_swap.translation.values import NUMBERS, WHOLES, Shape
 
@@ -40,7 +40,7 @@ def _is_list_or_tuple(shape: Shape) -> bool:
 
 
 def _is_iterable(shape: Shape) -> bool:
-    return shape.type is Lazy or member(shape.type, "__iter__") is not None
+    return shape.type is InlineGenerator or member(shape.type, "__iter__") is not None
 
 
 def _is_indexed(shape: Shape) -> bool:
@@ -92,7 +92,7 @@ Tuple = Annotated[Any, Accepts("a tuple", lambda shape: issubclass(shape.type, t
 Listed = Annotated[Any, Accepts("a list or a tuple", _is_list_or_tuple)]
 Indexed = Annotated[Any, Accepts("a sequence", _is_indexed)]
 Iterable = Annotated[Any, Accepts("something to loop over", _is_iterable)]
-Generator = Annotated[Any, Accepts("a generator", lambda shape: shape.type is Lazy)]
+Generator = Annotated[Any, Accepts("a generator", lambda shape: shape.type is InlineGenerator)]
 Function = Annotated[Any, Accepts("a function", _is_function)]
 Position = Annotated[Any, Accepts("a position", _is_position)]
 OneCell = Annotated[Any, Accepts("a cell", lambda shape: shape.type is Cell)]

@@ -31,7 +31,7 @@ from mesa_swap.translation.library.containers import (
     resolve_index,
     slice_indices,
 )
-from mesa_swap.translation.library.intrinsics import (
+from mesa_swap.translation.library.primitives import (
     by_case,
     operate,
     refuse,

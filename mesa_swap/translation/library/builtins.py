@@ -16,10 +16,10 @@ from typing import Any, TypeAlias
 from mesa_swap.agents import Cell
 from mesa_swap.species import Species
 from mesa_swap.translation import operators
-from mesa_swap.translation.attributes import definer, type_of
 from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Refusal
+from mesa_swap.translation.descriptors import definer, type_of
 from mesa_swap.translation.frames import Closure
 from mesa_swap.translation.library.arguments import (
     Anything,
@@ -31,8 +31,8 @@ from mesa_swap.translation.library.arguments import (
     Number,
     Whole,
 )
-from mesa_swap.translation.library.intrinsics import by_case, require
-from mesa_swap.translation.registry import Primitive, primitive, replaces, whole_primitive
+from mesa_swap.translation.library.primitives import by_case, require
+from mesa_swap.translation.registry import Primitive, primitive, replaces, unsplit_primitive
 from mesa_swap.translation.values import UNSET, Missing, OtherSpecies, Value, constant, number
 
 CHECKED = True  # An overflow of a whole number leaves the attempt to Python.
@@ -55,7 +55,7 @@ def _len(translator: Calls, values: Value, /) -> Value:
 
 
 @replaces(isinstance)
-@whole_primitive
+@unsplit_primitive
 def _isinstance(translator: Calls, value: Value, classes: Value, /) -> Value:
     """`isinstance`. It refuses a class whose metaclass may have a test of its own."""
 
@@ -69,7 +69,7 @@ def _isinstance(translator: Calls, value: Value, classes: Value, /) -> Value:
 def _class_info(classes: Value) -> _ClassInfo:
     """Return the second argument of `isinstance` as Python's own class, or tuple of them."""
     if classes.shape.is_tuple:
-        return tuple(_class_info(each) for each in classes.payload)
+        return tuple(_class_info(each) for each in classes.children)
     wanted = classes.detail
     if isinstance(wanted, types.UnionType):
         return tuple(_class_info(constant(each)) for each in wanted.__args__)
@@ -95,7 +95,7 @@ def _callable(translator: Calls, value: Value, /) -> Value:
 
 
 @replaces(getattr)
-@whole_primitive
+@unsplit_primitive
 def _getattr(
     translator: Calls, owner: Value, name: Value, default: Value | None = None, /
 ) -> Value:
@@ -115,7 +115,7 @@ def _hasattr(translator: Calls, owner: Value, name: Value, /) -> Value:
 
 
 @replaces(setattr)
-@whole_primitive
+@unsplit_primitive
 def _setattr(translator: Calls, owner: Value, name: Value, value: Value, /) -> None:
     """`setattr`, for a name that is one of a few labels."""
     translator.split(name, lambda one: translator.method(owner, "_assign", one, value))

@@ -16,7 +16,7 @@ from mesa_swap.species import Species
 from mesa_swap.state.arrays import NEXT_ID, NO_SLOT, SLOTS, position
 from mesa_swap.translation.arithmetic import real, whole
 from mesa_swap.translation.attributes import class_member, keep_attribute, own_attribute
-from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.captures import CapturedObject
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.library.arguments import Anything, Number, OneCell, OwnModel
@@ -33,7 +33,7 @@ from mesa_swap.translation.library.cells import (
     touch,
 )
 from mesa_swap.translation.library.containers import collect
-from mesa_swap.translation.library.intrinsics import (
+from mesa_swap.translation.library.primitives import (
     by_case,
     for_each,
     is_unset,
@@ -53,6 +53,7 @@ from mesa_swap.translation.memory import (
     species_with,
     world,
 )
+from mesa_swap.translation.naming import name_of
 from mesa_swap.translation.registry import Record, default, members, primitive, replaces
 from mesa_swap.translation.values import Value, constant
 from mesa_swap.translation.world import AGENTS, LIVE, MADE, PLACED, REMOVED, WHO

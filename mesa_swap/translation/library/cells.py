@@ -18,7 +18,7 @@ from mesa_swap.state.arrays import (
     take_slot,
     vacate,
 )
-from mesa_swap.translation.library.intrinsics import require
+from mesa_swap.translation.library.primitives import require
 from mesa_swap.translation.memory import cell_in, words, world
 from mesa_swap.translation.world import FREE, MOST_TOUCHED, PLACED, TOUCHED
 
@@ -76,7 +76,7 @@ def new_slot(code: int, stage: int) -> int:
 
 def release(slot: int) -> None:
     """Free a removed cell's slot. If the cell has an agent, keep its last state for that."""
-    if world.awake and world.ids[slot] < world.first_new:
+    if world.has_agents and world.ids[slot] < world.first_new:
         world.graves[slot] = world.codes[slot]
         for column in range(world.column_count):  # The second half of a column is for the dead.
             values = words(world.addresses[column])

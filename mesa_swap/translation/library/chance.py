@@ -28,8 +28,8 @@ from mesa_swap.translation.library.arguments import (
     Whole,
 )
 from mesa_swap.translation.library.containers import Range, allocate
-from mesa_swap.translation.library.intrinsics import by_case, require, worked_out
 from mesa_swap.translation.library.model import Agents
+from mesa_swap.translation.library.primitives import by_case, require, worked_out
 from mesa_swap.translation.memory import half_words, parts_of, peek, poke, words
 from mesa_swap.translation.packer import HAS_SPARE, SPARE
 from mesa_swap.translation.registry import members

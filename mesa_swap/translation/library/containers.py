@@ -23,7 +23,7 @@ from mesa_swap.translation.library.arguments import (
     Slice,
     Whole,
 )
-from mesa_swap.translation.library.intrinsics import by_case, known_slice, nth, operate, require
+from mesa_swap.translation.library.primitives import by_case, known_slice, nth, operate, require
 from mesa_swap.translation.memory import (
     copy,
     empty,

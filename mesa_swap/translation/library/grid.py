@@ -26,7 +26,7 @@ from mesa_swap.translation.library.arguments import (
 )
 from mesa_swap.translation.library.cells import cell_at, is_placed, lift, put_on, touch
 from mesa_swap.translation.library.containers import push, resolve_index
-from mesa_swap.translation.library.intrinsics import by_case, nth, require, unrolled
+from mesa_swap.translation.library.primitives import by_case, nth, require, unrolled
 from mesa_swap.translation.memory import cell_in, empty, put, slot_of, world
 from mesa_swap.translation.registry import Record, members
 from mesa_swap.translation.world import LIVE

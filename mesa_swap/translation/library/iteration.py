@@ -20,7 +20,7 @@ from mesa_swap.translation.library.arguments import (
     Whole,
 )
 from mesa_swap.translation.library.builtins import NOT_GIVEN
-from mesa_swap.translation.library.intrinsics import for_each, nth, require, unrolled, without
+from mesa_swap.translation.library.primitives import for_each, nth, require, unrolled, without
 from mesa_swap.translation.registry import replaces
 
 CHECKED = True  # An overflow of a whole number leaves the attempt to Python.

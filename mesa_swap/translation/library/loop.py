@@ -15,8 +15,8 @@ from mesa_swap.state.arrays import NO_SLOT, SLOTS, just_filled
 from mesa_swap.translation.arithmetic import foreign, real
 from mesa_swap.translation.library.cell_members import adopt
 from mesa_swap.translation.library.cells import is_placed, release
-from mesa_swap.translation.library.intrinsics import require, unrolled, worked_out
 from mesa_swap.translation.library.menu import attempt, menu_of, numbered
+from mesa_swap.translation.library.primitives import require, unrolled, worked_out
 from mesa_swap.translation.library.rate_bins import pick, set_rate, update_total
 from mesa_swap.translation.library.stream import uniform
 from mesa_swap.translation.memory import cell_in, registers, world

@@ -15,7 +15,7 @@ import numpy as np
 from mesa_swap.agents import SwitchRates
 from mesa_swap.translation.library.arguments import Anything, Iterable, Nothing, Whole
 from mesa_swap.translation.library.containers import SequenceBase, are_equal_items, push
-from mesa_swap.translation.library.intrinsics import is_hashable, require
+from mesa_swap.translation.library.primitives import is_hashable, require
 from mesa_swap.translation.memory import empty, item, lasts, length, put
 from mesa_swap.translation.packer import LONGEST_TABLE
 from mesa_swap.translation.registry import members, replaces

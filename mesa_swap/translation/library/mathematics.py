@@ -22,7 +22,7 @@ from mesa_swap.translation.library.arguments import (
     Whole,
 )
 from mesa_swap.translation.library.arrays import ARRAY_LIKE, as_numpy_number, elementwise
-from mesa_swap.translation.library.intrinsics import by_case, for_each, require
+from mesa_swap.translation.library.primitives import by_case, for_each, require
 from mesa_swap.translation.registry import replaces
 
 CHECKED = True  # An overflow of a whole number leaves the attempt to Python.

@@ -20,7 +20,7 @@ from mesa_swap.translation.library.cell_members import (
     probability,
 )
 from mesa_swap.translation.library.cells import SWITCH_RATE, place_daughter, species_rate, switch
-from mesa_swap.translation.library.intrinsics import (
+from mesa_swap.translation.library.primitives import (
     by_case,
     is_unset,
     nth,

@@ -12,7 +12,7 @@ import mesa
 from mesa_swap.agents import Cell
 from mesa_swap.translation.library.arguments import Anything, Function, OwnModel, Tuple, Whole
 from mesa_swap.translation.library.containers import resolve_index
-from mesa_swap.translation.library.intrinsics import has_one_parameter, require, unrolled
+from mesa_swap.translation.library.primitives import has_one_parameter, require, unrolled
 from mesa_swap.translation.memory import cell_in, world
 from mesa_swap.translation.registry import Record, members
 from mesa_swap.translation.world import AGENTS, LIVE

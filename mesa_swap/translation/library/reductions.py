@@ -13,7 +13,7 @@ import numpy as np
 from mesa_swap.translation.library.arguments import Array, Listed
 from mesa_swap.translation.library.arrays import array_from, as_array, dtype_of, elements
 from mesa_swap.translation.library.builtins import rounding_error
-from mesa_swap.translation.library.intrinsics import by_case, refuse, require
+from mesa_swap.translation.library.primitives import by_case, refuse, require
 from mesa_swap.translation.registry import members, replaces
 
 CHECKED = True  # An overflow of a whole number leaves the attempt to Python.

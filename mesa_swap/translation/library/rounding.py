@@ -11,8 +11,8 @@ import numpy as np
 from mesa_swap.translation.arithmetic import whole
 from mesa_swap.translation.library.arguments import Nothing, Number, Whole
 from mesa_swap.translation.library.arrays import as_numpy_number
-from mesa_swap.translation.library.intrinsics import by_case, require
 from mesa_swap.translation.library.mathematics import call_c, replace_ufunc
+from mesa_swap.translation.library.primitives import by_case, require
 from mesa_swap.translation.registry import replaces
 
 CHECKED = True  # An overflow of a whole number leaves the attempt to Python.

@@ -12,8 +12,8 @@ import numpy as np
 
 from mesa_swap.translation.arithmetic import foreign, real, type_from, whole
 from mesa_swap.translation.library.arguments import Array, Number
-from mesa_swap.translation.library.intrinsics import by_case, require
 from mesa_swap.translation.library.mathematics import call_c
+from mesa_swap.translation.library.primitives import by_case, require
 from mesa_swap.translation.registry import members, replaces
 from mesa_swap.translation.values import NUMBERS
 

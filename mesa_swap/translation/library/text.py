@@ -10,13 +10,14 @@ import operator
 from typing import Any
 
 from mesa_swap.translation import operators
-from mesa_swap.translation.attributes import definer
-from mesa_swap.translation.calls import Calls, name_of
+from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Refusal
+from mesa_swap.translation.descriptors import definer
 from mesa_swap.translation.library.arguments import Anything
-from mesa_swap.translation.library.intrinsics import worked_out
+from mesa_swap.translation.library.primitives import worked_out
+from mesa_swap.translation.naming import name_of
 from mesa_swap.translation.registry import member, members, primitive, replaces
-from mesa_swap.translation.values import Value, constant, method, without_operators
+from mesa_swap.translation.values import Value, checked_as_ordinary, constant, method
 
 CHECKED = True  # An overflow of a whole number leaves the attempt to Python.
 _STR_METHODS = (
@@ -39,7 +40,7 @@ def _call_str_method(translator: Calls, text_and_name: Value, *arguments: Value)
     def evaluate(text: Value, name: Value) -> Value:
         return operators.evaluated(getattr(str, name.known), text, *arguments)
 
-    return translator.split_all(list(text_and_name.payload), evaluate)
+    return translator.split_all(list(text_and_name.children), evaluate)
 
 
 @members(str)
@@ -89,7 +90,7 @@ class _FlagMethods:
 
 
 def _members_of(enum_class: type[enum.Enum]) -> tuple[enum.Enum, ...]:
-    without_operators(enum_class)  # It refuses an enum that defines operators of its own.
+    checked_as_ordinary(enum_class)  # It refuses an enum that defines operators of its own.
     return tuple(enum_class)
 
 

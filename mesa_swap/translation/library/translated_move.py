@@ -11,7 +11,7 @@ from mesa_swap.geometry.tiling import opposite
 from mesa_swap.moves import Move, Neighbours, Site
 from mesa_swap.species import Species
 from mesa_swap.state.arrays import code_at, neighbour, position
-from mesa_swap.translation.library.intrinsics import for_each, nth, require, unrolled
+from mesa_swap.translation.library.primitives import for_each, nth, require, unrolled
 from mesa_swap.translation.memory import species_with, world
 from mesa_swap.translation.registry import Record
 

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mesa_swap.model import SwapModel
+from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.rules.process import Process
-from mesa_swap.rules.standins import StandIns
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.choice import Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
@@ -102,12 +102,12 @@ class Forecast:
     def start_solver(self, on_news: Callable[[], None] | None) -> BackgroundSolver:
         """The solver of the profiles. What it needs of the model is taken now, in this thread."""
         if self.solver is None:
-            stand_ins = None
+            probe_cells = None
             needs_mean_field = self.system.departure and self.system.rules != "python"
             if needs_mean_field:
                 simulation = simulation_of(self.model)
-                stand_ins = simulation.rules.stand_ins(simulation.process())
-            make_equations = partial(_equations_for, self.system, stand_ins)
+                probe_cells = simulation.rules.probe_cells(simulation.process())
+            make_equations = partial(_equations_for, self.system, probe_cells)
             self.solver = BackgroundSolver(make_equations, self.since, on_news)
         return self.solver
 
@@ -118,11 +118,11 @@ class Forecast:
         self.solver = None
 
 
-def _equations_for(system: System, stand_ins: StandIns | None) -> list[Equations]:
+def _equations_for(system: System, probe_cells: ProbeCells | None) -> list[Equations]:
     """Those that `compare` would take, and the corrected PDE where that holds and differs."""
     # The little by which hexagons at a wall differ from the rest would not show in a plot.
     dimensions = 1 if _starts_by_columns(system) and not system.departure else None
-    equations = [Equations(system, "auto", dimensions=dimensions, stand_ins=stand_ins)]
+    equations = [Equations(system, "auto", dimensions=dimensions, probe_cells=probe_cells)]
     # The correction vanishes for one species, and for equal move rates at rho = 1/2.
     move_rates = system.move[system.present]
     if len(move_rates) > 1 and (system.rho != 0.5 or np.ptp(move_rates) > 0):

@@ -48,7 +48,7 @@ class Answer(NamedTuple):
 _RULE_RAISED = Answer(None, 0, 0)
 
 
-class StandIns:
+class ProbeCells:
     """The probe cells for one process.
 
     Attributes:
@@ -193,7 +193,7 @@ class ProbeSite(Site):
         side: The side that this site is.
     """
 
-    def __init__(self, probes: StandIns, descriptions: tuple[int, int], side: int) -> None:
+    def __init__(self, probes: ProbeCells, descriptions: tuple[int, int], side: int) -> None:
         self._probes = probes
         self._descriptions = descriptions
         self._side = side
@@ -237,7 +237,7 @@ class ProbeMove(ProbeSite, Move):
     """A `Move` from one side of a question to the other, in the direction numbered `heading`."""
 
     def __init__(
-        self, probes: StandIns, descriptions: tuple[int, int], side: int, heading: int
+        self, probes: ProbeCells, descriptions: tuple[int, int], side: int, heading: int
     ) -> None:
         super().__init__(probes, descriptions, side)
         self._heading = heading

@@ -15,12 +15,12 @@ from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.frames import Closure, Consumer
-from mesa_swap.translation.registry import primitive, whole_primitive
+from mesa_swap.translation.registry import primitive, unsplit_primitive
 from mesa_swap.translation.values import (
     NONE,
     TRUE,
     UNSET,
-    Items,
+    ItemShapes,
     Shape,
     Value,
     constant,
@@ -32,7 +32,7 @@ from mesa_swap.utilities.signatures import signature_of
 # Leaving work to Python
 
 
-@whole_primitive
+@unsplit_primitive
 def require(translator: Calls, condition: Value) -> None:
     """Undo the attempt and hand it over to Python, unless the condition is true at run time."""
     translator.code.require(translator.truth(condition))
@@ -47,7 +47,7 @@ def refuse(translator: Calls, reason: Value) -> None:
 # Specialising and unrolling
 
 
-@whole_primitive
+@unsplit_primitive
 def by_case(translator: Calls, function: Value, *arguments: Value) -> Value:
     """Call a function, with its code specialised for each combination of the arguments' shapes.
 
@@ -60,7 +60,7 @@ def by_case(translator: Calls, function: Value, *arguments: Value) -> Value:
     return translator.split_all(list(arguments), call)
 
 
-@whole_primitive
+@unsplit_primitive
 def unrolled(translator: Calls, values: Value) -> Value:
     """Iterate over a tuple of known length, with the body of the loop written for each item."""
 
@@ -93,7 +93,7 @@ def _python_value(value: Value) -> Hashable:
     return value.detail if is_class_or_function else value.known
 
 
-@whole_primitive
+@unsplit_primitive
 def operate(translator: Calls, name: Value, left: Value, right: Value) -> Value:
     """Apply the binary operator that has this known name, such as "add" or "lt"."""
     return operators.binary(translator, name.known, left, right)
@@ -119,11 +119,11 @@ def with_known_length(translator: Calls, values: Value, length: Value) -> Value:
 @primitive
 def known_slice(translator: Calls, values: Value, part: Value) -> Value:
     """Slice a tuple at compile time. Return None unless its length and the slice are known."""
-    if not values.shape.is_tuple or not all(each.is_known for each in part.payload):
+    if not values.shape.is_tuple or not all(each.is_known for each in part.children):
         return NONE
-    start, stop, step = (each.known for each in part.payload)
+    start, stop, step = (each.known for each in part.children)
     try:
-        return tuple_of(*values.payload[start:stop:step])
+        return tuple_of(*values.children[start:stop:step])
     except (TypeError, ValueError):  # Python raises it again, for the user to see.
         translator.code.hand_over()
 
@@ -131,29 +131,29 @@ def known_slice(translator: Calls, values: Value, part: Value) -> Value:
 # Testing and narrowing shapes
 
 
-@whole_primitive
+@unsplit_primitive
 def is_unset(translator: Calls, value: Value) -> Value:
     """Whether a value stands for an attribute that is not there."""
     return number(bool, translator.has(value, UNSET))
 
 
-@whole_primitive
+@unsplit_primitive
 def present(translator: Calls, value: Value) -> Value:
     """Require that an attribute is there, and return it without the shape `UNSET`."""
     return translator.present(value)
 
 
-@whole_primitive
+@unsplit_primitive
 def without(translator: Calls, value: Value, label: Value) -> Value:
     """Require that a value is not this label, and return it without that shape."""
     return translator.or_else(value, translator.code.hand_over, label.shape)
 
 
-@whole_primitive
+@unsplit_primitive
 def may_be_sequence(translator: Calls, value: Value) -> Value:
     """Whether one of a value's shapes is a tuple of unknown length. The answer is known."""
     tuple_shapes = [shape for shape in value.parts if shape.type is tuple]
-    return constant(any(isinstance(shape.detail, Items) for shape in tuple_shapes))
+    return constant(any(isinstance(shape.detail, ItemShapes) for shape in tuple_shapes))
 
 
 @primitive
@@ -161,7 +161,7 @@ def is_hashable(translator: Calls, value: Value) -> Value:
     """Whether a value surely is, so that looking it up in a dict or a set is no error."""
     if value.shape.is_tuple:
         all_are_hashable = TRUE
-        for item in value.payload:
+        for item in value.children:
             item_is_hashable = translator.use(is_hashable, item)
             all_are_hashable = operators.binary(
                 translator, "and", all_are_hashable, item_is_hashable
@@ -169,7 +169,7 @@ def is_hashable(translator: Calls, value: Value) -> Value:
         return all_are_hashable
     if value.type is tuple:  # of unknown length
         items = value.detail
-        items.used = True  # If their kind grows, this answer must be worked out again.
+        items.used = True  # If their shape set grows, this answer must be worked out again.
         return constant(all(map(_is_plain_or_cell, items.shapes)))
     return constant(_is_plain_or_cell(value.shape) or callable(value.detail))
 
@@ -190,7 +190,7 @@ def has_one_parameter(translator: Calls, function: Value) -> Value:
     return constant(False)
 
 
-@whole_primitive
+@unsplit_primitive
 def is_within_a_constructor(translator: Calls) -> Value:
     """Whether this code is inlined in `cells._set_up`, which calls a cell's `__init__`."""
     return constant(any(frame.function.__name__ == "_set_up" for frame in translator.stack))
