@@ -113,7 +113,10 @@ def test_without_holding_signals_back_something_is_lost(monkeypatch):
         interrupt_at_each_line(awake=True, every=13)
 
 
-def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes():
+def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes(monkeypatch):
+    # Ctrl-C just as a `Turn` ends leaves it in the queue, and would block later tests' threads.
+    monkeypatch.setattr(turns, "_queue", [])
+
     def stepped():
         model = logging_model()
         model.step()
