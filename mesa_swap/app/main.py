@@ -104,7 +104,7 @@ SCENARIO_SETTINGS = {
 
 
 def recipe_for(scenario: str, options: Mapping[str, object]) -> Recipe:
-    """The recipe for one of `SCENARIO_SETTINGS`. An option is where its control starts, or else is fixed."""
+    """A scenario's recipe. An option is where its control starts, or else is fixed."""
     page = SCENARIO_SETTINGS[scenario]
     settings = dict(page.settings)
     for name, value in options.items():

@@ -25,7 +25,7 @@ from mesa_swap.state.arrays import EVENTS, NEXT_ID, SLOTS
 from mesa_swap.translation.budget import COST, Budget
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.obstacles import explain
-from mesa_swap.translation.program import Outdated, Program, Session, open_session, put_first
+from mesa_swap.translation.program import Outdated, Program, ProgramSession, open_session, put_first
 from mesa_swap.translation.world import AGENTS, FLOOR, FULL_ARENA, STARTED, World
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.interrupts import HeldSignals
@@ -44,7 +44,7 @@ def _undisturbed() -> Iterator[HeldSignals]:
         yield signals
 
 
-def _report_clashes(session: Session) -> None:
+def _report_clashes(session: ProgramSession) -> None:
     """Raise if writing back has overwritten what another thread did during the session."""
     if session.clashes:
         names = ", ".join(f"`{name}`" for name in dict.fromkeys(session.clashes))
@@ -75,7 +75,7 @@ class TranslatedEngine(Engine):
         self._handed_over = 0  # attempts, in this step
 
         # These last as long as a session.
-        self._session: Session | None = None
+        self._session: ProgramSession | None = None
         self._protection: ExitStack | None = None  # It holds `_undisturbed` open.
         self._signals: HeldSignals | None = None
         self._began_at = 0.0  # the clock at its start
@@ -175,7 +175,7 @@ class TranslatedEngine(Engine):
             return self._budget.can_afford_another(self._attempts_in_a_step)
         return True
 
-    def _open(self, starting: bool = False) -> Session:
+    def _open(self, starting: bool = False) -> ProgramSession:
         """Find or make the program for the model as it is now, and open a session of it.
 
         A program takes in the constructors of the classes in `facts.born`, which at first are all
@@ -205,7 +205,7 @@ class TranslatedEngine(Engine):
         world.facts = world.facts._replace(born=needed)
         return open_session(world, self._programs, may_translate)
 
-    def _begin(self) -> Session:
+    def _begin(self) -> ProgramSession:
         """Open the session in which attempts are made. Ctrl-C is held back until `_close`."""
         for name in self.population.event_parameters:
             checks.rate(name, getattr(self.population.model, name))
@@ -307,7 +307,7 @@ class TranslatedEngine(Engine):
                 self._write_back(session)
                 _report_clashes(session)
 
-    def _write_back(self, session: Session) -> None:
+    def _write_back(self, session: ProgramSession) -> None:
         population = self.population
         world = session.world
         session.close()
@@ -332,7 +332,7 @@ class TranslatedEngine(Engine):
         population.columns.give_changes(columns_before, population.cells, has_survived)
         population.update_dead_agents(world.graves)
 
-    def _note_own_state(self, session: Session) -> None:
+    def _note_own_state(self, session: ProgramSession) -> None:
         """Tell the population of each attribute that the program has set on some cell."""
         population = self.population
         for name in session.program.assigned - population.own_state:

@@ -116,7 +116,7 @@ class _SpeciesPrimitives:
         if name.known == "name":
             return constant(translator.world.facts.names[index])
         origin = translator.captures.world.then(getattr, "species").item(index)
-        return translator.look_up(translator.captures.thing(origin), name.known)
+        return translator.look_up(translator.captures.capture_object(origin), name.known)
 
 
 @members(OtherSpecies)
@@ -125,7 +125,7 @@ class _OtherSpeciesPrimitives:
     @primitive
     def _look_up(translator: Calls, label: Value, name: Value) -> Value:
         origin = translator.captures.root(label.detail.species)
-        return translator.look_up(translator.captures.thing(origin), name.known)
+        return translator.look_up(translator.captures.capture_object(origin), name.known)
 
     @staticmethod
     @primitive
@@ -142,7 +142,7 @@ class _EnumPrimitives:
         captures = translator.captures
         origin = captures.root(label.detail)
         if name.known in ("name", "value"):
-            return captures.see(origin.then(getattr, name.known))
+            return captures.capture(origin.then(getattr, name.known))
         on_class = find_on_class(translator, label.type, name.known)
         read_own = partial(captures.see, origin.then(own, name.known))
         return read_attribute(translator, label, on_class, read_own)
@@ -161,9 +161,9 @@ class _ModulePrimitives:
         captures = translator.captures
         namespace = vars(module.detail)
         if origin_of(namespace) == KNOWN:  # NumPy makes some attributes only on demand.
-            return captures.see(captures.root(module.detail).then(getattr, name.known))
+            return captures.capture(captures.root(module.detail).then(getattr, name.known))
         # This is the origin that the module's own functions use for the same global.
-        return captures.see(captures.root(namespace).item(name.known))
+        return captures.capture(captures.root(namespace).item(name.known))
 
 
 REPLACEMENTS[type] = primitive(type_of)

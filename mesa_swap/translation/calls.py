@@ -132,7 +132,7 @@ class Calls(Inlining):
     ) -> Value:
         captures = self.captures
         try:
-            tree = tree_of(captures.fixed(captures.root(function).then(getattr, "__code__")))
+            tree = tree_of(captures.guard(captures.root(function).then(getattr, "__code__")))
         except Refusal as refusal:
             # It is recorded here, as `split` would turn a raised one into a silent hand-over.
             self.refusals.append(self.refusal_here(refusal.args[0]))
@@ -176,7 +176,7 @@ class Calls(Inlining):
     def _capture(self, function: types.FunctionType, origin: Origin) -> Value:
         """Take in a global or a default that a function reads. Ours are constants."""
         if not Frame.trusts(function):
-            return self.captures.see(origin)
+            return self.captures.capture(origin)
         if origin.key in _NUMBA_CASTS:
             return constant(int)
         value = self.captures.value(origin)

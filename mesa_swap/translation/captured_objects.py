@@ -125,7 +125,7 @@ def _assign_own_attribute(translator: Calls, origin: Origin, value: Value) -> No
         translator.captures.change(origin, value)
         return
     # `model.field *= 0.9` changes the array, and then assigns that same array, which needs no code.
-    old = translator.captures.see(origin)
+    old = translator.captures.capture(origin)
     if old.parts.keys() != value.parts.keys():
         raise Refusal("an array or a list can be changed in place, and not replaced")
     is_same_memory = operators.equal(translator, tuple_of(*old.children), tuple_of(*value.children))
@@ -141,9 +141,9 @@ def _as_tuple(translator: Calls, container: Value) -> Value:
     captures = translator.captures
     origin: Origin = container.detail
     if origin.type in (list, tuple):
-        count = captures.fixed(origin.of(len))
+        count = captures.guard(origin.of(len))
         if count <= LONGEST_TUPLE:
-            return tuple_of(*(captures.see(origin.item(index)) for index in range(count)))
+            return tuple_of(*(captures.capture(origin.item(index)) for index in range(count)))
     raise Refusal(f"this use of {name_of(container)} is not understood")
 
 
@@ -157,10 +157,10 @@ def _entry(translator: Calls, container: Value, key: Value) -> Value:
     if not is_understood:
         raise Refusal(f"this index is not understood on {name_of(container)}")
     if key.type is not Species:
-        return translator.captures.see(origin.item(key.known))
+        return translator.captures.capture(origin.item(key.known))
 
     # As a key, a species stands for its name, unless its class compares in a way of its own.
     facts = translator.world.facts
     index = key.detail - 1
     refuse_overrides(translator, facts.kinds_of_species[index], "__eq__", "__hash__")
-    return translator.captures.see(origin.item(facts.names[index]))
+    return translator.captures.capture(origin.item(facts.names[index]))

@@ -231,20 +231,20 @@ class Captures:
         """Return what an origin gives now, without a guard."""
         return self._current[origin]
 
-    def fixed(self, origin: Origin) -> Any:
+    def guard(self, origin: Origin) -> Any:
         """Return what an origin gives now, and add a guard that it stays the same."""
         return self.guards.setdefault(origin, self._current[origin])
 
-    def thing(self, origin: Origin) -> Value:
+    def capture_object(self, origin: Origin) -> Value:
         """Capture an object for the sake of its attributes or items. Only its class is guarded."""
-        origin.type = self.fixed(origin.of(type))
+        origin.type = self.guard(origin.of(type))
         if origin.type in (dict, list, tuple):
             origin.description = f"it holds {self.inputs[origin].outline}"
         else:
             origin.description = f"a value of type {origin.type.__name__}"
         return group(CapturedObject, origin)
 
-    def see(self, origin: Origin) -> Value:
+    def capture(self, origin: Origin) -> Value:
         """Capture what an origin gives, in the way that suits it, and write the code to read it.
 
         Raises:
@@ -254,11 +254,11 @@ class Captures:
         for simulated in (self.model, self.grid):
             if value is self._current[simulated]:
                 self.guards[origin] = simulated
-                return self.thing(simulated)
+                return self.capture_object(simulated)
         if _is_bound_method(value):
-            return self._see_bound_method(origin)
+            return self._capture_bound_method(origin)
         if _is_code(value):
-            return constant(self.fixed(origin))
+            return constant(self.guard(origin))
 
         captured = self._input_at(origin)
         if captured.shape_set is not None:
@@ -266,7 +266,7 @@ class Captures:
             pointers = partial(self._pointer, origin)
             return self._translator.load(captured.shape_set, pointers, note=metadata)
         if _is_holder(value):
-            return self.thing(origin)
+            return self.capture_object(origin)
         raise Refusal(f"`{origin.name}` holds {captured.outline}, which is not understood")
 
     def change(self, origin: Origin, value: Value) -> None:
@@ -286,14 +286,14 @@ class Captures:
         translator.admit(shape_set, value)
         translator.store(shape_set, value, partial(self._pointer, origin), lasting=True)
 
-    def _see_bound_method(self, origin: Origin) -> Value:
+    def _capture_bound_method(self, origin: Origin) -> Value:
         """Capture a method's object and its function apart, as each access makes a new method."""
-        self.fixed(origin.of(type))
-        owner = self.see(origin.then(getattr, "__self__"))
+        self.guard(origin.of(type))
+        owner = self.capture(origin.then(getattr, "__self__"))
         if isinstance(self._current[origin], types.MethodType):
-            function = self.see(origin.then(getattr, "__func__"))
+            function = self.capture(origin.then(getattr, "__func__"))
             return method(function, owner)
-        name = self.fixed(origin.then(getattr, "__name__"))
+        name = self.guard(origin.then(getattr, "__name__"))
         return self._translator.attribute(owner, name)
 
     def _input_at(self, origin: Origin) -> CapturedInput:

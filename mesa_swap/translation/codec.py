@@ -213,7 +213,7 @@ def can_read_twisters() -> bool:
     return ctypes.string_at(twister_address(probe), len(expected)) == expected
 
 
-def _pcg_addresses(generator: np.random.Generator) -> tuple[int, ...]:
+def pcg_addresses(generator: np.random.Generator) -> tuple[int, ...]:
     """Where NumPy's C code finds a generator, its two words of state, and its spare half word.
 
     The result is empty if the generator is no PCG64, or has another layout than we expect.

@@ -56,7 +56,9 @@ class Columns:
             state.update(shape_sets={}, words={}, _objects={})
         return state
 
-    def kind_of(self, name: str, species: tuple[Species, ...], cells: Cells | None) -> ShapeSet:
+    def shape_set_of(
+        self, name: str, species: tuple[Species, ...], cells: Cells | None
+    ) -> ShapeSet:
         """Return a new shape set that holds all the values that cells have under this name.
 
         Raises:

@@ -75,11 +75,11 @@ def definer(translator: Calls, cls: type, name: str, after: type | None = None) 
         after: Search only the classes after this one, as `super()` does.
     """
     captures = translator.captures
-    bases: tuple[type, ...] = captures.fixed(captures.root(cls).then(getattr, "__mro__"))[:-1]
+    bases: tuple[type, ...] = captures.guard(captures.root(cls).then(getattr, "__mro__"))[:-1]
     if after is not None:
         bases = bases[bases.index(after) + 1 :]
     for base in bases:
-        if name in captures.fixed(captures.root(base).of(_defined_names)):
+        if name in captures.guard(captures.root(base).of(_defined_names)):
             return base
     return None
 
@@ -126,15 +126,15 @@ def find_on_class(translator: Calls, cls: type, name: str, after: type | None = 
     # On a cell `parameters` is a `Parameters`, in any class. Elsewhere that name is just data.
     has_stand_in = is_original and stand_in is not None and name != "parameters"
     if has_stand_in or isinstance(found, Parameters):
-        captures.fixed(origin)
+        captures.guard(origin)
         return constant(stand_in)
     if is_original and issubclass(cls, mesa.Model | SingleGrid):
         if name not in _STEADY_PROPERTIES:
             raise Refusal(f"`{name}` of the {cls.__name__} is not understood")
-        return group(Steady, captures.fixed(origin))
+        return group(Steady, captures.guard(origin))
     if isinstance(found, types.MemberDescriptorType):  # an entry of `__slots__`
-        return group(Steady, captures.fixed(origin))
-    return captures.see(origin)
+        return group(Steady, captures.guard(origin))
+    return captures.capture(origin)
 
 
 def _is_patched_in(found: object) -> bool:
@@ -219,7 +219,7 @@ def bind_to(translator: Calls, owner: Value, found: Value) -> Value:
     if found_type is EventRate:
         return _event_rate(translator, descriptor)
     if found_type is Steady and owner.type is CapturedObject:
-        return translator.captures.see(owner.detail.then(_call_descriptor, descriptor))
+        return translator.captures.capture(owner.detail.then(_call_descriptor, descriptor))
     if found_type is Steady or hasattr(found_type, "__get__"):
         raise Refusal(f"{name_of(found)} is not understood")
     return found
@@ -234,4 +234,4 @@ def _event_rate(translator: Calls, rate: EventRate) -> Value:
     if rate.name in translator.world.facts.event_parameters:
         return translator.use(member(Cell, "_shared_rate"), constant(rate.name))
     captures = translator.captures
-    return captures.see(captures.root(rate).then(getattr, "default"))
+    return captures.capture(captures.root(rate).then(getattr, "default"))

@@ -35,7 +35,7 @@ from mesa_swap.translation.values import (
     number,
     tuple_of,
 )
-from mesa_swap.translation.world import FLEETING, Facts
+from mesa_swap.translation.world import NOT_JOURNALED, Facts
 
 if TYPE_CHECKING:
     from mesa_swap.translation.translator import Translator
@@ -182,12 +182,12 @@ def of_world(translator: Calls, name: str) -> Value:
     if hasattr(Facts, name):
         return constant(getattr(translator.world.facts, name))
     if name == "model":
-        return translator.captures.thing(translator.captures.model)
+        return translator.captures.capture_object(translator.captures.model)
     # The table holds a whole number itself, and the address of an array.
     word = number(int, translator.load_invariant(name))
     found = getattr(translator.world, name)
     if isinstance(found, np.ndarray):
-        return group(Raw, RawLayout(found.dtype.type, lasting=name not in FLEETING), word)
+        return group(Raw, RawLayout(found.dtype.type, lasting=name not in NOT_JOURNALED), word)
     return word
 
 

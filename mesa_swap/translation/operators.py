@@ -229,7 +229,7 @@ def _are_equal_labels(translator: Calls, a: Shape, b: Shape) -> bool:
         # The answer depends on the rates, so the program holds only for this very species.
         species_code = a.detail if a.type is Species else b.detail
         captures = translator.captures
-        captures.fixed(captures.world.then(getattr, "species").item(species_code - 1))
+        captures.guard(captures.world.then(getattr, "species").item(species_code - 1))
     species = translator.world.species
     return bool(label_of(a, species) == label_of(b, species))
 

@@ -24,10 +24,10 @@ from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import (
     WORD,
     Codec,
-    _pcg_addresses,
     address_of,
     bits_of,
     can_read_twisters,
+    pcg_addresses,
     twister_address,
     words_at,
 )
@@ -202,7 +202,7 @@ class Packer(Codec):
             return _shape_of_array(value)
         if value_type is random.Random and can_read_twisters():
             return Shape(value_type)
-        if type(value) is np.random.Generator and _pcg_addresses(value):
+        if type(value) is np.random.Generator and pcg_addresses(value):
             return Shape(value_type)
         is_short_tuple = type(value) is tuple and len(value) <= LONGEST_TUPLE
         if value_type in _CONTAINERS and not is_short_tuple:
@@ -234,7 +234,7 @@ class Packer(Codec):
             return address_of(value), value.shape, value.strides
         if shape.type is np.random.Generator:
             self._used_in_place.append(value)
-            return _pcg_addresses(value)
+            return pcg_addresses(value)
         if shape.type is random.Random:  # It is only being observed: see `_take_apart`.
             return _ANY_ADDRESS, _ANY_ADDRESS
         return super()._parts(shape, value)

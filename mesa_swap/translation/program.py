@@ -281,9 +281,6 @@ class ProgramSession:
         current.assign(origin, value)
 
 
-Session = ProgramSession
-
-
 def _namespace_of(holder: object) -> object:
     """Return the dict of an object's attributes. A class or a container stands for itself."""
     if isinstance(holder, type):

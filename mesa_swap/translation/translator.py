@@ -107,7 +107,7 @@ def found_on_cells(world: World, name: str) -> tuple[ShapeSet | None, Hashable]:
         The shapes and their outline, or None and the reason why the attribute is refused.
     """
     try:
-        shape_set = world.columns.kind_of(name, world.species, world.cells)
+        shape_set = world.columns.shape_set_of(name, world.species, world.cells)
     except Refusal as refusal:
         return None, str(refusal)
     return shape_set, shape_set.outline()

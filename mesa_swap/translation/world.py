@@ -54,7 +54,7 @@ CHANCE = 1  # decides whether the attempt succeeds
 MOVE, DIVISION, DEATH, SWITCH = range(4)
 
 # Writes to these arrays are not put in the journal, so undoing an attempt leaves them as they are.
-FLEETING = {
+NOT_JOURNALED = {
     *("stream", "clock", "latest", "draws", "touched"),
     *("order", "places", "bin_of", "bin_for", "ends", "bounds", "total", "shared"),
 }

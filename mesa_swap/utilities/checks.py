@@ -9,7 +9,6 @@ import math
 import numbers
 import secrets
 from collections.abc import Iterable, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -110,7 +109,8 @@ def choose_seed(rng: object, seed: object) -> int:
         given = whole("the seed", given)
     if isinstance(given, int) and given < _SEED_LIMIT:
         return given
-    return int(np.random.default_rng(cast(Seed, given)).integers(2**SEED_BITS))  # It checks.
+    generator = np.random.default_rng(given)  # type: ignore[arg-type]  # NumPy checks the type.
+    return int(generator.integers(2**SEED_BITS))
 
 
 class UnknownNameError(ValueError):

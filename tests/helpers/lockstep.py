@@ -11,7 +11,7 @@ from mesa_swap import Cell, Species, SwapModel
 from mesa_swap.agents import slot_of
 from mesa_swap.engines import translated as translated_engine
 from mesa_swap.stepping.simulation import simulation_of
-from mesa_swap.translation.program import Session
+from mesa_swap.translation.program import ProgramSession
 
 OURS_ON_A_CELL = {"model", "_slot", "_population", "_lifted_from", "_set_early", "_founder"}
 
@@ -69,7 +69,11 @@ def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda mod
     """
     errors = 0
     ours, twin, attempts, places = make(engine="translated"), make(engine="python"), deque(), []
-    python, cells, run = twin.scheduler.engine, simulation_of(twin).population.by_id, Session.run
+    python, cells, run = (
+        twin.scheduler.engine,
+        simulation_of(twin).population.by_id,
+        ProgramSession.run,
+    )
 
     def one_attempt(session, until, effort):
         ids = session.world.arrays.ids.copy()
@@ -91,7 +95,7 @@ def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda mod
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(translated_engine, "ROUNDS", 1)
         patch.setattr(translated_engine, "MOST_HANDED_OVER", math.inf)
-        patch.setattr(Session, "run", one_attempt)
+        patch.setattr(ProgramSession, "run", one_attempt)
         for _ in range(steps):
             outcomes = [outcome(each.step) for each in (ours, twin)]
             assert outcomes[0] == outcomes[1], outcomes

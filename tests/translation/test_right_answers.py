@@ -254,7 +254,7 @@ def test_a_keyword_that_python_rejects_is_refused(tmp_path, call):
 def test_numpys_generator_with_its_words_in_the_order_of_windows(monkeypatch):
     generator = np.random.default_rng(1)
     words_at = codec.words_at
-    addresses = codec._pcg_addresses(generator)
+    addresses = codec.pcg_addresses(generator)
     _, state_address, _ = addresses
 
     def swapped(address, count):
@@ -266,6 +266,6 @@ def test_numpys_generator_with_its_words_in_the_order_of_windows(monkeypatch):
         return words ^ 1 if address == state_address else words
 
     monkeypatch.setattr(codec, "words_at", swapped)
-    assert codec._pcg_addresses(generator) == addresses
+    assert codec.pcg_addresses(generator) == addresses
     monkeypatch.setattr(codec, "words_at", swapped_and_wrong)
-    assert codec._pcg_addresses(generator) == ()
+    assert codec.pcg_addresses(generator) == ()

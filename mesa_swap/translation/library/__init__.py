@@ -20,9 +20,15 @@ The stand-ins:
 - `mathematics.py`, `rounding.py`: the functions of `math`, and NumPy's element-wise ones.
 - `arrays.py`, `reductions.py`: NumPy's arrays; their sums, extremes and products.
 - `chance.py`: Python's and NumPy's random generators.
-- `grid.py`, `model.py`, `cells.py`: the grid, the model, and `Cell`.
+- `grid.py`, `model.py`, `cell_members.py`: the grid, the model, and `Cell`.
+- `translated_move.py`: the `Move` and the `Site` that a rule is given.
 
-`loop.py` is the engine's main loop, with which every translation begins.
+The engine:
+
+- `loop.py`: its main loop, with which every translation begins.
+- `menu.py`: what a cell can attempt, and the call of the rule for each.
+- `cells.py`: adding, moving and removing cells.
+- `rate_bins.py`, `stream.py`: drawing a cell by its rate, and the engine's random numbers.
 
 ## Adding a function
 

@@ -32,12 +32,12 @@ from mesa_swap.translation.library.containers import (
     slice_indices,
 )
 from mesa_swap.translation.library.primitives import (
+    at_compile_time,
     by_case,
     operate,
     refuse,
     require,
     with_known_length,
-    worked_out,
 )
 from mesa_swap.translation.memory import array_at, parts_of, peek, poke, traits_of
 from mesa_swap.translation.registry import members, replaces
@@ -283,7 +283,7 @@ class _ArrayMethods:
         own_dtype = dtype_of(self)
 
         def can_be_stored(result_dtype: type) -> bool:
-            return worked_out(np.can_cast, result_dtype, own_dtype, "same_kind")
+            return at_compile_time(np.can_cast, result_dtype, own_dtype, "same_kind")
 
         require(by_case(can_be_stored, dtype_of(result)))
         self[:] = result

@@ -34,6 +34,7 @@ from mesa_swap.translation.library.cells import (
 )
 from mesa_swap.translation.library.containers import collect
 from mesa_swap.translation.library.primitives import (
+    at_compile_time,
     by_case,
     for_each,
     is_unset,
@@ -43,7 +44,6 @@ from mesa_swap.translation.library.primitives import (
     present,
     require,
     unrolled,
-    worked_out,
 )
 from mesa_swap.translation.memory import (
     cell_in,
@@ -64,7 +64,7 @@ _BASIC_RATES = ("move_rate", "division_rate", "death_rate")
 NamedValues = tuple[tuple[str, object], ...]
 
 
-# Questions about a class. Python answers them during the translation, through `worked_out`.
+# Questions about a class. Python answers them during the translation, through `at_compile_time`.
 
 
 def _is_event_rate(cell_class: type[Cell], name: str) -> bool:
@@ -122,7 +122,7 @@ def _parent_id(cell: Cell) -> int | None:
 
 def heritable_values(mother: Cell, cell_class: type[Cell]) -> tuple[NamedValues, NamedValues]:
     """What a daughter gets: her mother's own traits, perhaps UNSET, and what she `inherits`."""
-    trait_names = worked_out(_traits_of, cell_class)
+    trait_names = at_compile_time(_traits_of, cell_class)
     traits = for_each(lambda name: (name, own_attribute(mother, name)), trait_names)
     attributes = for_each(lambda name: (name, getattr(mother, name)), mother.inherits)
     return traits, attributes
@@ -271,7 +271,7 @@ class _CellStandIn:
 
     def _make(cell_class: Anything, *arguments: object, **keywords: object) -> Cell:
         """A rule calls a class of cells."""
-        code = worked_out(_first_code, cell_class, *world.classes)
+        code = at_compile_time(_first_code, cell_class, *world.classes)
         require(code and not world.starting)
         cell = cell_in(new_slot(code, MADE))
         _set_up(cell, *arguments, **keywords)
@@ -285,7 +285,7 @@ class _CellStandIn:
         """A rule assigns to an attribute that is no property. This is `Population.assign`."""
         if name == "adhesion":
             keep_attribute(self, name, _bounded(value, 1))
-        elif name in _BASIC_RATES or worked_out(_is_event_rate, type(self), name):
+        elif name in _BASIC_RATES or at_compile_time(_is_event_rate, type(self), name):
             keep_attribute(self, name, _bounded(value, MAX_RATE))
             touch(slot_of(self))
         elif name == "founder_id":
@@ -300,7 +300,7 @@ class _CellStandIn:
     def __init__(self: OneCell, model: OwnModel, species: Anything = None) -> None:
         slot = slot_of(self)
         cell_class = type(self)
-        require(not worked_out(_has_a_later_constructor, cell_class))
+        require(not at_compile_time(_has_a_later_constructor, cell_class))
         if world.stages[slot] != PLACED:  # A rule has made it, so it needs a species and an id.
             require(world.stages[slot] == MADE)
             if species is None:

@@ -29,7 +29,7 @@ from mesa_swap.translation.library.arguments import (
 )
 from mesa_swap.translation.library.containers import Range, allocate
 from mesa_swap.translation.library.model import Agents
-from mesa_swap.translation.library.primitives import by_case, require, worked_out
+from mesa_swap.translation.library.primitives import at_compile_time, by_case, require
 from mesa_swap.translation.memory import half_words, parts_of, peek, poke, words
 from mesa_swap.translation.packer import HAS_SPARE, SPARE
 from mesa_swap.translation.registry import members
@@ -272,7 +272,7 @@ def _as_in_an_array(values: Any, index: int) -> Any:
         if isinstance(value, tuple):
             return _as_row(value, values)
         if type(value) is str:
-            return worked_out(np.str_, value)
+            return at_compile_time(np.str_, value)
         # NumPy keeps these as they are, in an array of objects.
         require(not isinstance(value, Sized))
         return value

@@ -16,7 +16,7 @@ from mesa_swap.translation.arithmetic import foreign, real
 from mesa_swap.translation.library.cell_members import adopt
 from mesa_swap.translation.library.cells import is_placed, release
 from mesa_swap.translation.library.menu import attempt, menu_of, numbered
-from mesa_swap.translation.library.primitives import require, unrolled, worked_out
+from mesa_swap.translation.library.primitives import at_compile_time, require, unrolled
 from mesa_swap.translation.library.rate_bins import pick, set_rate, update_total
 from mesa_swap.translation.library.stream import uniform
 from mesa_swap.translation.memory import cell_in, registers, world
@@ -110,7 +110,7 @@ def _settle() -> None:
 def _note_shared_rates() -> bool:
     """Note the model's parameters that are rates of events. Return whether any has changed."""
     has_changed = False
-    for index, name in unrolled(worked_out(numbered, world.event_parameters)):
+    for index, name in unrolled(at_compile_time(numbered, world.event_parameters)):
         rate = real(getattr(world.model, name))
         if rate != world.shared[index]:
             has_changed = True

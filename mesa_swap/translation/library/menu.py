@@ -21,13 +21,13 @@ from mesa_swap.translation.library.cell_members import (
 )
 from mesa_swap.translation.library.cells import SWITCH_RATE, place_daughter, species_rate, switch
 from mesa_swap.translation.library.primitives import (
+    at_compile_time,
     by_case,
     is_unset,
     nth,
     present,
     require,
     unrolled,
-    worked_out,
 )
 from mesa_swap.translation.library.stream import uniform
 from mesa_swap.translation.library.translated_move import TranslatedMove, TranslatedSite
@@ -38,7 +38,7 @@ MenuEntry = tuple[float, int, Callable[[Cell, Any], None], int | str | None]
 """A rate; the action's number, for a hand-over; the function that makes it; and its argument."""
 
 
-# Python answers these two during the translation, through `worked_out`.
+# Python answers these two during the translation, through `at_compile_time`.
 
 
 def numbered(names: tuple[str, ...]) -> tuple[tuple[int, str], ...]:
@@ -74,8 +74,8 @@ def menu_of(cell: Cell) -> Iterator[MenuEntry]:
     for rate, new_code in _switch_rates(cell):
         yield rate, SWITCH + new_code - 1, _switch, new_code
     first_event = SWITCH + len(world.names)
-    for index, name in unrolled(worked_out(numbered, world.events)):
-        if worked_out(_has_event, type(cell), name):
+    for index, name in unrolled(at_compile_time(numbered, world.events)):
+        if at_compile_time(_has_event, type(cell), name):
             yield getattr(cell, name + "_rate"), first_event + index, _run_event, name
 
 

@@ -82,7 +82,7 @@ def for_each(translator: Calls, function: Value, values: Value) -> Value:
 
 
 @primitive
-def worked_out(translator: Calls, function: Value, *arguments: Value) -> Value:
+def at_compile_time(translator: Calls, function: Value, *arguments: Value) -> Value:
     """Let Python call a function at compile time. The arguments are classes or known values."""
     python_arguments = [_python_value(argument) for argument in arguments]
     return constant(function.detail(*python_arguments))

@@ -14,7 +14,7 @@ from mesa_swap.translation.calls import Calls
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.descriptors import definer
 from mesa_swap.translation.library.arguments import Anything
-from mesa_swap.translation.library.primitives import worked_out
+from mesa_swap.translation.library.primitives import at_compile_time
 from mesa_swap.translation.naming import name_of
 from mesa_swap.translation.registry import member, members, primitive, replaces
 from mesa_swap.translation.values import Value, checked_as_ordinary, constant, method
@@ -99,10 +99,10 @@ class _EnumClassMethods:
     """What the class of an enum can do."""
 
     def __iter__(self: Any) -> Any:
-        return worked_out(_members_of, self)
+        return at_compile_time(_members_of, self)
 
     def __len__(self: Any) -> int:
-        return worked_out(len, self)
+        return at_compile_time(len, self)
 
     def __getitem__(self: Any, name: Anything) -> enum.Enum:
         """`Phase["S"]`. An unknown name or an alias is left to Python."""
