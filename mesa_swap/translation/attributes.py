@@ -144,7 +144,7 @@ class _EnumPrimitives:
         if name.known in ("name", "value"):
             return captures.capture(origin.then(getattr, name.known))
         on_class = find_on_class(translator, label.type, name.known)
-        read_own = partial(captures.see, origin.then(own, name.known))
+        read_own = partial(captures.capture, origin.then(own, name.known))
         return read_attribute(translator, label, on_class, read_own)
 
 

@@ -53,7 +53,7 @@ class _CapturedObjectPrimitives:
             raise Refusal(f"`{attribute}` is not understood here, in {name_of(owner)}")
         refuse_overrides(translator, origin.type, *READ_HOOKS)
         on_class = find_on_class(translator, origin.type, attribute)
-        read_own = partial(translator.captures.see, origin.then(own, attribute))
+        read_own = partial(translator.captures.capture, origin.then(own, attribute))
         return read_attribute(translator, owner, on_class, read_own)
 
     @staticmethod

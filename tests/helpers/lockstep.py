@@ -69,11 +69,9 @@ def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda mod
     """
     errors = 0
     ours, twin, attempts, places = make(engine="translated"), make(engine="python"), deque(), []
-    python, cells, run = (
-        twin.scheduler.engine,
-        simulation_of(twin).population.by_id,
-        ProgramSession.run,
-    )
+    python = twin.scheduler.engine
+    cells = simulation_of(twin).population.by_id
+    run = ProgramSession.run
 
     def one_attempt(session, until, effort):
         ids = session.world.arrays.ids.copy()
