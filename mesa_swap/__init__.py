@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from mesa_swap.layout import Layout
     from mesa_swap.model import SwapModel
     from mesa_swap.moves import Move, Site
-    from mesa_swap.rules.probes import BrokenPromiseError
+    from mesa_swap.rules.promise import BrokenPromiseError
     from mesa_swap.scheduler import GillespieScheduler
     from mesa_swap.species import Species
     from mesa_swap.sweeps import SweepError, ensemble, from_batch_run, summarise, sweep
@@ -56,7 +56,7 @@ __all__ = [
 
 # Mesa, Numba and xarray take seconds to import, so each name is imported when it is first used.
 _MODULE_OF = {
-    "BrokenPromiseError": "rules.probes",
+    "BrokenPromiseError": "rules.promise",
     "Cell": "agents",
     "Comparison": "comparison",
     "GillespieScheduler": "scheduler",

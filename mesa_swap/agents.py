@@ -15,8 +15,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import mesa
 
 from mesa_swap.attributes import Derived, EventRate, FromSpecies
-from mesa_swap.attributes import Parameters as Parameters
-from mesa_swap.attributes import SwitchRates as SwitchRates
 from mesa_swap.moves import Move, Site, checked
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.signatures import signature_of

@@ -266,7 +266,7 @@ class SwapModel(MesaModel):
             your `reporters`. `profile[time, species, x]` is the share of each column's sites that
             a species occupies.
         """
-        return to_dataset(self._simulation.run())
+        return to_dataset(self._simulation.results())
 
     def tracks(self) -> pd.DataFrame:
         """Return the recorded tracks, with a row for each tracked cell at each time.

@@ -128,7 +128,7 @@ def check_species(species: Species | Iterable[Species]) -> tuple[Species, ...]:
     return listed
 
 
-def can_come_about(
+def reachable_species(
     present: np.ndarray, switching: np.ndarray, division: np.ndarray, offspring: np.ndarray
 ) -> np.ndarray:
     """Return which species are present, or can arise from those by switching and dividing.

@@ -46,7 +46,7 @@ def recording(model: SwapModel, twin: SwapModel | None = None) -> bytes:
     if twin is None:
         data = model.to_dataset()
     else:
-        runs = [simulation_of(model).run(), simulation_of(twin).run()]
+        runs = [simulation_of(model).results(), simulation_of(twin).results()]
         data = to_dataset(stack(runs, {dimension_for("run", runs[0]): (MODEL_RUN, TWIN_RUN)}))
     return _bytes_written_by(lambda path: save_results(data, path))
 

@@ -16,6 +16,7 @@ from mesa_swap.app.settings import (
     is_live,
 )
 from mesa_swap.geometry.tiling import TILINGS
+from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import defaults_of
@@ -163,7 +164,7 @@ def _changed_copy(original: SwapModel, values: Mapping[str, object]) -> SwapMode
 
 def _takes_any_keyword(source: Callable[..., SwapModel]) -> bool:
     """A class with `**kwargs` may take some names out of them itself."""
-    if hasattr(source, "defaults"):  # A scenario file lists all that it takes.
+    if isinstance(source, ScenarioFile):  # It lists all that it takes.
         return False
     parameters = signature_of(source).parameters.values()
     return any(parameter.kind is inspect.Parameter.VAR_KEYWORD for parameter in parameters)

@@ -13,6 +13,7 @@ from mesa_swap.agents import Cell
 from mesa_swap.cli import hints
 from mesa_swap.cli.arguments import RULES_MODULE, is_scenario_file
 from mesa_swap.io import read_scenario
+from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.model import SwapModel
 from mesa_swap.scenarios import FINE_SSD_STEP, SCENARIOS
 from mesa_swap.sweeps.isolation import Job
@@ -89,7 +90,7 @@ def prepare(
     rules_file = None if rules is None else load_rules(rules)
     factory, fixed, varied = choose_model(scenario, rules_file, fixed, vary or {})
     if vary is not None:
-        in_file = getattr(factory, "vary", {})
+        in_file = factory.vary if isinstance(factory, ScenarioFile) else {}
         not_fixed = {name: values for name, values in in_file.items() if name not in fixed}
         varied = as_lists(not_fixed | varied)
 
@@ -100,12 +101,13 @@ def prepare(
     job = Job(Plan(factory, varied, fixed, replicates=1, seed=0, until=None))
     _try_each_value(context, job)
 
-    if replicates is None:
-        replicates = getattr(factory, "replicates", None)
+    if isinstance(factory, ScenarioFile):
+        if replicates is None:
+            replicates = factory.replicates
+        if seed is None:
+            seed = factory.seed
     if replicates is None:
         replicates = _REPLICATES_BY_SCENARIO.get(scenario, _DEFAULT_REPLICATES)
-    if seed is None and hasattr(factory, "vary"):  # On a model's class, `seed` is a property.
-        seed = getattr(factory, "seed", None)
     return SweepRequest(Path(scenario).stem, factory, fixed, varied, replicates, seed, job)
 
 

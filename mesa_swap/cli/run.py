@@ -60,6 +60,7 @@ def run(
     import mesa_swap
     from mesa_swap import viz
     from mesa_swap.cli.job import prepare
+    from mesa_swap.io.scenario_file import ScenarioFile
     from mesa_swap.viz.reports import run_figure
 
     request = prepare(
@@ -87,7 +88,7 @@ def run(
 
     title = _title(request, model, data)
     print(title)
-    if getattr(request.factory, "vary", None):
+    if isinstance(request.factory, ScenarioFile) and request.factory.vary:
         print("The file's [vary] is for `mesa-swap sweep`. This ran its other values.")
     try:
         comparison = mesa_swap.compare(data, theory, model=model, dimensions=dimensions)

@@ -40,7 +40,7 @@ ROUNDS = 2**20  # of the program's loops, between two returns to Python
 @contextmanager
 def _undisturbed() -> Iterator[HeldSignals]:
     """While Python's values are copied, neither Ctrl-C nor another model's thread may break in."""
-    with HeldSignals() as signals, Turn(alone=True, while_waiting=signals.hear):
+    with HeldSignals() as signals, Turn(alone=True, while_waiting=signals.run_handlers):
         yield signals
 
 
@@ -253,7 +253,7 @@ class TranslatedEngine(Engine):
             if session is None:
                 session = self._begin()
             if self._signals is not None:
-                self._signals.hear()  # No attempt is half made here, so `pause` can write back.
+                self._signals.run_handlers()  # No attempt is half made here, so `pause` can write back.
             handed_over_at = session.run(until, min(effort, ROUNDS))
             arena_is_full = session.world.notes[FLOOR] >= session.world.arena + FULL_ARENA
             if arena_is_full and not handed_over_at:

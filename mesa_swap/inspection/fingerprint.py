@@ -15,10 +15,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from mesa_swap.agents import Parameters, SwitchRates
+from mesa_swap.attributes import Parameters, SwitchRates
 from mesa_swap.inspection import definitions, names, objects
 from mesa_swap.inspection.findings import Findings
-from mesa_swap.inspection.objects import GENERATORS as GENERATORS
 
 # Digests can be compared if this is the same. Raise its number whenever they come to differ.
 METHOD = f"2 {platform.python_implementation()} {platform.python_version()}"

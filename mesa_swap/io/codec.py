@@ -30,7 +30,8 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import Cell, SwitchRates
+from mesa_swap.agents import Cell
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.bridge.population import Population
 from mesa_swap.io.archive import Json
 from mesa_swap.io.value_classes import base_of

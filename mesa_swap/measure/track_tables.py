@@ -9,7 +9,7 @@ import pandas as pd
 
 from mesa_swap.measure.labels import require_both_axes, species_by_code
 from mesa_swap.measure.replicates import description_of, is_recording, one_setting
-from mesa_swap.recording.results import as_simulated
+from mesa_swap.recording.tracks import as_simulated
 
 if TYPE_CHECKING:
     import xarray as xr

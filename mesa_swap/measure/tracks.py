@@ -24,7 +24,7 @@ from mesa_swap.measure.labels import require_both_axes, require_model_times
 from mesa_swap.measure.points import ENOUGH_REPLICATES, Points
 from mesa_swap.measure.replicates import description_of, is_recording, one_setting
 from mesa_swap.measure.track_tables import TrackSource
-from mesa_swap.recording.results import changes_by_dividing
+from mesa_swap.recording.tracks import changes_by_dividing
 from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:

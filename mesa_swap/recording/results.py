@@ -13,8 +13,6 @@ import numpy as np
 
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE
-from mesa_swap.recording.tracks import as_simulated as as_simulated
-from mesa_swap.recording.tracks import changes_by_dividing as changes_by_dividing
 from mesa_swap.recording.tracks import last_of_each_time, track_arrays
 from mesa_swap.version import __version__
 

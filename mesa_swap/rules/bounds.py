@@ -20,7 +20,7 @@ from mesa_swap.rules.lookup import (
     SamplingBounds,
     Tables,
 )
-from mesa_swap.species import Species, can_come_about
+from mesa_swap.species import Species, reachable_species
 
 _ALL_CODES = CODE_MASK + 1
 _DRAW_RANGE = 2.0**63  # A draw is decided by 63 random bits.
@@ -146,7 +146,7 @@ def _possible_codes(tables: Tables, present: np.ndarray) -> np.ndarray:
     new_codes = tables.fates[codes, fates]
     switches = np.zeros((len(present), len(present)), bool)
     switches[codes, new_codes] = new_codes != EMPTY
-    possible = can_come_about(present, switches, tables.division_bounds, tables.offspring)
+    possible = reachable_species(present, switches, tables.division_bounds, tables.offspring)
     return np.r_[EMPTY, np.flatnonzero(possible)]
 
 

@@ -5,7 +5,8 @@ import inspect
 import types
 import warnings
 
-from mesa_swap.agents import FATE_RULES, HOOKS, RULES, TRAITS, Cell, FromSpecies, events_of, rule_of
+from mesa_swap.agents import FATE_RULES, HOOKS, RULES, TRAITS, Cell, events_of, rule_of
+from mesa_swap.attributes import FromSpecies
 from mesa_swap.rules.classes import bases, is_local, overrides
 from mesa_swap.species import Species
 from mesa_swap.utilities import checks

@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
-from mesa_swap.agents import Derived
+from mesa_swap.attributes import Derived
 from mesa_swap.inspection.fingerprint import ATOMS, Fingerprint
 from mesa_swap.rules.classes import package_of_class
 from mesa_swap.rules.promise import FORBIDDEN, SETTINGS, UNCHECKED_PROMISE

@@ -13,7 +13,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from mesa_swap.agents import TRAITS, Cell, EventRate, Parameters
+from mesa_swap.agents import TRAITS, Cell
+from mesa_swap.attributes import EventRate, Parameters
 from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.utilities import checks
 

@@ -159,7 +159,7 @@ class Simulation:
             self.monitor.refresh_start()
         return self.recorder.model_vars
 
-    def run(self) -> Run:
+    def results(self) -> Run:
         """Return the records so far as named arrays. This simulates nothing."""
         return Run.from_records(self.records())
 

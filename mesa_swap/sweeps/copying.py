@@ -11,7 +11,8 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from mesa_swap.inspection.fingerprint import ATOMS, GENERATORS, Fingerprint
+from mesa_swap.inspection.fingerprint import ATOMS, Fingerprint
+from mesa_swap.inspection.objects import GENERATORS
 from mesa_swap.inspection.recipes import counter_recipe
 from mesa_swap.sweeps.bindings import VariableBinding, bound
 

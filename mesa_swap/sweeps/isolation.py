@@ -15,7 +15,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple, Protocol, TypedDict, TypeGuard
 
-from mesa_swap.inspection.fingerprint import GENERATORS, Fingerprint
+from mesa_swap.inspection.fingerprint import Fingerprint
+from mesa_swap.inspection.objects import GENERATORS
 from mesa_swap.model import SwapModel
 from mesa_swap.sweeps.bindings import UNSET, VariableBinding, bound, current_binding, value_of
 from mesa_swap.sweeps.copying import (

@@ -12,6 +12,7 @@ import numpy as np
 from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.inspection.origins import namespace_of, package_of
 from mesa_swap.io.archive import Json
+from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.values import canonical, canonical_mapping, canonical_text, digest, is_plain
@@ -169,7 +170,7 @@ def defaults_of(factory: Factory) -> dict[str, object]:
     with `**kwargs` is assumed to pass them on to `SwapModel`. An argument without a default has
     the value `inspect.Parameter.empty`.
     """
-    if hasattr(factory, "defaults"):  # A scenario file lists its own.
+    if isinstance(factory, ScenarioFile):
         return dict(factory.defaults)
 
     functions = [factory]

@@ -32,7 +32,7 @@ def rehearse(job: Job, gatherer_class: type[Gatherer]) -> None:
                     first_error = error
                 continue
             _check_memory(model, job.plan, gatherer_class)
-            gatherer_class().add(simulation_of(model).run())  # It refuses what it cannot keep.
+            gatherer_class().add(simulation_of(model).results())  # It refuses what it cannot keep.
             _warn_of_dropped_records(model)
             return
     assert first_error is not None

@@ -98,7 +98,7 @@ class Replayer:
                     end = end_of(model, until)
                     until = min(end, model.dt) if end else model.dt
                 run_to_end(model, until)
-                return simulation_of(model).run()
+                return simulation_of(model).results()
         except Exception as error:
             raise self._refusal(stored, f"fails ({type(error).__name__}: {error})") from error
 

@@ -19,6 +19,7 @@ from typing import TypedDict, cast
 from filelock import FileLock, Timeout
 
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
+from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.recording.results import Run, versions
 from mesa_swap.sweeps.gathering import array_of
 from mesa_swap.sweeps.plan import Plan, Setting
@@ -198,7 +199,7 @@ def describe_plan(plan: Plan) -> dict[str, Json]:
     The varied values and the number of replicates are left out, so that a sweep can be extended.
     """
     # A scenario file is known by its contents, and a class or a function by its name.
-    model = getattr(plan.factory, "identity", plan.factory)
+    model = plan.factory.identity if isinstance(plan.factory, ScenarioFile) else plan.factory
     return {
         "model": canonical(model),
         "seed": plan.seed,

@@ -76,7 +76,7 @@ def simulate(job: Job, setting_index: int, seed: int) -> Run:
     """Make a model in isolation, run it to its end, and return its recording."""
     with job.model(job.plan.setting(setting_index), seed) as model:
         run_to_end(model, job.plan.until)
-        return simulation_of(model).run()
+        return simulation_of(model).results()
 
 
 def initialise(parent_pid: int) -> None:

@@ -17,7 +17,7 @@ from mesa_swap.measure.replicates import one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.description import Description
 from mesa_swap.rules.signature import RulesFingerprint
-from mesa_swap.species import can_come_about, offspring_of
+from mesa_swap.species import offspring_of, reachable_species
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.correlation import where_loose
 
@@ -127,7 +127,7 @@ class System:
     def present(self) -> np.ndarray:
         """Which species are there at the start, or can come about."""
         at_start = self.start.reshape(len(self.names), -1).any(axis=1)
-        return can_come_about(at_start, self.switching, self.division, self.offspring)
+        return reachable_species(at_start, self.switching, self.division, self.offspring)
 
     @property
     def turnover(self) -> np.ndarray:

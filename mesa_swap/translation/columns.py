@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import Cell, SwitchRates
+from mesa_swap.agents import Cell
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.species import Species
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import Codec

@@ -12,7 +12,8 @@ from collections.abc import Callable
 
 import mesa
 
-from mesa_swap.agents import Cell, EventRate, Parameters
+from mesa_swap.agents import Cell
+from mesa_swap.attributes import EventRate, Parameters
 from mesa_swap.inspection.origins import KNOWN, home_of, origin_of
 from mesa_swap.species import Species
 from mesa_swap.translation.calls import Calls

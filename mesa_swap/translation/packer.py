@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import SwitchRates
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.species import Species
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import (

@@ -14,7 +14,7 @@ _SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, nam
 
 
 class HeldSignals:
-    """Within this block, Python's signal handlers run only in `hear`, and when the block ends.
+    """Within this block, Python's signal handlers run only in `run_handlers`, and when the block ends.
 
     So Ctrl-C raises its KeyboardInterrupt only at a point where the caller knows that the data is
     consistent. Python runs handlers in the main thread alone, so in any other this does nothing.
@@ -48,9 +48,9 @@ class HeldSignals:
                     signal.signal(number, handler)
         finally:
             self._holding = False
-        self.hear()
+        self.run_handlers()
 
-    def hear(self) -> None:
+    def run_handlers(self) -> None:
         """Run the handlers of the signals that have come. That of Ctrl-C raises."""
         while self._waiting:
             number, frame = self._waiting.pop(0)
@@ -61,4 +61,4 @@ class HeldSignals:
         self._waiting.append((number, frame))
         # If one signal cuts the end of the block short, the others must still get through.
         if not self._holding:
-            self.hear()
+            self.run_handlers()

@@ -25,7 +25,8 @@ import pytest
 from mesa.space import PropertyLayer, SingleGrid
 
 from mesa_swap import Cell, Species, SwapModel, event
-from mesa_swap.agents import SwitchRates, slot_of
+from mesa_swap.agents import slot_of
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.engines.live_move import LiveMove
 from mesa_swap.geometry.lattice import WALL
 from mesa_swap.moves import checked

@@ -49,6 +49,14 @@ def test_each_run_is_the_model_with_its_seed():
     assert (model.to_dataset().profile == run.profile).all()
 
 
+def test_a_models_own_attributes_do_not_make_it_a_scenario_file():
+    class WithDefaults(MixingModel):
+        defaults = {"colour": "red"}
+
+    data = small({"rho": [0, 1]}, model=WithDefaults)
+    np.testing.assert_array_equal(data.profile, small({"rho": [0, 1]}).profile)
+
+
 def test_results_do_not_depend_on_order_or_on_what_is_added():
     first = small({"rho": [0, 0.5], "rate_a": [1, 2]})
     more = small({"rate_a": [3, 2.0, 1.0], "rho": [1, 0.5, 0]}, replicates=6)

@@ -145,6 +145,7 @@ def test_ctrl_c_at_any_line_of_a_step_in_python_leaves_no_thread_waiting():
 
 
 def test_a_handler_that_does_not_raise_is_called_once_and_changes_nothing():
+    logging_model().step()  # The lines that translate run only the first time.
     calls = []
     model, twin = logging_model(), logging_model()
     places = lines_of(twin.step)

@@ -113,7 +113,7 @@ def _make_set_up_agents(population: Population, slots: np.ndarray, signals: Held
         batch = slots[first : first + AGENTS_AT_A_TIME]
         cells = [population.make_agent(slot, is_set_up=True) for slot in batch.tolist()]
         population.columns.give(cells, batch, population.species)
-        signals.hear()
+        signals.run_handlers()
 
 
 def update_dead_agents(population: Population, graves: np.ndarray) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mesa_swap.agents import TRAITS, Cell, SwitchRates, events_of
+from mesa_swap.agents import TRAITS, Cell, events_of
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from random import Random
 import mesa
 import numpy as np
 
-from mesa_swap.agents import FATE_RULES, TRAITS, Cell, SwitchRates, events_of, takes
+from mesa_swap.agents import FATE_RULES, TRAITS, Cell, events_of, takes
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.moves import Site, checked
 from mesa_swap.species import Species
 from mesa_swap.state.arrays import NEXT_ID, NO_SLOT, SLOTS, position

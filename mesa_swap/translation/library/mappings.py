@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mesa_swap.agents import SwitchRates
+from mesa_swap.attributes import SwitchRates
 from mesa_swap.translation.library.arguments import Anything, Iterable, Nothing, Whole
 from mesa_swap.translation.library.containers import SequenceBase, are_equal_items, push
 from mesa_swap.translation.library.primitives import is_hashable, require
