@@ -353,7 +353,7 @@ class SwapModel(MesaModel):
     @property
     def engine(self) -> str:
         """The name of the engine in use. Assign a name, or "auto", to ask for another."""
-        return self.scheduler.engine_for(self.scheduler.requested, thorough=True).name
+        return self.scheduler.fitting(self.scheduler.requested, thorough=True).name
 
     @engine.setter
     def engine(self, engine: str) -> None:

@@ -207,11 +207,11 @@ class GillespieScheduler:
         """Return why no table is exact for this model's rules, or None if one is."""
         return self.rules.need_for_python(self._simulation.population.species)
 
-    def engine_for(self, requested: str, thorough: bool) -> Engine:
+    def fitting(self, engine: str, thorough: bool) -> Engine:
         """Return the engine that would run now, without changing to it.
 
         Args:
-            requested: "auto", or the name of an engine.
+            engine: "auto", or the name of an engine.
             thorough: Whether to try translating the rules, which may take seconds. Otherwise
                 only the obstacles that are known already count.
 
@@ -219,22 +219,22 @@ class GillespieScheduler:
             ValueError: If the engine that is named cannot run this model.
         """
         need = self.need_for_python()
-        if requested in self.engines:
-            engine = self.engines[requested]
-            obstacle = need if engine.reads_tables else engine.obstacle(thorough)
+        if engine in self.engines:
+            named = self.engines[engine]
+            obstacle = need if named.reads_tables else named.obstacle(thorough)
             if obstacle:
                 raise ValueError(
-                    f"the {requested!r} engine cannot run this model: {obstacle}. "
+                    f"the {engine!r} engine cannot run this model: {obstacle}. "
                     "Use engine='auto' or 'python'"
                 )
-            return engine
+            return named
         if not need:
             return self.engine if self.engine.reads_tables else self._table_engines()[0]
         # The last in the list is the fastest. The first, the Python engine, can run anything.
         return next(
-            engine
-            for engine in reversed(self.engines.values())
-            if not engine.reads_tables and engine.is_worthwhile() and not engine.obstacle(thorough)
+            each
+            for each in reversed(self.engines.values())
+            if not each.reads_tables and each.is_worthwhile() and not each.obstacle(thorough)
         )
 
     def request(self, engine: str) -> None:
@@ -248,12 +248,12 @@ class GillespieScheduler:
         """
         checks.known("engine", engine, ["auto", *self.engines])
         self.translated.restore(None)
-        self._change_to(self.engine_for(engine, thorough=engine != "auto"))
+        self._change_to(self.fitting(engine, thorough=engine != "auto"))
         self.requested = engine
 
     def reason(self) -> str:
         """Return, in words, why the engine in use was chosen."""
-        engine = self.engine_for(self.requested, thorough=True)
+        engine = self.fitting(self.requested, thorough=True)
         if self.requested != "auto":
             return f"engine={self.requested!r} was asked for"
 
@@ -281,7 +281,7 @@ class GillespieScheduler:
     def _choose_engine(self) -> None:
         """Change to the engine that suits the request and the rules as they are now."""
         try:
-            self._change_to(self.engine_for(self.requested, thorough=False))
+            self._change_to(self.fitting(self.requested, thorough=False))
         except ValueError:
             self.engine.pause()
             self.translated.restore(None)  # The user may remove the obstacle before the next step.

@@ -21,15 +21,6 @@ def translated_code_goes_to_a_temporary_folder(tmp_path_factory):
         yield
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """A master equation needs many runs, which take these engines some seconds each time."""
-    for item in items:
-        slow = "master_equation[python-", "tori_follow_the_master_equation[translated-"
-        if any(name in item.name for name in slow) and "unequal rates" not in item.name:
-            item.add_marker(pytest.mark.long)
-
-
 @pytest.fixture(params=["python", "translated", "direct", "rejection_free"])
 def engine(request):
     return request.param

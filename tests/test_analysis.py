@@ -19,7 +19,7 @@ def verdicts_in(report):
     return {statement: (source, verdict) for source, statement, _, verdict in rows}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     command = [sys.executable, "-m", "analysis", "--quick", "--out", tmp_path]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
@@ -36,7 +36,7 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
     assert verdicts[on_equal_adhesions][0] == "Caveat"
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
     assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
     right = pde.rate_of_change

@@ -44,20 +44,24 @@ def test_contact_inhibition_slows_growth(example):
     assert none > weak > strong
 
 
+@pytest.mark.slow
 def test_chemotactic_cells_gather_at_the_peak(example):
     assert example("chemotaxis").mean_signal > -6
 
 
+@pytest.mark.slow
 def test_pushing_empties_the_centre_faster(example):
     density = example("pushing").at_the_centre
     assert density["Cell"] > density["Pusher"] + 0.15
 
 
+@pytest.mark.slow
 def test_pulling_empties_the_centre_faster(example):
     density = example("pulling").at_the_centre
     assert density[0] > density[0.5] > density[1]
 
 
+@pytest.mark.slow
 def test_persistent_cells_follow_the_exact_msd_alone_and_jam_in_a_crowd(example):
     run = example("persistence")
     exact = float(run.exact[-1])
@@ -65,6 +69,7 @@ def test_persistent_cells_follow_the_exact_msd_alone_and_jam_in_a_crowd(example)
     assert run.crowded[-1] < exact / 10
 
 
+@pytest.mark.slow
 def test_cells_go_further_up_a_gradient_of_their_own_making(example):
     front = example("self_made_gradient").front
     assert front[30] > 2 * front[0]
@@ -79,11 +84,13 @@ def test_with_an_allee_effect_only_dense_populations_survive(example):
     assert simulated[0.4] == pytest.approx(predicted, abs=0.01)
 
 
+@pytest.mark.slow
 def test_rock_paper_scissors_leaves_as_many_gaps_as_its_mean_field(example):
     run = example("rock_paper_scissors")
     assert run.share == pytest.approx(run.predicted_share, abs=0.02)
     assert run.share < 0.98
 
 
+@pytest.mark.slow
 def test_the_open_row_has_the_exact_density_in_each_phase(example):
     assert example("open_row").in_the_bulk == pytest.approx([0.2, 0.8, 0.5], abs=0.02)

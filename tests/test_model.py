@@ -119,7 +119,8 @@ def test_seeds_of_every_kind_repeat():
         assert (MixingModel(rng=first.seed).occupancy == first.occupancy).all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 def test_500_models_do_not_grow_the_process():
     """A leak shows in every batch. The interpreter's own caches fill once, and then stay."""
 
@@ -232,6 +233,7 @@ def test_bad_input_names_its_cause(make, cause):
         make()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("engine", ["direct", "rejection_free"])
 def test_ctrl_c_stops_a_compiled_step_and_the_model_goes_on(engine):
@@ -265,6 +267,7 @@ except KeyboardInterrupt:
     assert after["steps"] == 2
 
 
+@pytest.mark.slow
 def test_importing_loads_no_plots_pages_or_clusters():
     program = """
 import sys, mesa
@@ -275,6 +278,7 @@ print([name for name in ("solara", "dask", "matplotlib") if name in set(sys.modu
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 
+@pytest.mark.slow
 def test_the_package_works_where_nothing_can_be_written(tmp_path):
     """A file stands where each cache folder would be, which stops even an administrator."""
     package = Path(mesa_swap.__file__).parent

@@ -104,6 +104,7 @@ def test_the_layers_below_the_model_import_it_for_annotations_only():
     assert "mesa_swap.model" in imports_at_run_time(PACKAGE / "scenarios.py")  # the control
 
 
+@pytest.mark.slow
 @pytest.mark.once
 @pytest.mark.parametrize(
     ("words", "told"),

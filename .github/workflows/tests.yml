@@ -46,8 +46,8 @@ jobs:
         run: mesa-swap run mixing --replicates 4 --workers 2
       - name: Test
         if: runner.os != 'Windows'
-        run: python -m pytest -n 2
+        run: python -m pytest -n 2 -m "not (slow and once) and not exhaustive"
       # The tests of Ctrl-C send a POSIX signal, which Windows cannot deliver.
       - name: Test, without Ctrl-C
         if: runner.os == 'Windows'
-        run: python -m pytest -n 2 -k "not ctrl_c and not interrupt"
+        run: python -m pytest -n 2 -m "not (slow and once) and not exhaustive" -k "not ctrl_c and not interrupt"

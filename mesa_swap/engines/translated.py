@@ -253,7 +253,8 @@ class TranslatedEngine(Engine):
             if session is None:
                 session = self._begin()
             if self._signals is not None:
-                self._signals.run_handlers()  # No attempt is half made here, so `pause` can write back.
+                # No attempt is half made here, so `pause` can write back.
+                self._signals.run_handlers()
             handed_over_at = session.run(until, min(effort, ROUNDS))
             arena_is_full = session.world.notes[FLOOR] >= session.world.arena + FULL_ARENA
             if arena_is_full and not handed_over_at:

@@ -10,6 +10,15 @@ labels them. Start reading at `recorder.py`.
 - `results.py` turns the records into a `Run` and a Dataset.
 - `tracks.py` turns the records of tracks into arrays, or into a table.
 
-To record a new quantity, give `Recorder` a method that reads it, list that in `RECORDS` and in
-`Recorder._reporter_for`, and give its dimensions in `results._optional_arrays`.
+To record a new quantity:
+
+1. Give `Recorder` a method that reads it. `self._state.occupancy()` is the lattice [x, y], with 0
+   for no cell and the species numbered from 1.
+2. List that method in `RECORDS` and in `Recorder._reporter_for`.
+3. Give its dimensions in `results._optional_arrays`. Sweeps, their means, stored results and
+   checkpoints then follow by themselves.
+4. Users may already have a reporter or a parameter of that name, which must go on working. So treat
+   the name as "clones" is treated in `recorder._RESERVED_NAMES`, `results._optional_arrays` and
+   `sweeps.batch._parameters_in`.
+5. Describe it in the docstring of `SwapModel`, and in the table of records in docs/model.md.
 """

@@ -42,12 +42,12 @@ class Run(dict[str, LabelledArray]):
         setup: Setup = records["setup"][-1]
         description = setup.describe()
         names = [species["name"] for species in description["species"]]
-        rows = last_of_each_time(records["clock"])
-        counts = [_stack(records[f"count_{name}"], rows) for name in names]
+        kept = last_of_each_time(records["clock"])
+        counts = [_stack(records[f"count_{name}"], kept) for name in names]
         start_dimensions = ("species", "x", "y")[: setup.start.ndim]
 
         run = cls(
-            time=(("time",), _stack(records["clock"], rows)),
+            time=(("time",), _stack(records["clock"], kept)),
             species=(("species",), np.array(names)),
             x=(("x",), np.arange(description["width"])),
             count=(("time", "species"), np.stack(counts, axis=1)),
@@ -59,12 +59,12 @@ class Run(dict[str, LabelledArray]):
         )
         if setup.blocked is not None:
             run["blocked"] = ("x", "y"), setup.blocked.astype(np.uint8)
-        run.update(_optional_arrays(records, rows, description["reporters"]))
+        run.update(_optional_arrays(records, kept, description["reporters"]))
         if "tracks" in records:
-            frames = [records["tracks"][row] for row in rows]
+            frames = [records["tracks"][step] for step in kept]
             run.update(track_arrays(frames, Lattice.described(description).tiling))
         for name in description["reporters"]:
-            run[name] = _reporters_array(name, [records[name][row] for row in rows])
+            run[name] = _reporters_array(name, [records[name][step] for step in kept])
 
         if run._has_dimension("y"):
             run["y"] = ("y",), np.arange(description["height"])
@@ -76,24 +76,24 @@ class Run(dict[str, LabelledArray]):
         return any(name in dimensions for dimensions, _ in self.values())
 
 
-def _stack(values: Sequence[object], rows: np.ndarray) -> np.ndarray:
-    return np.array([values[row] for row in rows])
+def _stack(values: Sequence[object], kept: np.ndarray) -> np.ndarray:
+    return np.array([values[step] for step in kept])
 
 
 def _optional_arrays(
-    records: RecordedValues, rows: np.ndarray, users_reporters: list[str]
+    records: RecordedValues, kept: np.ndarray, users_reporters: list[str]
 ) -> NamedArrays:
     """Return the arrays that `SwapModel(record=...)` asked for, apart from tracks."""
     arrays: NamedArrays = {}
     if "profile" in records:
-        arrays["profile"] = ("time", "species", "x"), _stack(records["profile"], rows)
+        arrays["profile"] = ("time", "species", "x"), _stack(records["profile"], kept)
     if "occupancy" in records:
-        arrays["occupancy"] = ("time", "x", "y"), _stack(records["occupancy"], rows)
+        arrays["occupancy"] = ("time", "x", "y"), _stack(records["occupancy"], kept)
     # "clones" may also name a reporter of the user's or, in the rows of `batch_run`, a parameter.
     if "clones" in records and "clones" not in users_reporters and np.ndim(records["clones"][0]):
-        arrays["clones"] = ("time", "x", "y"), _stack(records["clones"], rows)
+        arrays["clones"] = ("time", "x", "y"), _stack(records["clones"], kept)
     if "ssd" in records:
-        sums = _stack(records["ssd"], rows)  # [time, species, (dx², dy², time followed)]
+        sums = _stack(records["ssd"], kept)  # [time, species, (dx², dy², time followed)]
         arrays["ssd"] = ("time", "species", "axis"), sums[:, :, :2]
         arrays["ssd_time"] = ("time", "species"), sums[:, :, 2]
     return arrays

@@ -26,7 +26,12 @@ begins with `RateTableCache.refresh`. No entry is ever corrected: a stale table 
 2. A table remembers questions with their answers. If the fingerprint is unchanged, the user's
    rules are asked one of them again, in case the fingerprint has missed something.
 3. If the fingerprint cannot see all that the rules use, or has once missed a change, they are
-   asked all of the remembered questions at every step.
+   asked all of the remembered questions at every step. A table remembers up to `MOST_REMEMBERED`
+   questions. One that has been asked more cannot be checked in this way, and is made anew.
+
+The latest few tables are shared by the models in a thread. So a second model with the same rules,
+or a return to an earlier value of a parameter, finds its table filled. To look at a model's cache,
+use `simulation_of(model).rules`.
 
 **The files**
 

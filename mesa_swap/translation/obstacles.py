@@ -42,7 +42,7 @@ REMEDIES = {
     r"overrides \w*register_agent": "Use the cells' hooks after_division and after_death",
     r"translator has failed": "Set MESA_SWAP_DEBUG=1 to see where, and please report it",
 }
-ANY_OTHER = "Do that between steps, or use what the manual lists under What is translated"
+ANY_OTHER = "Write it with what the manual lists under What is translated, or do it between steps"
 
 
 class Obstacles(Refusal):

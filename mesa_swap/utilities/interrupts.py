@@ -14,7 +14,7 @@ _SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, nam
 
 
 class HeldSignals:
-    """Within this block, Python's signal handlers run only in `run_handlers`, and when the block ends.
+    """In this block, Python's signal handlers run only in `run_handlers`, and at its end.
 
     So Ctrl-C raises its KeyboardInterrupt only at a point where the caller knows that the data is
     consistent. Python runs handlers in the main thread alone, so in any other this does nothing.

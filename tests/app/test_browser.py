@@ -25,7 +25,7 @@ from playwright.sync_api import expect
 from tests.helpers.paths import EXAMPLES
 
 expect.set_options(timeout=60_000)
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 ALPHA = 3  # the channel of opacity, which follows red, green and blue
 SOLARA = ["solara", "run", "--production", "--no-check-version", "--host", "127.0.0.1"]
 

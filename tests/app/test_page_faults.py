@@ -148,6 +148,7 @@ def panel_after(session, *orders):
     return panels[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", SOURCES)
 def test_an_error_has_its_place_on_the_page_and_its_traceback_in_the_terminal(where, capsys):
     panel = panel_after(AppSession({"": Recipe(SOURCES[where], {})}), STEP)
@@ -157,6 +158,7 @@ def test_an_error_has_its_place_on_the_page_and_its_traceback_in_the_terminal(wh
     assert "return 1 / int" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_rule_that_exits_stops_only_the_run():
     class Leaving(Cell):
         def after_move(self, direction):
@@ -197,6 +199,7 @@ def no_scripts(tmp_path, monkeypatch):
         yield
 
 
+@pytest.mark.slow
 def test_without_scripts_the_message_names_the_extra(no_scripts, mesa_swap, monkeypatch):
     monkeypatch.delattr(os, "execv")
     assert '".[offline]"' in mesa_swap("app --no-open --port", free_port(), fails=True)

@@ -55,6 +55,7 @@ def theory_threads():
     return {thread for thread in threading.enumerate() if thread.name == "theory"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", ["", "rho=0", "lattice=hexagonal", "show.twin=true", "rules"])
 def test_the_lattice_moves_on_while_theory_lags_and_no_old_curve_is_shown(gate, more):
     session = session_of(keen) if more == "rules" else AppSession(RECIPES, f"{SMALL}&{more}")

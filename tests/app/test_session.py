@@ -41,6 +41,7 @@ def test_controls_are_made_from_the_species_and_the_rules(source):
     assert (session.model.occupancy == keen(rng=1).occupancy).all()
 
 
+@pytest.mark.slow
 def test_a_scenario_file_has_controls_for_its_species():
     session = session_of(
         read_scenario(SCENARIO), address="G1.switch_rates.G2=0.2&lattice=hexagonal"
@@ -120,6 +121,7 @@ def test_a_full_lattice_runs_on_once_it_is_scratched():
     assert session.can_step
 
 
+@pytest.mark.slow
 def test_a_stroke_makes_no_agents_and_does_what_it_would_with_them(lattice):
     address = f"scenario=tracer&width=20&height=20&lattice={lattice}"
     plain = AppSession(RECIPES, address)
@@ -130,7 +132,7 @@ def test_a_stroke_makes_no_agents_and_does_what_it_would_with_them(lattice):
             session.step()
             session.paint([[2, 3 * code], [15, 12]], 2, code)
         session.step()
-    assert not simulation_of(plain.model).population.awake
+    assert not simulation_of(plain.model).population.has_agents
     assert plain.model.to_dataset().identical(with_agents.model.to_dataset())
     assert (plain.model.clones == with_agents.model.clones).all()
     assert plain.watches[0].marks == with_agents.watches[0].marks == [10, 20, 30]
@@ -181,6 +183,7 @@ def test_play_waits_for_the_browser():
     assert frames[-1]["clock"] == "Simulated time: 3"
 
 
+@pytest.mark.slow
 @pytest.mark.once
 def test_a_long_play_holds_no_more_memory(monkeypatch):
     def growth():

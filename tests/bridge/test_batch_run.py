@@ -17,6 +17,7 @@ def batch(model, parameters, **options):
     return mesa.batch_run(model, SMALL | parameters, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("processes", [1, 2])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_each_row_is_the_model_with_that_seed(name, processes):

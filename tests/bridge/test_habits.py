@@ -307,6 +307,7 @@ BREAKS = ["copy", "pickle", "checkpoint", "checkpoint"]
 ENDING = [("step", 0), ("checkpoint", 0)] * 4
 
 
+@pytest.mark.slow
 @given(
     engine=st.sampled_from(["python", "direct", "rejection_free", "auto"]),
     torus=st.booleans(),

@@ -14,6 +14,7 @@ from tests.helpers.paths import EXAMPLES
 QUICK = "--replicates 3 --seed 1 --width 20 --height 10"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "told"),
     [
@@ -32,6 +33,7 @@ def test_run_prints_the_fitting_comparison_and_writes_both_files(mesa_swap, scen
     assert Image.open("out/figure.png").width > 1000
 
 
+@pytest.mark.slow
 def test_the_file_says_what_made_it(mesa_swap):
     mesa_swap(f"run --rate-b 2 mixing --rho 0.25 --gif {QUICK}")
     data = load_results("results/mixing/results.nc")
@@ -42,6 +44,7 @@ def test_the_file_says_what_made_it(mesa_swap):
     assert Image.open("results/mixing/run.gif").n_frames == 101
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten_unasked(mesa_swap):
     mesa_swap(f"run mixing {QUICK}")
     before = Path("results/mixing/results.nc").read_bytes()
@@ -90,6 +93,7 @@ def test_bad_input_is_one_message_and_writes_nothing(mesa_swap, words, cause):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_rules_come_from_a_file_that_is_named(mesa_swap):
     output = mesa_swap(f"run mixing {QUICK} --bias 0.9 --until 100 --rules", EXAMPLES / "drift.py")
     assert "against the mean field" in output
@@ -114,6 +118,7 @@ def test_a_scenario_file_is_run_and_swept(mesa_swap):
     assert summary[["rho", "G1.move_rate", "runs"]].values.tolist() == [[0.5, 1, 2], [0.5, 4, 2]]
 
 
+@pytest.mark.slow
 def test_text_stays_text_in_the_summary(mesa_swap):
     Path("rules.py").write_text(
         "import mesa_swap\nclass Tagged(mesa_swap.Cell):\n    parameters = {'tag': ''}"
@@ -124,6 +129,7 @@ def test_text_stays_text_in_the_summary(mesa_swap):
     assert pd.read_csv("out/summary.csv").tag.tolist() == ["'=1+1", "$\\x{$"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["", "run", "run mixing", "sweep", "tracks", "fit", "app"])
 def test_help_has_its_short_form(mesa_swap, command):
     assert "Usage" in mesa_swap(f"{command} -h")

@@ -19,8 +19,8 @@ from mesa_swap.sweeps.store import stored_runs
 COMMAND = [sys.executable, "-m", "mesa_swap"]
 
 
+@pytest.mark.slow
 @pytest.mark.once
-@pytest.mark.long
 def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path, mesa_swap):
     command = [*COMMAND, "run", "mixing", "--replicates", "200"]
     store = tmp_path / "results/mixing/unfinished"
@@ -45,6 +45,7 @@ def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path, mesa_swa
     assert {path.name for path in tmp_path.glob("results/*/*")} == {"results.nc", "figure.png"}
 
 
+@pytest.mark.slow
 def test_unfinished_runs_of_other_settings_are_dropped_only_when_asked(mesa_swap):
     mesa_swap("sweep mixing --replicates 1 --width 9 --workers 1 --out out/unfinished")
     assert "--overwrite" in mesa_swap("run mixing --replicates 2 --width 8 --out out", fails=True)

@@ -27,6 +27,7 @@ CYCLE = Process(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "start", "mistake"),
     [
@@ -45,6 +46,7 @@ def test_walled_lattices_follow_the_master_equation(engine, process, start, mist
     assert p_value(samples, replace(process, **mistake).law(start, 1.5)) < REJECT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "start"),
     [
@@ -62,6 +64,7 @@ def test_tori_follow_the_master_equation(engine, process, start):
     assert p_value(samples, replace(process, torus=False).law(start, 1.5)) < REJECT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [1, 3], ids=["drawing sites", "drawing cells"])
 @pytest.mark.parametrize("engine", ["direct", "auto"])
 def test_dense_and_sparse_lattices_and_changes_of_engine_are_exact(engine, gap):
@@ -102,6 +105,7 @@ def profiles(engine, rho, time, copies=1200):
     return counts, np.stack([(strip == code).sum(axis=1) for code in (1, 2)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 1])
 def test_total_density_solves_the_heat_equation_for_any_rho(engine, rho):
     counts, start = profiles(engine, rho, 12)
@@ -109,6 +113,7 @@ def test_total_density_solves_the_heat_equation_for_any_rho(engine, rho):
     assert worst_score(counts.sum(axis=1), heat(start.sum(axis=0), 0.18, 12)) > 6
 
 
+@pytest.mark.slow
 def test_each_species_solves_the_heat_equation_only_at_rho_one_half(engine):
     counts, start = profiles(engine, 0.5, 12)
     assert worst_score(counts[:, 1], heat(start[1], 0.25, 12)) < 4.2
@@ -116,6 +121,7 @@ def test_each_species_solves_the_heat_equation_only_at_rho_one_half(engine):
     assert worst_score(counts[:, 1], heat(start[1], 0.25, 12)) > 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("density", "rho"), [(0.6, 0.5), (1.0, 0.3), (1.0, 1.0)])
 def test_a_tagged_cell_is_a_free_walk_across_the_seam(engine, density, rho):
     """One cell's steps along x, over times long enough to wrap, have the Skellam law."""
@@ -134,6 +140,7 @@ def test_a_tagged_cell_is_a_free_walk_across_the_seam(engine, density, rho):
     assert p_value(steps, law(1.2 * exact)) < REJECT
 
 
+@pytest.mark.slow
 def test_the_time_at_which_the_lattice_fills_is_exact(engine):
     """Two still cells on a row of four: each of two gaps closes at rate 1/4, independently."""
     species = [Species("A", move_rate=0, division_rate=1)]

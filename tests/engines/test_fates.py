@@ -22,13 +22,14 @@ def fate_if_walls_were_empty(*arguments):
     return fate(*arguments, lambda process, state, site: process.around(state, site).count(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mark", "engine"),
     [
         (local, "direct"),
         (local, "rejection_free"),
-        pytest.param(local, "python", marks=pytest.mark.long),
-        pytest.param(lambda rule: rule, "auto", marks=pytest.mark.long),
+        (local, "python"),
+        (lambda rule: rule, "auto"),
     ],
     ids=["direct", "rejection_free", "python", "unmarked"],
 )
@@ -44,6 +45,7 @@ def test_they_follow_the_master_equation(mark, engine, lattice):
         assert p_value(samples, replace(process, **mistake).law(START, 1.5)) < REJECT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["direct", "rejection_free"])
 def test_they_do_so_across_seams_and_among_many_moves(engine, lattice):
     start = START.reshape(2, 3)
@@ -87,6 +89,7 @@ class Voter(Cell):
         return site.neighbours.count(species) / 2
 
 
+@pytest.mark.slow
 def test_voters_on_a_ring_lose_their_unlike_bonds_as_is_known(engine):
     species = [Species(one, 0, cell=Voter, switch_rates={other: 1}) for one, other in ("AB", "BA")]
     start = np.random.default_rng(1).integers(1, 3, (20_000, 1))
@@ -102,6 +105,7 @@ def test_voters_on_a_ring_lose_their_unlike_bonds_as_is_known(engine):
     assert score(2) < 4 < score(1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "leaving", "bulk"), [(0.2, 0.8, 0.2), (0.8, 0.2, 0.8), (0.9, 0.9, 0.5)]
 )
@@ -184,6 +188,7 @@ def test_a_change_to_such_a_rule_is_noticed():
     assert model.counts["A"] < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [0.0, lambda self: 0.0, property(lambda self: 0.0)])
 def test_a_number_or_helper_under_a_rules_name_stays_the_users_own(engine, own):
     cell = type("Old", (Cell,), {"death_probability": own})

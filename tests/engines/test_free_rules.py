@@ -18,6 +18,7 @@ def engine(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_pushing_follows_the_master_equation(engine):
     def pushes(rate):
         def extra(process, state, site):
@@ -35,6 +36,7 @@ def test_pushing_follows_the_master_equation(engine):
     assert p_value(samples, pushes(1.5).law(start, 1)) < REJECT
 
 
+@pytest.mark.slow
 def test_rates_that_change_during_a_run_are_exact(engine):
     """A cell ages at rate 2, and only then can die, at rate 1."""
 
@@ -54,6 +56,7 @@ def test_rates_that_change_during_a_run_are_exact(engine):
     assert stats.kstest(model.deaths, "expon", (0, 1.5)).pvalue < REJECT
 
 
+@pytest.mark.slow
 def test_a_rule_that_reads_the_clock_is_exact(engine):
     """Division succeeds with chance t / 2, so a share exp(−1) is undivided at t = 2."""
 

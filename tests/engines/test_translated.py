@@ -82,6 +82,7 @@ class Moody(Cell):
         self.move_rate, self.change_rate = (1, 0.8) if self.state == 1 else (5, 0.3)
 
 
+@pytest.mark.slow
 def test_a_cells_state_and_rates_follow_the_master_equation(lattice):
     start = np.array([[1, 0], [1, 0], [0, 1]])
     blocked = np.tile(np.pad(np.zeros_like(start, bool), (0, 1), constant_values=True), (70, 70))
@@ -111,6 +112,7 @@ class Waking(Cell):
         return self.model.rho * self.detach_probability(move)
 
 
+@pytest.mark.slow
 def test_a_rule_that_reads_the_clock_follows_it_and_a_wrong_translation_does_not(monkeypatch):
     """All rates are t / 4 times the usual ones, so time 3 is as 9 / 8 would be."""
     process = Process((3, 2))
@@ -126,6 +128,7 @@ def test_a_rule_that_reads_the_clock_follows_it_and_a_wrong_translation_does_not
     assert fit() < REJECT
 
 
+@pytest.mark.slow
 def test_chemotaxis_reaches_its_exact_profile():
     """In each of 4,000 rows, a pattern's chance goes as exp(the signal at its cells)."""
     signal = np.array([0, 0.9, 0.3, 1.5, 2, 0.7, 1.1])
@@ -150,6 +153,7 @@ def test_chemotaxis_reaches_its_exact_profile():
     assert p_value(model.occupancy.T[::2], law(0.8)) < REJECT
 
 
+@pytest.mark.slow
 def test_rates_that_differ_widely_are_each_kept():
     class Ticking(Cell):
         @event(rate=1)
@@ -168,6 +172,7 @@ def test_rates_that_differ_widely_are_each_kept():
 # Failing closed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "told"),
     [
@@ -195,6 +200,7 @@ def test_what_is_not_understood_is_named_and_left_to_python(written, line, told)
     assert "line 6" in model.engine_reason
 
 
+@pytest.mark.slow
 def test_a_print_is_never_dropped(written, capsys):
     model = crowd(written("def after_move(self, direction):\n        print(1)"), "auto", dt=1100)
     model.step()
@@ -223,6 +229,7 @@ class Faulty(Cell):
         return 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "error", "line"),
     [
@@ -257,6 +264,7 @@ class Doubling(Cell):
         self.model.hops += 1
 
 
+@pytest.mark.slow
 def test_a_number_that_outgrows_64_bits_goes_on_in_python():
     model = crowd(Doubling, "auto", dt=1100)
     model.size, model.hops = 1, 0
@@ -275,6 +283,7 @@ class Counter(Cell):
         self.total += self.model.gain
 
 
+@pytest.mark.slow
 def test_values_of_another_type_between_steps():
     def edit(model):
         model.gain = {1: 0.5, 0.5: np.float32(2), 2: True}[model.gain]
@@ -307,6 +316,7 @@ def test_one_object_under_two_names_is_not_copied_apart():
     assert model.engine == "translated"
 
 
+@pytest.mark.slow
 def test_numpy_tells_of_an_overflow():
     class Exploding(Cell):
         def after_move(self, direction):
@@ -318,6 +328,7 @@ def test_numpy_tells_of_an_overflow():
         model.step()
 
 
+@pytest.mark.slow
 def test_a_constructor_that_is_not_understood_matters_only_once_cells_divide():
     class Named(Cell):
         def __init__(self, model, species):
@@ -335,6 +346,7 @@ def test_a_constructor_that_is_not_understood_matters_only_once_cells_divide():
         model.step()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("endless", [False, True])
 def test_ctrl_c_is_heard(endless):
     class Slow(Cell):
@@ -365,6 +377,7 @@ def test_ctrl_c_is_heard(endless):
 # Between steps
 
 
+@pytest.mark.slow
 def test_looking_copying_and_saving_change_nothing(tmp_path):
     def make():
         species = [
@@ -386,6 +399,7 @@ def test_looking_copying_and_saving_change_nothing(tmp_path):
         assert everything(model) == everything(unseen)
 
 
+@pytest.mark.slow
 def test_a_log_of_any_length_is_whole():
     class Logging(Cell):
         def after_move(self, direction):
@@ -401,6 +415,7 @@ def test_a_log_of_any_length_is_whole():
     assert model.hops > 150_000
 
 
+@pytest.mark.slow
 @pytest.mark.once
 def test_a_million_cells_with_three_attributes_need_no_agents():
     class Three(Cell):
@@ -443,6 +458,7 @@ def test_a_short_run_compiles_nothing_and_a_long_one_changes_over(compiled):
     assert (model.engine, len(compiled)) == ("translated", 1)
 
 
+@pytest.mark.slow
 def test_a_sweep_compiles_once_and_no_result_depends_on_the_cache(compiled):
     def swept():
         return sweep(biased, {"bias": [0, 0.5, 1], "rate": [1, 2.5]}, until=150, seed=1, workers=1)
@@ -464,6 +480,7 @@ def test_with_nowhere_to_keep_code_it_is_compiled_again(compiled, tmp_path):
     assert len(compiled) == 1
 
 
+@pytest.mark.slow
 def test_no_change_to_code_or_values_goes_unnoticed(written, tmp_path):
     head = "STEP = 1\ndef gain(by=1):\n    return STEP * by\ndef other(by):\n    return -STEP * by"
     kind = written(
@@ -490,6 +507,7 @@ def test_no_change_to_code_or_values_goes_unnoticed(written, tmp_path):
     assert last() == "patched"
 
 
+@pytest.mark.slow
 def test_a_file_that_was_edited_after_it_was_loaded_is_not_believed(written, tmp_path):
     kind = written("def move_probability(self, move):\n        return 0.25 * (self.pos[0] > 0)")
     (file,) = tmp_path.glob("*.py")
@@ -498,6 +516,7 @@ def test_a_file_that_was_edited_after_it_was_loaded_is_not_believed(written, tmp
         crowd(kind)
 
 
+@pytest.mark.slow
 @pytest.mark.once
 def test_a_class_from_a_notebook_is_translated_in_workers_too(tmp_path):
     cell = """

@@ -120,6 +120,7 @@ class Counting(Cell):
         self.way = self.way + direction
 
 
+@pytest.mark.slow
 @given(geometries())
 def test_a_track_is_the_sum_of_the_directions_taken(geometry):
     model = model_on(geometry, cell=Counting, dt=8, track="all")
@@ -132,6 +133,7 @@ def test_a_track_is_the_sum_of_the_directions_taken(geometry):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("torus", TORI)
 def test_steps_and_births_across_any_seam_have_length_one(engine, torus):
     start = np.zeros((4, 3), int)
@@ -161,6 +163,7 @@ def test_a_move_by_hand_goes_the_short_way_round_only_where_there_is_one():
             outside((6, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.once
 @pytest.mark.parametrize(
     ("change", "mistake"),
@@ -173,6 +176,7 @@ def test_a_move_by_hand_goes_the_short_way_round_only_where_there_is_one():
     ],
     ids=["hexagons", "hexagons in y", "hexagons in x", "squares in y", "squares in x"],
 )
+@pytest.mark.once
 def test_adhesion_division_and_users_rules_follow_the_master_equation(engine, change, mistake):
     cases = (
         (TURNOVER, (Cell, Cell), {"adhesion": (0.35, 0.3)}),
@@ -188,8 +192,8 @@ def test_adhesion_division_and_users_rules_follow_the_master_equation(engine, ch
             assert p_value(samples, replace(process, **slip).law(start, 1.5)) < REJECT
 
 
+@pytest.mark.slow
 @pytest.mark.once
-@pytest.mark.long
 def test_a_hexagonal_torus_follows_the_master_equation(engine):
     process = replace(BY_HAND, shape=(2, 3), torus=True, **HEX)
     start = START.reshape(2, 3)
@@ -198,6 +202,7 @@ def test_a_hexagonal_torus_follows_the_master_equation(engine):
     assert p_value(samples, replace(process, torus=(True, False)).law(start, 1)) < REJECT
 
 
+@pytest.mark.slow
 @pytest.mark.once
 @pytest.mark.parametrize("change", [HEX, HEX | {"torus": (False, True)}, {"torus": (False, True)}])
 def test_densities_solve_the_heat_equation_of_the_lattice(engine, change):
@@ -218,6 +223,7 @@ def test_densities_solve_the_heat_equation_of_the_lattice(engine, change):
             assert score > 6
 
 
+@pytest.mark.slow
 @pytest.mark.once
 @pytest.mark.parametrize(("density", "rho"), [(0.5, 0.5), (1.0, 0.3)])
 @pytest.mark.parametrize(
@@ -316,6 +322,7 @@ def test_a_recording_knows_its_lattice_through_a_sweep_and_a_file(tmp_path):
         measure.unlike_bonds(data.occupancy.isel(time=-1, replicate=0), torus="y")
 
 
+@pytest.mark.slow
 def test_a_scenario_file_and_the_command_take_both(mesa_swap, tmp_path):
     lattice = '[lattice]\nwidth = 9\nheight = 4\nlattice = "hexagonal"\ntorus = [false, true]\n'
     cells = '[[species]]\nname = "A"\n[[start]]\nspecies = "A"\nx = [0, 3]\n'

@@ -42,6 +42,7 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path, engine, has_agents, stop):
     assert resumed.random.random() == unbroken.random.random()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_scenarios_resume_at_every_step_through_changes_of_engine(tmp_path, name):
     options = {"width": 20, "height": 10, "dt": 40, "rng": 1, "stop_when_full": False}

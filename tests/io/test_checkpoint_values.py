@@ -109,6 +109,7 @@ class Cycling(Cell):
         self.phase = self.model.last = Phase.S if self.phase is Phase.G1 else Phase.G1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["python", "translated"])
 def test_cells_with_enums_resume_bit_for_bit(tmp_path, engine):
     def make():

@@ -44,6 +44,7 @@ def fit_of(profiles, **options):
     return lab.fit_profiles(profiles, 1, fixed={"division_rate": 0}, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "capacity"),
     [("exact_profile", 0.0017), ("time_with_unit", 0.0017), ("percent", 100)],
@@ -62,6 +63,7 @@ def test_an_exact_radial_profile_gives_its_diffusivity():
     assert 995 < found.low < 1000 < found.high < 1005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "densities",
     [front(100, 730), front(60, 750), peak(150, 700), peak(100, 750), wave()],
@@ -85,6 +87,7 @@ def test_the_curve_keeps_the_cells_and_does_not_overshoot_a_step():
     assert (curve.min(), curve.max(), curve.mean()) == pytest.approx((0, 0.9, 0.45))
 
 
+@pytest.mark.slow
 def test_a_fit_says_which_times_and_replicates_it_leaves_out():
     whole = profiles_of(front(100, 700))
     assert "before the start at 12, left out: 1" in fit_of(whole, start_time=12).notes[0]

@@ -27,8 +27,8 @@ def two_colours(rho, seed, replicates=1):
     return ensemble(MixingModel, replicates, until=120, seed=seed, **options).profile
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.25, 0.75])
-@pytest.mark.long
 def test_two_colours_give_rho_with_intervals_that_cover_it(rho):
     fits = [
         lab.fit_profiles(two_colours(rho, seed), 1, fixed={"division_rate": 0, "diffusivity": 0.25})
@@ -50,8 +50,8 @@ def noisy_heat(seed, replicates):
     return xr.DataArray(exact + noise, {"replicate": range(replicates), "time": times, "x": x})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replicates", [1, 10])
-@pytest.mark.long
 def test_intervals_count_the_noise_in_the_first_profile(replicates):
     fits = [
         lab.fit_profiles(noisy_heat(seed, replicates), 1, fixed={"division_rate": 0})
@@ -64,6 +64,7 @@ def test_intervals_count_the_noise_in_the_first_profile(replicates):
     assert 0.7 < claimed / np.std([each.value for each in estimates]) < 1.5
 
 
+@pytest.mark.slow
 def test_a_cell_cycle_is_recovered_in_the_datas_units_and_simulated_again():
     species = [
         Species("red", 2, switch_rates={"green": 0.05}),
@@ -95,6 +96,7 @@ def test_a_cell_cycle_is_recovered_in_the_datas_units_and_simulated_again():
     assert abs(fit.simulate(20).values - fit.fitted.values).max() * 400 < 0.08
 
 
+@pytest.mark.slow
 def test_what_cannot_be_identified_is_said():
     flat = xr.DataArray(
         np.repeat([[0.1], [0.2], [0.36]], 6, axis=1), {"time": [0, 1, 2], "x": range(6)}
@@ -127,6 +129,7 @@ def test_a_radial_fit_is_the_heat_kernel_and_its_lattice_is_a_disc(lattice):
     assert abs(simulated - 0.2 * np.exp(-(simulated.x**2) / 320)).max() < 0.03
 
 
+@pytest.mark.slow
 def test_a_capacity_is_fitted_or_found_to_be_far_off(mesa_swap):
     path = CASES / "capacity_wrong_units.csv"
     assert "no density is near" in mesa_swap("fit --capacity 1 --json", path)
@@ -149,6 +152,7 @@ def test_a_start_time_leaves_out_the_lag_before_it():
         lab.fit_profiles(waiting, 1, start_time=5)
 
 
+@pytest.mark.slow
 def test_fits_are_compared_with_replicates_as_the_units(mesa_swap):
     slow = noisy_heat(3, 4).assign_coords(time=lambda data: 3 * data.time)
     dishes = {"control": noisy_heat(1, 4), "=same": noisy_heat(2, 4), "slow": slow}
@@ -173,6 +177,7 @@ def table_of(density):
     )
 
 
+@pytest.mark.slow
 def test_the_command_fits_a_file_and_reports_densities_above_the_capacity(mesa_swap):
     table = table_of(noisy_heat(1, 3))
     dishes = pd.concat([table.assign(dish="a"), table.assign(dish="b")])
@@ -240,6 +245,7 @@ def test_cells_on_one_site_are_moved_with_a_warning(tmp_path):
         lab.start_from_positions(io.read_positions(tmp_path / "cells.csv"), 100)
 
 
+@pytest.mark.slow
 @public_data
 @pytest.mark.parametrize(
     ("seeding", "diffusivity", "division_rate"), [(10_000, 315, 0.0439), (14_000, 740, 0.0479)]
@@ -252,6 +258,7 @@ def test_the_public_scratch_assay_matches_a_separate_fit(seeding, diffusivity, d
     )
 
 
+@pytest.mark.slow
 @public_data
 @pytest.mark.filterwarnings("ignore:.*taken site")
 def test_the_public_two_colour_profiles_and_positions():

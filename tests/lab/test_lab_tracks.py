@@ -24,9 +24,10 @@ def missed(intervals, truth):
     return sum(not each.low <= truth <= each.high for each in intervals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rho",
-    [0, pytest.param(0.25, marks=pytest.mark.long), pytest.param(0.75, marks=pytest.mark.long)],
+    [0, 0.25, 0.75],
 )
 def test_rho_and_the_noise_have_intervals_that_cover_them(rho):
     runs = [crowd(rho, seed) for seed in range(60)]
@@ -136,7 +137,7 @@ def as_one_movie(table):
     return table.eval("particle = particle + 99 * replicate").drop(columns="replicate")
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(("movies", "between"), [((1, 1), 0), ((3, 3), 0.3), ((4, 1), 0.3)])
 def test_equal_conditions_are_rarely_called_different(movies, between):
     pairs = [[condition(2 * k + j, movies[j], 1, between) for j in (0, 1)] for k in range(100)]
@@ -164,6 +165,7 @@ def test_a_difference_between_movies_is_welchs():
     assert found.between == "replicates"
 
 
+@pytest.mark.slow
 def test_the_command_compares_a_column_files_or_folders(mesa_swap):
     path = CASES / "two_conditions.csv"
     result = json.loads(mesa_swap("tracks --json --by condition", path))

@@ -50,7 +50,8 @@ def test_trackpy_takes_our_tracks_and_finds_the_same_msd():
     np.testing.assert_allclose(measure.msd(model.to_dataset(), theirs.index).value, theirs)
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     """On a full lattice each swap moves two tracked cells, so tracks are not independent."""
     covered = {"tracks": 0, "sums": 0, "long": 0, "naive": 0}
@@ -124,6 +125,7 @@ def test_profiles_have_standard_errors_and_unfinished_runs_give_nan():
     assert np.isnan(measure.fill_time(cut).value)
 
 
+@pytest.mark.slow
 def test_compare_tells_a_theory_that_fits_from_one_that_does_not():
     data = sweep(
         MixingModel,
@@ -242,6 +244,7 @@ def assert_msd_is_the_lag(table):
     assert (abs(table.value - table.index) < 4.5 * table.error).all(), table
 
 
+@pytest.mark.slow
 @given(
     waits=st.lists(st.sampled_from([0.3, 1, 4, 8, 9.5, 10, 11, 24, 101]), min_size=1, max_size=5),
     dt=st.sampled_from([3, 10]),

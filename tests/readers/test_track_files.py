@@ -225,6 +225,7 @@ def test_a_doubtful_or_broken_file_gets_a_message_that_names_the_cause(
         read(content, **options)
 
 
+@pytest.mark.slow
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(301_000_000)
@@ -248,6 +249,7 @@ def test_the_command_prints_plots_and_gives_json(mesa_swap):
     assert "--motility and --diameter" in mesa_swap("tracks $x{$.csv --density 0.5", fails=True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not os.environ.get("MESA_SWAP_DATA"), reason="MESA_SWAP_DATA names no folder of public data"
 )

@@ -25,6 +25,7 @@ def colony(rng=None, **options):
     return SwapModel(layout, species, torus=True, rng=rng, **options)
 
 
+@pytest.mark.slow
 def test_a_founder_is_the_ancestor_that_was_not_born_though_all_between_are_dead(engine, lattice):
     model = colony(1, engine=engine, lattice=lattice, dt=0.01, track="all")
     model.advance_to(15)
@@ -40,6 +41,7 @@ def test_a_founder_is_the_ancestor_that_was_not_born_though_all_between_are_dead
     assert ((model.clones > 0) == (model.occupancy > 0)).all()
 
 
+@pytest.mark.slow
 def test_free_clones_have_geometric_sizes(engine):
     """Cells that move fast on a sparse lattice are seldom in each other's way."""
     start = np.zeros((600, 600), int)

@@ -40,8 +40,9 @@ def test_users_rules_follow_the_master_equation(mark, engine):
     assert p_value(samples, BY_HAND.law(START, 1.5)) < REJECT
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("by_cell", [False, True])
-@pytest.mark.long
 def test_both_ways_of_drawing_are_exact_for_a_one_way_rule_across_the_seam(monkeypatch, by_cell):
     class OneWay(Cell):
         @local
@@ -276,6 +277,7 @@ def test_a_broken_promise_names_the_method_and_the_mend(body, cause):
         model.step()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", [float("nan"), -0.1, 1.5, None])
 @pytest.mark.parametrize("rule", ["detach_probability", "swap_probability"])
 def test_an_answer_that_is_no_probability_shows_the_neighbourhood(engine, rule, answer):

@@ -189,6 +189,7 @@ def plainly(least):
     return make, assign
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_each_route_to_a_value_is_followed_in_one_model_and_the_next(route):
     values = [(0.0, True), (1.0, False), (0.0, True), (0.5, True), (0.0, False)]
@@ -197,6 +198,7 @@ def test_each_route_to_a_value_is_followed_in_one_model_and_the_next(route):
     assert lattices[0] == START.tolist() != lattices[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     route=st.sampled_from(sorted(ROUTES)),
@@ -251,6 +253,7 @@ class Plain(Sticky):
     assert cached[0] > 3 * cached[1] > 6 * cached[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth",
     [
@@ -371,6 +374,7 @@ READINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.once
 @given(
     read=st.sets(st.sampled_from(list(READINGS)), min_size=1, max_size=3).map(sorted),

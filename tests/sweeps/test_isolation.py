@@ -81,6 +81,7 @@ def enclosing(food): return lambda rng: Model(food, rng)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factory", "fixed"),
     [
@@ -105,6 +106,7 @@ def test_each_run_has_its_own_food(run, factory, fixed):
     assert not hasattr(names["Eater"], "made")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [
@@ -147,6 +149,7 @@ def test_the_callers_generators_are_left_as_they_were():
     assert draws(lambda: make(1)) != undisturbed  # the control
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [
@@ -298,6 +301,7 @@ def number(): return GRAPH.graph["take"]()
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", LEAKS)
 def test_no_run_sees_what_another_left(run, leak):
     assert count_in_each_run(run, LEAKS[leak]) == [1, 1, 1, 1]
@@ -403,6 +407,7 @@ def test_a_worker_with_another_python_is_not_trusted(monkeypatch):
     assert "a worker has Python 3.99" in shipping.unpack(parcel).why
 
 
+@pytest.mark.slow
 def test_a_worker_is_not_trusted_for_failing_as_the_caller_does(monkeypatch):
     parcel = shipping.pack(job_of(MixingModel, {"rho": [2]}))
     assert "cannot be checked" in shipping.unpack(parcel).why

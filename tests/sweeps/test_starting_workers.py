@@ -9,6 +9,7 @@ import pytest
 pytestmark = pytest.mark.once
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
 @pytest.mark.parametrize(
     ("threads", "start"),
@@ -34,7 +35,7 @@ print(before, forking.is_safe())
     assert printed.split() == ["True", "False"]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_no_worker_dies_after_numba_has_run_in_parallel():
     program = """
 import numba, numpy as np
@@ -52,6 +53,7 @@ print(sweep(make, {}, replicates=2, until=1, workers=2).total.values.min())
     assert "made in this process" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_file_in_the_current_folder_does_not_hide_a_module_from_workers(tmp_path):
     (tmp_path / "random.py").write_text("open('was run', 'w')\nraise SystemExit(1)")
     script = """

@@ -67,8 +67,9 @@ def test_results_do_not_depend_on_order_or_on_what_is_added():
     assert (small(seed=5).seed != small().seed).all()
 
 
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("keep", ["runs", "means"])
-@pytest.mark.long
 def test_every_executor_gives_the_same_results(keep):
     class Local(Drifter):  # Workers cannot import it.
         pass
@@ -81,13 +82,15 @@ def test_every_executor_gives_the_same_results(keep):
             assert small(**options, executor=executor).identical(expected)
 
 
+@pytest.mark.slow
 def test_workers_see_a_class_as_it_is_now(monkeypatch):
     monkeypatch.setattr(Drifter, "parameters", {"bias": -1})
     options = {"fixed": FIXED | {"cell": Drifter}}
     assert small(**options, workers=2).identical(small(**options))
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     options = {"replicates": 60, "fixed": {"cell": Drifter}, "until": 300}
     settings = {
@@ -186,7 +189,8 @@ def test_a_failing_run_is_reported_and_loses_no_other():
     xr.testing.assert_allclose(measure.profiles(results).value, results.profile.mean("replicate"))
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 def test_a_run_that_kills_its_worker_loses_no_other():
     with pytest.raises(SweepError, match="worker process died") as caught:
         small({"rho": [0.5, 0]}, model=Crashing, replicates=1, workers=2)
@@ -232,7 +236,8 @@ def test_a_failed_write_stops_the_sweep_and_leaves_it_resumable(tmp_path, monkey
     assert small(out=tmp_path).identical(small())
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 def test_after_kills_at_several_moments_the_command_ends_as_an_unbroken_one(tmp_path):
     command = [sys.executable, "-m", "mesa_swap", "sweep", "mixing", "--vary", "rho=0,0.5,1"]
     command += ["--replicates", "60", "--seed", "4", "--workers", "2", "--out", str(tmp_path)]

@@ -154,7 +154,7 @@ def test_a_species_that_is_absent_stays_so_and_changes_nothing():
         assert not solve(*rates, 1, 7)[2:].any()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_corrected_pde_follows_unequal_rates_without_swapping(lattice):
     size = {"width": 60, "height": 40, "torus": "y", "lattice": lattice}
     data = ensemble(MixingModel, 100, until=100, seed=1, rho=0, rate_b=4, start="halves", **size)

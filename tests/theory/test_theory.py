@@ -19,6 +19,7 @@ from tests.helpers.sampling import blocked_of, species_of
 pytestmark = pytest.mark.once
 
 
+@pytest.mark.slow
 @given(
     rho=st.floats(0, 1),
     rates=st.lists(st.floats(0, 3), min_size=3, max_size=3),
@@ -48,8 +49,8 @@ def test_the_corrected_pde_dips_below_0_beside_a_jump_only_for_a_moment():
     assert min(coarse[-1].min(), fine.min()) > -1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [1, 2])
-@pytest.mark.long
 def test_the_pde_converges_at_second_order(dimensions):
     """At rho = 1/2 a block of A spreads by the heat equation, whatever B does."""
     y = (10, 14) if dimensions == 2 else None
@@ -99,6 +100,7 @@ def test_the_mean_field_of_the_default_rules_is_the_papers_equations_2_and_3():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [1, 2])
 @pytest.mark.parametrize("torus", [False, True, "x", "y"])
 def test_the_two_solvers_agree_under_the_default_rules(dimensions, lattice, torus):
@@ -122,6 +124,7 @@ def test_drift_gives_the_flux_of_the_asymmetric_exclusion_process():
     np.testing.assert_allclose(-np.cumsum(change)[:-1], flux, atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "cells"),
     [
@@ -295,7 +298,7 @@ def disc(side, radius, rng=None):
     return SwapModel(layout, [Species("A", division_rate=0.01)], dt=300, rng=rng)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_disc_is_not_spread_over_its_columns():
     data = ensemble(disc, 6, until=300, seed=1, side=230, radius=25)
     cells = float(data["count"].sel(time=300).mean())
@@ -304,6 +307,7 @@ def test_a_disc_is_not_spread_over_its_columns():
     assert 230 * float(solve_pde(data, 300, dimensions=1).sum()) == pytest.approx(10_949, rel=0.01)
 
 
+@pytest.mark.slow
 def test_rows_that_differ_are_taken_as_alike_only_when_asked():
     walls = SwapModel(Layout(12, 6).fill("A", 0.6, x=(0, 6)), [Species("A", adhesion=0.5)])
     for solve, model in (
@@ -335,6 +339,7 @@ def test_a_recording_has_a_mean_field_though_its_species_have_fields_of_their_ow
     assert plain.sel(time=3, x=4) > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [1, 2])
 def test_on_hexagons_the_pde_spreads_at_a_quarter_of_the_rate_in_true_distance(dimensions):
     start = np.zeros((24, 20), int)

@@ -14,7 +14,6 @@ from mesa_swap.engines import translated as translated_engine
 from mesa_swap.utilities import turns
 from tests.helpers.rule_files import crowd
 
-pytestmark = pytest.mark.once
 # Lines are interrupted in the files whose paths have one of these.
 OURS = ("swap/translation/", "engines/translated", "population", "interrupts", "turns", "scheduler")
 
@@ -99,8 +98,9 @@ def interrupt_at_each_line(has_agents, every):
         assert turns._queue == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_agents", [False, True])
-@pytest.mark.parametrize("every", [13, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.parametrize("every", [13, pytest.param(1, marks=pytest.mark.once)])
 def test_ctrl_c_at_any_line_of_a_step_loses_nothing(monkeypatch, has_agents, every):
     monkeypatch.setattr(translated_engine, "FULL_ARENA", 0)  # Logs are written back in mid-step.
     interrupt_at_each_line(has_agents, every)
@@ -113,6 +113,7 @@ def test_without_holding_signals_back_something_is_lost(monkeypatch):
         interrupt_at_each_line(has_agents=True, every=13)
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_the_agents_are_made_loses_none_of_their_attributes():
     def stepped():
         model = logging_model()
@@ -193,6 +194,7 @@ def counting(monkeypatch):
     return make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", ["translated", "python"])
 def test_models_in_two_threads_share_values_as_in_python(counting, other):
     models = [counting("translated"), counting(other)]

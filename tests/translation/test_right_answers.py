@@ -30,6 +30,7 @@ def after_a_step(folder, body, head="", **values):
 # Arrays
 
 
+@pytest.mark.slow
 def test_a_product_of_matrices(tmp_path):
     body = """
         square = self.model.P @ self.model.P
@@ -39,6 +40,7 @@ def test_a_product_of_matrices(tmp_path):
     assert model.seen == pytest.approx((2.0, 0.14, 1.5), rel=1e-14)
 
 
+@pytest.mark.slow
 def test_a_row_that_is_chosen_is_a_copy(tmp_path):
     body = "step = self.rng.choice(self.model.steps_)\nstep *= 0\nself.model.ran = True"
     model = after_a_step(tmp_path, body, steps_=np.array([[1, 0], [-1, 0]]))
@@ -46,6 +48,7 @@ def test_a_row_that_is_chosen_is_a_copy(tmp_path):
     assert model.steps_.tolist() == [[1, 0], [-1, 0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_long_sums_do_not_drift(tmp_path, dtype):
     body = """
@@ -57,6 +60,7 @@ def test_long_sums_do_not_drift(tmp_path, dtype):
     assert {type(each) for each in model.seen} == {dtype}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "before", "after"),
     [
@@ -75,6 +79,7 @@ def test_what_a_changed_container_holds_stays_whole(tmp_path, body, before, afte
     assert model.engine == "python"
 
 
+@pytest.mark.slow
 def test_a_log_that_begins_with_a_list_can_still_be_appended_to(tmp_path):
     model = after_a_step(tmp_path, "self.model.log.append(1)", log=[["hops"]])
     assert model.engine == "translated"
@@ -118,6 +123,7 @@ class Ledger(list):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "told"),
     [
@@ -169,6 +175,7 @@ class Remembers(Cell):
         self.model.kept = kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_agents", [False, True])
 @pytest.mark.parametrize("rate", [1, 3])
 def test_a_species_that_a_cell_keeps_stays_as_it_was(has_agents, rate):
@@ -204,6 +211,7 @@ class Partial(Cell):
     death_probability = functools.partialmethod(_spared, chance=0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_class", [Cached, Partial])
 def test_a_death_rule_that_is_no_plain_function_is_not_passed_over(cell_class):
     model = crowd(cell_class, "auto", side=4, rates=(1, 0, 1), dt=4000)
@@ -244,6 +252,7 @@ def test_a_keyword_may_have_the_name_of_a_parameter_of_the_translator():
     assert all(cell.contact == (0.5, "near", cell.unique_id) for cell in noted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["type(value=1)", "self.model.rules.get(key='a')"])
 def test_a_keyword_that_python_rejects_is_refused(tmp_path, call):
     model = crowd(with_hook(tmp_path, call), "auto", dt=1e4)

@@ -9,7 +9,6 @@ from mesa_swap import Cell, SwapModel, event
 from mesa_swap.translation import budget, obstacles, program, registry
 from tests.helpers.rule_files import FIRST_LINE, crowd, with_hook
 
-pytestmark = pytest.mark.once
 SLOW = "this run is on the Python engine"
 
 
@@ -32,6 +31,7 @@ def test_a_long_run_in_python_warns_once_with_the_line_and_the_remedy():
     assert re.search(rf"{SLOW}.*line \d+, `self.last = \[direction\]`.*Use a tuple", told)
 
 
+@pytest.mark.slow
 def test_the_warning_points_to_the_users_call():
     with pytest.warns(UserWarning, match=SLOW) as caught:
         crowd(Listing, "auto", dt=1100).step()
@@ -52,6 +52,7 @@ def test_a_run_of_events_alone_warns_too():
     assert SLOW in told
 
 
+@pytest.mark.slow
 def test_a_run_that_falls_to_python_on_the_way_warns():
     class Growing(Cell):
         def after_move(self, direction):
@@ -81,6 +82,7 @@ def lines_in(text):
     return [int(line) - FIRST_LINE for line in re.findall(r"line (\d+)", text)]
 
 
+@pytest.mark.slow
 def test_every_obstacle_is_listed_but_not_what_follows_from_one(tmp_path):
     body = """
         noise = np.random.rand()
@@ -148,6 +150,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "remedy"), CASES.items(), ids=list(CASES))
 def test_each_obstacle_has_its_line_and_a_remedy(tmp_path, line, remedy):
     small = [1]
@@ -202,6 +205,7 @@ def new_function(model):
     return change
 
 
+@pytest.mark.slow
 def test_auto_stops_compiling_what_keeps_changing_and_says_so(monkeypatch):
     model = crowd(Dosed, "auto", rates=(1, 0, 0.1), dt=1000)
     with pytest.warns(UserWarning, match="`dose` keeps changing.*Keep one function"):
@@ -210,6 +214,7 @@ def test_auto_stops_compiling_what_keeps_changing_and_says_so(monkeypatch):
     assert "`dose` keeps changing" in model.engine_reason
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(f"ignore:{SLOW}")
 def test_it_comes_back_once_the_changes_have_ended(monkeypatch):
     model = crowd(Dosed, "auto", rates=(1, 0, 0.1), dt=1000)
@@ -219,12 +224,14 @@ def test_it_comes_back_once_the_changes_have_ended(monkeypatch):
     assert model.engine == "translated"
 
 
+@pytest.mark.slow
 def test_steps_that_each_pay_for_compiling_stay_translated(monkeypatch):
     model = crowd(Dosed, "auto", rates=(1, 0, 0.1), dt=6000)
     assert translations_in(model, monkeypatch, 4, new_function(model)) == 4
     assert model.engine == "translated"
 
 
+@pytest.mark.slow
 def test_labels_that_come_round_again_are_compiled_once(monkeypatch):
     model = crowd(Dosed, "auto", rates=(1, 0, 0.1), dt=1000)
 
@@ -253,6 +260,7 @@ def test_each_wait_is_twice_as_long_as_the_last():
 # The switch
 
 
+@pytest.mark.slow
 def test_the_switch_shows_the_translators_traceback_and_its_code(monkeypatch, tmp_path, capsys):
     def broken(translator, value):
         return {}["a slip"]

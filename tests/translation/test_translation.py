@@ -35,6 +35,7 @@ def equip(model):
     model.grid.properties["signal"].data = model.field
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_class", FIELD_CLASSES)
 def test_rules_from_the_field(cell_class):
     for has_agents, torus in ((False, False), (True, True)):
@@ -43,7 +44,8 @@ def test_rules_from_the_field(cell_class):
         assert model.engine == "translated"
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("make", literature.MODELS)
 def test_models_from_the_literature(make):
     if make.__name__ in UNTRANSLATED:
@@ -53,12 +55,14 @@ def test_models_from_the_literature(make):
         assert run_alike(functools.partial(make, rng=1), steps=5).clock == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_class", [idioms.Numbers, idioms.Chance, idioms.Containers])
 def test_what_is_listed(cell_class):
     model = run_alike(colony(cell_class, extras=idioms.equip))
     assert len(model.log) > 500
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is no rule")
 @pytest.mark.parametrize("has_agents", [False, True])
 def test_classes_with_state_and_a_class_for_each_species(has_agents):
@@ -78,6 +82,7 @@ def test_classes_with_state_and_a_class_for_each_species(has_agents):
     assert model.counts["B"] > 0
 
 
+@pytest.mark.slow
 def test_what_is_easily_got_nearly_right():
     def shuffle(model):
         model.agents.shuffle(inplace=True)
@@ -86,6 +91,7 @@ def test_what_is_easily_got_nearly_right():
     assert len(model.log) > 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("torus", [False, True, "x", "y"])
 def test_the_grid(lattice, torus):
     make = colony(idioms.Rearranging, extras=idioms.equip, lattice=lattice, torus=torus)
@@ -113,6 +119,7 @@ def generated_rules_run_alike(seed, folder):
     run_alike(make, steps=10, has_agents=seed % 3 == 0, handed_over=None)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @settings(max_examples=3)
 @given(st.integers(0, 10**6))
@@ -120,7 +127,8 @@ def test_generated_rules(tmp_path_factory, seed):
     generated_rules_run_alike(seed, tmp_path_factory.mktemp("rules"))
 
 
-@pytest.mark.long
+@pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @settings(max_examples=15)
 @given(st.integers(10**6, 10**9))
@@ -128,6 +136,7 @@ def test_more_generated_rules(tmp_path_factory, seed):
     generated_rules_run_alike(seed, tmp_path_factory.mktemp("rules"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_generated_rules_fail_if_python_quietly_makes_the_attempts(monkeypatch, tmp_path):
     always_hand_over = registry.primitive(lambda translator, *_: translator.code.hand_over())

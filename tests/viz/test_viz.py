@@ -62,6 +62,7 @@ def test_the_live_theory_solved_frame_by_frame_is_the_pde():
     assert not watch.marks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["rho", "wound"])
 def test_after_a_change_the_theory_starts_again_from_the_present_state(change):
     model = MixingModel(rho=0, width=40, height=6, dt=20, rng=1)

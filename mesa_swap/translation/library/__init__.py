@@ -45,7 +45,8 @@ To let rules call `math.gcd`, add this to `mathematics.py`:
 
 - `@replaces` registers it. For a method, see `@members` in `containers.py`.
 - Annotate every argument from `arguments.py`. A call with any other is *refused*: the user is told
-  the line, and the whole run is on the Python engine. Take by keyword only what the original does.
+  the line, and the whole run is on the Python engine; or, with `engine="translated"`, the model
+  raises a ValueError. Take by keyword only what the original does.
 - Return the same type as the original. Here `whole` makes an `int` of a bool or an `np.int32`.
 
 Then test it. There is no test to write, as the calls follow from the annotations. Each is made as
@@ -56,6 +57,10 @@ machine code and in Python, with many values, and all that it returns and change
 If no generated call works, or the stand-in is a `@primitive`, add one to `WRITTEN_OUT` in
 `tests/helpers/stand_in_calls.py`. A new file must be imported below. Last, see that the table in
 `docs/translation.md` covers the function.
+
+To see it at work, call it in a rule of a class `Mine`, in a file, and step this model:
+
+    SwapModel(Layout(9, 9).fill("A", 0.5), [Species("A", cell=Mine)], engine="translated")
 
 ## Writing for the translator
 

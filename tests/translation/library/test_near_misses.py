@@ -5,7 +5,7 @@ import pytest
 from tests.helpers.differential import Tolerance, compare
 from tests.helpers.stand_in_calls import calls
 
-pytestmark = [pytest.mark.long, pytest.mark.once]
+pytestmark = [pytest.mark.slow, pytest.mark.once]
 
 # Each line is code, and after `|` the families of its variables a and b.
 NEAR_MISSES = calls(

@@ -123,7 +123,7 @@ def test_some_stand_ins(name):
     assert faults_of(ENTRIES[name], no_others) == []
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENTRIES)
 def test_a_sample_of_all_arguments(name):
     assert faults_of(ENTRIES[name], a_sample) == []
@@ -140,7 +140,7 @@ SIGNS = "+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^", "<", ">=
 
 @pytest.mark.parametrize(
     "every",
-    [pytest.param(6, marks=pytest.mark.long), pytest.param(1, marks=pytest.mark.exhaustive)],
+    [pytest.param(6, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.exhaustive)],
 )
 @pytest.mark.parametrize("sign", [*SIGNS, "in", "and"])
 def test_operators(sign, every):
