@@ -75,6 +75,7 @@ def test_cells_go_further_up_a_gradient_of_their_own_making(example):
     assert front[30] > 2 * front[0]
 
 
+@pytest.mark.slow
 def test_with_an_allee_effect_only_dense_populations_survive(example):
     final = example("allee").final
     simulated = {start: density for start, (density, _) in final.items()}

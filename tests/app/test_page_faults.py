@@ -41,6 +41,7 @@ def test_twins_share_their_axes_on_the_page_and_in_the_figure(twins, monkeypatch
     assert drawn[:2] == drawn[2:]
 
 
+@pytest.mark.slow
 def test_downloads_hold_both_twins(twins, tmp_path):
     (tmp_path / "results.nc").write_bytes(downloads.recording(twins.model, twins.twin))
     data = load_results(tmp_path / "results.nc")

@@ -33,6 +33,7 @@ def test_agents_and_grid_are_mesas_and_stay_true(engine):
     assert set(model.grid.agents) == set(agents)
 
 
+@pytest.mark.slow
 def test_daughters_know_their_parent(engine):
     model = SwapModel(np.eye(1, 9, 4), [Species("A", 0, 1)], dt=500, engine=engine, rng=1)
     model.step()
@@ -123,6 +124,7 @@ def act(model, action, pick, x):
     actions[action]()
 
 
+@pytest.mark.slow
 @given(
     engine=st.sampled_from(["python", "direct", "rejection_free"]),
     torus=st.booleans(),

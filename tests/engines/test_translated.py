@@ -450,6 +450,7 @@ def biased(bias=0, rate=1, rng=None, kind=Biased):
     return crowd(kind, "auto", 30, (rate,), dt=150, parameters={"bias": bias}, rng=rng)
 
 
+@pytest.mark.slow
 def test_a_short_run_compiles_nothing_and_a_long_one_changes_over(compiled):
     model = crowd(Biased, "auto")
     model.advance_to(100)

@@ -291,6 +291,7 @@ def test_the_two_lattices_share_no_table_and_no_theory():
         compare(hexagonal.to_dataset(), model=square)
 
 
+@pytest.mark.slow
 def test_checkpoints_and_copies_go_on_alike(engine, tmp_path):
     model = model_on(Process((6, 5), (False, True), **HEX), engine=engine, record="tracks,ssd")
     model.advance_to(3)

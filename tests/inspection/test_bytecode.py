@@ -209,6 +209,7 @@ def test_no_sweep_runs_code_that_was_not_read(spoil_the_helper, workers):
     assert names["STATE"] == {"runs": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:a run changes")
 def test_no_folder_is_resumed_with_code_that_was_not_read(spoil_the_helper, tmp_path):
     make = cell(USERS_CODE)["make"]
@@ -248,6 +249,7 @@ def notebook_rule(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", ["pass", "from __future__ import annotations"])
 def test_a_rule_from_a_notebook_is_translated(notebook_rule, earlier):
     species = [Species("A", cell=notebook_rule(earlier, NOTEBOOK_RULE))]
@@ -256,6 +258,7 @@ def test_a_rule_from_a_notebook_is_translated(notebook_rule, earlier):
     assert model.engine == "translated"
 
 
+@pytest.mark.slow
 def test_source_that_cannot_be_checked_is_not_translated(
     notebook_rule, monkeypatch, forget_readings
 ):

@@ -18,6 +18,7 @@ def cells_of(model):
     return [(cell.unique_id, cell.parent_id, cell.pos, cell.species) for cell in model.agents]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_agents", [False, True])
 @pytest.mark.parametrize("stop", [0, 7.5])
 def test_a_resumed_run_is_the_unbroken_one(tmp_path, engine, has_agents, stop):

@@ -8,6 +8,7 @@ from mesa_swap.io import load_results, save_results
 from mesa_swap.scenarios import MixingModel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["A/B", "/", " padded ", ".", "", "a\0b", "50% µm²", 3])
 @pytest.mark.parametrize("keep", ["runs", "means"])
 def test_a_reporter_of_any_name_is_stored(tmp_path, name, keep):

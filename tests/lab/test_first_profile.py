@@ -75,6 +75,7 @@ def test_the_interval_covers_the_truth_and_not_what_straight_lines_give(densitie
     assert with_straight_lines < found.low < DIFFUSIVITY < found.high
 
 
+@pytest.mark.slow
 def test_a_front_that_the_points_cannot_show_is_told_of():
     assert "sharper than its points" in " ".join(fit_of(profiles_of(front(1, 700))).notes)
     assert fit_of(profiles_of(front(100, 700))).notes == []

@@ -109,6 +109,7 @@ def test_what_cannot_be_identified_is_said():
     assert not same.parameters["rho"].identified
 
 
+@pytest.mark.slow
 def test_a_barrier_assay_is_fitted_as_radial(mesa_swap):
     options = "--capacity 1 --fix division_rate=0 --json"
     planar = json.loads(mesa_swap(f"fit {options}", CASES / "radial.csv"))
@@ -119,6 +120,7 @@ def test_a_barrier_assay_is_fitted_as_radial(mesa_swap):
     assert radial["rms_residual"] < 0.003
 
 
+@pytest.mark.slow
 def test_a_radial_fit_is_the_heat_kernel_and_its_lattice_is_a_disc(lattice):
     times, radii = np.array([10.0, 20, 40]), np.arange(0.0, 60, 2)
     exact = 8 / times[:, None] * np.exp(-(radii**2) / (4 * 2.0 * times[:, None]))
@@ -196,6 +198,7 @@ def test_the_command_fits_a_file_and_reports_densities_above_the_capacity(mesa_s
     assert len(pd.read_csv("out/residuals.csv")) == 80
 
 
+@pytest.mark.slow
 def test_profiles_may_be_wide_or_have_holes_but_no_stray_population(tmp_path):
     def read(table, **options):
         table.to_csv(tmp_path / "p.csv", index=False)

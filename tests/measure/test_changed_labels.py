@@ -84,6 +84,7 @@ CHANGES_OF_TIME = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES_OF_TIME)
 def test_theory_refuses_other_times_than_the_models(mixing, change):
     data, predicted = CHANGES_OF_TIME[change](mixing), theory.solve_pde(mixing, np.arange(300))

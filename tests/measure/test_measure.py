@@ -87,6 +87,7 @@ def test_bonds_and_clusters_respect_the_torus():
         )
 
 
+@pytest.mark.slow
 @given(st.integers(1, 4), st.integers(2, 3), st.booleans(), st.sampled_from([None, 1, (1, 2)]))
 def test_pair_correlation_averages_to_exactly_1_over_all_placements(width, height, torus, species):
     lattices = []

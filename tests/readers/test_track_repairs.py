@@ -44,6 +44,7 @@ def test_a_jump_is_counted_and_named_with_its_share(read):
     assert f"{100 * jump / (4 * 114 * d_star_of(table)):.3g} % of the SSD" in notes_of(tracks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hops", [0.01, 0.1, 1, 10])
 @pytest.mark.parametrize("noise", [0, 0.01, 0.25])
 def test_walks_on_a_lattice_have_no_jumps_and_lose_nothing(read, hops, noise):

@@ -286,6 +286,7 @@ def test_an_answer_that_is_no_probability_shows_the_neighbourhood(engine, rule, 
         small(wrong, engine=engine).step()
 
 
+@pytest.mark.slow
 def test_an_exception_in_a_rule_leaves_the_model_consistent(engine):
     class Fragile(Cell):
         parameters = {"mended": False}

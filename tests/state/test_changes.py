@@ -42,6 +42,7 @@ def random_state(lattice):
     return State(lattice, occupancy, None, np.random.SeedSequence(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("torus", [False, True, "x", "y"])
 def test_a_move_in_python_changes_the_arrays_as_a_compiled_one_does(lattice, torus):
     in_python = random_state(Lattice(4, 3, torus, TILINGS[lattice]))
@@ -73,6 +74,7 @@ class Timed(Cell):
         self.model.times.append(self.model.clock)
 
 
+@pytest.mark.slow
 def test_a_translated_program_draws_the_numbers_of_numpys_sfc64():
     model = SwapModel([[1]], [Species("A", 0, cell=Timed)], dt=50, engine="translated", rng=1)
     model.times = []
@@ -96,6 +98,7 @@ def compiles_anything(source):
     return False
 
 
+@pytest.mark.slow
 def test_the_checksum_of_the_cache_covers_every_file_with_compiled_code():
     sources = Path(mesa_swap.__file__).parent.rglob("*.py")
     with_compiled_code = set(filter(compiles_anything, sources))

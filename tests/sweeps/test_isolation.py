@@ -22,7 +22,8 @@ from mesa_swap.sweeps.plan import Plan
 from tests.helpers.notebook import cell, module
 
 pytestmark = pytest.mark.xdist_group("isolation")
-PLACES = ["here", "threads", "spawned", "dask"]
+PLACES = ["here"]
+PLACES += [pytest.param(pool, marks=pytest.mark.slow) for pool in ("threads", "spawned", "dask")]
 if sys.platform == "linux":
     PLACES.append("forked")
 
@@ -41,7 +42,7 @@ def pools(tmp_path_factory):
 
 
 @pytest.fixture(params=PLACES)
-def run(request, pools, monkeypatch):
+def run(request, monkeypatch):
     """`sweep` in each place. Falling back on this process would hide a fault, so it is an error."""
     if request.param == "here":
         where = {"workers": 1}
@@ -49,7 +50,7 @@ def run(request, pools, monkeypatch):
         where = {"workers": 2}
         monkeypatch.setattr(forking, "is_safe", lambda: True)  # The other pools have threads.
     else:
-        where = {"executor": pools[request.param]}
+        where = {"executor": request.getfixturevalue("pools")[request.param]}
 
     def run(model, vary=None, here=False, **options):
         options = {"replicates": 6, "until": 3, "seed": 1} | options
@@ -203,6 +204,7 @@ def test_a_method_that_was_deleted_is_gone_on_a_worker_that_saw_it(run):
 
 
 @pytest.mark.parametrize("cause", ["patched library", "lock"])
+@pytest.mark.slow
 def test_where_a_worker_cannot_make_the_callers_runs_they_are_made_here(pools, monkeypatch, cause):
     lock = threading.Lock() if cause == "lock" else None
     monkeypatch.setattr(MixingModel, "duration", 1000.0 if lock else 200.0)
@@ -400,6 +402,7 @@ def job_of(model, vary):
     return Job(Plan(model, vary, {"width": 5}, replicates=1, seed=1, until=1))
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_python_is_not_trusted(monkeypatch):
     parcel = shipping.pack(job_of(MixingModel, {}))
     assert isinstance(shipping.unpack(parcel), Job)

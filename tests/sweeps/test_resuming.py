@@ -52,6 +52,7 @@ def run(folder, script=SCRIPT, speed=0.5, replicates=1, values=slice(None), **op
         return sweep(names["make"], vary, out=folder, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "told"),
     [
@@ -87,6 +88,7 @@ def test_an_edit_to_another_module_is_refused_even_for_new_values(tmp_path):
         run(tmp_path, SCRIPT.replace("dt=5", "dt=2"), values=slice(1, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [

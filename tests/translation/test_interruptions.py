@@ -106,6 +106,7 @@ def test_ctrl_c_at_any_line_of_a_step_loses_nothing(monkeypatch, has_agents, eve
     interrupt_at_each_line(has_agents, every)
 
 
+@pytest.mark.slow
 def test_without_holding_signals_back_something_is_lost(monkeypatch):
     monkeypatch.setattr("mesa_swap.utilities.interrupts._SIGNALS", ())
     monkeypatch.setattr(turns, "_queue", [])
@@ -210,6 +211,7 @@ def in_a_thread(work):
     thread.join()
 
 
+@pytest.mark.slow
 def test_a_plain_thread_may_draw_from_random_and_append_to_a_log(counting):
     theirs = []
 
@@ -237,6 +239,7 @@ def test_a_plain_thread_that_changes_what_rules_change_is_an_error(counting, nam
     assert len(DRAWS) == model.hops > 0
 
 
+@pytest.mark.slow
 def test_a_thread_that_asks_for_the_agents_in_mid_step_spoils_none(monkeypatch):
     monkeypatch.setattr(translated_engine, "ROUNDS", 20)
     model = logging_model()

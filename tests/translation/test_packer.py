@@ -2,6 +2,8 @@
 
 import math
 
+import pytest
+
 from mesa_swap import Cell
 from tests.helpers.rule_files import crowd
 
@@ -11,6 +13,7 @@ class Peeking(Cell):
         self.model.sign = math.copysign(1, self.random.gauss_next)
 
 
+@pytest.mark.slow
 def test_the_spare_number_of_gauss_keeps_the_sign_of_its_zero():
     model = crowd(Peeking, "python")
     model.sign = 0

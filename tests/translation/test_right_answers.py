@@ -107,6 +107,7 @@ class Crawler(Cell):
         return 1.0 if self.model.dermis.is_cell_empty(move.target_pos) else 0.0
 
 
+@pytest.mark.slow
 def test_a_second_grid_is_not_read_as_the_first():
     layout = Layout(8, 4).fill("A", x=(0, 4), density=0.8)
     model = SwapModel(layout, [Species("A", cell=Crawler)], dt=4000, rng=1)
@@ -228,6 +229,7 @@ class Optional(Cell):
         self.seen = self.count(), self.count(a=1), bool(self.parameters), callable(self)
 
 
+@pytest.mark.slow
 def test_the_truth_of_empty_keywords_and_parameters():
     model = run_alike(colony(Optional))
     assert {cell.seen for cell in model.agents if hasattr(cell, "seen")} == {(0, 1, False, False)}
@@ -244,6 +246,7 @@ class Noting(Cell):
         self.contact = Contact(t=0.5, kind="near", owner=self.unique_id)
 
 
+@pytest.mark.slow
 def test_a_keyword_may_have_the_name_of_a_parameter_of_the_translator():
     model = crowd(Noting, side=3)
     model.step()

@@ -24,6 +24,7 @@ class Listing(Cell):
         self.last = [direction]
 
 
+@pytest.mark.slow
 def test_a_long_run_in_python_warns_once_with_the_line_and_the_remedy():
     model = crowd(Listing, "auto", dt=100)
     assert warnings_from(lambda: model.advance_to(500)) == []
@@ -42,6 +43,7 @@ def test_no_warning_if_python_was_asked_for():
     assert warnings_from(crowd(Listing, "python", dt=1100).step) == []
 
 
+@pytest.mark.slow
 def test_a_run_of_events_alone_warns_too():
     class Acting(Cell):
         @event(rate=1)
@@ -103,6 +105,7 @@ def test_every_obstacle_is_listed_but_not_what_follows_from_one(tmp_path):
     assert "Draw from self.rng" in told.splitlines()[1]
 
 
+@pytest.mark.slow
 def test_obstacles_in_several_methods_are_all_listed():
     class Several(Cell):
         def noise(self):

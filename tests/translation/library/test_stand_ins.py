@@ -181,6 +181,7 @@ def fabs_of_anything(value: Number | Listed, /):
     return 0.0 if isinstance(value, list) else math.copysign(value, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("original", "wrong", "arguments", "told"),
     [
