@@ -151,7 +151,7 @@ class Plan:
         return fingerprint
 
 
-def as_lists(vary: Mapping[str, Iterable[object]]) -> dict[str, list[object]]:
+def as_lists(vary: Mapping[str, object]) -> dict[str, list[object]]:
     """Check the user's `vary`, and return each parameter's values as a list."""
     lists = {}
     for name, values in vary.items():
