@@ -22,7 +22,11 @@ plugins:
             show_bases: false
             merge_init_into_class: true
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false }
+            docstring_options:
+              warn_missing_types: false
+              # A Returns section is one paragraph, and not a list of named values.
+              returns_multiple_items: false
+              returns_named_value: false
 nav:
   - Start: index.md
   - model.md

@@ -49,7 +49,7 @@ def local(rule: Method) -> Method:
     Returns:
         The same method, marked.
 
-    Example:
+    Examples:
         These cells divide only while at least three of the sites around them are empty:
 
         >>> from mesa_swap import Cell, Species, SwapModel, local
@@ -83,7 +83,7 @@ def event(rate: float) -> Callable[[Method], Method]:
     Raises:
         ValueError: If the rate is negative, or above 10¹².
 
-    Example:
+    Examples:
         Cells leave the lattice from its last column:
 
         >>> from mesa_swap import Cell, Species, SwapModel, event
@@ -137,7 +137,7 @@ class Cell(_Plain, mesa.Agent):
             model, and can be set and swept like `rho`.
         inherits: The names of further attributes that a daughter gets a copy of.
 
-    Example:
+    Examples:
         A rule lets this cell hop only to the right, and a hook counts its hops:
 
         >>> from mesa_swap import Cell, Species, SwapModel

@@ -99,7 +99,7 @@ def compare(
         NoTheoryError: if no theory applies to anything that was recorded.
         ValueError: if the recording's x, y or species were changed, or its times relabelled.
 
-    Example:
+    Examples:
         >>> from mesa_swap.scenarios import MixingModel
         >>> model = MixingModel(width=50, rng=1)
         >>> model.advance_to(100)

@@ -73,7 +73,7 @@ class Layout:
     Raises:
         ValueError: If a size is below 1, or the lattice would be too large.
 
-    Example:
+    Examples:
         A full block of A in a half-empty background of B:
 
         >>> from mesa_swap import Layout, SwapModel

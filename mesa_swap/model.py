@@ -83,7 +83,7 @@ class SwapModel(MesaModel):
         TypeError: If an argument has the wrong type.
         ValueError: If an argument is out of range, or `engine` cannot run the cells' rules.
 
-    Example:
+    Examples:
         A block of A spreads into B, which moves twice as fast:
 
         >>> from mesa_swap import Layout, Species, SwapModel

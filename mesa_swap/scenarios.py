@@ -112,7 +112,7 @@ class MixingModel(_Scenario):
         seed: The same as `rng`.
         **kwargs: Further arguments of `SwapModel`, such as `lattice` or `record`.
 
-    Example:
+    Examples:
         On a full lattice, only swaps can carry A into the half where B began:
 
         >>> from mesa_swap.scenarios import MixingModel
@@ -180,7 +180,7 @@ class TracerModel(_Scenario):
         seed: The same as `rng`.
         **kwargs: Further arguments of `SwapModel`, such as `track` or `ssd_step`.
 
-    Example:
+    Examples:
         Of 450 cells, 50 are followed:
 
         >>> from mesa_swap.scenarios import TracerModel
@@ -244,7 +244,7 @@ class ColonisationModel(_Scenario):
         seed: The same as `rng`.
         **kwargs: Further arguments of `SwapModel`, such as `lattice` or `record`.
 
-    Example:
+    Examples:
         >>> from mesa_swap.scenarios import ColonisationModel
         >>> model = ColonisationModel(division_a=0.1, width=20, height=5, rng=1)
         >>> model.run_model()
@@ -311,7 +311,7 @@ class SortingModel(_Scenario):
         seed: The same as `rng`.
         **kwargs: Further arguments of `SwapModel`, such as `lattice` or `reporters`.
 
-    Example:
+    Examples:
         As the species sort, unlike neighbours become rarer:
 
         >>> from mesa_swap.scenarios import SortingModel

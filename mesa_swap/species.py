@@ -34,7 +34,7 @@ class Species:
         TypeError: If a rate is no number, or `cell` is no subclass of `Cell`.
         ValueError: If a rate is negative or above 10¹², or `adhesion` is outside 0 to 1.
 
-    Example:
+    Examples:
         A stem cell stays in place, and makes skin cells until the lattice is full:
 
         >>> from mesa_swap import Species, SwapModel

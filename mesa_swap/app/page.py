@@ -159,7 +159,7 @@ def SwapPage(
         components: What to show, one below the other: our panels, or Mesa's components.
         name: The title. By default it is the name of `model_class`.
 
-    Example:
+    Examples:
         >>> from mesa.visualization import Slider
         >>> from mesa_swap.scenarios import MixingModel
         >>> page = SwapPage(MixingModel, {"rho": Slider("ρ", 0.5, 0.0, 1.0, 0.05), "dt": 20})

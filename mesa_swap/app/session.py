@@ -69,7 +69,7 @@ class AppSession:
         problem: What the page says has gone wrong, or "".
         on_news: It is called, in another thread, when theory that was lagging has more to show.
 
-    Example:
+    Examples:
         >>> session = AppSession({"": Recipe(SwapModel, complete=True)}, "rho=0.2")
         >>> session.set("dt", "3")
         >>> session.model.rho, session.model.dt

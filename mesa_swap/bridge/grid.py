@@ -57,7 +57,7 @@ class SwapGrid(SingleGrid):
 
     A blocked site holds no agent, and is not empty. An edit that is refused changes nothing.
 
-    Example:
+    Examples:
         >>> from mesa_swap import SwapModel
         >>> model = SwapModel([[1, 0], [0, 2]], rng=1)
         >>> cell = model.grid[0, 0]

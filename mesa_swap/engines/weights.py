@@ -18,7 +18,7 @@ class Weights:
     A block is added up afresh after a change and never corrected. So rounding does not build up,
     and a draw depends on the weights alone, not on the order in which they were set.
 
-    Example:
+    Examples:
         >>> weights = Weights()
         >>> weights[0], weights[2] = 1.0, 3.0
         >>> weights.total()

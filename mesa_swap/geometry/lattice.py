@@ -92,7 +92,7 @@ class Lattice:
             otherwise a pair.
         tiling: It gives the neighbours, their true offsets and the mean squared step.
 
-    Example:
+    Examples:
         >>> ring = Lattice(4, 1, torus="x")
         >>> ring.laplacian(np.array([[1.0], [0.0], [0.0], [0.0]])).ravel().tolist()
         [-2.0, 1.0, 0.0, 1.0]

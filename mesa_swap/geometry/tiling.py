@@ -42,7 +42,7 @@ class Tiling:
         spacing: The distance between columns.
         stagger: How much lower the odd columns lie.
 
-    Example:
+    Examples:
         >>> SQUARE.degree, HEXAGONAL.degree
         (4, 6)
         >>> HEXAGONAL.diffusivity

@@ -41,7 +41,7 @@ class Fingerprint(Findings):
         whole_run: Whether to take in all that a running model calls on its own, such as hooks,
             events and `__init__`. Otherwise it takes only the methods that are named.
 
-    Example:
+    Examples:
         >>> settings = {"bias": 0.5}
         >>> def digests():
         ...     fingerprint = Fingerprint(whole_run=False)

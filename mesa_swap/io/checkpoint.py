@@ -94,7 +94,7 @@ def save_checkpoint(
         TypeError: If an attribute cannot be stored. The message names it.
         FileExistsError: If the file exists, and `overwrite` is False.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> from mesa_swap.scenarios import MixingModel
         >>> model = MixingModel(width=10, height=4, dt=5, rng=1)

@@ -32,7 +32,7 @@ def save_results(data: xr.Dataset, path: PathLike, *, overwrite: bool = False) -
     Raises:
         FileExistsError: If the file exists, and `overwrite` is False.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> from mesa_swap.scenarios import MixingModel
         >>> data = MixingModel(width=10, height=4, rng=1).to_dataset()

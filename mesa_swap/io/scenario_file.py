@@ -58,7 +58,7 @@ def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> "Scenario
     Raises:
         ValueError: If the file has a mistake. For a mistyped key, it names the nearest right one.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> text = '''
         ... lattice = { width = 10, height = 4 }

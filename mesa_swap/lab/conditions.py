@@ -65,7 +65,7 @@ def differences(groups: Mapping[str, Analysis]) -> list[Difference]:
     Raises:
         ValueError: If the groups differ in their units.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import pandas as pd
         >>> from mesa_swap import lab

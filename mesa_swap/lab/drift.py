@@ -81,7 +81,7 @@ def remove_drift(tracks: TrackSource) -> Tracks | pd.DataFrame:
     Returns:
         A copy with new x and y, in the same unit. A recording gives a table.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> from mesa_swap import lab
         >>> table = pd.DataFrame({"particle": 1, "time": [0, 1, 2], "x": [0, 4, 6], "y": 0})

@@ -57,7 +57,7 @@ def fit_profiles(
             species or a parameter is unknown.
         RuntimeError: If the fit does not converge.
 
-    Example:
+    Examples:
         A wave that decays with D = 2:
 
         >>> import numpy as np

@@ -20,7 +20,7 @@ class Parameter:
         high: The upper end of the interval.
         doubt: Why the data cannot give the value. It is empty if they can.
 
-    Example:
+    Examples:
         >>> Parameter(400, 380, 425).text("µm²/h")
         '400 µm²/h (95 % interval 380 to 425)'
     """

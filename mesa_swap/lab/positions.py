@@ -53,7 +53,7 @@ def start_from_positions(
     Raises:
         ValueError: If a cell lies outside the field, or there are more cells than sites.
 
-    Example:
+    Examples:
         >>> from mesa_swap import lab
         >>> start = lab.start_from_positions([(5, 5), (25, 12)], diameter=10)
         >>> start.sites.tolist()

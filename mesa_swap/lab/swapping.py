@@ -97,7 +97,7 @@ def estimate_rho(
         depart from the model get NaN, and `doubt` says why. That happens to under 1 % of the
         model's own.
 
-    Example:
+    Examples:
         >>> from mesa_swap import lab
         >>> from mesa_swap.scenarios import TracerModel
         >>> model = TracerModel(rho=0.5, density=0.6, width=30, height=30, track="all", rng=1)

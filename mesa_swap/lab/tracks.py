@@ -191,7 +191,7 @@ def summarise_tracks(
     Raises:
         ValueError: If no track has two points, or the window does not suit the frames.
 
-    Example:
+    Examples:
         Random walks with a variance of 4 along each axis in each step have D = 2:
 
         >>> import numpy as np

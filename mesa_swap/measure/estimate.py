@@ -20,7 +20,7 @@ class Estimate:
         error: Its standard error, in the same units. It is NaN if the data cannot tell.
         freedom: The degrees of freedom of the error.
 
-    Example:
+    Examples:
         >>> estimate = Estimate(0.2513, 0.0042)
         >>> print(estimate)
         0.2513 ± 0.0042
@@ -72,7 +72,7 @@ def mean(samples: ArrayLike) -> Estimate:
         The mean and its standard error. One NaN among the samples makes both NaN, because
         leaving it out could bias the rest.
 
-    Example:
+    Examples:
         >>> print(mean([1.0, 2.0, 3.0]))
         2.00 ± 0.58
     """

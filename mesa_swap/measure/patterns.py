@@ -47,7 +47,7 @@ def unlike_bonds(occupancy: ArrayLike, *, torus: Torus, lattice: str | None = No
         The mean share over the replicates: 1/2 for a random mixture in equal numbers, and near 0
         once the species have separated. It is NaN if no two cells touch.
 
-    Example:
+    Examples:
         >>> two_stripes = [[1, 1], [2, 2]]
         >>> unlike_bonds(two_stripes, torus=False).value
         0.5
@@ -79,7 +79,7 @@ def cluster_sizes(
         A row for each patch, with its `replicate`, the code of its `species`, and its `size`.
         Within a replicate, the largest patch comes first.
 
-    Example:
+    Examples:
         >>> cluster_sizes([[1, 1, 0], [1, 0, 2]], torus=False)
            replicate  species  size
         0          0        1     3

@@ -50,7 +50,7 @@ def d_star(source: TrackSource, species: str | None = None) -> Estimate:
     Returns:
         The diffusion coefficient, in length² per unit of time.
 
-    Example:
+    Examples:
         >>> track = pd.DataFrame({"particle": 1, "time": [0, 1, 2], "x": [0, 1, 1], "y": [0, 0, 1]})
         >>> d_star(track).value
         0.25
@@ -176,7 +176,7 @@ def msd(
         By lag: the `value` and its standard `error` in length², and the numbers of `pairs` and
         `tracks` behind them. A lag with no data is NaN.
 
-    Example:
+    Examples:
         >>> straight = pd.DataFrame({"particle": 1, "time": range(4), "x": range(4), "y": 0})
         >>> msd(straight, lags=[1, 2, 3]).value.tolist()
         [1.0, 4.0, 9.0]

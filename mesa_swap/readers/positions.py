@@ -66,7 +66,7 @@ def read_positions(
         ValueError: If the file holds no positions, has several times, or could be read in more
             than one way. The message says which option settles it.
 
-    Example:
+    Examples:
         >>> import pathlib
         >>> import tempfile
         >>> from mesa_swap import io

@@ -94,7 +94,7 @@ def read_profiles(
         ValueError: If the file holds no profiles, has two rows for one time and x, or could be
             read in more than one way. The message says which option settles it.
 
-    Example:
+    Examples:
         >>> import pathlib
         >>> import tempfile
         >>> from mesa_swap import io

@@ -113,7 +113,7 @@ def read_tracks(
         ValueError: If the file holds no tracks, or could be read in more than one way. The message
             says which option settles it.
 
-    Example:
+    Examples:
         >>> import pathlib
         >>> import tempfile
         >>> from mesa_swap import io

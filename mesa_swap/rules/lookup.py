@@ -82,7 +82,7 @@ def key_layout(degree: int, most_species: int) -> KeyLayout:
     Raises:
         ValueError: If the fields do not fit in a word.
 
-    Example:
+    Examples:
         Six neighbours of up to 250 species fill the word. Eight fit only with fewer species.
 
         >>> layout = key_layout(6, most_species=250)

@@ -33,7 +33,7 @@ class BrokenPromiseError(RuntimeError):
     A local rule may use its arguments, the species and fixed parameters. It may not use the time,
     a position, randomness, the rest of the lattice, or the state of a single cell.
 
-    Example:
+    Examples:
         >>> from mesa_swap import Cell, Species, SwapModel, local
         >>> class Drifter(Cell):
         ...     @local

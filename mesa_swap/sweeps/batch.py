@@ -41,7 +41,7 @@ def from_batch_run(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> xr.Datas
         ValueError: If the rows are not from a `SwapModel`, or if two runs have the same parameters
             and the same seed.
 
-    Example:
+    Examples:
         >>> import mesa
         >>> from mesa_swap.scenarios import MixingModel
         >>> parameters = {"rho": [0, 1], "rng": range(3), "width": 10, "height": 4, "stop_time": 5}

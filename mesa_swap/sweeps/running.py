@@ -83,7 +83,7 @@ def sweep(
         RuntimeError: If another sweep is using `out`, or if your code holds a value that can be
             neither copied for each run nor shared.
 
-    Example:
+    Examples:
         >>> from mesa_swap.scenarios import MixingModel
         >>> small = {"width": 10, "height": 4, "dt": 5}
         >>> data = sweep(
@@ -160,7 +160,7 @@ def ensemble(
     Raises:
         SweepError: If any run failed, after all the others are done. It holds their results.
 
-    Example:
+    Examples:
         >>> from mesa_swap.scenarios import MixingModel
         >>> data = ensemble(MixingModel, 4, until=10, seed=1, width=10, height=4, dt=5)
         >>> dict(data["count"].sizes)

@@ -38,7 +38,7 @@ def summarise(data: xr.Dataset) -> pd.DataFrame:
         - `fill_time`: the time to fill the lattice. It is NaN unless every run filled it.
         - The last value of each reporter that gives a number.
 
-    Example:
+    Examples:
         >>> from mesa_swap import sweep
         >>> from mesa_swap.scenarios import MixingModel
         >>> small = {"width": 10, "height": 4}

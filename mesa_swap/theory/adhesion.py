@@ -42,7 +42,7 @@ def separates(
     Raises:
         NoTheoryError: for any other share or density, or an adhesion of 1.
 
-    Example:
+    Examples:
         >>> separates(0.9, 0.7), separates(0.5, 0.5)
         (True, False)
     """
@@ -61,7 +61,7 @@ def separation_threshold(p: float | None = None, lattice: str = "square") -> flo
     Returns:
         The threshold, or 0 if p alone is enough.
 
-    Example:
+    Examples:
         >>> round(separation_threshold(), 3)
         0.586
     """

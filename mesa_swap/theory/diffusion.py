@@ -67,7 +67,7 @@ def d_star(densities: ArrayLike, rho: float, rates: ArrayLike = 1.0) -> float | 
     Returns:
         The coefficient of each species, or one number for one, in sites² per unit of time.
 
-    Example:
+    Examples:
         >>> print(d_star(0.5, rho=0))
         0.125
         >>> d_star([0.25, 0.25], rho=0, rates=[1, 2])
@@ -103,7 +103,7 @@ def long_time_diffusion(
     Returns:
         The coefficient of each species, or one number for one, in sites² per unit of time.
 
-    Example:
+    Examples:
         Without swapping a cell often steps back into the gap that it left, so it spreads more
         slowly than the 0.125 that `d_star` gives.
 

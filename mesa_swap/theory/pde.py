@@ -62,7 +62,7 @@ def solve_pde(
     Raises:
         NoTheoryError: if the model has adhesion, blocked sites or rules of your own.
 
-    Example:
+    Examples:
         >>> from mesa_swap import Layout, Species, SwapModel
         >>> left_half = Layout(4, 10).fill("A", 1.0, x=(0, 2))
         >>> density = solve_pde(SwapModel(left_half, [Species("A")]), times=[0, 4])

@@ -64,7 +64,7 @@ def remedy_for(reason: str) -> str:
 def explain(refusals: Iterable[Refusal]) -> str:
     """Describe one obstacle in a sentence, or several in a list with a line for each.
 
-    Example:
+    Examples:
         >>> explain([Refusal("a function that calls itself is not understood", "line 7")])
         'line 7: a function that calls itself is not understood. Write it as a loop'
     """

@@ -53,7 +53,7 @@ def plot_lattice(
     Raises:
         ValueError: If the array is not one lattice, or its sites are not adjacent.
 
-    Example:
+    Examples:
         >>> from mesa_swap import viz
         >>> figure, ax = viz.new_figure()
         >>> ax = viz.plot_lattice([[1, 0], [2, 1]], ["A", "B"], ax=ax)

@@ -55,7 +55,7 @@ def plot_profiles(
     Raises:
         ValueError: If the data hold several settings, or their x or times do not fit the theory's.
 
-    Example:
+    Examples:
         >>> from mesa_swap import SwapModel, viz
         >>> data = SwapModel([[1, 1], [1, 0], [0, 0]], rng=1).to_dataset()
         >>> figure, ax = viz.new_figure()
@@ -231,7 +231,7 @@ def plot_msd(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> from mesa_swap import viz
         >>> msd = pd.DataFrame({"value": [1.0, 1.8], "error": [0.1, 0.1]}, index=[1, 2])
         >>> figure, ax = viz.new_figure()
@@ -282,7 +282,7 @@ def plot_heatmap(
     Raises:
         ValueError: If the array does not have two dimensions.
 
-    Example:
+    Examples:
         >>> from mesa_swap import viz
         >>> values = xr.DataArray([[1, 2], [3, 4]], coords={"rho": [0, 1], "density": [0.2, 0.8]})
         >>> figure, ax = viz.new_figure()

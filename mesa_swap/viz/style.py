@@ -47,7 +47,7 @@ def colour(index: int) -> str:
     Returns:
         A hexadecimal RGB colour. Colour-blind readers can tell the first eight apart.
 
-    Example:
+    Examples:
         >>> colour(0)
         '#D55E00'
     """
@@ -92,7 +92,7 @@ def new_figure(
     Returns:
         The figure, and its one `Axes` or an array of them.
 
-    Example:
+    Examples:
         >>> figure, axes = new_figure(2, 3)
         >>> axes.shape
         (2, 3)
