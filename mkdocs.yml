@@ -18,6 +18,7 @@ plugins:
         python:
           options:
             show_source: false
+            filters: ["!^_"]
             show_root_heading: true
             show_bases: false
             merge_init_into_class: true
