@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tomllib
 
+import mesa
 import numpy as np
 import pytest
 
@@ -26,6 +27,8 @@ PACKAGE = ROOT / "mesa_swap"
 # Each file maps "module:name" to the name's arguments, if it has any. "=" marks those that could
 # be given by keyword only.
 RELEASES = {"0.1.0": "released.json", "0.4.0": "released-0.4.0.json"}
+# The lists were made with Mesa 3.5. With an older one, a model has never had these.
+FROM_MESA_3_5 = (".observables", ".run_for", ".run_until", ".schedule_event", ".schedule_recurring")
 
 
 def takes(function, arguments):
@@ -60,6 +63,10 @@ def what_broke(released):
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments(release):
     released = json.loads((SAMPLES / RELEASES[release]).read_text())
+    if not hasattr(mesa.Model, "schedule_event"):
+        released = {
+            place: released[place] for place in released if not place.endswith(FROM_MESA_3_5)
+        }
     assert what_broke(released) == []
 
 
