@@ -86,6 +86,8 @@ def members(*owners: type) -> Callable[[_Class], _Class]:
 
     def register(holder: _Class) -> _Class:
         for name, stand_in in vars(holder).items():
+            if name.startswith("__annotate"):  # Python 3.14 keeps a class's annotations in one.
+                continue
             if isinstance(stand_in, staticmethod) and isinstance(stand_in.__func__, Primitive):
                 stand_in = stand_in.__func__
             if isinstance(stand_in, Primitive | property) or hasattr(stand_in, "__code__"):
