@@ -18,10 +18,12 @@ from mesa_swap.io.netcdf import load_results, save_results
 from mesa_swap.io.scenario_file import read_scenario
 from mesa_swap.readers.positions import read_positions
 from mesa_swap.readers.profiles import Profiles, read_profiles, read_profiles_by
+from mesa_swap.readers.time_courses import TimeCourse
 from mesa_swap.readers.tracks import Tracks, read_tracks, read_tracks_by
 
 __all__ = [
     "Profiles",
+    "TimeCourse",
     "Tracks",
     "load_checkpoint",
     "load_results",
