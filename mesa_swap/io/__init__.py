@@ -10,15 +10,17 @@ never runs code. "Stored formats" in `docs/storage.md` describes them for users.
 - `value_classes.py` finds the user's enums and named tuples again, without importing anything.
 - `archive.py` writes JSON and arrays as one ZIP file. The runs in a sweep's folder use it too.
 
-The readers of tracks, profiles and positions are in `mesa_swap.readers`, and are exported here.
+The readers of files from the lab are in `mesa_swap.readers`, and are exported here.
 """
 
 from mesa_swap.io.checkpoint import load_checkpoint, save_checkpoint
 from mesa_swap.io.netcdf import load_results, save_results
 from mesa_swap.io.scenario_file import read_scenario
+from mesa_swap.readers.data import read_data
 from mesa_swap.readers.positions import read_positions
 from mesa_swap.readers.profiles import Profiles, read_profiles, read_profiles_by
-from mesa_swap.readers.time_courses import TimeCourse
+from mesa_swap.readers.snapshots import read_snapshots
+from mesa_swap.readers.time_courses import TimeCourse, read_time_course
 from mesa_swap.readers.tracks import Tracks, read_tracks, read_tracks_by
 
 __all__ = [
@@ -27,10 +29,13 @@ __all__ = [
     "Tracks",
     "load_checkpoint",
     "load_results",
+    "read_data",
     "read_positions",
     "read_profiles",
     "read_profiles_by",
     "read_scenario",
+    "read_snapshots",
+    "read_time_course",
     "read_tracks",
     "read_tracks_by",
     "save_checkpoint",

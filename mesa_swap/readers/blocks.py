@@ -10,6 +10,8 @@ from mesa_swap.readers.headings import as_argument, listed
 from mesa_swap.readers.tables import TextTable
 from mesa_swap.readers.times import has_few_gaps
 
+USE_INFER = "To fit a model to these data, use `mesa-swap infer`, or `infer` in Python"
+
 
 def drop_titles(table: TextTable) -> None:
     """Leave out the rows such as "Cell 2" that stand above blocks: one entry, and not a number."""
@@ -29,11 +31,7 @@ def block_ids(table: TextTable, points: pd.DataFrame) -> np.ndarray:
     """
     time = points["frame" if "frame" in points else "time"]
     has_time = time.notna().to_numpy()
-    # These arrays have an element for each row with a time, but for the first.
-    time_steps = np.diff(time[has_time])
-    follows_a_break = np.diff(_section_numbers(table.lines)[has_time]) > 0
-    starts_block = _block_starts(time_steps, follows_a_break)
-
+    time_steps, starts_block = _steps_and_starts(table, time)
     is_in_blocks = _looks_like_blocks(time_steps, starts_block)
     possible_ids = [
         role for role in table.other_roles() if _could_be_ids(table, role, time, is_in_blocks)
@@ -50,6 +48,19 @@ def block_ids(table: TextTable, points: pd.DataFrame) -> np.ndarray:
     is_first_row = np.zeros(len(time), bool)
     is_first_row[np.flatnonzero(has_time)[1:]] = starts_block
     return (np.cumsum(is_first_row) + 1).astype(str).astype(object)
+
+
+def are_in_blocks(table: TextTable, time: pd.Series) -> bool:
+    """Whether the rows, which have these times, may be one track after another."""
+    return _looks_like_blocks(*_steps_and_starts(table, time))
+
+
+def _steps_and_starts(table: TextTable, time: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """For each row with a time but the first, the time since the last, and if it starts a block."""
+    has_time = time.notna().to_numpy()
+    time_steps = np.diff(time[has_time])
+    follows_a_break = np.diff(_section_numbers(table.lines)[has_time]) > 0
+    return time_steps, _block_starts(time_steps, follows_a_break)
 
 
 def _section_numbers(lines: np.ndarray) -> np.ndarray:
@@ -100,6 +111,7 @@ def _no_id_error(table: TextTable, likely_heading: str | None) -> ValueError:
             f"{as_argument(f'id={likely_heading}')}"
         )
     return ValueError(
-        f"{table.path} has no column for id, and its rows are not one track after another; {has}. "
-        "Name the column, as in --column id=HEADING, or link the cells into tracks first"
+        f"{table.path} holds positions with no tracks: it has no column for id, and its rows are "
+        f"not one track after another; {has}. {USE_INFER}. To measure tracks, link the cells into "
+        "tracks first; or, if a column does hold ids, name it with --column id=HEADING"
     )

@@ -44,7 +44,7 @@ def without_units(
     Args:
         entries: The column's text.
         lines: The line of each row, for errors.
-        role: "time", "x", "y" or a density. Only units that suit it are taken off.
+        role: "time", "x", "y", "value" or a density. Only units that suit it are taken off.
         heading: The column's heading, for errors.
         stated: The unit that the heading gives, or "".
     """
@@ -92,6 +92,8 @@ def _unit_for(role: str, text: str) -> str:
         return unit
     if role in ("x", "y") and (units.is_metric(unit) or unit == "pixel"):
         return unit
+    if role == "value":
+        return units.standard_of_a_value(text)
     if role.startswith("density"):
         if unit in ("%", "percent"):
             return "%"

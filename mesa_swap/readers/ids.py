@@ -15,6 +15,7 @@ from mesa_swap.readers.tables import TextTable
 NO_TRACK = ("", "-1")  # The ids of spots that are in no track.
 _MOST_ROWS = 20_000  # Enough to judge a column by.
 _FEWEST_STEPS = 4
+_STEPS_TO_TRY = 300  # Spread evenly over the file.
 
 
 @dataclass
@@ -100,12 +101,38 @@ def note_poor_tracks(points: pd.DataFrame, notes: list[str]) -> None:
         notes.append(
             f"{single} of {len(sizes)} tracks have one point, so make no step and are not used."
         )
-    points = points.head(_MOST_ROWS)
-    links = _links(points, points.particle.to_numpy())
-    # The mean squared distance between two cells of a frame is twice the variance of their places.
-    apart = 2 * points.groupby("time")[["x", "y"]].var().dropna().sum(axis=1)
-    if len(links.begin) >= 10 and apart.min() > 0 and links.mean_square > 0.3 * apart.max():
+    if seem_random(points):
         notes.append(
             "The steps are nearly as long as the distances between cells, as if the ids were given "
             "afresh in each frame. If so, the results are wrong: link the cells into tracks first."
         )
+
+
+def seem_random(points: pd.DataFrame) -> bool:
+    """Whether the steps are nearly as long as they would be between cells chosen at random."""
+    points = points.head(_MOST_ROWS)
+    links = _links(points, points.particle.to_numpy())
+    # The mean squared distance between two cells of a frame is twice the variance of their places.
+    apart = 2 * points.groupby("time")[["x", "y"]].var().dropna().sum(axis=1)
+    return bool(
+        len(links.begin) >= 10 and apart.min() > 0 and links.mean_square > 0.3 * apart.max()
+    )
+
+
+def lead_to_nearest(points: pd.DataFrame) -> bool:
+    """Whether most points are in tracks, and nearly every step ends at the nearest cell.
+
+    Ids that are given afresh, in the order of a scan of each image, seldom do so.
+    """
+    links = _links(points, points.particle.to_numpy())
+    if len(links.begin) < len(points) / 3:
+        return False
+    places = points[["x", "y"]].to_numpy()
+    image_columns = [name for name in ("time", "replicate") if name in points]
+    image = points.groupby(image_columns, observed=True).ngroup().to_numpy()
+    is_nearest = []
+    for step in np.unique(np.linspace(0, len(links.begin) - 1, _STEPS_TO_TRY).astype(int)):
+        begin, end = links.begin[step], links.end[step]
+        squares = ((places[image == image[end]] - places[begin]) ** 2).sum(axis=1)
+        is_nearest.append(((places[end] - places[begin]) ** 2).sum() <= squares.min())
+    return bool(np.mean(is_nearest) >= 0.95)

@@ -1,4 +1,8 @@
-"""What profiles and positions share: the column of populations, and columns that are pooled."""
+"""What several readers share: the column of populations, and columns that are pooled."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -7,6 +11,9 @@ from mesa_swap.readers.groups import grouping_of
 from mesa_swap.readers.headings import folded, listed
 from mesa_swap.readers.numbers import is_missing, looks_numeric
 from mesa_swap.readers.tables import TextTable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 X_NAMES = ("x", "positionx", "position", "distance", "centroidx")
 POPULATION_NAMES = ("population", "species", "colour", "color", "celltype", "type")
@@ -32,6 +39,13 @@ def refuse_stray_names(table: TextTable, rows: pd.DataFrame, rare_is_suspect: bo
             f"{table.path}, line {line}: is {stray!r} mistyped? The rows of each population: "
             f"{tally}"
         )
+
+
+def labelled_array(rows: pd.DataFrame, column: str, dimensions: list[str]) -> xr.DataArray:
+    """One column as an array over the others, with text for its replicates and species."""
+    array = rows.set_index(dimensions)[column].sort_index().to_xarray()
+    labels = {name: array[name].values.astype(str) for name in ("replicate", "species")}
+    return array.assign_coords(labels)
 
 
 def names_groups(table: TextTable, role: str) -> bool:

@@ -2,13 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from mesa_swap.readers import populations, units
+from mesa_swap.readers import populations, series, units
 from mesa_swap.readers.finding import open_table
 from mesa_swap.readers.headings import listed, name_of
 from mesa_swap.readers.loading import load_rows
@@ -24,16 +24,19 @@ _ROLES = {
     "species": populations.POPULATION_NAMES,
     "time": ("time", "t", "frame", "positiont"),
 }
-# Any of these may tell one image of a series from the next.
-_TIME = re.compile(
-    r"(image)?(metadata)?(elapsed|stack|position|pos|z)?"
-    r"(t|tp|time|timepoint|timestep|timestamp|step|frame|slice|plane|hour|hr|minute|min|day|date|"
-    r"zeit|temps|tiempo|tempo)s?(id|n|no|nr|num|number|index|idx)?|"
-    r"elapsed|h|hpf|stackposition|imagenumber|imageindex|groupindex"
-)
 # ImageJ labels a cell with its image, its outline and its slice, as in stack.tif:0012-0340:2.
 _IMAGE_FILE = re.compile(r"\.(tiff?|png|jpe?g|czi|nd2|lif|lsm)\b", re.I)
 _OUTLINE_NAME = re.compile(r":\d{4,5}-\d{4,5}(-\d+)?")
+
+
+def _two_columns(rows: list[Row]) -> list[str] | None:
+    """Two columns with no header are x and y."""
+    if len(rows[0]) == 2:
+        return ["x", "y"]
+    return None
+
+
+POSITIONS = TableSpec(_ROLES, needs=[("x",), ("y",)], guess_header=_two_columns)
 
 
 class PositionOptions(FileOptions, total=False):
@@ -77,28 +80,19 @@ def read_positions(
         >>> cells.values.tolist(), cells.attrs["space_unit"]
         ([[10.0, 20.0, 'red'], [35.0, 5.0, 'green']], 'um')
     """
-    spec = TableSpec(_ROLES, needs=[("x",), ("y",)], guess_header=_two_columns)
-    table = open_table(path, read_bytes(path, MOST_BYTES), spec, **options)
+    table = open_table(path, read_bytes(path, MOST_BYTES), POSITIONS, **options)
     load_rows(table, select)
     _refuse_several_times(table)
-    cells = _complete_cells(table)
-    if "species" in cells:
-        populations.refuse_stray_names(table, cells.assign(line=table.lines), rare_is_suspect=False)
-    _note_pooled(table)
+    cells = cells_in(table, numbers=["x", "y"], labels=["species"])
+    for role in table.other_roles():
+        note_if_pooled(table, role)
     _note_mean_position(table, cells)
     table.note_third_coordinate()
-    cells.attrs = {"notes": table.notes, "space_unit": _space_unit(table)}
+    cells.attrs = {"notes": table.notes, "space_unit": space_unit_of(table) or "unstated"}
     for note in table.notes:
         if note not in table.choices:
             warnings.warn(f"{path}: {note}", stacklevel=2)
     return cells
-
-
-def _two_columns(rows: list[Row]) -> list[str] | None:
-    """Two columns with no header are x and y."""
-    if len(rows[0]) == 2:
-        return ["x", "y"]
-    return None
 
 
 def _refuse_several_times(table: TextTable) -> None:
@@ -108,55 +102,59 @@ def _refuse_several_times(table: TextTable) -> None:
     """
     roles = ["time"] if table.has("time") else []
     if "time" not in table.chosen_roles:
-        roles += [role for role in table.other_roles() if _is_time(table, role)]
+        roles += [role for role in table.other_roles() if is_time(table, role)]
     for role in roles:
         times = pd.unique(table.labels(role))
         if len(times) > 1:
             heading = table.heading(role)
             raise ValueError(
                 f"{table.path} has several times or slices under {heading!r} ({listed(times)}): "
-                f"choose one, as select={{{heading!r}: {times[0]!r}}}. If they are one image, "
-                "rename the column"
+                f"choose one, as select={{{heading!r}: {times[0]!r}}}, or read them all with "
+                "read_snapshots. If they are one image, rename the column"
             )
 
 
-def _is_time(table: TextTable, role: str) -> bool:
+def is_time(table: TextTable, role: str) -> bool:
     """Whether a column's heading is that of a time, a frame or a slice."""
     name = name_of(table.heading(role))
     if name in ("min", "h"):  # These are also a cell's least intensity, and its height.
         return _comes_in_blocks(table.labels(role)) and "max" not in map(name_of, table.header)
-    return bool(_TIME.fullmatch(name))
+    return bool(series.TIME_OR_FRAME.fullmatch(name))
 
 
-def _complete_cells(table: TextTable) -> pd.DataFrame:
-    """The cells that have a position and, if the file has such a column, a species."""
-    x, y = table.numbers("x", "y")
-    cells = pd.DataFrame({"x": x, "y": y})
+def cells_in(table: TextTable, numbers: Sequence[str], labels: Sequence[str]) -> pd.DataFrame:
+    """The cells that have all these roles' values. The table need not have the `labels`."""
+    cells = pd.DataFrame(dict(zip(numbers, table.numbers(*numbers), strict=True)))
     incomplete = cells.isna().any(axis=1)
-    if table.has("species"):
-        cells["species"] = table.labels("species")
-        incomplete |= cells.species == ""
+    for role in filter(table.has, labels):
+        cells[role] = table.labels(role)
+        incomplete |= cells[role] == ""
+    further = [role for role in cells.columns if role not in ("x", "y", "species")]
     if incomplete.all():
+        needed = "".join(f", a {role}" for role in further)
         raise ValueError(
-            f"{table.path} holds no cell with a position and, if any has one, a species"
+            f"{table.path} holds no cell with a position{needed} and, if any has one, a species"
         )
     if incomplete.any():
+        lacking = "".join(f", no {role}" for role in further)
         table.notes.append(
-            f"Cells with no position or no species, left out: {incomplete.sum()} (lines "
+            f"Cells with no position{lacking} or no species, left out: {incomplete.sum()} (lines "
             f"{listed(table.lines[incomplete.to_numpy()])})."
         )
         table.keep(~incomplete.to_numpy())
-    return cells[~incomplete].reset_index(drop=True)
+    cells = cells[~incomplete].reset_index(drop=True)
+    if "species" in cells:
+        populations.refuse_stray_names(table, cells.assign(line=table.lines), rare_is_suspect=False)
+    return cells
 
 
-def _note_pooled(table: TextTable) -> None:
-    """Tell of each column that may divide the cells into images or groups."""
-    for role in table.other_roles():
-        if _may_divide(table, role):
-            table.notes.append(
-                f"{populations.pooled_values(table, role)} To read one, use "
-                f"select={{{table.heading(role)!r}: {table.labels(role)[0]!r}}}."
-            )
+def note_if_pooled(table: TextTable, role: str) -> None:
+    """Tell of a column if it may divide the cells into images or groups."""
+    if _may_divide(table, role):
+        table.notes.append(
+            f"{populations.pooled_values(table, role)} To read one, use "
+            f"select={{{table.heading(role)!r}: {table.labels(role)[0]!r}}}."
+        )
 
 
 def _may_divide(table: TextTable, role: str) -> bool:
@@ -194,8 +192,9 @@ def _comes_in_blocks(labels: np.ndarray) -> bool:
     return 1 < runs == len(set(labels)) <= len(labels) / 2
 
 
-def _space_unit(table: TextTable) -> str:
+def space_unit_of(table: TextTable) -> str:
+    """The one unit of x and y, or ""."""
     stated = sorted({table.unit("x"), table.unit("y")} - {""})
     if len(set(map(units.standard, stated))) > 1:
         raise ValueError(f"{table.path} mixes the units {' and '.join(stated)}")
-    return min(stated, default="unstated")
+    return min(stated, default="")

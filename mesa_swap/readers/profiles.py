@@ -12,33 +12,26 @@ import pandas as pd
 from mesa_swap.readers import sheets
 from mesa_swap.readers.finding import open_table
 from mesa_swap.readers.headings import as_argument, listed
+from mesa_swap.readers.kinds import pointing_to_infer
 from mesa_swap.readers.loading import load_rows
 from mesa_swap.readers.populations import (
-    POPULATION_NAMES,
-    X_NAMES,
+    labelled_array,
     names_groups,
     pooled_values,
     refuse_stray_names,
 )
 from mesa_swap.readers.positions import read_positions as read_positions  # Its place in 0.4.0.
+from mesa_swap.readers.profile_formats import PROFILES
 from mesa_swap.readers.rows import MOST_BYTES
 from mesa_swap.readers.spec import ChosenColumns, FileOptions, TableSpec
 from mesa_swap.readers.tables import TextTable
 from mesa_swap.readers.text import read_bytes
-from mesa_swap.readers.wide_profiles import columns_of_densities
 from mesa_swap.utilities import memory
 from mesa_swap.utilities.files import PathLike
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_ROLES: dict[str, Sequence[str]] = {
-    "density": ("density", "celldensity", "profile"),
-    "time": ("time", "t"),
-    "x": (*X_NAMES, "radius", "r"),
-    "replicate": ("replicate", "rep", "repeat"),
-    "population": POPULATION_NAMES,
-}
 _DIMENSIONS = ["replicate", "time", "species", "x"]
 
 
@@ -150,13 +143,13 @@ def _load_table(
         density_columns = {f"density of {name}": name for name in populations}
         chosen.update(density_columns)
         roles: dict[str, Sequence[str]] = dict.fromkeys(density_columns, ())
-        roles |= {role: _ROLES[role] for role in ("time", "x", "replicate")}
+        roles |= {role: PROFILES.roles[role] for role in ("time", "x", "replicate")}
         needs = [(role,) for role in ("time", "x", *density_columns)]
         spec = TableSpec(roles, needs)
     else:
-        needs = [("time",), ("x",), ("density",)]
-        spec = TableSpec(_ROLES, needs, wide_layout=columns_of_densities)
-    table = open_table(path, read_bytes(path, MOST_BYTES), spec, columns=chosen, **options)
+        spec = PROFILES
+    with pointing_to_infer(Path(path), "density profiles", columns=columns, **options):
+        table = open_table(path, read_bytes(path, MOST_BYTES), spec, columns=chosen, **options)
     load_rows(table, select, by)
     return table
 
@@ -222,9 +215,7 @@ def _without_empty_replicates(rows: pd.DataFrame, notes: list[str]) -> pd.DataFr
 def _as_array(rows: pd.DataFrame) -> xr.DataArray:
     byte_count = 8.0 * rows[_DIMENSIONS].nunique().astype(float).prod()
     memory.check_fits("a table of all times by all x", byte_count, "Do the profiles share their x?")
-    density = rows.set_index(_DIMENSIONS).density.sort_index().to_xarray()
-    labels = {name: density[name].values.astype(str) for name in ("replicate", "species")}
-    return density.assign_coords(labels)
+    return labelled_array(rows, "density", _DIMENSIONS)
 
 
 def _refuse_repeats(table: TextTable, rows: pd.DataFrame) -> None:

@@ -138,7 +138,8 @@ def _celltrackr_header(rows: list[Row]) -> list[str] | None:
     return None
 
 
-def _refuse_other_than_positions(table: TextTable) -> None:
+def refuse_other_than_positions(table: TextTable) -> None:
+    """Refuse a table of links, of displacements or of summaries of tracks."""
     found = _other_content(table)
     if found is not None:
         content, heading = found
@@ -176,6 +177,6 @@ TRACKS = TableSpec(
     optional_role="id",
     guess_header=_celltrackr_header,
     wide_layout=pairs_of_columns,
-    check=_refuse_other_than_positions,
+    check=refuse_other_than_positions,
     clear_preferences=[("trackid", "id")],  # TrackMate and Imaris give each spot an ID too.
 )

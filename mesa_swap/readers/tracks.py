@@ -14,9 +14,11 @@ import pandas as pd
 from mesa_swap.measure.points import frame_interval_of
 from mesa_swap.readers import ids, jumps, lost, sheets, times, units
 from mesa_swap.readers.headings import listed
+from mesa_swap.readers.kinds import pointing_to_infer
 from mesa_swap.readers.markup import is_xml
 from mesa_swap.readers.rows import MOST_BYTES
 from mesa_swap.readers.spec import ChosenColumns, FileOptions
+from mesa_swap.readers.tables import TextTable
 from mesa_swap.readers.text import read_bytes
 from mesa_swap.readers.track_points import (
     RawTracks,
@@ -25,7 +27,6 @@ from mesa_swap.readers.track_points import (
     points_in_table,
     points_in_xml,
 )
-from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike
 
 
@@ -36,6 +37,7 @@ class Tracks:
     Attributes:
         table: The points that can be used: particle, frame, time, x and y, as trackpy takes them.
             `track` is the file's own id, and `replicate` the movie or well, if the file names it.
+            `species` comes from a column with that heading, or from the one that `columns` names.
         format: The program that wrote the file, or "table" if that is not known.
         space_unit: The unit of x and y, or "unstated".
         time_unit: The unit of the times, or "unstated".
@@ -100,7 +102,8 @@ def read_tracks(
         time_unit: The same for `frame_interval`.
         split_divisions: Follow each branch of a dividing track in TrackMate's full XML; in a file
             without links, keep it up to its first division. Otherwise it is left out.
-        columns: Headings or numbers (from 1) for the roles id, time, frame, x, y and replicate.
+        columns: Headings or numbers (from 1) for the roles id, time, frame, x, y, species and
+            replicate.
         select: Keep the rows with these values, such as {"condition": "control"}.
         sheet: The sheet to read, if several of a workbook hold tracks.
         decimal: The decimal mark, "." or ",", if the file leaves it in doubt.
@@ -161,7 +164,7 @@ def read_tracks_by(path: PathLike, by: str, **options: Unpack[TrackOptions]) -> 
         return sheets.read_each_sheet(
             sheet_names, lambda name: _read(path, replace(settings, sheet=name))
         )
-    table = load_track_table(path, read_bytes(path, MOST_BYTES), settings, by)
+    table = _load_table(path, read_bytes(path, MOST_BYTES), settings, by)
     return table.read_groups(by, lambda group: _finish(points_in_table(group, settings), settings))
 
 
@@ -171,8 +174,22 @@ def _read(path: Path, settings: TrackSettings) -> Tracks:
     if is_xml(content) and not asks_for_a_table:
         raw = points_in_xml(path, content, settings)
     else:
-        raw = points_in_table(load_track_table(path, content, settings), settings)
+        raw = points_in_table(_load_table(path, content, settings), settings)
     return _finish(raw, settings)
+
+
+def _load_table(
+    path: Path, content: bytes, settings: TrackSettings, by: str | None = None
+) -> TextTable:
+    with pointing_to_infer(
+        path,
+        "tracks",
+        columns=settings.columns,
+        sheet=settings.sheet,
+        decimal=settings.decimal,
+        encoding=settings.encoding,
+    ):
+        return load_track_table(path, content, settings, by)
 
 
 def _finish(raw: RawTracks, settings: TrackSettings) -> Tracks:
@@ -186,7 +203,9 @@ def _finish(raw: RawTracks, settings: TrackSettings) -> Tracks:
     time_unit = times.apply_frame_interval(
         points, raw.time_heading, raw.time_unit, settings.frame_interval, settings.time_unit, notes
     )
-    space_unit = _apply_pixel_size(points, raw.space_unit, settings, notes)
+    space_unit = units.apply_pixel_size(
+        points, raw.space_unit, settings.pixel_size, settings.space_unit, notes
+    )
 
     usable = _without_branches(points, settings.split_divisions, notes)
     if len(usable) == usable.particle.nunique():
@@ -205,23 +224,6 @@ def _finish(raw: RawTracks, settings: TrackSettings) -> Tracks:
         points=len(points),
         notes=notes,
     )
-
-
-def _apply_pixel_size(
-    points: pd.DataFrame, unit: str, settings: TrackSettings, notes: list[str]
-) -> str:
-    """Multiply x and y by the user's pixel size, if there is one, and return their unit."""
-    if settings.pixel_size is None:
-        return units.agreed_unit(unit, settings.space_unit, "--pixel-size")
-    if units.is_metric(unit):
-        raise ValueError(
-            f"the file is already calibrated, in {unit}, so a pixel size would scale it twice. "
-            "Leave out --pixel-size"
-        )
-    if units.standard(unit) not in ("", "pixel"):
-        notes.append(f"The file is in {unit}, not in pixels: the pixel size was applied to those.")
-    points[["x", "y"]] *= checks.positive("pixel_size", settings.pixel_size)
-    return settings.space_unit or "unstated"
 
 
 def _without_branches(

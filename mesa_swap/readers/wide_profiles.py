@@ -27,7 +27,7 @@ _TIME_PATTERNS = (
     # 12
     rf"^{_NUMBER}$",
 )
-_REPLICATE = re.compile(
+REPLICATE = re.compile(
     r"(?<![a-z])(?:replicate|repeat|rep|r|well|dish|run|exp|experiment|sample|trial)"
     r"(?:[ _#.-]*[a-p]?\d+|[ _][a-z])(?![a-z\d])",
     re.I,
@@ -93,7 +93,7 @@ def columns_of_densities(
 def _upper_header(above: list[str], x_column: int) -> list[str]:
     """The row above if it is a second row of headings, and blanks if it is only a title."""
     telling = [
-        entry for entry in above[x_column + 1 :] if _split_time(entry) or _REPLICATE.search(entry)
+        entry for entry in above[x_column + 1 :] if _split_time(entry) or REPLICATE.search(entry)
     ]
     if len(telling) > 1:
         return filled_rightwards(above)
@@ -106,7 +106,7 @@ def _parse_heading(upper: str, lower: str, needs_time: bool) -> _DensityHeading 
     replicate = ""
     leftovers = []
     for text in dict.fromkeys(filter(None, (upper, lower))):
-        match = _REPLICATE.search(text)
+        match = REPLICATE.search(text)
         if match:
             replicate = match[0]
             text = text.replace(replicate, " ", 1).strip(" _")
