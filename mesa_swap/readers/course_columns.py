@@ -28,6 +28,7 @@ TIME_COURSES = TableSpec(
     needs=[("time",)],
     clear_preferences=[(name, "datetime") for name in series.TIME_NAMES],
 )
+_NEW_HEADINGS = ("replicate", "column", "label", "population")  # `long_table` may add these.
 _METRIC_LINE = re.compile(r"\W*(?:metric|measure(?:ment)?|quantity)\s*[:=\s]\s*(?P<what>.+)", re.I)
 
 # Headings, by the index of their column in the file.
@@ -42,10 +43,10 @@ def metric_above(table: TextTable) -> ValueHeading | None:
     """
     rows = table.source.head()[: max(table.first_row - 1, 0)]
     lines = [" ".join(filter(None, map(clean, row))) for row in rows]
-    for line in lines:
-        match = _METRIC_LINE.fullmatch(line)
-        if match:
-            return parse_heading(match["what"])
+    for match in filter(None, map(_METRIC_LINE.fullmatch, lines)):
+        metric = parse_heading(match["what"])
+        if metric.quantity or metric.is_closure:
+            return metric
     for title in map(parse_heading, lines):
         if (title.is_closure and title.unit) or (title.quantity and not title.label):
             return title
@@ -54,7 +55,8 @@ def metric_above(table: TextTable) -> ValueHeading | None:
 
 def number_columns(table: TextTable, selected: Collection[str] = ()) -> Columns:
     """The columns that may hold values: those of numbers which are not times or groups."""
-    taken = {*table.column_of.values(), *(find_column(table.header, name) for name in selected)}
+    in_file = [name for name in selected if name in table.header or name not in _NEW_HEADINGS]
+    taken = {*table.column_of.values(), *(find_column(table.header, name) for name in in_file)}
     columns = {}
     for column, heading in enumerate(table.header):
         if column in taken or not heading or series.names_a_time(heading):

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Unpack, cast
+from typing import TypeAlias, Unpack, cast
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from mesa_swap.readers.tracks import TrackOptions, Tracks, read_tracks
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike
 
-LabData = Tracks | Profiles | TimeCourse | pd.DataFrame
+LabData: TypeAlias = Tracks | Profiles | TimeCourse | pd.DataFrame
 
 _READERS: Mapping[str, Callable[..., LabData]] = {
     "tracks": read_tracks,

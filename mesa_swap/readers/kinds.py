@@ -79,10 +79,12 @@ def kind_of_data(
     snapshots = find_table(path, SNAPSHOTS, **options)
     positions = _unless_misnamed(find_table(path, POSITIONS, **options))
     profile_spec = replace(PROFILES, needs=[("time",), ("x",)]) if has_values else PROFILES
-    if find_table(path, profile_spec, **options):
-        if tracks or snapshots or positions:
-            raise _doubt(path, "it has a y, as positions do, and also densities")
+    profiles = find_table(path, profile_spec, **options)
+    places = tracks or snapshots or positions
+    if profiles and not places:
         return "profiles"
+    if profiles and places and profiles.first_row <= places.first_row:  # A lower row is data.
+        raise _doubt(path, "it has a y, as positions do, and also densities")
     if snapshots:
         _refuse_if_not_snapshots(snapshots, select)
         return "positions"

@@ -26,9 +26,11 @@ _EMPTY_WORDS = {"of", "the", "in", "value", *_MEAN_WORDS}
 _CLOSURE = re.compile(r"\b(clos(ure|ed|ing)|healed|rwd|wound (density|confluen(ce|cy)))\b")
 _SPREAD = re.compile(r"\b(sd|se|sem|std|stde?v|stderr|err|error|dev|deviation|variance|ci|cv)\b")
 _WELL = re.compile(r"(?<![A-Za-z\d])[A-P](0?[1-9]|1\d|2[0-4])(?![A-Za-z\d])")
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
 # A bracket with one of these scales the values, as in (x1000) and (per mm²), so it is their unit.
-_SCALE = re.compile(r"\d|/|\bper\b|thousand|million|fraction", re.I)
+_SCALE = re.compile(
+    r"\d|/|\b(per\b|thousand|million|fraction|inch|log|norm|rel|fold|a\.?u\b)", re.I
+)
 _PERCENT = re.compile(r"%|(?<![a-z])(percent(age)?|pct)(?![a-z])", re.I)
 
 

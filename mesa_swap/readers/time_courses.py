@@ -173,7 +173,7 @@ def _check_other_columns(table: TextTable, rows: pd.DataFrame) -> None:
             table.notes.append(f"{pooled_values(table, role)} They were read as replicates.")
     _refuse_repeats(table, rows, varying)
 
-    unread = [table.heading(role) for role in varying]
+    unread = [table.heading(role) for role in labels if role in varying or not any(labels[role])]
     if unread:
         table.notes.append(f"Columns that were not read: {listed(unread, 12)}.")
 
@@ -252,6 +252,8 @@ def _quantity(
             raise ValueError(
                 f"{table.path} holds {naming[0].text!r}, which is not the quantity {chosen!r}"
             )
+        texts = listed(repr(each.text) for each in headings)
+        table.notes.append(f"The values under {texts} were read as the {chosen}.")
         return chosen
     # Words in which the columns differ name populations or conditions. Any that they share may
     # change the quantity, as in "log count".
