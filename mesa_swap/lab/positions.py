@@ -83,7 +83,7 @@ def start_from_positions(
     # The tiling measures from the centre of the site (0, 0), and not from the field's corner.
     points = points - (tiling.spacing / 2, (1 + tiling.stagger) / 2)
     sites = _containing_sites(points, occupancy, tiling)
-    moved = _place_cells(occupancy, sites, points, codes, tiling)
+    moved = place_cells(occupancy, sites, points, codes, tiling)
     if moved:
         farthest = _distances(tiling.centres(sites), points).max() * diameter
         warnings.warn(
@@ -125,14 +125,18 @@ def _containing_sites(points: np.ndarray, empty_lattice: np.ndarray, tiling: Til
     return sites
 
 
-def _place_cells(
+def place_cells(
     occupancy: np.ndarray, sites: np.ndarray, points: np.ndarray, codes: np.ndarray, tiling: Tiling
 ) -> int:
-    """Fill `occupancy`, change the `sites` of cells that find theirs taken, and count those."""
+    """Fill `occupancy`, change the `sites` of cells that find theirs taken, and count those.
+
+    A site that is not 0 in `occupancy` is taken from the start.
+    """
     # The cell nearest to a site's centre keeps it. Ties go by position, not by the order of rows.
     off_centre = _distances(points, tiling.centres(sites))
     order = np.lexsort((codes, points[:, 0], points[:, 1], off_centre))
     finds_site_taken = pd.DataFrame(sites[order]).duplicated().to_numpy()
+    finds_site_taken = finds_site_taken | (occupancy[sites[order, 0], sites[order, 1]] != 0)
     staying = order[~finds_site_taken]
     moving = order[finds_site_taken]
     occupancy[sites[staying, 0], sites[staying, 1]] = codes[staying]

@@ -1,0 +1,103 @@
+"""What every kind of lab data has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap.inference.observing.observer import Label
+from mesa_swap.inference.observing.populations import Populations
+from mesa_swap.inference.observing.starts import Start
+from mesa_swap.inference.observing.view import View
+from mesa_swap.model import SwapModel
+
+Seen = TypeVar("Seen")  # What an observation keeps of one look at a model.
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the replicates of one set of data share.
+
+    Attributes:
+        view: Where the data lie.
+        populations: Which cells they show.
+        noise: The standard deviation of their errors of measurement.
+    """
+
+    view: View
+    populations: Populations
+    noise: float
+
+
+class Observation(ABC, Generic[Seen]):
+    """One replicate of one kind of data.
+
+    Summaries that have the same label are averaged later, as those of replicates are. So an
+    observation pools neighbouring times or places by giving them one label.
+
+    Args:
+        table: The rows of this replicate.
+        setup: How they were taken.
+
+    Attributes:
+        times: When the data were taken, in rising order.
+        labels: What each summary is.
+        observed: The summaries of the data.
+        notes: What was assumed.
+    """
+
+    labels: list[Label]
+    observed: np.ndarray
+
+    def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
+        self.view = setup.view
+        self.populations = setup.populations
+        self.noise = setup.noise
+        self.times: np.ndarray = np.unique(table.time)
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def camera(self, generator: np.random.Generator) -> Callable[[SwapModel], Seen]:
+        """Return a function for one run, which is to be called with the model at each of `times`."""
+
+    @abstractmethod
+    def summarise(self, looks: Sequence[Seen], generator: np.random.Generator) -> np.ndarray:
+        """Return the summaries of a run, from what its camera returned."""
+
+    @abstractmethod
+    def start(self) -> Start:
+        """Return the lattice that the data show at their first time."""
+
+    def with_noise(self, values: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        """Return simulated measurements with their errors added."""
+        if self.noise == 0:
+            return values
+        return values + generator.normal(0, self.noise, values.shape)
+
+
+class Pools(NamedTuple):
+    """Rising values, gathered into pools of neighbours.
+
+    Attributes:
+        numbers: The pool of each value, from 0.
+        means: The mean of each pool.
+    """
+
+    numbers: np.ndarray
+    means: np.ndarray
+
+
+def pooled(values: np.ndarray, most: int) -> Pools:
+    """Gather rising values into at most this many pools, of about the same size."""
+    numbers = np.arange(len(values)) * min(most, len(values)) // max(len(values), 1)
+    means = np.bincount(numbers, values) / np.bincount(numbers)
+    return Pools(numbers, means)
+
+
+def pooled_times(times: np.ndarray, most: int) -> list[float]:
+    """Return the mean time of each time's pool. The first stays apart, as it may be the start."""
+    later = pooled(times[1:], most)
+    return [float(times[0]), *later.means[later.numbers].tolist()]

@@ -1,0 +1,106 @@
+"""The part of the prior from which simulations are drawn. It narrows from round to round.
+
+Parameters are handled as **quantiles** of their priors, from 0 to 1. Every prior is flat in its
+quantiles, so uniform draws from a box of them follow the prior within that box, and need no
+weights. The posterior within the box is then the true one, short of what lies outside.
+
+Quantiles squeeze a prior's tail into almost nothing, where a regression would be poor. So
+regressions and margins use **places**, which go from 0 to 1 across the box. Towards a tail they are
+spaced as the values of a normal distribution are, and otherwise as the quantiles are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+_MARGIN = 0.3  # On each side of the draws, as a share of their range.
+_LEAST_SHARE_KEPT = 0.25  # Of each side of the box, in one round.
+_STEPS_IN_A_SIDE = 128
+END_OF_A_TAIL = 1e-9  # The quantile that stands for a prior's end, which may be infinitely far.
+_NARROWEST = 1e-8  # In quantiles. Rounding errors would rule a narrower box.
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A box of quantiles.
+
+    Attributes:
+        low: The lowest quantile of each parameter.
+        high: The highest.
+        tails: Whether each prior fades out, as [parameter, (at its low end, at its high end)].
+            Otherwise it is cut off there, as a uniform prior is.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    tails: np.ndarray
+
+    @classmethod
+    def whole(cls, tails: np.ndarray) -> Region:
+        """Return the region that holds all of the prior."""
+        end = np.full(len(tails), END_OF_A_TAIL)
+        return cls(end, 1 - end, tails)
+
+    def draw(self, uniform: np.ndarray) -> np.ndarray:
+        """Turn uniform random numbers [..., parameter] into draws from the prior in this box."""
+        return self.low + uniform * (self.high - self.low)
+
+    def contains(self, quantiles: np.ndarray) -> np.ndarray:
+        """Return whether each row of quantiles [row, parameter] lies in the box."""
+        return ((quantiles >= self.low) & (quantiles <= self.high)).all(axis=1)
+
+    def places_of(self, quantiles: np.ndarray) -> np.ndarray:
+        """Convert quantiles [..., parameter] to places."""
+        start = self._stretched(self.low)
+        end = self._stretched(self.high)
+        return (self._stretched(quantiles) - start) / (end - start)
+
+    def quantiles_at(self, places: np.ndarray) -> np.ndarray:
+        """Convert places [..., parameter] to quantiles."""
+        start = self._stretched(self.low)
+        end = self._stretched(self.high)
+        return self._squeezed(start + places * (end - start)).clip(self.low, self.high)
+
+    def narrowed_to(self, draws: np.ndarray) -> Region:
+        """Return the part of this box that holds these quantiles [draw, parameter], with room.
+
+        Nothing that is cut off can come back, so the margin is wide and the narrowing is gradual.
+        """
+        places = self.places_of(draws)
+        lowest = places.min(axis=0)
+        highest = places.max(axis=0)
+        width = np.maximum((1 + 2 * _MARGIN) * (highest - lowest), _LEAST_SHARE_KEPT)
+        middle = (lowest + highest) / 2
+
+        # Round edges do not depend on the last digits of the draws, which may differ between
+        # machines. So the same simulations are asked for when a folder is resumed.
+        start = np.floor((middle - width / 2) * _STEPS_IN_A_SIDE) / _STEPS_IN_A_SIDE
+        end = np.ceil((middle + width / 2) * _STEPS_IN_A_SIDE) / _STEPS_IN_A_SIDE
+        low = np.where(start > 0, self.quantiles_at(start), self.low)
+        high = np.where(end < 1, self.quantiles_at(end), self.high)
+
+        is_too_narrow = high - low < _NARROWEST
+        low = np.where(is_too_narrow, self.low, low)
+        high = np.where(is_too_narrow, self.high, high)
+        return replace(self, low=low, high=high)
+
+    def _stretched(self, quantiles: np.ndarray) -> np.ndarray:
+        first, share = self._part_of_a_normal()
+        return np.where(self.tails.any(axis=1), ndtri(first + share * quantiles), quantiles)
+
+    def _squeezed(self, stretched: np.ndarray) -> np.ndarray:
+        first, share = self._part_of_a_normal()
+        return np.where(self.tails.any(axis=1), (ndtr(stretched) - first) / share, stretched)
+
+    def _part_of_a_normal(self) -> tuple[np.ndarray, np.ndarray]:
+        """A prior with one tail is laid over that half of a normal distribution, and else over all.
+
+        Returns:
+            The quantile of the normal distribution at which each prior starts, and its share.
+        """
+        first = np.where(self.tails[:, 0], 0, 0.5)
+        share = np.where(self.tails.all(axis=1), 1, 0.5)
+        return first, share
