@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mesa_swap.agents import Cell, event, local
     from mesa_swap.comparison import Comparison, compare
     from mesa_swap.geometry.units import Units
+    from mesa_swap.inference import Experiment, Posterior, infer
     from mesa_swap.layout import Layout
     from mesa_swap.model import SwapModel
     from mesa_swap.moves import Move, Site
@@ -38,9 +39,11 @@ __all__ = [
     "BrokenPromiseError",
     "Cell",
     "Comparison",
+    "Experiment",
     "GillespieScheduler",
     "Layout",
     "Move",
+    "Posterior",
     "Site",
     "Species",
     "SwapModel",
@@ -51,6 +54,7 @@ __all__ = [
     "ensemble",
     "event",
     "from_batch_run",
+    "infer",
     "local",
     "summarise",
     "sweep",
@@ -61,9 +65,11 @@ _MODULE_OF = {
     "BrokenPromiseError": "rules.promise",
     "Cell": "agents",
     "Comparison": "comparison",
+    "Experiment": "inference",
     "GillespieScheduler": "scheduler",
     "Layout": "layout",
     "Move": "moves",
+    "Posterior": "inference",
     "Site": "moves",
     "Species": "species",
     "SwapModel": "model",
@@ -73,6 +79,7 @@ _MODULE_OF = {
     "ensemble": "sweeps",
     "event": "agents",
     "from_batch_run": "sweeps",
+    "infer": "inference",
     "local": "agents",
     "summarise": "sweeps",
     "sweep": "sweeps",

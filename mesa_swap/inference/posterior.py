@@ -86,7 +86,7 @@ class Posterior:
         enough_simulations: Whether the intervals have settled, and their coverage is as it should
             be.
         held_out: The number of simulations on which the coverage was measured.
-        doubts: Each reason to distrust the result, with its remedy. They are also given as warnings.
+        doubts: Each reason to distrust the result, with its remedy. Each is also a warning.
         notes: What was assumed, and how the simulations were observed.
         summaries: A row for each summary: its `quantity`, `species`, `time`, `position` and `unit`,
             and its `observed` value. The position is a place or, for tracks, a lag in time. A

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol, cast
 
 import numpy as np
@@ -67,19 +67,19 @@ class Priors:
         priors = enumerate(self._priors.values())
         return np.stack([prior.ppf(quantiles[..., index]) for index, prior in priors], axis=-1)
 
-    def setting(self, values: np.ndarray) -> Setting:
+    def setting(self, values: Iterable[float]) -> Setting:
         """Return one value of each parameter by its name. A discrete prior gives an int."""
         setting: Setting = {}
-        for (name, prior), value in zip(self._priors.items(), values.tolist(), strict=True):
+        for (name, prior), value in zip(self._priors.items(), map(float, values), strict=True):
             setting[name] = int(value) if _is_discrete(prior) and value.is_integer() else value
         return setting
 
     def tails(self) -> np.ndarray:
-        """Return whether each prior fades out, as [parameter, (at its low end, at its high end)]."""
+        """Return whether each prior fades out, as [parameter, (low end, high end)]."""
         return np.array([_tails_of(prior) for prior in self._priors.values()])
 
     def describe(self, name: str) -> str:
-        """Return a prior in words. SciPy's `uniform` takes a start and a width, so give its ends."""
+        """Return a prior in words. A `uniform` is given by its ends, which SciPy's is not."""
         prior = self._priors[name]
         if prior.dist.name in ("uniform", "loguniform", "reciprocal", "randint"):
             low, high = prior.support()
@@ -104,13 +104,15 @@ def _check(name: object, prior: object) -> None:
         )
     frozen = cast(Distribution, prior)
     if any(np.ndim(argument) for argument in (*frozen.args, *frozen.kwds.values())):
-        raise ValueError(f"the prior of {name} must be for one number, and its arguments are arrays")
+        raise ValueError(
+            f"the prior of {name} must be for one number, and its arguments are arrays"
+        )
     with np.errstate(all="ignore"):
         low, high = frozen.ppf([END_OF_A_TAIL, 1 - END_OF_A_TAIL])
     if not (np.isfinite(low) and np.isfinite(high) and low < high):
         raise ValueError(
             f"the prior of {name}, {_as_called(frozen)}, gives no range of finite values. SciPy's "
-            "uniform takes a start and a width above 0, and loguniform takes two rising ends above 0"
+            "uniform takes a start and a width above 0, and loguniform takes rising ends above 0"
         )
 
 

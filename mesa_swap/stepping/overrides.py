@@ -1,9 +1,10 @@
 """Setting a model's parameters by name, such as "A.move_rate", whatever code makes the model.
 
 The names are those of scenario files: "rho", "engine", a species' numbers, and the parameters that
-cell classes declare. A user's function or subclass does not take them, and to assign them later
-would be too late, as the cells' constructors and the rest of that function have run by then. So
-they replace the arguments of `SwapModel.__init__`, which asks for them with `overridden`:
+cell classes declare. There is also "initial", by which a fit starts from its data. A user's
+function or subclass does not take them, and to assign them later would be too late, as the cells'
+constructors and the rest of that function have run by then. So they replace the arguments of
+`SwapModel.__init__`, which asks for them with `overridden`:
 
     overrides = Overrides({"A.move_rate": 2})
     with overrides.in_force():
@@ -107,7 +108,7 @@ class Overrides:
 
         parameters = {name: value for name, value in self.values.items() if name in declared}
         changed = Arguments(
-            self._changed_start(given.initial, given.species),
+            self._changed_start(self.values.get("initial", given.initial), given.species),
             tuple(self._changed_species(each, units, lattice) for each in given.species),
             self.values.get("rho", given.rho),
             {**(given.parameters or {}), **parameters},
@@ -150,7 +151,7 @@ class Overrides:
                 )
         rates_of_switching = _switching_names(species)
         for name in self.values:
-            if name not in rates_of_switching:
+            if name not in rates_of_switching and name != "initial":
                 checks.known("parameter", name, [*self.known_names, *rates_of_switching])
 
     def _changed_species(self, species: Species, units: Units | None, lattice: str) -> Species:

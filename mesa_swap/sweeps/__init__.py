@@ -24,7 +24,8 @@ The way of one run
    `Run`. If the run raises, its traceback comes back, and becomes a `Failure` (`failures.py`).
 7. `store.py` writes the `Run` to the folder as soon as it arrives.
 8. `gathering.py` takes the runs in the plan's order, and stacks or averages them. `advice.py`
-   warns if they have spent long on the Python engine only because each is short.
+   warns if they have spent long on the Python engine only because each is short. `progress.py`
+   shows how many are done.
 
 How runs are isolated
 ---------------------

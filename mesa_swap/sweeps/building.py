@@ -17,7 +17,8 @@ from mesa_swap.utilities import checks
 from mesa_swap.utilities.signatures import signature_of
 
 _REQUIRED = inspect.Parameter.empty
-_SETTINGS = ("rho", "engine")  # the arguments of `SwapModel` that `Overrides` takes by name
+# The arguments of `SwapModel` that `Overrides` takes by name.
+_SETTINGS = ("rho", "engine", "initial")
 
 
 class SplitArguments(NamedTuple):
@@ -103,7 +104,7 @@ def _build(factory: Factory, split: SplitArguments, seed_name: str, seed: int) -
 
 
 def _rerouted(split: SplitArguments, error: Exception) -> SplitArguments | None:
-    """If the factory passes on its own `rho`, `engine` or `parameters`, return overrides.
+    """If the factory passes on its own value of a setting, or `parameters`, return overrides.
 
     No signature shows that, as in `SwapModel(layout, rho=0.3, **kwargs)`. Only the error does.
     """

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.sweeps import pools, shipping
 from mesa_swap.sweeps.isolation import Job
-from mesa_swap.sweeps.workers import Outcome, Reply, registered, work
+from mesa_swap.sweeps.workers import registered
 from mesa_swap.utilities import checks, notices
+
+Result = TypeVar("Result")
+# What a worker sends back: its result, the text of an error, or that it cannot be trusted.
+Reply = Result | str | shipping.Unlike
+# What a worker is asked for. In a sweep, that is the index of a setting and a seed.
+Order = tuple[object, ...]
+# What a worker calls, as `workers.work` is: with the job's token, its parcel, and an order's items.
+Work = Callable[..., Reply[Result]]
 
 _RUNS_IN_HAND_PER_WORKER = 4  # So that no worker waits for its next run.
 _ASSUMED_WORKERS = 64  # For an executor that does not say how many it has.
@@ -32,34 +40,36 @@ class DaskClient(Protocol):
         """Return the number of threads of each worker."""
 
 
-class Dispatcher:
+class Dispatcher(Generic[Result]):
     """Makes the runs of a job in this process. Its subclasses send them to workers instead.
 
     Args:
         job: The job.
         token: The name under which the job is `registered`.
+        work: The function that carries out an order.
         capacity: How many runs may be submitted and not yet finished.
     """
 
-    def __init__(self, job: Job, token: str, capacity: int = 1) -> None:
+    def __init__(self, job: Job, token: str, work: Work[Result], capacity: int = 1) -> None:
         self.capacity = capacity
         self._job = job
         self._token = token
+        self._work = work
         self._workers_are_trusted = True
 
-    def submit(self, setting_index: int, seed: int) -> Future[Reply]:
+    def submit(self, order: Order) -> Future[Reply[Result]]:
         """Start a run. Once its future is done, pass that to `outcome`."""
         if self._workers_are_trusted:
-            return self._send(setting_index, seed)
-        return self._run_here(setting_index, seed)
+            return self._send(order)
+        return self._run_here(order)
 
-    def outcome(self, future: Future[Reply], setting_index: int, seed: int) -> Outcome:
-        """Return the recording of a finished run, or the text of its error.
+    def outcome(self, future: Future[Reply[Result]], order: Order) -> Result | str:
+        """Return the result of a finished run, or the text of its error.
 
         If the worker answers that its runs would differ from this process's, then this run and
         all later ones are made here.
         """
-        reply = self._reply(future, setting_index, seed)
+        reply = self._reply(future, order)
         if not isinstance(reply, shipping.Unlike):
             return reply
         if self._workers_are_trusted:
@@ -68,25 +78,25 @@ class Dispatcher:
                 stacklevel=stacklevel_of_the_user(),
             )
         self._workers_are_trusted = False
-        return self.outcome(self._run_here(setting_index, seed), setting_index, seed)
+        return self.outcome(self._run_here(order), order)
 
-    def abandon(self, futures: Iterable[Future[Reply]]) -> None:
+    def abandon(self, futures: Iterable[Future[Reply[Result]]]) -> None:
         """Withdraw these unfinished runs, if they would otherwise outlast the sweep."""
 
     def close(self) -> None:
         """End any workers that were started for this sweep."""
 
-    def _send(self, setting_index: int, seed: int) -> Future[Reply]:
+    def _send(self, order: Order) -> Future[Reply[Result]]:
         """Hand a run to a worker."""
-        return self._run_here(setting_index, seed)
+        return self._run_here(order)
 
-    def _run_here(self, setting_index: int, seed: int) -> Future[Reply]:
+    def _run_here(self, order: Order) -> Future[Reply[Result]]:
         """Make a run now, and return a future that is done already."""
-        future: Future[Reply] = Future()
-        future.set_result(work(self._token, b"", setting_index, seed))
+        future: Future[Reply[Result]] = Future()
+        future.set_result(self._work(self._token, b"", *order))
         return future
 
-    def _reply(self, future: Future[Reply], setting_index: int, seed: int) -> Reply:
+    def _reply(self, future: Future[Reply[Result]], order: Order) -> Reply[Result]:
         """Return what the worker sent back. An error of the executor fails only this run."""
         try:
             return future.result()
@@ -101,26 +111,28 @@ class Dispatcher:
         return shipping.pack(self._job)
 
 
-class _ExecutorDispatcher(Dispatcher):
+class _ExecutorDispatcher(Dispatcher[Result]):
     """Sends runs to the user's executor, which stays open after the sweep."""
 
-    def __init__(self, job: Job, token: str, capacity: int, executor: Executor) -> None:
-        super().__init__(job, token, capacity)
+    def __init__(
+        self, job: Job, token: str, work: Work[Result], capacity: int, executor: Executor
+    ) -> None:
+        super().__init__(job, token, work, capacity)
         self._executor = executor
 
-    def abandon(self, futures: Iterable[Future[Reply]]) -> None:
+    def abandon(self, futures: Iterable[Future[Reply[Result]]]) -> None:
         for future in futures:
             future.cancel()
 
-    def _send(self, setting_index: int, seed: int) -> Future[Reply]:
-        return self._executor.submit(work, self._token, self._parcel, setting_index, seed)
+    def _send(self, order: Order) -> Future[Reply[Result]]:
+        return self._executor.submit(self._work, self._token, self._parcel, *order)
 
 
-class _PoolDispatcher(Dispatcher):
+class _PoolDispatcher(Dispatcher[Result]):
     """Sends runs to a pool of our own, and replaces the pool if a run crashes a worker."""
 
-    def __init__(self, job: Job, token: str, size: int) -> None:
-        super().__init__(job, token, capacity=_RUNS_IN_HAND_PER_WORKER * size)
+    def __init__(self, job: Job, token: str, work: Work[Result], size: int) -> None:
+        super().__init__(job, token, work, capacity=_RUNS_IN_HAND_PER_WORKER * size)
         self._size = size
         self._relay = notices.Relay()
         self._pool = pools.start_pool(size, self._relay.sender)
@@ -130,39 +142,39 @@ class _PoolDispatcher(Dispatcher):
         self._pool.shutdown(kill_workers=True)
         self._relay.close()
 
-    def _send(self, setting_index: int, seed: int) -> Future[Reply]:
+    def _send(self, order: Order) -> Future[Reply[Result]]:
         has_the_job = isinstance(self._pool, pools.ForkedPool)
         parcel = b"" if has_the_job else self._parcel
         try:
-            return self._pool.submit(work, self._token, parcel, setting_index, seed)
+            return self._pool.submit(self._work, self._token, parcel, *order)
         except BrokenExecutor:
             self.close()
             # The sweep may have threads and a locked folder by now, so it must not fork again.
             self._pool = pools.start_fresh_pool(self._size)
-            return self._send(setting_index, seed)
+            return self._send(order)
 
-    def _reply(self, future: Future[Reply], setting_index: int, seed: int) -> Reply:
+    def _reply(self, future: Future[Reply[Result]], order: Order) -> Reply[Result]:
         try:
-            return super()._reply(future, setting_index, seed)
+            return super()._reply(future, order)
         except BrokenExecutor:
-            return self._run_alone(setting_index, seed)
+            return self._run_alone(order)
 
-    def _run_alone(self, setting_index: int, seed: int) -> Reply:
+    def _run_alone(self, order: Order) -> Reply[Result]:
         """Repeat a run in a process of its own, to see whether it was the cause of a crash.
 
         A crash breaks the whole pool, and with it every run that the pool had in hand.
         """
         with pools.start_fresh_pool(1) as pool:
             try:
-                return pool.submit(work, self._token, self._parcel, setting_index, seed).result()
+                return pool.submit(self._work, self._token, self._parcel, *order).result()
             except BrokenExecutor:
                 return "its worker process died: it crashed, or was killed for lack of memory"
 
 
 @contextmanager
 def open_dispatcher(
-    job: Job, workers: int | None, executor: Executor | DaskClient | str | None
-) -> Iterator[Dispatcher]:
+    job: Job, work: Work[Result], workers: int | None, executor: Executor | DaskClient | str | None
+) -> Iterator[Dispatcher[Result]]:
     """Yield the dispatcher for the `workers` or the `executor` that `sweep` was given."""
     if workers is not None and executor is not None:
         raise ValueError("give workers or an executor, not both")
@@ -171,35 +183,39 @@ def open_dispatcher(
             executor = stack.enter_context(_connect_to_dask(executor))
         token = stack.enter_context(registered(job))
         if executor is None:
-            dispatcher = _local_dispatcher(job, token, workers)
+            dispatcher = _local_dispatcher(job, token, work, workers)
         else:
-            dispatcher = _executor_dispatcher(job, token, executor)
+            dispatcher = _executor_dispatcher(job, token, work, executor)
         stack.callback(dispatcher.close)
         yield dispatcher
 
 
-def _local_dispatcher(job: Job, token: str, workers: int | None) -> Dispatcher:
+def _local_dispatcher(
+    job: Job, token: str, work: Work[Result], workers: int | None
+) -> Dispatcher[Result]:
     import loky
 
     wanted = loky.cpu_count() if workers is None else checks.whole("workers", workers, 1)
     size = min(wanted, job.plan.run_count)
     if size == 1:
-        return Dispatcher(job, token)
-    return _PoolDispatcher(job, token, size)
+        return Dispatcher(job, token, work)
+    return _PoolDispatcher(job, token, work, size)
 
 
-def _executor_dispatcher(job: Job, token: str, executor: Executor | DaskClient) -> Dispatcher:
+def _executor_dispatcher(
+    job: Job, token: str, work: Work[Result], executor: Executor | DaskClient
+) -> Dispatcher[Result]:
     if isinstance(executor, DaskClient):
         threads = sum(executor.nthreads().values())
         capacity = max(_RUNS_IN_HAND_PER_WORKER * threads, _LEAST_DASK_CAPACITY)
-        return _ExecutorDispatcher(job, token, capacity, executor.get_executor(pure=False))
+        return _ExecutorDispatcher(job, token, work, capacity, executor.get_executor(pure=False))
     if not hasattr(executor, "submit"):
         raise TypeError(
             "executor must be a concurrent.futures executor, a Dask client or the address of "
             f"a Dask scheduler, not {executor!r}"
         )
     workers = getattr(executor, "_max_workers", _ASSUMED_WORKERS)
-    return _ExecutorDispatcher(job, token, _RUNS_IN_HAND_PER_WORKER * workers, executor)
+    return _ExecutorDispatcher(job, token, work, _RUNS_IN_HAND_PER_WORKER * workers, executor)
 
 
 def _connect_to_dask(address: str) -> AbstractContextManager[DaskClient]:

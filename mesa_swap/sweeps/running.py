@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
 from mesa_swap.model import SwapModel
@@ -15,20 +15,19 @@ from mesa_swap.sweeps.failures import Failure, SweepError
 from mesa_swap.sweeps.gathering import GATHERERS, Gatherer, join_settings, share_start
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Factory, Plan, as_lists
+from mesa_swap.sweeps.progress import ProgressReporter, progress_bar
 from mesa_swap.sweeps.rehearsal import rehearse
 from mesa_swap.sweeps.resuming import SweepFolder
 from mesa_swap.sweeps.store import open_store, stored_seed
 from mesa_swap.sweeps.tasks import Task, TaskQueue
 from mesa_swap.sweeps.templates import class_and_arguments
 from mesa_swap.sweeps.values import canonical_text
+from mesa_swap.sweeps.workers import work
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike
 
 if TYPE_CHECKING:
     import xarray as xr
-
-# Called after each run, with the number of runs that have failed so far.
-_ProgressReporter = Callable[[int], None]
 
 
 def sweep(
@@ -118,12 +117,12 @@ def sweep(
 
     with ExitStack() as stack:
         # Workers come first. A forked one must inherit neither the folder's lock nor a thread.
-        dispatcher = stack.enter_context(open_dispatcher(job, workers, executor))
+        dispatcher = stack.enter_context(open_dispatcher(job, work, workers, executor))
         folder = None
         if out is not None:
             folder = SweepFolder(stack.enter_context(open_store(out, plan)), job)
             folder.resume(checks.flag("resume_anyway", resume_anyway))
-        report_progress = stack.enter_context(_progress_bar(plan.run_count, progress))
+        report_progress = stack.enter_context(progress_bar("Runs", plan.run_count, progress))
 
         queue = TaskQueue(plan, dispatcher, folder)
         tasks = stack.enter_context(closing(queue.finished_tasks()))
@@ -197,7 +196,7 @@ def _gather(
     tasks: Iterable[Task],
     plan: Plan,
     gatherer_class: type[Gatherer],
-    report_progress: _ProgressReporter,
+    report_progress: ProgressReporter,
 ) -> tuple[list[Run | None], list[Failure]]:
     """Combine the replicates of each setting. The tasks must come in the plan's order.
 
@@ -235,23 +234,3 @@ def _to_results(
     if folder is not None:
         results = results.assign_attrs(folder.attributes())
     return results
-
-
-@contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[_ProgressReporter]:
-    """Yield the function that advances a bar of `total` runs. Unless `shown`, it does nothing."""
-    if not shown:
-        yield lambda failed: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True)) as bar:
-        row = bar.add_task("Runs", total=total)
-
-        def advance(failed: int) -> None:
-            description = f"Runs ({failed} failed)" if failed else "Runs"
-            bar.update(row, advance=1, description=description)
-
-        yield advance

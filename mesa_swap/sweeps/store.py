@@ -172,23 +172,36 @@ def open_store(folder: PathLike, plan: Plan) -> Iterator[Store]:
     """
     description = describe_plan(plan)
     folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    _refuse_other_files(folder)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InUseError(f"{folder} is in use by another sweep") from None
-    try:
+    with locked(folder, "sweep", HEADER_FILE):
         header = read_header(folder)
         if header is None:
             header = {"format_version": FORMAT_VERSION, "settings": description, **new_provenance()}
             Store(folder, header).write_header()
         else:
-            _refuse_other_plan(folder, header["settings"], description)
+            refuse_other_settings(folder, "sweep", header["settings"], description)
+        yield Store(folder, header)
+
+
+@contextmanager
+def locked(folder: Path, what: str, header_file: str) -> Iterator[None]:
+    """Make and lock the folder of a "sweep" or a "fit", which is known by its header file."""
+    folder.mkdir(parents=True, exist_ok=True)
+    names = [path.name for path in folder.iterdir()]
+    visible = [name for name in names if not (name.startswith(".") or name in _HIDDEN_ON_WINDOWS)]
+    if visible and header_file not in visible:
+        raise FileExistsError(
+            f"{folder} holds {visible[0]} and is not a {what}'s: use a new folder"
+        )
+
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InUseError(f"{folder} is in use by another {what}") from None
+    try:
         for half_written in folder.rglob(".unfinished-*"):
             half_written.unlink()
-        yield Store(folder, header)
+        yield
     finally:
         lock.release()
 
@@ -248,18 +261,14 @@ def stored_runs(folder: Path) -> Iterator[Path]:
     return folder.glob("parts/*/[0-9]*.npz")
 
 
-def _refuse_other_files(folder: Path) -> None:
-    names = [path.name for path in folder.iterdir()]
-    visible = [name for name in names if not (name.startswith(".") or name in _HIDDEN_ON_WINDOWS)]
-    if visible and HEADER_FILE not in visible:
-        raise FileExistsError(f"{folder} holds {visible[0]} and is not a sweep's: use a new folder")
-
-
-def _refuse_other_plan(folder: Path, stored: dict[str, Json], wanted: dict[str, Json]) -> None:
+def refuse_other_settings(
+    folder: Path, what: str, stored: dict[str, Json], wanted: dict[str, Json]
+) -> None:
+    """Raise an `OtherSweepError` that names each difference, for a "sweep" or a "fit"."""
     differences = list(_differences("", stored, wanted))
     if differences:
         raise OtherSweepError(
-            f"{folder} holds a sweep with other settings: {'; '.join(differences)}. "
+            f"{folder} holds a {what} with other settings: {'; '.join(differences)}. "
             "Use the same settings, or a new folder"
         )
 

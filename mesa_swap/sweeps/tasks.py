@@ -10,14 +10,14 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
 from mesa_swap.recording.results import Run
-from mesa_swap.sweeps.dispatch import Dispatcher
+from mesa_swap.sweeps.dispatch import Dispatcher, Order, Reply
 from mesa_swap.sweeps.plan import Plan, Setting
 from mesa_swap.sweeps.resuming import SweepFolder
-from mesa_swap.sweeps.workers import Outcome, Reply
+from mesa_swap.sweeps.workers import Outcome
 
 # Finished runs wait in memory behind a slow one. This limits them, in units of the capacity.
 _QUEUE_LENGTH = 8
-_LONGEST_WAIT_SECONDS = 0.5  # On Windows, Ctrl-C has no effect until a wait ends.
+LONGEST_WAIT_SECONDS = 0.5  # On Windows, Ctrl-C has no effect until a wait ends.
 
 
 @dataclass
@@ -38,6 +38,11 @@ class Task:
     seed: int
     outcome: Outcome | None = None
 
+    @property
+    def order(self) -> Order:
+        """What `workers.work` needs to make this run."""
+        return self.setting_index, self.seed
+
 
 class TaskQueue:
     """The runs of a plan that have been started and not yet handed on.
@@ -48,12 +53,12 @@ class TaskQueue:
         folder: Where runs are stored, or None.
     """
 
-    def __init__(self, plan: Plan, dispatcher: Dispatcher, folder: SweepFolder | None) -> None:
+    def __init__(self, plan: Plan, dispatcher: Dispatcher[Run], folder: SweepFolder | None) -> None:
         self._dispatcher = dispatcher
         self._folder = folder
         self._not_started = _tasks_of(plan)
         self._started: deque[Task] = deque()  # In the plan's order, whether finished or not.
-        self._running: dict[Future[Reply], Task] = {}
+        self._running: dict[Future[Reply[Run]], Task] = {}
 
     def finished_tasks(self) -> Generator[Task]:
         """Yield every task with its outcome, in the plan's order. Closing it drops the rest."""
@@ -79,7 +84,7 @@ class TaskQueue:
             if self._folder is not None:
                 task.outcome = self._folder.load(task.setting, task.replicate, task.seed)
             if task.outcome is None:
-                future = self._dispatcher.submit(task.setting_index, task.seed)
+                future = self._dispatcher.submit(task.order)
                 self._running[future] = task
 
     def _collect_finished(self) -> None:
@@ -87,11 +92,11 @@ class TaskQueue:
         if not self._running:
             return
         next_is_ready = self._started[0].outcome is not None
-        timeout = 0 if next_is_ready else _LONGEST_WAIT_SECONDS
+        timeout = 0 if next_is_ready else LONGEST_WAIT_SECONDS
         finished = {future for future in self._running if future.done()}
         for future in finished or wait(self._running, timeout, FIRST_COMPLETED).done:
             task = self._running.pop(future)
-            task.outcome = self._dispatcher.outcome(future, task.setting_index, task.seed)
+            task.outcome = self._dispatcher.outcome(future, task.order)
             if self._folder is not None and isinstance(task.outcome, Run):
                 self._folder.save(task.setting, task.replicate, task.outcome)
 

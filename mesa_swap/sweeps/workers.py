@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
+from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import Run
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps import shipping
@@ -24,8 +25,6 @@ from mesa_swap.utilities import notices
 
 # The recording of a run, or else the text of its error. Any executor can carry text.
 Outcome = Run | str
-# What a worker sends back.
-Reply = Outcome | shipping.Unlike
 
 _SECONDS_BETWEEN_PARENT_CHECKS = 0.5
 
@@ -45,7 +44,7 @@ def registered(job: Job) -> Iterator[str]:
         del _started_jobs[token]
 
 
-def work(token: str, parcel: bytes, setting_index: int, seed: int) -> Reply:
+def work(token: str, parcel: bytes, setting_index: int, seed: int) -> Outcome | shipping.Unlike:
     """Make one run. This is the function that is submitted to every executor.
 
     Args:
@@ -54,7 +53,7 @@ def work(token: str, parcel: bytes, setting_index: int, seed: int) -> Reply:
         setting_index: Which of the plan's settings to run.
         seed: The run's seed.
     """
-    job = _find_job(token, parcel)
+    job = find_job(token, parcel)
     if isinstance(job, shipping.Unlike):
         return job
     try:
@@ -63,7 +62,8 @@ def work(token: str, parcel: bytes, setting_index: int, seed: int) -> Reply:
         return traceback.format_exc()
 
 
-def _find_job(token: str, parcel: bytes) -> Job | shipping.Unlike:
+def find_job(token: str, parcel: bytes) -> Job | shipping.Unlike:
+    """Return the job with this token, which is unpacked from the parcel if it is new here."""
     if token in _started_jobs:
         return _started_jobs[token]
     job = _received_job.get(token)
@@ -79,9 +79,15 @@ def simulate(job: Job, setting_index: int, seed: int) -> Run:
     with job.model(job.plan.setting(setting_index), seed) as model:
         run_to_end(model, job.plan.until)
         run = simulation_of(model).results()
-        if not model.scheduler.translated.given_up:  # If it has, the model has said why.
-            run.attempts_before_compiling = model.scheduler.attempts_before_compiling
+        run.attempts_before_compiling = attempts_before_compiling(model)
         return run
+
+
+def attempts_before_compiling(model: SwapModel) -> int:
+    """Return the attempts that a run made in Python only because it was still short."""
+    if model.scheduler.translated.given_up:  # The model has then said why.
+        return 0
+    return model.scheduler.attempts_before_compiling
 
 
 def initialise(parent_pid: int, relay: Connection | None) -> None:

@@ -5,7 +5,8 @@ A **summary** is one number that describes data, such as the count of red cells 
 are two. Start reading at the first, which is short.
 
 - `own_summary.py` uses the user's function of the finished model.
-- `lab_data.py` uses the default summaries of lab data. It makes one run for each replicate.
+- `lab_data.py` uses the default summaries of lab data. It makes one run for each replicate
+  (`replicate.py`).
 
 Lab data go this way:
 

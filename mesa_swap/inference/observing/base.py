@@ -61,7 +61,7 @@ class Observation(ABC, Generic[Seen]):
 
     @abstractmethod
     def camera(self, generator: np.random.Generator) -> Callable[[SwapModel], Seen]:
-        """Return a function for one run, which is to be called with the model at each of `times`."""
+        """Return a function for one run, to be called with the model at each of `times`."""
 
     @abstractmethod
     def summarise(self, looks: Sequence[Seen], generator: np.random.Generator) -> np.ndarray:

@@ -125,7 +125,11 @@ class Follower:
 
         # Tracks are shuffled, so that none is always the first to choose.
         waiting = self._generator.permutation(np.flatnonzero(is_lost))
-        sizes = [max(self._view.shape)] if frame.indices is None else [1, _NEARBY, max(self._view.shape)]
+        sizes = (
+            [max(self._view.shape)]
+            if frame.indices is None
+            else [1, _NEARBY, max(self._view.shape)]
+        )
         track_indices = np.zeros_like(frame.tracks) if frame.indices is None else frame.indices
         for size in sizes:
             free = np.flatnonzero(is_free)

@@ -7,7 +7,8 @@ replicates differ is a summary too.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ from mesa_swap.inference.observing.tracks import TrackObservation
 from mesa_swap.inference.observing.view import View
 from mesa_swap.model import SwapModel
 from mesa_swap.readers import units as spelling
+from mesa_swap.sweeps.values import digest
 from mesa_swap.utilities import checks
 
 MOST_REPLICATES = 100
@@ -47,9 +49,11 @@ class LabData(Observer):
         model: Any model of the fit, which is only looked at.
     """
 
+    end_time: float
+
     def __init__(self, experiment: Experiment, model: SwapModel) -> None:
-        data = experiment.data
-        sets = [as_measurements(each) for each in (data if isinstance(data, list | tuple) else [data])]
+        given = experiment.data if isinstance(experiment.data, list | tuple) else [experiment.data]
+        sets = [as_measurements(each) for each in given]
         if not sets:
             raise ValueError("`observed` is empty")
         view = View(model, experiment.field_of_view)
@@ -65,7 +69,9 @@ class LabData(Observer):
             self._replicates.append(replicate)
         self.end_time = max(replicate.end_time for replicate in self._replicates)
         if len(self._replicates) > 1:
-            notes.append(f"Each simulation makes {len(self._replicates)} runs, one for each replicate.")
+            notes.append(
+                f"Each simulation makes {len(self._replicates)} runs, one for each replicate."
+            )
         self.notes = list(dict.fromkeys(notes))
 
         self._averaging = _Averaging([replicate.labels for replicate in self._replicates])
@@ -78,6 +84,12 @@ class LabData(Observer):
                 f"{MOST_SUMMARIES:,}. Use fewer populations, or replicates that share their times"
             )
         self.observed = self._averaging.of([each.observed for each in self._replicates])
+        tables = [(data.kind, data.unit, data.table.to_csv()) for data in sets]
+        self._identity = digest([tables, replace(experiment, data=())]).hex()
+
+    def identity(self) -> object:
+        """Return a hash of the data and their options."""
+        return self._identity
 
     def simulate(self, make_model: ModelMaker, seed: int) -> np.ndarray:
         """Make a run for each replicate. The first has the simulation's own seed."""
@@ -103,7 +115,9 @@ class _Averaging:
             np.array([numbers.setdefault(label, len(numbers)) for label in labels], int)
             for labels in labels_by_replicate
         ]
-        self._counts = np.array([np.bincount(each, minlength=len(numbers)) for each in self._numbers])
+        self._counts = np.array(
+            [np.bincount(each, minlength=len(numbers)) for each in self._numbers]
+        )
         self._replicate_counts = np.count_nonzero(self._counts, axis=0)
 
         shared = defaultdict(list)
@@ -129,35 +143,42 @@ class _Averaging:
         return np.concatenate([means, spreads])
 
 
+@dataclass
+class _Culture:
+    """The observations of one replicate, by their kind and the names of their populations."""
+
+    label: str
+    observations: dict[tuple[str, ...], AnyObservation] = field(default_factory=dict)
+
+
 def _observations_by_replicate(
     sets: list[Measurements], experiment: Experiment, view: View
 ) -> list[list[AnyObservation]]:
     """Gather the observations that were made of each replicate.
 
-    The first replicate of one kind of data goes with the first of each other kind, and so on, in
-    the order of their labels. A further set of the same kind holds further replicates, unless it
-    shows other cells.
+    Different kinds of data go together by the labels of their replicates, and otherwise by their
+    order. A further set of the same kind holds further replicates, unless it shows other cells.
     """
-    replicates: dict[int, list[AnyObservation]] = defaultdict(list)
-    made: dict[tuple[str, ...], int] = defaultdict(int)
+    cultures: list[_Culture] = []
     chosen = {str(label): species for label, species in experiment.species.items()}
     for data in sets:
         populations = Populations(data.table.species.unique(), view.species, chosen)
         noise = experiment.noise.get(_NOISE_NAMES.get(data.kind, ""), 0)
         setup = Setup(view, populations, checks.number("the noise", noise))
         sort = (data.kind, *populations.names)
-        for table in _replicates_in(data):
-            observation = _observation(table, setup, data, experiment.capacity)
-            replicates[made[sort]].append(observation)
-            made[sort] += 1
-            if made[sort] > MOST_REPLICATES:
+        labels = sorted(data.table.replicate.unique())
+        for label in labels:
+            lacking = [each for each in cultures if sort not in each.observations]
+            fitting = [each for each in lacking if each.label == label]
+            fitting += [each for each in lacking if each.label not in labels]
+            if not fitting:
+                fitting.append(_Culture(label))
+                cultures += fitting
+            if len(cultures) > MOST_REPLICATES:
                 raise ValueError(f"the data have more than {MOST_REPLICATES} replicates")
-    return list(replicates.values())
-
-
-def _replicates_in(data: Measurements) -> Iterator[pd.DataFrame]:
-    for _, table in data.table.groupby("replicate", sort=True):
-        yield table
+            table = data.table[data.table.replicate == label]
+            fitting[0].observations[sort] = _observation(table, setup, data, experiment.capacity)
+    return [list(culture.observations.values()) for culture in cultures]
 
 
 def _observation(

@@ -63,6 +63,10 @@ class Observer(ABC):
             SummaryError: If they are not finite, or not as many as the data's.
         """
 
+    @abstractmethod
+    def identity(self) -> object:
+        """Return the data and their options, as numbers, text and arrays, for a folder's header."""
+
     def table(self) -> pd.DataFrame:
         """Return the labels and the observed values, as `Posterior.summaries` has them."""
         table = pd.DataFrame(self.labels).astype({"time": float, "position": float})

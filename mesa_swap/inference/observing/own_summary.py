@@ -76,6 +76,10 @@ class OwnSummary(Observer):
             )
         return numbers.ravel()
 
+    def identity(self) -> object:
+        """Return the data's summaries."""
+        return self.labels, self.observed
+
     def _in_observed_order(self, result: object) -> object:
         assert self._names is not None
         names = _names_in(result)

@@ -60,15 +60,17 @@ class Populations:
         if self.names == [ALL_CELLS]:
             raise ValueError(
                 f"the simulations are to start from the data, which do not tell the species "
-                f"{', '.join(self._species)} apart. Give the model a start of its own; or list them "
-                "under `species`, as {'cells': [...]}, with the one that the cells start as first"
+                f"{', '.join(self._species)} apart. Give the model a start of its own; or list "
+                "them under `species`, as {'cells': [...]}, beginning with the cells' first species"
             )
         first_members = [members[0] for members in self._members]
         return np.array([0] + [self._species.index(name) + 1 for name in first_members])
 
     def unseen(self) -> list[str]:
         """Return the species that are in no population."""
-        return [name for name, number in zip(self._species, self.of_code[1:], strict=True) if not number]
+        return [
+            name for name, number in zip(self._species, self.of_code[1:], strict=True) if not number
+        ]
 
     def _members_of(
         self, label: str, is_the_only_one: bool, chosen: Mapping[str, str | Sequence[str]]

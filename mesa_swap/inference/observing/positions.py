@@ -125,7 +125,11 @@ class PositionObservation(Observation[np.ndarray]):
             for apart in _PAIR_DISTANCES
         ]
         distances = [apart * self.view.units.site for apart in _PAIR_DISTANCES]
-        yield Label("like cells at a distance", species=name), distances, np.multiply(pairs, 2 / count)
+        yield (
+            Label("like cells at a distance", species=name),
+            distances,
+            np.multiply(pairs, 2 / count),
+        )
 
     def _change(self, before: np.ndarray, now: np.ndarray, name: str) -> _Summaries:
         """Sum the squared changes of the counts in square blocks, for each cell."""

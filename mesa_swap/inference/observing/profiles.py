@@ -80,8 +80,8 @@ class ProfileObservation(Observation[np.ndarray]):
         if sticks_out or np.median(np.diff(edges)) < _NARROWEST_BIN:
             start, end = edges[[0, -1]] * view.column_width
             raise ValueError(
-                f"the profiles' {len(centres)} bins go from x = {start:g} to {end:g}, and the field "
-                f"of view has {width} columns, from 0 to {view.length(view.size[0])}. "
+                f"the profiles' {len(centres)} bins go from x = {start:g} to {end:g}, and the "
+                f"field of view has {width} columns, from 0 to {view.length(view.size[0])}. "
                 f"{CHECK_THE_UNITS}"
             )
         return edges

@@ -1,4 +1,4 @@
-"""One replicate of an experiment: a run that is stopped at each of the data's times, and looked at."""
+"""One replicate of an experiment: a run that is looked at, at each of the data's times."""
 
 from collections import defaultdict
 
@@ -99,8 +99,8 @@ class Replicate:
         if is_within_a_step.any() and type(model).step is not SwapModel.step:
             raise ValueError(
                 f"the model has a `step` of its own, every dt = {model.dt:g}, and the data have the "
-                f"time {steps[is_within_a_step][0] * model.dt:g}. To look then would take an extra "
-                "step, and so change the model. Choose a dt that divides all the data's times"
+                f"time {steps[is_within_a_step][0] * model.dt:g}. To look then would take an "
+                "extra step, and so change the model. Choose a dt that divides all the data's times"
             )
 
     def simulate(

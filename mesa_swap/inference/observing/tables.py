@@ -96,8 +96,8 @@ def _kind_of(table: pd.DataFrame) -> str:
     quantities = [quantity for quantity in TIME_COURSES if quantity in table]
     if len(quantities) != 1:
         raise ValueError(
-            "a table of data needs the column time, and beside it x and y; particle, x and y; x and "
-            f"density; or one of {', '.join(TIME_COURSES)}. This one has {list(table.columns)}"
+            "a table of data needs the column time, and beside it x and y; particle, x and y; x "
+            f"and density; or one of {', '.join(TIME_COURSES)}. This one has {list(table.columns)}"
         )
     return quantities[0]
 
@@ -137,14 +137,8 @@ def _checked(
         tidy["particle"] = _labels(table, "particle")
 
     notes = list(notes)
-    value = _COLUMNS[kind][-1]
     if kind not in ("tracks", "positions"):
-        is_missing = tidy[value].isna()
-        if is_missing.any() and not any("missing" in note for note in notes):
-            notes.append(f"{is_missing.sum()} of the values of {value} are missing.")
-        tidy = tidy[~is_missing]
-        if (tidy[value] < 0).any():
-            raise ValueError(f"the data's {value} cannot be negative, and is {tidy[value].min():g}")
+        tidy = _measured_rows(tidy, _COLUMNS[kind][-1], notes)
     if tidy.empty:
         raise ValueError(f"the data ({kind}) are empty")
     for name in ("time", *_COLUMNS[kind]):
@@ -153,6 +147,16 @@ def _checked(
     if kind != "positions":
         _refuse_repeats(kind, tidy)
     return Measurements(kind, tidy, unit, time_unit, notes)
+
+
+def _measured_rows(table: pd.DataFrame, quantity: str, notes: list[str]) -> pd.DataFrame:
+    """Return the rows that have a value of this quantity, and add a note if any has none."""
+    values = table[quantity]
+    if (values < 0).any():
+        raise ValueError(f"the data's {quantity} cannot be negative, and is {values.min():g}")
+    if values.isna().any() and not any("missing" in note for note in notes):
+        notes.append(f"{values.isna().sum()} of the values of {quantity} are missing.")
+    return table[values.notna()]
 
 
 def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:

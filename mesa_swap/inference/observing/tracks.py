@@ -59,18 +59,22 @@ class TrackObservation(Observation[Sighting]):
         self._periods = pooled(self.times, _PERIODS)
         self._last_frames = pd.Series(self._frame_numbers).groupby(tracks).max().to_numpy()
         self._frames = []
-        for points in np.split(np.arange(len(table)), np.flatnonzero(np.diff(self._frame_numbers)) + 1):
+        for points in np.split(
+            np.arange(len(table)), np.flatnonzero(np.diff(self._frame_numbers)) + 1
+        ):
             indices = None if self._data.indices is None else self._data.indices[points]
             self._frames.append(Frame(tracks[points], numbers[points], indices))
 
         summaries = list(self._summaries(self._data))
         self.observed = np.concatenate([values for _, values in summaries])
         self.labels = [
-            label._replace(species=name) for label, _ in summaries for name in self.populations.names
+            label._replace(species=name)
+            for label, _ in summaries
+            for name in self.populations.names
         ]
 
     def _locate(self, positions: np.ndarray, tracks: np.ndarray) -> np.ndarray | None:
-        """Return the index of each point's site, or None if the tracks cannot be laid on the view."""
+        """Return the index of each point's site, or None if the tracks do not lie in the view."""
         view = self.view
         by_track = pd.DataFrame(positions).groupby(tracks)
         longest = (by_track.max() - by_track.min()).max().to_numpy()
@@ -113,7 +117,7 @@ class TrackObservation(Observation[Sighting]):
         return np.concatenate([values for _, values in self._summaries(points)])
 
     def _sites_of(self, positions: np.ndarray) -> np.ndarray:
-        """Return the indices of the sites on which simulated points seem to be, with their errors."""
+        """Return the indices of the sites on which simulated points with errors seem to be."""
         view = self.view
         x, y, _ = view.lattice.wrap(*view.sites_at(positions / view.units.site).T)
         x = x.clip(view.columns.start, view.columns.stop - 1)
@@ -125,7 +129,10 @@ class TrackObservation(Observation[Sighting]):
         is_first = self._frame_numbers == 0
         data = self._data
         (image,), _ = on_the_lattice(
-            self.view, data.positions[is_first], data.numbers[is_first], self._frame_numbers[is_first]
+            self.view,
+            data.positions[is_first],
+            data.numbers[is_first],
+            self._frame_numbers[is_first],
         )
         description = (
             f"only the {is_first.sum()} cells that were tracked in the first frame. If there were "

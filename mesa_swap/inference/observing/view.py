@@ -62,8 +62,8 @@ class View:
         start, stop = (round(checks.number(name, end) / step) for end in ends)
         if not start < stop <= count:
             raise ValueError(
-                f"{name} must be a rising pair, from 0 to {self.length(count * step)}, and at least "
-                f"one site apart, not {ends}"
+                f"{name} must be a rising pair, from 0 to {self.length(count * step)}, and at "
+                f"least one site apart, not {ends}"
             )
         return slice(start, stop)
 

@@ -1,0 +1,205 @@
+"""From what the sampler found, in quantiles, to a `Posterior` in the model's own terms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mesa_swap.geometry.units import Units
+from mesa_swap.inference import predictive_check, verdicts
+from mesa_swap.inference.observing.observer import Observer
+from mesa_swap.inference.posterior import InferredParameter, Posterior, Simulations
+from mesa_swap.inference.priors import Priors
+from mesa_swap.inference.sampler import Purpose, Sampled, interval_of
+from mesa_swap.lab.parameter import Parameter
+from mesa_swap.model import SwapModel
+from mesa_swap.recording.results import versions
+from mesa_swap.stepping.overrides import values_in
+from mesa_swap.stepping.simulation import simulation_of
+from mesa_swap.sweeps.plan import Setting
+
+_PURPOSES = {
+    Purpose.FITTING: "fitting",
+    Purpose.HELD_OUT: "held out",
+    Purpose.PREDICTION: "prediction",
+}
+_MOST_MISFITS_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Meanings:
+    """What the parameters are in the model, as far as their units go.
+
+    Attributes:
+        units: The model's.
+        lattice: The name of its lattice.
+        rates: The parameters that are a rate of some species.
+        move_rates: Those that are a move rate.
+    """
+
+    units: Units
+    lattice: str
+    rates: frozenset[str]
+    move_rates: frozenset[str]
+
+    @classmethod
+    def of(cls, model: SwapModel, setting: Setting) -> Meanings:
+        """Find where random values ended up in a model, under whichever names they were given."""
+        cell_parameters = simulation_of(model).population.parameters
+        rates = set()
+        move_rates = set()
+        for name, value in setting.items():
+            for place, held in values_in(model).items():
+                is_a_rate = place.endswith("_rate") or ".switch_rates." in place
+                is_it = place == name or (isinstance(value, float) and np.array_equal(held, value))
+                if is_a_rate and is_it:
+                    rates.add(name)
+                    if place.endswith(".move_rate") and place not in cell_parameters:
+                        move_rates.add(name)
+        units = simulation_of(model).units
+        return cls(units, model.lattice, frozenset(rates), frozenset(move_rates))
+
+    def unit_of(self, name: str) -> str:
+        """Return the unit of a parameter, or "" if it has none or that is not known."""
+        if name.endswith(".diffusivity"):
+            return self.units.diffusivity_unit
+        if name in self.rates and self.units.time:
+            return f"per {self.units.time}"
+        return ""
+
+
+def to_posterior(
+    sampled: Sampled,
+    remarks: list[str],
+    priors: Priors,
+    observer: Observer,
+    meanings: Meanings,
+    seed: int,
+    notes: list[str],
+) -> Posterior:
+    """Convert the draws to values, and judge them.
+
+    Args:
+        sampled: What the sampler found.
+        remarks: That of each simulation.
+        priors: The priors.
+        observer: It has the data's summaries.
+        meanings: What the parameters are.
+        seed: The fit's seed.
+        notes: Any beside the observer's.
+    """
+    samples = pd.DataFrame(priors.values_at(sampled.draws), columns=priors.names)
+    simulations = _simulations(sampled, remarks, priors)
+    parameters = _parameters(sampled, priors, meanings)
+    summaries = observer.table()
+
+    predictions = sampled.rounds[-1]
+    misfit = _doubt_of_the_model(summaries, predictions.summaries[predictions.succeeded])
+    shortcomings = verdicts.shortcomings_of_the_budget(sampled, priors.names)
+    doubts = [misfit, verdicts.account_of_failures(simulations)]
+    if shortcomings:
+        doubts.append(
+            f"The simulations were not enough: {'; '.join(shortcomings)}. Raise `simulations`. "
+            "With the same `out`, those already made are used again."
+        )
+    for name, parameter in parameters.items():
+        if parameter.doubt:
+            doubts.append(f"{name} is {parameter.doubt}. Do not report its value.")
+        elif parameter.at_bound:
+            doubts.append(
+                f"{name} presses against the {parameter.at_bound} bound of its prior, "
+                f"{parameter.prior}. If values beyond that are possible, widen the prior."
+            )
+
+    return Posterior(
+        samples=samples,
+        parameters=parameters,
+        reproduces_data=not misfit,
+        enough_simulations=not shortcomings,
+        held_out=len(sampled.covered),
+        doubts=[doubt for doubt in doubts if doubt],
+        notes=[*observer.notes, *verdicts.notes_on_endings(simulations), *notes],
+        summaries=summaries,
+        simulations=simulations,
+        units=meanings.units,
+        seed=seed,
+        versions=versions(),
+    )
+
+
+def _simulations(sampled: Sampled, remarks: list[str], priors: Priors) -> Simulations:
+    rounds = sampled.rounds
+    values = priors.values_at(np.vstack([each.quantiles for each in rounds]))
+    return Simulations(
+        parameters=pd.DataFrame(values, columns=priors.names),
+        summaries=np.vstack([each.summaries for each in rounds]),
+        seeds=np.array([seed for each in rounds for seed in each.seeds]),
+        purposes=np.array([_PURPOSES[each.purpose] for each in rounds for _ in each.seeds], object),
+        remarks=np.array(remarks, object),
+    )
+
+
+def _parameters(
+    sampled: Sampled, priors: Priors, meanings: Meanings
+) -> dict[str, InferredParameter]:
+    medians = priors.values_at(np.median(sampled.draws, axis=0))
+    lows, highs = priors.values_at(interval_of(sampled.draws))
+    region = priors.values_at(np.array([sampled.region.low, sampled.region.high]))
+    reasons = verdicts.reasons_unidentified(sampled, priors.names)
+    bounds = verdicts.bounds_pressed(sampled)
+
+    parameters = {}
+    for index, name in enumerate(priors.names):
+        numbers = [float(each[index]) for each in (medians, lows, highs)]
+        diffusivity = None
+        if name in meanings.move_rates:
+            value, low, high = (
+                meanings.units.diffusivity(each, meanings.lattice) for each in numbers
+            )
+            diffusivity = Parameter(value, low, high, reasons[index])
+        covered = sampled.covered[:, index]
+        value, low, high = numbers
+        parameters[name] = InferredParameter(
+            value,
+            low,
+            high,
+            reasons[index],
+            unit=meanings.unit_of(name),
+            prior=priors.describe(name),
+            on_log_scale=priors.is_on_log_scale(name),
+            at_bound=bounds[index],
+            coverage=float(covered.mean()) if len(covered) else math.nan,
+            simulated_range=(float(region[0, index]), float(region[1, index])),
+            diffusivity=diffusivity,
+        )
+    return parameters
+
+
+def _doubt_of_the_model(summaries: pd.DataFrame, predicted: np.ndarray) -> str:
+    """Say how the data differ from what the fitted model gives, or return "" if they do not."""
+    if len(predicted) < predictive_check.FEWEST_PREDICTIONS:
+        return (
+            f"Only {len(predicted)} simulations at the posterior's draws succeeded, so it is not "
+            "known whether the fitted model can produce data like these."
+        )
+    misfits = predictive_check.misfits(summaries, predicted)
+    if not misfits:
+        return ""
+    names = ", ".join(misfit.name for misfit in misfits[:_MOST_MISFITS_NAMED])
+    worst = summaries.iloc[misfits[0].worst]
+    low, high = interval_of(predicted[:, misfits[0].worst])
+    where = ""
+    if not math.isnan(worst.time):
+        where += f" at time {worst.time:g}"
+    if not math.isnan(worst.position):
+        where += f" at {worst.position:g}"
+    return (
+        "The fitted model does not produce data like these, so its parameters may mean little and "
+        f"their intervals may be too narrow. The data stand out in: {names}. For example, "
+        f"{worst.quantity}{where} is {worst.observed:.4g} in the data, and {low:.4g} to {high:.4g} "
+        "in simulations. Check the start, the units and the priors; allow for errors of "
+        "measurement; or change the model."
+    )
