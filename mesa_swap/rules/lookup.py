@@ -366,18 +366,33 @@ def look_up(tables: Tables, channel: int, here: int, there: int) -> float:
     return rate
 
 
+@inline
+def _put(
+    keys: np.ndarray, rates: np.ndarray, first: np.uint64, second: np.uint64, rate: float
+) -> None:
+    entry = _find_entry(keys, first, second)
+    keys[entry, 0] = first
+    keys[entry, 1] = second
+    rates[entry] = rate
+
+
+@kernel
+def insert_rate(
+    keys: np.ndarray, rates: np.ndarray, start: int, stop: int, here: int, there: int, rate: float
+) -> None:
+    """Add an entry for these masked descriptions, in each channel from `start` up to `stop`."""
+    for channel in range(start, stop):
+        first, second = _key_of(channel, here, there)
+        _put(keys, rates, first, second, rate)
+
+
 @kernel
 def insert(
     keys: np.ndarray, rates: np.ndarray, new_keys: np.ndarray, new_rates: np.ndarray
 ) -> None:
     """Add entries to a hash table that has room for them."""
     for row in range(len(new_rates)):
-        first = new_keys[row, 0]
-        second = new_keys[row, 1]
-        entry = _find_entry(keys, first, second)
-        keys[entry, 0] = first
-        keys[entry, 1] = second
-        rates[entry] = new_rates[row]
+        _put(keys, rates, new_keys[row, 0], new_keys[row, 1], new_rates[row])
 
 
 @inline

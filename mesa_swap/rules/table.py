@@ -57,11 +57,12 @@ _MOST_QUESTIONS_KEPT = 4096
 Probes = Callable[[], ProbeCells]  # Probe cells are made only when they are needed.
 
 
-class _Entry(NamedTuple):
-    """An entry of the hash table, with the chance in place of the rate."""
+class _Answered(NamedTuple):
+    """What one answer adds to the hash table, with the chance in place of the rate."""
 
-    key: tuple[np.uint64, np.uint64]
-    attempt: tuple[int, int, int]  # the code, the target's code and the channel
+    channels: range  # Each gets an entry. They are attempted at the same rate.
+    here: int  # the two descriptions, masked
+    there: int
     chance: float
 
 
@@ -98,9 +99,9 @@ class RateTable:
         self.remembered: list[tuple[Question, Answer]] = []
         self.signature: str | None = None
         self._has_default_rules = probes.process.rules == "default"
-        self._read_by_moves = np.zeros(2, np.int64)  # for each side, the union of the moves' masks
+        self._read_by_moves = (0, 0)  # for each side, the union of the moves' masks
         self._bounds: dict[bytes, SamplingBounds] = {}  # by the species that are present
-        self._remembered_entries: list[_Entry] = []  # those that come from `remembered`
+        self._answered: list[_Answered] = []  # by the first calls of `fill`
 
         # Both are indexed [code, target's code, channel].
         self._attempt_rates = attempt_rates_of(self.species, self.degree)
@@ -149,36 +150,42 @@ class RateTable:
         chance = probes.ask(channel, here, there)
         self._remember(question, Answer(chance, probes.masks[HERE], probes.masks[THERE]))
 
-        code = here >> OWN_SHIFT
-        target = there >> OWN_SHIFT
         alike = self._channels_like(channel)
-        first_pair = pair_index(code, target, alike.start)
-        # Older entries stay true when a mask widens: they did not depend on the bits that it gains.
-        masks = self.tables.masks[first_pair : first_pair + len(alike)]
-        masks |= probes.masks
-        is_move = channel < DIVIDE
-        if is_move and (masks[0] & ~self._read_by_moves).any():
-            self._read_by_moves |= masks[0]
-            read = [_parts_in(mask) for mask in self._read_by_moves.tolist()]
-            self.dense = blank_dense(self._attempted_moves(), read)
+        pair = pair_index(here >> OWN_SHIFT, there >> OWN_SHIFT, alike.start)
+        old_here, old_there = self.tables.masks[pair].tolist()
+        read_here = old_here | probes.masks[HERE]
+        read_there = old_there | probes.masks[THERE]
+        if (read_here, read_there) != (old_here, old_there):
+            # Older entries stay true, as they did not depend on the bits that a mask gains.
+            self.tables.masks[pair : pair + len(alike)] = read_here, read_there
+        if channel < DIVIDE:
+            self._widen_dense(read_here, read_there)
 
-        read_here, read_there = masks[0].tolist()
-        entries = []
-        for each in alike:
-            key = lookup.key_of(each, here & read_here, there & read_there)
-            entries.append(_Entry(key, (code, target, each), chance))
+        answered = _Answered(alike, here & read_here, there & read_there, chance)
         if len(self.remembered) <= MOST_REUSED:
-            self._remembered_entries += entries
+            self._answered.append(answered)
         if self._is_crowded():
             self._make_room()
-        self._insert(entries)
+        self._insert(answered)
 
-    def _insert(self, entries: list[_Entry]) -> None:
+    def _widen_dense(self, read_here: int, read_there: int) -> None:
+        """Start a new dense table, if a move has read what the present one does not tell apart."""
+        old_here, old_there = self._read_by_moves
+        read = old_here | read_here, old_there | read_there
+        if read != self._read_by_moves:
+            self.dense = blank_dense(self._attempted_moves(), [_parts_in(mask) for mask in read])
+            self._read_by_moves = read
+
+    def _insert(self, answered: _Answered) -> None:
         """Add to a hash table that has room."""
-        keys = np.array([entry.key for entry in entries])
-        rates = np.array([self._attempt_rates[entry.attempt] * entry.chance for entry in entries])
-        lookup.insert(self.tables.keys, self.tables.rates, keys, rates)
-        self.entries += len(entries)
+        channels, here, there, chance = answered
+        attempt = here >> OWN_SHIFT, there >> OWN_SHIFT, channels.start
+        rate = self._attempt_rates.item(attempt) * chance
+        tables = self.tables
+        lookup.insert_rate(
+            tables.keys, tables.rates, channels.start, channels.stop, here, there, rate
+        )
+        self.entries += len(channels)
 
     def _is_crowded(self) -> bool:
         most_load = _MOST_LOAD_IF_SMALL if self.entries < _SMALL_ENTRIES else _MOST_LOAD
@@ -213,7 +220,7 @@ class RateTable:
             None if the species attempt other things than this table's do, or if a chance may be
             another.
         """
-        has_all_entries = self.entries == len(self._remembered_entries)
+        has_all_entries = self.entries == sum(len(each.channels) for each in self._answered)
         if len(self.remembered) > MOST_REUSED or not has_all_entries:
             return None
         attempt_rates = attempt_rates_of(species, self.degree)
@@ -236,8 +243,7 @@ class RateTable:
     def _rebuild_what_is_filled(self) -> None:
         """In a shallow copy, replace all that `fill` changes, and work out its rates again."""
         self.remembered = self.remembered.copy()
-        self._remembered_entries = self._remembered_entries.copy()
-        self._read_by_moves = self._read_by_moves.copy()
+        self._answered = self._answered.copy()
         self.dense = without_rates(self.dense, self._attempted_moves())
 
         old = self.tables
@@ -245,8 +251,8 @@ class RateTable:
         masks = old.masks.copy()
         self.tables = old._replace(masks=masks, keys=keys, rates=rates, missed=old.missed.copy())
         self.entries = 0
-        if self._remembered_entries:
-            self._insert(self._remembered_entries)
+        for answered in self._answered:
+            self._insert(answered)
 
     def _has_the_chances_of(self, species: tuple[Species, ...], probes: Probes) -> bool:
         """Whether every chance in this table holds for these species too."""
@@ -289,7 +295,7 @@ class RateTable:
 
         A species that is absent and cannot come about does not slow down the others.
         """
-        present = counts[: len(self.species) + 1] > 0
+        present = counts[: len(self.species) + 1].astype(bool)
         key = present.tobytes()
         if key not in self._bounds:
             if len(self._bounds) >= _MOST_BOUNDS_KEPT:

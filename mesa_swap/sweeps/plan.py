@@ -1,6 +1,7 @@
 """What a sweep runs: its settings, the seed of each run, and when a run ends."""
 
 import hashlib
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -90,8 +91,8 @@ class Plan:
 
     def settings(self) -> Iterator[Setting]:
         """Yield every setting, in the order of their indices."""
-        for index in range(self.setting_count):
-            yield self.setting(index)
+        for values in itertools.product(*self.vary.values()):
+            yield dict(zip(self.vary, values, strict=True))
 
     def seeds(self, setting: Setting) -> Iterator[int]:
         """Yield the seed of each replicate of a setting.
