@@ -221,6 +221,9 @@ class SwapModel(MesaModel):
         time = checks.number("the time to advance to", time)
         if time < self.clock - ROUNDING_TOLERANCE * self.dt:
             raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
+        if not self.stop_when_full:  # Otherwise the number of steps is not known.
+            end = time if self.stop_time is None else min(time, self.stop_time)
+            self._simulation.recorder.check_room((end - self.clock) / self.dt)
         advancing.advance(self, time, SwapModel, _OUR_STEP)
 
     def reset_rng(self, rng: Seed = None) -> None:

@@ -168,26 +168,27 @@ class Tracker:
         if self._turnover_when_found == state.book[TURNOVER]:
             return
 
-        finding = self._compare_with_arrays()
+        finding = IDS_DIFFER
+        if self._none_can_have_joined():
+            codes = np.empty(len(self._slots), np.uint8)
+            arguments = (state.arrays, self._slots, self.ids, self._codes, codes)
+            finding = _compare_cells(state.lattice.tiling.degree, arguments)
         if finding == IDS_DIFFER:
             self._follow(self._chosen_slots())
+            codes = state.codes_of(self._slots)
         if finding != ALL_SAME:
             self._steps = None
-            self._codes = _read_only(state.codes_of(self._slots))
+            self._codes = _read_only(codes)
         self._turnover_when_found = state.book[TURNOVER]
 
-    def _compare_with_arrays(self) -> int:
-        """Return what `compare_cells` finds, or `IDS_DIFFER` if a cell may have joined the rest."""
-        state = self._state
-        if (
-            self._turnover_when_found == _NEVER
-            or self.chosen_ids is None
-            or len(self.ids) != len(self.chosen_ids)  # One that is missing might be put back.
-            or self._edits_when_found != state.edits
-        ):
-            return IDS_DIFFER
-        arguments = (state.arrays, self._slots, self.ids, self._codes)
-        return _compare_cells(state.lattice.tiling.degree, arguments)
+    def _none_can_have_joined(self) -> bool:
+        """Return whether every chosen cell was among those that were found last time."""
+        return (
+            self._turnover_when_found != _NEVER
+            and self.chosen_ids is not None
+            and len(self.ids) == len(self.chosen_ids)  # One that is missing might be put back.
+            and self._edits_when_found == self._state.edits
+        )
 
     def _chosen_slots(self) -> np.ndarray:
         """Return the slots of the chosen cells that are on the lattice, ordered by their ids."""

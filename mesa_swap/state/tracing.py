@@ -49,14 +49,20 @@ def unwrap(arrays: Arrays, shape: tuple[int, int], slots: np.ndarray, positions:
 
 
 @kernel
-def compare_cells(arrays: Arrays, slots: np.ndarray, ids: np.ndarray, codes: np.ndarray) -> int:
-    """Tell whether these slots still hold the cells with these ids, and those have these codes."""
+def compare_cells(
+    arrays: Arrays, slots: np.ndarray, ids: np.ndarray, codes: np.ndarray, new_codes: np.ndarray
+) -> int:
+    """Tell whether these slots still hold the cells with these ids, and those have these codes.
+
+    Unless the ids differ, `new_codes` is filled with the codes that the cells have now.
+    """
     finding = ALL_SAME
     for row in range(len(slots)):
         slot = slots[at(row)]
         if arrays.ids[at(slot)] != ids[at(row)]:
             return IDS_DIFFER
-        if code_at(arrays, signed(arrays.site_of[at(slot)])) != codes[at(row)]:
+        new_codes[at(row)] = code_at(arrays, signed(arrays.site_of[at(slot)]))
+        if new_codes[at(row)] != codes[at(row)]:
             finding = CODES_DIFFER
     return finding
 

@@ -16,7 +16,7 @@ from mesa_swap.bridge import watchers
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
 
-_FEW_STEPS = 3  # They take less time than it does to look for watchers and for memory.
+_FEW_STEPS = 3  # They take less time than it does to look for watchers.
 
 
 def advance(model: SwapModel, time: float, base: type, step: Callable[..., None]) -> None:
@@ -29,11 +29,8 @@ def advance(model: SwapModel, time: float, base: type, step: Callable[..., None]
         step: Its `step` as we wrote it.
     """
     timetable = model._simulation.timetable
-    has_many_steps = time - model.clock > _FEW_STEPS * model.dt
-    if has_many_steps and not model.stop_when_full:  # Otherwise their number is not known.
-        end = time if model.stop_time is None else min(time, model.stop_time)
-        model._simulation.recorder.check_room((end - model.clock) / model.dt)
     model.running = not timetable.finished
+    has_many_steps = time - model.clock > _FEW_STEPS * model.dt
     is_unwatched = has_many_steps and not watchers.has_watchers(model, base, step)
     timetable.until = time
     try:

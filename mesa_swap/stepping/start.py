@@ -98,11 +98,9 @@ def _check_occupancy(initial: ArrayLike, species_count: int) -> np.ndarray:
     width, height = array.shape
     Lattice(width, height)  # It refuses a size that is too large, before the values are read.
 
-    wrong = ~((array >= 0) & (array <= species_count))  # In this form it catches NaN too.
-    if array.dtype.kind == "f":
-        wrong |= array != np.round(array)
-    if wrong.any():
-        x, y = np.argwhere(wrong)[0]
+    is_in_range = array.min() >= 0 and array.max() <= species_count  # NaN is not.
+    if not is_in_range or (array.dtype.kind == "f" and (array % 1).any()):
+        x, y = np.argwhere(~np.isin(array, range(species_count + 1)))[0]
         raise ValueError(
             f"initial[{x}, {y}] is {array[x, y]}, an unknown species: each entry must be an "
             f"integer from 0 (empty) to {species_count}, the number of species"

@@ -278,7 +278,7 @@ def _stack_variable(runs: Sequence[Run], name: str, template: np.ndarray) -> np.
     arrays = [array_of(run, name) if name in run else blank for run in runs]
     if any(array.shape != template.shape for array in arrays):
         raise ValueError(f"the shape of {name!r} differs between runs")
-    if name == "start" and _are_one_array(arrays):  # See `share_start`.
+    if name == "start" and _are_one_array(arrays):  # `share_start` has made them so.
         return np.broadcast_to(template, (len(arrays), *template.shape))
     return np.stack(arrays)
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _ASSUMED_MEMORY = 16 * 2**30  # bytes, if the system does not tell
+_ALWAYS_FITS = 2**20  # bytes. Python itself needs many times as much.
 _COPIES_OF_A_RESULT = 4  # A result is copied as it is stacked, labelled and saved.
 
 
@@ -20,6 +21,8 @@ def check_fits(what: str, size: float, remedy: str) -> None:
         size: Its size in bytes.
         remedy: A sentence that says what the user can do.
     """
+    if size < _ALWAYS_FITS:  # This spares a small run two system calls for each check.
+        return
     allowed = limit()
     if size > allowed:
         raise ValueError(
