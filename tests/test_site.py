@@ -13,7 +13,7 @@ import mesa_swap
 from tests.helpers.browser import chromium
 from tests.helpers.paths import ROOT
 
-pytestmark = [pytest.mark.slow, pytest.mark.once, pytest.mark.xdist_group("site")]
+pytestmark = [pytest.mark.slow, pytest.mark.once]
 
 # A dollar sign, a LaTeX command, a fence, a prompt, the rule of a table, or an item of a list.
 RAW_MARKUP = re.compile(r"\$|\\[a-z(\[]|```|>>>|\| ---|^ *- ")

@@ -10,7 +10,7 @@ from PIL import Image
 
 from mesa_swap.io import load_results
 from mesa_swap.scenarios import MixingModel, SortingModel
-from tests.helpers.browser import browsing, serving, stroke
+from tests.helpers.browser import browsing, running_browser, serving, stroke
 from tests.helpers.browser_tabs import (
     ALPHA,
     download,
@@ -25,7 +25,7 @@ from tests.helpers.browser_tabs import (
 )
 from tests.helpers.paths import EXAMPLES
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
+pytestmark = pytest.mark.slow
 SOLARA = ["solara", "run", "--production", "--no-check-version", "--host", "127.0.0.1"]
 
 
@@ -40,9 +40,15 @@ def address(tmp_path_factory):
     assert "Traceback" not in log.read_text()
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with running_browser() as browser:
+        yield browser
+
+
 @pytest.fixture
-def open_tab():
-    with browsing() as (open_tab, faults):
+def open_tab(browser):
+    with browsing(browser) as (open_tab, faults):
         yield open_tab
     assert not faults
 
@@ -74,6 +80,7 @@ def test_each_scenario_steps_plays_and_resets(address, open_tab):
         wait_for_clock(page, 0)
 
 
+@pytest.mark.once
 def test_controls_act_at_once_or_say_so_and_the_address_brings_them_back(address, open_tab):
     page = open_tab(address)
     other = open_tab(address)
@@ -113,6 +120,7 @@ def test_controls_act_at_once_or_say_so_and_the_address_brings_them_back(address
     wait_for_clock(other, 0)
 
 
+@pytest.mark.once
 def test_bad_values_give_a_message_and_the_page_lives_on(address, open_tab):
     page = open_tab(f"{address}/?rho=7&cell=os.system&dt=10")
     expect(page.get_by_role("alert")).to_contain_text("between 0 and 1, not 7.0; unknown setting")
@@ -123,6 +131,7 @@ def test_bad_values_give_a_message_and_the_page_lives_on(address, open_tab):
     wait_for_clock(page, 10)
 
 
+@pytest.mark.once
 def test_the_mouse_scratches_and_paints_both_twins(address, open_tab):
     page = open_tab(f"{address}/?show.twin=true&density_b=1")
     press(page, "Step")
@@ -139,6 +148,7 @@ def test_the_mouse_scratches_and_paints_both_twins(address, open_tab):
         assert drawn[10, 180, :3].tolist() == [213, 94, 0]
 
 
+@pytest.mark.once
 def test_the_downloads_hold_both_twins(address, open_tab):
     page = open_tab(f"{address}/?show.twin=true")
     press(page, "Step")
@@ -167,6 +177,7 @@ def test_the_twins_plots_are_in_view_on_a_laptop(address, open_tab):
         )
 
 
+@pytest.mark.once
 def test_the_layout_and_dark_mode(address, open_tab):
     page = open_tab(f"{address}/?scenario=sorting&lattice=hexagonal")
     for width, height, least in ((1366, 640, 460), (400, 800, 330)):
@@ -227,6 +238,7 @@ count = 450
 """
 
 
+@pytest.mark.once
 def test_a_scenario_file_with_rules_from_the_command_line(tmp_path, open_tab):
     (tmp_path / "rules.py").write_text(OWN_RULES)
     (tmp_path / "own.toml").write_text(OWN_SCENARIO)
@@ -272,6 +284,7 @@ class Faulty(SwapModel):
 """
 
 
+@pytest.mark.once
 def test_errors_in_the_users_code_are_text_on_a_page_that_lives_on(tmp_path, open_tab):
     (tmp_path / "faulty.py").write_text(FAULTY_MODEL)
     with serving(["mesa_swap", "app", "--rules", "faulty.py"], tmp_path / "log") as (address, _):
@@ -313,7 +326,7 @@ Equations.profiles = gated
 @pytest.mark.parametrize(
     "last_line",
     [
-        "page = SwapPage(MixingModel, {'dt': 20})",
+        pytest.param("page = SwapPage(MixingModel, {'dt': 20})", marks=pytest.mark.once),
         "page = SolaraViz(MixingModel(dt=20), components=[Dashboard], model_params={'dt': 20})",
     ],
     ids=["our page", "Mesa's page"],

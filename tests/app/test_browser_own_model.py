@@ -16,7 +16,7 @@ from tests.helpers.browser_tabs import (
     wait_for_clock,
 )
 
-pytestmark = [pytest.mark.slow, pytest.mark.once, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.slow, pytest.mark.once]
 
 RULES = """
 from mesa_swap import Cell

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 
 def chromium():
@@ -99,10 +99,25 @@ def _wait_until_listening(process, port, log):
 
 
 @contextmanager
-def browsing():
-    """Yield a function that opens a tab, and the JavaScript errors and outside requests so far."""
+def running_browser():
     from playwright.sync_api import sync_playwright
 
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium(), args=flags) as browser,
+    ):
+        yield browser
+
+
+@contextmanager
+def browsing(browser=None):
+    """Yield a function that opens a tab, and the JavaScript errors and outside requests so far.
+
+    A browser is started unless one is given. The tabs share no cookies, storage or cache with
+    those of another call.
+    """
     faults = []
 
     def guard(route):
@@ -116,11 +131,10 @@ def browsing():
         if message.type == "error":
             faults.append(message.text)
 
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium(), args=flags)
-        context = browser.new_context(viewport={"width": 1366, "height": 768})
+    with (
+        running_browser() if browser is None else nullcontext(browser) as running,
+        running.new_context(viewport={"width": 1366, "height": 768}) as context,
+    ):
         context.route("**/*", guard)
         context.set_default_timeout(90_000)
 
@@ -132,10 +146,7 @@ def browsing():
             page.locator(".swap-clock").wait_for()
             return page
 
-        try:
-            yield open_tab, faults
-        finally:
-            browser.close()
+        yield open_tab, faults
 
 
 def stroke(page, *points, mouse="scratches"):

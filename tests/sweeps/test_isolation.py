@@ -21,7 +21,6 @@ from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Plan
 from tests.helpers.notebook import cell, module
 
-pytestmark = pytest.mark.xdist_group("isolation")
 PLACES = ["here"]
 PLACES += [pytest.param(pool, marks=pytest.mark.slow) for pool in ("threads", "spawned", "dask")]
 if sys.platform == "linux":
