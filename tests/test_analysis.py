@@ -38,6 +38,15 @@ def test_the_quick_analysis_writes_every_figure_and_verdict(tmp_path):
 
 @pytest.mark.slow
 def test_a_verdict_fails_when_the_theory_is_wrong(tmp_path, monkeypatch):
+    sweeps = []
+
+    def sweep_once(*arguments, sweep=Study.sweep, **options):
+        """The runs do not depend on the theory, so both verdicts can use the same ones."""
+        if not sweeps:
+            sweeps.append(sweep(*arguments, **options))
+        return sweeps[0]
+
+    monkeypatch.setattr(Study, "sweep", sweep_once)
     assert all(claim.holds for claim in single_species.run(Study(tmp_path)))
     right = pde.rate_of_change
     monkeypatch.setattr(pde, "rate_of_change", lambda *arguments: 1.5 * right(*arguments))

@@ -124,9 +124,9 @@ def test_seeds_of_every_kind_repeat():
 def test_500_models_do_not_grow_the_process():
     """A leak shows in every batch. The interpreter's own caches fill once, and then stay."""
 
-    def growth(kept):
+    def growth(kept, models=500):
         before = tracemalloc.get_traced_memory()[0]
-        for seed in range(500):
+        for seed in range(models):
             model = busy("auto", rng=seed)
             model.step()
             kept.append(model.agents)
@@ -138,7 +138,7 @@ def test_500_models_do_not_grow_the_process():
     tracemalloc.start()
     try:
         batches = [growth(collections.deque(maxlen=0)) for _ in range(3)]
-        control, _ = growth(collections.deque(maxlen=20))  # Twenty models are still held.
+        control, _ = growth([], models=20)  # These are all still held.
     finally:
         tracemalloc.stop()
     assert batches[-1][1] is None

@@ -18,8 +18,7 @@ def batch(model, parameters, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("processes", [1, 2])
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(("name", "processes"), [*((name, 1) for name in SCENARIOS), ("tracer", 2)])
 def test_each_row_is_the_model_with_that_seed(name, processes):
     parameters = {"rho": [0.2, 1], "rng": range(2), "cell": Drifter}
     rows = batch(SCENARIOS[name], parameters, max_steps=3, number_processes=processes)

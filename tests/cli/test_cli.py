@@ -46,6 +46,7 @@ def test_the_file_says_what_made_it(mesa_swap):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_nothing_is_overwritten_unasked(mesa_swap):
     mesa_swap(f"run mixing {QUICK}")
     before = Path("results/mixing/results.nc").read_bytes()

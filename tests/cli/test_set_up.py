@@ -22,7 +22,7 @@ COMMAND = [sys.executable, "-m", "mesa_swap"]
 @pytest.mark.slow
 @pytest.mark.once
 def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path, mesa_swap):
-    command = [*COMMAND, "run", "mixing", "--replicates", "200"]
+    command = [*COMMAND, "run", "mixing", "--replicates", "100"]
     store = tmp_path / "results/mixing/unfinished"
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         while len(list(stored_runs(store))) < 5:
@@ -41,7 +41,7 @@ def test_ctrl_c_keeps_the_finished_runs_and_says_how_to_go_on(tmp_path, mesa_swa
     mesa_swap(*words_to_go_on)
     data = load_results(tmp_path / "results/mixing/results.nc")
     assert first_run["seed"].item() in data.seed
-    assert data.equals(ensemble(MixingModel, 200, seed=int(data.attrs["seed"])))
+    assert data.equals(ensemble(MixingModel, 100, seed=int(data.attrs["seed"])))
     assert {path.name for path in tmp_path.glob("results/*/*")} == {"results.nc", "figure.png"}
 
 

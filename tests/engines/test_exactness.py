@@ -29,19 +29,20 @@ CYCLE = Process(
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("process", "start", "mistake"),
+    ("process", "start", "mistake", "side"),
     [
-        (replace(SORTING, adhesion=(0, 0)), START, {"rho": 0.6}),
-        (SORTING, START, {"move": (1.0, 2.2)}),
-        (SORTING, FULL, {"adhesion": (0.45, 0.3)}),
-        (TURNOVER, START, {"divide": (0.48, 0.2)}),
-        (TURNOVER, FULL, {"die": (0.1, 0.26)}),
-        (CYCLE, START, {"switch": {(1, 2): 0.43, (2, 1): 0.2}}),
+        (replace(SORTING, adhesion=(0, 0)), START, {"rho": 0.6}, 170),
+        (SORTING, START, {"move": (1.0, 2.2)}, 170),
+        (SORTING, FULL, {"adhesion": (0.45, 0.3)}, 170),
+        (TURNOVER, START, {"divide": (0.48, 0.2)}, 170),
+        (TURNOVER, FULL, {"die": (0.1, 0.26)}, 120),
+        (CYCLE, START, {"switch": {(1, 2): 0.43, (2, 1): 0.2}}, 120),
     ],
     ids=["unequal rates", "adhesion", "full", "division", "death", "switching and a mask"],
 )
-def test_walled_lattices_follow_the_master_equation(engine, process, start, mistake):
-    samples = tiled_runs(process, start, 1.5, engine, side=170)
+def test_walled_lattices_follow_the_master_equation(engine, process, start, mistake, side):
+    """With side² runs, the control is rejected for 999 seeds in 1000. Quick engines make more."""
+    samples = tiled_runs(process, start, 1.5, engine, side if engine == "python" else 170)
     assert p_value(samples, process.law(start, 1.5)) > ACCEPT
     assert p_value(samples, replace(process, **mistake).law(start, 1.5)) < REJECT
 

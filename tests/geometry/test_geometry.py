@@ -135,6 +135,7 @@ def test_a_track_is_the_sum_of_the_directions_taken(geometry):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("torus", TORI)
+@pytest.mark.once
 def test_steps_and_births_across_any_seam_have_length_one(engine, torus):
     start = np.zeros((4, 3), int)
     start[0, 2] = start[3, 0] = 1
@@ -176,7 +177,6 @@ def test_a_move_by_hand_goes_the_short_way_round_only_where_there_is_one():
     ],
     ids=["hexagons", "hexagons in y", "hexagons in x", "squares in y", "squares in x"],
 )
-@pytest.mark.once
 def test_adhesion_division_and_users_rules_follow_the_master_equation(engine, change, mistake):
     cases = (
         (TURNOVER, (Cell, Cell), {"adhesion": (0.35, 0.3)}),

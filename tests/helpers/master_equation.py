@@ -14,6 +14,9 @@ HEXAGON = ((SIDEWAYS, 0.5), (-SIDEWAYS, -0.5), (0, 1), (0, -1), (SIDEWAYS, -0.5)
 # A right model fails one test in 10,000, and a control must fail a thousand times more clearly.
 ACCEPT, REJECT = 1e-4, 1e-7
 
+# Each engine's test asks for the same laws. These are pairs of the question and its answer.
+_SOLVED = []
+
 
 @dataclass(frozen=True)
 class Process:
@@ -87,6 +90,15 @@ class Process:
 
     def law(self, start, time):
         """The probability of each state that can be reached, by its flattened occupancy."""
+        question = self, np.ravel(start).tolist(), time
+        for earlier, law in _SOLVED:
+            if earlier == question:
+                return dict(law)
+        law = self._solve(start, time)
+        _SOLVED.append((question, law))
+        return dict(law)
+
+    def _solve(self, start, time):
         sites = list(np.ndindex(self.shape))
         states = [tuple(np.ravel(start).tolist())]
         index, entries = {states[0]: 0}, []

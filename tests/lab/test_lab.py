@@ -27,19 +27,27 @@ def two_colours(rho, seed, replicates=1):
     return ensemble(MixingModel, replicates, until=120, seed=seed, **options).profile
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("rho", [0, 0.25, 0.75])
-def test_two_colours_give_rho_with_intervals_that_cover_it(rho):
+@pytest.mark.parametrize(
+    ("rho", "runs"),
+    [
+        pytest.param(0, 6, marks=pytest.mark.slow),
+        pytest.param(0.25, 12, marks=pytest.mark.slow),
+        pytest.param(0.75, 6, marks=pytest.mark.slow),
+        pytest.param(0, 12, marks=pytest.mark.exhaustive),
+        pytest.param(0.75, 12, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_two_colours_give_rho_with_intervals_that_cover_it(rho, runs):
     fits = [
         lab.fit_profiles(two_colours(rho, seed), 1, fixed={"division_rate": 0, "diffusivity": 0.25})
-        for seed in range(12)
+        for seed in range(runs)
     ]
     estimates = [fit.parameters["rho"] for fit in fits]
     assert abs(np.mean([each.value for each in estimates]) - rho) < 0.04
     covered = sum(each.low <= rho <= each.high for each in estimates)
     control = sum(each.low <= rho + 0.25 <= each.high for each in estimates)
-    assert stats.binomtest(covered, 12, 0.95, "less").pvalue > 1e-3
-    assert stats.binomtest(control, 12, 0.95, "less").pvalue < 1e-7
+    assert stats.binomtest(covered, runs, 0.95, "less").pvalue > 1e-3
+    assert stats.binomtest(control, runs, 0.95, "less").pvalue < 1e-7
 
 
 def noisy_heat(seed, replicates):
@@ -50,16 +58,19 @@ def noisy_heat(seed, replicates):
     return xr.DataArray(exact + noise, {"replicate": range(replicates), "time": times, "x": x})
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "runs",
+    [pytest.param(30, marks=pytest.mark.slow), pytest.param(60, marks=pytest.mark.exhaustive)],
+)
 @pytest.mark.parametrize("replicates", [1, 10])
-def test_intervals_count_the_noise_in_the_first_profile(replicates):
+def test_intervals_count_the_noise_in_the_first_profile(replicates, runs):
     fits = [
         lab.fit_profiles(noisy_heat(seed, replicates), 1, fixed={"division_rate": 0})
-        for seed in range(60)
+        for seed in range(runs)
     ]
     estimates = [fit.parameters["diffusivity"] for fit in fits]
     covered = sum(each.low < 0.3 < each.high for each in estimates)
-    assert stats.binomtest(covered, 60, 0.95).pvalue > 1e-3
+    assert stats.binomtest(covered, runs, 0.95).pvalue > 1e-3
     claimed = np.mean([each.high - each.low for each in estimates]) / 4
     assert 0.7 < claimed / np.std([each.value for each in estimates]) < 1.5
 

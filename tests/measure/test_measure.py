@@ -101,6 +101,7 @@ def test_bonds_and_clusters_respect_the_torus():
 
 @pytest.mark.slow
 @given(st.integers(1, 4), st.integers(2, 3), st.booleans(), st.sampled_from([None, 1, (1, 2)]))
+@pytest.mark.once
 def test_pair_correlation_averages_to_exactly_1_over_all_placements(width, height, torus, species):
     lattices = []
     for first, second, third in itertools.permutations(range((width + 1) * height), 3):
@@ -139,6 +140,7 @@ def test_profiles_have_standard_errors_and_unfinished_runs_give_nan():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_compare_tells_a_theory_that_fits_from_one_that_does_not():
     data = sweep(
         MixingModel,
@@ -262,6 +264,7 @@ def assert_msd_is_the_lag(table):
     waits=st.lists(st.sampled_from([0.3, 1, 4, 8, 9.5, 10, 11, 24, 101]), min_size=1, max_size=5),
     dt=st.sampled_from([3, 10]),
 )
+@pytest.mark.once
 def test_any_pattern_of_recording_times_gives_msd_equal_to_the_lag(waits, dt):
     data = free_walks(np.cumsum(waits), dt).to_dataset()
     table, times = measure.msd(data), data.time.values

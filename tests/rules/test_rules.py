@@ -26,9 +26,15 @@ def small(cell, **options):
 
 @pytest.mark.parametrize(
     ("mark", "engine"),
-    [(local, "direct"), (local, "rejection_free"), (local, "python"), (lambda rule: rule, "auto")],
+    [
+        (local, "direct"),
+        (local, "rejection_free"),
+        pytest.param(local, "python", marks=pytest.mark.slow),
+        (lambda rule: rule, "auto"),
+    ],
     ids=["direct", "rejection_free", "python", "unmarked"],
 )
+@pytest.mark.once
 def test_users_rules_follow_the_master_equation(mark, engine):
     cells = classes_marked_by(mark)
     samples = tiled_runs(BY_HAND, START, 1.5, engine, 90, cells)

@@ -38,8 +38,23 @@ def no_others(entry, form):
     return [[] for _ in form.others]
 
 
+def is_like_an_earlier_one(entry):
+    """Whether it shares its stand-in's code and its types with an earlier one, like sin and cos."""
+
+    def pattern(each):
+        return getattr(each.stand_in, "__code__", None), set(getattr(each.original, "types", ()))
+
+    is_elementary = entry.name.startswith("math.") or isinstance(entry.original, np.ufunc)
+    if not is_elementary or len(inspect.signature(entry.stand_in).parameters) > 1:
+        return False
+    return entry is not next(each for each in ENTRIES.values() if pattern(each) == pattern(entry))
+
+
 def a_sample(entry, form):
-    """A few families for each argument. Mathematics gets every type of number and dtype too."""
+    """A few families for each argument. Mathematics gets every type of number and dtype too.
+
+    Of several functions that are alike, the first gets all those types, and each other a third.
+    """
     if entry.owner is set:  # They are slow to compile, and test_sets.py varies their arguments.
         return no_others(entry, form)
     chance = random.Random(entry.name + form.code)
@@ -49,6 +64,8 @@ def a_sample(entry, form):
     if form.is_annotated and form.others and entry.name.startswith(MATHEMATICS):
         numeric = [*NUMBERS, "float64[:, :]"]
         numeric += [dtype.__name__ + chance.choice(["[:]", "[:, :]"]) for dtype in DTYPES]
+        if is_like_an_earlier_one(entry):
+            numeric = chance.sample(numeric, len(numeric) // 3)
         sampled[0] += [each for each in form.others[0] if each in numeric]
     return sampled
 
