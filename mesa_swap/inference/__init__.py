@@ -34,5 +34,15 @@ The result
 from mesa_swap.inference.experiment import Experiment
 from mesa_swap.inference.posterior import InferredParameter, Posterior, Simulations
 from mesa_swap.inference.running import infer
+from mesa_swap.inference.storage import export_simulations, load_posterior, save_posterior
 
-__all__ = ["Experiment", "InferredParameter", "Posterior", "Simulations", "infer"]
+__all__ = [
+    "Experiment",
+    "InferredParameter",
+    "Posterior",
+    "Simulations",
+    "export_simulations",
+    "infer",
+    "load_posterior",
+    "save_posterior",
+]
