@@ -50,6 +50,11 @@ class HeldSignals:
             self._holding = False
         self.run_handlers()
 
+    @property
+    def are_waiting(self) -> bool:
+        """Whether a signal has come whose handler has yet to run."""
+        return bool(self._waiting)
+
     def run_handlers(self) -> None:
         """Run the handlers of the signals that have come. That of Ctrl-C raises."""
         while self._waiting:

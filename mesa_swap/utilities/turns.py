@@ -74,6 +74,11 @@ class Turn:
         return not any(self.alone or turn.alone for turn in earlier)
 
 
+def others_are_waiting() -> bool:
+    """For a turn that runs alone: whether any other is in the queue."""
+    return len(_queue) > 1
+
+
 def in_a_shared_turn(
     work: Callable[Arguments, None], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> None:
