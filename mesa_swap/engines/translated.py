@@ -8,17 +8,21 @@ The algorithm is Gillespie's direct method, as in the Python engine. It is writt
 2. The program makes attempts until the step ends.
 3. Closing the session writes what has changed back to the model and to any agents.
 
+While nobody can look at the agents, `take_unwatched_steps` lets them fall behind, and brings them
+up to date at its end.
+
 An attempt that meets anything unusual, be it an error or a number too large, is undone and *handed
 over* to the Python engine, which makes it again with the same random numbers.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
 from mesa_swap.bridge.grid import is_grid_of
+from mesa_swap.bridge.population.backlog import Backlog, can_span_steps
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.python import PythonEngine
 from mesa_swap.state.arrays import EVENTS, NEXT_ID, SLOTS
@@ -27,10 +31,10 @@ from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.obstacles import explain
 from mesa_swap.translation.program import Outdated, Program, ProgramSession, open_session, put_first
 from mesa_swap.translation.references import NeedsAgents
-from mesa_swap.translation.world import AGENTS, FLOOR, FULL_ARENA, STARTED, World
+from mesa_swap.translation.world import FLOOR, FULL_ARENA, STARTED, World
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.interrupts import HeldSignals
-from mesa_swap.utilities.turns import Turn
+from mesa_swap.utilities.turns import Turn, others_are_waiting
 
 WORTH_COMPILING = 50_000  # attempts: a run that gets so far is likely to repay the compiler
 AGENT_COST = 2  # attempts that the Python engine could make in the time that making an agent takes
@@ -75,11 +79,17 @@ class TranslatedEngine(Engine):
         self._budget = Budget()
         self._handed_over = 0  # attempts, in this step
 
+        self._spare_world: World | None = None  # that of the last session, if it may serve again
+
         # These last as long as a session.
         self._session: ProgramSession | None = None
+        self._began_at = 0.0  # the clock at its start
+
+        # These last until the agents are up to date. That is as long, unless steps are unwatched.
         self._protection: ExitStack | None = None  # It holds `_undisturbed` open.
         self._signals: HeldSignals | None = None
-        self._began_at = 0.0  # the clock at its start
+        self._backlog: Backlog | None = None
+        self._is_unwatched = False
 
     def __getstate__(self) -> dict[str, object]:
         """A copy has no session and no machine code."""
@@ -91,6 +101,9 @@ class TranslatedEngine(Engine):
             "_session": None,
             "_protection": None,
             "_signals": None,
+            "_backlog": None,
+            "_is_unwatched": False,
+            "_spare_world": None,
             "_programs": [],
             "_budget": budget,
         }
@@ -155,19 +168,23 @@ class TranslatedEngine(Engine):
         """The arrays for a program to work on."""
         population = self.population
         parameters = (population.parameters, population.event_parameters)
-        agents = population.cells if population.has_agents else None
-        world = World(
-            population.model,
-            self.state,
-            population.species,
-            parameters,
-            population.columns,
-            agents,
-            starting,
-        )
-        if population.has_agents:
-            world.notes[AGENTS] = len(population.model.agents)
-            world.strays = len(population.by_id) - len(population.cells)  # off the lattice
+        world = self._spare_world
+        self._spare_world = None
+        if world is not None and world.fits(population.species, parameters, starting):
+            world.clear()
+        else:
+            world = World(population.model, self.state, population.species, parameters, starting)
+
+        if not population.has_agents:
+            world.begin_step(population.columns, None, 0)
+            return world
+        if self._backlog is None:
+            others = len(population.model.agents) - len(population.cells)
+            world.begin_step(population.columns, population.cells, others)
+        else:
+            world.begin_step(population.columns, population.cells, self._backlog.other_agents)
+            world.first_without_agent = self._backlog.first_without_agent
+        world.strays = len(population.by_id) - len(population.cells)  # off the lattice
         return world
 
     def _may_translate(self) -> bool:
@@ -178,6 +195,7 @@ class TranslatedEngine(Engine):
 
     def _open(self, starting: bool = False) -> ProgramSession:
         """Do `_open_program`, and make the agents first if the program keeps cells."""
+        self._deliver_backlog()
         try:
             return self._open_program(starting)
         except NeedsAgents:
@@ -215,26 +233,51 @@ class TranslatedEngine(Engine):
         world.facts = world.facts._replace(born=needed)
         return open_session(world, self._programs, may_translate)
 
+    def _reopen(self) -> ProgramSession | None:
+        """Open a session without the agents, which are behind, if the latest program still fits."""
+        program = self._programs[0]
+        self._check_model()
+        world = self._new_world(starting=False)
+        world.facts = world.facts._replace(born=program.facts.born)
+        current = program.current_values(world)
+        if program.changed_code(world, current):
+            return None
+        try:
+            return ProgramSession(program, world, current, columns_are_ahead=True)
+        except Refusal:
+            return None  # `_open` will meet it too.
+
+    def _protect(self) -> None:
+        """Hold back Ctrl-C and other threads until `_close`."""
+        if self._protection is None:
+            self._protection = ExitStack()
+            self._signals = self._protection.enter_context(_undisturbed())
+
     def _begin(self) -> ProgramSession:
-        """Open the session in which attempts are made. Ctrl-C is held back until `_close`."""
+        """Open the session in which attempts are made."""
         for name in self.population.event_parameters:
             checks.rate(name, getattr(self.population.model, name))
-        self._protection = ExitStack()
-        self._signals = self._protection.enter_context(_undisturbed())
-        session = self._open()
-
-        book = self.state.book
-        book[EVENTS] = max(book[EVENTS], WORTH_COMPILING)  # From now on it `is_worthwhile`.
-        if session.world.has_agents:  # Only what changes need be written back to the agents.
-            used = book[SLOTS] + 1
-            self._ids_before = self.state.arrays.ids[:used].copy()
-            self._columns_before = self.population.columns.copy(used)
-        if session.program not in self._programs:
-            self._budget.note_translation()
-        self._programs = put_first(session.program, self._programs)
+        self._protect()
+        session = self._reopen() if self._backlog else None
+        if session is None:
+            session = self._open()
+            self._note_opening(session)
         self._began_at = self.state.clock[0]
         self._session = session
         return session
+
+    def _note_opening(self, session: ProgramSession) -> None:
+        book = self.state.book
+        book[EVENTS] = max(book[EVENTS], WORTH_COMPILING)  # From now on it `is_worthwhile`.
+        if session.program not in self._programs:
+            self._budget.note_translation()
+        self._programs = put_first(session.program, self._programs)
+        if session.world.has_agents:
+            self._backlog = Backlog(self.population, session.world)
+            if self._is_unwatched and self.can_leave_agents_behind:
+                self._backlog.expect_more_steps(session.world)
+                return
+        self._is_unwatched = False
 
     # Running
 
@@ -250,6 +293,7 @@ class TranslatedEngine(Engine):
                 if handed_over_at:
                     break
             session.close()
+            columns.originals.write_back()
             columns.known_below = int(session.world.notes[STARTED]) + 1
             self._note_own_state(session)
             _report_clashes(session)
@@ -260,9 +304,11 @@ class TranslatedEngine(Engine):
         """Run the program in the step's session. If it is refused, only note the obstacle."""
         try:
             session = self._session
+            # If the agents are behind, handlers wait for the end of a short step.
+            runs_handlers = session is not None or self._backlog is None
             if session is None:
                 session = self._begin()
-            if self._signals is not None:
+            if runs_handlers and self._signals is not None:
                 # No attempt is half made here, so `pause` can write back.
                 self._signals.run_handlers()
             handed_over_at = session.run(until, min(effort, ROUNDS))
@@ -299,11 +345,53 @@ class TranslatedEngine(Engine):
             error.add_note(f"In {place}")
             raise
 
+    # Steps that nobody watches
+
+    @property
+    def can_leave_agents_behind(self) -> bool:
+        """Whether there are agents, and steps like the last one need nothing of them."""
+        return (
+            self.population.has_agents
+            and bool(self._programs)
+            and self._parts.rules.table is None  # To check a table, the user's rules are run.
+            and can_span_steps(self.population, self._programs[0])
+        )
+
+    @property
+    def agents_are_behind(self) -> bool:
+        """Whether the agents have yet to be told of a step. It will tell them in good time."""
+        return self._backlog is not None
+
+    def take_unwatched_steps(self, is_due: Callable[[], bool], step: Callable[[], None]) -> None:
+        """Call `step` while `is_due`, and bring the agents up to date only at the end.
+
+        Neither function may run any of the user's code, other than through an engine. It returns
+        early once that has happened, as in a hand-over or a signal's handler.
+        """
+        try:
+            self._protect()
+            self._is_unwatched = True
+            while self._is_unwatched and is_due():
+                step()
+        finally:
+            self._close()
+
     # Closing a session
 
     def pause(self) -> None:
         """Close the step's session, if it has one."""
         self._handed_over = 0
+        if not self._is_unwatched:
+            self._close()
+            return
+        assert self._signals is not None
+        if self._signals.are_waiting or others_are_waiting():
+            self._close()
+        else:
+            self._close_session()
+
+    def reset(self) -> None:
+        """Another engine takes over, and needs the agents."""
         self._close()
 
     def _close(self) -> None:
@@ -311,41 +399,47 @@ class TranslatedEngine(Engine):
         protection = self._protection
         if protection is None:
             return
-        session = self._session
-        self._session = None
+        self._is_unwatched = False
         self._protection = None
         self._signals = None
         with protection:
-            if session is not None:
-                self._write_back(session)
-                _report_clashes(session)
+            try:
+                self._close_session()
+            finally:
+                self._deliver_backlog()
 
-    def _write_back(self, session: ProgramSession) -> None:
+    def _close_session(self) -> None:
+        """Write back all that the session has changed, but leave unwatched agents behind."""
+        session = self._session
+        if session is None:
+            return
+        self._session = None
         population = self.population
         world = session.world
         session.close()
         population.columns.known_below = self.state.book[NEXT_ID]
-        if world.has_agents:
-            self._update_old_agents(world)
-        population.sync()  # It makes agents for the daughters, and removes those of the dead.
-        if session.references:
-            population.own_state |= session.references.write_back()
-        if "founder_id" in session.program.assigned:
-            population.update_founders()
-        self._note_own_state(session)
+        if self._backlog:
+            self._backlog.note_step(world)
+        if not self._is_unwatched:
+            self._deliver_backlog()
+            if session.references:
+                population.own_state |= session.references.write_back()
+            if "founder_id" in session.program.assigned:
+                population.update_founders()
+            self._note_own_state(session)
+
         elapsed = self.state.clock[0] - self._began_at
         self._budget.note_attempts(world.total.item() * elapsed)
+        world.free_memory()
+        if world.is_worth_keeping:
+            self._spare_world = world
+        _report_clashes(session)
 
-    def _update_old_agents(self, world: World) -> None:
-        """Give the agents that were there at the session's start their cells' new attributes."""
-        population = self.population
-        ids_before = self._ids_before
-        columns_before = self._columns_before
-        del self._ids_before, self._columns_before  # They are large.
-        ids_now = self.state.arrays.ids[: len(ids_before)]
-        has_survived = (ids_before == ids_now) & (ids_before > 0)
-        population.columns.give_changes(columns_before, population.cells, has_survived)
-        population.update_dead_agents(world.graves)
+    def _deliver_backlog(self) -> None:
+        backlog = self._backlog
+        if backlog is not None:
+            self._backlog = None
+            backlog.deliver()
 
     def _note_own_state(self, session: ProgramSession) -> None:
         """Tell the population of each attribute that the program has set on some cell."""

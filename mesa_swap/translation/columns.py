@@ -22,9 +22,17 @@ from mesa_swap.species import Species
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import Codec
 from mesa_swap.translation.edited_agents import EditFinder
-from mesa_swap.translation.kept import CONTAINER_TYPES, KeptCodec, Original, kept_shapes
+from mesa_swap.translation.kept import (
+    CONTAINER_TYPES,
+    NO_ORIGINAL,
+    KeptCodec,
+    Layout,
+    Originals,
+    kept_shapes,
+    row_layouts,
+)
 from mesa_swap.translation.reference_codec import ReferenceObserver
-from mesa_swap.translation.values import UNSET, Missing, Path, ShapeSet, Tags
+from mesa_swap.translation.values import UNSET, Kept, Missing, Path, Shape, ShapeSet, Tags
 
 Cells = dict[int, Cell]  # the agents, by slot
 ShapeSets = dict[str, ShapeSet]  # by the name of the attribute
@@ -49,16 +57,19 @@ class Columns:
         self.known_below = 0
         self.shape_sets: ShapeSets = {}
         self.words: dict[str, dict[Path, np.ndarray]] = {}
-        self.originals: list[Original] = []
+        self.originals = Originals((), {})
         # With agents: the model's species, and for each attribute and slot the object that was
         # encoded. If an agent still has that very object, its words are still right.
         self._species: tuple[Species, ...] = ()
         self._objects: dict[str, np.ndarray] = {}
         self._edits: EditFinder | None = None
+        self._tags = Tags()  # of the shapes in the shape sets
+        self._layouts: dict[Layout, list[Path]] = {}  # of the containers in them
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the columns if there are agents, as they can be read from those again."""
-        state: dict[str, object] = dict(vars(self), originals=[])
+        state: dict[str, object] = dict(vars(self))
+        state.update(originals=Originals((), {}), _tags=Tags(), _layouts={})
         if self._species:
             state.update(shape_sets={}, words={}, _objects={}, _edits=None)
         return state
@@ -74,7 +85,7 @@ class Columns:
         if cells is None:
             return self.shape_sets.get(name, ShapeSet(UNSET)).copy()
         shape_set = ShapeSet(UNSET)
-        of_containers = KeptCodec(species, [])
+        of_containers = KeptCodec(species, Tags(), Originals(species, {}))
         codec = ReferenceObserver(species, Tags())
         values = [namespace[name] for namespace in map(vars, cells.values()) if name in namespace]
         distinct = {id(value): value for value in values}
@@ -116,7 +127,7 @@ class Columns:
                 encoded[rows] = np.fromiter(values, object, len(values))
 
     def _decode(self, name: str, rows: np.ndarray, species: tuple[Species, ...]) -> list[object]:
-        codec = KeptCodec(species, self.originals)
+        codec = KeptCodec(species, self._tags, self.originals)
         values = codec.decode(self.shape_sets[name], self.words[name], rows)
         if name == "switch_rates":
             return [_as_switch_rates(pairs) for pairs in values]
@@ -153,6 +164,7 @@ class Columns:
         for path, tag in _implicit_tags(self.shape_sets.get(name, ShapeSet()), tags):
             if tag != 0 and path in columns:
                 columns[path][:] = tag
+        self._tags = Tags()
         self.shape_sets[name] = shape_set
         self.words[name] = columns
 
@@ -174,7 +186,8 @@ class Columns:
         """
         if shape_sets is not self.shape_sets or species is not self._species:
             self._start_afresh(shape_sets, size, species)
-        self._read_containers(cells)
+        if self._layouts:
+            self._read_containers(cells)
 
         if self._edits is None:
             self._edits = EditFinder(self._objects, shape_sets)
@@ -188,7 +201,7 @@ class Columns:
         if names_without_columns & set().union(*namespaces):
             raise Refusal("a cell has a new attribute")
 
-        codec = Codec(species, Tags())
+        codec = Codec(species, self._tags)
         for name, encoded in self._objects.items():
             values = [namespace.get(name, Missing.UNSET) for namespace in namespaces]
             has_changed = map(operator.is_not, values, encoded[slots].tolist())
@@ -203,17 +216,31 @@ class Columns:
 
     def _read_containers(self, cells: Cells) -> None:
         """Encode every list, deque and array, as Python may have changed any of them in place."""
-        self.originals = []
+        self.originals = Originals(self._species, self._layouts)
+        codec = KeptCodec(self._species, self._tags, self.originals)
+        namespaces = list(map(vars, cells.values()))
         for name, encoded in self._objects.items():
             shape_set = self.shape_sets[name]
             if not kept_shapes(shape_set):
                 continue
-            values = ((slot, vars(cell).get(name)) for slot, cell in cells.items())
+            values = zip(cells, [namespace.get(name) for namespace in namespaces], strict=True)
             containers = {slot: value for slot, value in values if type(value) in CONTAINER_TYPES}
-            slots = list(containers)
+            slots = np.fromiter(containers, np.int64, len(containers))
             encoded[slots] = _NOT_ENCODED  # in case only some are stored before a refusal
-            KeptCodec(self._species, self.originals).store(shape_set, self.words[name], containers)
+            codec.store(shape_set, self.words[name], containers)
             encoded[slots] = np.fromiter(containers.values(), object, len(slots))
+
+    def number_new_containers(self, used: int) -> None:
+        """Prepare for a step without `read`, as the agents have not been told of the last one.
+
+        The containers that it made would be originals by now. Some attempts are handed over only
+        if they use an original, so these get a number too.
+        """
+        for name, shape_set in self.shape_sets.items():
+            for shape in kept_shapes(shape_set):
+                path = self._tags[shape], Kept.ORIGINAL, self._tags[Shape(int)]
+                numbers = self.words[name][path][:used]
+                numbers[numbers == NO_ORIGINAL] = self.originals.spare_number
 
     def _start_afresh(self, shape_sets: ShapeSets, size: int, species: tuple[Species, ...]) -> None:
         self.shape_sets = shape_sets
@@ -221,6 +248,9 @@ class Columns:
         self.words = {}
         self._objects = {}
         self._edits = None
+        self._tags = Tags()
+        self._layouts = row_layouts(shape_sets.values(), self._tags)
+        self.originals = Originals(species, self._layouts)
         for name, shape_set in shape_sets.items():
             columns = {path: np.zeros(2 * size, np.int64) for path in shape_set.leaves(Tags())}
             self.words[name] = columns
@@ -240,7 +270,7 @@ class Columns:
         Raises:
             Refusal: If it has a value that the program's shape sets cannot hold.
         """
-        codec = KeptCodec(self._species, self.originals)
+        codec = KeptCodec(self._species, self._tags, self.originals)
         for name, shape_set in self.shape_sets.items():
             value = _as_plain(name, vars(cell).get(name, Missing.UNSET))
             if type(value) in CONTAINER_TYPES:

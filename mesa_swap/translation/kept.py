@@ -12,8 +12,8 @@ the container goes, and a row in a table, to which the code writes its contents.
 
 import itertools
 from collections import deque
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +27,7 @@ CONTAINER_TYPES = frozenset((list, deque, np.ndarray))
 NO_ORIGINAL = 0  # the number of a container that translated code has made
 NO_MAXLEN = -1
 
-
-class Original(NamedTuple):
-    """An agent's container, with its attribute's shape set and its own shape within that."""
-
-    container: Any
-    shape_set: ShapeSet
-    shape: Shape
+Layout = tuple[ShapeSet, Shape]  # an attribute's shape set, and a container's shape within that
 
 
 class KeptCodec(Codec):
@@ -41,16 +35,17 @@ class KeptCodec(Codec):
 
     Args:
         species: The model's species.
-        originals: The agents' containers, numbered from 1. `store` adds to them.
+        tags: The number that stands for each shape.
+        originals: The agents' containers. `store` adds to them.
     """
 
-    def __init__(self, species: tuple[Species, ...], originals: list[Original]) -> None:
-        super().__init__(species, Tags())
+    def __init__(self, species: tuple[Species, ...], tags: Tags, originals: "Originals") -> None:
+        super().__init__(species, tags)
         self._originals = originals
 
     def observe_container(self, shape_set: ShapeSet, container: Any) -> None:
         """Widen a shape set so that it can hold this list, deque or array."""
-        items = shape_set.within_kept(_shape_of(container))[Kept.FIRST_ITEM]
+        items = shape_set.within_kept(Shape(Kept, _sort_of(container)))[Kept.FIRST_ITEM]
         for item in container:
             self.observe(items, item)
 
@@ -60,10 +55,11 @@ class KeptCodec(Codec):
         Raises:
             Refusal: If the shape set cannot hold one of them.
         """
-        rows_by_shape: dict[Shape, list[int]] = {}
+        rows_by_sort: dict[type, list[int]] = {}
         for row, container in containers.items():
-            rows_by_shape.setdefault(_shape_of(container), []).append(row)
-        for shape, rows in rows_by_shape.items():
+            rows_by_sort.setdefault(_sort_of(container), []).append(row)
+        for sort, rows in rows_by_sort.items():
+            shape = Shape(Kept, sort)
             if shape not in shape_set.shapes:
                 raise Refusal("a value of another kind than before")
             alike = [containers[row] for row in rows]
@@ -75,14 +71,15 @@ class KeptCodec(Codec):
         """Do as `store` does, for containers of one shape."""
         items = list(itertools.chain.from_iterable(alike))
         words = self._words_of(shape_set.shapes[shape][Kept.FIRST_ITEM], items)
-        lengths = np.array([len(container) for container in alike])
-        maxlens = [getattr(container, "maxlen", None) for container in alike]
+        lengths = np.fromiter(map(len, alike), np.int64, len(alike))
+        maxlens: int | list[int] = NO_MAXLEN
+        if shape.detail is deque:
+            maxlens = [NO_MAXLEN if each.maxlen is None else each.maxlen for each in alike]
         header = {
-            Kept.ORIGINAL: len(self._originals) + 1 + np.arange(len(alike)),
+            Kept.ORIGINAL: self._originals.add((shape_set, shape), alike),
             Kept.LENGTH: lengths,
-            Kept.MAXLEN: [NO_MAXLEN if maxlen is None else maxlen for maxlen in maxlens],
+            Kept.MAXLEN: maxlens,
         }
-        self._originals += [Original(container, shape_set, shape) for container in alike]
 
         tag = self.tags[shape]
         columns[()][rows] = tag  # An attribute can always be missing too, so it has a tag.
@@ -91,9 +88,10 @@ class KeptCodec(Codec):
         firsts = np.cumsum(lengths) - lengths  # where each container begins in `items`
         for position in range(lengths.max()):
             has_item = lengths > position
+            its_rows = rows[has_item]
+            indices = firsts[has_item] + position
             for path, all_words in words.items():
-                column = columns[tag, Kept.FIRST_ITEM + position, *path]
-                column[rows[has_item]] = all_words[firsts[has_item] + position]
+                columns[tag, Kept.FIRST_ITEM + position, *path][its_rows] = all_words[indices]
 
     def _words_of(self, shape_set: ShapeSet, values: Sequence[Any], path: Path = ()) -> Words:
         """Encode many plain values. Floats, small ints and tuples go at once, if all are alike."""
@@ -125,14 +123,16 @@ class KeptCodec(Codec):
             return super()._decode_shape(shape_set, shape, words, rows, path)
         numbers = self._header(shape, words, rows, Kept.ORIGINAL)
         maxlens = self._header(shape, words, rows, Kept.MAXLEN)
-        new_contents = iter(self.items_in(shape_set, shape, words, rows[numbers == NO_ORIGINAL]))
+        is_new = (numbers == NO_ORIGINAL) | (numbers == self._originals.spare_number)
+        new_contents = iter(self.items_in(shape_set, shape, words, rows[is_new]))
+        numbers[is_new] = NO_ORIGINAL  # in a copy of the column
 
         containers = []
         for number, maxlen in zip(numbers.tolist(), maxlens.tolist(), strict=True):
             if number == NO_ORIGINAL:
                 containers.append(_new_container(shape.detail, next(new_contents), maxlen))
             else:
-                containers.append(self._originals[number - 1].container)
+                containers.append(self._originals.containers[number - 1])
         return containers
 
     def items_in(
@@ -140,28 +140,34 @@ class KeptCodec(Codec):
     ) -> list[list[object]]:
         """Return the items of the container in each of these rows, which all have this shape."""
         lengths = self._header(shape, words, rows, Kept.LENGTH)
+        longest = lengths.max(initial=0)
+        if not longest:
+            return [[] for _ in rows]
+
+        # Line up the words of all the items, container by container, and decode them together.
         item_set = shape_set.shapes[shape][Kept.FIRST_ITEM]
-        contents: list[list[object]] = [[] for _ in rows]
-        for position in range(lengths.max(initial=0)):
-            long_enough = np.flatnonzero(lengths > position)
-            path = (self.tags[shape], Kept.FIRST_ITEM + position)
-            items = self.decode(item_set, words, rows[long_enough], path)
-            for index, item in zip(long_enough.tolist(), items, strict=True):
-                contents[index].append(item)
-        return contents
+        has_item = np.arange(longest) < lengths[:, np.newaxis]
+        places = [(self.tags[shape], Kept.FIRST_ITEM + position) for position in range(longest)]
+        lined_up = {
+            path: np.array([words[place + path][rows] for place in places]).T[has_item]
+            for path in item_set.leaves(self.tags)
+        }
+        ends = np.cumsum(lengths).tolist()
+        items = self.decode(item_set, lined_up, np.arange(ends[-1]))
+        return [items[start:end] for start, end in itertools.pairwise([0, *ends])]
 
     def _header(self, shape: Shape, words: Words, rows: np.ndarray, field: int) -> np.ndarray:
         return words[self.tags[shape], field, self.tags[Shape(int)]][rows]
 
 
-def _shape_of(container: Any) -> Shape:
-    """Return the shape in which a list, a deque or an array is stored, or refuse it."""
+def _sort_of(container: Any) -> type:
+    """Return `list`, `deque` or an array's dtype, or refuse a container that cannot be stored."""
     sort = type(container)
     if sort is np.ndarray:
         _check_array(container)
     if len(container) > Kept.MOST_ITEMS:
         raise Refusal(f"more than {Kept.MOST_ITEMS} items")
-    return Shape(Kept, container.dtype.type if sort is np.ndarray else sort)
+    return container.dtype.type if sort is np.ndarray else sort
 
 
 def _check_array(array: np.ndarray) -> None:
@@ -187,29 +193,53 @@ def kept_shapes(column: ShapeSet) -> list[Shape]:
     return [shape for shape in column.shapes if shape.type is Kept]
 
 
-def _paths_in_a_row(shape_set: ShapeSet, shape: Shape, tags: Tags) -> list[Path]:
-    """List the words of a container of this shape, as they lie in a row of `Originals.table`."""
-    alone = ShapeSet()
-    alone.shapes[shape] = shape_set.shapes[shape]
-    return list(alone.leaves(tags))
+def row_layouts(shape_sets: Iterable[ShapeSet], tags: Tags) -> dict[Layout, list[Path]]:
+    """List the words of each sort of container, as they lie in a row of `Originals.table`."""
+    layouts = {}
+    for shape_set in shape_sets:
+        for shape in kept_shapes(shape_set):
+            alone = ShapeSet()
+            alone.shapes[shape] = shape_set.shapes[shape]
+            layouts[shape_set, shape] = list(alone.leaves(tags))
+    return layouts
 
 
 class Originals:
-    """The agents' containers during one session.
+    """The agents' containers, from when they are read until the agents are next up to date.
+
+    Args:
+        species: The model's species.
+        layouts: What `row_layouts` gives for all attributes.
 
     Attributes:
+        containers: In the order of their numbers, which start from 1.
         table: A row for each, by its number. That is all zeros until the code has used it.
     """
 
-    def __init__(self, originals: list[Original], species: tuple[Species, ...]) -> None:
-        self._originals = originals
+    def __init__(self, species: tuple[Species, ...], layouts: Mapping[Layout, list[Path]]) -> None:
         self._species = species
-        self._numbers: dict[tuple[ShapeSet, Shape], list[int]] = {}
-        for number, (_, shape_set, shape) in enumerate(originals, 1):
-            self._numbers.setdefault((shape_set, shape), []).append(number)
-        self._paths = {layout: _paths_in_a_row(*layout, Tags()) for layout in self._numbers}
-        width = max(map(len, self._paths.values()), default=1)
-        self.table = np.zeros((len(originals) + 1, width), np.int64)
+        self._layouts = layouts
+        self._numbers: dict[Layout, list[int]] = {}
+        self.containers: list[Any] = []
+        self.table = np.zeros((1, 1), np.int64)
+
+    @property
+    def spare_number(self) -> int:
+        """The number of all containers that would be originals, but that the agents are behind."""
+        return len(self.containers) + 1
+
+    def add(self, layout: Layout, containers: list[Any]) -> np.ndarray:
+        """Add some containers, and return their numbers."""
+        numbers = self.spare_number + np.arange(len(containers))
+        self.containers += containers
+        self._numbers.setdefault(layout, []).extend(numbers.tolist())
+        return numbers
+
+    def make_table(self) -> None:
+        """Make the table, once all containers have been added."""
+        if self._layouts:
+            width = max(map(len, self._layouts.values()))
+            self.table = np.zeros((self.spare_number + 1, width), np.int64)
 
     def check_owners(self, packer: Packer) -> None:
         """Refuse a container that the code can reach in two ways, as each would get its own copy.
@@ -217,9 +247,9 @@ class Originals:
         Args:
             packer: It has packed all the other data that the code uses.
         """
-        if not self._originals:
+        containers = self.containers
+        if not containers:
             return
-        containers = [original.container for original in self._originals]
         identities = set(map(id, containers))
         arrays = [each for each in containers if type(each) is np.ndarray]
         is_shared = (
@@ -237,10 +267,10 @@ class Originals:
         for layout, all_numbers in self._numbers.items():
             numbers = np.array(all_numbers)
             used = numbers[self.table[numbers, Kept.ORIGINAL] != NO_ORIGINAL]
-            words = dict(zip(self._paths[layout], self.table.T, strict=False))
-            contents = KeptCodec(self._species, []).items_in(*layout, words, used)
+            words = dict(zip(self._layouts[layout], self.table.T, strict=False))
+            contents = KeptCodec(self._species, Tags(), self).items_in(*layout, words, used)
             for number, items in zip(used.tolist(), contents, strict=True):
-                container = self._originals[number - 1].container
+                container = self.containers[number - 1]
                 if type(container) is deque:
                     container.clear()
                     container.extend(items)
@@ -250,6 +280,9 @@ class Originals:
 
 def _share_memory(kept: Sequence[np.ndarray], others: Sequence[np.ndarray]) -> bool:
     """Whether one of the cells' arrays overlaps another of them, or one of the others."""
+    if all(array.flags.owndata for array in (*kept, *others)):  # Then none is a view of another.
+        identities = set(map(id, kept))
+        return len(identities) < len(kept) or not identities.isdisjoint(map(id, others))
     spans = sorted(map(_span_of, kept))
     if any(next_start < end for (_, end), (next_start, _) in itertools.pairwise(spans)):
         return True

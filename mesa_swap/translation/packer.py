@@ -54,6 +54,7 @@ _CONTAINERS = {
     *(list, tuple, set, frozenset),
     *(dict, collections.Counter, collections.defaultdict, types.MappingProxyType, SwitchRates),
 }
+_USED_IN_PLACE = (np.ndarray, random.Random, np.random.Generator)
 _ANY_ADDRESS = 0  # Stands for an address where only its type matters.
 
 
@@ -166,6 +167,24 @@ class Packer(Codec):
         """Return the words of the variable or attribute with this name, each with its path."""
         self._name = name
         return list(self.encode(shape_set, value))
+
+    def words_in_place(self, shape_set: ShapeSet, value: Any) -> tuple[int, ...] | None:
+        """A short cut for `pack`, as nearly every program uses an array or a random generator.
+
+        Returns:
+            All the words of the shape set, in order. None if the value is neither, or if the shape
+            set has any shape but the value's.
+        """
+        if type(value) not in _USED_IN_PLACE or len(shape_set.shapes) > 1:
+            return None
+        if self.shape_of(value) not in shape_set.shapes:
+            return None
+        if type(value) is random.Random:
+            return twister_address(value), self._copy_spare(value).address
+        self._used_in_place.append(value)
+        if type(value) is np.ndarray:
+            return address_of(value), *value.shape, *value.strides
+        return pcg_addresses(value)
 
     def unpack(self) -> list[str]:
         """Write the code's changes back to Python's objects. A second call does nothing.

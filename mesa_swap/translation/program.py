@@ -15,35 +15,45 @@ import os
 import sys
 import threading
 import traceback
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from mesa_swap.state.arrays import SLOTS
 from mesa_swap.translation import machine
-from mesa_swap.translation.captures import CapturedInput, CurrentValues, Origin
+from mesa_swap.translation.captures import CapturedInput, CurrentValues
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.codec import address_of
 from mesa_swap.translation.guards import Guards
-from mesa_swap.translation.kept import Originals
+from mesa_swap.translation.inputs import UNUSED, Inputs
 from mesa_swap.translation.obstacles import Obstacles, explain
 from mesa_swap.translation.packer import Packer
 from mesa_swap.translation.reference_codec import may_hold_cells
 from mesa_swap.translation.references import References
-from mesa_swap.translation.translator import Translator, found_on_cells
-from mesa_swap.translation.values import LONGEST_TUPLE, NUMBERS, Missing, ShapeSet
+from mesa_swap.translation.translator import FoundOnCells, Translator
 from mesa_swap.translation.world import FLOOR, World
 
 KEPT_PROGRAMS = 32
-_UNUSED = -1  # The table has a spare last word, which takes the values that the code never reads.
 
 
-class _Fetched(NamedTuple):
-    """An input's value, with the index in the table and the content of each of its words."""
+class _TableKeys:
+    """The keys of a table that are no inputs, and their indices.
 
-    value: object
-    entries: list[tuple[int, int]]
+    Attributes:
+        numbers: The names of the world's whole numbers.
+        arrays: Those of its arrays.
+        columns: The name and the path of each column.
+    """
+
+    def __init__(self, table: Mapping[Hashable, int], world: World) -> None:
+        names = [key for key in table if isinstance(key, str)]
+        self.arrays = [name for name in names if isinstance(getattr(world, name, 0), np.ndarray)]
+        self.numbers = [name for name in names if name not in self.arrays]
+        self.columns = [key for key in table if isinstance(key, tuple) and isinstance(key[0], str)]
+        self.number_indices = np.array([table[key] for key in self.numbers], int)
+        self.array_indices = np.array([table[key] for key in self.arrays], int)
+        self.column_indices = np.array([table[key] for key in self.columns], int)
 
 
 class Program:
@@ -62,8 +72,8 @@ class Program:
         assigned: The attributes that it sets on cells.
         tags: The number that stands for each shape.
         table: The index of each word that is passed to the machine code.
+        table_keys: Those of its keys that are no inputs, by their sort.
         places: The user's lines, which the machine code knows by their numbers from 1.
-        fetched: The latest immutable value of each input, which need not be encoded again.
     """
 
     def __init__(self, world: World) -> None:
@@ -93,8 +103,8 @@ class Program:
         self.assigned = translator.assigned
         self.tags = translator.tags
         self.table = translator.table
+        self.table_keys = _TableKeys(self.table, world)
         self.places = list(translator.places)
-        self.fetched: dict[Origin, _Fetched] = {}
 
         self._was_printed = is_debugging()
         if self._was_printed:
@@ -113,6 +123,16 @@ class Program:
     def machine_code(self) -> machine.MachineCode:
         """The compiled program. Compiling is put off until it is first run."""
         return machine.load(self.text)
+
+    @cached_property
+    def input_words(self) -> Inputs:
+        """What copies the inputs into the table and back."""
+        return Inputs(self.inputs, self.tags, self.table)
+
+    @property
+    def loops_over_agents(self) -> bool:
+        """Whether the code loops over `model.agents`. See `World.prepare`."""
+        return "all_are_listed" in self.table
 
     def current_values(self, world: World) -> CurrentValues:
         """Return a new cache of what the program's origins give in this world."""
@@ -140,8 +160,9 @@ class Program:
         for origin, captured in self.inputs.items():
             if CapturedInput.observe(world, origin, current).outline != captured.outline:
                 return False
+        found_on_cells = FoundOnCells(world)
         for name, expected_outline in self._column_outlines.items():
-            _kind, outline = found_on_cells(world, name)
+            _kind, outline = found_on_cells.shapes_of(name)
             if outline != expected_outline:
                 return False
         return True
@@ -158,6 +179,13 @@ class ProgramSession:
     Making it fills in the table. `run` may then be called many times, and `close` writes back
     what the code has changed.
 
+    Args:
+        program: The program.
+        world: The model's data.
+        current: What the program's origins give in that world.
+        columns_are_ahead: Whether the last session ran this program, and the agents have not yet
+            been told of it. The columns are then used as they are.
+
     Attributes:
         clashes: The names of values that another thread changed too, while the program ran.
         references: The attributes that hold cells, if the program has any.
@@ -166,7 +194,13 @@ class ProgramSession:
         Refusal: If the program has obstacles, or a value does not fit its shape set.
     """
 
-    def __init__(self, program: Program, world: World, current: CurrentValues) -> None:
+    def __init__(
+        self,
+        program: Program,
+        world: World,
+        current: CurrentValues,
+        columns_are_ahead: bool = False,
+    ) -> None:
         if program.refusal:
             raise Obstacles(program.refusal)
         self.program = program
@@ -174,9 +208,14 @@ class ProgramSession:
         self.clashes: list[str] = []
         self.references: References | None = None
         self._current = current
+        self._memory = world.memory  # The table has its address, and the world lets go of it.
         self._table = np.zeros(len(program.table) + 1, np.int64)
         self._fetch_inputs()
-        self._prepare_columns()
+        if columns_are_ahead:
+            world.columns.number_new_containers(world.arrays.book[SLOTS] + 1)
+            self._words = world.columns.words
+        else:
+            self._prepare_columns()
         world.prepare(program.table)
         self._fill_in_world_and_columns()
 
@@ -192,8 +231,8 @@ class ProgramSession:
         """
         indices = self.program.table
         self.world.until[0] = until
-        self._table[indices.get("effort", _UNUSED)] = effort
-        self._table[indices.get("sorted", _UNUSED)] = self.world.sorted
+        self._table[indices.get("effort", UNUSED)] = effort
+        self._table[indices.get("sorted", UNUSED)] = self.world.sorted
         line = self.program.machine_code.run(address_of(self._table))
         self.world.sorted = True
         if line == 0:
@@ -207,12 +246,19 @@ class ProgramSession:
         self.world.notes[FLOOR] = self.world.arena
 
     def close(self) -> None:
-        """Write the code's changes back to Python's containers, attributes and globals."""
+        """Write the code's changes back to Python's containers, attributes and globals.
+
+        Those of the agents are left to the population's `Backlog`.
+        """
         self.clashes += self._packer.unpack()
-        self._originals.write_back()
-        for origin, captured in self.program.inputs.items():
-            if captured.written and captured.shape_set is not None:
-                self._write_back(origin, captured.shape_set)
+        self.clashes += self.program.input_words.write_back(
+            self._current, self._packer, self._table, self._table_as_fetched
+        )
+
+    def _fetch_inputs(self) -> None:
+        self._packer = Packer(self.world.species, self.program.tags)
+        self.program.input_words.fetch(self._current, self._packer, self._table)
+        self._table_as_fetched = self._table.copy()
 
     def _prepare_columns(self) -> None:
         world = self.world
@@ -225,106 +271,24 @@ class ProgramSession:
         if self.program.references:
             self.references = References(world, self.program.references)
             self._words.update(self.references.words)
-        self._originals = Originals(columns.originals, world.species)
-        self._originals.check_owners(self._packer)
-        world.originals = self._originals.table
-        world.original_width = world.originals.shape[1]
-        # This keeps them alive while the code uses them.
-        self._columns = [column for words in self._words.values() for column in words.values()]
-        addresses = [address_of(column) for column in self._columns]
-        world.addresses = np.array([*addresses, 0], np.int64)  # never empty
-        world.column_count = len(addresses)
+        columns.originals.check_owners(self._packer)
+        columns.originals.make_table()
 
     def _fill_in_world_and_columns(self) -> None:
         world = self.world
-        for key, index in self.program.table.items():
-            if isinstance(key, str):
-                value = getattr(world, key)
-                self._table[index] = address_of(value) if isinstance(value, np.ndarray) else value
-            elif isinstance(key, tuple) and isinstance(key[0], str):
-                name, path = key
-                self._table[index] = address_of(self._words[name][path])
+        words = self._words
+        all_columns = [column for columns in words.values() for column in columns.values()]
+        world.addresses = world.addresses_of("all columns", all_columns)
+        world.column_count = len(all_columns)
+        world.originals = world.columns.originals.table
+        world.original_width = world.originals.shape[1]
 
-    def _fetch_inputs(self) -> None:
-        """Copy the captured data into the table.
-
-        Each input has words of its own. So if two lead to one variable, neither may be assigned.
-        """
-        self._packer = Packer(self.world.species, self.program.tags)
-        is_written: dict[tuple[int, Hashable], bool] = {}  # by a variable's holder and name
-        for origin, captured in self.program.inputs.items():
-            variable = (id(self._current.holder_of(origin)), origin.key)
-            if variable in is_written and (is_written[variable] or captured.written):
-                reason = f"the code changes `{origin.name}`, and reaches it in two ways"
-                raise Refusal(reason, captured.place)
-            is_written[variable] = captured.written
-            self._fetch(origin, captured)
-        self._check_namespaces()
-        self._table_as_fetched = self._table.copy()
-
-    def _fetch(self, origin: Origin, captured: CapturedInput) -> None:
-        if captured.shape_set is None:
-            return
-        value = self._current[origin]
-        latest = self.program.fetched.get(origin)
-        if latest is None or latest.value is not value:
-            try:
-                words = self._packer.pack(origin.name, captured.shape_set, value)
-            except Refusal as refusal:
-                raise Refusal(f"`{origin.name}` holds {refusal}", captured.place) from refusal
-            indices = self.program.table
-            entries = [(indices.get((origin, path), _UNUSED), word) for path, word in words]
-            latest = _Fetched(value, entries)
-            if _is_immutable(value):
-                self.program.fetched[origin] = latest
-        for index, word in latest.entries:
-            self._table[index] = word
-
-    def _check_namespaces(self) -> None:
-        """Refuse a dict that is copied both whole and entry by entry, if either copy is changed."""
-        namespaces: dict[int, object] = {}
-        written: set[int] = set()
-        for origin, captured in self.program.inputs.items():
-            namespace = _namespace_of(self._current.holder_of(origin))
-            namespaces[id(namespace)] = namespace
-            if captured.written:
-                written.add(id(namespace))
-        for identity, namespace in namespaces.items():
-            self._packer.note_copy(namespace, identity in written)
-
-    def _write_back(self, origin: Origin, shape_set: ShapeSet) -> None:
-        """Assign an input's new value to the real variable, if it has changed."""
-        program, table, current = self.program, self._table, self._current
-        indices = {
-            path: program.table.get((origin, path), _UNUSED)
-            for path in shape_set.leaves(program.tags)
-        }
-        used = [index for index in indices.values() if index != _UNUSED]
-        if all(table[index] == self._table_as_fetched[index] for index in used):
-            return
-
-        # `decode` takes many values at once, so give it one row.
-        words = {path: table[[index]] for path, index in indices.items()}
-        (value,) = self._packer.decode(shape_set, words, rows=np.zeros(1, int))
-
-        as_fetched = current.pop(origin)  # Without its entry, the cache reads the variable again.
-        if current[origin] is not as_fetched:
-            self.clashes.append(origin.name)
-        current.assign(origin, value)
-
-
-def _is_immutable(value: object) -> bool:
-    """Whether this very object has the same words at any time, and in any model."""
-    if type(value) is tuple:
-        return len(value) <= LONGEST_TUPLE and all(map(_is_immutable, value))
-    return type(value) in NUMBERS or type(value) in (str, type(None), Missing)
-
-
-def _namespace_of(holder: object) -> object:
-    """Return the dict of an object's attributes. A class or a container stands for itself."""
-    if isinstance(holder, type):
-        return holder
-    return getattr(holder, "__dict__", holder)
+        keys = self.program.table_keys
+        arrays = [getattr(world, name) for name in keys.arrays]
+        columns = [words[name][path] for name, path in keys.columns]
+        self._table[keys.number_indices] = [getattr(world, name) for name in keys.numbers]
+        self._table[keys.array_indices] = world.addresses_of("arrays", arrays)
+        self._table[keys.column_indices] = world.addresses_of("columns", columns)
 
 
 class Outdated(Refusal):

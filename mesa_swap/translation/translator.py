@@ -36,6 +36,7 @@ class Translator(Statements):
         self.columns: dict[str, ShapeSet] = {}
         self.outlines: dict[str, Hashable] = {}
         self.assigned: set[str] = set()
+        self._found_on_cells = FoundOnCells(world)
         self.keeps_cells = False
         self.obstacles: list[Refusal] = []
 
@@ -69,7 +70,7 @@ class Translator(Statements):
     def column(self, name: str) -> ShapeSet:
         """Return the shapes of an attribute of the cells, starting from those that it has now."""
         if name not in self.columns:
-            shape_set, outline = found_on_cells(self.world, name)
+            shape_set, outline = self._found_on_cells.shapes_of(name)
             self.outlines[name] = outline
             if shape_set is None:
                 self.refusals.append(self.refusal_here(str(outline)))
@@ -107,17 +108,26 @@ class Translator(Statements):
             self.settled = False
 
 
-def found_on_cells(world: World, name: str) -> tuple[ShapeSet | None, Hashable]:
-    """Find the shapes that an attribute has on the cells now, and on the dead ones that they keep.
+class FoundOnCells:
+    """The attributes that the cells have now, and the dead ones that they keep."""
 
-    Returns:
-        The shapes and their outline, or None and the reason why the attribute is refused.
-    """
-    cells = world.cells
-    if cells is not None:
-        cells = {**cells, **dict(enumerate(find_outsiders(cells), world.capacity))}
-    try:
-        shape_set = world.columns.shape_set_of(name, world.species, cells)
-    except Refusal as refusal:
-        return None, str(refusal)
-    return shape_set, shape_set.outline()
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._cells = world.cells
+        self._names: set[str] = set()
+        if world.cells is not None:
+            outsiders = enumerate(find_outsiders(world.cells), world.capacity)
+            self._cells = {**world.cells, **dict(outsiders)}
+            self._names = self._names.union(*map(vars, self._cells.values()))
+
+    def shapes_of(self, name: str) -> tuple[ShapeSet | None, Hashable]:
+        """Return an attribute's shapes and their outline, or None and why it is refused."""
+        world = self._world
+        cells = self._cells
+        if cells is not None and name not in self._names:  # Most names are those of methods.
+            cells = {}
+        try:
+            shape_set = world.columns.shape_set_of(name, world.species, cells)
+        except Refusal as refusal:
+            return None, str(refusal)
+        return shape_set, shape_set.outline()

@@ -5,7 +5,9 @@ other is an attribute of the `World`, and is passed for each step. These names a
 text, so search `library/` before you change one.
 """
 
+import operator
 from collections.abc import Container, Hashable
+from dataclasses import fields
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,6 +28,7 @@ JOURNAL = 2**18  # words in the undo log; see `prelude.py`
 ARENA = 2**20  # words in which translated code allocates its lists and arrays
 FULL_ARENA = ARENA * WORD // 8  # bytes: once the model's lists fill so many, they are written back
 MOST_TOUCHED = 2**14  # cells whose rates one attempt may change
+SMALL_CAPACITY = 2**14  # slots: up to so many, clearing the arrays is quicker than making them
 BINS = 128  # into which `library/loop.py` sorts the cells by their total rates
 
 # A cell's stage. It has a slot from when it is made until the end of the attempt that removes it.
@@ -61,6 +64,8 @@ NOT_JOURNALED = {
     *("stream", "clock", "latest", "draws", "touched"),
     *("order", "places", "bin_of", "bin_for", "ends", "bounds", "total", "shared"),
 }
+
+_fields_of = operator.attrgetter(*(field.name for field in fields(Species)))
 
 
 class Facts(NamedTuple):
@@ -114,7 +119,9 @@ class DrawnAttempt(NamedTuple):
 
 
 class World:
-    """A model's arrays, and the engine's working memory, for one step.
+    """A model's arrays, and the engine's working memory.
+
+    `begin_step` makes it ready for a step. A small one serves for more steps while it `fits`.
 
     Each attribute that the library reads is a whole number or an array. Besides those that are
     assigned here, there are all the fields of `state.arrays.Arrays`, such as `sites` and `ids`.
@@ -125,8 +132,6 @@ class World:
         state: Its arrays, which translated code changes in place.
         species: Its species.
         parameters: The names of all the cells' parameters, and of those that are rates of events.
-        columns: The cells' own attributes.
-        cells: The agents by slot, or None if they have not been made.
         starting: Whether the first cells are to be set up, and nothing simulated.
     """
 
@@ -140,19 +145,16 @@ class World:
         state: State,
         species: tuple[Species, ...],
         parameters: tuple[tuple[str, ...], tuple[str, ...]],
-        columns: Columns,
-        cells: dict[int, Cell] | None,
         starting: bool,
     ) -> None:
         self.model = model
-        self.grid = model.grid
         self.species = species
-        self.columns = columns
-        self.cells = cells
-        self.has_agents = cells is not None  # whether there are agents
-        self.facts = _facts_of(species, parameters, state.lattice.tiling, starting)
+        self._state = state
+        self._lattice = state.lattice
+        self._made_from = _settings_of(species, parameters, starting)
+        self._all_facts = _facts_of(species, parameters, state.lattice.tiling, starting)
+        self.facts = self._all_facts  # The engine may narrow `born`, for one step.
 
-        state.locate()
         self.arrays = state.arrays
         vars(self).update(state.arrays._asdict())
         self.stream = state.arrays.stream.view(np.int64)  # Translated code has no unsigned words.
@@ -164,9 +166,17 @@ class World:
         self.joined_x, self.joined_y = lattice.joined  # whether cells can step across the edges
 
         self._tabulate_species()
+        self._to_clear: list[np.ndarray] = []
         self._allocate_cell_arrays()
         self._allocate_bins()
         self._allocate_working_memory()
+        self._addresses: dict[str, tuple[list[np.ndarray], np.ndarray]] = {}
+
+    def _zeros(self, length: int, dtype: type = np.float64) -> np.ndarray:
+        """Make an array that is all zeros at the start of each step."""
+        array: np.ndarray = np.zeros(length, dtype)
+        self._to_clear.append(array)
+        return array
 
     def _tabulate_species(self) -> None:
         names = self.facts.names
@@ -183,28 +193,17 @@ class World:
 
     def _allocate_cell_arrays(self) -> None:
         """Make the arrays that are indexed by slot."""
-        arrays = self.arrays
-        capacity = len(arrays.ids)
-        used = arrays.book[SLOTS] + 1
+        capacity = len(self.arrays.ids)
         self.capacity = capacity
-        self.first_new = arrays.book[NEXT_ID]  # Cells from this id on are born in this step.
-
-        self.codes = np.zeros(capacity, np.uint8)  # of the cells' species
-        self.codes[:used] = arrays.sites.take(arrays.site_of[:used])  # The low byte is the code.
-        self.stages = np.zeros(capacity, np.uint8)
-        stage = PLACED if self.facts.starting else LIVE
-        self.stages[:used] = np.where(arrays.ids[:used] > 0, stage, FREE)
-        self.slots = self.stages[:used].nonzero()[0]  # those with a cell as the step begins
-
-        self.graves = np.zeros(capacity, np.uint8)  # the last code of an agent that was removed
-        self.lifted = np.zeros(capacity, np.int32)  # the last site of a cell that is off the grid
-        self.mothers = np.zeros(capacity, np.int32)  # the slot in which a cell's parent may be
+        self.codes = self._zeros(capacity, np.uint8)  # of the cells' species
+        self.stages = self._zeros(capacity, np.uint8)
+        self.graves = self._zeros(capacity, np.uint8)  # the last code of an agent that was removed
+        self.lifted = self._zeros(capacity, np.int32)  # the last site of a cell off the grid
+        self.mothers = self._zeros(capacity, np.int32)  # the slot in which a cell's parent may be
 
         # A doubly linked ring of the cells in the order of `model.agents`, from and to slot 0.
-        self.older = np.zeros(capacity, np.int32)
-        self.younger = np.zeros(capacity, np.int32)
-        self.listed = False  # whether the ring is kept up to date; see `prepare`
-        self.strays = 0  # how many agents are off the lattice, and so have no slot
+        self.older = self._zeros(capacity, np.int32)
+        self.younger = self._zeros(capacity, np.int32)
 
         # The session fills these in, so that the library can clear or copy all of a slot's words.
         self.addresses = np.zeros(1, np.int64)  # of the columns
@@ -214,33 +213,103 @@ class World:
 
     def _allocate_bins(self) -> None:
         """Make the arrays in which `library/loop.py` sorts the cells by their total rates."""
-        self.sorted = False  # whether it has done so
-        self.order = np.zeros(self.capacity, np.int32)  # the slots, bin by bin
-        self.places = np.zeros(self.capacity, np.int32)  # each slot's index in `order`
-        self.bin_of = np.zeros(self.capacity, np.uint8)  # each slot's bin
-        self.bin_for = np.zeros(BINS + 1, np.int64)  # the bin for each power of two
-        self.ends = np.zeros(BINS + 1, np.int64)  # where each bin ends in `order`
-        self.bounds = np.zeros(BINS + 1)  # the highest rate in each bin
-        self.total = np.zeros(1)  # the sum of those bounds over all cells
+        self.order = self._zeros(self.capacity, np.int32)  # the slots, bin by bin
+        self.places = self._zeros(self.capacity, np.int32)  # each slot's index in `order`
+        self.bin_of = self._zeros(self.capacity, np.uint8)  # each slot's bin
+        self.bin_for = self._zeros(BINS + 1, np.int64)  # the bin for each power of two
+        self.ends = self._zeros(BINS + 1, np.int64)  # where each bin ends in `order`
+        self.bounds = self._zeros(BINS + 1)  # the highest rate in each bin
+        self.total = self._zeros(1)  # the sum of those bounds over all cells
         self.touched = np.empty(MOST_TOUCHED, np.int32)  # the slots to sort again after an attempt
-        self.shared = np.zeros(len(self.facts.event_parameters) + 1)  # their values when sorted
+        self.shared = self._zeros(len(self.facts.event_parameters) + 1)  # their values when sorted
 
     def _allocate_working_memory(self) -> None:
         # When to return to Python: see `ProgramSession.run`.
-        self.until = np.zeros(1)
+        self.until = self._zeros(1)
         self.effort = 0
 
         # The attempt that is being made, in case it is handed over.
-        self.latest = np.array([0, _NO_ATTEMPT])
-        self.draws = np.zeros(2)
+        self.latest = self._zeros(2, np.int64)
+        self.draws = self._zeros(2)
 
-        self._memory = np.empty(JOURNAL + ARENA, np.int64)
-        self.journal = address_of(self._memory)
+        self.notes = self._zeros(4, np.int64)
+
+    # A step
+
+    def begin_step(self, columns: Columns, cells: dict[int, Cell] | None, others: int) -> None:
+        """Take in the cells as they are now.
+
+        Args:
+            columns: The cells' own attributes.
+            cells: The agents by slot, or None if they have not been made.
+            others: How many of the model's agents are no cells on the lattice.
+        """
+        self.facts = self._all_facts
+        self.grid = self.model.grid
+        self.columns = columns
+        self.cells = cells
+        self.has_agents = cells is not None  # whether there are agents
+        self.other_agents = others
+        self.strays = 0  # how many of those are cells, which have no slot
+        self.listed = False  # whether the ring is kept up to date; see `prepare`
+        self.sorted = False  # whether the cells are in their bins
+
+        self._state.locate()
+        arrays = self.arrays
+        self.first_new = arrays.book[NEXT_ID]  # Cells from this id on are born in this step.
+        self.first_without_agent = self.first_new  # It is less if the agents are behind.
+        used = arrays.book[SLOTS] + 1
+        self.codes[:used] = arrays.sites.take(arrays.site_of[:used])  # The low byte is the code.
+        self.slots = (arrays.ids[:used] > 0).nonzero()[0]  # those with a cell as the step begins
+        self.stages[self.slots] = PLACED if self.facts.starting else LIVE
+
+        self.memory = np.empty(JOURNAL + ARENA, np.int64)
+        self.journal = address_of(self.memory)
         self.arena = self.journal + JOURNAL * WORD
-
-        self.notes = np.zeros(4, np.int64)
-        self.notes[AGENTS] = len(self.slots)
+        self.notes[AGENTS] = len(self.slots) + others
         self.notes[FLOOR] = self.arena
+        self.latest[WHAT] = _NO_ATTEMPT
+
+    @property
+    def is_worth_keeping(self) -> bool:
+        """Whether to use it for the next step. `References` replaces some of its arrays."""
+        return self.capacity <= SMALL_CAPACITY and not self.last_grave
+
+    def free_memory(self) -> None:
+        """Let go of the journal and the arena, which are large, once the step is written back."""
+        del self.memory
+
+    def fits(
+        self,
+        species: tuple[Species, ...],
+        parameters: tuple[tuple[str, ...], tuple[str, ...]],
+        starting: bool,
+    ) -> bool:
+        """Whether, after `clear`, it is just like a new world with these arguments."""
+        return (
+            self.arrays is self._state.arrays
+            and self._lattice is self._state.lattice
+            and self.species is species
+            and self._made_from == _settings_of(species, parameters, starting)
+        )
+
+    def clear(self) -> None:
+        """Remove all traces of the last step."""
+        for array in self._to_clear:
+            array.fill(0)
+
+    def addresses_of(self, role: str, arrays: list[np.ndarray]) -> np.ndarray:
+        """Return the addresses of some of our arrays, which are never resized in place.
+
+        It keeps the arrays alive, and the answer for as long as this role has the very same ones.
+        """
+        if role in self._addresses:
+            known, addresses = self._addresses[role]
+            if len(known) == len(arrays) and all(map(operator.is_, known, arrays)):
+                return addresses
+        addresses = np.array([address_of(array) for array in arrays], np.int64)
+        self._addresses[role] = arrays, addresses
+        return addresses
 
     @property
     def all_are_listed(self) -> bool:
@@ -258,6 +327,8 @@ class World:
             return
         by_id = self.slots[np.argsort(self.arrays.ids[self.slots], kind="stable")]
         self._find_mothers(by_id)
+        if "all_are_listed" not in wanted:
+            return
         if self.cells is None:
             self._link_cells(by_id)
         else:  # The user may have sorted or shuffled the agents.
@@ -301,6 +372,16 @@ class World:
                 _mother, daughter = self.offspring[code]
                 classes.append(self.facts.classes[daughter - 1])
         return tuple(dict.fromkeys(classes))
+
+
+def _settings_of(
+    species: tuple[Species, ...],
+    parameters: tuple[tuple[str, ...], tuple[str, ...]],
+    starting: bool,
+) -> tuple[object, ...]:
+    """Return all that a world's facts and rates are made from, apart from the lattice."""
+    described = [(type(each), events_of(each.cell), _fields_of(each)) for each in species]
+    return starting, parameters, described
 
 
 def _facts_of(

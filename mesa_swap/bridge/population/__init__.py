@@ -9,6 +9,7 @@ Start at `base.py`. The other files hold functions that work on a `Population`.
 
 - `base.py`: `Population`, which knows which agent stands for which slot.
 - `syncing.py`: from the arrays to the agents, after a compiled engine has run.
+- `backlog.py`: the attributes that translated code has changed, over one step or several.
 - `edits.py`: from the agents to the arrays: placing, moving, switching and dividing a cell.
 - `traits.py`: checking the rates that a single cell is given.
 - `storage.py`: the agents in a checkpoint.

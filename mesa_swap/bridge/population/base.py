@@ -34,6 +34,7 @@ class _PendingCell(NamedTuple):
     unique_id: int
     parent_id: int
     founder_id: int
+    species: Species
 
 
 class Population:
@@ -174,9 +175,8 @@ class Population:
         species = self.species_in(slot)
         if cell_class is None:
             cell_class = species.cell
-        self._pending = _PendingCell(
-            slot, arrays.ids.item(slot), arrays.parents.item(slot), arrays.founders.item(slot)
-        )
+        lineage = arrays.ids.item(slot), arrays.parents.item(slot), arrays.founders.item(slot)
+        self._pending = _PendingCell(slot, *lineage, species)
         try:
             if is_set_up:
                 cell = object.__new__(cell_class)
@@ -198,7 +198,7 @@ class Population:
             early: The attributes that were set before that call, and so have not been checked.
         """
         if self._pending is not None:
-            species = self.species_in(self._pending.slot)
+            species = self._pending.species
         elif species is not None:
             species = self.resolve(species)
         else:

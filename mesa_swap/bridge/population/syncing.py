@@ -81,7 +81,8 @@ def _update_agents(population: Population) -> None:
             if slot in agents:
                 population.set_species(agents[slot], population.species_in(slot))
 
-        born = np.array([slot for slot in changed if ids[slot] and slot not in agents], int)
+        born = np.array([slot for slot in changed if slot not in agents], int)
+        born = born[ids[born] > 0]
         is_set_up = ids[born] < population.columns.known_below
         _make_set_up_agents(population, born[is_set_up], signals)
     # The user's constructors may take any time, so Ctrl-C is not held back for them.
@@ -102,7 +103,7 @@ def _remove_the_dead(population: Population, slots: list[int], ids: np.ndarray) 
     """Remove each agent whose slot is now unused, or holds another cell."""
     for slot in slots:
         cell = population.cells.get(slot)
-        if cell is not None and cell.unique_id != ids[slot]:
+        if cell is not None and cell.unique_id != ids.item(slot):
             population.detach(cell)
             mesa.Agent.remove(cell)  # A subclass's own `remove` has run already.
 
@@ -130,7 +131,9 @@ def update_dead_agents(population: Population, graves: np.ndarray) -> None:
     rows = slots + len(graves)  # A cell that dies leaves its values in each column's second half.
     population.columns.give(cells, rows, population.species)
     for cell, code in zip(cells, graves[slots].tolist(), strict=True):
-        population.set_species(cell, population.species[code - 1])
+        species = population.species[code - 1]
+        if cell.species is not species:
+            population.set_species(cell, species)
     graves[slots] = 0
 
 

@@ -8,6 +8,7 @@ so each slot also has its cell's code (`world.codes`) and its stage of life (`wo
 from mesa_swap.agents import Cell
 from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, WALL
 from mesa_swap.state.arrays import (
+    NO_SLOT,
     X_AXIS,
     Y_AXIS,
     free_slot,
@@ -80,10 +81,13 @@ def new_slot(code: int, stage: int) -> int:
 def release(slot: int) -> None:
     """Free a removed cell's slot. If the cell has an agent, keep its last state for that."""
     if world.has_agents and world.ids[slot] < world.first_new:
-        world.graves[slot] = world.codes[slot]
+        # While the agents are behind, a cell of an earlier step may have none. Its state goes to a
+        # spare row, so that the journal fills just as it would otherwise.
+        row = slot if world.ids[slot] < world.first_without_agent else NO_SLOT
+        world.graves[row] = world.codes[slot]
         for column in range(world.column_count):  # The second half of a column is for the dead.
             values = words(world.addresses[column])
-            values[world.capacity + slot] = values[slot]
+            values[world.capacity + row] = values[slot]
     bury(slot)
     world.stages[slot] = FREE
     free_slot(world, slot)
