@@ -216,7 +216,8 @@ class GillespieScheduler:
         """End a step: bring the model and any agents up to date with the arrays."""
         self._edits_at_end_of_step = self.state.edits
         self.engine.pause()
-        self._simulation.population.sync()
+        if not self.translated.agents_are_behind:
+            self._simulation.population.sync()
 
     def note_if_full(self) -> None:
         """Set `fill_time` if the lattice is full for the first time."""

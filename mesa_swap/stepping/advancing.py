@@ -3,6 +3,8 @@
 Each step begins by asking whether the user has changed anything, which takes longer than the events
 of a short step do. But only the user's code can make a change. So if none of it runs in or between
 the steps, only the first step asks. The run and its records are the same either way.
+
+The translated engine asks at every step, but it updates the agents only after the last.
 """
 
 from __future__ import annotations
@@ -32,10 +34,16 @@ def advance(model: SwapModel, time: float, base: type, step: Callable[..., None]
     model.running = not timetable.finished
     has_many_steps = time - model.clock > _FEW_STEPS * model.dt
     is_unwatched = has_many_steps and not watchers.has_watchers(model, base, step)
+    may_be_unwatched = is_unwatched
     timetable.until = time
     try:
         while model.running and model.clock < time:
             _take_a_step(model)
+            if may_be_unwatched and _can_leave_agents_behind(model, time):
+                # The step may have run the user's code, so look for watchers again.
+                may_be_unwatched = not watchers.has_watchers(model, base, step)
+                if may_be_unwatched:
+                    _take_steps_without_agents(model, time)
             # Once a rule or a hook of the user's has run, it may have added a watcher.
             is_unwatched = is_unwatched and model.scheduler.runs_only_our_code
             if is_unwatched:
@@ -51,6 +59,23 @@ def _take_a_step(model: SwapModel) -> None:
     model.step()
     if model.running and model.clock == clock_before and model.steps == steps_before + 1:
         raise RuntimeError("step() did not move the clock: call super().step() in it")
+
+
+def _can_leave_agents_behind(model: SwapModel, time: float) -> bool:
+    scheduler = model.scheduler
+    return (
+        scheduler.engine is scheduler.translated
+        and scheduler.should_stop is None
+        and time - model.clock > model.dt
+        and scheduler.translated.can_leave_agents_behind
+    )
+
+
+def _take_steps_without_agents(model: SwapModel, time: float) -> None:
+    def is_due() -> bool:
+        return model.running and model.clock < time
+
+    model.scheduler.translated.take_unwatched_steps(is_due, lambda: _take_a_step(model))
 
 
 def _take_unwatched_steps(model: SwapModel, time: float) -> None:
