@@ -85,7 +85,7 @@ class Columns:
         if cells is None:
             return self.shape_sets.get(name, ShapeSet(UNSET)).copy()
         shape_set = ShapeSet(UNSET)
-        of_containers = KeptCodec(species, Tags(), Originals(species, {}))
+        of_containers = KeptCodec(species, Originals(species, {}))
         codec = ReferenceObserver(species, Tags())
         values = [namespace[name] for namespace in map(vars, cells.values()) if name in namespace]
         distinct = {id(value): value for value in values}
@@ -127,7 +127,7 @@ class Columns:
                 encoded[rows] = np.fromiter(values, object, len(values))
 
     def _decode(self, name: str, rows: np.ndarray, species: tuple[Species, ...]) -> list[object]:
-        codec = KeptCodec(species, self._tags, self.originals)
+        codec = KeptCodec(species, self.originals, self._tags)
         values = codec.decode(self.shape_sets[name], self.words[name], rows)
         if name == "switch_rates":
             return [_as_switch_rates(pairs) for pairs in values]
@@ -217,7 +217,7 @@ class Columns:
     def _read_containers(self, cells: Cells) -> None:
         """Encode every list, deque and array, as Python may have changed any of them in place."""
         self.originals = Originals(self._species, self._layouts)
-        codec = KeptCodec(self._species, self._tags, self.originals)
+        codec = KeptCodec(self._species, self.originals, self._tags)
         namespaces = list(map(vars, cells.values()))
         for name, encoded in self._objects.items():
             shape_set = self.shape_sets[name]
@@ -270,7 +270,7 @@ class Columns:
         Raises:
             Refusal: If it has a value that the program's shape sets cannot hold.
         """
-        codec = KeptCodec(self._species, self._tags, self.originals)
+        codec = KeptCodec(self._species, self.originals, self._tags)
         for name, shape_set in self.shape_sets.items():
             value = _as_plain(name, vars(cell).get(name, Missing.UNSET))
             if type(value) in CONTAINER_TYPES:

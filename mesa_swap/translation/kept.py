@@ -35,12 +35,14 @@ class KeptCodec(Codec):
 
     Args:
         species: The model's species.
-        tags: The number that stands for each shape.
         originals: The agents' containers. `store` adds to them.
+        tags: Those that are known already, which saves working them out again.
     """
 
-    def __init__(self, species: tuple[Species, ...], tags: Tags, originals: "Originals") -> None:
-        super().__init__(species, tags)
+    def __init__(
+        self, species: tuple[Species, ...], originals: "Originals", tags: Tags | None = None
+    ) -> None:
+        super().__init__(species, Tags() if tags is None else tags)
         self._originals = originals
 
     def observe_container(self, shape_set: ShapeSet, container: Any) -> None:
@@ -268,7 +270,7 @@ class Originals:
             numbers = np.array(all_numbers)
             used = numbers[self.table[numbers, Kept.ORIGINAL] != NO_ORIGINAL]
             words = dict(zip(self._layouts[layout], self.table.T, strict=False))
-            contents = KeptCodec(self._species, Tags(), self).items_in(*layout, words, used)
+            contents = KeptCodec(self._species, self).items_in(*layout, words, used)
             for number, items in zip(used.tolist(), contents, strict=True):
                 container = self.containers[number - 1]
                 if type(container) is deque:
