@@ -34,12 +34,16 @@ _MOST_DOTS = 2000
 _MOST_TICKS = 4
 
 # In mm
-_LEAST_DEFAULT_WIDTH = 85
+_LEAST_DEFAULT_WIDTH = 100
 _PANEL = 36
 _SMALLEST_PANEL = 23
 _LABELS = 15  # beside the panels
-_HEADING_AND_LEGEND = 22
+_HEADING_AND_LEGEND = 28
 _TALLEST_PANEL = 50
+
+# In points
+_BESIDE_PANELS = 50
+_GAP = 8
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,11 @@ class _Marginal:
     @property
     def colour(self) -> str:
         return _DRAWS_COLOUR if self.parameter.identified else DOUBT_COLOUR
+
+    @property
+    def bound(self) -> str:
+        """The bound that it presses against, or "". That says nothing if it is not identified."""
+        return self.parameter.at_bound if self.parameter.identified else ""
 
     @property
     def is_whole(self) -> bool:
@@ -132,7 +141,7 @@ def plot_posterior(
             ax.remove()
 
     # A panel's share of the figure. The layout engine has not yet given the axes their size.
-    room = (figure.get_figwidth() * POINTS_PER_INCH - 50) / len(marginals)
+    room = (figure.get_figwidth() * POINTS_PER_INCH - _BESIDE_PANELS) / len(marginals) - _GAP
     for row, marginal in enumerate(marginals):
         _set_axis(axes[-1, row], axes[-1, row].xaxis, marginal, room)
         if row > 0:
@@ -140,8 +149,7 @@ def plot_posterior(
             for ax in axes[row, 1:row]:
                 ax.sharey(axes[row, 0])
                 ax.tick_params(labelleft=False)
-        # The text stands in the empty corner, and so needs room of its own only in the top row.
-        _write_findings(axes[row, row], marginal, room * (len(marginals) - row), row == 0)
+        _write_findings(axes[row, row], marginal, room * (len(marginals) - row))
 
     handles = _legend_handles(with_truth=bool(truth))
     legends.legend_below(figure, list(handles.values()), list(handles), len(handles))
@@ -235,8 +243,8 @@ def _draw_histogram(ax: Axes, marginal: _Marginal) -> None:
     ax.axvline(parameter.value, color=style.INK, linewidth=1)
     if marginal.truth is not None:
         ax.axvline(marginal.truth, color=_TRUTH_COLOUR, linestyle="--", linewidth=1.2)
-    if parameter.at_bound:
-        bound = edges[0] if parameter.at_bound == "lower" else edges[-1]
+    if marginal.bound:
+        bound = edges[0] if marginal.bound == "lower" else edges[-1]
         ax.axvline(bound, color=DOUBT_COLOUR, linewidth=2.5)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
@@ -282,22 +290,31 @@ def _set_axis(ax: Axes, axis: Axis, marginal: _Marginal, room: float) -> None:
             axis.set_major_locator(legibility.RoomyLocator(integer=marginal.is_whole))
         else:
             axis.set_major_locator(MaxNLocator(_MOST_TICKS, integer=marginal.is_whole))
-    axis.set_label_text(legibility.wrapped(marginal.label, room, SMALL_FONT))
+    axis.set_label_text(_wrapped_label(marginal.label, room))
 
 
-def _write_findings(ax: Axes, marginal: _Marginal, room: float, in_layout: bool) -> None:
-    """Write a parameter's name, its interval, its prior and any doubt above its histogram."""
+def _wrapped_label(label: str, room: float) -> str:
+    """Wrap a label. If need be, also break it at the dot of a name such as "A.move_rate"."""
+    text = legibility.wrapped(label, room, SMALL_FONT)
+    if legibility.text_width(text, SMALL_FONT) <= room:
+        return text
+    return ".\n".join(legibility.wrapped(part, room, SMALL_FONT) for part in label.split(".", 1))
+
+
+def _write_findings(ax: Axes, marginal: _Marginal, room: float) -> None:
+    """Write a parameter's interval, its prior and any doubt above its histogram."""
     parameter = marginal.parameter
-    finding = "NOT IDENTIFIED"
-    if parameter.identified:
-        finding = _median_and_interval(parameter)
-    lines = [marginal.label, finding]
-    if parameter.at_bound:
-        lines.append(f"AT {parameter.at_bound.upper()} BOUND")
+    lines = []
+    if not ax.get_xlabel():  # The last histogram has its name right below it, and little room.
+        lines.append(marginal.label)
+    lines.append(_median_and_interval(parameter) if parameter.identified else "NOT IDENTIFIED")
+    if marginal.bound:
+        lines.append(f"AT {marginal.bound.upper()} BOUND")
     lines.append(style.escape(f"prior: {parameter.prior}"))
-    is_in_doubt = parameter.at_bound or not parameter.identified
+    text = "\n".join(legibility.wrapped(line, room, SMALLEST_FONT) for line in lines)
+    is_in_doubt = marginal.bound or not parameter.identified
     ax.annotate(
-        "\n".join(legibility.wrapped(line, room - 4, SMALLEST_FONT) for line in lines),
+        text,
         (0, 1),
         xycoords="axes fraction",
         xytext=(0, 2),
@@ -305,8 +322,10 @@ def _write_findings(ax: Axes, marginal: _Marginal, room: float, in_layout: bool)
         verticalalignment="bottom",
         size=SMALLEST_FONT,
         color=DOUBT_COLOUR if is_in_doubt else style.INK,
-        in_layout=in_layout,
+        in_layout=False,  # It reaches into the empty corner, and must not push the panels apart.
     )
+    if ax is ax.figure.axes[0]:  # Above the top row, a blank title keeps room for it.
+        ax.set_title(" \n" * text.count("\n") + " ", size=SMALLEST_FONT)
 
 
 def _median_and_interval(parameter: InferredParameter) -> str:

@@ -44,6 +44,7 @@ _MOST_SINGLE_NUMBERS = 20
 _LONGEST_NAME = 80  # in characters
 _FURTHEST_SHOWN = 8  # in standard deviations
 _BAND_OPACITY = 0.2
+_POINTS_PER_MM = POINTS_PER_INCH / 25.4
 
 # In mm
 _PANEL_WIDTH = 56
@@ -86,7 +87,7 @@ def plot_predictions(
     rows = math.ceil(len(curves) / columns)
 
     shown = _furthest_out(singles)
-    names = _names_of(shown, room=width_mm / 2 / 25.4 * POINTS_PER_INCH)
+    names = _names_of(shown, room=width_mm / 2 * _POINTS_PER_MM)
     heights = []
     if curves:
         heights.append(float(rows * _PANEL_HEIGHT))
@@ -95,7 +96,7 @@ def plot_predictions(
         heights.append(len(names) * most_lines * _LINE_OF_A_NAME + _AROUND_SINGLE_NUMBERS)
     figure, parts = _figure_in_parts(width_mm, heights)
 
-    room = figure.get_figwidth() * POINTS_PER_INCH / columns
+    room = 0.75 * width_mm / columns * _POINTS_PER_MM  # for a title
     for number, curve in enumerate(curves, start=1):
         ax = _new_panel(parts[0], rows, columns, number)
         _draw_quantity(ax, curve, shades, posterior.units, room)
@@ -106,7 +107,7 @@ def plot_predictions(
             title = f"the {len(shown)} furthest of {len(singles)}"
             ax.set_title(title, size=SMALL_FONT)
 
-    handles = _legend_handles(shades)
+    handles = _legend_handles(shades, table[table.position.notna()].time.nunique() > 1)
     legends.legend_below(figure, list(handles.values()), list(handles), len(handles))
     write_doubt(figure, "" if posterior.reproduces_data else MISFIT)
     return figure
@@ -198,21 +199,23 @@ def _draw_quantity(
     """Draw one quantity against position if it has several, and otherwise against time."""
     quantity = rows.quantity.iloc[0]
     title = with_unit(quantity, rows.unit.iloc[0])
-    titles = [legibility.wrapped(title, 0.75 * room, SMALL_FONT)]
+    titles = [legibility.wrapped(title, room, SMALL_FONT)]
     if rows.position.nunique() > 1:
         times = np.unique(rows.time)  # It is one NaN if no time applies.
         shown = times[style.spread_evenly(len(times), _MOST_TIMES)]
-        strengths = np.linspace(1, 0.35, len(shown))[::-1]
+        strengths = np.linspace(1, 0.3, len(shown))[::-1]
+        opacity = _BAND_OPACITY / math.sqrt(len(shown))  # The bands lie over each other.
         for time, strength in zip(shown, strengths, strict=True):
             for species, curve in rows[rows.time.isin([time])].groupby("species", sort=False):
-                _draw_curve(ax, curve, "position", style.lighter(shades[species], strength))
+                shade = style.lighter(shades[species], strength)
+                _draw_curve(ax, curve, "position", shade, opacity)
         if not np.isnan(times).all():
             text = _times_in_words(shown, len(times), units)
-            titles.append(legibility.wrapped(text, 0.75 * room, SMALL_FONT))
+            titles.append(legibility.wrapped(text, room, SMALL_FONT))
         ax.set_xlabel(_label_of_position(quantity, units))
     else:
         for species, curve in rows.groupby("species", sort=False):
-            _draw_curve(ax, curve, "time", shades[species])
+            _draw_curve(ax, curve, "time", shades[species], _BAND_OPACITY)
         ax.set_xlabel(with_unit("time", units.time))
     ax.set_title("\n".join(titles), size=SMALL_FONT)
 
@@ -224,14 +227,14 @@ def _draw_quantity(
         set_log_ticks(ax.yaxis)
 
 
-def _draw_curve(ax: Axes, curve: pd.DataFrame, against: str, shade: str) -> None:
+def _draw_curve(ax: Axes, curve: pd.DataFrame, against: str, shade: str, opacity: float) -> None:
     curve = curve.sort_values(against)
     x = curve[against]
     if len(curve) > 1:
-        ax.fill_between(x, curve.low, curve.high, color=shade, alpha=_BAND_OPACITY, linewidth=0)
+        ax.fill_between(x, curve.low, curve.high, color=shade, alpha=opacity, linewidth=0)
         ax.plot(x, curve["median"], color=shade, linewidth=0.9)
     else:
-        ax.vlines(x, curve.low, curve.high, color=shade, alpha=_BAND_OPACITY, linewidth=5)
+        ax.vlines(x, curve.low, curve.high, color=shade, alpha=opacity, linewidth=5)
         ax.plot(x, curve["median"], "_", color=shade)
     ax.plot(x, curve.observed, "o", color=shade, markersize=2.5, zorder=3)
 
@@ -276,9 +279,10 @@ def _draw_single_numbers(
     ax.set_xlabel("data − median, in\nstandard deviations")
 
 
-def _legend_handles(shades: Mapping[str, str]) -> dict[str, Artist]:
+def _legend_handles(shades: Mapping[str, str], has_shades_for_times: bool) -> dict[str, Artist]:
+    data = "data (later is darker)" if has_shades_for_times else "data"
     handles: dict[str, Artist] = {
-        "data": Line2D([], [], color=style.INK, marker="o", ms=3, linestyle=""),
+        data: Line2D([], [], color=style.INK, marker="o", ms=3, linestyle=""),
         "median of simulations": Line2D([], [], color=style.INK, linewidth=0.9),
         "95 % of simulations": Patch(color=style.INK, alpha=_BAND_OPACITY, linewidth=0),
     }
