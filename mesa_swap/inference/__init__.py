@@ -12,6 +12,7 @@ The statistics, which know nothing of models
 - `sampler.py` spends the budget in rounds, within a region of the prior that narrows (`region.py`).
 - `approximation.py` turns simulations into draws. It condenses their summaries (`learning.py`), and
   adjusts each draw for the gap between its summaries and the data's (`adjusting.py`).
+- `discrepancy.py` keeps the fit steady if the model cannot give the data at all.
 
 The simulations
 ---------------

@@ -49,8 +49,10 @@ class Simulations:
         parameters: A row for each simulation, and a column for each parameter.
         summaries: As [simulation, summary]. Those of a failed simulation are NaN.
         seeds: The seed of each. With one replicate, it is the model's `rng`.
-        purposes: "fitting", "held out" or "prediction". Predictions are made at the posterior's
-            draws. The others follow the prior, within a range that narrows in each round.
+        purposes: "fitting" for those that the draws come from, and "held out" for those that
+            measure the coverage. Both follow the priors within each `simulated_range`. "narrowing"
+            for those that only served to find these ranges, and "prediction" for those that were
+            made at the posterior's draws.
         remarks: "", "extinct" or "stopped early"; or, for a failed simulation, its error.
     """
 

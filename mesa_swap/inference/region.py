@@ -19,6 +19,7 @@ from scipy.special import ndtr, ndtri
 _MARGIN = 0.3  # On each side of the draws, as a share of their range.
 _LEAST_SHARE_KEPT = 0.25  # Of each side of the box, in one round.
 _STEPS_IN_A_SIDE = 128
+NEAR_AN_EDGE = 0.05  # An interval reaches an edge if it comes within this share of its own width.
 END_OF_A_TAIL = 1e-9  # The quantile that stands for a prior's end, which may be infinitely far.
 _NARROWEST = 1e-8  # In quantiles. Rounding errors would rule a narrower box.
 
@@ -59,15 +60,32 @@ class Region:
         return (self._stretched(quantiles) - start) / (end - start)
 
     def quantiles_at(self, places: np.ndarray) -> np.ndarray:
-        """Convert places [..., parameter] to quantiles."""
+        """Convert places [..., parameter] to quantiles. They may lie beyond the box."""
         start = self._stretched(self.low)
         end = self._stretched(self.high)
-        return self._squeezed(start + places * (end - start)).clip(self.low, self.high)
+        quantiles = self._squeezed(start + places * (end - start))
+        return quantiles.clip(END_OF_A_TAIL, 1 - END_OF_A_TAIL)
 
-    def narrowed_to(self, draws: np.ndarray) -> Region:
-        """Return the part of this box that holds these quantiles [draw, parameter], with room.
+    def encloses(self, other: Region) -> bool:
+        """Return whether another box lies within this one."""
+        return bool(self.contains(np.array([other.low, other.high])).all())
 
-        Nothing that is cut off can come back, so the margin is wide and the narrowing is gradual.
+    def cuts_off(self, draws: np.ndarray) -> np.ndarray:
+        """Return where quantiles [draw, parameter] crowd an edge, beyond which the prior goes on.
+
+        Returns:
+            A flag for each [parameter, (low edge, high edge)].
+        """
+        low, high = np.quantile(self.places_of(draws), (0.025, 0.975), axis=0)
+        gaps = np.column_stack([low, 1 - high])
+        whole = Region.whole(self.tails)
+        is_inner_edge = np.column_stack([self.low > whole.low, self.high < whole.high])
+        return is_inner_edge & (gaps < NEAR_AN_EDGE * (high - low)[:, None])
+
+    def next_for(self, draws: np.ndarray) -> Region:
+        """Return the box for the next round, which holds these quantiles with room to spare.
+
+        It narrows gradually. Where this box has cut the draws off, it grows again.
         """
         places = self.places_of(draws)
         lowest = places.min(axis=0)
@@ -81,6 +99,10 @@ class Region:
         end = np.ceil((middle + width / 2) * _STEPS_IN_A_SIDE) / _STEPS_IN_A_SIDE
         low = np.where(start > 0, self.quantiles_at(start), self.low)
         high = np.where(end < 1, self.quantiles_at(end), self.high)
+
+        at_the_low_edge, at_the_high_edge = self.cuts_off(draws).T
+        low = np.where(at_the_low_edge, self.quantiles_at(np.full_like(low, -1)), low)
+        high = np.where(at_the_high_edge, self.quantiles_at(np.full_like(high, 2)), high)
 
         is_too_narrow = high - low < _NARROWEST
         low = np.where(is_too_narrow, self.low, low)

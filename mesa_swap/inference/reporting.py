@@ -13,7 +13,8 @@ from mesa_swap.inference import predictive_check, verdicts
 from mesa_swap.inference.observing.observer import Observer
 from mesa_swap.inference.posterior import InferredParameter, Posterior, Simulations
 from mesa_swap.inference.priors import Priors
-from mesa_swap.inference.sampler import Purpose, Sampled, interval_of
+from mesa_swap.inference.region import Region
+from mesa_swap.inference.sampler import Purpose, Round, Sampled, interval_of
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
@@ -21,11 +22,6 @@ from mesa_swap.stepping.overrides import values_in
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import Setting
 
-_PURPOSES = {
-    Purpose.FITTING: "fitting",
-    Purpose.HELD_OUT: "held out",
-    Purpose.PREDICTION: "prediction",
-}
 _MOST_MISFITS_NAMED = 3
 
 
@@ -96,8 +92,7 @@ def to_posterior(
     parameters = _parameters(sampled, priors, meanings)
     summaries = observer.table()
 
-    predictions = sampled.rounds[-1]
-    misfit = _doubt_of_the_model(summaries, predictions.summaries[predictions.succeeded])
+    misfit = _doubt_of_the_model(sampled, summaries)
     shortcomings = verdicts.shortcomings_of_the_budget(sampled, priors.names)
     doubts = [misfit, verdicts.account_of_failures(simulations)]
     if shortcomings:
@@ -137,9 +132,18 @@ def _simulations(sampled: Sampled, remarks: list[str], priors: Priors) -> Simula
         parameters=pd.DataFrame(values, columns=priors.names),
         summaries=np.vstack([each.summaries for each in rounds]),
         seeds=np.array([seed for each in rounds for seed in each.seeds]),
-        purposes=np.array([_PURPOSES[each.purpose] for each in rounds for _ in each.seeds], object),
+        purposes=np.concatenate([_purposes(each, sampled.region) for each in rounds]),
         remarks=np.array(remarks, object),
     )
+
+
+def _purposes(simulated: Round, last_region: Region) -> np.ndarray:
+    """Return what each simulation of a round was used for, in the words of `Simulations`."""
+    if simulated.purpose == Purpose.FITTING:
+        is_used = simulated.follows_the_prior_in(last_region)
+        return np.where(is_used, "fitting", "narrowing").astype(object)
+    word = "held out" if simulated.purpose == Purpose.HELD_OUT else "prediction"
+    return np.full(len(simulated.seeds), word, object)
 
 
 def _parameters(
@@ -178,28 +182,45 @@ def _parameters(
     return parameters
 
 
-def _doubt_of_the_model(summaries: pd.DataFrame, predicted: np.ndarray) -> str:
+def _doubt_of_the_model(sampled: Sampled, summaries: pd.DataFrame) -> str:
     """Say how the data differ from what the fitted model gives, or return "" if they do not."""
+    predictions = sampled.rounds[-1]
+    predicted = predictions.summaries[predictions.succeeded]
     if len(predicted) < predictive_check.FEWEST_PREDICTIONS:
         return (
             f"Only {len(predicted)} simulations at the posterior's draws succeeded, so it is not "
             "known whether the fitted model can produce data like these."
         )
     misfits = predictive_check.misfits(summaries, predicted)
-    if not misfits:
+    if not misfits and not sampled.has_discrepancy:
         return ""
-    names = ", ".join(misfit.name for misfit in misfits[:_MOST_MISFITS_NAMED])
-    worst = summaries.iloc[misfits[0].worst]
-    low, high = interval_of(predicted[:, misfits[0].worst])
-    where = ""
-    if not math.isnan(worst.time):
-        where += f" at time {worst.time:g}"
-    if not math.isnan(worst.position):
-        where += f" at {worst.position:g}"
+
+    sentences = [
+        "The fitted model does not produce data like these, so its values may mean little."
+    ]
+    if misfits:
+        names = ", ".join(misfit.name for misfit in misfits[:_MOST_MISFITS_NAMED])
+        sentences.append(f"The data stand out in: {names}.")
+        worst = misfits[0].worst
+        sentences.append(_example(summaries.iloc[worst], predicted[:, worst]))
+    if sampled.has_discrepancy:
+        sentences.append("The intervals were widened, as if the differences were random errors.")
+    sentences.append(
+        "Check the start, the units and the priors; allow for errors of measurement; or change "
+        "the model."
+    )
+    return " ".join(sentences)
+
+
+def _example(summary: pd.Series, predicted: np.ndarray) -> str:
+    """Set one summary of the data beside the simulations' values of it."""
+    what = summary.quantity
+    if not math.isnan(summary.position):
+        what += f" at {summary.position:g}"
+    if not math.isnan(summary.time):
+        what += f" at time {summary.time:g}"
+    low, high = interval_of(predicted)
     return (
-        "The fitted model does not produce data like these, so its parameters may mean little and "
-        f"their intervals may be too narrow. The data stand out in: {names}. For example, "
-        f"{worst.quantity}{where} is {worst.observed:.4g} in the data, and {low:.4g} to {high:.4g} "
-        "in simulations. Check the start, the units and the priors; allow for errors of "
-        "measurement; or change the model."
+        f"For example, {what} is {summary.observed:.4g} in the data, and {low:.4g} to {high:.4g} "
+        "in simulations."
     )

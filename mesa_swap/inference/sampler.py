@@ -2,7 +2,7 @@
 
 1. In **rounds**, each half as large as all before it, parameters are drawn from the region and
    simulated. After each but the last, the region narrows to where the posterior seems to be.
-2. The draws come from all simulations that lie in the last region, from whichever round.
+2. The draws come from the simulations in the last region, of every round that covered all of it.
 3. Further simulations in that region, which were **held out** of all this, are each taken for the
    data. Their parameters are known, so they show how often the intervals hold the truth.
 4. The last simulations are made at the posterior's draws, to be compared with the data.
@@ -19,6 +19,7 @@ from enum import IntEnum
 import numpy as np
 
 from mesa_swap.inference.approximation import FEWEST_SIMULATIONS, Approximation
+from mesa_swap.inference.discrepancy import discrepancy
 from mesa_swap.inference.region import Region
 
 SMALLEST_BUDGET = 100
@@ -49,12 +50,14 @@ class Round:
 
     Attributes:
         purpose: What they are for.
+        region: Where they lie.
         quantiles: Their parameters, as [simulation, parameter].
         seeds: The seed of each.
         summaries: As [simulation, summary], with NaN where a simulation failed.
     """
 
     purpose: Purpose
+    region: Region
     quantiles: np.ndarray
     seeds: list[int]
     summaries: np.ndarray
@@ -63,6 +66,10 @@ class Round:
     def succeeded(self) -> np.ndarray:
         """Whether each simulation gave its summaries."""
         return ~np.isnan(self.summaries[:, 0])
+
+    def follows_the_prior_in(self, region: Region) -> np.ndarray:
+        """Return which of these simulations are draws from the prior within a region."""
+        return region.contains(self.quantiles) & self.region.encloses(region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +82,7 @@ class Sampled:
             one round.
         region: The last region.
         covered: Whether the interval held the truth, as [held-out simulation, parameter].
+        has_discrepancy: Whether the data are so unlike the model that errors were added to it.
         rounds: All simulations. The last two rounds are the held-out ones and the predictions.
     """
 
@@ -82,6 +90,7 @@ class Sampled:
     earlier_draws: np.ndarray | None
     region: Region
     covered: np.ndarray
+    has_discrepancy: bool
     rounds: list[Round]
 
 
@@ -108,30 +117,36 @@ def sample(
     def simulate_in(region: Region, purpose: Purpose, numbers: range) -> Round:
         uniform, seeds = random_numbers(seed, purpose, numbers, parameter_count)
         quantiles = region.draw(uniform)
-        return Round(purpose, quantiles, seeds, simulate(quantiles, seeds))
+        return Round(purpose, region, quantiles, seeds, simulate(quantiles, seeds))
 
+    generator = np.random.default_rng([seed, len(Purpose)])
     rounds = []
     draws_by_round: list[np.ndarray] = []
     for start, end in zip([0, *ends], ends, strict=False):
         if draws_by_round:
-            region = region.narrowed_to(draws_by_round[-1])
+            region = region.next_for(draws_by_round[-1])
         rounds.append(simulate_in(region, Purpose.FITTING, range(start, end)))
-        approximation = _approximation_in(region, rounds)
+        quantiles, summaries = _simulations_in(region, rounds)
+        errors = discrepancy(region.places_of(quantiles), summaries, observed)
+        approximation = Approximation(region, quantiles, generator.normal(summaries, errors))
         draws_by_round.append(approximation.draws(observed))
     draws = draws_by_round[-1]
 
     held_out = simulate_in(region, Purpose.HELD_OUT, range(held_out_count))
+    truths = held_out.quantiles[held_out.succeeded]
+    summaries = generator.normal(held_out.summaries[held_out.succeeded], errors)
+    covered = _coverage(approximation, truths, summaries)
 
     _, seeds = random_numbers(seed, Purpose.PREDICTION, range(prediction_count), parameter_count)
     chosen = draws[np.linspace(0, len(draws) - 1, prediction_count).astype(int)]
-    predictions = Round(Purpose.PREDICTION, chosen, seeds, simulate(chosen, seeds))
+    predictions = Round(Purpose.PREDICTION, region, chosen, seeds, simulate(chosen, seeds))
 
     earlier_draws = None
     if len(ends) > 1:
         halfway = np.abs(np.array(ends[:-1]) - ends[-1] / 2).argmin()
         earlier_draws = draws_by_round[halfway]
-    covered = _coverage(approximation, held_out)
-    return Sampled(draws, earlier_draws, region, covered, [*rounds, held_out, predictions])
+    rounds += [held_out, predictions]
+    return Sampled(draws, earlier_draws, region, covered, bool(errors.any()), rounds)
 
 
 def random_numbers(
@@ -157,25 +172,26 @@ def _ends_of_rounds(count: int) -> list[int]:
     return [*ends, count]
 
 
-def _approximation_in(region: Region, rounds: list[Round]) -> Approximation:
-    """Use all simulations in the region. It lies within each earlier one, so they are uniform."""
+def _simulations_in(region: Region, rounds: list[Round]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the quantiles and the summaries of all draws from the prior within a region."""
     quantiles = []
     summaries = []
     for each in rounds:
-        is_usable = each.succeeded & region.contains(each.quantiles)
+        is_usable = each.succeeded & each.follows_the_prior_in(region)
         quantiles.append(each.quantiles[is_usable])
         summaries.append(each.summaries[is_usable])
     count = sum(map(len, quantiles))
     if count < FEWEST_SIMULATIONS:
         raise TooFewSimulationsError(f"only {count} simulations succeeded, which is too few")
-    return Approximation(region, np.vstack(quantiles), np.vstack(summaries))
+    return np.vstack(quantiles), np.vstack(summaries)
 
 
-def _coverage(approximation: Approximation, held_out: Round) -> np.ndarray:
-    truths = held_out.quantiles[held_out.succeeded]
+def _coverage(
+    approximation: Approximation, truths: np.ndarray, summaries: np.ndarray
+) -> np.ndarray:
     covered = np.empty(truths.shape, bool)
-    for row, summaries in enumerate(held_out.summaries[held_out.succeeded]):
-        low, high = interval_of(approximation.draws(summaries))
+    for row, as_data in enumerate(summaries):
+        low, high = interval_of(approximation.draws(as_data))
         covered[row] = (low <= truths[row]) & (truths[row] <= high)
     return covered
 

@@ -8,12 +8,11 @@ import pandas as pd
 from scipy import stats
 
 from mesa_swap.inference.posterior import EXTINCT, STOPPED_EARLY, Simulations
+from mesa_swap.inference.region import NEAR_AN_EDGE
 from mesa_swap.inference.sampler import Sampled, interval_of
 
 _WIDEST_IDENTIFIED = 0.8  # Without any data, the width is 0.95.
 _TRADED_OFF = 0.9  # The share of a parameter's variance that the others then explain.
-# An interval reaches a bound if it comes within this share of its own width.
-_NEAR_A_BOUND = 0.05
 # The data push towards a bound if the interval ends within this quantile, and not at 0.025.
 _PUSHED = 0.015
 _FAR_IN_A_TAIL = 0.01  # The quantile of the median.
@@ -27,7 +26,7 @@ def bounds_pressed(sampled: Sampled) -> list[str]:
     draws = sampled.draws
     low, high = interval_of(draws)
     medians = np.median(draws, axis=0)
-    near = np.minimum(_NEAR_A_BOUND * (high - low), _PUSHED)
+    near = np.minimum(NEAR_AN_EDGE * (high - low), _PUSHED)
     # For each end [parameter, end]:
     is_cut_off = np.column_stack([low < near, 1 - high < near])
     is_far_out = np.column_stack([medians < _FAR_IN_A_TAIL, 1 - medians < _FAR_IN_A_TAIL])
@@ -46,7 +45,7 @@ def reasons_unidentified(sampled: Sampled, names: list[str]) -> list[str]:
     """For each parameter, return why the data do not identify it, or "" if they do."""
     low, high = interval_of(sampled.draws)
     widths = high - low
-    reaches_a_bound = np.minimum(low, 1 - high) < _NEAR_A_BOUND * widths
+    reaches_a_bound = np.minimum(low, 1 - high) < NEAR_AN_EDGE * widths
     is_left_to_its_prior = (widths > _WIDEST_IDENTIFIED) | reaches_a_bound
     traded_off = _explained_by_the_others(sampled.draws) > _TRADED_OFF
 
@@ -88,7 +87,7 @@ def shortcomings_of_the_budget(sampled: Sampled, names: list[str]) -> list[str]:
     off_target = _named(names, _coverage_is_off(sampled.covered))
     if off_target:
         signs.append(f"the intervals of {off_target} do not cover 95 % of held-out truths")
-    cut = _named(names, _reaches_an_inner_edge(sampled))
+    cut = _named(names, sampled.region.cuts_off(sampled.draws).any(axis=1))
     if cut:
         signs.append(f"the posterior of {cut} reaches the edge to which its prior was narrowed")
     return signs
@@ -100,15 +99,6 @@ def _coverage_is_off(covered: np.ndarray) -> np.ndarray:
     is_too_low = stats.binom.cdf(hits, len(covered), 0.93) < 0.01
     is_too_high = stats.binom.sf(hits - 1, len(covered), 0.98) < 0.01
     return is_too_low | is_too_high
-
-
-def _reaches_an_inner_edge(sampled: Sampled) -> np.ndarray:
-    region = sampled.region
-    whole = region.whole(region.tails)
-    low, high = interval_of(region.places_of(sampled.draws))
-    near = _NEAR_A_BOUND * (high - low)
-    at_the_low_edge = (region.low > whole.low) & (low < near)
-    return at_the_low_edge | ((region.high < whole.high) & (1 - high < near))
 
 
 def _named(names: list[str], is_meant: np.ndarray) -> str:
