@@ -18,6 +18,7 @@ _SIMULATIONS_PER_TERM = 15  # With fewer, the centre has no quadratic terms.
 _MOST_SIMULATIONS = 3000  # More would take time, and hardly change the formula.
 _MOST_ITERATIONS = 50
 _PENALTY = 0.1  # It keeps the coefficients finite where the likelihood has no maximum.
+_ROUNDING = 1e-15
 _LOGISTIC_SPREAD = np.pi / np.sqrt(3)  # The standard deviation at the scale 1.
 
 
@@ -51,21 +52,23 @@ class Adjustment:
         self._scale_coefficients = np.column_stack(for_scale)
 
     def ranks_of(self, places: np.ndarray, learned: np.ndarray) -> np.ndarray:
-        """Return the share of the formula for each row of `learned` that lies below `places`."""
+        """Return the rank of each row of `places` under the formula for that row of `learned`.
+
+        A rank is log(share below / share above). A plain share would round to 1 far out in a tail.
+        """
         centre, scale = self._centre_and_scale(learned)
-        log_ratio = log_expit((places - centre) / scale) - log_expit((1 - centre) / scale)
-        return np.exp(log_ratio) * np.expm1(-places / scale) / np.expm1(-1 / scale)
+        places = places.clip(_ROUNDING, 1 - _ROUNDING)
+        below = _log_share(-centre / scale, places / scale)
+        above = _log_share((places - centre) / scale, (1 - places) / scale)
+        return below - above
 
     def places_at(self, ranks: np.ndarray, learned: np.ndarray) -> np.ndarray:
         """Return the places that have these ranks. This is the inverse of `ranks_of`."""
         centre, scale = self._centre_and_scale(learned)
         start = -centre / scale
         end = (1 - centre) / scale
-        ranks = ranks.clip(np.finfo(float).eps, 1 - np.finfo(float).eps)
-        of_start = np.log1p(-ranks)
-        of_end = np.log(ranks)
-        below = np.logaddexp(of_start + log_expit(start), of_end + log_expit(end))
-        above = np.logaddexp(of_start + log_expit(-start), of_end + log_expit(-end))
+        below = np.logaddexp(log_expit(start), ranks + log_expit(end))
+        above = np.logaddexp(log_expit(-start), ranks + log_expit(-end))
         return (centre + scale * (below - above)).clip(0, 1)
 
     def _terms(self, learned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -116,6 +119,11 @@ def _fit(
     return coefficients(best.x)
 
 
+def _log_share(start: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Return log(expit(start + width) − expit(start)), in a form that does not cancel."""
+    return log_expit(start + width) + log_expit(-start) + np.log(-np.expm1(-width))
+
+
 def _log_density(
     places: np.ndarray, centre: np.ndarray, log_scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -126,16 +134,12 @@ def _log_density(
     end = start + width
     offset = start + places * width
 
-    # The uncut distribution has the share expit(end) × expit(−start) × overlap from 0 to 1.
-    overlap = -np.expm1(-width)
-    log_share = log_expit(end) + log_expit(-start) + np.log(overlap)
-    log_density = 2 * log_expit(offset) - offset - limited - log_share
+    log_density = 2 * log_expit(offset) - offset - limited - _log_share(start, width)
 
     by_offset = 1 - 2 * expit(offset)
     by_start = expit(start)
     by_end = -expit(-end)
     by_centre = -width * (by_offset + by_start + by_end)
-    by_log_scale = (
-        width * (1 - overlap) / overlap - 1 - by_offset * offset - by_start * start - by_end * end
-    )
+    by_width = np.exp(-width) / np.expm1(-width)
+    by_log_scale = -1 - by_offset * offset - by_start * start - by_end * end - by_width * width
     return log_density, by_centre, by_log_scale * (limited == log_scale)

@@ -75,24 +75,26 @@ def _ridge_regression(features: np.ndarray, targets: np.ndarray) -> tuple[np.nda
         The coefficients [feature, target], and the predictions [simulation, target] that leave
         each simulation out.
     """
+    count = len(features)
     variances, axes = np.linalg.eigh(features.T @ features)
     components = features @ axes
     squares = components**2
     covariances = components.T @ targets
 
     coefficients = np.zeros((features.shape[1], targets.shape[1]))
-    left_out = np.zeros_like(targets)
-    least_error = (targets**2).mean(axis=0)  # That of predicting the mean.
-    for penalty in _PENALTIES * len(features):
+    best_residuals = targets * count / (count - 1)  # Those of predicting the others' mean.
+    for penalty in _PENALTIES * count:
         shrinkage = 1 / (variances + penalty)
         rotated = covariances * shrinkage[:, None]
-        leverage = squares @ shrinkage
+        leverage = 1 / count + squares @ shrinkage  # The first part is that of the mean.
         # For a linear fit, this is exactly the error of the fit that leaves the simulation out.
         residuals = (targets - components @ rotated) / (1 - leverage[:, None])
-        error = (residuals**2).mean(axis=0)
 
-        is_better = error < least_error
-        least_error[is_better] = error[is_better]
+        is_better = (residuals**2).sum(axis=0) < (best_residuals**2).sum(axis=0)
         coefficients[:, is_better] = axes @ rotated[:, is_better]
-        left_out[:, is_better] = (targets - residuals)[:, is_better]
-    return coefficients, left_out
+        best_residuals[:, is_better] = residuals[:, is_better]
+
+    # The mean of the others is lowest where a simulation's own target is highest, and would give it
+    # away. So the predictions take the mean of all.
+    mean_of_the_others = -targets / (count - 1)
+    return coefficients, targets - best_residuals - mean_of_the_others
