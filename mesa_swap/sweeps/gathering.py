@@ -278,16 +278,7 @@ def _stack_variable(runs: Sequence[Run], name: str, template: np.ndarray) -> np.
     arrays = [array_of(run, name) if name in run else blank for run in runs]
     if any(array.shape != template.shape for array in arrays):
         raise ValueError(f"the shape of {name!r} differs between runs")
-    if name == "start" and _are_one_array(arrays):  # `share_start` has made them so.
-        return np.broadcast_to(template, (len(arrays), *template.shape))
     return np.stack(arrays)
-
-
-def _are_one_array(arrays: Sequence[np.ndarray]) -> bool:
-    """Return whether there are several, and all are the same view of the same memory."""
-    first, *others = arrays
-    view = first.__array_interface__
-    return bool(others) and all(other.__array_interface__ == view for other in others)
 
 
 def _as_coordinates(values: Sequence[object]) -> np.ndarray:

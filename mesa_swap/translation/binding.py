@@ -57,12 +57,11 @@ def bind_arguments(
         if default is not None:
             bound[name] = default
 
-    if (
-        is_given_twice
-        or any(name not in bound for name in omitted)
-        or (extra_arguments and not parameters.vararg)
-        or (extra_keywords and not parameters.kwarg)
-    ):
+    if extra_keywords and not parameters.kwarg:
+        raise Refusal(f"these arguments are not understood: {', '.join(extra_keywords)}")
+    if extra_arguments and not parameters.vararg:
+        raise Refusal(f"these arguments are not understood: the last {len(extra_arguments)}")
+    if is_given_twice or any(name not in bound for name in omitted):
         raise Refusal("these arguments are not understood")
     if parameters.vararg:
         bound[parameters.vararg.arg] = tuple_of(*extra_arguments)
