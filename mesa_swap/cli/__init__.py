@@ -7,14 +7,15 @@ shortest of them.
 - `serve.py` is `mesa-swap app`. It starts Solara, which imports the page in `served.py`.
 - `tracks.py` and `fit.py` analyse data from the lab. They share their options (`tables.py`), the
   division of data into conditions (`groups.py`), and the comparison of those (`report.py`).
+- `infer.py` fits a scenario file to lab data of any kinds, which `lab_files.py` reads.
 - `arguments.py` parses the options that set a model's parameters, `catalogue.py` lists those
   parameters, and `hints.py` guesses what a mistyped word meant.
 - `output.py` chooses the folder for a command's files.
 
 Mesa, Numba, pandas and SciPy take seconds to import, and neither `--help` nor a mistyped option
 should wait for them. So a subcommand imports the rest of the package inside its function. Only
-`job.py`, `served.py`, `groups.py` and `report.py` import it at the top, and they are themselves
-imported late.
+`job.py`, `served.py`, `groups.py`, `report.py` and `lab_files.py` import it at the top, and they
+are themselves imported late.
 """
 
 import os
@@ -26,7 +27,7 @@ from typing import Annotated
 
 import typer
 
-from mesa_swap.cli import arguments, catalogue, fit, run, serve, sweep, tracks
+from mesa_swap.cli import arguments, catalogue, fit, infer, run, serve, sweep, tracks
 from mesa_swap.utilities import shell
 from mesa_swap.version import __version__
 
@@ -45,6 +46,7 @@ _command_with_free_options(sweep.sweep)
 _command_with_free_options(serve.app)
 app.command()(tracks.tracks)
 app.command()(fit.fit)
+app.command()(infer.infer)
 
 
 @app.callback(invoke_without_command=True)

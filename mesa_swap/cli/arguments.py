@@ -27,6 +27,8 @@ Out = Annotated[Path | None, typer.Option(help="The folder. By default a new one
 ResumeAnyway = Annotated[
     bool, typer.Option("--resume-anyway", help="Go on though your code has changed.")
 ]
+Workers = Annotated[int | None, typer.Option(help="Processes. By default one a core.")]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files in the folder.")]
 
 _KEYWORDS = {"true": True, "false": False, "none": None}

@@ -207,12 +207,8 @@ def choose_model(
     vary = dict(vary)
 
     if is_scenario_file(scenario):
-        scenario_file = read_scenario(scenario, cells.values())
-        names_a_class = any("cell" in species for species in scenario_file.identity["species"])
-        if rules is not None and not names_a_class:
-            raise ValueError(
-                f'no species in {scenario} names a class of {rules.path}, as cell = "..."'
-            )
+        scenario_file = read_with_rules(scenario, rules)
+        scenario_file.check_start()
         return ModelChoice(scenario_file, fixed, vary)
 
     models = SCENARIOS if rules is None else SCENARIOS | rules.models
@@ -224,6 +220,16 @@ def choose_model(
     elif rules is not None and scenario in SCENARIOS:
         fixed["cell"] = _only_cell_class(rules)
     return ModelChoice(model, fixed, vary)
+
+
+def read_with_rules(path: str, rules: RulesFile | None) -> ScenarioFile:
+    """Read a scenario file with the classes in `rules`, of which it must then name one."""
+    if rules is None:
+        return read_scenario(path)
+    scenario_file = read_scenario(path, rules.cells.values())
+    if not any("cell" in species for species in scenario_file.identity["species"]):
+        raise ValueError(f'no species in {path} names a class of {rules.path}, as cell = "..."')
+    return scenario_file
 
 
 def _cell_class(name: object, cells: dict[str, type[Cell]]) -> type[Cell]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 130
-_EXIT_CODE_FOR_CTRL_C = 130  # As shells have it: 128 and the number of SIGINT.
+EXIT_CODE_FOR_CTRL_C = 130  # As shells have it: 128 and the number of SIGINT.
 
 
 @contextmanager
@@ -96,11 +96,13 @@ def resumable(store: Path, out: Path | None) -> Iterator[None]:
     except KeyboardInterrupt:
         run_count = len(list(stored_runs(store)))
         if run_count:
-            words = ["mesa-swap", *sys.argv[1:]]
-            if out is not None:
-                words += ["--out", str(out)]
-            print(
-                f"Stopped. {run_count} finished runs are kept. To go on:\n  {command_line(words)}",
-                file=sys.stderr,
-            )
-        raise typer.Exit(_EXIT_CODE_FOR_CTRL_C) from None
+            say_how_to_resume(f"{run_count} finished runs", out)
+        raise typer.Exit(EXIT_CODE_FOR_CTRL_C) from None
+
+
+def say_how_to_resume(kept: str, out: Path | None) -> None:
+    """Say what is `kept`, and print this command again, with `out` as its `--out` unless None."""
+    words = ["mesa-swap", *sys.argv[1:]]
+    if out is not None:
+        words += ["--out", str(out)]
+    print(f"Stopped. {kept} are kept. To go on:\n  {command_line(words)}", file=sys.stderr)

@@ -32,8 +32,8 @@ def sweep(
     until: Until = None,
     rules: Rules = None,
     keep: Annotated[str, typer.Option(help="runs, or means for constant memory.")] = "runs",
-    workers: Annotated[int | None, typer.Option(help="Processes. By default one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
     resume_anyway: ResumeAnyway = False,
 ) -> None:
     """Run a scenario over a grid of values, storing each run as it finishes."""

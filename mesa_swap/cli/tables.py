@@ -1,4 +1,4 @@
-"""What `tracks` and `fit` share: the options for reading tables, and the forms of their output."""
+"""What `tracks`, `fit` and `infer` share: the options for reading tables, and forms of output."""
 
 from __future__ import annotations
 
@@ -38,6 +38,10 @@ Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, if the file leaves it in doubt.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1251.")]
+PixelSize = Annotated[float | None, typer.Option(help="The length of a pixel.")]
+FrameInterval = Annotated[float | None, typer.Option(help="The time between frames.")]
+SpaceUnit = Annotated[str | None, typer.Option(help="The unit of --pixel-size.")]
+TimeUnit = Annotated[str | None, typer.Option(help="The unit of --frame-interval.")]
 Lattice = Annotated[str, typer.Option(help="The model's sites: square or hexagonal.")]
 Diameter = Annotated[float | None, typer.Option(help="A cell's size: the lattice's spacing.")]
 

@@ -22,10 +22,10 @@ def tracks(
     context: typer.Context,
     files: tables.Files,
     by: tables.By = None,
-    pixel_size: Annotated[float | None, typer.Option(help="The length of a pixel.")] = None,
-    frame_interval: Annotated[float | None, typer.Option(help="The time between frames.")] = None,
-    space_unit: Annotated[str | None, typer.Option(help="The unit of --pixel-size.")] = None,
-    time_unit: Annotated[str | None, typer.Option(help="The unit of --frame-interval.")] = None,
+    pixel_size: tables.PixelSize = None,
+    frame_interval: tables.FrameInterval = None,
+    space_unit: tables.SpaceUnit = None,
+    time_unit: tables.TimeUnit = None,
     split_divisions: Annotated[
         bool, typer.Option("--split-divisions", help="Keep the branches of dividing tracks.")
     ] = False,

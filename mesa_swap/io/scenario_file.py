@@ -3,17 +3,21 @@
 `docs/scenario-files.md` lists the sections, and `examples/scratch.toml` is an example.
 """
 
+from __future__ import annotations
+
+import copy
 import tomllib
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mesa_swap.agents import Cell
 from mesa_swap.geometry.units import Units, check_units
+from mesa_swap.io.scenario_fit import ExperimentOptions, FitSettings, read_experiment, read_priors
 from mesa_swap.layout import Layout
 from mesa_swap.model import SwapModel
 from mesa_swap.readers.text import decode, read_bytes
@@ -22,11 +26,15 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike, check_version
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
 FORMAT_VERSION = 1
 MOST_BYTES = 1_000_000
 
 _TOP_LEVEL_ARGUMENTS = ("rho", "engine", "stop_time", "stop_when_full")
 _SWEEP_KEYS = ("vary", "replicates", "seed")
+_FIT_KEYS = ("priors", "experiment", "simulations")
 # The arguments of `SwapModel` that a scenario takes, with their values if the file gives none.
 _MODEL_DEFAULTS = {
     "rho": 0.5,
@@ -44,7 +52,7 @@ _MODEL_DEFAULTS = {
 }
 
 
-def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> "ScenarioFile":
+def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> ScenarioFile:
     """Read a scenario file. Opening it runs no code.
 
     Args:
@@ -52,8 +60,8 @@ def read_scenario(path: PathLike, cells: Iterable[type[Cell]] = ()) -> "Scenario
         cells: The classes that its species may name, as `cell = "Drifter"`.
 
     Returns:
-        An object to call for a model, or to give to `ensemble` or `sweep` as theirs. Keywords
-        replace the file's values.
+        An object to call for a model, or to give to `ensemble`, `sweep` or `infer` as theirs.
+        Keywords replace the file's values.
 
     Raises:
         ValueError: If the file has a mistake. For a mistyped key, it names the nearest right one.
@@ -93,6 +101,8 @@ class ScenarioFile:
     own names, and those of a species as "A.move_rate", "A.density" or "A.switch_rates.B". A
     species that has a `diffusivity` in place of a `move_rate` takes "A.diffusivity".
 
+    A file with no [[start]] is for `infer`, which then starts from the data. Its model is empty.
+
     Args:
         document: The file, as `tomllib` reads it.
         cells: The classes that its species may name.
@@ -101,9 +111,13 @@ class ScenarioFile:
         vary: The values that the file asks a sweep to vary.
         replicates: The number of runs that it asks for, or None.
         seed: The seed that it asks for, or None.
-        identity: The rest of the file. A sweep's folder stores it, to notice a change.
+        identity: The parts of the file that describe the model. A sweep's folder stores them, to
+            notice a change.
         defaults: Each keyword that a call takes, with the file's value.
     """
+
+    # Only a file that says something about a fit has its own: see the next comment.
+    _fit = FitSettings()
 
     # These attributes enter the fingerprint of any function that holds a scenario. So to rename
     # one, or to add one, would make the folders of such sweeps unusable.
@@ -113,13 +127,32 @@ class ScenarioFile:
         self.vary = _flatten(document.get("vary", {}))
         self.replicates: int | None = document.get("replicates")
         self.seed: int | None = document.get("seed")
-        self.identity = {key: value for key, value in document.items() if key not in _SWEEP_KEYS}
+        self.identity = {
+            key: value for key, value in document.items() if key not in (*_SWEEP_KEYS, *_FIT_KEYS)
+        }
         self.defaults = self._read_defaults()
 
         model = self(rng=0)  # This reports a wrong value now, and shows the cells' parameters.
         known = [*self.defaults, *simulation_of(model).population.parameters]
         for name in self.vary:
             checks.known("name under [vary]:", name, known)
+        if any(key in document for key in _FIT_KEYS):
+            self._fit = self._read_fit(document, model)
+
+    @property
+    def priors(self) -> dict[str, rv_frozen]:
+        """Those of [priors], as the frozen distributions of SciPy that `infer` takes."""
+        return {name: prior.frozen() for name, prior in self._fit.priors.items()}
+
+    @property
+    def experiment(self) -> ExperimentOptions:
+        """The keys of [experiment], for `Experiment(data, **scenario.experiment)`."""
+        return copy.deepcopy(self._fit.experiment)
+
+    @property
+    def simulations(self) -> int | None:
+        """The budget of simulations that the file asks for, or None."""
+        return self._fit.simulations
 
     @property
     def used_cells(self) -> list[type[Cell]]:
@@ -139,10 +172,45 @@ class ScenarioFile:
         blocked = np.any(regions, axis=0) if regions else None
 
         arguments = {name: values[name] for name in _MODEL_DEFAULTS}
+        if "start" not in self.identity:  # There are no cells to choose, and a fit tracks its own.
+            arguments["track"] = None
         changed_parameters = arguments["parameters"] or {}
         arguments["parameters"] = self.identity.get("parameters", {}) | changed_parameters
         species = self._species(values)
         return SwapModel(layout, species, blocked=blocked, units=self._units(), **arguments)
+
+    def check_start(self) -> None:
+        """Refuse to be run outside a fit if the file leaves its start to the data."""
+        if "start" not in self.identity:
+            raise ValueError(
+                "the scenario file has no [[start]], so its lattice would be empty. Only a fit can "
+                "do without a start, as `infer` takes one from the data"
+            )
+
+    def _read_fit(self, document: Mapping[str, Any], model: SwapModel) -> FitSettings:
+        species = [each.name for each in model.species]
+        experiment = read_experiment(document.get("experiment", {}), species)
+        if "start" not in document and experiment.get("start_from_data") is False:
+            raise ValueError("with start_from_data = false, the file needs a [[start]]")
+        priors = read_priors(document.get("priors", {}), self._names_for_priors(model))
+        simulations = document.get("simulations")
+        if simulations is not None:
+            simulations = checks.whole("simulations", simulations, 1)
+        return FitSettings(priors, experiment, simulations)
+
+    def _names_for_priors(self, model: SwapModel) -> list[str]:
+        """List the model's numbers. A fit can also set those that the file does not give."""
+        names = ["rho", *simulation_of(model).population.parameters]
+        for species in model.species:
+            keys = list(SPECIES_NUMBERS)
+            if "units" in self.identity:
+                keys.append("diffusivity")
+            if self.defaults.keys() & {f"{species.name}.density", f"{species.name}.count"}:
+                keys += ["density", "count"]
+            others = [other.name for other in model.species if other is not species]
+            keys += [f"switch_rates.{other}" for other in others]
+            names += [f"{species.name}.{key}" for key in keys]
+        return names
 
     def _units(self) -> Units | None:
         table = self.identity.get("units")
@@ -160,7 +228,7 @@ class ScenarioFile:
                 defaults[f"{name}.{key}"] = value
             defaults |= _flatten({f"{name}.switch_rates": table.get("switch_rates", {})})
             # With several [[start]] tables for a species, "A.density" would be ambiguous.
-            starts = [start for start in document["start"] if start["species"] == name]
+            starts = [start for start in document.get("start", []) if start["species"] == name]
             if len(starts) == 1:
                 key = "count" if "count" in starts[0] else "density"
                 defaults[f"{name}.{key}"] = starts[0].get(key, 1.0)
@@ -168,7 +236,7 @@ class ScenarioFile:
 
     def _fill(self, layout: Layout, values: Mapping[str, Any]) -> Layout:
         """Return the layout with the cells of each [[start]] table added."""
-        for start in self.identity["start"]:
+        for start in self.identity.get("start", []):
             name = start["species"]
             density = values.get(f"{name}.density", start.get("density"))
             count = values.get(f"{name}.count", start.get("count"))
@@ -265,6 +333,8 @@ _SINGLE_SECTIONS = (
     _Section("recording", "[recording]", ("dt", "record", "track", "ssd_step")),
     _Section("parameters", "[parameters]", None),
     _Section("vary", "[vary]", None),
+    _Section("priors", "[priors]", None),
+    _Section("experiment", "[experiment]", tuple(ExperimentOptions.__annotations__)),
 )
 _REPEATED_SECTIONS = (
     _Section(
@@ -280,9 +350,9 @@ _SECTION_NAMES = [section.name for section in (*_SINGLE_SECTIONS, *_REPEATED_SEC
 _TOP_LEVEL = _Section(
     "the top level",
     "the top level",
-    ("format_version", *_TOP_LEVEL_ARGUMENTS, "replicates", "seed", *_SECTION_NAMES),
+    ("format_version", *_TOP_LEVEL_ARGUMENTS, "replicates", "seed", "simulations", *_SECTION_NAMES),
 )
-_REQUIRED_SECTIONS = ("lattice", "species", "start")
+_REQUIRED_SECTIONS = ("lattice", "species")
 
 
 def _check_document(document: Mapping[str, object]) -> None:

@@ -35,13 +35,14 @@ def header_candidates(
     """Each row of the `blank` table's source, down to the first that holds only numbers."""
     head = blank.source.head()
     above: list[str] = []
+    has_headings = False  # A title has only a first entry.
     for index, row in enumerate(head):
         entries = [clean(entry)[:LONGEST_HEADING] for entry in row]
         filled = [entry for entry in entries if entry]
         if not filled:
             continue
         if len(filled) > 1 and all(looks_numeric(entry) for entry in filled):
-            header = _made_up_header(head[index:], spec)
+            header = _made_up_header(head[index:], spec, may_guess=not has_headings)
             table = blank.with_header(header, spec.assign_roles(header, chosen), first_row=index)
             yield HeaderCandidate(table, above, line=None, fits_data=False)
             return
@@ -50,10 +51,12 @@ def header_candidates(
         fits_data = len(filled) > 1 and _fits_data(entries, below)
         yield HeaderCandidate(table, above, line=index + 1, fits_data=fits_data)
         above = entries
+        has_headings = has_headings or any(entries[1:])
 
 
-def _made_up_header(rows: list[Row], spec: TableSpec) -> list[str]:
-    if spec.guess_header is not None:
+def _made_up_header(rows: list[Row], spec: TableSpec, may_guess: bool) -> list[str]:
+    """Headings for rows of numbers. No guess may overrule the headings that a file does have."""
+    if may_guess and spec.guess_header is not None:
         header = spec.guess_header([row for row in rows if any(row)])
         if header:
             return header

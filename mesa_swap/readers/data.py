@@ -2,29 +2,49 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias, Unpack, cast
+from typing import NamedTuple, TypeAlias, Unpack, cast
 
 import pandas as pd
 
+from mesa_swap.readers.course_columns import TIME_COURSES
 from mesa_swap.readers.kinds import KINDS, find_table, kind_of_data
 from mesa_swap.readers.loading import load_rows
-from mesa_swap.readers.positions import PositionOptions, read_positions
+from mesa_swap.readers.positions import POSITIONS, PositionOptions, read_positions
+from mesa_swap.readers.profile_formats import PROFILES
 from mesa_swap.readers.profiles import Profiles, read_profiles
 from mesa_swap.readers.snapshots import SNAPSHOTS, read_snapshots
+from mesa_swap.readers.spec import TableSpec
 from mesa_swap.readers.time_courses import TimeCourse, read_time_course
+from mesa_swap.readers.track_formats import TRACKS
 from mesa_swap.readers.tracks import TrackOptions, Tracks, read_tracks
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike
 
 LabData: TypeAlias = Tracks | Profiles | TimeCourse | pd.DataFrame
 
-_READERS: Mapping[str, Callable[..., LabData]] = {
-    "tracks": read_tracks,
-    "profiles": read_profiles,
-    "positions": read_snapshots,
-    "time_course": read_time_course,
-}
 _COMMON_OPTIONS = ("columns", "sheet", "decimal", "encoding")
+
+
+class Reader(NamedTuple):
+    """A function that reads one kind of data, the table that it looks for, and what that holds."""
+
+    read: Callable[..., LabData]
+    spec: TableSpec
+    holds: str
+
+    @property
+    def options(self) -> set[str]:
+        """The names of its keyword arguments."""
+        return {*inspect.signature(self.read).parameters, *_COMMON_OPTIONS} - {"path", "options"}
+
+
+READERS = {
+    "tracks": Reader(read_tracks, TRACKS, "tracks"),
+    "profiles": Reader(read_profiles, PROFILES, "profiles"),
+    "positions": Reader(read_snapshots, SNAPSHOTS, "positions"),
+    "time_course": Reader(read_time_course, TIME_COURSES, "a time course"),
+}
+ONE_IMAGE = Reader(read_positions, POSITIONS, "positions with no times")
 
 
 class DataOptions(TrackOptions, total=False):
@@ -61,25 +81,29 @@ def read_data(path: PathLike, kind: str | None = None, **options: Unpack[DataOpt
         'count'
     """
     given = {name: value for name, value in options.items() if value is not None}
+    reader = choose_reader(path, kind, **options)
+    for name in given:
+        if name not in reader.options:
+            raise ValueError(
+                f"{path} is read by {reader.read.__name__}, which has no option {name!r}. Its "
+                f"options are {', '.join(sorted(reader.options))}"
+            )
+    return reader.read(path, **given)
+
+
+def choose_reader(path: PathLike, kind: str | None, **options: Unpack[DataOptions]) -> Reader:
+    """Return the reader for a file. The arguments are those of `read_data`."""
+    given = {name: value for name, value in options.items() if value is not None}
     common = cast(PositionOptions, {name: given[name] for name in _COMMON_OPTIONS if name in given})
     select = options.get("select")
     if kind is None:
         has_values = bool(given.get("populations") or given.get("quantity"))
         kind = kind_of_data(path, has_values=has_values, select=select, **common)
-    reader = _READERS[checks.known("kind", kind, KINDS)]
+    checks.known("kind", kind, KINDS)
     may_lack_times = kind == "positions" and "frame_interval" not in given
     if may_lack_times and not _has_times(path, select, common):
-        reader = read_positions
-
-    parameters = inspect.signature(reader).parameters
-    taken = {*parameters, *_COMMON_OPTIONS} - {"path", "options"}
-    for name in given:
-        if name not in taken:
-            raise ValueError(
-                f"{path} is read by {reader.__name__}, which has no option {name!r}. Its options "
-                f"are {', '.join(sorted(taken))}"
-            )
-    return reader(path, **given)
+        return ONE_IMAGE
+    return READERS[kind]
 
 
 def _has_times(

@@ -76,6 +76,7 @@ def open_table(
     table.chosen_roles = frozenset(chosen)
     _note_sheet(table, is_chosen=sheet is not None)
     _note_rival_columns(table, spec)
+    _note_skipped_title(table, candidates)
     return table
 
 
@@ -152,6 +153,17 @@ def _note_sheet(table: TextTable, is_chosen: bool) -> None:
         table.note_choice(note)
     else:
         table.notes.append(note)
+
+
+def _note_skipped_title(table: TextTable, candidates: list[HeaderCandidate]) -> None:
+    """Tell of text above columns whose roles were guessed, as it may have been a header."""
+    for candidate in candidates:
+        is_guessed = candidate.table is table and candidate.line is None and not table.chosen_roles
+        if is_guessed and candidate.above:
+            table.notes.append(
+                f"{candidate.above[0]!r} was taken for a title, and the columns below it for "
+                f"{listed(table.header, 6)}."
+            )
 
 
 def _note_rival_columns(table: TextTable, spec: TableSpec) -> None:

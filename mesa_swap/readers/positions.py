@@ -49,6 +49,8 @@ def read_positions(
     path: PathLike,
     *,
     select: Mapping[str, object] | None = None,
+    pixel_size: float | None = None,
+    space_unit: str | None = None,
     **options: Unpack[PositionOptions],
 ) -> pd.DataFrame:
     r"""Read cells' x and y, and species if there is one, from a table or Cell Counter's XML.
@@ -58,11 +60,13 @@ def read_positions(
     Args:
         path: A text table, an .xlsx workbook or Cell Counter's XML, of up to 300 MB.
         select: Keep the rows with these values, such as {"frame": 0}.
+        pixel_size: Multiplies x and y. It is refused for a file that has a metric unit already.
+        space_unit: The unit of `pixel_size`, or of a file that has none.
         options: `columns` (for the roles x, y, species and time), `sheet`, `decimal` and
             `encoding`.
 
     Returns:
-        A row for each cell, in the file's unit, which is in `attrs["space_unit"]`.
+        A row for each cell, in the unit that is in `attrs["space_unit"]`.
         `attrs["notes"]` holds the warnings, and says which sheet and rows you chose.
 
     Raises:
@@ -88,7 +92,8 @@ def read_positions(
         note_if_pooled(table, role)
     _note_mean_position(table, cells)
     table.note_third_coordinate()
-    cells.attrs = {"notes": table.notes, "space_unit": space_unit_of(table) or "unstated"}
+    unit = units.apply_pixel_size(cells, space_unit_of(table), pixel_size, space_unit, table.notes)
+    cells.attrs = {"notes": table.notes, "space_unit": unit}
     for note in table.notes:
         if note not in table.choices:
             warnings.warn(f"{path}: {note}", stacklevel=2)

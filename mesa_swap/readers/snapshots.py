@@ -113,7 +113,7 @@ def _settle_times(
     if interval is None:
         raise ValueError(
             f"{table.path} has frames under {heading!r}, and no times. Give the time between "
-            "frames, as frame_interval=10, time_unit='min'; or, if they are times, say "
+            "frames, as frame_interval=10 and time_unit='min'; or, if they are times, say "
             f"columns={{'time': {heading!r}}}"
         )
     _refuse_unknown_start(table, cells, role)
