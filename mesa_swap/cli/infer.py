@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from mesa_swap.io.scenario_file import ScenarioFile
 
 _DEFAULT_SIMULATIONS = 10_000
+_WRITTEN = (
+    "posterior.nc, samples.csv, intervals.csv, simulations.npz, corner.png and predictions.png"
+)
 
 
 def infer(
@@ -115,9 +118,9 @@ def infer(
         print(f"{Path(scenario).stem}: fitted with seed {posterior.seed}")
         print(posterior)
     if folder is not None:
-        written = _write_files(posterior, folder)
+        _write_files(posterior, folder)
         if not as_json:
-            print(f"Wrote {', '.join(written)} in {folder}")
+            print(f"Wrote {_WRITTEN} in {folder}")
 
 
 def _read_model(scenario: str, rules: Path | None) -> ScenarioFile:
@@ -166,27 +169,17 @@ def _without_warning_of_doubts(fit: Callable[[], Posterior]) -> Posterior:
     return posterior
 
 
-def _write_files(posterior: Posterior, folder: Path) -> list[str]:
-    """Write the tables and figures, in place of any from a smaller budget. Return all names."""
+def _write_files(posterior: Posterior, folder: Path) -> None:
+    """Add to the posterior.nc that `infer` wrote, in place of any files of a smaller budget."""
     from mesa_swap import viz
     from mesa_swap.inference import export_simulations
-    from mesa_swap.inference.folder import POSTERIOR_FILE
     from mesa_swap.utilities.files import write_csv
 
-    written = [POSTERIOR_FILE]  # `infer` has written this one.
-    table_of = {
-        "samples.csv": posterior.samples,
-        "intervals.csv": posterior.intervals.reset_index(),
-    }
-    for name, table in table_of.items():
-        write_csv(table, folder / name, overwrite=True)
-        written.append(name)
-    plot_of = {"corner.png": viz.plot_posterior, "predictions.png": viz.plot_predictions}
-    for name, plot in plot_of.items():
-        save_figure(plot(posterior), folder / name)
-        written.append(name)
+    write_csv(posterior.samples, folder / "samples.csv", overwrite=True)
+    write_csv(posterior.intervals.reset_index(), folder / "intervals.csv", overwrite=True)
     export_simulations(posterior, folder / "simulations.npz", overwrite=True)
-    return [*written, "simulations.npz"]
+    save_figure(viz.plot_posterior(posterior), folder / "corner.png")
+    save_figure(viz.plot_predictions(posterior), folder / "predictions.png")
 
 
 def _as_json(posterior: Posterior) -> dict[str, object]:
