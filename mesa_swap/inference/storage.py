@@ -149,11 +149,7 @@ def check_posterior(posterior: object) -> None:
 
 
 def follow_the_cut_prior(posterior: Posterior) -> np.ndarray:
-    """Return whether each simulation is a draw from the prior, cut to the simulated range.
-
-    Each round's range lies within all earlier ones. So whatever falls in the last range, from any
-    round, follows the prior there.
-    """
+    """Return whether each simulation is a draw from the prior, cut to the simulated range."""
     low, high = _simulated_ranges(posterior)
     values = posterior.simulations.parameters.to_numpy()
     is_inside = ((low <= values) & (values <= high)).all(axis=1)
@@ -254,10 +250,11 @@ def _posterior_in(tree: xr.DataTree) -> Posterior:
             stored["diffusivity"] = Parameter(**stored["diffusivity"])
         parameters[name] = InferredParameter(**stored)
 
-    draws = {name: tree["posterior"][_variable_of(name)].values[0] for name in parameters}
-    observed = tree["observed_data"]
+    posterior = tree["posterior"].to_dataset()
+    draws = {name: posterior[_variable_of(name)].values[0] for name in parameters}
+    observed = tree["observed_data"].to_dataset()
     labels = {name: observed[name].values.tolist() for name in _LABELS}
-    simulations = tree["simulations"]
+    simulations = tree["simulations"].to_dataset()
     return Posterior(
         samples=pd.DataFrame(draws),
         parameters=parameters,

@@ -312,7 +312,11 @@ def _write_findings(ax: Axes, marginal: _Marginal, room: float) -> None:
         lines.append(f"AT {marginal.bound.upper()} BOUND")
     lines.append(style.escape(f"prior: {parameter.prior}"))
     text = "\n".join(legibility.wrapped(line, room, SMALLEST_FONT) for line in lines)
-    is_in_doubt = marginal.bound or not parameter.identified
+    colour = DOUBT_COLOUR if marginal.bound or not parameter.identified else style.INK
+    if ax is ax.figure.axes[0]:
+        ax.set_title(text, loc="left", pad=4, size=SMALLEST_FONT, color=colour)
+        return
+    # In the other rows it stands in the empty corner. A title would push the rows apart.
     ax.annotate(
         text,
         (0, 1),
@@ -321,11 +325,9 @@ def _write_findings(ax: Axes, marginal: _Marginal, room: float) -> None:
         textcoords="offset points",
         verticalalignment="bottom",
         size=SMALLEST_FONT,
-        color=DOUBT_COLOUR if is_in_doubt else style.INK,
-        in_layout=False,  # It reaches into the empty corner, and must not push the panels apart.
+        color=colour,
+        in_layout=False,
     )
-    if ax is ax.figure.axes[0]:  # Above the top row, a blank title keeps room for it.
-        ax.set_title(" \n" * text.count("\n") + " ", size=SMALLEST_FONT)
 
 
 def _median_and_interval(parameter: InferredParameter) -> str:

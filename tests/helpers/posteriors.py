@@ -11,8 +11,8 @@ from mesa_swap.inference.observing.observer import Label
 from mesa_swap.lab.parameter import Parameter
 
 COUNTS = [Label("count", "", species, time) for species in "AB" for time in (0, 12, 24)]
-PURPOSES = ["fitting"] * 60 + ["held out"] * 20 + ["prediction"] * 20
-FAILED = [3, 65, 99]  # One of each purpose
+PURPOSES = ["fitting"] * 50 + ["narrowing"] * 10 + ["held out"] * 20 + ["prediction"] * 20
+FAILED = [3, 65, 99]
 OUTSIDE = [0, 1]  # Each has one parameter beyond the simulated range, which is 1 to 100.
 
 

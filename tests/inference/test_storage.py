@@ -123,7 +123,7 @@ def test_a_damaged_or_later_file_is_refused(saved, tmp_path):
 def test_only_successful_draws_from_the_cut_prior_are_exported(tmp_path):
     posterior = made_up_posterior()
     export_simulations(posterior, tmp_path / "simulations.npz")
-    kept = [row for row in range(80) if row not in FAILED + OUTSIDE]
+    kept = [row for row in [*range(50), *range(60, 80)] if row not in FAILED + OUTSIDE]
     with np.load(tmp_path / "simulations.npz", allow_pickle=False) as file:
         assert_equal(file["theta"], posterior.simulations.parameters.to_numpy()[kept])
         assert_equal(file["x"], posterior.simulations.summaries[kept])

@@ -42,7 +42,7 @@ def test_a_corner_plot_shows_the_draws_the_median_the_interval_and_the_truth():
     assert (pair.lines[0].get_xydata() == posterior.samples.to_numpy()).all()
     assert (pair.get_xscale(), pair.get_yscale(), last.get_xscale()) == ("log", "linear", "linear")
     assert (pair.get_xlabel(), pair.get_ylabel()) == ("rate (per h)", "rho")
-    assert "loguniform" in top.texts[0].get_text()
+    assert "loguniform" in top.get_title("left")
     assert last.get_xlim()[1] < 30
     assert figure.get_suptitle() == ""
 
@@ -54,14 +54,14 @@ def test_a_corner_plot_marks_each_doubt():
     low, high = ax.get_xlim()
     assert low < 1
     assert high > 100
-    assert "NOT IDENTIFIED" in ax.texts[0].get_text()
+    assert "NOT IDENTIFIED" in ax.get_title("left")
     assert "does not reproduce" in figure.get_suptitle()
 
     bound = posterior.samples.rate.max()
     pressed = changed(posterior, "rate", at_bound="upper", simulated_range=(1, bound))
     (ax,) = viz.plot_posterior(pressed).axes
     assert places_of_lines(ax)[-1] == pytest.approx(bound)
-    assert "AT UPPER BOUND" in ax.texts[0].get_text()
+    assert "AT UPPER BOUND" in ax.get_title("left")
 
 
 def test_bad_arguments_are_refused():
