@@ -130,7 +130,7 @@ def place_cells(
 ) -> int:
     """Fill `occupancy`, change the `sites` of cells that find theirs taken, and count those.
 
-    A site that is not 0 in `occupancy` is taken from the start.
+    A site that is not 0 in `occupancy` is taken from the start. There must be room for every cell.
     """
     # The cell nearest to a site's centre keeps it. Ties go by position, not by the order of rows.
     off_centre = _distances(points, tiling.centres(sites))

@@ -15,6 +15,7 @@ Lab data go this way:
    each of the data's.
 3. Each replicate of each table becomes an **observation** (`base.py`), which looks at a running
    model at the data's times. Each kind has its file: `time_courses.py`, `profiles.py`,
-   `positions.py` and `tracks.py`. For tracks, `following.py` chooses the cells to follow.
+   `positions.py` and `tracks.py`. For tracks, `following.py` chooses the cells to follow, and
+   `track_summaries.py` summarises their steps.
 4. If the simulations are to start from the data, an observation gives the `Start` (`starts.py`).
 """

@@ -11,6 +11,7 @@ import pandas as pd
 from mesa_swap.inference.observing.observer import Label
 from mesa_swap.inference.observing.populations import Populations
 from mesa_swap.inference.observing.starts import Start
+from mesa_swap.inference.observing.tables import Measurements
 from mesa_swap.inference.observing.view import View
 from mesa_swap.model import SwapModel
 
@@ -22,11 +23,13 @@ class Setup:
     """What the replicates of one set of data share.
 
     Attributes:
-        view: Where the data lie.
+        data: All its replicates.
+        view: Where they lie.
         populations: Which cells they show.
         noise: The standard deviation of their errors of measurement.
     """
 
+    data: Measurements
     view: View
     populations: Populations
     noise: float
@@ -53,6 +56,7 @@ class Observation(ABC, Generic[Seen]):
     observed: np.ndarray
 
     def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
+        self.data = setup.data
         self.view = setup.view
         self.populations = setup.populations
         self.noise = setup.noise
@@ -72,10 +76,23 @@ class Observation(ABC, Generic[Seen]):
         """Return the lattice that the data show at their first time."""
 
     def with_noise(self, values: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-        """Return simulated measurements with their errors added."""
+        """Return simulated amounts with their errors added. As in the data, none is negative."""
         if self.noise == 0:
             return values
-        return values + generator.normal(0, self.noise, values.shape)
+        return generator.normal(values, self.noise).clip(min=0)
+
+    def pooled_times(self, most: int) -> list[float]:
+        """Return the mean time of the pool of each of `times`.
+
+        All replicates have the same pools, even if their times differ. The first time of each stays
+        apart, as it may be the start.
+        """
+        table = self.data.table
+        is_later = table.time > table.groupby("replicate").time.transform("min")
+        later_times = np.unique(table.time[is_later])
+        pools = pooled(later_times, most)
+        numbers = pools.numbers[later_times.searchsorted(self.times[1:])]
+        return [float(self.times[0]), *pools.means[numbers].tolist()]
 
 
 class Pools(NamedTuple):
@@ -95,9 +112,3 @@ def pooled(values: np.ndarray, most: int) -> Pools:
     numbers = np.arange(len(values)) * min(most, len(values)) // max(len(values), 1)
     means = np.bincount(numbers, values) / np.bincount(numbers)
     return Pools(numbers, means)
-
-
-def pooled_times(times: np.ndarray, most: int) -> list[float]:
-    """Return the mean time of each time's pool. The first stays apart, as it may be the start."""
-    later = pooled(times[1:], most)
-    return [float(times[0]), *later.means[later.numbers].tolist()]

@@ -26,6 +26,7 @@ from mesa_swap.inference.observing.tables import (
     UNSTATED,
     Measurements,
     as_measurements,
+    with_shared_times,
 )
 from mesa_swap.inference.observing.time_courses import Counts, Wound
 from mesa_swap.inference.observing.tracks import TrackObservation
@@ -56,13 +57,14 @@ class LabData(Observer):
         sets = [as_measurements(each) for each in given]
         if not sets:
             raise ValueError("`observed` is empty")
+        sets = with_shared_times(sets)
         view = View(model, experiment.field_of_view)
         _check_options(experiment, sets)
         notes = [note for each in sets for note in each.notes] + _check_time_units(sets, view)
 
         from_data = checks.flag("start_from_data", experiment.start_from_data)
         self._replicates = []
-        for observations in _observations_by_replicate(sets, experiment, view):
+        for observations in _observations_by_replicate(sets, experiment, view, notes):
             replicate = Replicate(observations, view, from_data)
             replicate.check_times(model)
             notes += replicate.notes
@@ -76,8 +78,8 @@ class LabData(Observer):
 
         self._averaging = _Averaging([replicate.labels for replicate in self._replicates])
         self.labels = self._averaging.labels
-        if not self.labels:
-            raise ValueError("the simulations start from the data, which have no later time to fit")
+        if self.end_time == 0:
+            raise ValueError("the data show only the start, and have no later time to fit")
         if len(self.labels) > MOST_SUMMARIES:
             raise ValueError(
                 f"these data give {len(self.labels):,} summaries, and the limit is "
@@ -145,54 +147,79 @@ class _Averaging:
 
 @dataclass
 class _Culture:
-    """The observations of one replicate, by their kind and the names of their populations."""
+    """The observations of one replicate, which has this label in the first set of data."""
 
     label: str
-    observations: dict[tuple[str, ...], AnyObservation] = field(default_factory=dict)
+    observations: list[AnyObservation] = field(default_factory=list)
+
+    def has(self, setup: Setup) -> bool:
+        """Return whether it has this kind of data already, of any of these populations."""
+        names = set(setup.populations.names)
+        return any(
+            each.data.kind == setup.data.kind and names.intersection(each.populations.names)
+            for each in self.observations
+        )
 
 
 def _observations_by_replicate(
-    sets: list[Measurements], experiment: Experiment, view: View
+    sets: list[Measurements], experiment: Experiment, view: View, notes: list[str]
 ) -> list[list[AnyObservation]]:
-    """Gather the observations that were made of each replicate.
+    """Gather the observations that were made of each replicate, and add to the notes.
 
     Different kinds of data go together by the labels of their replicates, and otherwise by their
     order. A further set of the same kind holds further replicates, unless it shows other cells.
     """
     cultures: list[_Culture] = []
-    chosen = {str(label): species for label, species in experiment.species.items()}
     for data in sets:
-        populations = Populations(data.table.species.unique(), view.species, chosen)
-        noise = experiment.noise.get(_NOISE_NAMES.get(data.kind, ""), 0)
-        setup = Setup(view, populations, checks.number("the noise", noise))
-        sort = (data.kind, *populations.names)
-        labels = sorted(data.table.replicate.unique())
-        for label in labels:
-            lacking = [each for each in cultures if sort not in each.observations]
+        setup = _setup(data, experiment, view, notes)
+        tables = dict(iter(setup.data.table.groupby("replicate", sort=False)))
+        for label, table in tables.items():
+            lacking = [each for each in cultures if not each.has(setup)]
             fitting = [each for each in lacking if each.label == label]
-            fitting += [each for each in lacking if each.label not in labels]
+            fitting += [each for each in lacking if each.label not in tables]
             if not fitting:
                 fitting.append(_Culture(label))
                 cultures += fitting
             if len(cultures) > MOST_REPLICATES:
                 raise ValueError(f"the data have more than {MOST_REPLICATES} replicates")
-            table = data.table[data.table.replicate == label]
-            fitting[0].observations[sort] = _observation(table, setup, data, experiment.capacity)
-    return [list(culture.observations.values()) for culture in cultures]
+            culture = fitting[0]
+            if culture.label != label and max(len(cultures), len(tables)) > 1:
+                notes.append(
+                    f"The replicate {label!r} of the {data.kind} was taken to be the same culture "
+                    f"as the replicate {culture.label!r} of the other data."
+                )
+            culture.observations.append(_observation(table, setup, experiment.capacity))
+    return [culture.observations for culture in cultures]
 
 
-def _observation(
-    table: pd.DataFrame, setup: Setup, data: Measurements, capacity: float | None
-) -> AnyObservation:
-    if data.kind == "tracks":
-        return TrackObservation(table, setup, data)
-    if data.kind == "positions":
-        return PositionObservation(table, setup, data)
-    if data.kind == "profiles":
-        return ProfileObservation(table, setup, data, capacity)
-    if data.kind in ("width", "area"):
-        return Wound(table, setup, data)
-    return Counts(table, setup, data)
+def _setup(data: Measurements, experiment: Experiment, view: View, notes: list[str]) -> Setup:
+    """Find the populations of a set of data, and add up the labels that are one population."""
+    chosen = {str(label): species for label, species in experiment.species.items()}
+    labels = data.table.species.unique()
+    if data.kind in ("width", "area") and len(labels) > 1:
+        raise ValueError(f"a wound has one {data.kind}, and not one for each population")
+    populations = Populations(labels, view.species, chosen)
+    if len(populations) < len(labels) and data.kind not in ("tracks", "positions"):
+        quantity = _NOISE_NAMES[data.kind]
+        data = replace(data, table=populations.added_up(data.table, quantity, notes))
+    if populations.unseen():
+        unseen = " or ".join(populations.unseen())
+        notes.append(f"The data ({data.kind}) show no {unseen}, so those cells count as unseen.")
+    noise = experiment.noise.get(_NOISE_NAMES.get(data.kind, ""), 0)
+    return Setup(data, view, populations, checks.number("the noise", noise))
+
+
+def _observation(table: pd.DataFrame, setup: Setup, capacity: float | None) -> AnyObservation:
+    kind = setup.data.kind
+    if kind == "tracks":
+        return TrackObservation(table, setup)
+    if kind == "positions":
+        return PositionObservation(table, setup)
+    if kind == "profiles":
+        return ProfileObservation(table, setup, capacity)
+    if kind in ("width", "area"):
+        return Wound(table, setup)
+    return Counts(table, setup)
 
 
 def _check_options(experiment: Experiment, sets: list[Measurements]) -> None:

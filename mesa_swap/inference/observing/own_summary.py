@@ -115,4 +115,4 @@ def _as_numbers(summaries: object, what: str) -> np.ndarray:
         raise SummaryError(f"{what} must be {_FORMS}, and its parts differ in length") from None
     if array.dtype.kind not in "biuf" or (isinstance(summaries, Mapping) and array.ndim != 1):
         raise SummaryError(f"{what} must be {_FORMS}, and not this {type(summaries).__name__}")
-    return array.astype(float).filled(np.nan)
+    return np.ma.filled(array.astype(float), np.nan)

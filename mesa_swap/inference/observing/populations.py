@@ -1,6 +1,6 @@
 """Which of the model's species each population of the data is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Populations:
 
     def __init__(
         self,
-        labels: Sequence[str],
+        labels: Iterable[str],
         species: Sequence[str],
         chosen: Mapping[str, str | Sequence[str]],
     ) -> None:
@@ -50,6 +50,31 @@ class Populations:
     def numbers_of(self, labels: pd.Series) -> np.ndarray:
         """Return the number of the population of each of the data's labels."""
         return labels.map(self._numbers).to_numpy(int)
+
+    def added_up(self, table: pd.DataFrame, quantity: str, notes: list[str]) -> pd.DataFrame:
+        """Return one row for each population where the data have one for each of its labels.
+
+        A sum that lacks a label would be too small. It is left out, with a note.
+        """
+        first_labels = {number: label for label, number in reversed(self._numbers.items())}
+        numbers = self.numbers_of(table.species)
+        table = table.assign(species=[first_labels[number] for number in numbers])
+        sums = table.groupby(list(table.columns.drop(quantity)), sort=False)[quantity]
+        rows = sums.agg(["sum", "size"]).reset_index()
+
+        label_counts = np.bincount(list(self._numbers.values()))
+        is_whole = rows["size"] == label_counts[self.numbers_of(rows.species)]
+        if not is_whole.any():
+            raise ValueError(
+                f"the labels that `species` makes one population never all have a {quantity} at "
+                "once, so they cannot be added up. If they are two names for it, use only one"
+            )
+        if not is_whole.all():
+            notes.append(
+                f"{(~is_whole).sum()} of the values of {quantity} were left out, as a part of "
+                "their population is missing."
+            )
+        return rows[is_whole].rename(columns={"sum": quantity}).drop(columns="size")
 
     def starting_codes(self) -> np.ndarray:
         """Return the code that the cells of each population start with, after a 0 for none.

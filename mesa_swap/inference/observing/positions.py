@@ -10,10 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from mesa_swap.inference.observing.base import Observation, Setup, pooled, pooled_times
+from mesa_swap.inference.observing.base import Observation, Setup, pooled
 from mesa_swap.inference.observing.observer import Label
 from mesa_swap.inference.observing.starts import FixedStart
-from mesa_swap.inference.observing.tables import Measurements
 from mesa_swap.inference.observing.view import CHECK_THE_UNITS, View
 from mesa_swap.lab.positions import place_cells
 from mesa_swap.model import SwapModel
@@ -31,37 +30,40 @@ _Summaries = tuple[Label, Sequence[float] | None, np.ndarray | Sequence[float]]
 class PositionObservation(Observation[np.ndarray]):
     """Images of the view. Each is the number of the population on each site [x, y], or 0."""
 
-    def __init__(self, table: pd.DataFrame, setup: Setup, data: Measurements) -> None:
+    def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
         super().__init__(table, setup)
         view = self.view
-        view.check_length_unit(data.unit, "the positions")
+        view.check_length_unit(self.data.unit, "the positions")
+        view.check_scale(self.data.table[["x", "y"]].to_numpy(), "the positions")
         self._strips = [
             pooled((np.arange(count) + 0.5) * size / count, most)
             for count, size, most in zip(view.shape, view.size, _STRIPS, strict=True)
         ]
         numbers = self.populations.numbers_of(table.species)
         points = table[["x", "y"]].to_numpy()
-        images, moved = on_the_lattice(view, points, numbers, self.times.searchsorted(table.time))
+        image_numbers = self.times.searchsorted(table.time)
+        images, moved = on_the_lattice(view, points, numbers, image_numbers, self.data.is_simulated)
         if moved:
             self.notes.append(
-                f"{moved} of {len(table)} cells fell on a taken site, and were put on the nearest "
-                "free one."
+                f"{moved} of {len(table)} cells fell on a taken or blocked site, and were put on "
+                "the nearest free one."
             )
         self._first_image = images[0]
 
         self.observed = self._values(images)
         self.labels = []
         for time, summaries in zip(
-            pooled_times(self.times, _MOST_TIMES), self._by_time(images), strict=True
+            self.pooled_times(_MOST_TIMES), self._by_time(images), strict=True
         ):
             for label, positions, _ in summaries:
-                self.labels += [
-                    label._replace(time=time, position=each) for each in positions or [None]
-                ]
+                if positions is None:
+                    self.labels.append(label._replace(time=time))
+                else:
+                    self.labels += [label._replace(time=time, position=each) for each in positions]
 
     def camera(self, generator: np.random.Generator) -> Callable[[SwapModel], np.ndarray]:
         """Take an image."""
-        return lambda model: self.populations.of_code[self.view.codes(model)]
+        return lambda model: self.populations.of_code.take(self.view.codes(model))
 
     def summarise(self, looks: Sequence[np.ndarray], generator: np.random.Generator) -> np.ndarray:
         """Return the summaries of a run's images."""
@@ -94,7 +96,7 @@ class PositionObservation(Observation[np.ndarray]):
         """Count the cells [x, y], in all and in strips, and measure how far they are spread."""
         view = self.view
         count = np.count_nonzero(cells)
-        yield Label("count", species=name), None, [count]
+        yield Label("count", species=name), None, [float(count)]
         for axis, axis_name in enumerate("xy"):
             by_line = cells.sum(axis=1 - axis)
             strips = self._strips[axis]
@@ -147,7 +149,11 @@ class PositionObservation(Observation[np.ndarray]):
 
 
 def on_the_lattice(
-    view: View, points: np.ndarray, numbers: np.ndarray, image_numbers: np.ndarray
+    view: View,
+    points: np.ndarray,
+    numbers: np.ndarray,
+    image_numbers: np.ndarray,
+    is_simulated: bool,
 ) -> tuple[list[np.ndarray], int]:
     """Put the data's cells on the sites of the view.
 
@@ -156,6 +162,7 @@ def on_the_lattice(
         points: The data's x and y, as [cell, axis].
         numbers: The population of each cell.
         image_numbers: The image that each cell is in, from 0.
+        is_simulated: Whether the points are known to come from a model.
 
     Returns:
         The images, and how many cells found their site taken and went to the nearest free one.
@@ -165,7 +172,8 @@ def on_the_lattice(
     """
     positions = view.in_sites(points)
     on_the_plane = view.sites_at(positions)
-    sites = view.nearest_seen(on_the_plane, wrap=view.are_centres(positions))
+    wrap = view.may_be_unwrapped(points, image_numbers, is_simulated)
+    sites = view.nearest_seen(on_the_plane, wrap)
     if sites is None:
         raise ValueError(f"the positions {view.describe_misfit(points)}. {CHECK_THE_UNITS}")
     tiling = view.lattice.tiling
@@ -178,10 +186,10 @@ def on_the_lattice(
     for image_number in range(image_numbers.max() + 1):
         is_in = image_numbers == image_number
         count = np.count_nonzero(is_in)
-        taken = len(np.unique(view.indices_of(sites[is_in])))
+        taken = view.is_open.ravel()[np.unique(view.indices_of(sites[is_in]))].sum()
         if count > view.is_open.sum() or count - taken > _MOST_MOVED * count:
             raise ValueError(
-                f"the {count} cells of an image fall on only {taken} sites. The positions "
+                f"the {count} cells of an image fall on only {taken} open sites. The positions "
                 f"{view.describe_misfit(points)}. {CHECK_THE_UNITS}"
             )
         lattice = closed.copy()

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from mesa_swap.inference.observing.base import Observation, Setup, pooled, pooled_times
+from mesa_swap.geometry.units import amount
+from mesa_swap.inference.observing.base import Observation, Setup, pooled
 from mesa_swap.inference.observing.observer import Label
 from mesa_swap.inference.observing.starts import RandomStart
 from mesa_swap.inference.observing.tables import Measurements
@@ -19,7 +20,14 @@ _MOST_BINS = 20
 # more tightly than one to a site.
 _LEAST_FULL = 0.02
 _MOST_FULL = 1.5
+_LEAST_OF_CAPACITY = 0.002  # If the user gives the capacity, the densest bin may be this sparse.
 _NARROWEST_BIN = 0.1  # in columns
+_UNEVENNESS = 0.1  # Bins are evenly spaced if rounding has moved none by more of its width.
+_LEAST_COMPLETE = 2 / 3  # At least one profile must have more than this share of all the bins.
+_ALONG_X = (
+    "The profiles were taken to run along x from the left edge of the view, averaged over y. That "
+    "is wrong if x is the distance from a centre."
+)
 
 
 class ProfileObservation(Observation[np.ndarray]):
@@ -28,29 +36,32 @@ class ProfileObservation(Observation[np.ndarray]):
     Args:
         table: The rows of one replicate.
         setup: How they were taken.
-        data: All replicates, which share their bins and their unit.
         capacity: The density of a full lattice, if the user has given it.
     """
 
-    def __init__(
-        self, table: pd.DataFrame, setup: Setup, data: Measurements, capacity: float | None
-    ) -> None:
+    def __init__(self, table: pd.DataFrame, setup: Setup, capacity: float | None) -> None:
         super().__init__(table, setup)
-        self.view.check_length_unit(data.unit, "the profiles' x")
-        self._capacity, unit = _capacity_and_unit(data, self.view, capacity)
-        self.notes.append(f"A density of {self._capacity:.4g} means that every site holds a cell.")
-        centres = np.unique(data.table.x)
+        self.view.check_length_unit(self.data.unit, "the profiles' x")
+        self._capacity, unit = _capacity_and_unit(self.data, self.view, capacity)
+        full = amount(float(f"{self._capacity:.4g}"), unit)
+        self.notes += [f"A density of {full} means that every site holds a cell.", _ALONG_X]
+        centres = _centres_of_bins(self.data.table)
         self._edges = self._edges_in_columns(centres)
-        self._weights = _column_weights(self._edges, self.view.shape[0])
+        overlaps = _overlaps(self._edges, self.view.shape[0])
+        self._weights = overlaps / overlaps.sum(axis=0)
 
-        numbers = self.populations.numbers_of(table.species)
-        keys = [self.times.searchsorted(table.time), numbers, centres.searchsorted(table.x)]
-        densities = table.density.groupby(keys).sum()  # Labels that are one population add up.
-        self._measured = tuple(densities.index.get_level_values(key).to_numpy() for key in range(3))
-        self._densities = densities.to_numpy()
+        table = table.assign(number=self.populations.numbers_of(table.species))
+        table = table.sort_values(["time", "number", "x"])
+        # The time, the population and the bin of each density.
+        self._measured = (
+            self.times.searchsorted(table.time),
+            table.number.to_numpy(),
+            centres.searchsorted(table.x),
+        )
+        self._densities = table.density.to_numpy()
         self.observed = np.tile(self._densities, 2)
 
-        times = pooled_times(self.times, _MOST_TIMES)
+        times = self.pooled_times(_MOST_TIMES)
         bins = pooled(centres, _MOST_BINS)
         positions = bins.means[bins.numbers].tolist()
         by_bin = [
@@ -63,8 +74,6 @@ class ProfileObservation(Observation[np.ndarray]):
     def _edges_in_columns(self, centres: np.ndarray) -> np.ndarray:
         """Return the edges of the bins, which lie halfway between their centres."""
         view = self.view
-        if len(centres) < 2:
-            raise ValueError("a profile needs at least two values of x. Give one as a confluence")
         middles = (centres[1:] + centres[:-1]) / 2
         edges = np.array([2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]])
         if edges[0] < -view.column_width / 100 and centres[0] >= 0:
@@ -91,7 +100,7 @@ class ProfileObservation(Observation[np.ndarray]):
         return self._shares
 
     def _shares(self, model: SwapModel) -> np.ndarray:
-        numbers = self.populations.of_code[self.view.codes(model)]
+        numbers = self.populations.of_code.take(self.view.codes(model))
         every_number = np.arange(len(self.populations) + 1, dtype=np.uint8)
         return np.count_nonzero(numbers == every_number[:, None, None], axis=2) / numbers.shape[1]
 
@@ -111,9 +120,11 @@ class ProfileObservation(Observation[np.ndarray]):
                 f"{view.length((edges[-1] - edges[0]) * view.column_width)} of a lattice that is "
                 f"{view.length(view.lattice.width * view.column_width)} wide. {CHECK_THE_UNITS}"
             )
-        bin_of_column = edges[1:-1].searchsorted(np.arange(view.lattice.width) + 0.5)
+        width, height = view.lattice.shape
         bins = np.arange(len(edges) - 1)
-        sites = np.bincount(bin_of_column, minlength=len(bins)) * view.lattice.height
+        # The outer bins are stretched to the ends of the lattice.
+        overlaps = _overlaps(np.array([-np.inf, *edges[1:-1], np.inf]), width)
+        bin_of_column = edges[1:-1].searchsorted(np.arange(width) + 0.5)
 
         rows, numbers, places = self._measured
         counts = np.zeros((len(bins), len(view.species) + 1))
@@ -122,28 +133,59 @@ class ProfileObservation(Observation[np.ndarray]):
             if not is_first.any():
                 raise ValueError("to start from the data, every population needs its first profile")
             density = np.interp(bins, places[is_first], self._densities[is_first])  # over any gaps
-            counts[:, code] = sites * density / self._capacity
+            by_column = height * overlaps @ density / self._capacity
+            counts[:, code] = np.bincount(bin_of_column, by_column, len(bins))
+
         zones = np.broadcast_to(bin_of_column[:, None], view.lattice.shape)
+        room = np.bincount(zones[~view.blocked], minlength=len(bins))
         description = "as many cells in each bin as the first profile has, at random"
-        if (counts.sum(axis=1) > sites + 0.5).any():
+        if (counts.sum(axis=1) > room + 0.5).any():
             description += ", though some bins have too few sites for that and are just full"
+        # What rounding takes from one bin goes to the next, so that sparse cells are not lost.
+        counts = np.diff(counts.cumsum(axis=0).round(), axis=0, prepend=0)
         return RandomStart(zones, counts, view.blocked, description)
 
 
-def _column_weights(edges: np.ndarray, width: int) -> np.ndarray:
-    """Return the share that each column has in each bin, as [column, bin]."""
+def _centres_of_bins(table: pd.DataFrame) -> np.ndarray:
+    """Return the x of all bins, with those that an evenly spaced profile skips."""
+    centres = np.unique(table.x)
+    if len(centres) < 2:
+        raise ValueError("a profile needs at least two values of x. Give one as a confluence")
+    fullest = table.groupby(["replicate", "time", "species"]).size().max()
+    if fullest <= _LEAST_COMPLETE * len(centres):
+        raise ValueError(
+            f"the profiles have {len(centres)} values of x, and none has more than {fullest} of "
+            "them. All must have the same bins: round x, or give each replicate a table of its own"
+        )
+
+    gaps = np.diff(centres)
+    widths = gaps / np.quantile(gaps, 0.5, method="lower")
+    bins_in_gaps = widths.round().astype(int)
+    if (np.abs(widths - bins_in_gaps) > _UNEVENNESS).any() or not bins_in_gaps.all():
+        return centres
+    numbers = np.append(0, bins_in_gaps.cumsum())
+    return np.interp(np.arange(numbers[-1] + 1), numbers, centres)
+
+
+def _overlaps(edges: np.ndarray, width: int) -> np.ndarray:
+    """Return the share of each column that lies in each bin, as [column, bin]."""
     left = np.arange(width)[:, None]
-    overlap = (np.minimum(left + 1, edges[1:]) - np.maximum(left, edges[:-1])).clip(min=0)
-    return overlap / overlap.sum(axis=0)
+    return (np.minimum(left + 1, edges[1:]) - np.maximum(left, edges[:-1])).clip(min=0)
 
 
 def _capacity_and_unit(data: Measurements, view: View, capacity: float | None) -> tuple[float, str]:
     """Return the density of a full lattice in the data's unit, and the name of that unit."""
     densest = data.table.groupby(["replicate", "time", "x"]).density.sum().max()
     if capacity is not None:
-        if densest > _MOST_FULL * checks.positive("capacity", capacity):
-            raise ValueError(f"the densities reach {densest:g}, far above `capacity`, {capacity:g}")
+        share = densest / checks.positive("capacity", capacity)
+        if not _LEAST_OF_CAPACITY <= share <= _MOST_FULL:
+            raise ValueError(
+                f"the densities reach {densest:g}, which is far from `capacity`, {capacity:g}. "
+                "Give both in the same unit"
+            )
         return capacity, ""
+    if data.is_simulated:
+        return 1.0, ""
 
     for_each_area = 1 / (view.column_width * view.units.site)
     units = {for_each_area: f"cells/{view.units.length}²", 1.0: ""}

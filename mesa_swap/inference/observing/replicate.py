@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from mesa_swap.bridge import schedule
 from mesa_swap.inference.observing.observer import ModelMaker
 from mesa_swap.inference.observing.positions import PositionObservation
 from mesa_swap.inference.observing.profiles import ProfileObservation
@@ -18,7 +19,7 @@ _KINDS = (PositionObservation, ProfileObservation, Wound, Counts, TrackObservati
 AnyObservation = PositionObservation | ProfileObservation | Wound | Counts | TrackObservation
 
 MOST_TIMES = 10_000
-_ROUNDING = 1e-6  # in steps
+_ROUNDING = 1e-5  # A time may miss the end of a step by this share of itself.
 
 
 class Replicate:
@@ -57,7 +58,8 @@ class Replicate:
                 due[time - origin].append(number)
         if len(due) > MOST_TIMES:
             raise ValueError(f"the data have {len(due):,} times, and the limit is {MOST_TIMES:,}")
-        self._schedule = sorted(due.items())
+        self._times = sorted(due)
+        self._due = [due[time] for time in self._times]
         self.end_time: float = max(due)
 
         # What a run was started from says nothing about its parameters.
@@ -81,7 +83,10 @@ class Replicate:
         if len({tuple(each.populations.names) for each in alike}) > 1:
             raise ValueError("to start from the data, put all populations in one table")
         start = best.start()
+        self._seen_at_the_start = best.populations.of_code
         self.notes.append(f"Each simulation starts, at time {time:g}, with {start.description}.")
+        if time != 0:
+            self.notes.append("The model's clock counts from that start.")
         unseen = best.populations.unseen()
         if unseen:
             self.notes.append(f"The start has no {' and no '.join(unseen)}, as the data show none.")
@@ -94,13 +99,37 @@ class Replicate:
                 f"the model stops at time {model.stop_time:g}, and the data go on to "
                 f"{self.end_time:g}. Remove its stop_time"
             )
-        steps = np.array([time for time, _ in self._schedule]) / model.dt
-        is_within_a_step = np.abs(steps - steps.round()) > _ROUNDING
-        if is_within_a_step.any() and type(model).step is not SwapModel.step:
+        self._clock_readings(model)
+
+    def _clock_readings(self, model: SwapModel) -> list[float]:
+        """Return the times at which to look at a model, so that looking does not change it.
+
+        To look within a step cuts that step in two. It matters only if the model counts steps.
+        """
+        if type(model).step is not SwapModel.step:
+            reason = "a `step` of its own"
+        elif schedule.snapshot(model, model.steps)["events"]:
+            reason = "events that Mesa schedules by steps"
+        else:
+            return self._times
+        times = np.array(self._times)
+        ends_of_steps = (times / model.dt).round() * model.dt
+        is_within_a_step = np.abs(times - ends_of_steps) > _ROUNDING * times
+        if is_within_a_step.any():
             raise ValueError(
-                f"the model has a `step` of its own, every dt = {model.dt:g}, and the data have the "
-                f"time {steps[is_within_a_step][0] * model.dt:g}. To look then would take an "
-                "extra step, and so change the model. Choose a dt that divides all the data's times"
+                f"the model has {reason}, with dt = {model.dt:g}, and the data have the time "
+                f"{times[is_within_a_step][0]:g}. To look then would take an extra step, and so "
+                "change the model. Choose a dt that divides all the data's times"
+            )
+        return ends_of_steps.tolist()
+
+    def _check_start(self, model: SwapModel, initial: np.ndarray) -> None:
+        """Refuse a model that was handed the data's start, and has another."""
+        seen = self._seen_at_the_start
+        if not np.array_equal(seen[model.occupancy], seen[initial]):
+            raise ValueError(
+                "the simulations are to start from the data, but the model begins with other "
+                "cells. Pass `initial` on to SwapModel, and do not add or move cells after that"
             )
 
     def simulate(
@@ -112,7 +141,9 @@ class Replicate:
         looks: list[list] = [[] for _ in cameras]
         with make_model(seed, arguments) as model:
             self._view.check(model)
-            for time, numbers in self._schedule:
+            if arguments:
+                self._check_start(model, arguments["initial"])
+            for time, numbers in zip(self._clock_readings(model), self._due, strict=True):
                 if model.running:  # One that has stopped itself is seen as it was then.
                     model.advance_to(time)
                 for number in numbers:

@@ -3,18 +3,23 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from mesa_swap import io
+from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.geometry.units import LATTICE_UNITS, described_units
 from mesa_swap.utilities import checks
 
 UNSTATED = "unstated"
 TIME_COURSES = ("count", "confluence", "width", "area")
-# The numbers that each kind of table has beside its times. The first that fits is taken.
+_ROUNDING = (
+    1e-6  # Times are the same if they differ by less than this share of the data's duration.
+)
+# The numbers that each kind of table has beside its times.
 _COLUMNS = {
     "tracks": ("x", "y"),
     "profiles": ("x", "density"),
@@ -34,6 +39,7 @@ class Measurements:
         unit: The unit of x and y, or of a time course's values.
         time_unit: The unit of the times.
         notes: What the reader assumed or left out.
+        is_simulated: Whether it is known to come from a model's recording.
     """
 
     kind: str
@@ -41,6 +47,7 @@ class Measurements:
     unit: str = UNSTATED
     time_unit: str = UNSTATED
     notes: list[str] = field(default_factory=list)
+    is_simulated: bool = False
 
 
 def as_measurements(data: object) -> Measurements:
@@ -62,6 +69,8 @@ def as_measurements(data: object) -> Measurements:
         quantity = checks.known("quantity", data.quantity, TIME_COURSES)
         table = data.values.to_dataframe(quantity).reset_index()
         return _checked(quantity, table, data.unit, data.time_unit, data.notes)
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        return _from_recording(data)
     if isinstance(data, pd.DataFrame):
         return _from_table(data)
     if isinstance(data, Mapping) and all(isinstance(each, pd.DataFrame) for each in data.values()):
@@ -73,23 +82,64 @@ def as_measurements(data: object) -> Measurements:
     )
 
 
-def _from_table(table: pd.DataFrame) -> Measurements:
-    attributes = table.attrs
-    unit = attributes.get("space_unit", UNSTATED)
-    time_unit = attributes.get("time_unit", UNSTATED)
-    simulated_in = described_units(attributes)  # `model.tracks()` leaves them there.
-    if simulated_in != LATTICE_UNITS:
-        unit = simulated_in.length
-        time_unit = simulated_in.time or UNSTATED
+def with_shared_times(sets: list[Measurements]) -> list[Measurements]:
+    """Give one value to times that differ only by rounding, such as 0.3 and 3 × 0.1."""
+    times = np.unique(np.concatenate([data.table.time for data in sets]))
+    is_new = np.diff(times, prepend=-np.inf) > _ROUNDING * (times[-1] - times[0])
+    distinct = times[is_new]
+    shared = []
+    for data in sets:
+        table = data.table.assign(
+            time=distinct[distinct.searchsorted(data.table.time, "right") - 1]
+        )
+        _refuse_repeats(data.kind, table)
+        shared.append(replace(data, table=table))
+    return shared
 
+
+def _from_recording(recording: xr.Dataset | xr.DataArray) -> Measurements:
+    """Take the profiles from what `model.to_dataset()` gave."""
+    profile = recording.get("profile") if isinstance(recording, xr.Dataset) else recording
+    if profile is None or set(profile.dims) - {"replicate"} != {"time", "species", "x"}:
+        raise ValueError(
+            "of a recording, only `profile` can be fitted, by time, species, x and perhaps "
+            "replicate. Give other data as a table, such as that of `model.tracks()`"
+        )
+    table = profile.to_dataframe("density").reset_index()
+    if "x_position" in profile.coords:
+        table["x"] = table.x_position
+        unit = profile.x_position.attrs.get("units", UNSTATED)
+    else:
+        table["x"] *= tiling_of(profile, None).spacing
+        unit = LATTICE_UNITS.length
+    time_unit = profile.time.attrs.get("units") or UNSTATED
+    notes = ["Of the recording, only the profiles were used."]
+    return replace(_checked("profiles", table, unit, time_unit, notes), is_simulated=True)
+
+
+def _from_table(table: pd.DataFrame) -> Measurements:
     kind = _kind_of(table)
-    if kind in TIME_COURSES:
-        unit = UNSTATED
-    return _checked(kind, table, unit, time_unit, attributes.get("notes", []))
+    attributes = table.attrs
+    is_simulated = "exact_times" in attributes and kind in ("tracks", "positions")
+    unit = time_unit = UNSTATED
+    if is_simulated:  # `model.tracks()` leaves these in the attributes.
+        units = described_units(attributes)
+        unit = units.length
+        time_unit = units.time or UNSTATED
+    if kind not in ("count", "confluence"):
+        unit = attributes.get("space_unit", unit)
+    time_unit = attributes.get("time_unit", time_unit)
+    data = _checked(kind, table, unit, time_unit, attributes.get("notes", []))
+    return replace(data, is_simulated=is_simulated)
 
 
 def _kind_of(table: pd.DataFrame) -> str:
     if "x" in table and "y" in table:
+        if "density" in table:
+            raise ValueError(
+                "the table has x, y and density. For profiles, average it over y. For the "
+                "positions of cells, drop the column density"
+            )
         return "tracks" if "particle" in table else "positions"
     if "x" in table and "density" in table:
         return "profiles"
@@ -110,15 +160,20 @@ def _from_tables_by_time(tables: Mapping[object, pd.DataFrame]) -> Measurements:
         time = checks.number("the time of a table", time, -np.inf)
         if "time" in table and (table.time != time).any():
             raise ValueError(f"the table for time {time:g} has other times in its own column")
+        if table.empty:
+            raise ValueError(
+                f"the table for time {time:g} is empty. If no cell was seen then, leave it out, "
+                "and give a table of counts at all times beside the positions"
+            )
         parts.append(_from_table(table.assign(time=time)))
 
     first = parts[0]
-    if any((part.kind, part.unit) != (first.kind, first.unit) for part in parts):
-        found = ", ".join(f"{part.kind} in the unit {part.unit}" for part in parts)
+    forms = dict.fromkeys((part.kind, part.unit, part.time_unit) for part in parts)
+    if len(forms) > 1:
+        found = "; ".join(f"{kind} in the units {unit} and {time}" for kind, unit, time in forms)
         raise ValueError(f"the tables of the different times must be alike, and are: {found}")
     joined = pd.concat([part.table for part in parts], ignore_index=True)
-    notes = [note for part in parts for note in part.notes]
-    return Measurements(first.kind, joined, first.unit, first.time_unit, notes)
+    return replace(first, table=joined, notes=[note for part in parts for note in part.notes])
 
 
 def _checked(
@@ -144,8 +199,6 @@ def _checked(
     for name in ("time", *_COLUMNS[kind]):
         if not np.isfinite(tidy[name]).all():
             raise ValueError(f"the data's column {name} has NaN or infinity: drop those rows")
-    if kind != "positions":
-        _refuse_repeats(kind, tidy)
     return Measurements(kind, tidy, unit, time_unit, notes)
 
 
@@ -174,6 +227,8 @@ def _labels(table: pd.DataFrame, name: str) -> np.ndarray:
 
 def _refuse_repeats(kind: str, table: pd.DataFrame) -> None:
     """Two values for one thing come from different experiments, and must not be mixed."""
+    if kind == "positions":
+        return
     same = {"tracks": "particle", "profiles": "x"}.get(kind)
     keys = ["replicate", "time"]
     if kind != "tracks":

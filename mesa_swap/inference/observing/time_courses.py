@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from mesa_swap.inference.observing.base import Observation, Setup, pooled_times
+from mesa_swap.inference.observing.base import Observation, Setup
 from mesa_swap.inference.observing.observer import Label
 from mesa_swap.inference.observing.starts import RandomStart
 from mesa_swap.inference.observing.tables import UNSTATED, Measurements
@@ -16,6 +16,7 @@ from mesa_swap.stepping.simulation import simulation_of
 
 _MOST_TIMES = 24
 _PERCENT = ("%", "percent")
+_LARGEST_SHARE = 1.5  # A confluence between 1 and this may be a share with errors, or in percent.
 _PLAIN_COUNT = re.compile(r"(cells?|counts?|n|#|unstated|objects?)? ?((per |/)(image|field))?")
 _SQUARED = re.compile(r"(?:sq(?:uare)?\.? )(?P<before>.+)|(?P<after>.+?)\^?[2²]")
 HOW_A_WOUND_IS_MEASURED = (
@@ -32,14 +33,13 @@ class _TimeCourse(Observation[np.ndarray]):
     ) -> None:
         super().__init__(table, setup)
         self._scale = scale
-        numbers = self.populations.numbers_of(table.species)
-        # Labels that are one population add up.
-        values = table[quantity].groupby([table.time.to_numpy(), numbers]).sum()
-        self._time_rows = self.times.searchsorted(values.index.get_level_values(0))
-        self._numbers = values.index.get_level_values(1).to_numpy()
-        self.observed = values.to_numpy()
+        table = table.assign(number=self.populations.numbers_of(table.species))
+        table = table.sort_values(["time", "number"])
+        self._time_rows = self.times.searchsorted(table.time)
+        self._numbers = table.number.to_numpy()
+        self.observed = table[quantity].to_numpy()
 
-        times = pooled_times(self.times, _MOST_TIMES)
+        times = self.pooled_times(_MOST_TIMES)
         self.labels = [
             Label(quantity, unit, self.populations.names[number - 1], times[row])
             for row, number in zip(self._time_rows, self._numbers, strict=True)
@@ -61,15 +61,21 @@ class _TimeCourse(Observation[np.ndarray]):
 class Counts(_TimeCourse):
     """The number of cells in the view, or their confluence: the share of the sites they hold."""
 
-    def __init__(self, table: pd.DataFrame, setup: Setup, data: Measurements) -> None:
+    def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
+        data = setup.data
         sites = int(setup.view.is_open.sum())
-        largest = data.table[data.kind].max()
         if data.kind == "count":
-            _check_counts(data.unit, largest, sites)
+            totals = data.table.groupby(["replicate", "time"])["count"].sum()
+            _check_counts(data.unit, totals.max(), sites)
             super().__init__(table, setup, "count", "", 1)
+            if (self.observed % 1).any() and not self.noise:
+                self.notes.append(
+                    "The counts are not whole numbers, and each was taken as that of one field of "
+                    "view. If they are means, give the replicates instead."
+                )
             return
 
-        is_percent = _is_percent(data.unit, largest)
+        is_percent = _is_percent(data.unit, data.table.confluence.max())
         full = 100 if is_percent else 1
         super().__init__(table, setup, "confluence", "%" if is_percent else "", full / sites)
         self.notes.append(f"A confluence of {full} means that every site holds a cell.")
@@ -99,9 +105,8 @@ class Counts(_TimeCourse):
 class Wound(_TimeCourse):
     """The width or the area of a gap that runs along y."""
 
-    def __init__(self, table: pd.DataFrame, setup: Setup, data: Measurements) -> None:
-        if len(setup.populations) > 1:
-            raise ValueError(f"a wound has one {data.kind}, and not one for each population")
+    def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
+        data = setup.data
         view = setup.view
         unit, scale = _unit_of_a_wound(data, view)
         largest = data.table[data.kind].max()
@@ -112,6 +117,11 @@ class Wound(_TimeCourse):
                 f"{scale * view.shape[0]:g} {unit}. {CHECK_THE_UNITS}"
             )
         super().__init__(table, setup, data.kind, unit, scale)
+        if self.observed[0] == 0 and self.observed.any():
+            raise ValueError(
+                f"the wound's {data.kind} begins at 0 and then grows. Give what is still open, and "
+                "not what has closed"
+            )
         self.notes.append(HOW_A_WOUND_IS_MEASURED)
 
     def camera(self, generator: np.random.Generator) -> Callable[[SwapModel], np.ndarray]:
@@ -119,7 +129,7 @@ class Wound(_TimeCourse):
         return self._measure
 
     def _measure(self, model: SwapModel) -> np.ndarray:
-        is_seen = self.populations.of_code[self.view.codes(model)] != 0
+        is_seen = self.populations.of_code.take(self.view.codes(model)) != 0
         return np.array([0, wound_width(self.view.is_open & ~is_seen)])
 
     def start(self) -> RandomStart:
@@ -160,12 +170,13 @@ def _check_counts(unit: str, largest: float, sites: int) -> None:
 
 
 def _is_percent(unit: str, largest: float) -> bool:
-    if unit not in (*_PERCENT, UNSTATED, "fraction") or largest > 100:
+    is_percent = unit in _PERCENT or (unit == UNSTATED and largest > _LARGEST_SHARE)
+    if unit not in (*_PERCENT, UNSTATED, "fraction") or largest > (100 if is_percent else 1):
         raise ValueError(
             "confluence must be in percent, or a share from 0 to 1. The data have the unit "
             f"{unit}, and reach {largest:g}"
         )
-    return unit in _PERCENT or largest > 1
+    return is_percent
 
 
 def _unit_of_a_wound(data: Measurements, view: View) -> tuple[str, float]:

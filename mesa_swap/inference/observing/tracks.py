@@ -1,91 +1,68 @@
-"""Tracks. Their summaries are means of steps, and of products of two steps.
+"""The tracks of one movie: where they lie, and the simulated cells that stand for them.
 
-Such means are the same for a lattice's hops as for the smooth motion that they stand for. So the
-data's steps are used as they are, and are not rounded to sites. Rounding only tells which tracked
-cells are neighbours.
+The data's steps are used as they are. They are rounded to sites only to tell where a track is, and
+which tracked cells are neighbours.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from mesa_swap.inference.observing.base import Observation, Setup, pooled
+from mesa_swap.inference.observing.base import Observation, Setup
 from mesa_swap.inference.observing.following import Follower, Frame, Sighting
-from mesa_swap.inference.observing.observer import Label
 from mesa_swap.inference.observing.positions import on_the_lattice
 from mesa_swap.inference.observing.starts import FixedStart
-from mesa_swap.inference.observing.tables import Measurements
+from mesa_swap.inference.observing.track_summaries import (
+    Points,
+    TrackSummaries,
+    neighbouring_points,
+)
 from mesa_swap.inference.observing.view import CHECK_THE_UNITS
 
-_LAGS = (1, 2, 4, 8, 16, 32, 64)  # in frames
-_FEWEST_PAIRS = 10  # A longer lag is used only if the data have this many pairs of points for it.
-_PERIODS = 3
-
-
-class _Points(NamedTuple):
-    """The points of all tracks, in the order of time, of the data or of a simulation.
-
-    Attributes:
-        cells: Each one's cell, or 0 if there was none. Only one cell's points make a step.
-        numbers: Its population.
-        positions: As [point, axis], in the model's unit of length.
-        indices: The index of its site in the view, or None if that is not known.
-    """
-
-    cells: np.ndarray
-    numbers: np.ndarray
-    positions: np.ndarray
-    indices: np.ndarray | None
+_SMALL_STEP = 0.5  # in sites
+# The chance that two tracked cells are on one site, over that of their being on two given
+# neighbouring sites, is 0 on a lattice. It is 1/2 if two movies are pooled, and 1 for cells that
+# pass through each other.
+_MOST_OVERLAP = 0.25
 
 
 class TrackObservation(Observation[Sighting]):
     """The tracks of one movie."""
 
-    def __init__(self, table: pd.DataFrame, setup: Setup, data: Measurements) -> None:
+    def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
         super().__init__(table, setup)
-        self.view.check_length_unit(data.unit, "the tracks")
+        self.view.check_length_unit(self.data.unit, "the tracks")
+        self.view.check_scale(self.data.table[["x", "y"]].to_numpy(), "the tracks")
         table = table.sort_values("time", kind="stable")
         tracks, _ = pd.factorize(table.particle)
+        if tracks.max() + 1 == len(tracks):
+            raise ValueError("the tracks make no step: none has two points")
         self._frame_numbers = self.times.searchsorted(table.time)
         positions = table[["x", "y"]].to_numpy()
         numbers = self.populations.numbers_of(table.species)
-        self._data = _Points(tracks + 1, numbers, positions, self._locate(positions, tracks))
+        indices = self._locate(positions, tracks)
+        self._points = Points(tracks, numbers, positions.T.copy(), indices)
 
-        self._later = _later_points(tracks, self._frame_numbers)
-        if not self._later:
-            raise ValueError("the tracks make no step: none has two points")
-        self._periods = pooled(self.times, _PERIODS)
         self._last_frames = pd.Series(self._frame_numbers).groupby(tracks).max().to_numpy()
-        self._frames = []
-        for points in np.split(
-            np.arange(len(table)), np.flatnonzero(np.diff(self._frame_numbers)) + 1
-        ):
-            indices = None if self._data.indices is None else self._data.indices[points]
-            self._frames.append(Frame(tracks[points], numbers[points], indices))
-
-        summaries = list(self._summaries(self._data))
-        self.observed = np.concatenate([values for _, values in summaries])
-        self.labels = [
-            label._replace(species=name)
-            for label, _ in summaries
-            for name in self.populations.names
+        first_of_frames = np.flatnonzero(np.diff(self._frame_numbers)) + 1
+        self._frames = [
+            Frame(tracks[rows], numbers[rows], None if indices is None else indices[rows])
+            for rows in np.split(np.arange(len(table)), first_of_frames)
         ]
+
+        self._summaries = TrackSummaries(
+            tracks, table.time.to_numpy(), self.view, self.populations, self._has_neighbours()
+        )
+        self.labels = self._summaries.labels(self._points)
+        self.observed = self._summaries.values(self._points)
 
     def _locate(self, positions: np.ndarray, tracks: np.ndarray) -> np.ndarray | None:
         """Return the index of each point's site, or None if the tracks do not lie in the view."""
         view = self.view
-        by_track = pd.DataFrame(positions).groupby(tracks)
-        longest = (by_track.max() - by_track.min()).max().to_numpy()
-        has_walls = ~np.array(view.lattice.joined)
-        if (has_walls & (longest > view.size + 2 * view.units.site)).any():
-            raise ValueError(
-                f"one of the tracks is longer than the field of view. They "
-                f"{view.describe_misfit(positions)}. {CHECK_THE_UNITS}"
-            )
-
-        sites = view.nearest_seen(view.sites_at(view.in_sites(positions)), wrap=True)
+        wrap = view.may_be_unwrapped(positions, self._frame_numbers, self.data.is_simulated)
+        self._check_size(positions, tracks, wrap)
+        sites = view.nearest_seen(view.sites_at(view.in_sites(positions)), wrap)
         if sites is not None:
             indices = view.indices_of(sites)
             taken = len(np.unique(self._frame_numbers * view.site_count + indices))
@@ -100,6 +77,51 @@ class TrackObservation(Observation[Sighting]):
         )
         return None
 
+    def _check_size(self, positions: np.ndarray, tracks: np.ndarray, wrap: bool) -> None:
+        """Refuse tracks that would not fit in the view, wherever their origin is.
+
+        A torus may stand for a larger field, so there only each track by itself must fit.
+        """
+        view = self.view
+        by_track = pd.DataFrame(positions).groupby(tracks)
+        longest = (by_track.max() - by_track.min()).max().to_numpy()
+        on_a_torus = np.zeros(2) if wrap else longest
+        extent = np.where(view.lattice.joined, on_a_torus, np.ptp(positions, axis=0))
+        if (extent > view.size + 2 * view.units.site).any():
+            raise ValueError(
+                f"the tracks do not fit in the field of view. They "
+                f"{view.describe_misfit(positions)}. {CHECK_THE_UNITS}"
+            )
+
+    def _has_neighbours(self) -> bool:
+        """Return whether tracked cells on neighbouring sites mean what they do on a lattice."""
+        points = self._points
+        if points.indices is None:
+            return False
+        view = self.view
+
+        steps = pd.DataFrame(points.positions.T).groupby(points.cells).diff().dropna()
+        lengths = np.hypot(steps[0], steps[1]) / view.units.site
+        if lengths.any() and lengths[lengths > 0].median() < _SMALL_STEP:
+            self.notes.append(
+                "Most steps of the tracks are far smaller than a site, so how neighbouring tracks "
+                "affect each other was not used."
+            )
+            return False
+
+        _, on_a_site = np.unique(
+            self._frame_numbers * view.site_count + points.indices, return_counts=True
+        )
+        sharing = (on_a_site * (on_a_site - 1)).sum()
+        neighbouring, _ = neighbouring_points(points, self._frame_numbers, view)
+        if sharing > _MOST_OVERLAP * len(neighbouring) / view.lattice.tiling.degree:
+            self.notes.append(
+                "Tracked cells often share a site, so how neighbouring tracks affect each other "
+                "was not used. If they come from several movies, give each as a replicate."
+            )
+            return False
+        return True
+
     def camera(self, generator: np.random.Generator) -> Follower:
         """Follow a cell for each track."""
         return Follower(self._frames, self._last_frames, self.view, self.populations, generator)
@@ -107,19 +129,22 @@ class TrackObservation(Observation[Sighting]):
     def summarise(self, looks: Sequence[Sighting], generator: np.random.Generator) -> np.ndarray:
         """Return the summaries of the cells that were followed."""
         view = self.view
-        cells, codes, sites = (np.concatenate(arrays) for arrays in zip(*looks, strict=True))
-        positions = self.with_noise(view.lattice.tiling.centres(sites) * view.units.site, generator)
-        indices = None
-        if self._data.indices is not None:
-            indices = self._sites_of(positions) if self.noise else view.indices_of(sites)
-        numbers = self.populations.of_code[codes] * (cells != 0)
-        points = _Points(cells, numbers, positions, indices)
-        return np.concatenate([values for _, values in self._summaries(points)])
+        lattice = view.lattice
+        ids, numbers, indices, turns = (np.concatenate(each) for each in zip(*looks, strict=True))
+        positions = view.centres.take(indices, axis=1)
+        if any(lattice.joined):
+            positions += turns.T * [[lattice.width * lattice.tiling.spacing], [lattice.height]]
+        if self.noise:
+            positions = generator.normal(positions, self.noise / view.units.site)
+            indices = self._indices_at(positions)
+        is_located = self._points.indices is not None
+        points = Points(ids, numbers, positions * view.units.site, indices if is_located else None)
+        return self._summaries.values(points)
 
-    def _sites_of(self, positions: np.ndarray) -> np.ndarray:
+    def _indices_at(self, positions: np.ndarray) -> np.ndarray:
         """Return the indices of the sites on which simulated points with errors seem to be."""
         view = self.view
-        x, y, _ = view.lattice.wrap(*view.sites_at(positions / view.units.site).T)
+        x, y, _ = view.lattice.wrap(*view.lattice.tiling.containing(*positions))
         x = x.clip(view.columns.start, view.columns.stop - 1)
         y = y.clip(view.rows.start, view.rows.stop - 1)
         return view.indices_of(np.column_stack([x, y]))
@@ -127,139 +152,15 @@ class TrackObservation(Observation[Sighting]):
     def start(self) -> FixedStart:
         """Start with the cells that were tracked in the first frame, and no others."""
         is_first = self._frame_numbers == 0
-        data = self._data
         (image,), _ = on_the_lattice(
             self.view,
-            data.positions[is_first],
-            data.numbers[is_first],
+            self._points.positions.T[is_first],
+            self._points.numbers[is_first],
             self._frame_numbers[is_first],
+            self.data.is_simulated,
         )
         description = (
             f"only the {is_first.sum()} cells that were tracked in the first frame. If there were "
             "others, give the model a start of its own, as crowding changes how cells move"
         )
         return FixedStart(self.populations.starting_codes()[image], description)
-
-    # The summaries. Each comes with a label that lacks its species, and has a value for each.
-
-    def _summaries(self, points: _Points) -> Iterator[tuple[Label, np.ndarray]]:
-        length = self.view.units.length
-        next_points = self._later[0]
-        steps, has_step = _displacements(points, next_points)
-        numbers = points.numbers * has_step
-        squares = (steps * steps).sum(axis=1)
-        mean_square = self._means(squares, numbers)
-
-        for later in self._later:
-            displacements, is_whole = _displacements(points, later)
-            squared = (displacements * displacements).sum(axis=1)
-            msd = self._means(squared, points.numbers * is_whole)
-            lag = self._mean_lag(later)
-            yield Label("mean squared displacement", f"{length}²", position=lag), msd
-            if later is not next_points:
-                label = Label("squared displacement over that of one step", position=lag)
-                yield label, _ratio(msd, mean_square)
-
-        for axis, name in enumerate("xy"):
-            yield Label(f"mean step along {name}", length), self._means(steps[:, axis], numbers)
-        products = (steps * steps[next_points]).sum(axis=1)
-        of_two_steps = self._means(products, numbers * has_step[next_points])
-        yield Label("correlation of successive steps"), _ratio(of_two_steps, mean_square)
-
-        for period, time in enumerate(self._periods.means.tolist()):
-            in_period = self._periods.numbers[self._frame_numbers] == period
-            label = Label("mean squared step", f"{length}²", time=time)
-            yield label, self._means(squares, numbers * in_period)
-        if points.indices is not None:
-            yield from self._in_the_crowd(points, steps, numbers, mean_square)
-
-    def _in_the_crowd(
-        self, points: _Points, steps: np.ndarray, numbers: np.ndarray, mean_square: np.ndarray
-    ) -> Iterator[tuple[Label, np.ndarray]]:
-        """Yield how steps depend on a cell's place, and on its tracked neighbours.
-
-        Adhesion shortens the steps of cells with like neighbours. Swapping makes the steps of
-        neighbours opposite.
-        """
-        assert points.indices is not None
-        view = self.view
-        for axis, place in enumerate(np.divmod(points.indices, view.shape[1])):
-            inwards = np.sign((view.shape[axis] - 1) / 2 - place)
-            label = Label(f"mean step towards the middle along {'xy'[axis]}", view.units.length)
-            yield label, self._means(steps[:, axis] * inwards, numbers)
-
-        own, neighbours = self._neighbouring_points(points)
-        squares = (steps * steps).sum(axis=1)
-        products = (steps[own] * steps[neighbours]).sum(axis=1)
-        is_like = points.numbers[own] == points.numbers[neighbours]
-        relations = {"like": is_like}
-        if len(self.populations) > 1:
-            relations["unlike"] = ~is_like
-        for relation, is_related in relations.items():
-            counts = np.bincount(own[is_related], minlength=len(steps))
-            for period, time in enumerate(self._periods.means.tolist()):
-                in_period = self._periods.numbers[self._frame_numbers] == period
-                label = Label(f"{relation} tracked neighbours of a cell", time=time)
-                yield label, self._means(counts, points.numbers * in_period)
-
-            of_pairs = numbers[own] * is_related
-            label = Label(f"relative squared step beside {relation} cells")
-            yield label, _ratio(self._means(squares[own], of_pairs), mean_square)
-            label = Label(f"correlation of the steps of {relation} neighbours")
-            yield label, _ratio(self._means(products, of_pairs), mean_square)
-
-    def _neighbouring_points(self, points: _Points) -> tuple[np.ndarray, np.ndarray]:
-        """Return the two points of each pair that are on neighbouring sites in one frame."""
-        assert points.indices is not None
-        seen = np.flatnonzero(points.cells)
-        if len(seen) == 0:
-            return seen, seen
-        frame_starts = self._frame_numbers[seen] * (self.view.site_count + 1)
-        keys = frame_starts + points.indices[seen]
-        order = keys.argsort(kind="stable")
-        seen, frame_starts, keys = seen[order], frame_starts[order], keys[order]
-
-        wanted = (frame_starts[:, None] + self.view.neighbours[points.indices[seen]]).T
-        places = keys.searchsorted(wanted).clip(max=len(keys) - 1)
-        directions, rows = np.nonzero(keys[places] == wanted)
-        return seen[rows], seen[places[directions, rows]]
-
-    def _means(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """Return the mean for each population, or 0 if it has no values. Number 0 is left out."""
-        size = len(self.populations) + 1
-        return _ratio(np.bincount(numbers, values, size), np.bincount(numbers, minlength=size))[1:]
-
-    def _mean_lag(self, later: np.ndarray) -> float:
-        times = self.times[self._frame_numbers]
-        lags = (times[later] - times)[later != np.arange(len(later))]
-        return float(f"{np.median(lags):.3g}")  # Rounded, so that replicates agree on it.
-
-
-def _later_points(tracks: np.ndarray, frame_numbers: np.ndarray) -> list[np.ndarray]:
-    """For each lag, return the point of the same track that comes so many points after each.
-
-    A point with no such partner is given itself.
-    """
-    order = np.lexsort((frame_numbers, tracks))
-    by_lag = []
-    for lag in _LAGS:
-        is_one_track = tracks[order[lag:]] == tracks[order[:-lag]]
-        if is_one_track.sum() < (1 if lag == 1 else _FEWEST_PAIRS):
-            break
-        later = np.arange(len(tracks))
-        later[order[:-lag][is_one_track]] = order[lag:][is_one_track]
-        by_lag.append(later)
-    return by_lag
-
-
-def _displacements(points: _Points, later: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each point's displacement to its later one, or 0, and whether one cell made it."""
-    is_whole = (points.cells == points.cells[later]) & (points.cells != 0)
-    is_whole &= later != np.arange(len(later))
-    displacements = points.positions.take(later, axis=0) - points.positions
-    return displacements * is_whole[:, None], is_whole
-
-
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """Divide, with 0 where there is nothing to divide by."""
-    return np.divide(above, below, out=np.zeros(len(above)), where=below != 0)

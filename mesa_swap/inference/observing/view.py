@@ -13,6 +13,7 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities import checks
 
 _ON_A_CENTRE = 0.01  # In sites. It allows for numbers that were rounded when they were written.
+_LEAST_EXTENT = 0.9  # In sites. Even two neighbouring cells are further apart.
 CHECK_THE_UNITS = "Check that the data and the model have the same units, and the lattice's size"
 
 
@@ -37,9 +38,7 @@ class View:
         self.lattice = simulation.state.lattice
         self.units = simulation.units
         self.species = [each.name for each in model.species]
-        self.blocked = np.zeros(self.lattice.shape, bool)
-        if model.blocked is not None:
-            self.blocked |= model.blocked
+        self.blocked = _blocked_sites(model)
 
         if not isinstance(field_of_view, Mapping):
             raise TypeError(
@@ -81,12 +80,12 @@ class View:
 
     @property
     def column_width(self) -> float:
-        """The distance between columns. This and the next are in the model's unit of length."""
+        """The distance between columns, in the model's unit of length."""
         return self.units.site * self.lattice.tiling.spacing
 
     @property
     def size(self) -> np.ndarray:
-        """The width and the height."""
+        """The width and the height, in the model's unit of length."""
         return np.array([self.column_width, self.units.site]) * self.shape
 
     def length(self, value: float) -> str:
@@ -114,10 +113,11 @@ class View:
         simulation = simulation_of(model)
         names = [each.name for each in model.species]
         lattice = simulation.state.lattice
-        if (lattice, simulation.units, names) != (self.lattice, self.units, self.species):
+        is_alike = (lattice, simulation.units, names) == (self.lattice, self.units, self.species)
+        if not is_alike or not np.array_equal(_blocked_sites(model), self.blocked):
             raise ValueError(
-                "with lab data, every simulation must have the same lattice, units and names of "
-                "species. To fit those, give a `summary` of your own"
+                "with lab data, every simulation must have the same lattice, blocked sites, units "
+                "and names of species. To vary those, give a `summary` of your own"
             )
 
     def codes(self, model: SwapModel) -> np.ndarray:
@@ -142,8 +142,20 @@ class View:
         return indices
 
     def indices_of(self, sites: np.ndarray) -> np.ndarray:
-        """Return the indices of sites [row, axis] of the lattice, which may be unwrapped."""
-        return self._indices[sites[:, 0] % self.lattice.width, sites[:, 1] % self.lattice.height]
+        """Return the indices of sites [row, axis] of the lattice."""
+        return self._indices[sites[:, 0], sites[:, 1]]
+
+    @cached_property
+    def index_of_word(self) -> np.ndarray:
+        """The index of each site, in the order of a simulation's flat array of words."""
+        return self.lattice.write(np.full(self.lattice.size, self.site_count), self._indices)
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """The true position of each site, as [axis, index], in sites. An unseen one has 0."""
+        x, y = np.mgrid[self.columns, self.rows]
+        centres = np.array(self.lattice.tiling.centre(x.ravel(), y.ravel()), float)
+        return np.pad(centres, [(0, 0), (0, 1)])
 
     @cached_property
     def neighbours(self) -> np.ndarray:
@@ -165,14 +177,10 @@ class View:
         tiling = self.lattice.tiling
         corner = (self.columns.start * tiling.spacing, self.rows.start)
         positions = points / self.units.site + corner
-        if self.are_centres(positions):
+        centres = tiling.centres(self.sites_at(positions))
+        if (np.abs(positions - centres) < _ON_A_CENTRE).all():
             return positions
         return positions - (tiling.spacing / 2, (1 + tiling.stagger) / 2)
-
-    def are_centres(self, positions: np.ndarray) -> bool:
-        """Return whether all these true positions are the centres of sites."""
-        centres = self.lattice.tiling.centres(self.sites_at(positions))
-        return bool((np.abs(positions - centres) < _ON_A_CENTRE).all())
 
     def sites_at(self, positions: np.ndarray) -> np.ndarray:
         """Return the sites [point, axis] that contain these true positions, on an endless plane."""
@@ -199,6 +207,19 @@ class View:
             return None
         return nearest
 
+    def may_be_unwrapped(self, points: np.ndarray, times: np.ndarray, is_simulated: bool) -> bool:
+        """Return whether points beyond a joined edge may have gone round the torus.
+
+        Such points begin inside the view. Others are more likely to be in the wrong unit.
+        """
+        first_sites = self.sites_at(self.in_sites(points))[times == times.min()]
+        return is_simulated or self.nearest_seen(first_sites, wrap=False) is not None
+
+    def check_scale(self, points: np.ndarray, what: str) -> None:
+        """Refuse points that all lie within the size of one cell, as mm do if taken for µm."""
+        if 0 < np.hypot(*np.ptp(points, axis=0)) < self.units.site * _LEAST_EXTENT:
+            raise ValueError(f"{what} {self.describe_misfit(points)}. {CHECK_THE_UNITS}")
+
     def describe_misfit(self, points: np.ndarray) -> str:
         """Say where the data's points lie, and where the view is."""
         (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
@@ -207,3 +228,10 @@ class View:
             f"have x from {left:g} to {right:g} and y from {bottom:g} to {top:g}, and the field of "
             f"view is {width:g} by {self.length(height)}, from (0, 0)"
         )
+
+
+def _blocked_sites(model: SwapModel) -> np.ndarray:
+    blocked = model.blocked
+    if blocked is None:
+        return np.zeros(simulation_of(model).state.lattice.shape, bool)
+    return blocked.copy()
