@@ -12,6 +12,7 @@ The statistics, which know nothing of models
 - `sampler.py` spends the budget in rounds, within a region of the prior that narrows (`region.py`).
 - `approximation.py` turns simulations into draws. It condenses their summaries (`learning.py`), and
   adjusts each draw for the gap between its summaries and the data's (`adjusting.py`).
+- `discrepancy.py` keeps the fit steady if the model cannot give the data at all.
 
 The simulations
 ---------------
@@ -34,5 +35,15 @@ The result
 from mesa_swap.inference.experiment import Experiment
 from mesa_swap.inference.posterior import InferredParameter, Posterior, Simulations
 from mesa_swap.inference.running import infer
+from mesa_swap.inference.storage import export_simulations, load_posterior, save_posterior
 
-__all__ = ["Experiment", "InferredParameter", "Posterior", "Simulations", "infer"]
+__all__ = [
+    "Experiment",
+    "InferredParameter",
+    "Posterior",
+    "Simulations",
+    "export_simulations",
+    "infer",
+    "load_posterior",
+    "save_posterior",
+]
