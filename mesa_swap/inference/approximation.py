@@ -67,7 +67,7 @@ class _Half:
         self._taken = min(wanted, len(places))
 
     def draws(self, observed: np.ndarray) -> np.ndarray:
-        """Return the adjusted places of the nearest simulations, in the order of their making."""
+        """Return the adjusted places of the nearest simulations."""
         learned = self._learned.of(observed[None, :])
         distances = ((self._points - learned @ self._scaling) ** 2).sum(axis=1)
         nearest = np.sort(distances.argsort(kind="stable")[: self._taken])

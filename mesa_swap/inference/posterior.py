@@ -96,6 +96,7 @@ class Posterior:
         simulations: The parameters and summaries of every simulation.
         units: Those of the model. Without any, lengths are in sites.
         seed: The seed that repeats the fit.
+        species: The names of the model's species, whose order gives them their colours in plots.
         versions: Those of the packages that made it.
     """
 
@@ -110,6 +111,7 @@ class Posterior:
     simulations: Simulations
     units: Units
     seed: int
+    species: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
 
     @property

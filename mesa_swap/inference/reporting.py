@@ -23,6 +23,7 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import Setting
 
 _MOST_MISFITS_NAMED = 3
+_LEAST_ADVISED = 3000  # simulations
 
 
 @dataclass(frozen=True)
@@ -32,19 +33,20 @@ class Meanings:
     Attributes:
         units: The model's.
         lattice: The name of its lattice.
+        species: The names of its species.
         rates: The parameters that are a rate of some species.
         move_rates: Those that are a move rate.
     """
 
     units: Units
     lattice: str
+    species: list[str]
     rates: frozenset[str]
     move_rates: frozenset[str]
 
     @classmethod
     def of(cls, model: SwapModel, setting: Setting) -> Meanings:
         """Find where random values ended up in a model, under whichever names they were given."""
-        cell_parameters = simulation_of(model).population.parameters
         rates = set()
         move_rates = set()
         for name, value in setting.items():
@@ -53,10 +55,11 @@ class Meanings:
                 is_it = place == name or (isinstance(value, float) and np.array_equal(held, value))
                 if is_a_rate and is_it:
                     rates.add(name)
-                    if place.endswith(".move_rate") and place not in cell_parameters:
+                    if place.endswith(".move_rate"):
                         move_rates.add(name)
         units = simulation_of(model).units
-        return cls(units, model.lattice, frozenset(rates), frozenset(move_rates))
+        species = [each.name for each in model.species]
+        return cls(units, model.lattice, species, frozenset(rates), frozenset(move_rates))
 
     def unit_of(self, name: str) -> str:
         """Return the unit of a parameter, or "" if it has none or that is not known."""
@@ -97,8 +100,9 @@ def to_posterior(
     doubts = [misfit, verdicts.account_of_failures(simulations)]
     if shortcomings:
         doubts.append(
-            f"The simulations were not enough: {'; '.join(shortcomings)}. Raise `simulations`. "
-            "With the same `out`, those already made are used again."
+            f"The simulations were not enough: {'; '.join(shortcomings)}. Try "
+            f"simulations={max(2 * len(simulations), _LEAST_ADVISED):_}. With the same `out`, those "
+            "already made are used again."
         )
     for name, parameter in parameters.items():
         if parameter.doubt:
@@ -121,6 +125,7 @@ def to_posterior(
         simulations=simulations,
         units=meanings.units,
         seed=seed,
+        species=meanings.species,
         versions=versions(),
     )
 

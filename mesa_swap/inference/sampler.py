@@ -130,7 +130,7 @@ def sample(
         errors = discrepancy(region.places_of(quantiles), summaries, observed)
         approximation = Approximation(region, quantiles, generator.normal(summaries, errors))
         draws_by_round.append(approximation.draws(observed))
-    draws = draws_by_round[-1]
+    draws = generator.permutation(draws_by_round[-1])  # So that any part is a fair sample.
 
     held_out = simulate_in(region, Purpose.HELD_OUT, range(held_out_count))
     truths = held_out.quantiles[held_out.succeeded]
@@ -138,7 +138,7 @@ def sample(
     covered = _coverage(approximation, truths, summaries)
 
     _, seeds = random_numbers(seed, Purpose.PREDICTION, range(prediction_count), parameter_count)
-    chosen = draws[np.linspace(0, len(draws) - 1, prediction_count).astype(int)]
+    chosen = draws[np.arange(prediction_count) % len(draws)]
     predictions = Round(Purpose.PREDICTION, region, chosen, seeds, simulate(chosen, seeds))
 
     earlier_draws = None

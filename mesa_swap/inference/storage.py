@@ -198,6 +198,7 @@ def _description(posterior: Posterior) -> str:
         "notes": posterior.notes,
         "units": asdict(posterior.units),
         "seed": posterior.seed,
+        "species": posterior.species,
         "versions": posterior.versions,
     }
     return json.dumps(description)

@@ -31,6 +31,7 @@ def bounds_pressed(sampled: Sampled) -> list[str]:
     is_cut_off = np.column_stack([low < near, 1 - high < near])
     is_far_out = np.column_stack([medians < _FAR_IN_A_TAIL, 1 - medians < _FAR_IN_A_TAIL])
     presses = np.where(sampled.region.tails, is_far_out, is_cut_off)
+    presses[high - low > _WIDEST_IDENTIFIED] = False  # Such a posterior is just its prior.
 
     ends = []
     for (at_lower, at_upper), median in zip(presses, medians, strict=True):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mesa_swap.readers import sheets
 from mesa_swap.readers.finding import open_table
-from mesa_swap.readers.headings import as_argument, listed
+from mesa_swap.readers.headings import as_argument, listed, name_of
 from mesa_swap.readers.kinds import pointing_to_infer
 from mesa_swap.readers.loading import load_rows
 from mesa_swap.readers.populations import (
@@ -44,12 +44,14 @@ class Profiles:
         space_unit: The unit of x, or "unstated".
         time_unit: The unit of the times, or "unstated".
         notes: Everything that was assumed, chosen, pooled or left out.
+        is_radial: Whether the file calls x a radius.
     """
 
     density: xr.DataArray = field(repr=False)
     space_unit: str = "unstated"
     time_unit: str = "unstated"
     notes: list[str] = field(default_factory=list)
+    is_radial: bool = False
 
 
 class ProfileOptions(FileOptions, total=False):
@@ -167,7 +169,8 @@ def _profiles_in(table: TextTable) -> Profiles:
         table.notes.append(f"{missing_count} of {density.size} densities are missing.")
     space_unit = table.unit("x") or "unstated"
     time_unit = table.unit("time") or "unstated"
-    return Profiles(density, space_unit, time_unit, table.notes)
+    is_radial = name_of(table.heading("x")) in ("radius", "r")
+    return Profiles(density, space_unit, time_unit, table.notes, is_radial)
 
 
 def _density_rows(table: TextTable) -> pd.DataFrame:

@@ -78,7 +78,7 @@ def plot_predictions(
     """
     check_posterior(posterior)
     table = _table(posterior)
-    shades = _colours_of_populations(table, colours)
+    shades = _colours_of_populations(posterior, colours)
     curves, singles = _curves_and_single_numbers(table)
     if width_mm is None:
         width_mm = max(min(len(curves), 3) * _PANEL_WIDTH, _LEAST_DEFAULT_WIDTH)
@@ -126,10 +126,12 @@ def _table(posterior: Posterior) -> pd.DataFrame:
     )
 
 
-def _colours_of_populations(table: pd.DataFrame, chosen: ChosenColours | None) -> dict[str, str]:
+def _colours_of_populations(posterior: Posterior, chosen: ChosenColours | None) -> dict[str, str]:
     """The colour of each population. What describes none of them has the name ""."""
-    names = [name for name in table.species.unique() if name]
-    shades = dict(zip(names, species_colours(names, chosen), strict=True))
+    populations = [name for name in posterior.summaries.species.unique() if name]
+    names = list(dict.fromkeys([*posterior.species, *populations]))
+    colours = dict(zip(names, species_colours(names, chosen), strict=True))
+    shades = {name: colour for name, colour in colours.items() if name in populations}
     if ALL_CELLS in shades and ALL_CELLS not in (chosen or {}):
         shades[ALL_CELLS] = style.INK
     return shades | {"": style.INK}

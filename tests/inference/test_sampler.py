@@ -110,7 +110,9 @@ def test_intervals_cover_the_truth_when_the_summaries_have_no_noise():
         first, second = quantiles.T
         return np.column_stack([first + second**2, second])
 
-    covered = np.vstack([fitted(exact, [0.7, 0.4], flat(2), 200, seed).covered for seed in range(5)])
+    covered = np.vstack(
+        [fitted(exact, [0.7, 0.4], flat(2), 200, seed).covered for seed in range(5)]
+    )
     assert stats.binom.cdf(covered.sum(axis=0), len(covered), 0.95).min() > 0.002
 
 
@@ -229,3 +231,13 @@ def test_data_that_the_model_cannot_give_are_fitted_as_by_least_squares():
         assert fit.has_discrepancy
         assert abs(np.median(fit.draws) - slope) < error
         assert error / 2 < fit.draws.std() < 2 * error  # Without the errors it is 50 times less.
+
+
+@pytest.mark.parametrize("summary_count", [100, 250])
+def test_more_summaries_than_simulations_do_not_collapse_the_draws(summary_count):
+    def formula(quantiles, generator):
+        return quantiles + 3 * generator.normal(size=(len(quantiles), summary_count))
+
+    fit = fitted(formula, np.full(summary_count, 0.5), flat(1), 200, seed=1)
+    assert fit.draws.std() > 3 / np.sqrt(summary_count) / 2  # half the likelihood's spread
+    assert stats.binom.cdf(fit.covered.sum(), len(fit.covered), 0.95) > 0.002

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mesa_swap import io
+from mesa_swap import Layout, Species, SwapModel, io
 
 SNAPSHOTS = "time (h),x,y\n0,10,20\n0,110,60\n12,14,26\n12,104,58\n"
 SLICES = "Slice,Area,X,Y\n3,200,10,20\n3,210,110,60\n5,200,14,26\n5,210,104,58\n"
@@ -151,3 +151,9 @@ def test_tracks_have_species_if_the_column_is_so_headed_or_is_named(file):
     named = io.read_tracks(file(text), columns={"species": "population"})
     headed = io.read_tracks(file(text.replace("population", "species")))
     assert named.table.species.tolist() == headed.table.species.tolist() == list("aabb")
+
+
+def test_particles_in_a_crowd_are_tracks_though_they_seldom_step_to_the_nearest(file):
+    model = SwapModel(Layout(20, 20).fill("A", 0.7), [Species("A", 4)], track="all", rng=1)
+    model.advance_to(4)
+    assert isinstance(io.read_data(file(model.tracks().to_csv(index=False))), io.Tracks)

@@ -63,6 +63,11 @@ def as_measurements(data: object) -> Measurements:
     if isinstance(data, io.Tracks):
         return _checked("tracks", data.table, data.space_unit, data.time_unit, data.notes)
     if isinstance(data, io.Profiles):
+        if data.is_radial:
+            raise ValueError(
+                "the profiles are by radius, and the default summaries are for profiles along x. "
+                "Give a `summary` of your own, or the cells' positions"
+            )
         table = data.density.to_dataframe("density").reset_index()
         return _checked("profiles", table, data.space_unit, data.time_unit, data.notes)
     if isinstance(data, io.TimeCourse):

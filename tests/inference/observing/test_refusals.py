@@ -144,3 +144,10 @@ def test_a_model_that_stops_too_soon_or_differs_between_runs():
         simulate(observer, lambda _: still(torus=True))
     with pytest.raises(ValueError, match="blocked sites"):
         simulate(observer, lambda _: still(blocked=np.eye(20, 10, dtype=bool)))
+
+
+def test_profiles_by_radius_are_not_taken_for_profiles_along_x(tmp_path):
+    path = tmp_path / "barrier.csv"
+    path.write_text(PROFILES.rename(columns={"x": "radius"}).to_csv(index=False))
+    with pytest.raises(ValueError, match="by radius"):
+        observer_of(path, busy())
