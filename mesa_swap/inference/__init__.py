@@ -20,6 +20,7 @@ The simulations
 - `experiment.py` holds the user's lab data and their options. `observing/` gets the summaries of
   the data, and of a model.
 - `rehearsal.py` makes the first few simulations at once, to find mistakes.
+- `compiling.py` has the user's rules translated once for all runs, if they can be.
 - `simulator.py` sends the others to the workers of `mesa_swap.sweeps`, which run `simulating.py`.
   `folder.py` stores them, so that a fit can be resumed.
 

@@ -7,11 +7,14 @@ posterior.nc                the result, once the fit has finished
 ```
 
 The sampler is deterministic. So to resume, it just starts again, and finds its simulations here.
+A larger budget asks for most of them again: for all but those of the checks, and of the end of the
+last round.
 """
 
 from __future__ import annotations
 
 import json
+import shutil
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -20,7 +23,9 @@ from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
+from mesa_swap.inference.observing.observer import SummaryError
 from mesa_swap.inference.priors import Priors
+from mesa_swap.inference.sampler import TooFewSimulationsError
 from mesa_swap.inference.simulating import FitPlan, Outcome
 from mesa_swap.inspection.fingerprint import METHOD
 from mesa_swap.inspection.origins import stacklevel_of_the_user
@@ -80,6 +85,7 @@ class FitFolder:
     def __init__(self, path: Path, header: FitHeader) -> None:
         self.path = path
         self.header = header
+        self._was_empty = False
 
     def write_header(self) -> None:
         """Replace `fit.json`."""
@@ -132,6 +138,7 @@ class FitFolder:
         """
         stored = self.load()
         if not stored:  # Code that has made no simulation may change freely.
+            self._was_empty = True
             self.header = today
             self.write_header()
             self.save(trials)
@@ -151,7 +158,23 @@ class FitFolder:
             )
             warnings.warn(f"{self.path}: {note}", stacklevel=stacklevel_of_the_user())
             self._note(note)
+        # If their batch was damaged, the next call would have nothing to compare its trials with.
+        self.save({key: outcome for key, outcome in trials.items() if key not in stored})
         return {**trials, **stored}
+
+    @contextmanager
+    def undone_by_a_mistake(self) -> Iterator[None]:
+        """If a new fit turns out to be wrong, empty the folder, which would refuse the right one.
+
+        Simulations from earlier calls are never removed.
+        """
+        try:
+            yield
+        except (SummaryError, TooFewSimulationsError):
+            if self._was_empty:
+                shutil.rmtree(self.path / "simulations")
+                (self.path / HEADER_FILE).unlink()
+            raise
 
     def _change_of_code(self, today: FitHeader) -> str:
         if today["fingerprint_method"] != self.header["fingerprint_method"]:

@@ -74,6 +74,10 @@ class Priors:
             setting[name] = int(value) if _is_discrete(prior) and value.is_integer() else value
         return setting
 
+    def in_words(self, values: Iterable[float]) -> str:
+        """Return one value of each parameter, for a message."""
+        return ", ".join(f"{name} = {value:.4g}" for name, value in self.setting(values).items())
+
     def tails(self) -> np.ndarray:
         """Return whether each prior fades out, as [parameter, (low end, high end)]."""
         return np.array([_tails_of(prior) for prior in self._priors.values()])
@@ -96,17 +100,21 @@ class Priors:
 
 def _check(name: object, prior: object) -> None:
     if isinstance(prior, stats.rv_continuous | stats.rv_discrete):
-        raise TypeError(f"the prior of {name} needs its arguments, as in {_EXAMPLE}")
+        raise TypeError(
+            f"the prior of {name} must be frozen: call it with its arguments, if it has any, as in "
+            f"{_EXAMPLE}"
+        )
     if not isinstance(getattr(prior, "dist", None), stats.rv_continuous | stats.rv_discrete):
         raise TypeError(
             f"the prior of {name} must be a frozen distribution, such as {_EXAMPLE}, not "
             f"{prior!r}. A value that is known belongs in `fixed`"
         )
     frozen = cast(Distribution, prior)
-    if any(np.ndim(argument) for argument in (*frozen.args, *frozen.kwds.values())):
-        raise ValueError(
-            f"the prior of {name} must be for one number, and its arguments are arrays"
-        )
+    for argument in (*frozen.args, *frozen.kwds.values()):
+        if np.ndim(argument) or np.asarray(argument).dtype.kind not in "iuf":
+            raise ValueError(
+                f"each argument of the prior of {name} must be one number, not {argument!r}"
+            )
     with np.errstate(all="ignore"):
         low, high = frozen.ppf([END_OF_A_TAIL, 1 - END_OF_A_TAIL])
     if not (np.isfinite(low) and np.isfinite(high) and low < high):

@@ -5,10 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 
-from mesa_swap.inference import folder, rehearsal, simulating, verdicts
+from mesa_swap.inference import compiling, folder, rehearsal, simulating, verdicts
 from mesa_swap.inference.experiment import Experiment
 from mesa_swap.inference.observing.lab_data import LabData
 from mesa_swap.inference.observing.observer import Observer
@@ -17,12 +17,13 @@ from mesa_swap.inference.posterior import Posterior
 from mesa_swap.inference.priors import Distribution, Priors
 from mesa_swap.inference.region import Region
 from mesa_swap.inference.reporting import Meanings, to_posterior
-from mesa_swap.inference.sampler import SMALLEST_BUDGET, TooFewSimulationsError, sample
+from mesa_swap.inference.sampler import SMALLEST_BUDGET, Sampled, TooFewSimulationsError, sample
 from mesa_swap.inference.simulator import Simulator
 from mesa_swap.inference.storage import save_posterior
 from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.model import SwapModel
+from mesa_swap.stepping.overrides import values_in
 from mesa_swap.sweeps.dispatch import DaskClient, open_dispatcher
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Factory, Plan, end_of
@@ -76,7 +77,7 @@ def infer(
         executor: In place of `workers`: a `concurrent.futures` executor, a Dask client, or the
             address of a Dask scheduler.
         out: A folder for the simulations' summaries and for the result, `posterior.nc`. The same
-            call then resumes the fit, and a larger budget extends it.
+            call then resumes the fit, and a larger budget uses most of its simulations again.
         resume_anyway: Resume in `out` even if your code has changed. The notes then say so.
         progress: Whether to show a progress bar.
 
@@ -87,8 +88,9 @@ def infer(
         TypeError: If a prior is no frozen distribution, or `observed` is no data.
         ValueError: Before the long run: if a name is unknown, a prior reaches impossible values,
             the data are empty or do not fit the model's lattice or units, or a summary has NaN or
-            the wrong length. Also if `out` holds another fit.
-        RuntimeError: If nearly all simulations fail.
+            the wrong length. Also if `out` holds another fit. Later on, a wrong length still stops
+            the fit, while a simulation with NaN is counted as failed.
+        RuntimeError: If nearly all simulations fail, or another fit is using `out`.
 
     Examples:
         Of 100 cells, 37 were alive after one unit of time:
@@ -112,6 +114,7 @@ def infer(
     seed = checks.choose_seed(None, seed)
     if until is not None:
         until = checks.number("until", until)
+    resume_anyway = checks.flag("resume_anyway", resume_anyway)
     fixed = dict(fixed or {})
     if isinstance(model, SwapModel):
         model, fixed = class_and_arguments(model, checked_priors.names, fixed)
@@ -123,6 +126,7 @@ def infer(
     with rehearsal.first_model(bare_job, checked_priors, keys) as (setting, first_model):
         observer = _observer(bare_job.plan, first_model, observed, summary)
         meanings = Meanings.of(first_model, setting)
+        waits_to_compile = compiling.waits_to_compile(first_model)
     rehearsal.check_priors(bare_job, checked_priors, setting)
     size = budget * (_BYTES_PER_SUMMARY * len(observer.observed) + _BYTES_PER_SIMULATION)
     memory.check_fits(f"the summaries of {budget:,} simulations", size, "Use fewer of either.")
@@ -130,7 +134,13 @@ def infer(
     vary = {name: [value] for name, value in setting.items()}
     plan = simulating.FitPlan(model, vary, fixed, budget, seed, observer.end_time, observer)
     job = Job(plan)
+    notes = []
+    trials = [(checked_priors.setting(key.values), key.seed) for key in keys]
+    if waits_to_compile and compiling.can_compile_once(job, observer, trials):
+        job = Job(replace(plan, compiles_at_once=True))
+        notes.append(compiling.NOTE)
     made = rehearsal.make_trials(job, checked_priors, keys)
+    rehearsal.warn_of_idle_parameters(job, checked_priors, made)
 
     with ExitStack() as stack:
         # Workers come first. A forked one must inherit neither the folder's lock nor a thread.
@@ -139,18 +149,15 @@ def infer(
         if out is not None:
             header = folder.new_header(plan, checked_priors)
             store = stack.enter_context(folder.open_folder(out, header))
-            made = store.resume(header, made, checks.flag("resume_anyway", resume_anyway))
+            made = store.resume(header, made, resume_anyway)
         report = stack.enter_context(progress_bar("Simulations", budget, progress))
 
         simulator = Simulator(checked_priors, len(observer.labels), dispatcher, store, made, report)
-        region = Region.whole(checked_priors.tails())
-        try:
-            sampled = sample(simulator, observer.observed, region, budget, seed)
-        except TooFewSimulationsError as error:
-            causes = verdicts.commonest_errors(simulator.errors)
-            raise RuntimeError(f"{error}. The others' errors were: {causes}") from None
+        with nullcontext() if store is None else store.undone_by_a_mistake():
+            sampled = _sample(simulator, observer, checked_priors, budget, seed)
 
-        notes = [] if store is None else store.header["notes"]
+        if store is not None:
+            notes += store.header["notes"]
         posterior = to_posterior(
             sampled, simulator.remarks, checked_priors, observer, meanings, seed, notes
         )
@@ -160,6 +167,17 @@ def infer(
     for doubt in posterior.doubts:
         warnings.warn(doubt, stacklevel=stacklevel_of_the_user())
     return posterior
+
+
+def _sample(
+    simulator: Simulator, observer: Observer, priors: Priors, budget: int, seed: int
+) -> Sampled:
+    """Run the sampler. If too many simulations fail, say why they did."""
+    try:
+        return sample(simulator, observer.observed, Region.whole(priors.tails()), budget, seed)
+    except TooFewSimulationsError as error:
+        causes = verdicts.commonest_errors(simulator.errors)
+        raise TooFewSimulationsError(f"{error}. The others' errors were: {causes}") from None
 
 
 def _observer(
@@ -182,6 +200,8 @@ def _observer(
         for name in (*plan.vary, *plan.fixed):
             if name.endswith((".density", ".count")):
                 raise ValueError(f"{name} has no effect, as the simulations start from the data")
+        if "initial" in (*plan.vary, *values_in(model)):
+            raise ValueError("to start from the data, no parameter may have the name `initial`")
     observer = LabData(experiment, model)
     if plan.until is not None and plan.until < observer.end_time:
         raise ValueError(

@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mesa_swap.inference.observing.observer import Observer
+from mesa_swap.inference.compiling import compile_at_once
+from mesa_swap.inference.observing.observer import Observer, SummaryError
 from mesa_swap.inference.posterior import EXTINCT, STOPPED_EARLY
 from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.model import SwapModel
 from mesa_swap.sweeps import shipping, workers
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Plan, Setting
+
+_NOT_FINITE = "NaN or infinity"  # An observer's error has these words too.
 
 
 @dataclass(frozen=True)
@@ -25,15 +28,24 @@ class FitPlan(Plan):
 
     Its `vary` has one value of each parameter, for the trial by which a worker is checked. Its
     `replicates` is the budget of simulations.
+
+    Attributes:
+        observer: It gives the summaries.
+        compiles_at_once: Whether a run has its rules translated however short it is.
     """
 
     observer: Observer
+    compiles_at_once: bool = False
 
     def fingerprint(self, varied: Iterable[tuple[str, object]] = ()) -> Fingerprint:
         """Take in the user's summary too, so that it is isolated and sent as the model is."""
         fingerprint = super().fingerprint(varied)
         fingerprint.follow("the summary", self.observer.users_code)
         return fingerprint
+
+    def other_code(self) -> list[tuple[object, str]]:
+        """A summary may be an object with a state, or with a random generator."""
+        return [(self.observer, "users_code")]
 
 
 class Outcome(NamedTuple):
@@ -42,12 +54,12 @@ class Outcome(NamedTuple):
     Attributes:
         summaries: Its summaries, or None if it failed.
         remark: "", `EXTINCT` or `STOPPED_EARLY`; or the error, if it failed.
-        attempts_before_compiling: Those that it made in Python only because it was short.
+        stops_the_fit: Whether its error shows that the user's summary is wrong.
     """
 
     summaries: np.ndarray | None
     remark: str = ""
-    attempts_before_compiling: int = 0
+    stops_the_fit: bool = False
 
 
 def work(
@@ -67,27 +79,34 @@ def work(
 
 
 def failure(error: Exception) -> Outcome:
-    """Return the outcome of a simulation that raised this error."""
-    return Outcome(None, "".join(traceback.format_exception_only(error)).strip())
+    """Return the outcome of a simulation that raised this error.
+
+    A run may leave nothing to measure, so NaN only fails that simulation. Summaries of another
+    length or kind are a mistake, and put the summaries of all runs in doubt.
+    """
+    text = "".join(traceback.format_exception_only(error)).strip()
+    return Outcome(None, text, isinstance(error, SummaryError) and _NOT_FINITE not in str(error))
 
 
 def simulate(job: Job, setting: Setting, seed: int) -> Outcome:
     """Simulate the experiment once, with each of its runs in isolation."""
-    assert isinstance(job.plan, FitPlan)
-    observer = job.plan.observer
+    plan = job.plan
+    assert isinstance(plan, FitPlan)
     remarks = set()
-    attempts = []
 
     @contextmanager
     def make_model(seed: int, arguments: Mapping[str, object]) -> Iterator[SwapModel]:
         with job.model({**setting, **arguments}, seed) as model:
+            if plan.compiles_at_once:
+                compile_at_once(model)
             yield model
-            remarks.add(_remark_on(model, observer.end_time))
-            attempts.append(workers.attempts_before_compiling(model))
+            remarks.add(_remark_on(model, plan.observer.end_time))
 
-    summaries = observer.simulate(make_model, seed)
-    remark = EXTINCT if EXTINCT in remarks else max(remarks)
-    return Outcome(summaries, remark, sum(attempts))
+    summaries = plan.observer.simulate(make_model, seed)
+    if not np.isfinite(summaries).all():
+        label = plan.observer.labels[np.isfinite(summaries).argmin()]
+        raise SummaryError(f"the simulation has {_NOT_FINITE} for its {label.quantity}")
+    return Outcome(summaries, EXTINCT if EXTINCT in remarks else max(remarks))
 
 
 def _remark_on(model: SwapModel, end_time: float | None) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -10,10 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 import numpy as np
 
 from mesa_swap.inference.folder import FitFolder, Key, key_of
+from mesa_swap.inference.observing.observer import SummaryError
 from mesa_swap.inference.priors import Priors
 from mesa_swap.inference.simulating import Outcome
-from mesa_swap.inspection.origins import stacklevel_of_the_user
-from mesa_swap.sweeps.advice import ATTEMPTS_BEFORE_WARNING
 from mesa_swap.sweeps.dispatch import Dispatcher, Order, Reply
 from mesa_swap.sweeps.progress import ProgressReporter
 from mesa_swap.sweeps.tasks import LONGEST_WAIT_SECONDS
@@ -58,12 +56,15 @@ class Simulator:
         self._folder = folder
         self._outcomes = dict(made)  # Those that the sampler has not yet been given.
         self._report_progress = report_progress
-        self._attempts_before_compiling = 0
         self.remarks: list[str] = []
         self.errors: list[str] = []
 
     def __call__(self, quantiles: np.ndarray, seeds: Sequence[int]) -> np.ndarray:
-        """Return the summaries [simulation, summary], with NaN for a simulation that failed."""
+        """Return the summaries [simulation, summary], with NaN for a simulation that failed.
+
+        Raises:
+            SummaryError: As soon as one's summaries have another length or kind than the data's.
+        """
         values = self._priors.values_at(quantiles)
         keys = [key_of(row, seed) for row, seed in zip(values, seeds, strict=True)]
         missing = []
@@ -111,6 +112,10 @@ class Simulator:
 
     def _keep(self, batch: _Batch, outcomes: list[Outcome]) -> None:
         finished = dict(zip(batch, outcomes, strict=True))
+        for key, outcome in finished.items():
+            if outcome.stops_the_fit:
+                _, _, message = outcome.remark.partition(": ")  # It starts with the error's class.
+                raise SummaryError(f"{message}. This was with {self._priors.in_words(key.values)}")
         self._outcomes.update(finished)
         if self._folder is not None:
             self._folder.save(finished)
@@ -118,18 +123,6 @@ class Simulator:
             self._count(outcome)
 
     def _count(self, outcome: Outcome) -> None:
-        """Report a finished simulation, and warn once if the runs are needlessly slow."""
         if outcome.summaries is None:
             self.errors.append(outcome.remark)
         self._report_progress(len(self.errors))
-
-        attempts_before = self._attempts_before_compiling
-        self._attempts_before_compiling += outcome.attempts_before_compiling
-        if attempts_before < ATTEMPTS_BEFORE_WARNING <= self._attempts_before_compiling:
-            warnings.warn(
-                "these simulations run on the Python engine, which can be 100 times slower, as "
-                "each is too short to wait for the compiler. To compile once for all of them, pass "
-                "fixed={'engine': 'translated'}, or put engine = \"translated\" at the top of the "
-                "scenario file. To stay in Python with no warning, ask for 'python' instead",
-                stacklevel=stacklevel_of_the_user(),
-            )

@@ -107,8 +107,11 @@ class Overrides:
         self._check_names(given.species, units)
 
         parameters = {name: value for name, value in self.values.items() if name in declared}
+        initial = given.initial
+        if "initial" not in declared:  # Otherwise the name means the cells' parameter.
+            initial = self.values.get("initial", initial)
         changed = Arguments(
-            self._changed_start(self.values.get("initial", given.initial), given.species),
+            self._changed_start(initial, given.species),
             tuple(self._changed_species(each, units, lattice) for each in given.species),
             self.values.get("rho", given.rho),
             {**(given.parameters or {}), **parameters},

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
-from typing import Generic, Protocol, TypeVar, runtime_checkable
+from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.sweeps import pools, shipping
@@ -15,13 +15,16 @@ from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.workers import registered
 from mesa_swap.utilities import checks, notices
 
+if TYPE_CHECKING:
+    import loky
+
 Result = TypeVar("Result")
 # What a worker sends back: its result, the text of an error, or that it cannot be trusted.
-Reply = Result | str | shipping.Unlike
+Reply: TypeAlias = Result | str | shipping.Unlike
 # What a worker is asked for. In a sweep, that is the index of a setting and a seed.
 Order = tuple[object, ...]
 # What a worker calls, as `workers.work` is: with the job's token, its parcel, and an order's items.
-Work = Callable[..., Reply[Result]]
+Work: TypeAlias = Callable[..., Reply[Result]]
 
 _RUNS_IN_HAND_PER_WORKER = 4  # So that no worker waits for its next run.
 _ASSUMED_WORKERS = 64  # For an executor that does not say how many it has.
@@ -137,10 +140,12 @@ class _PoolDispatcher(Dispatcher[Result]):
         self._relay = notices.Relay()
         self._pool = pools.start_pool(size, self._relay.sender)
         self._relay.start()
+        self._lone_worker: loky.ProcessPoolExecutor | None = None
 
     def close(self) -> None:
         self._pool.shutdown(kill_workers=True)
         self._relay.close()
+        self._end_lone_worker()
 
     def _send(self, order: Order) -> Future[Reply[Result]]:
         has_the_job = isinstance(self._pool, pools.ForkedPool)
@@ -148,7 +153,8 @@ class _PoolDispatcher(Dispatcher[Result]):
         try:
             return self._pool.submit(self._work, self._token, parcel, *order)
         except BrokenExecutor:
-            self.close()
+            self._pool.shutdown(kill_workers=True)
+            self._relay.close()
             # The sweep may have threads and a locked folder by now, so it must not fork again.
             self._pool = pools.start_fresh_pool(self._size)
             return self._send(order)
@@ -160,15 +166,22 @@ class _PoolDispatcher(Dispatcher[Result]):
             return self._run_alone(order)
 
     def _run_alone(self, order: Order) -> Reply[Result]:
-        """Repeat a run in a process of its own, to see whether it was the cause of a crash.
+        """Repeat a run while no other shares its pool, to see whether it was the cause of a crash.
 
         A crash breaks the whole pool, and with it every run that the pool had in hand.
         """
-        with pools.start_fresh_pool(1) as pool:
-            try:
-                return pool.submit(self._work, self._token, self._parcel, *order).result()
-            except BrokenExecutor:
-                return "its worker process died: it crashed, or was killed for lack of memory"
+        if self._lone_worker is None:  # It takes seconds to start, so it is kept while it lives.
+            self._lone_worker = pools.start_fresh_pool(1)
+        try:
+            return self._lone_worker.submit(self._work, self._token, self._parcel, *order).result()
+        except BrokenExecutor:
+            self._end_lone_worker()
+            return "its worker process died: it crashed, or was killed for lack of memory"
+
+    def _end_lone_worker(self) -> None:
+        if self._lone_worker is not None:
+            self._lone_worker.shutdown(kill_workers=True)
+        self._lone_worker = None
 
 
 @contextmanager

@@ -216,6 +216,10 @@ class Job:
                 own_copy = self._copy(value_of(owner, name), name, memo)
                 bindings.append(VariableBinding(owner, name, own_copy))
 
+        for owner, name in self.plan.other_code():
+            own_copy = self._copy(value_of(owner, name), name, memo)
+            bindings.append(VariableBinding(owner, name, own_copy))
+
         # A real run appends to the user's own log, unless that was copied above as a part of
         # another value. So logs must come last.
         for owner, name, log in logs:

@@ -157,6 +157,13 @@ class Plan:
                 fingerprint.follow(f"the argument {name}", value)
         return fingerprint
 
+    def other_code(self) -> list[tuple[object, str]]:
+        """Return the owner and the name of each further attribute that holds code of the user's.
+
+        Each run gets its own copy of that, as of the factory. A sweep has none.
+        """
+        return []
+
 
 def as_lists(vary: Mapping[str, object]) -> dict[str, list[object]]:
     """Check the user's `vary`, and return each parameter's values as a list."""

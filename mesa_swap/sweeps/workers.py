@@ -15,7 +15,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
-from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import Run
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps import shipping
@@ -79,15 +78,9 @@ def simulate(job: Job, setting_index: int, seed: int) -> Run:
     with job.model(job.plan.setting(setting_index), seed) as model:
         run_to_end(model, job.plan.until)
         run = simulation_of(model).results()
-        run.attempts_before_compiling = attempts_before_compiling(model)
+        if not model.scheduler.translated.given_up:  # If it has, the model has said why.
+            run.attempts_before_compiling = model.scheduler.attempts_before_compiling
         return run
-
-
-def attempts_before_compiling(model: SwapModel) -> int:
-    """Return the attempts that a run made in Python only because it was still short."""
-    if model.scheduler.translated.given_up:  # The model has then said why.
-        return 0
-    return model.scheduler.attempts_before_compiling
 
 
 def initialise(parent_pid: int, relay: Connection | None) -> None:
