@@ -57,6 +57,10 @@ def infer(
 
     The model is simulated at many values of its parameters, and those whose simulations are most
     like the data make up the posterior. The result depends on `seed`, and not on the workers.
+    As in `sweep`, that fails only on Dask, for code that draws from Python's global `random`.
+
+    Rules of your own are compiled once for all runs, unless you ask for an engine. If they cannot
+    be, a warning says why before the long run.
 
     Args:
         model: What `sweep` takes: a function or a `SwapModel` subclass that takes `rng`, a

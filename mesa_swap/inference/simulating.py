@@ -104,7 +104,7 @@ def simulate(job: Job, setting: Setting, seed: int) -> Outcome:
 
     summaries = plan.observer.simulate(make_model, seed)
     if not np.isfinite(summaries).all():
-        label = plan.observer.labels[np.isfinite(summaries).argmin()]
+        label = plan.observer.labels[int(np.isfinite(summaries).argmin())]
         raise SummaryError(f"the simulation has {_NOT_FINITE} for its {label.quantity}")
     return Outcome(summaries, EXTINCT if EXTINCT in remarks else max(remarks))
 

@@ -46,7 +46,7 @@ def oracle(tmp_path_factory):
         simulate,
         pyabc.Distribution(**priors),
         pyabc.PNormDistance(p=2),
-        population_size=pyabc.ListPopulationSize([60, 60, 200]),
+        population_size=pyabc.populationstrategy.ListPopulationSize([100, 150, 300]),
         eps=pyabc.ListEpsilon(TOLERANCES),
         sampler=pyabc.SingleCoreSampler(),
     )

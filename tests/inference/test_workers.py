@@ -20,12 +20,14 @@ from tests.inference.test_running import FULL, assert_same, dying, fit, fit_tiri
 
 pytestmark = pytest.mark.slow
 
+# Python's global `random` is left out, as Dask's own threads draw from it too.
 NOTEBOOK = """
 OFFSET = [0]
 GENERATOR = np.random.default_rng(5)
 
 class Frail(Cell):
     parameters = {"frailty": 1.0}
+    @local
     def move_probability(self, move):
         return super().move_probability(move) / (1 + self.model.frailty)
 
@@ -37,7 +39,7 @@ def maker(width):
 
 def summary(model):
     OFFSET[0] += 1
-    noise = np.random.normal() + random.random() + GENERATOR.normal()
+    noise = np.random.normal() + GENERATOR.normal()
     return model.counts["A"] + OFFSET[0] + noise, model.occupancy[0].sum()
 """
 
