@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -97,20 +96,22 @@ def infer(
             folder = context.with_resource(output_folder(out, Path(scenario).stem, [], False))
         if simulations is None:
             simulations = model.simulations or _DEFAULT_SIMULATIONS
-        fit = partial(
-            inference.infer,
-            model,
-            model.priors,
-            inference.Experiment(data, **model.experiment),
-            simulations=simulations,
-            seed=model.seed if seed is None else seed,
-            workers=workers,
-            executor=scheduler,
-            out=folder,
-            resume_anyway=resume_anyway,
-        )
-        with _explained(folder, folder_was_given=out is not None):
-            posterior = _without_warning_of_doubts(fit)
+        with (
+            _explained(folder, folder_was_given=out is not None),
+            warnings.catch_warnings(),
+        ):
+            warnings.simplefilter("ignore", inference.DoubtWarning)  # They are printed below.
+            posterior = inference.infer(
+                model,
+                model.priors,
+                data,
+                simulations=simulations,
+                seed=model.seed if seed is None else seed,
+                workers=workers,
+                executor=scheduler,
+                out=folder,
+                resume_anyway=resume_anyway,
+            )
 
     if as_json:
         tables.print_json(_as_json(posterior))
@@ -154,21 +155,6 @@ def _explained(folder: Path | None, folder_was_given: bool) -> Iterator[None]:
         raise typer.Exit(EXIT_CODE_FOR_CTRL_C) from None
 
 
-def _without_warning_of_doubts(fit: Callable[[], Posterior]) -> Posterior:
-    """Make the fit. Its doubts are printed with it, so only its other warnings are passed on."""
-    doubts: list[str] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("default", UserWarning)
-            posterior = fit()
-        doubts = posterior.doubts
-    finally:
-        for warning in caught:
-            if str(warning.message) not in doubts:
-                warnings.warn(warning.message, stacklevel=2)
-    return posterior
-
-
 def _write_files(posterior: Posterior, folder: Path) -> None:
     """Add to the posterior.nc that `infer` wrote, in place of any files of a smaller budget."""
     from mesa_swap import viz
@@ -179,7 +165,8 @@ def _write_files(posterior: Posterior, folder: Path) -> None:
     write_csv(posterior.intervals.reset_index(), folder / "intervals.csv", overwrite=True)
     export_simulations(posterior, folder / "simulations.npz", overwrite=True)
     save_figure(viz.plot_posterior(posterior), folder / "corner.png")
-    save_figure(viz.plot_predictions(posterior), folder / "predictions.png")
+    if len(posterior.predicted):  # Otherwise a doubt says that they all failed.
+        save_figure(viz.plot_predictions(posterior), folder / "predictions.png")
 
 
 def _as_json(posterior: Posterior) -> dict[str, object]:

@@ -34,11 +34,12 @@ The result
 """
 
 from mesa_swap.inference.experiment import Experiment
-from mesa_swap.inference.posterior import InferredParameter, Posterior, Simulations
+from mesa_swap.inference.posterior import DoubtWarning, InferredParameter, Posterior, Simulations
 from mesa_swap.inference.running import infer
 from mesa_swap.inference.storage import export_simulations, load_posterior, save_posterior
 
 __all__ = [
+    "DoubtWarning",
     "Experiment",
     "InferredParameter",
     "Posterior",

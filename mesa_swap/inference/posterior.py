@@ -14,6 +14,10 @@ EXTINCT = "extinct"
 STOPPED_EARLY = "stopped early"
 
 
+class DoubtWarning(UserWarning):
+    """A reason to distrust a fit. It is also among the posterior's `doubts`."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class InferredParameter(Parameter):
     """A parameter's posterior median, with its 95 % credible interval.
@@ -88,7 +92,7 @@ class Posterior:
         enough_simulations: Whether the intervals have settled, and their coverage is as it should
             be.
         held_out: The number of simulations on which the coverage was measured.
-        doubts: Each reason to distrust the result, with its remedy. Each is also a warning.
+        doubts: Each reason to distrust the result, with its remedy. Each is a `DoubtWarning` too.
         notes: What was assumed, and how the simulations were observed.
         summaries: A row for each summary: its `quantity`, `species`, `time`, `position` and `unit`,
             and its `observed` value. The position is a place or, for tracks, a lag in time. A

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
+from typing import cast
 
 from mesa_swap.inference import compiling, folder, rehearsal, simulating, verdicts
-from mesa_swap.inference.experiment import Experiment
+from mesa_swap.inference.experiment import Data, Experiment
 from mesa_swap.inference.observing.lab_data import LabData
 from mesa_swap.inference.observing.observer import Observer
 from mesa_swap.inference.observing.own_summary import OwnSummary
-from mesa_swap.inference.posterior import Posterior
+from mesa_swap.inference.posterior import DoubtWarning, Posterior
 from mesa_swap.inference.priors import Distribution, Priors
 from mesa_swap.inference.region import Region
 from mesa_swap.inference.reporting import Meanings, to_posterior
@@ -67,8 +68,9 @@ def infer(
             scenario file, or a model as a template.
         priors: A frozen distribution of `scipy.stats` for each parameter, under the names that
             `sweep` takes. Mind that `uniform` takes its start and its width.
-        observed: Lab data, a list of them, or an `Experiment` with their options. With `summary`,
-            it is the data's own summaries: an array, or a dict of numbers.
+        observed: Lab data, a list of them, or an `Experiment` with their options, which are
+            otherwise those of a scenario file's `[experiment]`. With `summary`, it is the data's
+            own summaries: an array, or a dict of numbers.
         summary: A function that gives the same numbers for a finished model. Lab data need none.
         until: With `summary`, the time to run to; by default, the model's `stop_time` or
             `duration`. Lab data have their own times.
@@ -169,7 +171,7 @@ def infer(
             save_posterior(posterior, store.path / folder.POSTERIOR_FILE, overwrite=True)
 
     for doubt in posterior.doubts:
-        warnings.warn(doubt, stacklevel=stacklevel_of_the_user())
+        warnings.warn(doubt, DoubtWarning, stacklevel=stacklevel_of_the_user())
     return posterior
 
 
@@ -188,16 +190,19 @@ def _observer(
     plan: Plan, model: SwapModel, observed: object, summary: Callable[[SwapModel], object] | None
 ) -> Observer:
     """Return the observer for the user's own summary, or else the one for lab data."""
-    lacks_a_start = isinstance(plan.factory, ScenarioFile) and not plan.factory.identity.get(
-        "start"
-    )
+    scenario = plan.factory if isinstance(plan.factory, ScenarioFile) else None
+    lacks_a_start = scenario is not None and "start" not in scenario.identity
     if summary is not None:
         if lacks_a_start:
             raise ValueError("with a `summary` of your own, the scenario file needs a [[start]]")
         end_of(model, plan.until)  # It refuses a run that nothing would end.
         return OwnSummary(observed, summary, plan.until)
 
-    experiment = observed if isinstance(observed, Experiment) else Experiment(observed)  # type: ignore[arg-type]
+    if isinstance(observed, Experiment):
+        experiment = observed
+    else:
+        options = {} if scenario is None else scenario.experiment
+        experiment = Experiment(cast(Data, observed), **options)  # `LabData` checks what it is.
     if lacks_a_start:
         experiment = replace(experiment, start_from_data=True)
     if experiment.start_from_data:

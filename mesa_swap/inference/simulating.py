@@ -11,15 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mesa_swap.inference.compiling import compile_at_once
-from mesa_swap.inference.observing.observer import Observer, SummaryError
+from mesa_swap.inference.observing.observer import NotFiniteError, Observer, SummaryError
 from mesa_swap.inference.posterior import EXTINCT, STOPPED_EARLY
 from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.model import SwapModel
 from mesa_swap.sweeps import shipping, workers
 from mesa_swap.sweeps.isolation import Job
 from mesa_swap.sweeps.plan import Plan, Setting
-
-_NOT_FINITE = "NaN or infinity"  # An observer's error has these words too.
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,8 @@ def failure(error: Exception) -> Outcome:
     length or kind are a mistake, and put the summaries of all runs in doubt.
     """
     text = "".join(traceback.format_exception_only(error)).strip()
-    return Outcome(None, text, isinstance(error, SummaryError) and _NOT_FINITE not in str(error))
+    is_a_mistake = isinstance(error, SummaryError) and not isinstance(error, NotFiniteError)
+    return Outcome(None, text, is_a_mistake)
 
 
 def simulate(job: Job, setting: Setting, seed: int) -> Outcome:
@@ -105,7 +104,7 @@ def simulate(job: Job, setting: Setting, seed: int) -> Outcome:
     summaries = plan.observer.simulate(make_model, seed)
     if not np.isfinite(summaries).all():
         label = plan.observer.labels[int(np.isfinite(summaries).argmin())]
-        raise SummaryError(f"the simulation has {_NOT_FINITE} for its {label.quantity}")
+        raise NotFiniteError(f"the simulation has NaN or infinity for its {label.quantity}")
     return Outcome(summaries, EXTINCT if EXTINCT in remarks else max(remarks))
 
 

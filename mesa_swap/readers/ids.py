@@ -119,6 +119,18 @@ def seem_random(points: pd.DataFrame) -> bool:
     )
 
 
+def have_no_leaps(points: pd.DataFrame) -> bool:
+    """Whether the steps are all of one order of size.
+
+    Ids that are given afresh often stay with their cells, and now and then leap to another.
+    """
+    links = _links(points, points.particle.to_numpy())
+    places = points[["x", "y"]].to_numpy()
+    squares = ((places[links.end] - places[links.begin]) ** 2).sum(axis=1)
+    moved = squares[squares > 0]
+    return len(moved) == 0 or bool(moved.mean() < 5 * np.median(moved))
+
+
 def lead_to_nearest(points: pd.DataFrame) -> bool:
     """Whether most points are in tracks, and nearly every step ends at the nearest cell.
 

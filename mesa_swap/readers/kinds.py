@@ -125,7 +125,9 @@ def _has_tracks(table: TextTable, select: Mapping[str, object] | None) -> bool:
     elif points.particle.is_unique:
         return False
     elif name_of(heading) == "particle":  # as in trackpy's tables, and in those of `model.tracks()`
-        are_linked = not ids.seem_random(points)
+        are_linked = ids.lead_to_nearest(points) or (
+            ids.have_no_leaps(points) and not ids.seem_random(points)
+        )
     else:
         are_linked = ids.lead_to_nearest(points)
     if not are_linked:

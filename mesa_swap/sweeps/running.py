@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
+from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import Run, to_dataset
 from mesa_swap.sweeps.advice import with_advice
@@ -108,6 +109,8 @@ def sweep(
 
     varied = as_lists(vary)
     fixed = dict(fixed or {})
+    if isinstance(model, ScenarioFile):
+        model.check_start()
     if isinstance(model, SwapModel):
         model, fixed = class_and_arguments(model, varied, fixed)
 

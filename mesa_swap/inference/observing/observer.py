@@ -38,6 +38,10 @@ class SummaryError(ValueError):
     """A simulation's summaries cannot be compared with the data's."""
 
 
+class NotFiniteError(SummaryError):
+    """A simulation's summaries hold NaN or infinity, as they may if it left nothing to measure."""
+
+
 class Observer(ABC):
     """Gives the summaries of the data, and those of simulations.
 

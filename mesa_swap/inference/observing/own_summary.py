@@ -9,6 +9,7 @@ from mesa_swap.inference.observing.observer import (
     MOST_SUMMARIES,
     Label,
     ModelMaker,
+    NotFiniteError,
     Observer,
     SummaryError,
 )
@@ -70,7 +71,7 @@ class OwnSummary(Observer):
         if len(shape) > 1 and len(self._shape) > 1 and shape != self._shape:
             raise SummaryError(f"the summary has the shape {shape}, and `observed` {self._shape}")
         if not np.isfinite(numbers).all():
-            raise SummaryError(
+            raise NotFiniteError(
                 f"the summary has NaN or infinity {self._where_not_finite(numbers.ravel())}. Make "
                 "it return a number for every run, such as 0 for the mean of no cells"
             )

@@ -150,4 +150,4 @@ def test_profiles_by_radius_are_not_taken_for_profiles_along_x(tmp_path):
     path = tmp_path / "barrier.csv"
     path.write_text(PROFILES.rename(columns={"x": "radius"}).to_csv(index=False))
     with pytest.raises(ValueError, match="by radius"):
-        observer_of(path, busy())
+        observer_of(path, busy(rng=1))
