@@ -101,8 +101,8 @@ def to_posterior(
     if shortcomings:
         doubts.append(
             f"The simulations were not enough: {'; '.join(shortcomings)}. Try "
-            f"simulations={max(2 * len(simulations), _LEAST_ADVISED):_}. With the same `out`, those "
-            "already made are used again."
+            f"simulations={max(2 * len(simulations), _LEAST_ADVISED):_}. With the same `out`, most "
+            "of those already made are used again."
         )
     for name, parameter in parameters.items():
         if parameter.doubt:
