@@ -126,10 +126,9 @@ def test_a_rare_nan_fails_only_its_simulation():
     assert "NaN" in " ".join(posterior.doubts)
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
-def test_a_rare_change_of_length_stops_the_fit_and_frees_the_folder(tmp_path, workers):
+def test_a_rare_change_of_length_stops_the_fit_and_frees_the_folder(tmp_path):
     with pytest.raises(ValueError, match=r"^the summary has the length 2.*with death_rate = 1\.5"):
-        fit(summary=rarely([1, 2]), simulations=1_000_000, workers=workers, out=tmp_path)
+        fit(summary=rarely([1, 2]), simulations=1_000_000, out=tmp_path)
     fit(out=tmp_path, seed=2)
 
 

@@ -188,6 +188,7 @@ def with_a_new_class(rng):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("model", "why"),
     [
