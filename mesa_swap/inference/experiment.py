@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import TypeAlias
 
 import pandas as pd
 
 from mesa_swap.io import Profiles, TimeCourse, Tracks
 
 # One set of lab data. A dict holds a table of positions for each time.
-Data = (
+Data: TypeAlias = (
     Tracks
     | Profiles
     | TimeCourse

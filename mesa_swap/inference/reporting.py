@@ -52,8 +52,10 @@ class Meanings:
         for name, value in setting.items():
             for place, held in values_in(model).items():
                 is_a_rate = place.endswith("_rate") or ".switch_rates." in place
-                is_it = place == name or (isinstance(value, float) and np.array_equal(held, value))
-                if is_a_rate and is_it:
+                has_the_value = (
+                    isinstance(held, float) and isinstance(value, float) and held == value
+                )
+                if is_a_rate and (place == name or has_the_value):
                     rates.add(name)
                     if place.endswith(".move_rate"):
                         move_rates.add(name)

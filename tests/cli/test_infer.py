@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mesa_swap import inference
+from mesa_swap import ensemble, inference
 from mesa_swap.cli.lab_files import read_files, with_options
 from mesa_swap.io import read_scenario
 from tests.helpers.paths import EXAMPLES
@@ -111,6 +111,11 @@ def test_a_mistake_is_named_and_leaves_no_folder(mesa_swap, words, cause):
 def test_only_a_fit_can_do_without_a_start(mesa_swap, command):
     assert "Only a fit can do without" in mesa_swap(f"{command} model.toml --until 1", fails=True)
     assert not Path("results").exists()
+
+
+def test_a_sweep_in_python_needs_a_start_too(mesa_swap):
+    with pytest.raises(ValueError, match="Only a fit can do without"):
+        ensemble(read_scenario("model.toml"), 1, until=1)
 
 
 def test_an_empty_start_still_means_an_empty_lattice():
