@@ -77,6 +77,8 @@ nav:
       - how-to/figure-for-a-paper.md
       - how-to/analyse-tracks.md
       - how-to/fit-an-assay.md
+      - how-to/fit-a-model.md
+      - how-to/fit-a-rule.md
       - how-to/scenario-file.md
       - how-to/save-and-resume.md
       - how-to/make-it-fast.md
@@ -94,6 +96,7 @@ nav:
           - plots.md
           - theory.md
           - lab.md
+          - inference.md
           - files.md
       - Tools:
           - sweeps.md

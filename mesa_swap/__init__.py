@@ -15,6 +15,8 @@ then `agents.py`.
 - `scenarios.py` has the paper's four experiments, as ready-made models.
 - `scheduler.py` chooses an engine, and runs it.
 - `comparison.py` has `compare`, which sets a recording beside its theory.
+
+`sweep` and `ensemble` are in the package `sweeps`, and `infer` is in `inference`.
 """
 
 import importlib.util

@@ -4,7 +4,8 @@ Each of our own formats has a `format_version`, and later releases go on reading
 never runs code. "Stored formats" in `docs/storage.md` describes them for users.
 
 - `netcdf.py` stores results. It is the simplest, so start there.
-- `scenario_file.py` makes models from a TOML file.
+- `scenario_file.py` makes models from a TOML file. `scenario_fit.py` reads its priors, and what
+  else it says about a fit.
 - `checkpoint.py` stores a running model, and resumes it. It builds on the next three.
 - `codec.py` turns Python values into JSON and arrays, and back.
 - `value_classes.py` finds the user's enums and named tuples again, without importing anything.
