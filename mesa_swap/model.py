@@ -7,14 +7,13 @@ and shows their state as attributes. To follow a step further, read `stepping/si
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mesa_swap.attributes import Derived
 from mesa_swap.bridge.grid import SwapGrid, grid_for
-from mesa_swap.bridge.model import MesaModel
 from mesa_swap.bridge.population import Population
 from mesa_swap.geometry.lattice import Lattice, Torus
 from mesa_swap.geometry.tiling import tiling_named
@@ -28,9 +27,11 @@ from mesa_swap.scheduler import GillespieScheduler
 from mesa_swap.species import Species, check_species
 from mesa_swap.state.base import State
 from mesa_swap.stepping import advancing, fixed_arguments, overrides, seeding
+from mesa_swap.stepping.agenda import ScheduledCall
+from mesa_swap.stepping.fixed_arguments import FixedArguments
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
-from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
+from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE, nth_time
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.checks import Seed
 
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from mesa_swap.layout import Layout
 
 
-class SwapModel(MesaModel):
+class SwapModel(FixedArguments):
     """Cell migration with swapping, simulated exactly.
 
     Each site holds at most one cell. A cell attempts to move, divide, die and switch species at
@@ -103,11 +104,7 @@ class SwapModel(MesaModel):
     scheduler: GillespieScheduler
     running: bool
     steps: int
-    _simulation: Simulation
-    _grid: SwapGrid
-    _run_seed: int  # what `seed` gives; `reset_rng` may change it
     _first_seed: int  # the seed with which the model was made
-    _seeded_by: Seed  # the argument from which `_run_seed` came
 
     def __init__(
         self,
@@ -225,6 +222,35 @@ class SwapModel(MesaModel):
             end = time if self.stop_time is None else min(time, self.stop_time)
             self._simulation.recorder.check_room((end - self.clock) / self.dt)
         advancing.advance(self, time, SwapModel, _OUR_STEP)
+
+    def call_at(self, time: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
+        """Have `function(model)` called at exactly this simulated time, whatever `dt` is.
+
+        Args:
+            time: A value of `clock` that has not passed.
+            function: It may do anything that you can do between steps.
+
+        Returns:
+            The call, which has a method `cancel`.
+        """
+        call = ScheduledCall(function, checks.number("the time of a call", time, self.clock), None)
+        self._simulation.agenda.add(call)
+        return call
+
+    def call_every(self, interval: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
+        """Have `function(model)` called again and again, for the first time after one interval.
+
+        Args:
+            interval: The simulated time between calls.
+            function: It may do anything that you can do between steps.
+
+        Returns:
+            The calls, which have a method `cancel`.
+        """
+        interval = checks.positive("the interval between calls", interval)
+        call = ScheduledCall(function, nth_time(self.clock, 1, interval), interval)
+        self._simulation.agenda.add(call)
+        return call
 
     def reset_rng(self, rng: Seed = None) -> None:
         """Reseed the engines, `model.random` and `model.rng`.
@@ -385,65 +411,6 @@ class SwapModel(MesaModel):
     @stop_when_full.setter
     def stop_when_full(self, stop: bool) -> None:
         self._stop_when_full: bool = checks.flag("stop_when_full", stop)
-
-    # Arguments that cannot change. `stepping/fixed_arguments.py` says why they have setters, and
-    # why a value may be waiting in `vars(self)`.
-
-    @property
-    def seed(self) -> int:
-        """The integer that repeats this run."""
-        if "seed" in vars(self):
-            return vars(self)["seed"]
-        return self._run_seed
-
-    @seed.setter
-    def seed(self, seed: Seed) -> None:
-        fixed_arguments.assign(self, "seed", seed)
-
-    @property
-    def torus(self) -> Torus:
-        """Whether opposite edges are joined. If x and y differ, it is a pair."""
-        if "torus" in vars(self):
-            return vars(self)["torus"]
-        return self._grid.torus
-
-    @torus.setter
-    def torus(self, torus: Torus) -> None:
-        fixed_arguments.assign(self, "torus", torus)
-
-    @property
-    def lattice(self) -> str:
-        """The shape of the sites: "square" or "hexagonal"."""
-        if "lattice" in vars(self):
-            return vars(self)["lattice"]
-        return self._population.state.lattice.tiling.name
-
-    @lattice.setter
-    def lattice(self, lattice: str) -> None:
-        fixed_arguments.assign(self, "lattice", lattice)
-
-    @property
-    def blocked(self) -> np.ndarray | None:
-        """A read-only boolean array [x, y] of the sites that no cell can enter, or None."""
-        if "blocked" in vars(self):
-            return vars(self)["blocked"]
-        return self._simulation.blocked
-
-    @blocked.setter
-    def blocked(self, blocked: np.ndarray | None) -> None:
-        fixed_arguments.assign(self, "blocked", blocked)
-
-    @property
-    def units(self) -> Units | None:
-        """The size of a site and the names of the units, or None if the model was given none."""
-        if "units" in vars(self):
-            return vars(self)["units"]
-        units = self._simulation.units
-        return None if units == LATTICE_UNITS else units
-
-    @units.setter
-    def units(self, units: Units | None) -> None:
-        fixed_arguments.assign(self, "units", units)
 
 
 _OUR_STEP = SwapModel.step  # taken at import, so that a patch is noticed

@@ -44,6 +44,7 @@ def has_watchers(model: SwapModel, base: type, step: Callable[..., None]) -> boo
         getattr(model.step, "__func__", None) is not MesaModel._wrapped_step
         or getattr(model._user_step, "__func__", None) is not step
         or _overrides_anything(model, base)
+        or bool(model._simulation.agenda.appointments)
         or collector is not model._simulation.recorder
         or _runs_users_code(collector)
         or _mesa_is_watched(model)

@@ -11,21 +11,87 @@ or a text. That stays in the `__dict__` for good, so code in this package must n
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mesa_swap.geometry.lattice import check_torus
+from mesa_swap.bridge.grid import SwapGrid
+from mesa_swap.bridge.model import MesaModel
+from mesa_swap.geometry.lattice import Torus, check_torus
 from mesa_swap.geometry.tiling import TILINGS
 from mesa_swap.geometry.units import LATTICE_UNITS, Units
-
-if TYPE_CHECKING:
-    from mesa_swap.model import SwapModel
+from mesa_swap.stepping.simulation import Simulation
+from mesa_swap.utilities.checks import Seed
 
 _NAMES = ("seed", "torus", "lattice", "blocked", "units")
 
 
-def assign(model: SwapModel, name: str, value: Any) -> None:
+class FixedArguments(MesaModel):
+    """The base class of `SwapModel` that shows these arguments as attributes."""
+
+    _simulation: Simulation
+    _grid: SwapGrid
+    _run_seed: int  # what `seed` gives; `reset_rng` may change it
+    _seeded_by: Seed  # the argument from which `_run_seed` came
+
+    @property
+    def seed(self) -> int:
+        """The integer that repeats this run."""
+        if "seed" in vars(self):
+            return vars(self)["seed"]
+        return self._run_seed
+
+    @seed.setter
+    def seed(self, seed: Seed) -> None:
+        _assign(self, "seed", seed)
+
+    @property
+    def torus(self) -> Torus:
+        """Whether opposite edges are joined. If x and y differ, it is a pair."""
+        if "torus" in vars(self):
+            return vars(self)["torus"]
+        return self._grid.torus
+
+    @torus.setter
+    def torus(self, torus: Torus) -> None:
+        _assign(self, "torus", torus)
+
+    @property
+    def lattice(self) -> str:
+        """The shape of the sites: "square" or "hexagonal"."""
+        if "lattice" in vars(self):
+            return vars(self)["lattice"]
+        return self._population.state.lattice.tiling.name
+
+    @lattice.setter
+    def lattice(self, lattice: str) -> None:
+        _assign(self, "lattice", lattice)
+
+    @property
+    def blocked(self) -> np.ndarray | None:
+        """A read-only boolean array [x, y] of the sites that no cell can enter, or None."""
+        if "blocked" in vars(self):
+            return vars(self)["blocked"]
+        return self._simulation.blocked
+
+    @blocked.setter
+    def blocked(self, blocked: np.ndarray | None) -> None:
+        _assign(self, "blocked", blocked)
+
+    @property
+    def units(self) -> Units | None:
+        """The size of a site and the names of the units, or None if the model was given none."""
+        if "units" in vars(self):
+            return vars(self)["units"]
+        units = self._simulation.units
+        return None if units == LATTICE_UNITS else units
+
+    @units.setter
+    def units(self, units: Units | None) -> None:
+        _assign(self, "units", units)
+
+
+def _assign(model: FixedArguments, name: str, value: Any) -> None:
     """Handle `model.<name> = value`.
 
     Raises:
@@ -45,7 +111,7 @@ def assign(model: SwapModel, name: str, value: Any) -> None:
     raise AttributeError(f"{name} cannot be assigned another value: {remedy}")
 
 
-def _is_users_own(model: SwapModel, name: str, value: object) -> bool:
+def _is_users_own(model: FixedArguments, name: str, value: object) -> bool:
     """Return whether a value only shares its name with one of the arguments."""
     if name == "lattice":
         return not (isinstance(value, str) and value in TILINGS)
@@ -54,7 +120,7 @@ def _is_users_own(model: SwapModel, name: str, value: object) -> bool:
     return False
 
 
-def check_early_assignments(model: SwapModel) -> None:
+def check_early_assignments(model: FixedArguments) -> None:
     """Assign again what a subclass assigned before `SwapModel.__init__`, so that it is checked."""
     for name in _NAMES:
         if name in model.__dict__:
@@ -64,7 +130,7 @@ def check_early_assignments(model: SwapModel) -> None:
         raise AttributeError("units on the class have no effect: pass them to SwapModel.__init__")
 
 
-def _accepted_values(model: SwapModel, name: str) -> list[Any]:
+def _accepted_values(model: FixedArguments, name: str) -> list[Any]:
     """List the argument's present value, and the other ways in which it may have been given."""
     present = getattr(model, name)
     if name == "seed":

@@ -20,6 +20,7 @@ from mesa_swap.rules.process import Process
 from mesa_swap.scheduler import MAX_EFFORT, GillespieScheduler
 from mesa_swap.state.base import State
 from mesa_swap.stepping import snapshots
+from mesa_swap.stepping.agenda import Agenda
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
 from mesa_swap.stepping.timetable import Timetable
@@ -51,6 +52,7 @@ class Simulation:
         population: Keeps Mesa's agents in step with those arrays.
         rules: Keeps the table of the rules' answers up to date.
         timetable: Says when each step ends.
+        agenda: What is to happen to the whole model within the steps.
         monitor: Notices when the run departs from its start.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
@@ -71,6 +73,7 @@ class Simulation:
             self.model, self.state, population.own_state, need
         )
         self.timetable: Timetable = Timetable(self.state, self.model)
+        self.agenda = Agenda()
         self.monitor: SetupMonitor = SetupMonitor(self)
         self._latest_process: Process | None = None
 
@@ -78,10 +81,14 @@ class Simulation:
 
     def step(self) -> None:
         """Take in what has changed, simulate to the end of the step, and record."""
+        self._simulate_and_record(cells_were_edited=self._take_in_changes())
+
+    def _take_in_changes(self) -> bool:
+        """Make the engines and the setup true again. Return whether cells were edited."""
         table_before = self.rules.table
         cells_were_edited = self.scheduler.begin()
         self.monitor.note_changes(table_was_replaced=self.rules.table is not table_before)
-        self._simulate_and_record(cells_were_edited)
+        return cells_were_edited
 
     def step_unchanged(self) -> None:
         """Do the same, if none of the user's code has run since the last step began."""
@@ -103,7 +110,7 @@ class Simulation:
         try:
             if tracker:
                 self._advance_through_looks(end, tracker)
-            scheduler.advance(end)
+            self._advance(end)
         finally:
             # Even after an exception, the sums and the agents must catch up with the clock.
             try:
@@ -113,6 +120,19 @@ class Simulation:
                 scheduler.end()
         recorder.collect(self.model)
 
+    def _advance(self, until: float) -> None:
+        """Simulate up to a time, and keep each appointment that is due by then."""
+        scheduler = self.scheduler
+        agenda = self.agenda
+        while agenda.appointments and agenda.next_time <= until:
+            scheduler.advance(agenda.next_time)
+            if scheduler.clock < agenda.next_time:  # The model has stopped.
+                return
+            scheduler.end()
+            agenda.keep_next(self.model)
+            self._take_in_changes()
+        scheduler.advance(until)
+
     def _advance_through_looks(self, end: float, tracker: Tracker) -> None:
         """Simulate up to the last look before `end`, and add up the displacements at each."""
         batch_size = MAX_EFFORT // (len(tracker.ids) + _EFFORT_OF_A_LOOK) + 1
@@ -120,9 +140,12 @@ class Simulation:
             while len(times):
                 if self.scheduler.must_stop:
                     return
-                taken = self.scheduler.advance_looking(times, tracker.steps())
+                undisturbed = times[times < self.agenda.next_time]
+                taken = 0
+                if len(undisturbed):
+                    taken = self.scheduler.advance_looking(undisturbed, tracker.steps())
                 if not taken:  # The engine cannot look by itself, so take one look here.
-                    self.scheduler.advance(float(times[0]))
+                    self._advance(float(times[0]))
                     tracker.look()
                     taken = 1
                 times = times[taken:]

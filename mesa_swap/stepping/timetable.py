@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 ROUNDING_TOLERANCE = 1e-9
 
 
+def nth_time(origin: float, count: int, interval: float) -> float:
+    """Return origin + count × interval, rounded so that 3 × 0.1 is 0.3, and no hair more."""
+    return float(f"{origin + count * interval:.15g}")
+
+
 class Timetable:
     """Works out those times from the model's settings, which may change between steps.
 
@@ -50,8 +55,7 @@ class Timetable:
         stop_time = self._model.stop_time
 
         steps_done = math.floor((clock - self.origin) / dt + ROUNDING_TOLERANCE)
-        end = self.origin + (steps_done + 1) * dt
-        end = float(f"{end:.15g}")  # so that 3 × 0.1 gives 0.3, and not 0.30000000000000004
+        end = nth_time(self.origin, steps_done + 1, dt)
         if end <= clock:
             raise OverflowError(f"dt = {dt:g} is too small to move the clock at {clock:g}")
 
