@@ -16,7 +16,8 @@ then `agents.py`.
 - `scheduler.py` chooses an engine, and runs it.
 - `comparison.py` has `compare`, which sets a recording beside its theory.
 
-`sweep` and `ensemble` are in the package `sweeps`, and `infer` is in `inference`.
+`sweep` and `ensemble` are in the package `sweeps`, `infer` is in `inference`, and `Field` is in
+`fields`.
 """
 
 import importlib.util
@@ -27,6 +28,7 @@ from mesa_swap.version import __version__
 if TYPE_CHECKING:
     from mesa_swap.agents import Cell, event, local
     from mesa_swap.comparison import Comparison, compare
+    from mesa_swap.fields.field import Field
     from mesa_swap.geometry.units import Units
     from mesa_swap.inference import Experiment, Posterior, infer
     from mesa_swap.layout import Layout
@@ -42,6 +44,7 @@ __all__ = [
     "Cell",
     "Comparison",
     "Experiment",
+    "Field",
     "GillespieScheduler",
     "Layout",
     "Move",
@@ -68,6 +71,7 @@ _MODULE_OF = {
     "Cell": "agents",
     "Comparison": "comparison",
     "Experiment": "inference",
+    "Field": "fields.field",
     "GillespieScheduler": "scheduler",
     "Layout": "layout",
     "Move": "moves",

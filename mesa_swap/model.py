@@ -15,6 +15,8 @@ import numpy as np
 from mesa_swap.attributes import Derived
 from mesa_swap.bridge.grid import SwapGrid, grid_for
 from mesa_swap.bridge.population import Population
+from mesa_swap.fields.field import Field, check_fields
+from mesa_swap.fields.running import Fields
 from mesa_swap.geometry.lattice import Lattice, Torus
 from mesa_swap.geometry.tiling import tiling_named
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, check_units
@@ -68,12 +70,13 @@ class SwapModel(FixedArguments):
         blocked: A boolean array [x, y] of the sites that no cell can enter.
         units: The size of a site and the names of the units, so that results are in µm and hours
             or the like. They do not change the run.
+        fields: Chemicals that diffuse on the lattice, each a `Field`.
         parameters: Values for the parameters that the cells' classes declare.
         stop_time: The time at which the model stops.
         stop_when_full: Whether it stops at the moment when no site is empty.
         record: What to record beside the clock and the counts: any of "profile" (the default),
-            "occupancy", "clones", "tracks" and "ssd" (the sum of squared displacements), in a
-            list or in one string with commas.
+            "occupancy", "clones", "fields", "tracks" and "ssd" (the sum of squared displacements),
+            in a list or in one string with commas.
         track: The cells that "tracks" and "ssd" follow: "all" or names of species, which take in
             daughters; or a number of cells at random, a boolean array [x, y] of starting sites,
             or a list of ids. Tracks are stored unless `record` names "ssd" without "tracks".
@@ -120,6 +123,7 @@ class SwapModel(FixedArguments):
         lattice: str = "square",
         blocked: np.ndarray | None = None,
         units: Units | None = None,
+        fields: Iterable[Field] | None = None,
         parameters: Mapping[str, object] | None = None,
         stop_time: float | None = None,
         stop_when_full: bool = False,
@@ -141,9 +145,11 @@ class SwapModel(FixedArguments):
         # The lattice, with the first cells on it
         if species is None:
             species = [Species("A"), Species("B")]
-        given = overrides.Arguments(initial, check_species(species), rho, parameters, engine)
+        species = check_species(species)
+        fields = check_fields(fields, [each.name for each in species])
+        given = overrides.Arguments(initial, species, rho, parameters, engine, fields)
         arguments = overrides.overridden(self, given, units, lattice)
-        initial, species, rho, parameters, engine = arguments
+        initial, species, rho, parameters, engine, fields = arguments
         start = lay_out(initial, [each.name for each in species], blocked, seeds.start)
         width, height = start.occupancy.shape
         geometry = Lattice(width, height, torus, tiling_named(lattice))
@@ -154,6 +160,7 @@ class SwapModel(FixedArguments):
         need = self._need_for_python()
         simulation = Simulation(self._population, start.blocked, check_units(units), need)
         self._simulation = simulation
+        simulation.fields.start(fields)
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
 
@@ -178,6 +185,7 @@ class SwapModel(FixedArguments):
             reporters or {},
             agent_reporters or {},
             has_units=simulation.units != LATTICE_UNITS,
+            fields=simulation.fields.values,
         )
         if ssd_step is not None and "ssd" not in simulation.recorder.record:
             raise ValueError("ssd_step has no effect unless record includes 'ssd'")
@@ -332,6 +340,11 @@ class SwapModel(FixedArguments):
     def clones(self) -> np.ndarray:
         """The `founder_id` of the cell on each site [x, y], or 0 where there is none."""
         return self._population.state.clones()
+
+    @Derived
+    def fields(self) -> Fields:
+        """The values of each field, by name: an array [x, y] that you may read and write."""
+        return self._simulation.fields.values
 
     @property
     def counts(self) -> dict[str, int]:

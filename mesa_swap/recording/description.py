@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from mesa_swap.fields.field import FieldDescription
 from mesa_swap.geometry.lattice import Torus
 from mesa_swap.geometry.units import UnitsDescription
 from mesa_swap.rules.signature import RulesFingerprint
@@ -39,3 +40,4 @@ class Description(TypedDict):
     reporters: list[str]
     disturbed: bool  # whether cells, parameters or rules were changed during the run
     units: NotRequired[UnitsDescription]
+    fields: NotRequired[list[FieldDescription]]

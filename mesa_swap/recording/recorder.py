@@ -30,11 +30,14 @@ Reporters = Mapping[str, Reporter]
 ModelVars = dict[str, list[Any]]
 
 # What `SwapModel(record=...)` can ask for.
-RECORDS = ("profile", "occupancy", "tracks", "ssd", "clones")
+RECORDS = ("profile", "occupancy", "tracks", "ssd", "clones", "fields")
+# The record "fields" has this name in a table and in a Dataset. In the rows of `batch_run`, its own
+# would hide the model's argument.
+FIELD = "field"
 
 # The names that a Dataset or a sweep uses, so that a user's reporter cannot.
 _RESERVED_NAMES = {
-    *(name for name in RECORDS if name != "clones"),  # That one is free unless it is recorded.
+    *("profile", "occupancy", "tracks", "ssd"),  # The other records' are free unless recorded.
     *("clock", "fill_time", "end_time", "seed", "setup", "description", "start", "count"),
     *("time", "species", "x", "y", "cell", "axis", "replicate", "position", "cell_species"),
     *("ssd_time", "blocked", "cell_id", "cell_parent", "final_count"),
@@ -58,6 +61,7 @@ class Recorder(Collector):
         reporters: The user's model reporters.
         agent_reporters: The user's agent reporters.
         has_units: Whether the recording will hold the size of a site.
+        fields: The values of the model's fields, by name.
 
     Attributes:
         record: The names from `RECORDS` that are recorded.
@@ -76,12 +80,16 @@ class Recorder(Collector):
         reporters: Reporters,
         agent_reporters: Reporters,
         has_units: bool,
+        fields: Mapping[str, np.ndarray],
     ) -> None:
         self._state = population.state
         self._species_count = len(population.codes)
         if track is False:
             track = None
         self.record: tuple[str, ...] = _check_record(record, tracking=track is not None)
+        self._field_values = fields
+        if "fields" in self.record:
+            _check_can_record_fields(fields, reporters)
         self.tracker: Tracker | None = None
         if "tracks" in self.record or "ssd" in self.record:
             self.tracker = Tracker(population, True if track is None else track, seed)
@@ -92,7 +100,7 @@ class Recorder(Collector):
         built_in["fill_time"] = "fill_time"
         built_in["seed"] = "seed"
         for name in (*self.record, "setup"):
-            built_in[name] = self._reporter_for(name)
+            built_in[FIELD if name == "fields" else name] = self._reporter_for(name)
 
         for name in reporters:
             if name in built_in or name in _RESERVED_NAMES or (has_units and name in SCALES):
@@ -116,6 +124,7 @@ class Recorder(Collector):
             "tracks": self._tracks,
             "ssd": self._ssd,
             "clones": self._clones,
+            "fields": self._fields,
             "setup": self._setup,
         }
         return partial(methods[name])  # Mesa passes the model to a `partial`, but not to a method.
@@ -146,6 +155,10 @@ class Recorder(Collector):
     def _clones(self, model: SwapModel) -> np.ndarray:
         return self._state.clones()
 
+    def _fields(self, model: SwapModel) -> np.ndarray:
+        """Return the values of all the fields, as [field, x, y]."""
+        return np.array(list(self._field_values.values()))
+
     def _setup(self, model: SwapModel) -> Setup:
         return self.setup
 
@@ -162,6 +175,11 @@ class Recorder(Collector):
         """Say in the record of time 0 which rules the run begins with."""
         self.setup = replace(self.setup, rules=identity)
         self.model_vars["setup"][-1] = self.setup
+
+    def note_fields(self, model: SwapModel) -> None:
+        """Take what has been written to the fields into the record of time 0."""
+        if "fields" in self.record:
+            self.model_vars[FIELD][-1] = self._fields(model)
 
     def also_record(self, name: str, model: SwapModel) -> None:
         """Add "profile" or "occupancy" to what a model records, before its first step."""
@@ -210,6 +228,13 @@ def spread_in_time(times: Sequence[float], count: int) -> list[int]:
     """Return the indices of up to `count` of these rising times, evenly from first to last."""
     wanted = np.linspace(times[0], times[-1], count)
     return np.unique(np.searchsorted(times, wanted)).tolist()
+
+
+def _check_can_record_fields(fields: Mapping[str, np.ndarray], reporters: Reporters) -> None:
+    if not fields:
+        raise ValueError("record includes 'fields', but the model has none: give it fields=[...]")
+    if "field_name" in reporters:
+        raise ValueError("a reporter cannot be named 'field_name': the recording uses that")
 
 
 def _check_record(record: str | Iterable[str] | None, tracking: bool) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from mesa_swap.recording.setup import Setup
 
-FORMAT_VERSION = 3  # of a stored Dataset
+FORMAT_VERSION = 4  # of a stored Dataset
 
 # For each reporter, its value at each step.
 RecordedValues = Mapping[str, Sequence[Any]]
@@ -75,6 +75,7 @@ class Run(dict[str, LabelledArray]):
         lattice = Lattice.described(description)
         run.update(scales_of(units, lattice))
         run.update(_optional_arrays(records, kept, description["reporters"], units.site))
+        run.update(_field_arrays(records, kept, description))
         if "tracks" in records:
             frames = [records["tracks"][step] for step in kept]
             run.update(track_arrays(frames, lattice.tiling, units.site))
@@ -112,6 +113,27 @@ def _optional_arrays(
         arrays["ssd"] = ("time", "species", "axis"), sums[:, :, :2] * site_size**2
         arrays["ssd_time"] = ("time", "species"), sums[:, :, 2]
     return arrays
+
+
+def has_recorded_fields(records: RecordedValues, description: Description) -> bool:
+    """Return whether "field" is our record, and not a reporter or a parameter of the user's."""
+    if "fields" not in description or "field" in description["reporters"]:
+        return False
+    first = records.get("field", [None])[0]
+    return isinstance(first, np.ndarray) and first.ndim == 3
+
+
+def _field_arrays(
+    records: RecordedValues, kept: list[int], description: Description
+) -> NamedArrays:
+    """Return the values and the names of the fields, if they were recorded."""
+    if not has_recorded_fields(records, description):
+        return {}
+    names = [field["name"] for field in description["fields"]]
+    return {
+        "field_name": (("field_name",), np.array(names)),
+        "field": (("time", "field_name", "x", "y"), _stack(records["field"], kept)),
+    }
 
 
 def _reporters_array(name: str, values: list[object]) -> LabelledArray:
@@ -169,6 +191,8 @@ def format_of(data: xr.Dataset) -> int:
 
 
 def _format_for(descriptions: Collection[Description], lowest: int) -> int:
+    if any("fields" in description for description in descriptions):
+        return 4
     if any("units" in description for description in descriptions):
         return 3
     for description in descriptions:

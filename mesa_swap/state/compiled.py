@@ -30,6 +30,7 @@ _PATTERNS = (
     "geometry/*.py",
     "state/*.py",
     "engines/*.py",
+    "fields/kernels.py",
     "rules/lookup.py",
     "rules/dense.py",
     "recording/tracker.py",

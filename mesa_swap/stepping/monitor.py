@@ -49,6 +49,7 @@ class SetupMonitor:
             "reporters": simulation.recorder.own_reporters,
             "disturbed": False,
             **describe_units(simulation.units),
+            **simulation.fields.describe(),
         }
         settings_text = repr((type(model).__name__, settings))
         if self._described is not None:
@@ -95,6 +96,7 @@ class SetupMonitor:
             codes = np.arange(1, len(simulation.population.species) + 1)
             mean = simulation.state.occupancy() == codes[:, None, None]
         simulation.scheduler.note_if_full()
+        simulation.fields.settle()
         setup = Setup.of(self.describe(), mean, simulation.blocked)
         simulation.recorder.record_start(simulation.model, setup)
         self.edits_at_start = simulation.state.edits
@@ -110,6 +112,7 @@ class SetupMonitor:
             self.record_start(None)
         elif recorder.setup.description != self.describe():
             self.record_start(recorder.setup.start)
+        recorder.note_fields(simulation.model)
         self.process_at_start = simulation.process()
         recorder.note_rules(simulation.rules.identity(self.process_at_start))
 

@@ -1,7 +1,7 @@
 """Setting a model's parameters by name, such as "A.move_rate", whatever code makes the model.
 
-The names are those of scenario files: "rho", "engine", a species' numbers, and the parameters that
-cell classes declare. There is also "initial", by which a fit starts from its data. A user's
+The names are those of scenario files: "rho", "engine", the numbers of species and of fields, and the
+cells' declared parameters. There is also "initial", by which a fit starts from its data. A user's
 function or subclass does not take them, and to assign them later would be too late, as the cells'
 constructors and the rest of that function have run by then. So they replace the arguments of
 `SwapModel.__init__`, which asks for them with `overridden`:
@@ -22,6 +22,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mesa_swap.fields import names as field_names
+from mesa_swap.fields.field import Field
 from mesa_swap.geometry.units import Units, check_units
 from mesa_swap.layout import Layout
 from mesa_swap.rules.classes import cell_classes
@@ -49,6 +51,7 @@ class Arguments(NamedTuple):
     rho: float
     parameters: Mapping[str, object] | None
     engine: str
+    fields: tuple[Field, ...]
 
 
 def overridden(model: SwapModel, given: Arguments, units: Units | None, lattice: str) -> Arguments:
@@ -95,7 +98,8 @@ class Overrides:
         """
         declared = declared_parameters(cell_classes(given.species))
         of_species = _names_of(given.species, units is not None)
-        self.known_names = ["rho", "engine", *declared, *of_species]
+        of_fields = field_names.names_of(given.fields, [each.name for each in given.species])
+        self.known_names = ["rho", "engine", *declared, *of_species, *of_fields]
         if not self.values:
             return given
         if self._model is not None:
@@ -116,9 +120,11 @@ class Overrides:
             self.values.get("rho", given.rho),
             {**(given.parameters or {}), **parameters},
             self.values.get("engine", given.engine),
+            tuple(field_names.changed_field(each, self.values) for each in given.fields),
         )
         self._expected = _numbers_of(changed.species) | {"rho": changed.rho} | parameters
         self._expected["engine"] = changed.engine
+        self._expected |= field_names.numbers_of(changed.fields)
         return changed
 
     def check_kept(self, model: SwapModel) -> None:
@@ -132,7 +138,7 @@ class Overrides:
             )
         held = values_in(model) | {"engine": model.scheduler.requested}
         for name in self.values:
-            stored_name = stored_name_of(name)
+            stored_name = stored_name_of(name, held)
             if stored_name not in self._expected:  # The start leaves no value to compare.
                 continue
             if not _is_same(held.get(stored_name), self._expected[stored_name]):
@@ -215,17 +221,18 @@ def check_no_clash(names: Collection[str]) -> None:
                 raise ValueError(f"give {name} or {species}.{second}, not both")
 
 
-def stored_name_of(name: str) -> str:
-    """Return the name under which `values_in` has what this name sets."""
-    if name.endswith(".diffusivity"):
+def stored_name_of(name: str, held: Collection[str]) -> str:
+    """Return which of the names from `values_in`, which are `held`, has what this name sets."""
+    if name.endswith(".diffusivity") and name not in held:  # A field's is held as it is.
         return name.removesuffix("diffusivity") + "move_rate"
     return name
 
 
 def values_in(model: SwapModel) -> dict[str, object]:
-    """Return a model's rho, its species' numbers and its cells' parameters, by name."""
+    """Return a model's rho, its cells' parameters and its species' and fields' numbers."""
     parameters = {name: getattr(model, name) for name in model._population.parameters}
-    return _numbers_of(model.species) | {"rho": model.rho} | parameters
+    of_fields = field_names.numbers_of(model._simulation.fields.definitions)
+    return _numbers_of(model.species) | of_fields | {"rho": model.rho} | parameters
 
 
 def _numbers_of(species: tuple[Species, ...]) -> dict[str, object]:

@@ -21,6 +21,7 @@ from mesa_swap.scheduler import MAX_EFFORT, GillespieScheduler
 from mesa_swap.state.base import State
 from mesa_swap.stepping import snapshots
 from mesa_swap.stepping.agenda import Agenda
+from mesa_swap.stepping.field_steps import ModelFields
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
 from mesa_swap.stepping.timetable import Timetable
@@ -53,6 +54,7 @@ class Simulation:
         rules: Keeps the table of the rules' answers up to date.
         timetable: Says when each step ends.
         agenda: What is to happen to the whole model within the steps.
+        fields: The chemicals on the lattice.
         monitor: Notices when the run departs from its start.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
@@ -74,6 +76,7 @@ class Simulation:
         )
         self.timetable: Timetable = Timetable(self.state, self.model)
         self.agenda = Agenda()
+        self.fields: ModelFields = ModelFields(self)
         self.monitor: SetupMonitor = SetupMonitor(self)
         self._latest_process: Process | None = None
 

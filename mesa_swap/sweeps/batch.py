@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mesa_swap.recording.recorder import RECORDS
-from mesa_swap.recording.results import Run, to_dataset
+from mesa_swap.recording.results import Run, has_recorded_fields, to_dataset
 from mesa_swap.sweeps.gathering import AllRuns, array_of, join_settings
 from mesa_swap.sweeps.plan import Setting
 from mesa_swap.sweeps.values import canonical_text
@@ -106,6 +106,10 @@ def _parameters_in(row: Mapping[str, Any]) -> Setting:
     skipped = {*_NOT_PARAMETERS, *RECORDS, *counts, *reporters, "parameters"}
     if np.isscalar(row.get("clones")) and "clones" not in reporters:
         skipped.remove("clones")  # It is a parameter of the user's, and not our record of clones.
+    if "fields" not in reporters:
+        skipped.remove("fields")  # That column is the argument, and the record is "field".
+    if has_recorded_fields({"field": [row.get("field")]}, description):
+        skipped.add("field")
 
     parameters = {}
     for name, value in row.items():

@@ -99,7 +99,7 @@ def _warn_of_overridden_arguments(plan: Plan, setting: Setting) -> None:
     except Exception:  # These models are no part of the sweep, so they need not be valid.
         return
     for name in overridden:
-        compared = [stored_name_of(name)]
+        compared = [stored_name_of(name, first)]
         if name.endswith((".density", ".count")):  # Another size of region changes only one.
             species, _, _ = name.rpartition(".")
             compared = [f"{species}.density", f"{species}.count"]

@@ -1,0 +1,84 @@
+"""A model's fields, and their steps as appointments. `mesa_swap.fields` does the arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from mesa_swap.fields.field import Field, FieldDescription, describe_field
+from mesa_swap.fields.running import Fields, RunningField
+from mesa_swap.stepping.agenda import Appointment
+from mesa_swap.stepping.timetable import nth_time
+
+if TYPE_CHECKING:
+    from mesa_swap.model import SwapModel
+    from mesa_swap.stepping.simulation import Simulation
+
+
+class FieldStep(Appointment):
+    """The next step of one field. It runs none of the user's code, and changes no cell.
+
+    Attributes:
+        running: The field.
+    """
+
+    def __init__(self, running: RunningField) -> None:
+        self.running = running
+        self.schedule()
+
+    def schedule(self) -> None:
+        """Set `time` from the number of steps that the field has taken."""
+        self.time = nth_time(0.0, self.running.steps + 1, self.running.field.step)
+
+    def keep(self, model: SwapModel) -> None:
+        """Take the step. If it is refused, it stays due, so that the run can be mended."""
+        self.running.update()
+        self.running.steps += 1
+        self.schedule()
+
+
+class ModelFields:
+    """All the fields of one model, of which there may be none.
+
+    Attributes:
+        definitions: The `Field` of each.
+        running: Each with its values and its solver.
+        values: What users see as `model.fields`.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self.definitions: tuple[Field, ...] = ()
+        self.running: list[RunningField] = []
+        self.values = Fields([])
+        self._steps: list[FieldStep] = []
+        self._edits_when_settled: int | None = None
+
+    def start(self, definitions: Iterable[Field]) -> None:
+        """Give a new model its fields, and put their steps on its agenda."""
+        simulation = self._simulation
+        self.definitions = tuple(definitions)
+        codes = simulation.population.codes
+        for field in self.definitions:
+            running = RunningField(field, simulation.state, codes, simulation.units.site)
+            step = FieldStep(running)
+            self.running.append(running)
+            self._steps.append(step)
+            simulation.agenda.add(step)
+        self.values = Fields(self.running)
+        self.settle()
+
+    def settle(self) -> None:
+        """At time 0, solve the steady fields, unless that has been done for these very cells."""
+        edits = self._simulation.state.edits
+        if edits != self._edits_when_settled:
+            for running in self.running:
+                if running.field.steady:
+                    running.update()
+            self._edits_when_settled = edits
+
+    def describe(self) -> dict[str, list[FieldDescription]]:
+        """Return the entry "fields" of a recording's description, or no entry without any."""
+        if not self.definitions:
+            return {}
+        return {"fields": [describe_field(field) for field in self.definitions]}
