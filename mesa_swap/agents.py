@@ -74,8 +74,11 @@ def event(rate: float) -> Callable[[Method], Method]:
     An event `push` gives cells the attribute `push_rate`, which a cell can set for itself. Name it
     in the class's `parameters` to set it for all cells, or to sweep it.
 
+    On a method `influx` of a subclass of `SwapModel`, it makes an event of the model as a whole.
+    Its rate is the parameter `model.influx_rate`, which may be assigned at any time.
+
     Args:
-        rate: How often each cell carries it out, per unit time.
+        rate: How often each cell, or the model, carries it out, per unit time.
 
     Returns:
         A decorator for a method that takes no argument but `self`.
@@ -337,7 +340,7 @@ class Cell(_Plain, mesa.Agent):
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
-        _register_events(cls)
+        cls._events = register_events(cls, EventRate)
 
     def __repr__(self) -> str:
         if not hasattr(self, "unique_id"):
@@ -348,29 +351,39 @@ class Cell(_Plain, mesa.Agent):
 # For the rest of the package. These are no methods, so that the names stay free for subclasses.
 
 
-def _register_events(cell_class: type[Cell]) -> None:
-    """List a new class's `@event` methods, and give each its attribute `<name>_rate`."""
+def register_events(cls: type, attribute_for: Callable[[str, float], object]) -> tuple[str, ...]:
+    """Give each `@event` method of a new class its attribute `<name>_rate`, and list the methods.
+
+    Args:
+        cls: A class of cells or of models.
+        attribute_for: It makes such an attribute from its name and the rate in the mark.
+    """
     rates = {}
-    for base in reversed(cell_class.__mro__):
+    for base in reversed(cls.__mro__):
         for name, member in vars(base).items():
             if callable(member) and hasattr(member, "event_rate"):
                 rates[name] = member.event_rate
-    cell_class._events = tuple(rates)
 
-    own_members = vars(cell_class)
+    own_members = vars(cls)
     for name, rate in rates.items():
         rate_name = f"{name}_rate"
         if rate_name in own_members:
             continue  # The class sets the rate itself.
         # An inherited rate holds, unless this class marks the event anew.
         is_marked_here = hasattr(own_members.get(name), "event_rate")
-        if is_marked_here or not hasattr(cell_class, rate_name):
-            setattr(cell_class, rate_name, EventRate(rate_name, rate))
+        if is_marked_here or not hasattr(cls, rate_name):
+            setattr(cls, rate_name, attribute_for(rate_name, rate))
+    return tuple(rates)
 
 
 def events_of(cell_class: type[Cell]) -> tuple[str, ...]:
     """Return the names of a class's `@event` methods, inherited ones included."""
     return cell_class._events
+
+
+def events_of_model(model_class: type[SwapModel]) -> tuple[str, ...]:
+    """Return the same for a model's class. The rate of each is a plain attribute `<name>_rate`."""
+    return model_class._model_events
 
 
 def slot_of(cell: Cell) -> int:

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from mesa_swap.agents import register_events
 from mesa_swap.attributes import Derived
 from mesa_swap.bridge.grid import SwapGrid, grid_for
 from mesa_swap.bridge.population import Population
@@ -26,12 +27,13 @@ from mesa_swap.rules import classes
 from mesa_swap.scheduler import GillespieScheduler
 from mesa_swap.species import Species, check_species
 from mesa_swap.state.base import State
-from mesa_swap.stepping import advancing, fixed_arguments, overrides, seeding
-from mesa_swap.stepping.agenda import ScheduledCall
+from mesa_swap.stepping import advancing, calls, fixed_arguments, overrides, seeding
+from mesa_swap.stepping.calls import ScheduledCall
 from mesa_swap.stepping.fixed_arguments import FixedArguments
+from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
-from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE, nth_time
+from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.checks import Seed
 
@@ -68,7 +70,8 @@ class SwapModel(FixedArguments):
         blocked: A boolean array [x, y] of the sites that no cell can enter.
         units: The size of a site and the names of the units, so that results are in µm and hours
             or the like. They do not change the run.
-        parameters: Values for the parameters that the cells' classes declare.
+        parameters: Values for the parameters that the cells' classes declare, and for the rates
+            of the model's own events.
         stop_time: The time at which the model stops.
         stop_when_full: Whether it stops at the moment when no site is empty.
         record: What to record beside the clock and the counts: any of "profile" (the default),
@@ -105,6 +108,11 @@ class SwapModel(FixedArguments):
     running: bool
     steps: int
     _first_seed: int  # the seed with which the model was made
+    _model_events: ClassVar[tuple[str, ...]] = ()  # the names of the class's `@event` methods
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        cls._model_events = register_events(cls, lambda name, rate: rate)
 
     def __init__(
         self,
@@ -156,6 +164,11 @@ class SwapModel(FixedArguments):
         self._simulation = simulation
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
+        if self._model_events:
+            simulation.model_events = ModelEvents(self, seeds.events)
+            simulation.agenda.add(simulation.model_events)
+        for call in vars(self).pop("_early_calls", ()):
+            simulation.schedule(call)
 
         # The settings come before the cells' constructors, which may read them.
         fixed_arguments.check_early_assignments(self)
@@ -194,6 +207,7 @@ class SwapModel(FixedArguments):
 
         After an exception in a rule, or Ctrl-C, the next call finishes the interrupted step.
         """
+        self._refuse_nested_step()
         try:
             self._simulation.step()
         except BaseException:
@@ -215,6 +229,7 @@ class SwapModel(FixedArguments):
             ValueError: If `time` has passed, or the recording would not fit in memory.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
+        self._refuse_nested_step()
         time = checks.number("the time to advance to", time)
         if time < self.clock - ROUNDING_TOLERANCE * self.dt:
             raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
@@ -223,34 +238,33 @@ class SwapModel(FixedArguments):
             self._simulation.recorder.check_room((end - self.clock) / self.dt)
         advancing.advance(self, time, SwapModel, _OUR_STEP)
 
-    def call_at(self, time: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
+    def _refuse_nested_step(self) -> None:
+        self._simulation.agenda.refuse_within("the model cannot be stepped")
+
+    def call_at(self, time: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called at exactly this simulated time, whatever `dt` is.
 
         Args:
             time: A value of `clock` that has not passed.
-            function: It may do anything that you can do between steps.
+            function: It may change anything that you can change between steps. A method of the
+                model or of a cell need not take the model.
 
         Returns:
             The call, which has a method `cancel`.
         """
-        call = ScheduledCall(function, checks.number("the time of a call", time, self.clock), None)
-        self._simulation.agenda.add(call)
-        return call
+        return calls.call_at(self, time, function)
 
-    def call_every(self, interval: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
+    def call_every(self, interval: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called again and again, for the first time after one interval.
 
         Args:
             interval: The simulated time between calls.
-            function: It may do anything that you can do between steps.
+            function: As for `call_at`.
 
         Returns:
             The calls, which have a method `cancel`.
         """
-        interval = checks.positive("the interval between calls", interval)
-        call = ScheduledCall(function, nth_time(self.clock, 1, interval), interval)
-        self._simulation.agenda.add(call)
-        return call
+        return calls.call_every(self, interval, function)
 
     def reset_rng(self, rng: Seed = None) -> None:
         """Reseed the engines, `model.random` and `model.rng`.
@@ -268,6 +282,8 @@ class SwapModel(FixedArguments):
         self._simulation.recorder.model_vars["seed"][-1] = seed
         self._reseed_mesa(seed)
         seeding.reseed_engines(self.scheduler, seed, is_first_seed=seed == self._first_seed)
+        if self._simulation.model_events:
+            self._simulation.model_events.reseed(seeding.split_seed(seed).events)
 
     def reset_randomizer(self, seed: int | None = None) -> None:
         """Reseed as `reset_rng` does, under Mesa's other name for it.

@@ -159,7 +159,7 @@ class GillespieScheduler:
         self.note_if_full()
 
     def advance(self, until: float) -> None:
-        """Simulate up to a time, or until the lattice fills if the model stops there.
+        """Simulate up to a time or the next appointment, or until the model stops.
 
         Args:
             until: The value that the clock is to reach.
@@ -170,11 +170,15 @@ class GillespieScheduler:
             self.engine.pause()  # So that nothing is lost, even if the caller never calls `end`.
             raise
 
-    def _run_engines(self, until: float) -> None:
+    def _run_engines(self, end: float) -> None:
         """Run in stretches, between which Ctrl-C is noticed and the engine may change."""
         state = self.state
         compares_costs = self.requested == "auto" and self.engine.reads_tables
-        while state.clock[0] < until and not self.must_stop:
+        agenda = self._simulation.agenda
+        while state.clock[0] < end and not self.must_stop:
+            until = min(end, agenda.next_time()) if agenda.appointments else end
+            if until <= state.clock[0]:
+                return
             if compares_costs:
                 self.engine.run(until, min(self._window.effort, MAX_EFFORT))
                 self._review_engine()
@@ -218,6 +222,18 @@ class GillespieScheduler:
         self.engine.pause()
         if not self.translated.agents_are_behind:
             self._simulation.population.sync()
+
+    def accept_edits(self, disturbing: bool) -> None:
+        """Take in an appointment's edits of cells since `end`, which are no edits by hand.
+
+        Args:
+            disturbing: Whether any such edit disturbs the run.
+        """
+        if self.state.edits != self._edits_at_end_of_step:
+            self._edits_at_end_of_step = self.state.edits
+            self.engine.notice_edits()
+            if disturbing and self.clock > 0:
+                self.disturbed = True
 
     def note_if_full(self) -> None:
         """Set `fill_time` if the lattice is full for the first time."""

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # The function in which `batch_run` steps one model.
 _BATCH_RUN = mesa.batchrunner._model_run_func.__code__
 _BATCH_RUN_DROPS_LAST_RECORD = "_collection_steps" not in _BATCH_RUN.co_names  # before Mesa 3.5
-_HOW_TO_SCHEDULE = "For a simulated time, divide it by dt; or call advance_to(time), and then act"
+_HOW_TO_SCHEDULE = "For a simulated time, use call_at(time, function) or call_every"
 
 
 class MesaModel(mesa.Model):
@@ -144,7 +144,11 @@ class MesaModel(mesa.Model):
     # Steps. Mesa replaces `model.step` by `_wrapped_step`, which counts the step and then calls the
     # class's own. From Mesa 3.5 it does so through a scheduled event, `_do_step`.
 
+    def _refuse_nested_step(self) -> None:
+        """Raise if no step can begin now, before Mesa has counted it. `SwapModel` knows when."""
+
     def _wrapped_step(self, *arguments: object, **options: object) -> None:
+        self._refuse_nested_step()
         self._record_step_zero()
         steps_by_events = hasattr(self, "_default_schedule")
         self._within_step = not steps_by_events  # Otherwise `_do_step` sets it.
@@ -182,6 +186,7 @@ class MesaModel(mesa.Model):
             Args:
                 end_time: When to stop, in steps.
             """
+            self._refuse_nested_step()
             remedy = "To run to a simulated time, use advance_to(time)"
             self._warn_that_it_counts_steps("run_until", remedy)
             self._record_step_zero()
@@ -193,6 +198,7 @@ class MesaModel(mesa.Model):
             Args:
                 duration: How long to run, in steps.
             """
+            self._refuse_nested_step()
             remedy = "For simulated time, use advance_to(clock + duration)"
             self._warn_that_it_counts_steps("run_for", remedy)
             self._record_step_zero()

@@ -7,7 +7,7 @@ time. It is never measured in seconds, so that a seed gives the same run on any 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
@@ -32,6 +32,27 @@ class EngineChoice(Protocol):
         """All the model's engines, by name."""
 
 
+class Appointments(Protocol):
+    """What an engine may know of the agenda, which is in `stepping/agenda.py`."""
+
+    @property
+    def appointments(self) -> Sized:
+        """It is empty for as long as the model has never had any."""
+
+    def next_time(self) -> float:
+        """When the next is due. A cell's hook can bring that forward."""
+
+
+class OwnEvents(Protocol):
+    """What an engine may know of the model's own events, in `stepping/model_events.py`."""
+
+    def rates(self) -> dict[str, float]:
+        """The rate of each by its name. It raises if one is not a rate."""
+
+    def hand_over(self, name: str) -> None:
+        """Have Python carry out this event at the present time, once `run` has returned."""
+
+
 class Parts(Protocol):
     """The parts of a simulation that an engine may work with."""
 
@@ -46,6 +67,14 @@ class Parts(Protocol):
     @property
     def population(self) -> Population:
         """The agents, for an engine that reads no tables."""
+
+    @property
+    def agenda(self) -> Appointments:
+        """What is to happen to the model as a whole."""
+
+    @property
+    def model_events(self) -> OwnEvents | None:
+        """The model's own events, if its class has any."""
 
     @property
     def scheduler(self) -> EngineChoice:
@@ -84,9 +113,18 @@ class Engine:
         """Simulate, and move the state's clock towards `until`.
 
         It may return early once it has spent about `effort`, and must when `state.just_filled`.
+        It must not pass an appointment that a cell's code has made or moved during the run.
         However it ends, even by an error, the arrays and the clock describe the same instant.
         """
         raise NotImplementedError
+
+    @property
+    def draws_model_events(self) -> bool:
+        """Whether the model's own events are among its own draws. If not, they are appointments.
+
+        The scheduler reads this before each `run`, and it must hold for that run.
+        """
+        return False
 
     def run_sampling(
         self, times: np.ndarray, steps: SquaredSteps, since: float, effort: float

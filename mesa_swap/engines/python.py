@@ -8,6 +8,9 @@ its `@event` methods), each at a rate. With R as the sum of all the rates of all
 3. A move or a division draws its direction uniformly.
 4. The cell's rule gives the probability that the attempt succeeds. If it does, the state is
    changed and the cell's hook is called.
+
+The model's own events are appointments, as they are for the table engines. A hook may change their
+rates or schedule a call, so the engine asks the agenda before each attempt.
 """
 
 from collections.abc import Iterator
@@ -76,6 +79,7 @@ class PythonEngine(Engine):
     def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
         super().__init__(parts, generator)
         self.population = parts.population
+        self._agenda = parts.agenda
         self.random = Random(int(generator.integers(2**63)))
         self._offsets = self.state.lattice.offsets
         self._directions = self.state.lattice.tiling.directions
@@ -122,6 +126,7 @@ class PythonEngine(Engine):
         cells = self.population.cells
         stale_slots = self.population.stale_rates
         has_shared_rates = bool(self.population.event_parameters)
+        appointments = self._agenda.appointments
         degree = len(self._offsets)
 
         time = clock[0]
@@ -134,6 +139,8 @@ class PythonEngine(Engine):
                 total_rate = self._read_rates()
                 if self.state.just_filled:
                     break
+            if appointments and self._agenda.next_time() < until:
+                break
 
             time = time - log(1.0 - random()) / total_rate if total_rate else inf
             if time > until:  # Waiting has no memory, so this attempt can simply be forgotten.

@@ -39,3 +39,4 @@ class Description(TypedDict):
     reporters: list[str]
     disturbed: bool  # whether cells, parameters or rules were changed during the run
     units: NotRequired[UnitsDescription]
+    events: NotRequired[dict[str, float]]  # the rate of each of the model's own events

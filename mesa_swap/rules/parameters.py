@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from mesa_swap.agents import TRAITS, Cell
+from mesa_swap.agents import TRAITS, Cell, events_of_model
 from mesa_swap.attributes import EventRate, Parameters
 from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.utilities import checks
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # Every model has these, though its class does not.
 _INSTANCE_ATTRIBUTES = ("steps", "time", "running", "random", "rng", "scheduler")
 # The model's class has these, but gives way to a parameter of the same name.
-_REPLACEABLE = ("lattice", "clones", "units")
+_REPLACEABLE = ("lattice", "clones", "units", "call_at", "call_every")
 
 
 def declared_parameters(classes: Iterable[type[Cell]]) -> dict[str, object]:
@@ -44,6 +44,26 @@ def declared_parameters(classes: Iterable[type[Cell]]) -> dict[str, object]:
                     "A parameter belongs to the model, so give one of them another name"
                 )
     return declared
+
+
+def with_rates_of_events(
+    declared: Mapping[str, object], model_class: type[SwapModel]
+) -> dict[str, object]:
+    """The cells' parameters, and then the rates of the model's own events, with their defaults.
+
+    Raises:
+        ValueError: If the cells declare such a rate too, with another default.
+    """
+    defaults = dict(declared)
+    for event in events_of_model(model_class):
+        name = f"{event}_rate"
+        default = getattr(model_class, name)
+        if defaults.setdefault(name, default) != default:
+            raise ValueError(
+                f"a cell class declares the parameter {name!r}, which is also the rate of the "
+                f"model's event {event}, with another default. Rename one of them"
+            )
+    return defaults
 
 
 def _defaults_of(cell_class: type[Cell]) -> dict[str, object]:

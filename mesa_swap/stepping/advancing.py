@@ -37,6 +37,8 @@ def advance(model: SwapModel, time: float, base: type, step: Callable[..., None]
     may_be_unwatched = is_unwatched
     timetable.until = time
     try:
+        if timetable.owes_record:
+            model.step()
         while model.running and model.clock < time:
             _take_a_step(model)
             if may_be_unwatched and _can_leave_agents_behind(model, time):

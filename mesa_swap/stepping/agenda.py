@@ -1,91 +1,98 @@
 """What happens to the model as a whole, at exact times within its steps.
 
 The cells are simulated up to the next **appointment**, it is kept, and they go on. Their waiting
-times have no memory, so stopping them changes nothing. Calls of the user's functions, the model's
-own events, growth and the steps of fields are all appointments.
+times have no memory, so stopping them changes nothing. Calls of the user's functions (`calls.py`),
+the model's own events (`model_events.py`), growth and the steps of fields are all appointments.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING
-
-from mesa_swap.stepping.timetable import nth_time
+from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
+
+# Two times that differ by less than this share are one time, as 0.1 × 3 and 0.3 are.
+SAME_TIME = 1e-12
+
+
+def is_due(time: float, clock: float) -> bool:
+    """Return whether the clock has reached a time, up to rounding error."""
+    return time <= clock * (1 + SAME_TIME)
 
 
 class Appointment(ABC):
     """Something that is to be done to a model, once or again and again.
 
     Attributes:
-        time: When it is next due, or infinity if it never is.
+        time: When it is next due, or infinity if it is not.
+        disturbs: Whether its edits of cells are foreign to the process that the recording
+            describes, so that no theory applies after one.
     """
 
     time: float
+    disturbs: ClassVar[bool] = False
 
     @abstractmethod
     def keep(self, model: SwapModel) -> None:
         """Do it, with the clock at `time`, and move `time` on."""
 
-
-class ScheduledCall(Appointment):
-    """A call that `call_at` or `call_every` has arranged.
-
-    Attributes:
-        function: It is called with the model.
-        time: When it is next due, or infinity if it is over.
-        interval: The time between calls, or None for a single one.
-    """
-
-    def __init__(
-        self, function: Callable[[SwapModel], object], time: float, interval: float | None
-    ) -> None:
-        self.function = function
-        self.time = time
-        self.interval = interval
-        self._first_time = time
-        self._calls = 0
-
-    def cancel(self) -> None:
-        """Make no more calls."""
-        self.time = math.inf
-
-    def keep(self, model: SwapModel) -> None:
-        """Make the call. If it raises, it is not made again."""
-        self._calls += 1
-        if self.interval is None:
-            self.time = math.inf
-        else:
-            self.time = nth_time(self._first_time, self._calls, self.interval)
-        self.function(model)
+    def review(self) -> None:  # noqa: B027 (Most need none.)
+        """Bring `time` up to date, as the user's code may have run."""
 
 
 class Agenda:
     """A model's appointments. Those that are due at one time are kept in the order of their adding.
 
+    There are only a few, as all of the user's calls together are one.
+
     Attributes:
-        appointments: Those that are not over.
+        appointments: The list is never replaced, so an engine may hold on to it.
+        is_keeping: Whether one of them is being kept at this moment.
     """
 
     def __init__(self) -> None:
         self.appointments: list[Appointment] = []
+        self.is_keeping = False
 
     def add(self, appointment: Appointment) -> None:
         """Take on another appointment."""
         self.appointments.append(appointment)
 
-    @property
     def next_time(self) -> float:
-        """When the next appointment is due, or infinity."""
-        return min((each.time for each in self.appointments), default=math.inf)
+        """Review the appointments, and return when the first is due, or infinity.
 
-    def keep_next(self, model: SwapModel) -> None:
-        """Keep the appointment that is due first."""
+        This may draw random numbers, so it is only for use within a step.
+        """
+        earliest = math.inf
+        for appointment in self.appointments:
+            appointment.review()
+            if appointment.time < earliest:
+                earliest = appointment.time
+        return earliest
+
+    def first_due(self, clock: float) -> Appointment | None:
+        """Return the first appointment that is due by this time, if any is."""
+        for appointment in self.appointments:
+            appointment.review()
+            if is_due(appointment.time, clock):
+                return appointment
+        return None
+
+    def keep(self, appointment: Appointment, model: SwapModel) -> None:
+        """Keep an appointment that is due."""
         try:
-            min(self.appointments, key=lambda each: each.time).keep(model)
+            self.is_keeping = True
+            appointment.keep(model)
         finally:
-            self.appointments = [each for each in self.appointments if each.time < math.inf]
+            self.is_keeping = False
+
+    def refuse_within(self, action: str) -> None:
+        """Raise a RuntimeError if an appointment is being kept. `action` says what cannot be."""
+        if self.is_keeping:
+            raise RuntimeError(
+                f"{action} within a scheduled call or an event of the model, as those happen in "
+                "the middle of a step. Do it between steps"
+            )

@@ -1,7 +1,8 @@
 """Setting a model's parameters by name, such as "A.move_rate", whatever code makes the model.
 
-The names are those of scenario files: "rho", "engine", a species' numbers, and the parameters that
-cell classes declare. There is also "initial", by which a fit starts from its data. A user's
+The names are those of scenario files: "rho", "engine", a species' numbers, the rates of the model's
+own events, and the parameters that cell classes declare.
+There is also "initial", by which a fit starts from its data. A user's
 function or subclass does not take them, and to assign them later would be too late, as the cells'
 constructors and the rest of that function have run by then. So they replace the arguments of
 `SwapModel.__init__`, which asks for them with `overridden`:
@@ -25,7 +26,7 @@ import numpy as np
 from mesa_swap.geometry.units import Units, check_units
 from mesa_swap.layout import Layout
 from mesa_swap.rules.classes import cell_classes
-from mesa_swap.rules.parameters import declared_parameters
+from mesa_swap.rules.parameters import declared_parameters, with_rates_of_events
 from mesa_swap.species import SPECIES_NUMBERS, Species
 from mesa_swap.utilities import checks
 
@@ -94,6 +95,7 @@ class Overrides:
             ValueError: If a name is unknown or cannot be set, or if this is a second model.
         """
         declared = declared_parameters(cell_classes(given.species))
+        declared = with_rates_of_events(declared, type(model))
         of_species = _names_of(given.species, units is not None)
         self.known_names = ["rho", "engine", *declared, *of_species]
         if not self.values:

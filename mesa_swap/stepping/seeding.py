@@ -18,6 +18,7 @@ class Seeds(NamedTuple):
     kernels: np.random.SeedSequence  # for the stream that compiled kernels draw from
     engines: np.random.SeedSequence  # for the engines' own generators
     tracks: np.random.SeedSequence  # for choosing the cells to track
+    events: np.random.SeedSequence  # for the times of the model's own events
 
 
 def split_seed(seed: int) -> Seeds:

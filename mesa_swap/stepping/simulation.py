@@ -20,7 +20,9 @@ from mesa_swap.rules.process import Process
 from mesa_swap.scheduler import MAX_EFFORT, GillespieScheduler
 from mesa_swap.state.base import State
 from mesa_swap.stepping import snapshots
-from mesa_swap.stepping.agenda import Agenda
+from mesa_swap.stepping.agenda import Agenda, Appointment, is_due
+from mesa_swap.stepping.calls import CallQueue, ScheduledCall
+from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
 from mesa_swap.stepping.timetable import Timetable
@@ -53,6 +55,8 @@ class Simulation:
         rules: Keeps the table of the rules' answers up to date.
         timetable: Says when each step ends.
         agenda: What is to happen to the whole model within the steps.
+        calls: Those that the user has scheduled. They join the agenda with the first.
+        model_events: The model's own events, which are on the agenda, or None if it has none.
         monitor: Notices when the run departs from its start.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
@@ -73,7 +77,9 @@ class Simulation:
             self.model, self.state, population.own_state, need
         )
         self.timetable: Timetable = Timetable(self.state, self.model)
-        self.agenda = Agenda()
+        self.agenda: Agenda = Agenda()
+        self.calls = CallQueue()
+        self.model_events: ModelEvents | None = None
         self.monitor: SetupMonitor = SetupMonitor(self)
         self._latest_process: Process | None = None
 
@@ -104,9 +110,11 @@ class Simulation:
         if tracker and cells_were_edited:
             tracker.restart_steps()
 
-        end = self.timetable.end_of_step()
+        timetable = self.timetable
+        end = scheduler.clock if timetable.owes_record else timetable.end_of_step()
         if len(recorder) % _STEPS_BETWEEN_MEMORY_CHECKS == 0:
             recorder.check_room(_STEPS_BETWEEN_MEMORY_CHECKS)
+        timetable.end = end
         try:
             if tracker:
                 self._advance_through_looks(end, tracker)
@@ -118,29 +126,55 @@ class Simulation:
                     tracker.look()
             finally:
                 scheduler.end()
+        timetable.end = None
         recorder.collect(self.model)
 
     def _advance(self, until: float) -> None:
-        """Simulate up to a time, and keep each appointment that is due by then."""
+        """Simulate up to a time or the step's end, and keep each appointment that is due."""
         scheduler = self.scheduler
         agenda = self.agenda
-        while agenda.appointments and agenda.next_time <= until:
-            scheduler.advance(agenda.next_time)
-            if scheduler.clock < agenda.next_time:  # The model has stopped.
+        while True:
+            until = min(until, self._end_of_step)
+            scheduler.advance(until)
+            if not agenda.appointments:
                 return
-            scheduler.end()
-            agenda.keep_next(self.model)
-            self._take_in_changes()
-        scheduler.advance(until)
+            appointment = agenda.first_due(scheduler.clock)
+            if appointment is None:  # The time is reached, or the model has stopped.
+                return
+            self._keep(appointment)
+
+    @property
+    def _end_of_step(self) -> float:
+        assert self.timetable.end is not None
+        return self.timetable.end
+
+    def _keep(self, appointment: Appointment) -> None:
+        """Let an appointment see the model as it is between steps, and take in what it changes."""
+        model = self.model
+        scheduler = self.scheduler
+        timetable = self.timetable
+        was_running = model.running
+        dt_before = model.dt
+        origin_before = timetable.origin
+
+        scheduler.end()
+        try:
+            self.agenda.keep(appointment, model)
+        finally:
+            scheduler.accept_edits(appointment.disturbs)
+        timetable.end = timetable.revised_end(self._end_of_step, dt_before, origin_before)
+        if was_running and not model.running:
+            timetable.end = scheduler.clock
+        self._take_in_changes()
 
     def _advance_through_looks(self, end: float, tracker: Tracker) -> None:
         """Simulate up to the last look before `end`, and add up the displacements at each."""
         batch_size = MAX_EFFORT // (len(tracker.ids) + _EFFORT_OF_A_LOOK) + 1
         for times in self.timetable.look_times(end, batch_size):
             while len(times):
-                if self.scheduler.must_stop:
+                if self.scheduler.must_stop or times[0] >= self._end_of_step:
                     return
-                undisturbed = times[times < self.agenda.next_time]
+                undisturbed = times[times < min(self.agenda.next_time(), self._end_of_step)]
                 taken = 0
                 if len(undisturbed):
                     taken = self.scheduler.advance_looking(undisturbed, tracker.steps())
@@ -149,6 +183,17 @@ class Simulation:
                     tracker.look()
                     taken = 1
                 times = times[taken:]
+
+    def schedule(self, call: ScheduledCall) -> None:
+        """Take on a call of one of the user's functions."""
+        clock = self.state.clock[0]
+        if self.agenda.is_keeping and is_due(call.time, clock):
+            self.calls.lengthen_chain(call, clock)
+        if self.calls not in self.agenda.appointments:
+            self.agenda.add(self.calls)
+        self.calls.add(call)
+        if clock == 0 and self.timetable.end is None:
+            self.calls.first_calls.append(call)
 
     # The Markov process that is being simulated
 

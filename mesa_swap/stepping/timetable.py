@@ -32,6 +32,7 @@ class Timetable:
     Attributes:
         origin: The time from which steps are counted. A new `dt` or a short step moves it.
         until: The time to which `advance_to` is going, or infinity.
+        end: The time at which the step under way ends, or None once that has been recorded.
     """
 
     def __init__(self, state: State, model: SwapModel) -> None:
@@ -39,6 +40,7 @@ class Timetable:
         self._model = model
         self.origin = 0.0
         self.until = math.inf
+        self.end: float | None = None
 
     @property
     def finished(self) -> bool:
@@ -47,6 +49,26 @@ class Timetable:
             return True
         stop_time = self._model.stop_time
         return stop_time is not None and self._state.clock[0] >= stop_time
+
+    @property
+    def owes_record(self) -> bool:
+        """Whether a step has reached its end, but an exception has kept it from its record."""
+        return self.end == self._state.clock[0]
+
+    def revised_end(self, end: float, dt_before: float, origin_before: float) -> float:
+        """Return when the step under way ends, now that an appointment may have changed settings.
+
+        A new `dt` or `stop_time` can shorten the step, but not lengthen it.
+        """
+        clock = self._state.clock[0]
+        dt = self._model.dt
+        stop_time = self._model.stop_time
+        self.origin = origin_before  # Assigning `dt` has moved it, even if the value is the same.
+        if dt != dt_before:
+            end = self.origin = min(end, max(clock, nth_time(clock, 1, dt)))
+        if stop_time is not None and stop_time < end:
+            end = self.origin = max(stop_time, clock)
+        return end
 
     def end_of_step(self) -> float:
         """Return the time at which the coming step ends. If it is cut short, move the origin."""

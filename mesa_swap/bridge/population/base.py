@@ -52,8 +52,9 @@ class Population:
         cells: The agents that are on the lattice, by slot.
         by_id: All agents that are cells, on the lattice or off it.
         columns: The cells' own attributes as arrays, for translated code.
-        parameters: The names of the parameters that the cell classes declare.
-        event_parameters: Those of them that are rates of events.
+        parameters: The names of the parameters that the cell classes declare, and of the rates of
+            the model's own events.
+        event_parameters: Those of them that are rates of the cells' events.
         stale_rates: The slots whose rates the Python engine must read again.
         own_state: The names of all attributes that have ever been set on a single cell.
         stamps: For each slot, the `syncing.stamp` of its agent, or 0 if it has none.
@@ -286,8 +287,9 @@ class Population:
             )
         classes = cell_classes(self.species)
         declared = parameters.declared_parameters(classes)
-        parameters.set_on_model(self.model, declared, given, base)
-        self.parameters = tuple(declared)
+        defaults = parameters.with_rates_of_events(declared, type(self.model))
+        parameters.set_on_model(self.model, defaults, given, base)
+        self.parameters = tuple(defaults)
         self.event_parameters = parameters.event_parameters(classes, declared)
 
     # How other packages reach `syncing`, `edits` and `storage`
