@@ -40,4 +40,5 @@ class Description(TypedDict):
     reporters: list[str]
     disturbed: bool  # whether cells, parameters or rules were changed during the run
     units: NotRequired[UnitsDescription]
+    events: NotRequired[dict[str, float]]  # the rate of each of the model's own events
     fields: NotRequired[list[FieldDescription]]
