@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, page, resources, small, starting, translated
+from benchmarks import earlier, engines, fields, page, resources, small, starting, translated
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -25,6 +25,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "hexagons": engines.hexagons,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,
+    "fields": fields.against_py_pde,
     "memory": resources.memory,
     "start": starting.start_up,
     "compiling": translated.compiling,

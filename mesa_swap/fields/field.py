@@ -208,13 +208,14 @@ def describe_field(field: Field) -> FieldDescription:
     )
 
 
-def described_field(description: FieldDescription) -> Field:
-    """Return the field of a stored description. One that began as an array begins at 0."""
+def described_field(description: FieldDescription, shape: tuple[int, int]) -> Field:
+    """Return the field of a stored description. If it began as an array, that is all 0."""
+    initial = description["initial"]
     return Field(
         name=description["name"],
         diffusivity=description["diffusivity"],
         decay=description["decay"],
-        initial=description["initial"] or 0.0,
+        initial=np.zeros(shape) if initial is None else initial,
         boundary=description["boundary"],
         secretion=description["secretion"],
         uptake=description["uptake"],

@@ -31,6 +31,12 @@ def numbers_of(fields: Iterable[Field]) -> dict[str, object]:
     return numbers
 
 
+def rates_of(fields: Iterable[Field], species_names: list[str]) -> list[str]:
+    """List the names whose numbers are given for each unit of time."""
+    endings = [f"{argument}.{name}" for argument in _BY_SPECIES for name in species_names]
+    return [f"{field.name}.{ending}" for field in fields for ending in ("decay", *endings)]
+
+
 def changed_field(field: Field, values: Mapping[str, Any]) -> Field:
     """Return a field with those of the named values that are meant for it.
 

@@ -91,9 +91,16 @@ class RunningField:
             raise OverflowError(f"the field {name!r} has grown too large: give it other units")
         self.values[...] = updated
 
-    def forget_lattice(self) -> None:
-        """Drop all that was worked out from the lattice, as its size or blocked sites change."""
-        self._prepared = None
+    def restore(self, steps: int, values: np.ndarray) -> None:
+        """Go on from a checkpoint, whose lattice the state has taken on already."""
+        shape = self._state.lattice.shape
+        if values.dtype != np.float64 or values.shape != shape:
+            raise ValueError(f"the checkpoint's field {self.field.name!r} does not fit the lattice")
+        self.steps = steps
+        self._prepared = None  # Other sites may be blocked.
+        if self.values.shape != shape:
+            self.values = np.empty(shape)
+        self.values[...] = values
 
     def _terms_and_solver(self) -> tuple[Terms, _Solver]:
         if self._prepared is None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mesa_swap.fields.names import rates_of
 from mesa_swap.geometry.units import Units
 from mesa_swap.inference import predictive_check, verdicts
 from mesa_swap.inference.observing.observer import Observer
@@ -34,8 +35,9 @@ class Meanings:
         units: The model's.
         lattice: The name of its lattice.
         species: The names of its species.
-        rates: The parameters that are a rate of some species.
+        rates: The parameters that are a rate of some species or field.
         move_rates: Those that are a move rate.
+        fields: The names of its fields.
     """
 
     units: Units
@@ -43,10 +45,14 @@ class Meanings:
     species: list[str]
     rates: frozenset[str]
     move_rates: frozenset[str]
+    fields: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, model: SwapModel, setting: Setting) -> Meanings:
         """Find where random values ended up in a model, under whichever names they were given."""
+        species = [each.name for each in model.species]
+        fields = simulation_of(model).fields.definitions
+        rates_of_fields = rates_of(fields, species)
         rates = set()
         move_rates = set()
         for name, value in setting.items():
@@ -55,18 +61,20 @@ class Meanings:
                 has_the_value = (
                     isinstance(held, float) and isinstance(value, float) and held == value
                 )
-                if is_a_rate and (place == name or has_the_value):
+                if (is_a_rate or place in rates_of_fields) and (place == name or has_the_value):
                     rates.add(name)
                     if place.endswith(".move_rate"):
                         move_rates.add(name)
         units = simulation_of(model).units
-        species = [each.name for each in model.species]
-        return cls(units, model.lattice, species, frozenset(rates), frozenset(move_rates))
+        names = tuple(each.name for each in fields)
+        return cls(units, model.lattice, species, frozenset(rates), frozenset(move_rates), names)
 
     def unit_of(self, name: str) -> str:
         """Return the unit of a parameter, or "" if it has none or that is not known."""
         if name.endswith(".diffusivity"):
             return self.units.diffusivity_unit
+        if name.endswith(".step") and name.removesuffix(".step") in self.fields:
+            return self.units.time
         if name in self.rates and self.units.time:
             return f"per {self.units.time}"
         return ""

@@ -7,6 +7,7 @@ never runs code. "Stored formats" in `docs/storage.md` describes them for users.
 - `scenario_file.py` makes models from a TOML file. `scenario_fit.py` reads its priors, and what
   else it says about a fit.
 - `checkpoint.py` stores a running model, and resumes it. It builds on the next three.
+- `stored_fields.py` reads a checkpoint's fields.
 - `codec.py` turns Python values into JSON and arrays, and back.
 - `value_classes.py` finds the user's enums and named tuples again, without importing anything.
 - `archive.py` writes JSON and arrays as one ZIP file. The runs in a sweep's folder use it too.

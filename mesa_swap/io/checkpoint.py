@@ -11,6 +11,7 @@ A checkpoint is an archive (`archive.py`). Each part of a model has its own `sna
 | `cells`, `groups`, `schedule` | The agents, their order in Mesa's sets, and Mesa's events |
 | `state` | The arrays of the lattice |
 | `run` | The settings, the generators, the scheduler and the tracker |
+| `fields` | The number of steps and the values of each field, if there are any |
 | `records`, `other_records` | The recording |
 | `model`, `cell_state` | The user's own attributes of the model and of each cell |
 | `collector` | The records of the user's own DataCollector, if there is one |
@@ -33,10 +34,12 @@ import numpy as np
 from mesa_swap.agents import Cell, slot_of
 from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
+from mesa_swap.fields.field import described_field
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.units import described_units
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
+from mesa_swap.io.stored_fields import outline_of_fields, restore_fields
 from mesa_swap.io.value_classes import describe_class, find_class
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
@@ -46,8 +49,8 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities.files import PathLike, check_version
 
 # Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, enums
-# and named tuples with 6, and units with 7.
-FORMAT_VERSION = 7
+# and named tuples with 6, units with 7, and the agenda, growth and fields with 8.
+FORMAT_VERSION = 8
 UNKNOWN_FOUNDER = -1
 
 _BUILT_IN_MODELS = {"SwapModel": SwapModel} | {cls.__name__: cls for cls in SCENARIOS.values()}
@@ -172,6 +175,8 @@ class _CheckpointWriter:
             "state": self._encoder.encode(simulation.state.snapshot()),
             "run": self._encoder.encode(run),
         }
+        if simulation.fields.running:
+            header["fields"] = self._encoder.encode(simulation.fields.snapshot())
         header["records"], header["other_records"] = self._encode_records(recorder)
         header["model"] = self._encode_named(
             "the model's attribute", vars(model), _our_model_attributes()
@@ -258,13 +263,15 @@ class _CheckpointReader:
         # A scenario's own `__init__` is skipped, as its arguments are not stored.
         model_class = _BUILT_IN_MODELS[description["model"]]
         model = model_class.__new__(model_class)
+        shape = description["width"], description["height"]
         SwapModel.__init__(
             model,
-            np.broadcast_to(0, (description["width"], description["height"])),
+            np.broadcast_to(0, shape),
             [Species(species["name"]) for species in description["species"]],
             torus=description["torus"],
             lattice=Lattice.described(description).tiling.name,
             units=described_units(description),
+            fields=[described_field(each, shape) for each in description.get("fields", [])],
             record=self._header["record"],
             reporters={name: REPORTERS[name] for name in description["reporters"]},
         )
@@ -324,6 +331,7 @@ class _CheckpointReader:
             groups.restore(model, header["groups"])
 
         run = decoder.decode(header["run"])
+        restore_fields(model, header, decoder)
         records = _decode_named(decoder, header["records"])
         other_records = _decode_named(decoder, header["other_records"])
         model.__dict__.update(_decode_named(decoder, header["model"], _our_model_attributes()))
@@ -378,6 +386,7 @@ def _outline(
         "reporters": description["reporters"],
         "lattice": Lattice.described(description).tiling.name,
         "units": description.get("units"),
+        "fields": outline_of_fields(description),
         "species": [(species["name"], species["cell"]) for species in description["species"]],
         "record": list(record),
         "agent_reporters": list(agent_reporters),

@@ -224,6 +224,10 @@ class Decoder:
                 return self._numbered[number]
         return self._numbered_object(*encoded)
 
+    def substitute(self, decoded: object, other: object) -> None:
+        """Let later values that shared an object which has been decoded share another instead."""
+        self._numbered = [other if each is decoded else each for each in self._numbered]
+
     def _value_of_users_class(self, tag: str, cls: type, contents: object) -> object:
         """Make the value with Python's own classes, so that no constructor of `cls` runs."""
         match tag, contents:

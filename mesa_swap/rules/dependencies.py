@@ -16,7 +16,13 @@ from mesa_swap.inspection.fingerprint import Fingerprint
 from mesa_swap.rules.classes import bases, cell_classes, overrides
 from mesa_swap.rules.guard import class_member, is_stored
 from mesa_swap.rules.process import Process
-from mesa_swap.rules.promise import FORBIDDEN, SETTINGS, UNCHECKED_PROMISE, BrokenPromiseError
+from mesa_swap.rules.promise import (
+    FORBIDDEN,
+    SETTINGS,
+    UNCHECKED_PROMISE,
+    BrokenPromiseError,
+    field_reached,
+)
 from mesa_swap.species import Species
 
 if TYPE_CHECKING:
@@ -49,7 +55,7 @@ class RuleDependencies:
             self.key = process.lattice.tiling, process.rho
             return
 
-        self._follow_rules(process)
+        self._follow_rules(process, model)
         # What is found from here on does not count against the promise. An attribute of the model
         # may share its name with another by chance, so `ModelGuard` judges those that are read.
         self._impurities = list(self.fingerprint.impurities)
@@ -62,7 +68,7 @@ class RuleDependencies:
         if not self.doubt:
             self.key = process.lattice.tiling, self.fingerprint.parts
 
-    def _follow_rules(self, process: Process) -> None:
+    def _follow_rules(self, process: Process, model: SwapModel) -> None:
         """Take in the cell classes, and each rule that they override."""
         fingerprint = self.fingerprint
         # A table knows its species, but not what a subclass of Species adds to them.
@@ -74,6 +80,9 @@ class RuleDependencies:
                 if overrides(cell_class, rule):
                     fingerprint.cause = f"{cell_class.__name__}.{rule}"
                     fingerprint.name(rule)
+                    field = field_reached(fingerprint, model)
+                    if field:
+                        fingerprint.add_impurity(field)
 
     def _follow_model(self, process: Process, model: SwapModel) -> None:
         """Take in the settings, the parameters, and whatever else of the model the rules name."""

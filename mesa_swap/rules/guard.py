@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NoReturn
 from mesa_swap.attributes import Derived
 from mesa_swap.inspection.fingerprint import ATOMS, Fingerprint
 from mesa_swap.rules.classes import package_of_class
-from mesa_swap.rules.promise import FORBIDDEN, SETTINGS, UNCHECKED_PROMISE
+from mesa_swap.rules.promise import FORBIDDEN, SETTINGS, UNCHECKED_PROMISE, field_reached
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
@@ -66,6 +66,9 @@ class ModelGuard:
         fingerprint.check_read(UNCHECKED_PROMISE)
         if fingerprint.impurities:
             self.refuse(f"uses {fingerprint.impurities[0].source}")
+        field = field_reached(fingerprint, self._model)
+        if field:
+            self.refuse(f"reads {field}, through `model.{name}`")
         self._harmless.add(name)
 
     def _read_through_proxy(self, name: str, member: object) -> object:

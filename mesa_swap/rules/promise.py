@@ -6,6 +6,14 @@ and the probe cells of `probes.py` refuse what it does use.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from mesa_swap.inspection.fingerprint import Fingerprint
+    from mesa_swap.model import SwapModel
+
 # The attributes of the model that a local rule may not read, each with what it would reveal.
 FORBIDDEN = {
     **dict.fromkeys(("clock", "time", "steps", "running", "fill_time", "scheduler"), "the time"),
@@ -25,6 +33,15 @@ UNCHECKED_PROMISE = (
     "So a rule that is marked @local cannot be held to its promise. Remove @local to run it "
     "exactly on the Python engine"
 )
+
+
+def field_reached(fingerprint: Fingerprint, model: SwapModel) -> str | None:
+    """Name a field whose array, or a view of it, the fingerprint has met under any name."""
+    for name, values in model._simulation.fields.values.items():
+        for met, _ in fingerprint.met.values():
+            if isinstance(met, np.ndarray) and np.may_share_memory(met, values):
+                return f"the field {name!r}"
+    return None
 
 
 class BrokenPromiseError(RuntimeError):

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mesa_swap.fields.field import Field, FieldDescription, describe_field
 from mesa_swap.fields.running import Fields, RunningField
 from mesa_swap.stepping.agenda import Appointment
 from mesa_swap.stepping.timetable import nth_time
+from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
@@ -82,3 +85,14 @@ class ModelFields:
         if not self.definitions:
             return {}
         return {"fields": [describe_field(field) for field in self.definitions]}
+
+    def snapshot(self) -> list[tuple[int, np.ndarray]]:
+        """Return each field's number of steps and its values, which are not copied."""
+        return [(running.steps, running.values) for running in self.running]
+
+    def restore(self, stored: list[tuple[int, np.ndarray]]) -> None:
+        """Take on a `snapshot`, after the state has taken on its own."""
+        for step, (steps, values) in zip(self._steps, stored, strict=True):
+            step.running.restore(checks.whole("a field's number of steps", steps), values)
+            step.schedule()
+        self._edits_when_settled = self._simulation.state.edits

@@ -43,6 +43,11 @@ def _dimensions_of(run: Run, name: str) -> tuple[str, ...]:
     return dimensions
 
 
+def _is_coordinate(name: str, dimensions: tuple[str, ...]) -> bool:
+    """Return whether an array holds labels. "field_name" may instead be a user's reporter."""
+    return name in _COORDINATES or dimensions == (name,)
+
+
 def share_start(run: Run | None, previous: Run | None) -> None:
     """Let a run use the previous one's start if it is equal, as it is often their largest array."""
     if run is None or previous is None:
@@ -171,8 +176,11 @@ def _made_comparable(run: Run) -> Run:
 
 def _measurements(run: Run) -> Run:
     """Return the variables of a run without its coordinates and its description."""
-    skipped = (*_COORDINATES, "description")
-    return Run({name: variable for name, variable in run.items() if name not in skipped})
+    measurements = Run()
+    for name, (dimensions, array) in run.items():
+        if name != "description" and not _is_coordinate(name, dimensions):
+            measurements[name] = dimensions, array
+    return measurements
 
 
 def _made_averageable(run: Run) -> Run:
@@ -248,7 +256,7 @@ def stack(runs: Sequence[Run | None], axes: Mapping[str, Sequence[object]]) -> R
     new_shape = [len(values) for values in axes.values()]
     stacked = Run()
     for name, (dimensions, template) in templates.items():
-        if name in _COORDINATES:
+        if _is_coordinate(name, dimensions):
             stacked[name] = dimensions, template
         else:
             array = _stack_variable(all_runs, name, template)
@@ -262,7 +270,7 @@ def _as_only_replicate(run: Run) -> Run:
     """Return what `stack` would for one replicate, but as views, with nothing to align."""
     stacked = Run(run)
     for name, (dimensions, array) in run.items():
-        if name not in _COORDINATES:
+        if not _is_coordinate(name, dimensions):
             stacked[name] = ("replicate", *dimensions), array[np.newaxis]
     stacked["replicate"] = ("replicate",), np.array([0])
     return stacked
@@ -301,6 +309,7 @@ def _blank(dtype: np.dtype, shape: Sequence[int]) -> np.ndarray:
 
 def _aligned(runs: Sequence[Run]) -> list[Run]:
     """Return copies of the runs that all have the same coordinates: the union of their own."""
+    _check_same_fields(runs)
     copies = [Run(run) for run in runs]
     if len({_dimensions_of(run, "start") for run in copies}) > 1:
         for run in copies:
@@ -317,6 +326,13 @@ def _aligned(runs: Sequence[Run]) -> list[Run]:
         for run in runs_with_it:
             _widen(run, dimension, union)
     return copies
+
+
+def _check_same_fields(runs: Sequence[Run]) -> None:
+    labels = [run["field_name"] for run in runs if "field_name" in run]
+    names = {tuple(array) for dimensions, array in labels if dimensions == ("field_name",)}
+    if len(names) > 1:
+        raise ValueError("runs whose recorded fields have different names cannot share a Dataset")
 
 
 def _give_start_rows(run: Run) -> None:

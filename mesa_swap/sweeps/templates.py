@@ -143,6 +143,7 @@ def _parts_of(model: SwapModel, with_agents: bool) -> dict[str, object]:
     parts["its species"] = [(each.cell, each.divides_into) for each in model.species]
     parts["its engine"] = model.scheduler.requested, model.scheduler.should_stop
     parts["its cells"] = model.occupancy, model.clones
+    parts["its fields"] = dict(simulation.fields.values)
     parts["its property layers"] = model.grid.snapshot()
     parts["its scheduled events"] = schedule.snapshot(model, model.steps)
     parts["its step"] = model.step
