@@ -56,8 +56,10 @@ _NO_ATTEMPT = -1
 DIRECTION = 0  # picks the neighbouring site
 CHANCE = 1  # decides whether the attempt succeeds
 
-# The numbers of the actions. There is a switch to each species, and then come the events.
+# The numbers of the actions. There is a switch to each species. Then come the events of the cells,
+# and last those of the model.
 MOVE, DIVISION, DEATH, SWITCH = range(4)
+MODEL_EVENT = "event of the model"
 
 # Writes to these arrays are not put in the journal, so undoing an attempt leaves them as they are.
 NOT_JOURNALED = {
@@ -78,7 +80,9 @@ class Facts(NamedTuple):
         kinds_of_species: The class of each species itself, which is `Species` or a subclass.
         born: The classes of cells whose `__init__` is translated, so that they can be born.
         events: The names of the events of all the classes of cells.
-        parameters: The names of the parameters that those classes declare.
+        model_events: The names of the model's own events.
+        left_to_python: Those of them that are not translated, and are handed over when they come.
+        parameters: The names of the parameters that the cells' classes declare.
         event_parameters: Those of them that are rates of events.
         directions: The unit vector of each direction on the lattice.
         ways: The number of each direction.
@@ -93,6 +97,8 @@ class Facts(NamedTuple):
     kinds_of_species: tuple[type[Species], ...]
     born: tuple[type[Cell], ...]
     events: tuple[str, ...]
+    model_events: tuple[str, ...]
+    left_to_python: tuple[str, ...]
     parameters: tuple[str, ...]
     event_parameters: tuple[str, ...]
     directions: tuple[tuple[float, float], ...]
@@ -106,8 +112,8 @@ class DrawnAttempt(NamedTuple):
     """An attempt that machine code has drawn, in the terms of the Python engine.
 
     Attributes:
-        slot: That of the cell that makes it.
-        action: "move", "division", "death", "switch" or "event".
+        slot: That of the cell that makes it, if a cell does.
+        action: "move", "division", "death", "switch", "event" or `MODEL_EVENT`.
         name: That of the new species or of the event, and otherwise "".
         draws: The uniform random numbers, in the order in which the Python engine asks for them.
     """
@@ -133,6 +139,7 @@ class World:
         species: Its species.
         parameters: The names of all the cells' parameters, and of those that are rates of events.
         starting: Whether the first cells are to be set up, and nothing simulated.
+        model_events: The names of the model's own events.
     """
 
     # `References` replaces these, for a program that keeps cells. The first five are by row.
@@ -146,14 +153,16 @@ class World:
         species: tuple[Species, ...],
         parameters: tuple[tuple[str, ...], tuple[str, ...]],
         starting: bool,
+        model_events: tuple[str, ...],
     ) -> None:
         self.model = model
         self.species = species
         self._state = state
         self._lattice = state.lattice
         self._made_from = _settings_of(species, parameters, starting)
-        self._all_facts = _facts_of(species, parameters, state.lattice.tiling, starting)
-        self.facts = self._all_facts  # The engine may narrow `born`, for one step.
+        facts = _facts_of(species, parameters, state.lattice.tiling, starting)
+        self._all_facts = facts if starting else facts._replace(model_events=model_events)
+        self.facts = self._all_facts  # `narrowing.py` may leave parts out, for one step.
 
         self.arrays = state.arrays
         vars(self).update(state.arrays._asdict())
@@ -354,6 +363,7 @@ class World:
         actions = [("move", ""), ("division", ""), ("death", "")]
         actions += [("switch", name) for name in self.facts.names]
         actions += [("event", name) for name in self.facts.events]
+        actions += [(MODEL_EVENT, name) for name in self.facts.model_events]
         action, name = actions[number]
 
         direction, chance = self.draws.tolist()
@@ -402,6 +412,8 @@ def _facts_of(
         kinds_of_species=tuple(type(each) for each in species),
         born=tuple(dict.fromkeys(classes)),
         events=tuple(dict.fromkeys(events)),
+        model_events=(),
+        left_to_python=(),
         parameters=all_parameters,
         event_parameters=event_parameters,
         directions=tiling.directions,

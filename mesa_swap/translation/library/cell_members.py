@@ -197,6 +197,11 @@ def _bounded(value: float, most: float) -> float:
     return real(value)
 
 
+def checked_rate(value: float) -> float:
+    """An attribute of the model as the rate of an event. Python raises if it cannot be one."""
+    return _bounded(value, MAX_RATE)
+
+
 def _from_species(cell: Cell, column: int) -> float:
     return species_rate(_code(cell), column)
 
@@ -296,7 +301,7 @@ class _CellStandIn:
 
     def _shared_rate(name: Anything) -> float:
         """A rule reads the rate of an event, and that rate is a parameter of the model."""
-        return _bounded(getattr(world.model, name), MAX_RATE)
+        return checked_rate(getattr(world.model, name))
 
     def _keep(self: OneCell, name: str, value: Anything) -> None:
         """A rule assigns to an attribute that is no property. This is `Population.assign`."""

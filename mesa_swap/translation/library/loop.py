@@ -4,7 +4,8 @@ Cells are sorted into bins by their total rates, each within a factor of two (`r
 draw picks a cell as if all in its bin had the bin's highest rate, and is void for the share that
 the cell lacks. So it takes the same time however many cells there are, and however widely their
 rates differ. The cell then makes an attempt (`menu.py`), which may call the user's rules and change
-cells (`cells.py`). At the end of the attempt, those cells' rates are read again.
+cells (`cells.py`). At the end of the attempt, those cells' rates are read again. A draw may also
+fall on one of the model's own events (`model_events.py`), which is an attempt like any other.
 
 A program is the translation of `simulate`, or of `start`, with all that it calls.
 """
@@ -18,6 +19,7 @@ from mesa_swap.translation.library.cells import is_placed, release
 from mesa_swap.translation.library.graves import are_used_up
 from mesa_swap.translation.library.keeping import open_ledgers, put_back
 from mesa_swap.translation.library.menu import attempt, menu_of, numbered
+from mesa_swap.translation.library.model_events import rate_of_model_events, run_model_event
 from mesa_swap.translation.library.primitives import at_compile_time, require, unrolled
 from mesa_swap.translation.library.rate_bins import pick, set_rate, update_total
 from mesa_swap.translation.library.stream import uniform
@@ -54,18 +56,15 @@ def simulate() -> None:
         _sort_all()
     while registers.work < world.effort and world.notes[FLOOR] < world.arena + FULL_ARENA:
         _begin()
-        total_rate = world.total[0]
+        total_rate = world.total[0] + rate_of_model_events()
         time = _time_of_next_draw(total_rate)
         if time > world.until[0]:  # Waiting has no memory, so this draw can simply be forgotten.
             world.clock[0] = world.until[0]
             return
         world.clock[0] = time
-        slot, point = pick(uniform() * total_rate)
-        if slot != NO_SLOT:
-            world.latest[WHO] = slot
-            attempt(cell_in(slot), point)
-            put_back()
-            _settle()
+        _attempt_at(uniform() * total_rate)
+        put_back()
+        _settle()
         if just_filled(world) or are_used_up():
             return
 
@@ -96,6 +95,17 @@ def _time_of_next_draw(total_rate: float) -> float:
     return world.clock[0] - foreign("log", float, 1.0 - uniform()) / total_rate
 
 
+def _attempt_at(point: float) -> None:
+    """Make the attempt at this point of the total rate, in which the cells come first."""
+    if world.model_events and point >= world.total[0]:
+        run_model_event(point - world.total[0])
+        return
+    slot, point_in_cell = pick(point)
+    if slot != NO_SLOT:
+        world.latest[WHO] = slot
+        attempt(cell_in(slot), point_in_cell)
+
+
 def _settle() -> None:
     """End an attempt: take in the cells that it has made, removed or given other rates."""
     if world.notes[TOUCHED]:
@@ -110,6 +120,7 @@ def _settle() -> None:
         update_total()
     if world.event_parameters and _note_shared_rates():
         _sort_all()
+    rate_of_model_events()  # If this attempt has spoilt one of those rates, Python makes it.
 
 
 def _note_shared_rates() -> bool:
