@@ -6,6 +6,9 @@ table engine if it can, and changes between the two as the run goes on: it count
 *window* of the run, and then asks each engine what that window would have cost it. Costs are in
 *effort*, whose unit is one random draw of the `direct` engine. They are never measured times, so
 a seed always gives the same run.
+
+A model's own events stop a table engine each time. If they are frequent, `auto` therefore takes the
+translated engine even for local rules: see `engines/translation_costs.py`.
 """
 
 from __future__ import annotations
@@ -17,10 +20,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mesa_swap.engines import ENGINES
+from mesa_swap.engines import ENGINES, reasons
 from mesa_swap.engines.base import Engine
 from mesa_swap.engines.python import PythonEngine
 from mesa_swap.engines.translated import TranslatedEngine
+from mesa_swap.engines.translation_costs import outruns_tables
 from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.rules.cache import RateTableCache
 from mesa_swap.state.arrays import EVENTS, VACANT, WATCH_FULL
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
 MAX_EFFORT = 2**22  # between two returns to Python, where Ctrl-C is noticed
 _MANY_CELLS = 10_000  # Making their agents takes as long as compiling their constructors.
 _REQUIRED_SPEEDUP = 1.15  # what a change of engine must promise
+_MARGIN_FOR_TRANSLATING = 2  # It keeps a model near the threshold from changing to and fro.
 # The effort of changing engine is about this much, and this much more for each cell.
 _EFFORT_OF_A_CHANGE = 2_000
 _EFFORT_OF_A_CHANGE_PER_CELL = 8
@@ -173,13 +178,12 @@ class GillespieScheduler:
     def _run_engines(self, end: float) -> None:
         """Run in stretches, between which Ctrl-C is noticed and the engine may change."""
         state = self.state
-        compares_costs = self.requested == "auto" and self.engine.reads_tables
         agenda = self._simulation.agenda
         while state.clock[0] < end and not self.must_stop:
             until = min(end, agenda.next_time()) if agenda.appointments else end
             if until <= state.clock[0]:
                 return
-            if compares_costs:
+            if self.requested == "auto" and self.engine.reads_tables:
                 self.engine.run(until, min(self._window.effort, MAX_EFFORT))
                 self._review_engine()
             else:
@@ -189,6 +193,9 @@ class GillespieScheduler:
                     self.attempts_before_compiling += state.book[EVENTS] - attempts_before
                 if state.clock[0] < until and not self.engine.reads_tables:
                     self._choose_engine()  # Translation may have failed, or become worthwhile.
+                    if self.engine.reads_tables:  # Its table must be made true, as for a step.
+                        self.end()
+                        self.begin()
             if state.just_filled:
                 self.note_if_full()
 
@@ -280,12 +287,25 @@ class GillespieScheduler:
                 )
             return named
         if not need:
+            if self._simulation.model_events and self._events_favour_translation(thorough):
+                return self.translated
             return self.engine if self.engine.reads_tables else self._table_engines()[0]
         # The last in the list is the fastest. The first, the Python engine, can run anything.
         return next(
             each
             for each in reversed(self.engines.values())
             if not each.reads_tables and each.is_worthwhile() and not each.obstacle(thorough)
+        )
+
+    def _events_favour_translation(self, thorough: bool) -> bool:
+        """Whether the model's events are frequent, and can be translated along with its cells."""
+        translated = self.translated
+        margin = 1 if self.engine is translated else _MARGIN_FOR_TRANSLATING
+        return (
+            outruns_tables(self._simulation, translated.left_to_python, margin)
+            and translated.is_worthwhile_for_events()
+            and not translated.obstacle(thorough)
+            and outruns_tables(self._simulation, translated.events_left_to_python(thorough), margin)
         )
 
     def request(self, engine: str) -> None:
@@ -305,26 +325,11 @@ class GillespieScheduler:
     def reason(self) -> str:
         """Return, in words, why the engine in use was chosen."""
         engine = self.fitting(self.requested, thorough=True)
-        if self.requested != "auto":
-            return f"engine={self.requested!r} was asked for"
-
-        need = self.need_for_python()
-        if not need:
-            reason = f"all rules are local, and {engine.wins_when}"
-            doubt = self.rules.doubt
-            if doubt:
-                reason += f"; the table is checked in full at each step, as the rules read {doubt}"
-            return reason
-        if engine.wins_when:
-            return f"{need}, and {engine.wins_when}"
-
-        # The Python engine is the last resort, so say why the rules are not translated.
-        obstacle = self.translated.obstacle(thorough=True)
-        if not obstacle:
-            return f"{need}, and the run is still too short to wait for the compiler"
-        if obstacle.startswith(need):
-            return obstacle
-        return f"{need}, and cannot be translated: {obstacle}"
+        if self.requested == "auto":
+            reason = reasons.for_auto(engine, self.translated, self._simulation)
+        else:
+            reason = f"engine={self.requested!r} was asked for"
+        return reason + reasons.about_events(engine, self.translated, self._simulation)
 
     def _table_engines(self) -> list[Engine]:
         return [engine for engine in self.engines.values() if engine.reads_tables]

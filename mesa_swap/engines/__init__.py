@@ -10,6 +10,8 @@ which is the plainest engine and the one that the others are tested against.
 - `rejection_free.py`: reads the same tables, and wins when nearly all attempts fail. It keeps the
   cells sorted by rate in `bins.py`.
 - `translated.py`: runs the cells' own methods as machine code, which `mesa_swap.translation` makes.
+
+`translation_costs.py` tells `auto` when translating pays, and `reasons.py` words its choice.
 """
 
 from mesa_swap.engines.base import Engine

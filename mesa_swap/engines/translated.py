@@ -12,51 +12,39 @@ While nobody can look at the agents, `take_unwatched_steps` lets them fall behin
 up to date at its end.
 
 An attempt that meets anything unusual, be it an error or a number too large, is undone and *handed
-over* to the Python engine, which makes it again with the same random numbers.
+over* to the Python engine, which makes it again with the same random numbers. The model's own
+events are drawn by the program too. One that is handed over becomes an appointment.
 """
 
 import copy
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
 
 import numpy as np
 
+from mesa_swap.agents import events_of_model
 from mesa_swap.bridge.grid import is_grid_of
 from mesa_swap.bridge.population.backlog import Backlog, can_span_steps
 from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.python import PythonEngine
+from mesa_swap.engines.translation_costs import attempts_for_events, attempts_in_a_step
 from mesa_swap.state.arrays import EVENTS, NEXT_ID, SLOTS
 from mesa_swap.translation.budget import COST, Budget
 from mesa_swap.translation.code import Refusal
-from mesa_swap.translation.obstacles import explain
-from mesa_swap.translation.program import Outdated, Program, ProgramSession, open_session, put_first
+from mesa_swap.translation.isolation import report_clashes, undisturbed
+from mesa_swap.translation.narrowing import Narrowing
+from mesa_swap.translation.obstacles import SCHEDULES_A_CALL, explain, explain_giving_up
+from mesa_swap.translation.program import Outdated, Program, ProgramSession, put_first
 from mesa_swap.translation.references import NeedsAgents
-from mesa_swap.translation.world import FLOOR, FULL_ARENA, STARTED, World
+from mesa_swap.translation.world import FLOOR, FULL_ARENA, MODEL_EVENT, STARTED, World
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.interrupts import HeldSignals
-from mesa_swap.utilities.turns import Turn, others_are_waiting
+from mesa_swap.utilities.turns import others_are_waiting
 
 WORTH_COMPILING = 50_000  # attempts: a run that gets so far is likely to repay the compiler
-AGENT_COST = 2  # attempts that the Python engine could make in the time that making an agent takes
 MOST_HANDED_OVER = 16  # attempts in one step, after which it gives up
 ROUNDS = 2**20  # of the program's loops, between two returns to Python
-
-
-@contextmanager
-def _undisturbed() -> Iterator[HeldSignals]:
-    """While Python's values are copied, neither Ctrl-C nor another model's thread may break in."""
-    with HeldSignals() as signals, Turn(alone=True, while_waiting=signals.run_handlers):
-        yield signals
-
-
-def _report_clashes(session: ProgramSession) -> None:
-    """Raise if writing back has overwritten what another thread did during the session."""
-    if session.clashes:
-        names = ", ".join(f"`{name}`" for name in dict.fromkeys(session.clashes))
-        raise RuntimeError(
-            f"another thread changed {names} while translated rules were changing it too, and its "
-            "change is lost. Change it between steps, or use engine='python'"
-        )
 
 
 class TranslatedEngine(Engine):
@@ -64,17 +52,20 @@ class TranslatedEngine(Engine):
 
     Attributes:
         given_up: Why it has left the rest of the run to the Python engine, if it has.
+        left_to_python: The model's events that it has found it cannot translate, with the reasons.
     """
 
     name = "translated"
     reads_tables = False
     wins_when = "the cells' methods can all be translated"
+    draws_model_events = True
 
     def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
         super().__init__(parts, generator)
         self._parts = parts
         self.population = parts.population
         self.given_up: str | None = None
+        self.left_to_python: dict[str, str] = {}
         self._programs: list[Program] = []  # those that this model has run, the latest first
         self._budget = Budget()
         self._handed_over = 0  # attempts, in this step
@@ -86,7 +77,7 @@ class TranslatedEngine(Engine):
         self._began_at = 0.0  # the clock at its start
 
         # These last until the agents are up to date. That is as long, unless steps are unwatched.
-        self._protection: ExitStack | None = None  # It holds `_undisturbed` open.
+        self._protection: ExitStack | None = None  # It holds `undisturbed` open.
         self._signals: HeldSignals | None = None
         self._backlog: Backlog | None = None
         self._is_unwatched = False
@@ -108,13 +99,14 @@ class TranslatedEngine(Engine):
             "_budget": budget,
         }
 
-    def snapshot(self) -> str | None:
-        """Why it has given up, if it has."""
-        return self.given_up
+    def snapshot(self) -> str | dict[str, str] | None:
+        """Why it has given up, if it has. Otherwise any events that it leaves to Python."""
+        return self.given_up or dict(self.left_to_python) or None
 
-    def restore(self, stored: str | None) -> None:
-        """Start afresh, with this reason for having given up or with None."""
-        self.given_up = stored
+    def restore(self, stored: str | dict[str, str] | None) -> None:
+        """Start afresh, from a snapshot or from None."""
+        self.given_up = stored if isinstance(stored, str) else None
+        self.left_to_python = dict(stored) if isinstance(stored, dict) else {}
         self._programs = []
         self._budget = Budget()
 
@@ -128,26 +120,31 @@ class TranslatedEngine(Engine):
             return self._budget.cause
         if thorough and self._session is None:
             try:
-                with _undisturbed():
-                    self._open()
+                with undisturbed():
+                    self._open(dict(self.left_to_python))
             except Refusal as refusal:
                 return explain([refusal])
         return None
 
+    def events_left_to_python(self, thorough: bool) -> dict[str, str]:
+        """`left_to_python`, and if `thorough` all that the next step would add to it."""
+        found = dict(self.left_to_python)
+        if thorough and self._session is None:
+            with suppress(Refusal), undisturbed():  # `obstacle` tells of a refusal.
+                self._open(found)
+        return found
+
     def is_worthwhile(self) -> bool:
         """Whether the attempts so far and those of the next step are enough to repay compiling."""
         made = self.state.book[EVENTS]
-        return made >= WORTH_COMPILING or made + self._attempts_in_a_step() >= WORTH_COMPILING
+        if made >= WORTH_COMPILING:
+            return True
+        others = attempts_in_a_step(self.population) + attempts_for_events(self._parts)
+        return made + others >= WORTH_COMPILING
 
-    def _attempts_in_a_step(self) -> float:
-        """An estimate of the Python engine's work for a step, making the agents included."""
-        counts = self.state.arrays.counts
-        dt = self.population.model.dt
-        attempts = 0.0
-        for code, species in enumerate(self.population.species, start=1):
-            rate = species.move_rate + species.division_rate + species.death_rate
-            attempts += counts[code] * (AGENT_COST + dt * rate)
-        return attempts
+    def is_worthwhile_for_events(self) -> bool:
+        """Whether the model's events alone are enough, as its cells could run from tables."""
+        return attempts_for_events(self._parts) >= WORTH_COMPILING
 
     # Opening a session
 
@@ -173,7 +170,9 @@ class TranslatedEngine(Engine):
         if world is not None and world.fits(population.species, parameters, starting):
             world.clear()
         else:
-            world = World(population.model, self.state, population.species, parameters, starting)
+            model = population.model
+            events = events_of_model(type(model))
+            world = World(model, self.state, population.species, parameters, starting, events)
 
         if not population.has_agents:
             world.begin_step(population.columns, None, 0)
@@ -190,27 +189,24 @@ class TranslatedEngine(Engine):
     def _may_translate(self) -> bool:
         """Under `auto`, a model whose code keeps changing is not translated again and again."""
         if self._programs and self._parts.scheduler.requested == "auto":
-            return self._budget.can_afford_another(self._attempts_in_a_step)
+            return self._budget.can_afford_another(partial(attempts_in_a_step, self.population))
         return True
 
-    def _open(self, starting: bool = False) -> ProgramSession:
+    def _open(self, left_to_python: dict[str, str], starting: bool = False) -> ProgramSession:
         """Do `_open_program`, and make the agents first if the program keeps cells."""
         self._deliver_backlog()
         try:
-            return self._open_program(starting)
+            return self._open_program(left_to_python, starting)
         except NeedsAgents:
             pass
         self.population.make_agents()
-        return self._open_program(starting)
+        return self._open_program(left_to_python, starting)
 
-    def _open_program(self, starting: bool) -> ProgramSession:
+    def _open_program(self, left_to_python: dict[str, str], starting: bool) -> ProgramSession:
         """Find or make the program for the model as it is now, and open a session of it.
 
-        A program takes in the constructors of the classes in `facts.born`, which at first are all
-        of them. One that cannot be translated does no harm while no such cell is born, so after a
-        refusal it tries again with only those that are needed.
-
         Args:
+            left_to_python: The events that are not to be translated. It gains any that cannot be.
             starting: Whether the program is to set up the first cells, and not to simulate.
 
         Raises:
@@ -218,20 +214,8 @@ class TranslatedEngine(Engine):
         """
         self._check_model()
         world = self._new_world(starting)
-        may_translate = self._may_translate()
         needed = world.classes_born_now("division_rate" in self.population.own_state)
-        if self._programs:  # Keep to the latest program's choice for as long as it will do.
-            latest = self._programs[0].facts.born
-            if set(needed) <= set(latest) <= set(world.facts.born):
-                world.facts = world.facts._replace(born=latest)
-        try:
-            return open_session(world, self._programs, may_translate)
-        except Refusal as refusal:
-            all_are_needed = set(needed) == set(world.facts.born)
-            if starting or isinstance(refusal, Outdated) or all_are_needed:
-                raise
-        world.facts = world.facts._replace(born=needed)
-        return open_session(world, self._programs, may_translate)
+        return Narrowing(world, self._programs, self._may_translate(), left_to_python).open(needed)
 
     def _reopen(self) -> ProgramSession | None:
         """Open a session without the agents, which are behind, if the latest program still fits."""
@@ -251,16 +235,18 @@ class TranslatedEngine(Engine):
         """Hold back Ctrl-C and other threads until `_close`."""
         if self._protection is None:
             self._protection = ExitStack()
-            self._signals = self._protection.enter_context(_undisturbed())
+            self._signals = self._protection.enter_context(undisturbed())
 
     def _begin(self) -> ProgramSession:
         """Open the session in which attempts are made."""
         for name in self.population.event_parameters:
             checks.rate(name, getattr(self.population.model, name))
+        if self._parts.model_events:
+            self._parts.model_events.rates()  # This checks them.
         self._protect()
         session = self._reopen() if self._backlog else None
         if session is None:
-            session = self._open()
+            session = self._open(self.left_to_python)
             self._note_opening(session)
         self._began_at = self.state.clock[0]
         self._session = session
@@ -286,8 +272,8 @@ class TranslatedEngine(Engine):
         columns = self.population.columns
         book = self.state.book
         # If they are refused, Python runs them below. Their obstacles are told once cells divide.
-        with suppress(Refusal), _undisturbed():
-            session = self._open(starting=True)
+        with suppress(Refusal), undisturbed():
+            session = self._open({}, starting=True)
             while session.world.notes[STARTED] < book[SLOTS]:
                 handed_over_at = session.run(0, ROUNDS)
                 if handed_over_at:
@@ -296,7 +282,7 @@ class TranslatedEngine(Engine):
             columns.originals.write_back()
             columns.known_below = int(session.world.notes[STARTED]) + 1
             self._note_own_state(session)
-            _report_clashes(session)
+            report_clashes(session)
         if columns.known_below <= book[SLOTS]:
             self.population.make_agents()
 
@@ -307,7 +293,10 @@ class TranslatedEngine(Engine):
             # If the agents are behind, handlers wait for the end of a short step.
             runs_handlers = session is not None or self._backlog is None
             if session is None:
+                known_before = len(self.left_to_python)
                 session = self._begin()
+                if len(self.left_to_python) > known_before:
+                    return  # `auto` may now prefer another engine, so nothing is compiled yet.
             if runs_handlers and self._signals is not None:
                 # No attempt is half made here, so `pause` can write back.
                 self._signals.run_handlers()
@@ -329,12 +318,18 @@ class TranslatedEngine(Engine):
 
     def _hand_over(self, world: World, place: str) -> None:
         """Have the Python engine make the attempt that the program undid at this line of a rule."""
-        self._close()
-        self._handed_over += 1
         attempt = world.latest_attempt()
+        if attempt is not None and attempt.action == MODEL_EVENT:
+            assert self._parts.model_events is not None
+            self._parts.model_events.hand_over(attempt.name)
+            self._close()
+            return
+        self._close()
+        # To schedule a call is no fault, but `auto` may find Python the faster for it.
+        if self._parts.scheduler.requested == "auto" or not place.endswith(SCHEDULES_A_CALL):
+            self._handed_over += 1
         if attempt is None or self._handed_over > MOST_HANDED_OVER:
-            why = "it keeps meeting values that only Python can deal with"
-            self.given_up = explain([Refusal(why, place)])
+            self.given_up = explain_giving_up(place)
         if attempt is None:  # It stopped while reading the rates, before any attempt.
             return
         python_engine = self._parts.scheduler.engines[PythonEngine.name]
@@ -381,7 +376,7 @@ class TranslatedEngine(Engine):
     def pause(self) -> None:
         """Close the step's session, if it has one."""
         self._handed_over = 0
-        if not self._is_unwatched:
+        if not self._is_unwatched or self._parts.agenda.appointments:  # A call may see the agents.
             self._close()
             return
         assert self._signals is not None
@@ -433,7 +428,7 @@ class TranslatedEngine(Engine):
         world.free_memory()
         if world.is_worth_keeping:
             self._spare_world = world
-        _report_clashes(session)
+        report_clashes(session)
 
     def _deliver_backlog(self) -> None:
         backlog = self._backlog

@@ -93,6 +93,7 @@ And these run the result:
   and the cache on disk. `budget.py`: whether compiling again will pay. `guards.py`: whether a
   program is still valid. `edited_agents.py`: which agents Python has changed.
   `inputs.py`: the captured data in the table. `narrowing.py`: what a program may leave out.
+  `isolation.py`: holding back Ctrl-C and other threads.
 - `world.py`: the arrays that it works on. `columns.py`: cells' attributes as arrays.
 - `kept.py`: the lists, deques and arrays that cells keep. `kept_memory.py` has their primitives.
 - `codec.py` and `packer.py`: Python's values as words, and back.

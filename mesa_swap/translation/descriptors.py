@@ -21,7 +21,8 @@ from mesa_swap.translation.captures import CapturedObject, own
 from mesa_swap.translation.code import Refusal
 from mesa_swap.translation.memory import class_of
 from mesa_swap.translation.naming import name_of
-from mesa_swap.translation.registry import Primitive, Record, default, member
+from mesa_swap.translation.obstacles import SCHEDULES_A_CALL
+from mesa_swap.translation.registry import Primitive, Record, default, member, unsplit_primitive
 from mesa_swap.translation.values import (
     Missing,
     OtherSpecies,
@@ -38,6 +39,9 @@ _STEADY_PROPERTIES = {
     *("rho", "dt", "species", "grid", "time", "seed", "lattice", "blocked", "stop_time", "units"),
     *("width", "height", "torus", "num_cells"),
 }
+# A model may have values of its own under these names, which come before our members.
+_SCHEDULING_METHODS = ("call_at", "call_every")
+_UNTRANSLATED_BUT_REPLACEABLE = ("grow",)
 # A real cell has these in its `__dict__`, and the library has stand-ins for them.
 _SET_ON_EACH_CELL = ("model", "species", "unique_id")
 READ_HOOKS = ("__getattr__", "__getattribute__")
@@ -56,6 +60,20 @@ class Steady:
 
     Python calls it before each step instead. Its shape's detail is the descriptor.
     """
+
+
+class Untranslated:
+    """The type of a member of ours that is refused, unless the instance has a value of that name.
+
+    Its shape's detail is the reason.
+    """
+
+
+@unsplit_primitive
+def _schedule_a_call(translator: Calls, /, *arguments: Value, **keywords: Value) -> None:
+    """Stand in for `call_at` and `call_every`, which leave the attempt to Python."""
+    translator.mark_place(f"{translator.place()}{SCHEDULES_A_CALL}")
+    translator.code.hand_over()
 
 
 # Searching classes
@@ -133,9 +151,15 @@ def find_on_class(translator: Calls, cls: type, name: str, after: type | None = 
         captures.guard(origin)
         return constant(stand_in)
     if is_original and issubclass(cls, mesa.Model | SingleGrid):
+        captures.guard(origin)
+        why = f"`{name}` of the {cls.__name__} is not understood"
+        if name in _SCHEDULING_METHODS:
+            return constant(_schedule_a_call)
+        if name in _UNTRANSLATED_BUT_REPLACEABLE:
+            return group(Untranslated, why)
         if name not in _STEADY_PROPERTIES:
-            raise Refusal(f"`{name}` of the {cls.__name__} is not understood")
-        return group(Steady, captures.guard(origin))
+            raise Refusal(why)
+        return group(Steady, found)
     if isinstance(found, types.MemberDescriptorType):  # an entry of `__slots__`
         return group(Steady, captures.guard(origin))
     return captures.capture(origin)
@@ -222,6 +246,8 @@ def bind_to(translator: Calls, owner: Value, found: Value) -> Value:
         return method(constant(descriptor.__func__), type_of(translator, owner))
     if found_type is EventRate:
         return _event_rate(translator, descriptor)
+    if found_type is Untranslated:
+        raise Refusal(descriptor)
     if found_type is Steady and owner.type is CapturedObject:
         return translator.captures.capture(owner.detail.then(_call_descriptor, descriptor))
     if found_type is Steady or hasattr(found_type, "__get__"):

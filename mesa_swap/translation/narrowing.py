@@ -8,7 +8,7 @@ There are two such parts, and `Facts` says how much of each a program has:
 A program first takes in all of them. What must be left out is found by translating again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from mesa_swap.agents import Cell
 from mesa_swap.translation.code import Refusal
@@ -25,9 +25,7 @@ class Narrowing:
         own: The programs that this model has run, the latest first.
         may_translate: As for `open_session`.
         left_to_python: The model's events that are known not to translate, each with the reason.
-
-    Attributes:
-        left_to_python: Those events, and any that the search has found.
+            The search adds those that it finds.
     """
 
     def __init__(
@@ -35,13 +33,12 @@ class Narrowing:
         world: World,
         own: Sequence[Program],
         may_translate: bool,
-        left_to_python: Mapping[str, str],
+        left_to_python: dict[str, str],
     ) -> None:
         self._world = world
         self._own = own
         self._may_translate = may_translate
-        events = world.facts.model_events
-        self.left_to_python = {name: why for name, why in left_to_python.items() if name in events}
+        self._left_to_python = left_to_python
 
     def open(self, needed: tuple[type[Cell], ...]) -> ProgramSession:
         """Open a session of that program.
@@ -58,7 +55,7 @@ class Narrowing:
             if set(needed) <= set(latest) <= set(world.facts.born):
                 world.facts = world.facts._replace(born=latest)
         events = world.facts.model_events
-        untried = [name for name in events if name not in self.left_to_python]
+        untried = [name for name in events if name not in self._left_to_python]
         try:
             return self._open_with(untried)
         except Refusal as refusal:
@@ -97,7 +94,7 @@ class Narrowing:
             except Outdated:
                 raise
             except Refusal as refusal:
-                self.left_to_python[name] = explain([refusal])
+                self._left_to_python[name] = explain([refusal])
             else:
                 translated.append(name)
         return translated

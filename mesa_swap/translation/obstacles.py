@@ -45,11 +45,14 @@ REMEDIES = {
     r"two (names|ways)": "Reach it by one name throughout",
     r"64 bits": "Use a float",
     r"keeps meeting values": "Keep its numbers finite and within 64 bits, and its keys present",
+    r"keeps scheduling": "Keep the time on the cell, and have a rule compare it with model.clock",
     r"keeps changing": "Keep one function or label, and change numbers that it reads",
     r"overrides \w*register_agent": "Use the cells' hooks after_division and after_death",
     r"translator has failed": "Set MESA_SWAP_DEBUG=1 to see where, and please report it",
 }
 ANY_OTHER = "Write it with what the manual lists under What is translated, or do it between steps"
+# This ends the place of a hand-over for `call_at` or `call_every`.
+SCHEDULES_A_CALL = ", which schedules a call"
 
 
 class Obstacles(Refusal):
@@ -85,6 +88,14 @@ def explain(refusals: Iterable[Refusal]) -> str:
     if len(lines) == 1:
         return lines[0]
     return f"it has {len(lines)} obstacles:\n- " + ".\n- ".join(lines)
+
+
+def explain_giving_up(place: str) -> str:
+    """Say why the engine gives up, after too many hand-overs of which the last was here."""
+    why = "it keeps meeting values that only Python can deal with"
+    if place.endswith(SCHEDULES_A_CALL):
+        why = "it keeps scheduling calls, and each stops the translated code"
+    return explain([Refusal(why, place.removesuffix(SCHEDULES_A_CALL))])
 
 
 def _with_remedy(refusal: Refusal) -> str:

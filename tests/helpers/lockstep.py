@@ -10,8 +10,10 @@ import pytest
 from mesa_swap import Cell, Species, SwapModel
 from mesa_swap.agents import slot_of
 from mesa_swap.engines import translated as translated_engine
+from mesa_swap.engines.python import PythonEngine
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.translation.program import ProgramSession
+from mesa_swap.translation.world import MODEL_EVENT
 
 OURS_ON_A_CELL = {"model", "_slot", "_population", "_lifted_from", "_set_early", "_founder"}
 
@@ -103,8 +105,13 @@ def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda mod
     def replay(until, effort):
         python.population.make_agents()
         while attempts and attempts[0][0] <= until:
-            python.state.clock[0], identity, *rest = attempts.popleft()
-            python.attempt(slot_of(cells[identity]), *rest)
+            python.state.clock[0], identity, action, name, draws = attempts.popleft()
+            if action == MODEL_EVENT:
+                simulation_of(twin).model_events.hand_over(name)
+            else:
+                python.attempt(slot_of(cells[identity]), action, name, draws)
+            if simulation_of(twin).agenda.next_time() < until:
+                return
         python.state.clock[0] = until
 
     python.run = replay
@@ -113,6 +120,7 @@ def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda mod
         patch.setattr(translated_engine, "ROUNDS", 1)
         patch.setattr(translated_engine, "MOST_HANDED_OVER", math.inf)
         patch.setattr(ProgramSession, "run", one_attempt)
+        patch.setattr(PythonEngine, "draws_model_events", True)  # It replays those too.
         for _ in range(steps):
             outcomes = [outcome(each.step) for each in (ours, twin)]
             assert outcomes[0] == outcomes[1], outcomes
@@ -149,7 +157,13 @@ def outcome(call):
 
 
 def colony(
-    *kinds, side=6, rates=(1, 0.4, 0.15), switching=0.2, extras=lambda model: None, **options
+    *kinds,
+    side=6,
+    rates=(1, 0.4, 0.15),
+    switching=0.2,
+    extras=lambda model: None,
+    model_class=SwapModel,
+    **options,
 ):
     """For `run_alike`: species A and B of these classes, which move, divide, die and switch."""
 
@@ -160,7 +174,7 @@ def colony(
             Species("B", *rates, 0, second, {"A": switching}, ("B", "A")),
         ]
         start = np.random.default_rng(1).integers(0, 3, (side, side - 1))
-        model = SwapModel(
+        model = model_class(
             start, species, **({"rng": 1, "dt": 2, "engine": engine} | options | more)
         )
         extras(model)

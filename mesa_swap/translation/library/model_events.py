@@ -33,7 +33,9 @@ def run_model_event(point: float) -> None:
             world.latest[WHO] = NO_SLOT
             world.latest[WHAT] = first_action + index
             require(at_compile_time(_is_translated, name, *world.left_to_python))
+            was_running = bool(world.model.running)
             getattr(world.model, name)()
+            require(world.model.running or not was_running)  # Only Python can end the step here.
             return
 
 
