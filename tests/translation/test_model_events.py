@@ -10,6 +10,7 @@ import pytest
 from scipy import special, stats
 
 from mesa_swap import Cell, Layout, Species, SwapModel, event, local
+from mesa_swap.io import load_checkpoint, save_checkpoint
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.translation.program import ProgramSession
 from tests.helpers.lockstep import colony, everything, run_alike
@@ -208,7 +209,7 @@ def test_auto_keeps_the_tables_while_events_are_rare_and_follows_their_rates():
     assert model.scheduler.engine.name == "translated"
 
 
-def test_auto_keeps_the_tables_if_the_frequent_event_cannot_be_translated(monkeypatch, tmp_path):
+def test_auto_keeps_the_tables_if_the_frequent_event_cannot_be_translated(monkeypatch):
     monkeypatch.setattr(ProgramSession, "run", None)  # Nothing is compiled.
     model, asked = (LoudRoad(dt=2000, rng=1) for _ in range(2))
     assert "enter runs in Python, as it cannot be translated" in asked.engine_reason
