@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from mesa_swap.fields.field import FieldDescription
 from mesa_swap.geometry.lattice import Torus
 from mesa_swap.geometry.units import UnitsDescription
 from mesa_swap.rules.signature import RulesFingerprint
@@ -40,3 +41,4 @@ class Description(TypedDict):
     disturbed: bool  # whether cells, parameters or rules were changed during the run
     units: NotRequired[UnitsDescription]
     events: NotRequired[dict[str, float]]  # the rate of each of the model's own events
+    fields: NotRequired[list[FieldDescription]]

@@ -22,6 +22,7 @@ from mesa_swap.state.base import State
 from mesa_swap.stepping import snapshots
 from mesa_swap.stepping.agenda import Agenda, Appointment, is_due
 from mesa_swap.stepping.calls import CallQueue, ScheduledCall
+from mesa_swap.stepping.field_steps import ModelFields
 from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
@@ -57,6 +58,7 @@ class Simulation:
         agenda: What is to happen to the whole model within the steps.
         calls: Those that the user has scheduled. They join the agenda with the first.
         model_events: The model's own events, which are on the agenda, or None if it has none.
+        fields: The chemicals on the lattice.
         monitor: Notices when the run departs from its start.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
@@ -80,6 +82,7 @@ class Simulation:
         self.agenda: Agenda = Agenda()
         self.calls = CallQueue()
         self.model_events: ModelEvents | None = None
+        self.fields: ModelFields = ModelFields(self)
         self.monitor: SetupMonitor = SetupMonitor(self)
         self._latest_process: Process | None = None
 
