@@ -30,10 +30,13 @@ class Appointment(ABC):
         time: When it is next due, or infinity if it is not.
         disturbs: Whether its edits of cells are foreign to the process that the recording
             describes, so that no theory applies after one.
+        only_changes_arrays: Whether it runs none of the user's code, looks at no agent, and changes
+            only arrays in place. Translated code shares those, so its session can stay open.
     """
 
     time: float
     disturbs: ClassVar[bool] = False
+    only_changes_arrays: ClassVar[bool] = False
 
     @abstractmethod
     def keep(self, model: SwapModel) -> None:

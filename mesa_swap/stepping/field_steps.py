@@ -22,6 +22,8 @@ class FieldStep(Appointment):
         running: The field.
     """
 
+    only_changes_arrays = True
+
     def __init__(self, running: RunningField) -> None:
         self.running = running
         self.schedule()

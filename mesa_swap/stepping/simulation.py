@@ -144,7 +144,10 @@ class Simulation:
             appointment = agenda.first_due(scheduler.clock)
             if appointment is None:  # The time is reached, or the model has stopped.
                 return
-            self._keep(appointment)
+            if appointment.only_changes_arrays and scheduler.engine is scheduler.translated:
+                agenda.keep(appointment, self.model)
+            else:
+                self._keep(appointment)
 
     @property
     def _end_of_step(self) -> float:

@@ -5,10 +5,12 @@ the model, a class or a module. Reading an attribute or an item extends that way
 data, which the program loads from its table. So `self.model.drug.dose` costs one load.
 
 A dict, list or tuple is captured in this way only if it holds more than data, such as functions.
+`model.fields` is read like such a dict, so each field is one array among the inputs.
 """
 
 from functools import partial
 
+from mesa_swap.fields.running import Fields
 from mesa_swap.species import Species
 from mesa_swap.translation import operators
 from mesa_swap.translation.calls import Calls
@@ -37,6 +39,8 @@ from mesa_swap.translation.values import (
     tuple_of,
 )
 
+_MAPPINGS = (dict, Fields)
+
 
 @members(CapturedObject)
 class _CapturedObjectPrimitives:
@@ -47,9 +51,9 @@ class _CapturedObjectPrimitives:
         attribute: str = name.known
         if attribute == "__class__":
             return type_of(translator, owner)
-        if attribute == "get" and origin.type is dict:
+        if attribute == "get" and origin.type in _MAPPINGS:
             return translator.library_member(owner, "get")
-        if attribute.startswith("__") or origin.type in (dict, list, tuple):
+        if attribute.startswith("__") or origin.type in (*_MAPPINGS, list, tuple):
             raise Refusal(f"`{attribute}` is not understood here, in {name_of(owner)}")
         refuse_overrides(translator, origin.type, *READ_HOOKS)
         on_class = find_on_class(translator, origin.type, attribute)
@@ -90,7 +94,7 @@ class _CapturedObjectPrimitives:
         if origin is translator.captures.grid:
             found = find_on_class(translator, origin.type, "__getitem__")
             return translator.call(bind_to(translator, owner, found), [key])
-        if origin.type is dict or _is_constant_index(key):
+        if origin.type in _MAPPINGS or _is_constant_index(key):
             return translator.present(_entry(translator, owner, key))
         return translator.method(_as_tuple(translator, owner), "__getitem__", key)
 
@@ -112,7 +116,7 @@ class _CapturedObjectPrimitives:
     @staticmethod
     @primitive
     def __contains__(translator: Calls, owner: Value, key: Value) -> Value:
-        if owner.detail.type is not dict:
+        if owner.detail.type not in _MAPPINGS:
             raise Refusal(f"`in` is not understood on {name_of(owner)}")
         is_missing = translator.has(_entry(translator, owner, key), UNSET)
         return number(bool, operators.negate(translator, is_missing))
@@ -150,7 +154,7 @@ def _as_tuple(translator: Calls, container: Value) -> Value:
 def _entry(translator: Calls, container: Value, key: Value) -> Value:
     """Capture `container[key]`, which is UNSET if it is missing. The key must be known now."""
     origin: Origin = container.detail
-    if origin.type is dict:
+    if origin.type in _MAPPINGS:
         is_understood = key.is_known or key.type is Species
     else:
         is_understood = origin.type in (list, tuple) and _is_constant_index(key)

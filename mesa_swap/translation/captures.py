@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import mesa
 import numpy as np
 
+from mesa_swap.fields.running import Fields
 from mesa_swap.geometry.units import Units
 from mesa_swap.inspection.origins import KNOWN, home_of, origin_of
 from mesa_swap.translation.code import Refusal
@@ -47,7 +48,10 @@ if TYPE_CHECKING:
     from mesa_swap.translation.calls import Calls
 
 # Code may look into an object of exactly these types, even if what it holds is not all data.
-_HOLDERS = (dict, list, tuple, types.MappingProxyType, types.SimpleNamespace, PropertyLayer, Units)
+_HOLDERS = (
+    *(dict, list, tuple, types.MappingProxyType, types.SimpleNamespace),
+    *(PropertyLayer, Units, Fields),
+)
 # It may also look into an object of the user's own class, unless that derives from one of these.
 # The stand-ins for their methods are right only for our own cells, model and copies of data.
 _BASES_WITH_STAND_INS = (

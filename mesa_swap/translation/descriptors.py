@@ -13,7 +13,7 @@ from collections.abc import Callable
 import mesa
 
 from mesa_swap.agents import Cell
-from mesa_swap.attributes import EventRate, Parameters
+from mesa_swap.attributes import Derived, EventRate, Parameters
 from mesa_swap.inspection.origins import KNOWN, home_of, origin_of
 from mesa_swap.species import Species
 from mesa_swap.translation.calls import Calls
@@ -38,6 +38,7 @@ from mesa_swap.utilities.mesa_space import SingleGrid
 _STEADY_PROPERTIES = {
     *("rho", "dt", "species", "grid", "time", "seed", "lattice", "blocked", "stop_time", "units"),
     *("width", "height", "torus", "num_cells"),
+    *("fields", "growth"),
 }
 # A model may have values of its own under these names, which come before our members.
 _SCHEDULING_METHODS = ("call_at", "call_every")
@@ -228,7 +229,7 @@ def assign_attribute(
 
 
 def _is_data_descriptor(found: Value) -> bool:
-    if found.type is default:
+    if found.type is default or isinstance(found.detail, Derived):
         return False
     return found.type is Steady or hasattr(found.type, "__set__")
 

@@ -78,6 +78,7 @@ def everything(model):
         "tracks": [state.unwrapped(slot_of(cell)) for cell in model.agents if cell.pos],
         "model": {k: plain(v) for k, v in vars(model).items() if k not in ours and k[0] != "_"},
         "layers": plain(model.grid.properties),
+        "fields": plain(simulation_of(model).fields.values),
         "chance": (model.random.getstate(), model.rng.bit_generator.state),
     }
 

@@ -122,8 +122,8 @@ class Road(SwapModel):
 
     def __init__(self, length=3, **options):
         species = [Species("A", move_rate=4, cell=Hopper)]
-        super().__init__(np.zeros((length, 1), int), species, rho=0, **options)
         self.passed = 0
+        super().__init__(np.zeros((length, 1), int), species, rho=0, **options)
 
     @event(rate=1)
     def enter(self):
@@ -143,7 +143,7 @@ def test_the_current_along_a_road_is_exact():
 
     def currents(**parameters):
         model = Road(dt=2000, rng=1, parameters=parameters, reporters={"passed": "passed"})
-        model.advance_to(80_000)
+        model.advance_to(240_000)
         assert model.engine == "translated"
         assert not simulation_of(model).population.has_agents
         return np.diff(model.to_dataset().passed) / model.dt
