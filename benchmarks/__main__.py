@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, page, resources, small, starting, translated
+from benchmarks import earlier, engines, model_events, page, resources, small, starting, translated
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -19,6 +19,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "scaling": engines.scaling,
     "rules": engines.reading_rules,
     "translated": translated.against_python,
+    "translated_events": model_events.translating,
     "literature": small.literature,
     "agents": small.reading_agents,
     "fucci": small.fucci_sweep,

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from mesa_swap.engines.base import Engine
+from mesa_swap.engines.base import Engine, Parts
 from mesa_swap.engines.bins import (
     BIN_COUNT,
     NO_BIN,
@@ -287,12 +287,19 @@ class RejectionFreeEngine(Engine):
     patience = 0.25
     bins: Bins | None = None
 
+    def __init__(self, parts: Parts, generator: np.random.Generator) -> None:
+        super().__init__(parts, generator)
+        self._parts = parts
+
     def cost(self, events: int, elapsed: float) -> float:
-        """A fixed effort for each event, however much time passes."""
+        """A fixed effort for each event, and a check of every site for each of the model's own."""
         _, bounds = self.rules.bounds
-        if bounds.reads_neighbours:
-            return events * EVENT_COST_IF_RULES_READ_NEIGHBOURS
-        return events * EVENT_COST
+        each = EVENT_COST_IF_RULES_READ_NEIGHBOURS if bounds.reads_neighbours else EVENT_COST
+        model_events = self._parts.model_events
+        if model_events is None:
+            return events * each
+        check_count = sum(model_events.rates().values()) * elapsed
+        return events * each + check_count * self.state.lattice.size
 
     def reset(self) -> None:
         """Drop the bins."""

@@ -1,7 +1,7 @@
 """What the translated engine would save, from which `auto` decides whether to take it.
 
 These estimates follow from the numbers of cells and from rates alone, so that a seed gives the same
-run on any machine. `benchmarks/translated.py` measures the costs.
+run on any machine. `benchmarks/model_events.py` measures the costs.
 """
 
 from collections.abc import Container
@@ -13,10 +13,10 @@ from mesa_swap.engines.python import ATTEMPT_COST
 AGENT_COST = 2  # attempts that the Python engine could make in the time that making an agent takes
 
 # These are in effort, whose unit is one draw of the direct engine.
-APPOINTMENT_COST = 8_000  # an event of the model, on any engine but the translated one
+APPOINTMENT_COST = 4_000  # an event of the model, on any engine but the translated one
 TRANSLATED_ATTEMPT_COST = 5
-SESSION_COST = 30_000  # to stop a translated program for Python, and to start it again
-SESSION_COST_PER_CELL = 4
+SESSION_COST = 12_000  # to stop a translated program for Python, and to start it again
+SESSION_COST_PER_CELL = 6
 
 
 def attempts_in_a_step(population: Population) -> float:
