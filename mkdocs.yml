@@ -89,6 +89,7 @@ nav:
           - model.md
           - units.md
           - rules.md
+          - fields.md
           - translation.md
           - speed.md
       - Analysis:

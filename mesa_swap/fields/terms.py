@@ -97,7 +97,9 @@ def _walls(lattice: Lattice, fixed: Mapping[str, float]) -> tuple[np.ndarray, np
     supply = np.zeros(lattice.shape)
     if not fixed:
         return contacts, supply
-    x, y = np.indices(lattice.shape)
+    is_at_an_edge = np.ones(lattice.shape, bool)
+    is_at_an_edge[1:-1, 1:-1] = False
+    x, y = np.nonzero(is_at_an_edge)
     steps = np.array(lattice.tiling.steps)  # [parity of the column, direction, axis]
     for direction in range(lattice.tiling.degree):
         to_x, to_y, _ = lattice.wrap(x + steps[x % 2, direction, 0], y + steps[x % 2, direction, 1])
@@ -105,12 +107,12 @@ def _walls(lattice: Lattice, fixed: Mapping[str, float]) -> tuple[np.ndarray, np
         # A slanting step at a corner crosses two walls. It finds the mean of their values, or NaN
         # if either has no flux.
         walls_crossed = np.sum(crossings, axis=0)
-        total = np.zeros(lattice.shape)
+        total = np.zeros(len(x))
         for side, crosses in zip(SIDES, crossings, strict=True):
             total[crosses] += fixed.get(side, np.nan)
         is_contact = (walls_crossed > 0) & ~np.isnan(total)
-        contacts += is_contact
-        supply[is_contact] += total[is_contact] / walls_crossed[is_contact]
+        contacts[x, y] += is_contact
+        supply[x[is_contact], y[is_contact]] += total[is_contact] / walls_crossed[is_contact]
     return contacts, supply
 
 
