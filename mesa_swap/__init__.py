@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from mesa_swap.rules.promise import BrokenPromiseError
     from mesa_swap.scheduler import GillespieScheduler
     from mesa_swap.species import Species
+    from mesa_swap.stepping.growth import Growth
     from mesa_swap.sweeps import SweepError, ensemble, from_batch_run, summarise, sweep
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "Comparison",
     "Experiment",
     "GillespieScheduler",
+    "Growth",
     "Layout",
     "Move",
     "Posterior",
@@ -69,6 +71,7 @@ _MODULE_OF = {
     "Comparison": "comparison",
     "Experiment": "inference",
     "GillespieScheduler": "scheduler",
+    "Growth": "stepping.growth",
     "Layout": "layout",
     "Move": "moves",
     "Posterior": "inference",

@@ -29,6 +29,8 @@ from mesa_swap.state.base import State
 from mesa_swap.stepping import advancing, fixed_arguments, overrides, seeding
 from mesa_swap.stepping.agenda import ScheduledCall
 from mesa_swap.stepping.fixed_arguments import FixedArguments
+from mesa_swap.stepping.grower import Grower
+from mesa_swap.stepping.growth import Growth, check_growth
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
 from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE, nth_time
@@ -66,6 +68,7 @@ class SwapModel(FixedArguments):
         seed: The same as `rng`; Mesa's versions differ in which they pass.
         lattice: "square" or "hexagonal". A hexagonal torus needs an even width.
         blocked: A boolean array [x, y] of the sites that no cell can enter.
+        growth: How the lattice grows. It must be of squares, with no blocked site.
         units: The size of a site and the names of the units, so that results are in µm and hours
             or the like. They do not change the run.
         parameters: Values for the parameters that the cells' classes declare.
@@ -119,6 +122,7 @@ class SwapModel(FixedArguments):
         seed: Seed = None,
         lattice: str = "square",
         blocked: np.ndarray | None = None,
+        growth: Growth | None = None,
         units: Units | None = None,
         parameters: Mapping[str, object] | None = None,
         stop_time: float | None = None,
@@ -141,9 +145,12 @@ class SwapModel(FixedArguments):
         # The lattice, with the first cells on it
         if species is None:
             species = [Species("A"), Species("B")]
-        given = overrides.Arguments(initial, check_species(species), rho, parameters, engine)
+        growth = check_growth(growth)
+        given = overrides.Arguments(
+            initial, check_species(species), rho, parameters, engine, growth
+        )
         arguments = overrides.overridden(self, given, units, lattice)
-        initial, species, rho, parameters, engine = arguments
+        initial, species, rho, parameters, engine, growth = arguments
         start = lay_out(initial, [each.name for each in species], blocked, seeds.start)
         width, height = start.occupancy.shape
         geometry = Lattice(width, height, torus, tiling_named(lattice))
@@ -154,6 +161,7 @@ class SwapModel(FixedArguments):
         need = self._need_for_python()
         simulation = Simulation(self._population, start.blocked, check_units(units), need)
         self._simulation = simulation
+        simulation.grower = Grower(simulation, growth)
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
 
@@ -212,7 +220,7 @@ class SwapModel(FixedArguments):
             time: The value that `clock` is to reach.
 
         Raises:
-            ValueError: If `time` has passed, or the recording would not fit in memory.
+            ValueError: If `time` has passed, or the lattice or the recording would grow too large.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
         time = checks.number("the time to advance to", time)
@@ -220,7 +228,8 @@ class SwapModel(FixedArguments):
             raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
         if not self.stop_when_full:  # Otherwise the number of steps is not known.
             end = time if self.stop_time is None else min(time, self.stop_time)
-            self._simulation.recorder.check_room((end - self.clock) / self.dt)
+            shape = self._simulation.grower.shape_at(end)
+            self._simulation.recorder.check_room((end - self.clock) / self.dt, shape)
         advancing.advance(self, time, SwapModel, _OUR_STEP)
 
     def call_at(self, time: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
@@ -251,6 +260,19 @@ class SwapModel(FixedArguments):
         call = ScheduledCall(function, nth_time(self.clock, 1, interval), interval)
         self._simulation.agenda.add(call)
         return call
+
+    def grow(self, axis: str, insert: str | None = None) -> None:
+        """Make one insertion now: each row gains an empty site, or each column does.
+
+        Args:
+            axis: "x" adds one to the width, and "y" to the height.
+            insert: "rows" or "columns", as in `Growth`. By default the model's own, or else "rows".
+
+        Raises:
+            ValueError: If the lattice cannot grow, or a function gives its length along this axis.
+            RuntimeError: If a cell's method calls it.
+        """
+        self._simulation.grower.grow_by_hand(self, axis, insert)
 
     def reset_rng(self, rng: Seed = None) -> None:
         """Reseed the engines, `model.random` and `model.rng`.

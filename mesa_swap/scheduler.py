@@ -64,12 +64,14 @@ class GillespieScheduler:
         requested: "auto", or the name of the engine that was asked for.
         fill_time: The time at which the lattice was first full, or NaN.
         disturbed: Whether cells or rules were changed by hand after time 0.
+        is_advancing: Whether an engine is running, so that an attempt may be half made.
         should_stop: If set, it is called between stretches of work, and can end the step early.
         attempts_before_compiling: Those that `auto` has left to Python, as the run was still short.
     """
 
     should_stop: Callable[[], bool] | None = None
     attempts_before_compiling = 0
+    is_advancing = False
     _window: _ReviewWindow
 
     def __init__(self, model: SwapModel, engine: str, seed: np.random.SeedSequence) -> None:
@@ -165,10 +167,13 @@ class GillespieScheduler:
             until: The value that the clock is to reach.
         """
         try:
+            self.is_advancing = True
             self._run_engines(until)
         except BaseException:
             self.engine.pause()  # So that nothing is lost, even if the caller never calls `end`.
             raise
+        finally:
+            self.is_advancing = False
 
     def _run_engines(self, until: float) -> None:
         """Run in stretches, between which Ctrl-C is noticed and the engine may change."""

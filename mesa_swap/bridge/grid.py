@@ -14,6 +14,7 @@ import numpy as np
 
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population, edits
+from mesa_swap.geometry.insertion import Insertion
 from mesa_swap.geometry.lattice import EMPTY, check_torus
 from mesa_swap.state.arrays import VACANT
 from mesa_swap.utilities import checks
@@ -299,6 +300,27 @@ class SwapGrid(SingleGrid):
                 return
         self.move_agent(agent, random.choice(sorted(self.empties)))
 
+    # Growth
+
+    def layers_after(self, insertion: Insertion) -> dict[str, np.ndarray]:
+        """The data that each property layer is to have: a new site copies its neighbour.
+
+        Raises:
+            ValueError: If a layer was given data of another shape than the lattice's.
+        """
+        for name, layer in self.properties.items():
+            if np.shape(layer.data) != self._state.lattice.shape:
+                raise ValueError(
+                    f"the property layer {name!r} cannot grow with the lattice, as its data have "
+                    f"the shape {np.shape(layer.data)} and not {self._state.lattice.shape}"
+                )
+        return {name: insertion.copied(layer.data) for name, layer in self.properties.items()}
+
+    def notice_growth(self) -> None:
+        """Forget the columns and the neighbourhoods of the old lattice."""
+        self._columns = []
+        self._neighborhood_cache.clear()
+
     # Checkpoints
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -311,7 +333,8 @@ class SwapGrid(SingleGrid):
             if name not in self.properties:
                 width, height = data.shape
                 self.add_property_layer(PropertyLayer(name, width, height, 0.0, float))
-            self.properties[name].data = data
+            layer = self.properties[name]
+            layer.data, layer.width, layer.height = data, self.width, self.height
 
     # Checking arguments
 

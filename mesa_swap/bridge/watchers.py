@@ -28,7 +28,7 @@ class _Bare(MesaModel):
 
 
 # What a subclass or a mixin may define again, as no step uses it.
-_HARMLESS = frozenset((*vars(_Bare), "__dict__", "__weakref__"))
+_HARMLESS = frozenset((*vars(_Bare), "__dict__", "__weakref__", "grow"))
 
 
 def has_watchers(model: SwapModel, base: type, step: Callable[..., None]) -> bool:

@@ -140,6 +140,10 @@ class Engine:
     def notice_edits(self) -> None:
         """Cells were changed by hand since the last step."""
 
+    def notice_growth(self) -> None:
+        """The state has a new lattice and new arrays. It is told even if another engine runs."""
+        self.reset()
+
     def reseed(self, seed: int) -> None:
         """Seed any generator of its own. The state's stream is seeded for it."""
 

@@ -92,6 +92,10 @@ class PythonEngine(Engine):
         """Start afresh. Edits need no notice, as the population lists them in `stale_rates`."""
         self.reset()
 
+    def notice_growth(self) -> None:
+        """Take the new offsets. The cells keep their slots, and so their rates."""
+        self._offsets = self.state.lattice.offsets
+
     def reseed(self, seed: int) -> None:
         """Seed its own generator."""
         self.random.seed(seed)

@@ -8,6 +8,7 @@ write 4 or 6 for the number of neighbours, or 4 for twice the number of dimensio
   its `TILINGS`. Start here.
 - `lattice.py`: a finite piece of a tiling, with walls or periodic boundaries, and how its sites
   are laid out in memory.
+- `insertion.py`: where the new sites go when a lattice grows, and how an array follows.
 - `mesh.py`: finite volumes that cover a lattice, on which partial differential equations are
   solved.
 - `units.py`: `Units`, which gives a site its size in µm or the like.

@@ -9,6 +9,7 @@ A checkpoint is an archive (`archive.py`). Each part of a model has its own `sna
 | `description`, `record`, `agent_reporters` | What a model must be like to be loaded into |
 | `ignored` | The names that the user asked to leave out |
 | `cells`, `groups`, `schedule` | The agents, their order in Mesa's sets, and Mesa's events |
+| `growth` | The size of a lattice that grows, and the insertions so far |
 | `state` | The arrays of the lattice |
 | `run` | The settings, the generators, the scheduler and the tracker |
 | `records`, `other_records` | The recording |
@@ -42,12 +43,13 @@ from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
 from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.species import Species
+from mesa_swap.stepping.growth import Growth
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities.files import PathLike, check_version
 
 # Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, enums
-# and named tuples with 6, and units with 7.
-FORMAT_VERSION = 7
+# and named tuples with 6, units with 7, and growth with 8.
+FORMAT_VERSION = 8
 UNKNOWN_FOUNDER = -1
 
 _BUILT_IN_MODELS = {"SwapModel": SwapModel} | {cls.__name__: cls for cls in SCENARIOS.values()}
@@ -172,6 +174,9 @@ class _CheckpointWriter:
             "state": self._encoder.encode(simulation.state.snapshot()),
             "run": self._encoder.encode(run),
         }
+        growth = simulation.grower.snapshot()
+        if growth is not None:
+            header["growth"] = growth
         header["records"], header["other_records"] = self._encode_records(recorder)
         header["model"] = self._encode_named(
             "the model's attribute", vars(model), _our_model_attributes()
@@ -264,6 +269,7 @@ class _CheckpointReader:
             [Species(species["name"]) for species in description["species"]],
             torus=description["torus"],
             lattice=Lattice.described(description).tiling.name,
+            growth=Growth(**description["growth"]) if "growth" in description else None,
             units=described_units(description),
             record=self._header["record"],
             reporters={name: REPORTERS[name] for name in description["reporters"]},
@@ -280,6 +286,8 @@ class _CheckpointReader:
         names += header["agent_reporters"]
         names += header["ignored"]
         names += [each["cell"] for each in description["species"] if each["cell"] != "Cell"]
+        growth = description.get("growth", {})
+        names += [f"growth.{axis}" for axis in "xy" if isinstance(growth.get(axis), str)]
         if "collector" in header:
             names.append("a DataCollector")
         names += [name for name in description["reporters"] if name not in REPORTERS]
@@ -315,9 +323,11 @@ class _CheckpointReader:
         lacks_founders = "founders" not in state  # It is from before version 4.
         if lacks_founders:
             state["founders"] = _trace_founders(state["ids"], state["parents"])
-        simulation.state.check_snapshot(state, len(model.species))
+        lattice = simulation.grower.lattice_of(header.get("growth"), float(state["clock"][0]))
+        simulation.state.check_snapshot(state, len(model.species), lattice)
         simulation.population.forget_cells()
-        simulation.state.restore(state)
+        simulation.state.restore(state, lattice)
+        simulation.grower.restore(header.get("growth"))
         self._restore_species(model)
         cells = simulation.population.restore(header["cells"])
         if "groups" in header:
@@ -378,6 +388,7 @@ def _outline(
         "reporters": description["reporters"],
         "lattice": Lattice.described(description).tiling.name,
         "units": description.get("units"),
+        "growth": description.get("growth"),
         "species": [(species["name"], species["cell"]) for species in description["species"]],
         "record": list(record),
         "agent_reporters": list(agent_reporters),

@@ -9,6 +9,7 @@ labels them. Start reading at `recorder.py`.
 - `setup.py` holds the start and the settings, which theory needs.
 - `results.py` turns the records into a `Run` and a Dataset.
 - `tracks.py` turns the records of tracks into arrays, or into a table.
+- `sizes.py` pads the records of a lattice that grows.
 - `units.py` labels a Dataset with its units.
 
 To record a new quantity:

@@ -20,6 +20,14 @@ class SpeciesDescription(TypedDict):
     cell: str
 
 
+class GrowthDescription(TypedDict):
+    """The fields of a `Growth`. A function is given by its name, and growth by hand likewise."""
+
+    x: float | str
+    y: float | str
+    insert: str
+
+
 class Description(TypedDict):
     """A model's settings at the start of its run."""
 
@@ -38,4 +46,5 @@ class Description(TypedDict):
     ssd_step: float
     reporters: list[str]
     disturbed: bool  # whether cells, parameters or rules were changed during the run
+    growth: NotRequired[GrowthDescription]
     units: NotRequired[UnitsDescription]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -175,19 +176,28 @@ class Recorder(Collector):
 
     # Memory
 
-    def array_bytes(self) -> int:
-        """Return the size in bytes of the arrays and numbers in the latest record."""
+    def array_bytes(self, shape: tuple[int, int] | None = None) -> int:
+        """Return the size in bytes of the arrays and numbers in the latest record.
+
+        Args:
+            shape: The width and the height to reckon with, if the lattice is to grow.
+        """
         total = 0
-        for values in self.model_vars.values():
+        for name, values in self.model_vars.items():
             if values:
                 array = getattr(values[-1], "positions", values[-1])  # Frames share all else.
-                total += getattr(array, "nbytes", _BYTES_PER_NUMBER)
+                size = getattr(array, "nbytes", _BYTES_PER_NUMBER)
+                if shape is not None and name in self.record and name not in ("tracks", "ssd"):
+                    # Its last axis is x, or its last two are x and y.
+                    lengths = shape[:1] if name == "profile" else shape
+                    size = size // math.prod(array.shape[-len(lengths) :]) * math.prod(lengths)
+                total += size
         return total
 
-    def check_room(self, steps: float) -> None:
-        """Raise a ValueError if this many more records would not fit in memory."""
+    def check_room(self, steps: float, shape: tuple[int, int] | None = None) -> None:
+        """Raise a ValueError if so many more records, up to this shape, would not fit in memory."""
         bytes_per_record = (
-            self.array_bytes()
+            self.array_bytes(shape)
             + _BYTES_OF_OVERHEAD_PER_VALUE * len(self.model_vars)
             + _BYTES_PER_AGENT_RECORD * self.agents_in_a_record()
         )

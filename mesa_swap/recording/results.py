@@ -15,7 +15,8 @@ from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE
 from mesa_swap.geometry.units import described_units
 from mesa_swap.recording.description import Description
-from mesa_swap.recording.tracks import last_of_each_time, track_arrays
+from mesa_swap.recording.sizes import check_names_are_free, padded, size_arrays, stack_growing
+from mesa_swap.recording.tracks import carried_array, last_of_each_time, track_arrays
 from mesa_swap.recording.units import scales_of, with_units
 from mesa_swap.version import __version__
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
     from mesa_swap.recording.setup import Setup
 
-FORMAT_VERSION = 3  # of a stored Dataset
+FORMAT_VERSION = 4  # of a stored Dataset
 
 # For each reporter, its value at each step.
 RecordedValues = Mapping[str, Sequence[Any]]
@@ -57,32 +58,40 @@ class Run(dict[str, LabelledArray]):
         kept = last_of_each_time(records["clock"])
         counts = [_stack(records[f"count_{name}"], kept) for name in names]
         start_dimensions = ("species", "x", "y")[: setup.start.ndim]
+        first_lattice = lattice = Lattice.described(description)
+        if setup.shape is not None:  # It has grown.
+            lattice = Lattice(*setup.shape, lattice.torus, lattice.tiling)
+        start_shape = (len(names), *lattice.shape)[: setup.start.ndim]
 
         run = cls(
             time=(("time",), _stack(records["clock"], kept)),
             species=(("species",), np.array(names)),
-            x=(("x",), np.arange(description["width"])),
+            x=(("x",), np.arange(lattice.width)),
             count=(("time", "species"), np.stack(counts, axis=1)),
             fill_time=((), np.array(records["fill_time"][-1], float)),
             end_time=((), np.array(records["clock"][-1], float)),
             seed=((), np.array(records["seed"][-1], np.int64)),
             description=((), np.array(text)),
-            start=(start_dimensions, setup.start.astype(float)),
+            start=(start_dimensions, padded(setup.start.astype(float), start_shape)),
         )
         if setup.blocked is not None:
-            run["blocked"] = ("x", "y"), setup.blocked.astype(np.uint8)
+            run["blocked"] = ("x", "y"), padded(setup.blocked.astype(np.uint8), lattice.shape)
+        if "growth" in description:
+            check_names_are_free(description["reporters"])
+            run.update(size_arrays([records["setup"][step] for step in kept], first_lattice.shape))
         units = described_units(description)
-        lattice = Lattice.described(description)
         run.update(scales_of(units, lattice))
         run.update(_optional_arrays(records, kept, description["reporters"], units.site))
         if "tracks" in records:
             frames = [records["tracks"][step] for step in kept]
             run.update(track_arrays(frames, lattice.tiling, units.site))
+            if "growth" in description:
+                run["carried"] = carried_array(frames, run, units.site)
         for name in description["reporters"]:
             run[name] = _reporters_array(name, [records[name][step] for step in kept])
 
         if run._has_dimension("y"):
-            run["y"] = ("y",), np.arange(description["height"])
+            run["y"] = ("y",), np.arange(lattice.height)
         if run._has_dimension("axis"):
             run["axis"] = ("axis",), np.array(["x", "y"])
         return run
@@ -95,18 +104,23 @@ def _stack(values: Sequence[object], kept: list[int]) -> np.ndarray:
     return np.array([values[step] for step in kept])
 
 
+def _stack_sites(arrays: Sequence[np.ndarray], kept: list[int]) -> np.ndarray:
+    """Stack records that have an axis for x or y, along which the lattice may have grown."""
+    return stack_growing([arrays[step] for step in kept])
+
+
 def _optional_arrays(
     records: RecordedValues, kept: list[int], users_reporters: list[str], site_size: float
 ) -> NamedArrays:
     """Return the arrays that `SwapModel(record=...)` asked for, apart from tracks."""
     arrays: NamedArrays = {}
     if "profile" in records:
-        arrays["profile"] = ("time", "species", "x"), _stack(records["profile"], kept)
+        arrays["profile"] = ("time", "species", "x"), _stack_sites(records["profile"], kept)
     if "occupancy" in records:
-        arrays["occupancy"] = ("time", "x", "y"), _stack(records["occupancy"], kept)
+        arrays["occupancy"] = ("time", "x", "y"), _stack_sites(records["occupancy"], kept)
     # "clones" may also name a reporter of the user's or, in the rows of `batch_run`, a parameter.
     if "clones" in records and "clones" not in users_reporters and np.ndim(records["clones"][0]):
-        arrays["clones"] = ("time", "x", "y"), _stack(records["clones"], kept)
+        arrays["clones"] = ("time", "x", "y"), _stack_sites(records["clones"], kept)
     if "ssd" in records:
         sums = _stack(records["ssd"], kept)  # [time, species, (dx², dy², time followed)]
         arrays["ssd"] = ("time", "species", "axis"), sums[:, :, :2] * site_size**2
@@ -163,12 +177,14 @@ def format_of(data: xr.Dataset) -> int:
     """Return the format version to store with a Dataset.
 
     It is the lowest whose readers would not misread it. Version 1 knows only squares with both
-    axes joined or neither, and version 2 knows no units.
+    axes joined or neither, version 2 knows no units, and version 3 knows no growth.
     """
     return _format_for(_descriptions_by_text(data).values(), data.attrs.get("format_version", 1))
 
 
 def _format_for(descriptions: Collection[Description], lowest: int) -> int:
+    if any("growth" in description for description in descriptions):
+        return 4
     if any("units" in description for description in descriptions):
         return 3
     for description in descriptions:

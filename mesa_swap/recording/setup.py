@@ -23,6 +23,7 @@ class Setup:
         blocked: The sites [x, y] that no cell can enter.
         rules: The digests of the user's local rules, from `RateTableCache.identity`.
         disturbed: Whether the run was changed by hand after time 0, so that no theory applies.
+        shape: The width and the height at the time of this record, if the lattice has grown.
     """
 
     description: str
@@ -30,6 +31,7 @@ class Setup:
     blocked: np.ndarray | None
     rules: RulesFingerprint | None = None
     disturbed: bool = False
+    shape: tuple[int, int] | None = None
 
     @classmethod
     def of(cls, description: str, start: np.ndarray, blocked: np.ndarray | None) -> Self:

@@ -9,12 +9,13 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from mesa_swap.agents import Cell
 from mesa_swap.bridge.population import Population
+from mesa_swap.geometry.insertion import Insertion
 from mesa_swap.species import Species
 from mesa_swap.state.arrays import SLOTS, TURNOVER
 from mesa_swap.state.compiled import without_dispatch
@@ -25,6 +26,7 @@ from mesa_swap.utilities import checks
 TrackChoice = bool | int | str | Species | Cell | np.ndarray | Iterable[int | str | Species | Cell]
 
 _CODE = 0  # the column of `Tracker.last` that holds the species' code
+_POSITION = slice(1, 3)  # those that hold x and y
 _NEVER = -1  # in the place of a count of turnover, so that the cells are looked for again
 _INT16_LIMIT = 2**15
 _SHORT = 2000  # For an array up to this length, a binary search is quicker than `np.isin`.
@@ -46,12 +48,14 @@ class TrackFrame:
         codes: Each cell's species, counted from 1.
         positions: [cell, axis]: the column and the row, unwrapped on a torus.
         parents: The id of each cell's parent, or 0. It is None if no cell has one.
+        carried: [cell, axis]: how much of each position is due to growth. It is None before any.
     """
 
     ids: np.ndarray
     codes: np.ndarray
     positions: np.ndarray
     parents: np.ndarray | None = None
+    carried: np.ndarray | None = None
 
     def __deepcopy__(self, memo: dict[int, object]) -> TrackFrame:
         return self  # Mesa copies each value that it records, and this one never changes.
@@ -68,6 +72,7 @@ class TrackerSnapshot(TypedDict):
     sums: np.ndarray
     ids: np.ndarray
     last: np.ndarray
+    carried: NotRequired[np.ndarray | None]
 
 
 class Tracker:
@@ -86,10 +91,13 @@ class Tracker:
         last: [cell, (code, x, y)] at the latest look. The code is 0 before a cell's first.
         sums: [code, (dx², dy², time)]: the squared displacements of each species so far, and the
             time for which its cells were followed.
+        carried: [cell, axis]: how far growth has carried each cell while it has been followed, or
+            None before the first insertion. It is read-only, as frames share it.
     """
 
     chosen_ids: np.ndarray | None
     chosen_codes: list[int] | None
+    carried: np.ndarray | None
     # `_find_cells` sets these, for the cells in `ids`.
     _slots: np.ndarray
     _codes: np.ndarray
@@ -116,6 +124,7 @@ class Tracker:
         """Settle which cells, or which species, are followed, by the lattice as it is now."""
         self.chosen_ids = None
         self.chosen_codes = None
+        self.carried = None
         self._turnover_when_found = _NEVER
 
         choice = self._choice
@@ -210,13 +219,11 @@ class Tracker:
         self._turnover_when_found = _NEVER  # If Ctrl-C breaks in, the next call starts afresh.
         if is_fresh or ids.tobytes() != self.ids.tobytes():
             # A cell that was followed before keeps what was seen of it at the latest look.
-            last = np.zeros((len(slots), 3), np.int32)
-            if len(self.ids):
-                old_rows = self.ids.searchsorted(ids).clip(max=len(self.ids) - 1)
-                was_followed = self.ids[old_rows] == ids
-                last[was_followed] = self.last[old_rows[was_followed]]
-            self.last = last
-            self.ids = _read_only(ids)
+            last = _rows_for(ids, self.ids, self.last)
+            carried = self.carried
+            if carried is not None:
+                carried = _read_only(_rows_for(ids, self.ids, carried))
+            self.last, self.carried, self.ids = last, carried, _read_only(ids)
         parents = _read_only(arrays.parents[slots])
         self._slots = slots.astype(np.int32)
         self._parents = parents if parents.any() else None
@@ -236,7 +243,14 @@ class Tracker:
         if magnitude >= _INT16_LIMIT:
             positions = np.empty((len(self._slots), 2), np.int64)
             unwrap(arrays, lattice.shape, self._slots, positions.ravel())
-        return TrackFrame(self.ids, self._codes, _read_only(positions), self._parents)
+        return TrackFrame(self.ids, self._codes, _read_only(positions), self._parents, self.carried)
+
+    def carry(self, insertion: Insertion) -> None:
+        """Just before an insertion, note how far it will carry each cell. That is no step."""
+        shifts = insertion.shifts(self.frame().positions, self._state.lattice.shape)
+        self.last[:, _POSITION] += shifts
+        self.carried = _read_only(shifts if self.carried is None else self.carried + shifts)
+        self._steps = None
 
     # Sums of squared steps
 
@@ -281,6 +295,7 @@ class Tracker:
             "sums": self.sums,
             "ids": self.ids,
             "last": self.last,
+            "carried": self.carried,
         }
 
     def restore(self, stored: TrackerSnapshot) -> None:
@@ -295,12 +310,23 @@ class Tracker:
         self.chosen_codes = stored["chosen_codes"]
         self.sums = stored["sums"]
         self.ids = stored["ids"]
-        self.last = stored["last"]
+        self.last = stored["last"].astype(self.last.dtype)
+        self.carried = stored.get("carried")
         self._turnover_when_found = _NEVER
         self._time_of_last_look[:] = self._state.clock
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_steps": None}  # A copy makes its own, from its own arrays.
+
+
+def _rows_for(ids: np.ndarray, old_ids: np.ndarray, old_rows: np.ndarray) -> np.ndarray:
+    """Return a row for each id: its old one, or else zeros. The old ids must be sorted."""
+    rows = np.zeros((len(ids), old_rows.shape[1]), old_rows.dtype)
+    if len(old_ids):
+        places = old_ids.searchsorted(ids).clip(max=len(old_ids) - 1)
+        is_old = old_ids[places] == ids
+        rows[is_old] = old_rows[places[is_old]]
+    return rows
 
 
 def _places_among(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from mesa_swap.species import offspring_of
 from mesa_swap.utilities import memory
 
 if TYPE_CHECKING:
-    from mesa_swap.recording.results import NamedArrays, RecordedValues
+    from mesa_swap.recording.results import LabelledArray, NamedArrays, RecordedValues
     from mesa_swap.recording.tracker import TrackFrame
 
 _FLOAT32_LIMIT = 2**24  # Single precision holds whole numbers exactly up to this.
@@ -76,6 +76,20 @@ def track_arrays(frames: list[TrackFrame], tiling: Tiling, site_size: float) -> 
     return arrays
 
 
+def carried_array(frames: list[TrackFrame], tracks: NamedArrays, site_size: float) -> LabelledArray:
+    """Return how much of each position in `track_arrays` is due to growth, in the same form."""
+    _, ids = tracks["cell"]
+    dimensions, positions = tracks["position"]
+    carried = np.full_like(positions, np.nan)
+    for row, frame in enumerate(frames):
+        carried[row, np.searchsorted(ids, frame.ids)] = _carried_in(frame) * site_size
+    return dimensions, carried
+
+
+def _carried_in(frame: TrackFrame) -> np.ndarray:
+    return np.zeros(frame.positions.shape, np.int64) if frame.carried is None else frame.carried
+
+
 def tracks_table(records: RecordedValues) -> pd.DataFrame:
     """Return a table of particle, frame, time, x, y, species and parent, as trackpy takes it."""
     if "tracks" not in records:
@@ -109,6 +123,9 @@ def tracks_table(records: RecordedValues) -> pd.DataFrame:
         "species": pd.Categorical.from_codes(codes - 1, dtype=_categories(tuple(names))),
         "parent": pd.arrays.IntegerArray(parents, mask=parents == 0),
     }
+    if "growth" in description:
+        carried = np.concatenate([_carried_in(frame) for frame in frames]).astype(float)
+        columns["carried_x"], columns["carried_y"] = carried.T * described_units(description).site
     return as_simulated(pd.DataFrame(columns, copy=False), description)
 
 

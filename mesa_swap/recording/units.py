@@ -48,6 +48,8 @@ def with_units(data: xr.Dataset, units_of_runs: Iterable[Units]) -> xr.Dataset:
     data.site_size.attrs["time_units"] = units.time  # With this, `units_of` has all that it needs.
     unit_by_name = dict.fromkeys(_IN_TIME, units.time)
     unit_by_name.update(dict.fromkeys(("position", *SCALES), units.length))
+    if "carried" in data and "axis" in data["carried"].dims:  # Otherwise it is a reporter.
+        unit_by_name["carried"] = units.length
     unit_by_name["ssd"] = f"{units.length}²"
     for name, unit in unit_by_name.items():
         for variable in (name, f"{name}_error"):

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # Every model has these, though its class does not.
 _INSTANCE_ATTRIBUTES = ("steps", "time", "running", "random", "rng", "scheduler")
 # The model's class has these, but gives way to a parameter of the same name.
-_REPLACEABLE = ("lattice", "clones", "units")
+_REPLACEABLE = ("lattice", "clones", "units", "grow")
 
 
 def declared_parameters(classes: Iterable[type[Cell]]) -> dict[str, object]:

@@ -17,7 +17,7 @@ class Process:
     equal, a setting was changed between them.
 
     Attributes:
-        lattice: The size, edges and tiling.
+        lattice: The size at time 0, the edges and the tiling.
         species: The species, in the order of their codes.
         rho: The swapping probability.
         rules: "default" for the package's own rules; "local" if some are the user's and a table

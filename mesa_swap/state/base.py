@@ -7,6 +7,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from mesa_swap.geometry.insertion import Insertion
 from mesa_swap.geometry.lattice import CODE_BITS, CODE_MASK, EMPTY, SEAM, WALL, Lattice
 from mesa_swap.geometry.tiling import DIMENSIONS
 from mesa_swap.state.arrays import (
@@ -59,7 +60,7 @@ class State:
         seed: The seed of the kernels' random numbers.
 
     Attributes:
-        arrays: What kernels are handed. `restore` replaces it.
+        arrays: What kernels are handed. `restore` and `grow` replace it.
         edits: The number of changes that were made by hand, and not by an engine.
         sites: A memoryview of `arrays.sites`. It reads one entry much faster than NumPy does, and
             gives a plain Python number.
@@ -109,6 +110,29 @@ class State:
         (for_kernels,) = np.random.SeedSequence(seed).spawn(1)
         self.arrays.stream[:] = new_stream(for_kernels)
 
+    def grow(self, lattice: Lattice, insertion: Insertion) -> None:
+        """Take on the larger lattice that an insertion makes. Each cell keeps its slot."""
+        old = self.arrays
+        words = insertion.filled(self.lattice.read(old.sites, np.uint32), EMPTY)
+        new_sites = len(insertion.gaps)
+        capacity = len(old.ids) + new_sites
+        used = self.book[SLOTS] + 1
+        self.arrays = old._replace(
+            sites=lattice.words(words),
+            offsets=np.array(lattice.offsets, np.int64),
+            pitch=lattice.pitch,
+            site_of=np.full(capacity, lattice.nowhere, np.uint32),
+            ids=_padded(old.ids[:used], capacity),
+            parents=_padded(old.parents[:used], capacity),
+            founders=_padded(old.founders[:used], capacity),
+            winding=_padded(old.winding[:used], capacity),
+            freed=_padded(old.freed[:used], capacity),
+        )
+        self.lattice = lattice
+        self._make_views()
+        self.book[VACANT] += new_sites
+        self.book[LOCATED] = 0
+
     # Checkpoints
 
     def snapshot(self) -> StateSnapshot:
@@ -129,8 +153,8 @@ class State:
             edits=self.edits,
         )
 
-    def check_snapshot(self, stored: StateSnapshot, species: int) -> None:
-        """Refuse a snapshot that does not fit this lattice and this number of species.
+    def check_snapshot(self, stored: StateSnapshot, species: int, lattice: Lattice) -> None:
+        """Refuse a snapshot that does not fit a lattice, which may have grown, so many species.
 
         Kernels check no index, so nothing from a file may reach them unless it is consistent.
 
@@ -141,14 +165,16 @@ class State:
         for by_slot in ("ids", "parents", "founders", "winding", "freed"):
             ours = getattr(self.arrays, by_slot)
             _check_layout(by_slot, stored[by_slot], ours.dtype, (used, *ours.shape[1:]))
-        for whole in ("sites", "book", "clock", "stream"):
+        _check_layout("sites", stored["sites"], self.arrays.sites.dtype, (lattice.size,))
+        for whole in ("book", "clock", "stream"):
             ours = getattr(self.arrays, whole)
             _check_layout(whole, stored[whole], ours.dtype, ours.shape)
-        if not _is_consistent(stored, self.lattice, species):
+        if not _is_consistent(stored, lattice, species):
             raise ValueError("the checkpoint's lattice is not consistent")
 
-    def restore(self, stored: StateSnapshot) -> None:
-        """Take on a snapshot that has passed `check_snapshot`."""
+    def restore(self, stored: StateSnapshot, lattice: Lattice) -> None:
+        """Take on a snapshot that has passed `check_snapshot` for this lattice."""
+        self.lattice = lattice
         open_sites = stored["book"][VACANT] + np.count_nonzero(stored["ids"])
         capacity = _capacity_for(open_sites)
         counts = _count_codes(stored["sites"] & CODE_MASK)
@@ -160,6 +186,8 @@ class State:
             winding=_padded(stored["winding"], capacity),
             freed=_padded(stored["freed"], capacity),
             sites=stored["sites"],
+            offsets=np.array(lattice.offsets, np.int64),
+            pitch=lattice.pitch,
             book=stored["book"],
             clock=stored["clock"],
             stream=stored["stream"],

@@ -7,6 +7,8 @@ makes one record. Start reading at `Simulation.step`.
 - `advancing.py` takes the steps of `advance_to`, with less work if no code of the user's runs.
 - `timetable.py` works out when each step ends, and when the model stops.
 - `agenda.py` holds what happens to the whole model at exact times within the steps.
+- `growth.py` has `Growth`, and works out the times of its insertions.
+- `grower.py` makes each insertion, and has every part follow it.
 - `monitor.py` describes how the run began, and notices when it is changed by hand.
 - `snapshots.py` gives the parts' share of a checkpoint, and takes it back.
 - `start.py` turns the arguments `initial` and `blocked` into the first lattice.

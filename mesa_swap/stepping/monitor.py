@@ -15,6 +15,7 @@ import numpy as np
 
 from mesa_swap.geometry.units import describe_units
 from mesa_swap.recording.setup import Setup, jsonable
+from mesa_swap.recording.sizes import check_names_are_free
 from mesa_swap.rules.process import Process
 from mesa_swap.species import Species
 
@@ -50,6 +51,9 @@ class SetupMonitor:
             "disturbed": False,
             **describe_units(simulation.units),
         }
+        if simulation.grower.growth is not None:
+            check_names_are_free(simulation.recorder.own_reporters)
+            settings["growth"] = simulation.grower.growth._describe()
         settings_text = repr((type(model).__name__, settings))
         if self._described is not None:
             described_process, described_settings, text = self._described

@@ -1,7 +1,8 @@
 """Setting a model's parameters by name, such as "A.move_rate", whatever code makes the model.
 
 The names are those of scenario files: "rho", "engine", a species' numbers, and the parameters that
-cell classes declare. There is also "initial", by which a fit starts from its data. A user's
+cell classes declare. There is also "initial", by which a fit starts from its data, and there are
+"growth", "growth.x" and "growth.y". A user's
 function or subclass does not take them, and to assign them later would be too late, as the cells'
 constructors and the rest of that function have run by then. So they replace the arguments of
 `SwapModel.__init__`, which asks for them with `overridden`:
@@ -27,6 +28,7 @@ from mesa_swap.layout import Layout
 from mesa_swap.rules.classes import cell_classes
 from mesa_swap.rules.parameters import declared_parameters
 from mesa_swap.species import SPECIES_NUMBERS, Species
+from mesa_swap.stepping.growth import Growth, check_growth
 from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 
 # The two names of each pair set the same thing.
 _ALTERNATIVES = (("move_rate", "diffusivity"), ("density", "count"))
+_GROWTH_NAMES = ("growth.x", "growth.y")
 _REMEDY = "Make it an argument of your function or class instead"
 
 _in_force: ContextVar[Overrides | None] = ContextVar("overrides", default=None)
@@ -49,6 +52,7 @@ class Arguments(NamedTuple):
     rho: float
     parameters: Mapping[str, object] | None
     engine: str
+    growth: Growth | None
 
 
 def overridden(model: SwapModel, given: Arguments, units: Units | None, lattice: str) -> Arguments:
@@ -95,7 +99,7 @@ class Overrides:
         """
         declared = declared_parameters(cell_classes(given.species))
         of_species = _names_of(given.species, units is not None)
-        self.known_names = ["rho", "engine", *declared, *of_species]
+        self.known_names = ["rho", "engine", *declared, *of_species, *_GROWTH_NAMES]
         if not self.values:
             return given
         if self._model is not None:
@@ -110,12 +114,16 @@ class Overrides:
         initial = given.initial
         if "initial" not in declared:  # Otherwise the name means the cells' parameter.
             initial = self.values.get("initial", initial)
+        growth = given.growth
+        if "growth" not in declared:  # The same holds for this name.
+            growth = check_growth(self.values.get("growth", growth))
         changed = Arguments(
             self._changed_start(initial, given.species),
             tuple(self._changed_species(each, units, lattice) for each in given.species),
             self.values.get("rho", given.rho),
             {**(given.parameters or {}), **parameters},
             self.values.get("engine", given.engine),
+            self._changed_growth(growth),
         )
         self._expected = _numbers_of(changed.species) | {"rho": changed.rho} | parameters
         self._expected["engine"] = changed.engine
@@ -154,7 +162,7 @@ class Overrides:
                 )
         rates_of_switching = _switching_names(species)
         for name in self.values:
-            if name not in rates_of_switching and name != "initial":
+            if name not in rates_of_switching and name not in ("initial", "growth"):
                 checks.known("parameter", name, [*self.known_names, *rates_of_switching])
 
     def _changed_species(self, species: Species, units: Units | None, lattice: str) -> Species:
@@ -177,6 +185,14 @@ class Overrides:
         if switch_rates:
             changes["switch_rates"] = {**species.switch_rates, **switch_rates}
         return replace(species, **changes) if changes else species
+
+    def _changed_growth(self, growth: Growth | None) -> Growth | None:
+        changes = {
+            name.removeprefix("growth."): self.values[name]
+            for name in _GROWTH_NAMES
+            if name in self.values
+        }
+        return replace(growth or Growth(), **changes) if changes else growth
 
     def _changed_start(
         self, initial: Layout | ArrayLike | None, species: tuple[Species, ...]
@@ -223,9 +239,11 @@ def stored_name_of(name: str) -> str:
 
 
 def values_in(model: SwapModel) -> dict[str, object]:
-    """Return a model's rho, its species' numbers and its cells' parameters, by name."""
+    """Return a model's rho, its species' numbers, its cells' parameters and its growth, by name."""
     parameters = {name: getattr(model, name) for name in model._population.parameters}
-    return _numbers_of(model.species) | {"rho": model.rho} | parameters
+    growth = model._simulation.grower.growth
+    of_growth = {} if growth is None else {"growth.x": growth.x, "growth.y": growth.y}
+    return _numbers_of(model.species) | {"rho": model.rho} | parameters | of_growth
 
 
 def _numbers_of(species: tuple[Species, ...]) -> dict[str, object]:

@@ -21,6 +21,7 @@ from mesa_swap.scheduler import MAX_EFFORT, GillespieScheduler
 from mesa_swap.state.base import State
 from mesa_swap.stepping import snapshots
 from mesa_swap.stepping.agenda import Agenda
+from mesa_swap.stepping.grower import Grower
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
 from mesa_swap.stepping.timetable import Timetable
@@ -38,7 +39,7 @@ def simulation_of(model: SwapModel) -> Simulation:
 
 
 class Simulation:
-    """One model's parts. `SwapModel.__init__` adds the scheduler and the recorder.
+    """One model's parts. `SwapModel.__init__` adds the grower, the scheduler and the recorder.
 
     Args:
         population: The model's agents.
@@ -54,10 +55,12 @@ class Simulation:
         timetable: Says when each step ends.
         agenda: What is to happen to the whole model within the steps.
         monitor: Notices when the run departs from its start.
+        grower: Makes the lattice grow.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
     """
 
+    grower: Grower
     scheduler: GillespieScheduler
     recorder: Recorder
 
@@ -107,6 +110,7 @@ class Simulation:
         end = self.timetable.end_of_step()
         if len(recorder) % _STEPS_BETWEEN_MEMORY_CHECKS == 0:
             recorder.check_room(_STEPS_BETWEEN_MEMORY_CHECKS)
+        self.grower.begin_step(end)
         try:
             if tracker:
                 self._advance_through_looks(end, tracker)
@@ -114,6 +118,7 @@ class Simulation:
         finally:
             # Even after an exception, the sums and the agents must catch up with the clock.
             try:
+                self.grower.end_step()
                 if tracker:
                     tracker.look()
             finally:
@@ -166,11 +171,13 @@ class Simulation:
         names = self.population.parameters
         rules = self.rules.category()
         rho = self.model.rho
+        lattice = self.grower.first_lattice  # Growth is no change of the process.
 
         latest = self._latest_process
         if (
             latest is not None
             and latest.species is species
+            and latest.lattice is lattice
             and latest.blocked is self.blocked
             and latest.rho == rho
             and latest.rules == rules
@@ -180,7 +187,7 @@ class Simulation:
             return latest
 
         parameters = {name: getattr(self.model, name) for name in names}
-        process = Process(self.state.lattice, species, rho, rules, self.blocked, parameters)
+        process = Process(lattice, species, rho, rules, self.blocked, parameters)
         self._latest_process = process
         return process
 

@@ -66,7 +66,10 @@ def restore_snapshot(simulation: Simulation, stored: SimulationSnapshot) -> None
     model.random.setstate(stored["chance"][0])
     model.rng = stored["chance"][1]
 
-    simulation.blocked = stored["setup"].blocked
+    if stored["setup"].shape is None or stored["setup"].blocked is None:
+        simulation.blocked = stored["setup"].blocked
+    else:  # A lattice that has grown has no blocked site.
+        simulation.blocked = np.broadcast_to(False, simulation.state.lattice.shape)
     simulation.recorder.setup = stored["setup"]
     if simulation.recorder.tracker:
         if stored["tracker"] is None:

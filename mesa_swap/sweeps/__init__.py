@@ -25,7 +25,7 @@ The way of one run
 7. `store.py` writes the `Run` to the folder as soon as it arrives.
 8. `gathering.py` takes the runs in the plan's order, and stacks or averages them. `advice.py`
    warns if they have spent long on the Python engine only because each is short. `progress.py`
-   shows how many are done.
+   shows how many are done. `sizes.py` deals with runs of which only some have grown.
 
 How runs are isolated
 ---------------------

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mesa_swap.model import SwapModel
+from mesa_swap.stepping.growth import NotAGrowthError
 from mesa_swap.stepping.overrides import Overrides
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import SEED_ARGUMENTS, Factory, defaults_of
@@ -109,8 +110,10 @@ def _rerouted(split: SplitArguments, error: Exception) -> SplitArguments | None:
     No signature shows that, as in `SwapModel(layout, rho=0.3, **kwargs)`. Only the error does.
     """
     keywords, cell_parameters, overrides = split
-    for setting in _SETTINGS:
-        if setting in keywords and _is_given_twice(setting, error):
+    for setting in (*_SETTINGS, "growth"):
+        # Cells may have a parameter named "growth" too, which `Overrides` knows of.
+        is_not_ours = setting == "growth" and isinstance(error, NotAGrowthError)
+        if setting in keywords and (is_not_ours or _is_given_twice(setting, error)):
             others = {name: value for name, value in keywords.items() if name != setting}
             return SplitArguments(others, cell_parameters, overrides | {setting: keywords[setting]})
     if cell_parameters and _is_given_twice("parameters", error):

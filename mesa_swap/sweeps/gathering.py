@@ -12,7 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from mesa_swap.recording.results import Run
+from mesa_swap.recording.sizes import SIZES
 from mesa_swap.recording.units import SCALES
+from mesa_swap.sweeps.sizes import any_description_of, give_sizes, has_grown, is_on_the_lattice
 from mesa_swap.sweeps.values import canonical
 from mesa_swap.utilities import memory
 
@@ -121,9 +123,14 @@ class RunningMeans:
             self._squares[name] = dimensions, values * 0.0  # A NaN stays NaN.
 
     def _update(self, run: Run) -> None:
+        is_first_to_grow = has_grown(run) and not has_grown(self._means)
+        only_others_grew = has_grown(self._means) and not has_grown(run)
         run, self._means, self._squares = _aligned([run, self._means, self._squares])
+        if is_first_to_grow:  # The sizes so far were all the same.
+            for name in SIZES:
+                self._squares[name] = ("time",), array_of(self._means, name) * 0.0
         # If any run was changed as it ran, the means must say so, for no theory describes them.
-        if '"disturbed": true' in str(array_of(run, "description")):
+        if '"disturbed": true' in str(array_of(run, "description")) and not only_others_grew:
             self._means["description"] = run["description"]
         for name, (dimensions, values) in _measurements(run).items():
             old_mean = array_of(self._means, name)
@@ -180,7 +187,11 @@ def _made_averageable(run: Run) -> Run:
     if "occupancy" in run:
         species_codes = np.arange(1, len(array_of(run, "species")) + 1)
         holds_species = array_of(run, "occupancy")[:, None] == species_codes[:, None, None]
+        if has_grown(run):
+            holds_species = np.where(is_on_the_lattice(run)[:, None], holds_species, np.nan)
         run["density"] = ("time", "species", "x", "y"), holds_species
+    if has_grown(run):  # Otherwise the name is free for a reporter.
+        run.pop("carried", None)
     for name in _WITHOUT_A_MEAN:
         run.pop(name, None)
     # With other dimensions, "clones" is a reporter of the user's and not the founders' ids.
@@ -210,7 +221,8 @@ def join_settings(by_setting: Sequence[Run | None], vary: Mapping[str, Sequence[
             least one must be a `Run`.
         vary: The values of each varied parameter.
     """
-    sample = next(run for run in by_setting if run is not None)
+    runs = [run for run in by_setting if run is not None]
+    sample = next((run for run in runs if has_grown(run)), runs[0])  # That one has more names.
     axes = {dimension_for(name, sample): values for name, values in vary.items()}
     return stack(by_setting, axes)
 
@@ -302,6 +314,7 @@ def _blank(dtype: np.dtype, shape: Sequence[int]) -> np.ndarray:
 def _aligned(runs: Sequence[Run]) -> list[Run]:
     """Return copies of the runs that all have the same coordinates: the union of their own."""
     copies = [Run(run) for run in runs]
+    give_sizes(copies)
     if len({_dimensions_of(run, "start") for run in copies}) > 1:
         for run in copies:
             _give_start_rows(run)
@@ -324,11 +337,14 @@ def _give_start_rows(run: Run) -> None:
     dimensions, start = run["start"]
     if "y" in dimensions:
         return
+    first_height = any_description_of(run)["height"]
     if "y" not in run:
-        description = json.loads(str(array_of(run, "description").flat[0]))
-        run["y"] = ("y",), np.arange(description["height"])
-    height = len(array_of(run, "y"))
-    run["start"] = (*dimensions, "y"), np.repeat(start[..., None], height, axis=-1)
+        run["y"] = ("y",), np.arange(first_height)
+    rows = array_of(run, "y")
+    start = np.repeat(start[..., None], len(rows), axis=-1)
+    if has_grown(run):
+        start[..., first_height:] = np.nan
+    run["start"] = (*dimensions, "y"), start
 
 
 def _widen(run: Run, dimension: str, union: np.ndarray) -> None:

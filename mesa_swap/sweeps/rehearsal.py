@@ -1,5 +1,6 @@
 """Making one model before a sweep starts, so that a mistake in all runs is reported at once."""
 
+import itertools
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
@@ -39,10 +40,27 @@ def rehearse(job: Job, gatherer_class: type[Gatherer]) -> None:
             _check_memory(model, job.plan, gatherer_class)
             gatherer_class().add(simulation_of(model).results())  # It refuses what it cannot keep.
             _warn_of_dropped_records(model)
+        _check_other_growths(job, setting, gatherer_class)
         _warn_of_overridden_arguments(job.plan, setting)
         return
     assert first_error is not None
     raise first_error
+
+
+def _check_other_growths(job: Job, workable: Setting, gatherer_class: type[Gatherer]) -> None:
+    """Check the memory for the other values of growth too, as they may give far larger lattices."""
+    vary = job.plan.vary
+    names = [name for name in vary if name in ("growth", "growth.x", "growth.y")]
+    if not names:
+        return
+    for values in itertools.product(*(vary[name] for name in names)):
+        setting = workable | dict(zip(names, values, strict=True))
+        with ExitStack() as stack:
+            try:
+                model = stack.enter_context(job.model(setting, TRIAL_SEED, trial=True))
+            except Exception:  # Its runs will fail, and be reported, later.
+                continue
+            _check_memory(model, job.plan, gatherer_class)
 
 
 def _check_memory(model: SwapModel, plan: Plan, gatherer_class: type[Gatherer]) -> None:
@@ -54,9 +72,10 @@ def _check_memory(model: SwapModel, plan: Plan, gatherer_class: type[Gatherer]) 
         end = min(end, model.stop_time)
     steps = end / model.dt
     recorder = simulation_of(model).recorder
-    recorder.check_room(steps)
+    shape = simulation_of(model).grower.shape_at(end)
+    recorder.check_room(steps, shape)
 
-    bytes_per_run = (steps + 1) * recorder.array_bytes() + _EXTRA_BYTES_PER_RUN
+    bytes_per_run = (steps + 1) * recorder.array_bytes(shape) + _EXTRA_BYTES_PER_RUN
     # Means take the room of two runs for each setting: one for the means, and one for their errors.
     runs_kept = plan.run_count if gatherer_class is AllRuns else 2 * plan.setting_count
     what = f"the results of {plan.run_count:,} runs"

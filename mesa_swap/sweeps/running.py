@@ -59,7 +59,8 @@ def sweep(
             A template must not have been stepped or changed, and it is left as it is.
         vary: The values of each varied parameter, by its name. That is an argument of `model`,
             "rho", a parameter that the cells declare, or a species' number such as "A.move_rate",
-            "A.switch_rates.B", "A.density" or, with units, "A.diffusivity". Or it is "engine".
+            "A.switch_rates.B", "A.density" or, with units, "A.diffusivity". Or it is "engine",
+            "growth", "growth.x" or "growth.y".
         fixed: Values that are the same in every run, under the same names.
         replicates: The number of runs for each combination.
         until: The time to run to, in the model's units. By default, the model's `stop_time` or

@@ -133,6 +133,18 @@ class Columns:
             return [_as_switch_rates(pairs) for pairs in values]
         return values
 
+    def add_slots(self, old_size: int, new_size: int) -> None:
+        """Between two steps, make room for the slots of a lattice that has grown."""
+        has_agents = bool(self._species)
+        length = 2 * new_size if has_agents else new_size
+        for columns in self.words.values():
+            for path, column in columns.items():
+                columns[path] = np.zeros(length, np.int64)
+                columns[path][:old_size] = column[:old_size]
+        for name, encoded in self._objects.items():
+            self._objects[name] = np.append(encoded, np.full(new_size - old_size, _NOT_ENCODED))
+        self._edits = None
+
     # Without agents
 
     def widen(self, shape_sets: ShapeSets, size: int, ids: np.ndarray) -> None:

@@ -328,6 +328,13 @@ class Population:
         """Take on new species with the same names."""
         edits.replace_species(self, species)
 
+    def make_room(self, old_capacity: int) -> None:
+        """Lengthen all that is indexed by slot, as the lattice has grown from so many slots."""
+        capacity = len(self.state.site_of)
+        self.columns.add_slots(old_capacity, capacity)
+        if self.has_agents:
+            self.stamps = np.append(self.stamps, np.zeros(capacity - old_capacity, np.int64))
+
     def snapshot(self) -> list[storage.StoredAgent] | None:
         """The agents for a checkpoint, or None if they have not been made."""
         return storage.snapshot(self)

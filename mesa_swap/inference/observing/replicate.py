@@ -146,6 +146,7 @@ class Replicate:
             for time, numbers in zip(self._clock_readings(model), self._due, strict=True):
                 if model.running:  # One that has stopped itself is seen as it was then.
                     model.advance_to(time)
+                    self._view.check_size(model)
                 for number in numbers:
                     looks[number].append(cameras[number](model))
         summaries = [

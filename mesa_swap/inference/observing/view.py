@@ -34,6 +34,7 @@ class View:
     """
 
     def __init__(self, model: SwapModel, field_of_view: Mapping[str, Sequence[float]]) -> None:
+        _refuse_growth(model)
         simulation = simulation_of(model)
         self.lattice = simulation.state.lattice
         self.units = simulation.units
@@ -110,6 +111,7 @@ class View:
 
     def check(self, model: SwapModel) -> None:
         """Refuse a model on which the data would lie otherwise."""
+        _refuse_growth(model)
         simulation = simulation_of(model)
         names = [each.name for each in model.species]
         lattice = simulation.state.lattice
@@ -119,6 +121,10 @@ class View:
                 "with lab data, every simulation must have the same lattice, blocked sites, units "
                 "and names of species. To vary those, give a `summary` of your own"
             )
+
+    def check_size(self, model: SwapModel) -> None:
+        """Refuse a running model whose own code has made its lattice grow."""
+        _refuse_growth(model)
 
     def codes(self, model: SwapModel) -> np.ndarray:
         """Return the code of each site that is seen, as [x, y]. Blocked sites are 0."""
@@ -227,6 +233,17 @@ class View:
         return (
             f"have x from {left:g} to {right:g} and y from {bottom:g} to {top:g}, and the field of "
             f"view is {width:g} by {self.length(height)}, from (0, 0)"
+        )
+
+
+def _refuse_growth(model: SwapModel) -> None:
+    """Refuse a model that is to grow, or that has."""
+    simulation = simulation_of(model)
+    grower = simulation.grower
+    if grower.growth is not None or simulation.state.lattice != grower.first_lattice:
+        raise ValueError(
+            "lab data cannot be laid on a lattice that grows. To fit such a model, give a "
+            "`summary` of your own"
         )
 
 
