@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, page, resources, small, starting, translated
+from benchmarks import earlier, engines, growth, page, resources, small, starting, translated
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -23,6 +23,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "agents": small.reading_agents,
     "fucci": small.fucci_sweep,
     "hexagons": engines.hexagons,
+    "growth": growth.growing,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,
     "memory": resources.memory,

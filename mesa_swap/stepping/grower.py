@@ -19,6 +19,7 @@ from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.recording.sizes import check_names_are_free
 from mesa_swap.stepping.agenda import Appointment
 from mesa_swap.stepping.growth import INSERTS, ByFunction, ByRate, Growth, timings_of
+from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.interrupts import HeldSignals
 
@@ -301,7 +302,7 @@ class Grower(Appointment):
         self._check_can_grow()
         for name, timing, made in zip(AXES, self._timings, stored["made"], strict=False):
             # A step may have been cut short just before an insertion.
-            just_before = timing.count_by(math.nextafter(clock, 0), 0)
+            just_before = timing.count_by(clock * (1 - ROUNDING_TOLERANCE), 0)
             if not just_before <= made <= timing.count_by(clock, 0):
                 raise ValueError(
                     f"the checkpoint's lattice has grown by {made} sites along {name}, which the "

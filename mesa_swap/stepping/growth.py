@@ -96,17 +96,12 @@ class ByRate:
 
     def count_by(self, time: float, since: float) -> int:
         """Return how many are due from time 0 to `time`. `since` matters only for a function."""
-        if self._rate == 0:
-            return 0
-        count = math.floor(min(self._rate * time, MAX_SITES)) + 1
-        while count and self.time_of(count, since, time) > time:
-            count -= 1
-        return count
+        return math.floor(min(self._rate * time * (1 + _ROUNDING), MAX_SITES))
 
     def time_of(self, number: int, earliest: float, latest: float) -> float:
-        """Return when this one is due, counted from 1. The bounds matter only for a function."""
-        # The end of a step is rounded, and a time given to `advance_to` is not. It is due by both.
-        return min(number / self._rate, nth_time(0, number, 1 / self._rate))
+        """Return when this one is due, counted from 1, given that it is due by `latest`."""
+        # The times of `call_every` are rounded and those of `call_at` are not. It precedes both.
+        return min(number / self._rate, nth_time(0, number, 1 / self._rate), latest)
 
 
 class ByFunction:
