@@ -50,10 +50,13 @@ class SetupMonitor:
             "reporters": simulation.recorder.own_reporters,
             "disturbed": False,
             **describe_units(simulation.units),
+            **simulation.fields.describe(),
         }
         if simulation.grower.growth is not None:
             check_names_are_free(simulation.recorder.own_reporters)
             settings["growth"] = simulation.grower.growth._describe()
+        if simulation.model_events:
+            settings["events"] = simulation.model_events.rates()
         settings_text = repr((type(model).__name__, settings))
         if self._described is not None:
             described_process, described_settings, text = self._described
@@ -99,6 +102,7 @@ class SetupMonitor:
             codes = np.arange(1, len(simulation.population.species) + 1)
             mean = simulation.state.occupancy() == codes[:, None, None]
         simulation.scheduler.note_if_full()
+        simulation.fields.settle()
         setup = Setup.of(self.describe(), mean, simulation.blocked)
         simulation.recorder.record_start(simulation.model, setup)
         self.edits_at_start = simulation.state.edits
@@ -114,6 +118,7 @@ class SetupMonitor:
             self.record_start(None)
         elif recorder.setup.description != self.describe():
             self.record_start(recorder.setup.start)
+        recorder.note_fields(simulation.model)
         self.process_at_start = simulation.process()
         recorder.note_rules(simulation.rules.identity(self.process_at_start))
 
