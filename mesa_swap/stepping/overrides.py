@@ -103,6 +103,7 @@ class Overrides:
         declared = declared_parameters(cell_classes(given.species))
         declared = with_rates_of_events(declared, type(model))
         of_species = _names_of(given.species, units is not None)
+        of_fields = field_names.names_of(given.fields, [each.name for each in given.species])
         self.known_names = ["rho", "engine", *declared, *of_species, *of_fields, *_GROWTH_NAMES]
         if not self.values:
             return given
