@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks import (
     earlier,
     engines,
+    fields,
     growth,
     model_events,
     page,
@@ -37,6 +38,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "growth": growth.growing,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,
+    "fields": fields.against_py_pde,
     "memory": resources.memory,
     "start": starting.start_up,
     "compiling": translated.compiling,

@@ -10,7 +10,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mesa_swap import BrokenPromiseError, Cell, Growth, Layout, Species, SwapModel, local, sweep
+from mesa_swap import (
+    BrokenPromiseError,
+    Cell,
+    Growth,
+    Layout,
+    Species,
+    SwapModel,
+    event,
+    local,
+    sweep,
+)
 from mesa_swap.geometry.insertion import Insertion
 from mesa_swap.state.base import State
 from mesa_swap.stepping.simulation import simulation_of
@@ -174,6 +184,24 @@ def test_a_lattice_that_fills_stops_before_it_grows():
     going_on = SwapModel([[1], [0]], species, **options)
     going_on.advance_to(1050)
     assert (going_on.counts, going_on.fill_time) == ({"A": 12}, stopping.fill_time)
+
+
+class Lengthening(SwapModel):
+    insertions = 0
+
+    @event(rate=2)
+    def lengthen(self):
+        self.grow("x")
+        self.insertions += 1
+
+
+@pytest.mark.slow
+def test_an_event_of_the_model_may_grow_the_lattice(engine):
+    model = Lengthening(np.eye(3), [Species("A")], engine=engine, dt=10, rng=1)
+    model.advance_to(20)
+    assert model.engine == engine
+    assert model.to_dataset().width[-1] == model.grid.width == 3 + model.insertions > 20
+    assert_whole(model)
 
 
 def test_ctrl_c_waits_for_the_end_of_an_insertion(monkeypatch):
