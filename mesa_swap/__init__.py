@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from mesa_swap.rules.promise import BrokenPromiseError
     from mesa_swap.scheduler import GillespieScheduler
     from mesa_swap.species import Species
+    from mesa_swap.stepping.growth import Growth
     from mesa_swap.sweeps import SweepError, ensemble, from_batch_run, summarise, sweep
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Experiment",
     "Field",
     "GillespieScheduler",
+    "Growth",
     "Layout",
     "Move",
     "Posterior",
@@ -73,6 +75,7 @@ _MODULE_OF = {
     "Experiment": "inference",
     "Field": "fields.field",
     "GillespieScheduler": "scheduler",
+    "Growth": "stepping.growth",
     "Layout": "layout",
     "Move": "moves",
     "Posterior": "inference",

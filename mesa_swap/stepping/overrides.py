@@ -1,8 +1,8 @@
 """Setting a model's parameters by name, such as "A.move_rate", whatever code makes the model.
 
-The names are those of scenario files: "rho", "engine", the numbers of species and of fields, the
-rates of the model's own events, and the parameters that cell classes declare.
-There is also "initial", by which a fit starts from its data. A user's
+The names are those of scenario files: "rho", "engine", the numbers of species, of fields and of
+growth, the rates of the model's own events, and the parameters that cell classes declare.
+There are also "growth", and "initial", by which a fit starts from its data. A user's
 function or subclass does not take them, and to assign them later would be too late, as the cells'
 constructors and the rest of that function have run by then. So they replace the arguments of
 `SwapModel.__init__`, which asks for them with `overridden`:
@@ -30,6 +30,7 @@ from mesa_swap.layout import Layout
 from mesa_swap.rules.classes import cell_classes
 from mesa_swap.rules.parameters import declared_parameters, with_rates_of_events
 from mesa_swap.species import SPECIES_NUMBERS, Species
+from mesa_swap.stepping.growth import Growth, check_growth
 from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 # The two names of each pair set the same thing.
 _ALTERNATIVES = (("move_rate", "diffusivity"), ("density", "count"))
+_GROWTH_NAMES = ("growth.x", "growth.y")
 _REMEDY = "Make it an argument of your function or class instead"
 
 _in_force: ContextVar[Overrides | None] = ContextVar("overrides", default=None)
@@ -53,6 +55,7 @@ class Arguments(NamedTuple):
     parameters: Mapping[str, object] | None
     engine: str
     fields: tuple[Field, ...]
+    growth: Growth | None
 
 
 def overridden(model: SwapModel, given: Arguments, units: Units | None, lattice: str) -> Arguments:
@@ -101,7 +104,7 @@ class Overrides:
         declared = with_rates_of_events(declared, type(model))
         of_species = _names_of(given.species, units is not None)
         of_fields = field_names.names_of(given.fields, [each.name for each in given.species])
-        self.known_names = ["rho", "engine", *declared, *of_species, *of_fields]
+        self.known_names = ["rho", "engine", *declared, *of_species, *of_fields, *_GROWTH_NAMES]
         if not self.values:
             return given
         if self._model is not None:
@@ -116,6 +119,9 @@ class Overrides:
         initial = given.initial
         if "initial" not in declared:  # Otherwise the name means the cells' parameter.
             initial = self.values.get("initial", initial)
+        growth = given.growth
+        if "growth" not in declared:  # The same holds for this name.
+            growth = check_growth(self.values.get("growth", growth))
         changed = Arguments(
             self._changed_start(initial, given.species),
             tuple(self._changed_species(each, units, lattice) for each in given.species),
@@ -123,6 +129,7 @@ class Overrides:
             {**(given.parameters or {}), **parameters},
             self.values.get("engine", given.engine),
             tuple(field_names.changed_field(each, self.values) for each in given.fields),
+            self._changed_growth(growth),
         )
         self._expected = _numbers_of(changed.species) | {"rho": changed.rho} | parameters
         self._expected["engine"] = changed.engine
@@ -162,7 +169,7 @@ class Overrides:
                 )
         rates_of_switching = _switching_names(species)
         for name in self.values:
-            if name not in rates_of_switching and name != "initial":
+            if name not in rates_of_switching and name not in ("initial", "growth"):
                 checks.known("parameter", name, [*self.known_names, *rates_of_switching])
 
     def _changed_species(self, species: Species, units: Units | None, lattice: str) -> Species:
@@ -185,6 +192,14 @@ class Overrides:
         if switch_rates:
             changes["switch_rates"] = {**species.switch_rates, **switch_rates}
         return replace(species, **changes) if changes else species
+
+    def _changed_growth(self, growth: Growth | None) -> Growth | None:
+        changes = {
+            name.removeprefix("growth."): self.values[name]
+            for name in _GROWTH_NAMES
+            if name in self.values
+        }
+        return replace(growth or Growth(), **changes) if changes else growth
 
     def _changed_start(
         self, initial: Layout | ArrayLike | None, species: tuple[Species, ...]
@@ -231,10 +246,12 @@ def stored_name_of(name: str, held: Collection[str]) -> str:
 
 
 def values_in(model: SwapModel) -> dict[str, object]:
-    """Return a model's rho, its cells' parameters and its species' and fields' numbers."""
+    """Return a model's rho, its parameters, and the numbers of its species, fields and growth."""
     parameters = {name: getattr(model, name) for name in model._population.parameters}
     of_fields = field_names.numbers_of(model._simulation.fields.definitions)
-    return _numbers_of(model.species) | of_fields | {"rho": model.rho} | parameters
+    growth = model._simulation.grower.growth
+    of_growth = {} if growth is None else {"growth.x": growth.x, "growth.y": growth.y}
+    return _numbers_of(model.species) | of_fields | of_growth | {"rho": model.rho} | parameters
 
 
 def _numbers_of(species: tuple[Species, ...]) -> dict[str, object]:
