@@ -4,9 +4,10 @@ Both solve ∂s/∂t = D ∇²s − k s + q on 200 × 200 sites, where still cel
 every `INTERVAL`, as they would for cells that move. Each takes the longest time step with which
 its error at the end is within `TOLERANCE`. The exact solution comes from a cosine transform.
 
-py-pde runs with each of its compiled explicit solvers, and the fastest counts. Its implicit ones
-iterate to a fixed point, so they need steps that are just as short. Compiling and factorising are
-not timed.
+py-pde runs its compiled Euler solver, which needs the fewest Laplacians here. To be stable,
+Adams–Bashforth needs twice as many as Euler, and Runge–Kutta nearly three times. Its implicit
+solvers iterate to a fixed point, so they need short steps too. Compiling and factorising are not
+timed.
 """
 
 import importlib.util
@@ -14,7 +15,6 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 from scipy.fft import dctn, idctn
@@ -28,8 +28,6 @@ INTERVAL = 0.1
 INTERVALS = 20
 TOLERANCE = 1e-3  # as a share of the highest value
 CASES = {"mild": 10.0, "stiff": 1000.0}  # the diffusivities
-# py-pde's solvers, each with the highest rate × time step at which it is stable.
-SOLVERS = {"euler": 2.0, "runge-kutta": 2.78}
 
 Solve = Callable[[], np.ndarray]  # runs from time 0, and returns the last values
 
@@ -41,30 +39,42 @@ def against_py_pde(rounds: int) -> Iterator[Row]:
         return
     cells = np.random.default_rng(1).random((SIDE, SIDE)) < 0.1
     for case, diffusivity in CASES.items():
-        exact = _exact(cells, diffusivity)
-        trials = {"ours": _accurate_trial(partial(_ours, cells, diffusivity), 1, exact)}
-        for solver, limit in SOLVERS.items():
-            fewest = math.ceil(INTERVAL * (8 * diffusivity + DECAY) / limit)
-            prepare = partial(_theirs, cells, diffusivity, solver)
-            trials[solver] = _accurate_trial(prepare, fewest, exact)
-        best = race(rounds, **trials)
-        fastest = min(SOLVERS, key=lambda solver: best[solver])
-        what = f"A field's step ÷ py-pde's ({fastest}), {case}: D = {diffusivity:g}"
-        yield ratio(what, best["ours"], best[fastest])
+        exact = _by_transform(cells, diffusivity, None)
+        our_steps = 1
+        while not _is_accurate(_ours(cells, diffusivity, our_steps)(), exact):
+            our_steps += 1
+        # py-pde would compile for each time step that is tried, so its result is foretold.
+        their_steps = math.ceil(INTERVAL * (8 * diffusivity + DECAY) / 2)  # the fewest stable
+        while not _is_accurate(_by_transform(cells, diffusivity, their_steps), exact):
+            their_steps += 1
+        best = race(
+            rounds,
+            ours=_trial(_ours(cells, diffusivity, our_steps), exact),
+            theirs=_trial(_theirs(cells, diffusivity, their_steps), exact),
+        )
+        what = f"A field's step ÷ py-pde's, {case}: D = {diffusivity:g}"
+        yield ratio(what, best["ours"], best["theirs"])
 
 
-def _exact(cells: np.ndarray, diffusivity: float) -> np.ndarray:
+def _by_transform(cells: np.ndarray, diffusivity: float, steps: int | None) -> np.ndarray:
+    """The last values: exact, or by Euler's method with so many steps in each interval."""
     along_an_axis = 2 - 2 * np.cos(np.pi * np.arange(SIDE) / SIDE)
     rates = DECAY + diffusivity * np.add.outer(along_an_axis, along_an_axis)
-    return idctn(dctn(cells.astype(float)) * -np.expm1(-rates * INTERVAL * INTERVALS) / rates)
+    if steps is None:
+        remaining = np.exp(-rates * INTERVAL * INTERVALS)
+    else:
+        remaining = (1 - rates * INTERVAL / steps) ** (steps * INTERVALS)
+    return idctn(dctn(cells.astype(float)) * (1 - remaining) / rates)
 
 
-def _accurate_trial(prepare: Callable[[int], Solve], steps: int, exact: np.ndarray) -> Trial:
-    """Raise the number of steps in an interval until the solution is accurate, and time that."""
-    solve = prepare(steps)
-    while not np.abs(solve() - exact).max() <= TOLERANCE * exact.max():
-        steps = math.ceil(steps * 1.1)
-        solve = prepare(steps)
+def _is_accurate(values: np.ndarray, exact: np.ndarray) -> bool:
+    return bool(np.abs(values - exact).max() <= TOLERANCE * exact.max())
+
+
+def _trial(solve: Solve, exact: np.ndarray) -> Trial:
+    """Solve once, which compiles and is checked. Return a trial that times one interval."""
+    if not _is_accurate(solve(), exact):
+        raise RuntimeError("a solver is less accurate than was foretold")
 
     def trial() -> float:
         start = time.process_time()
@@ -86,14 +96,14 @@ def _ours(cells: np.ndarray, diffusivity: float, steps: int) -> Solve:
     return solve
 
 
-def _theirs(cells: np.ndarray, diffusivity: float, solver: str, steps: int) -> Solve:
+def _theirs(cells: np.ndarray, diffusivity: float, steps: int) -> Solve:
     import pde
 
     grid = pde.UnitGrid([SIDE, SIDE])
     constants = {"D": diffusivity, "k": DECAY, "q": pde.ScalarField(grid, cells.astype(float))}
     equation = pde.PDE({"s": "D * laplace(s) - k * s + q"}, bc={"derivative": 0}, consts=constants)
     state = pde.ScalarField(grid)
-    method = pde.solvers.base.SolverBase.from_name(solver, pde=equation, backend="numba")
+    method = pde.solvers.EulerSolver(equation, backend="numba")
     stepper = method.make_stepper(state, dt=INTERVAL / steps)
 
     def solve() -> np.ndarray:

@@ -172,6 +172,10 @@ def refuse_bad_values(what: str, array: np.ndarray) -> None:
     )
 
 
+class NotFieldsError(TypeError):
+    """The argument `fields` holds something else. In a sweep it may be a cell's parameter."""
+
+
 def check_fields(
     fields: Field | Iterable[Field] | None, species_names: Collection[str]
 ) -> tuple[Field, ...]:
@@ -180,7 +184,7 @@ def check_fields(
         return ()
     listed = tuple(fields) if isinstance(fields, Iterable) else (fields,)
     if not all(isinstance(each, Field) for each in listed):
-        raise TypeError(f"fields must be a list of Field, not {fields!r}")
+        raise NotFieldsError(f"fields must be a list of Field, not {fields!r}")
     names = [each.name for each in listed]
     for each in listed:
         if names.count(each.name) > 1:

@@ -10,6 +10,7 @@ import numpy as np
 from mesa_swap.fields.explicit import ExplicitSolver, sub_steps_needed
 from mesa_swap.fields.field import Field, check_values, refuse_bad_values
 from mesa_swap.fields.terms import Terms
+from mesa_swap.geometry.insertion import Insertion
 from mesa_swap.state.base import State
 from mesa_swap.utilities import checks, memory
 
@@ -90,6 +91,11 @@ class RunningField:
         if not np.isfinite(updated.max()):
             raise OverflowError(f"the field {name!r} has grown too large: give it other units")
         self.values[...] = updated
+
+    def follow_insertion(self, insertion: Insertion) -> None:
+        """Grow as the state has done, and keep the total."""
+        self.values = insertion.shared(self.values)
+        self._prepared = None
 
     def restore(self, steps: int, values: np.ndarray) -> None:
         """Go on from a checkpoint, whose lattice the state has taken on already."""

@@ -25,5 +25,5 @@ def restore_fields(model: SwapModel, header: Mapping[str, Json], decoder: Decode
     stored = decoder.decode(header["fields"])
     fields.restore(stored)
     # An attribute of the user's that was a field's array must be that again.
-    for running, (_, values) in zip(fields.running, stored, strict=True):
+    for running, (*_, values) in zip(fields.running, stored, strict=True):
         decoder.substitute(values, running.values)

@@ -205,7 +205,9 @@ class Recorder(Collector):
             if values:
                 array = getattr(values[-1], "positions", values[-1])  # Frames share all else.
                 size = getattr(array, "nbytes", _BYTES_PER_NUMBER)
-                if shape is not None and name in self.record and name not in ("tracks", "ssd"):
+                recorded_as = "fields" if name == FIELD else name
+                has_sites = name not in self.own_reporters and name not in ("tracks", "ssd")
+                if shape is not None and recorded_as in self.record and has_sites:
                     # Its last axis is x, or its last two are x and y.
                     lengths = shape[:1] if name == "profile" else shape
                     size = size // math.prod(array.shape[-len(lengths) :]) * math.prod(lengths)

@@ -146,7 +146,7 @@ def _field_arrays(
     names = [field["name"] for field in description["fields"]]
     return {
         "field_name": (("field_name",), np.array(names)),
-        "field": (("time", "field_name", "x", "y"), _stack(records["field"], kept)),
+        "field": (("time", "field_name", "x", "y"), _stack_sites(records["field"], kept)),
     }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mesa_swap.fields.field import Field, FieldDescription, describe_field
 from mesa_swap.fields.running import Fields, RunningField
+from mesa_swap.geometry.insertion import Insertion
 from mesa_swap.stepping.agenda import Appointment
 from mesa_swap.stepping.timetable import nth_time
 from mesa_swap.utilities import checks
@@ -23,22 +24,27 @@ class FieldStep(Appointment):
 
     Attributes:
         running: The field.
+        is_extra: Whether it is an update between two steps, of a steady field that has grown.
     """
 
     only_changes_arrays = True
 
     def __init__(self, running: RunningField) -> None:
         self.running = running
+        self.is_extra = False
         self.schedule()
 
     def schedule(self) -> None:
-        """Set `time` from the number of steps that the field has taken."""
-        self.time = nth_time(0.0, self.running.steps + 1, self.running.field.step)
+        """Set `time` from the number of steps that the field has taken. An extra is due at once."""
+        steps = self.running.steps if self.is_extra else self.running.steps + 1
+        self.time = nth_time(0.0, steps, self.running.field.step)
 
     def keep(self, model: SwapModel) -> None:
         """Take the step. If it is refused, it stays due, so that the run can be mended."""
         self.running.update()
-        self.running.steps += 1
+        if not self.is_extra:
+            self.running.steps += 1
+        self.is_extra = False
         self.schedule()
 
 
@@ -70,6 +76,7 @@ class ModelFields:
             self.running.append(running)
             self._steps.append(step)
             simulation.agenda.add(step)
+        simulation.grower.followers.append(self)
         self.values = Fields(self.running)
         self.settle()
 
@@ -82,19 +89,27 @@ class ModelFields:
                     running.update()
             self._edits_when_settled = edits
 
+    def follow_insertion(self, insertion: Insertion) -> None:
+        """Grow with the lattice. A steady field is to be solved again before the cells go on."""
+        for step in self._steps:
+            step.running.follow_insertion(insertion)
+            step.is_extra = step.running.field.steady
+            step.schedule()
+
     def describe(self) -> dict[str, list[FieldDescription]]:
         """Return the entry "fields" of a recording's description, or no entry without any."""
         if not self.definitions:
             return {}
         return {"fields": [describe_field(field) for field in self.definitions]}
 
-    def snapshot(self) -> list[tuple[int, np.ndarray]]:
-        """Return each field's number of steps and its values, which are not copied."""
-        return [(running.steps, running.values) for running in self.running]
+    def snapshot(self) -> list[tuple[int, bool, np.ndarray]]:
+        """Return each field's number of steps, its `is_extra`, and its values, uncopied."""
+        return [(step.running.steps, step.is_extra, step.running.values) for step in self._steps]
 
-    def restore(self, stored: list[tuple[int, np.ndarray]]) -> None:
+    def restore(self, stored: list[tuple[int, bool, np.ndarray]]) -> None:
         """Take on a `snapshot`, after the state has taken on its own."""
-        for step, (steps, values) in zip(self._steps, stored, strict=True):
+        for step, (steps, is_extra, values) in zip(self._steps, stored, strict=True):
             step.running.restore(checks.whole("a field's number of steps", steps), values)
+            step.is_extra = is_extra
             step.schedule()
         self._edits_when_settled = self._simulation.state.edits

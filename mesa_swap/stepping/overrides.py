@@ -24,7 +24,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mesa_swap.fields import names as field_names
-from mesa_swap.fields.field import Field
+from mesa_swap.fields.field import Field, check_fields
 from mesa_swap.geometry.units import Units, check_units
 from mesa_swap.layout import Layout
 from mesa_swap.rules.classes import cell_classes
@@ -122,13 +122,16 @@ class Overrides:
         growth = given.growth
         if "growth" not in declared:  # The same holds for this name.
             growth = check_growth(self.values.get("growth", growth))
+        fields = given.fields
+        if "fields" in self.values and "fields" not in declared:
+            fields = check_fields(self.values["fields"], [each.name for each in given.species])
         changed = Arguments(
             self._changed_start(initial, given.species),
             tuple(self._changed_species(each, units, lattice) for each in given.species),
             self.values.get("rho", given.rho),
             {**(given.parameters or {}), **parameters},
             self.values.get("engine", given.engine),
-            tuple(field_names.changed_field(each, self.values) for each in given.fields),
+            tuple(field_names.changed_field(each, self.values) for each in fields),
             self._changed_growth(growth),
         )
         self._expected = _numbers_of(changed.species) | {"rho": changed.rho} | parameters
@@ -169,7 +172,7 @@ class Overrides:
                 )
         rates_of_switching = _switching_names(species)
         for name in self.values:
-            if name not in rates_of_switching and name not in ("initial", "growth"):
+            if name not in rates_of_switching and name not in ("initial", "growth", "fields"):
                 checks.known("parameter", name, [*self.known_names, *rates_of_switching])
 
     def _changed_species(self, species: Species, units: Units | None, lattice: str) -> Species:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mesa_swap.fields.field import NotFieldsError
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.growth import NotAGrowthError
 from mesa_swap.stepping.overrides import Overrides
@@ -20,6 +21,9 @@ from mesa_swap.utilities.signatures import signature_of
 _REQUIRED = inspect.Parameter.empty
 # The arguments of `SwapModel` that `Overrides` takes by name.
 _SETTINGS = ("rho", "engine", "initial")
+# Cells may have parameters with these arguments' names, which `Overrides` knows of. Each error says
+# that a value is not meant for the argument.
+_NOT_OURS = {"growth": NotAGrowthError, "fields": NotFieldsError}
 
 
 class SplitArguments(NamedTuple):
@@ -110,9 +114,8 @@ def _rerouted(split: SplitArguments, error: Exception) -> SplitArguments | None:
     No signature shows that, as in `SwapModel(layout, rho=0.3, **kwargs)`. Only the error does.
     """
     keywords, cell_parameters, overrides = split
-    for setting in (*_SETTINGS, "growth"):
-        # Cells may have a parameter named "growth" too, which `Overrides` knows of.
-        is_not_ours = setting == "growth" and isinstance(error, NotAGrowthError)
+    for setting in (*_SETTINGS, *_NOT_OURS):
+        is_not_ours = isinstance(error, _NOT_OURS.get(setting, ()))
         if setting in keywords and (is_not_ours or _is_given_twice(setting, error)):
             others = {name: value for name, value in keywords.items() if name != setting}
             return SplitArguments(others, cell_parameters, overrides | {setting: keywords[setting]})

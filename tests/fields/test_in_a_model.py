@@ -13,6 +13,7 @@ from mesa_swap import (
     BrokenPromiseError,
     Cell,
     Field,
+    Growth,
     Layout,
     Species,
     SwapModel,
@@ -214,6 +215,32 @@ def test_a_duplicate_goes_on_bit_for_bit(duplicate, time, tmp_path):
     assert other.signal is other.fields["signal"]
 
 
+@pytest.mark.parametrize("diffusivity", [2, 1e4])
+def test_fields_follow_a_growing_lattice(diffusivity):
+    signal = Field("signal", diffusivity, decay=0.5, secretion={"A": 1}, step=0.25)
+    model = make_model(fields=[signal, OXYGEN], growth=Growth(x=1, y=0.5))
+    model.advance_to(2)
+    data = model.to_dataset()
+    values = data.field.sel(field_name="signal")
+    assert values.sum(["x", "y"]).values == pytest.approx(total_signal(data.time.values))
+    assert values.count(["x", "y"]).values.tolist() == [6 * 4, 7 * 4, 8 * 5]
+    solved_afresh = SwapModel(model.occupancy, fields=[OXYGEN]).fields["oxygen"]
+    assert model.fields["oxygen"] == pytest.approx(solved_afresh)
+
+    recorder = simulation_of(model).recorder
+    assert recorder.array_bytes((8, 15)) - recorder.array_bytes() == 2 * 8 * 10 * 8
+
+
+def test_a_checkpoint_holds_fields_that_have_grown(tmp_path):
+    model = make_model(growth=Growth(x=1))
+    model.advance_to(1.3)
+    model.grow("y")
+    other = by_checkpoint(model, tmp_path)
+    model.advance_to(1.35)
+    other.advance_to(1.35)
+    assert other.to_dataset().identical(model.to_dataset())
+
+
 def test_a_checkpoint_needs_the_same_fields(tmp_path):
     save_checkpoint(make_model(), tmp_path / "run.ckpt")
     with pytest.raises(ValueError, match="the checkpoint has fields"):
@@ -310,6 +337,11 @@ def test_a_fit_finds_a_fields_decay():
     assert abs(draws.mean() - 1.2) < 3 * draws.std() < 0.2
 
 
+def model_with(cell):
+    return SwapModel([[1, 0]], [Species("A", cell=cell)], rng=1)
+
+
+@pytest.mark.slow
 def test_older_programs_keep_their_own_fields():
     class Farm(SwapModel):
         def __init__(self, fields=3, rng=None):
@@ -331,3 +363,5 @@ def test_older_programs_keep_their_own_fields():
     model = SwapModel([[1, 0]], [Species("A", cell=Farmer)], rng=1)
     model.step()
     assert model.fields == 2
+    data = sweep(model_with(Farmer), {"fields": [2, 4]}, until=1, workers=1)
+    assert '"fields": 4' in data.description.values[1, 0]
