@@ -60,6 +60,7 @@ NO_EVENT = -1
 BIN_IS_FULL = PAUSED + 1  # one more reason for the kernel to return
 
 # The effort of an event, and the most that a draw takes.
+SITE_CHECK_COST = 3
 EVENT_COST = 40.0
 EVENT_COST_IF_RULES_READ_NEIGHBOURS = 30.0  # The direct engine's draws are slower then.
 DRAW_COST = 64
@@ -299,7 +300,7 @@ class RejectionFreeEngine(Engine):
         if model_events is None:
             return events * each
         check_count = sum(model_events.rates().values()) * elapsed
-        return events * each + check_count * self.state.lattice.size
+        return events * each + check_count * self.state.lattice.size * SITE_CHECK_COST
 
     def reset(self) -> None:
         """Drop the bins."""

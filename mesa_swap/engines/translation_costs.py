@@ -13,10 +13,10 @@ from mesa_swap.engines.python import ATTEMPT_COST
 AGENT_COST = 2  # attempts that the Python engine could make in the time that making an agent takes
 
 # These are in effort, whose unit is one draw of the direct engine.
-APPOINTMENT_COST = 4_000  # an event of the model, on any engine but the translated one
-TRANSLATED_ATTEMPT_COST = 5
-SESSION_COST = 12_000  # to stop a translated program for Python, and to start it again
-SESSION_COST_PER_CELL = 6
+APPOINTMENT_COST = 10_000  # an event of the model, on any engine but the translated one
+TRANSLATED_ATTEMPT_COST = 10
+SESSION_COST = 40_000  # to stop a translated program for Python, and to start it again
+SESSION_COST_PER_CELL = 15
 
 
 def attempts_in_a_step(population: Population) -> float:
