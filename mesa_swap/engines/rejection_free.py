@@ -60,10 +60,10 @@ NO_EVENT = -1
 BIN_IS_FULL = PAUSED + 1  # one more reason for the kernel to return
 
 # The effort of an event, and the most that a draw takes.
-SITE_CHECK_COST = 3
 EVENT_COST = 40.0
 EVENT_COST_IF_RULES_READ_NEIGHBOURS = 30.0  # The direct engine's draws are slower then.
 DRAW_COST = 64
+SITE_CHECK_COST = 3  # for each site, after an edit of the cells
 
 _LOWEST_EXPONENT = -900  # It keeps the unit of weight far from underflow.
 
