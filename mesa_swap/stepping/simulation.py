@@ -23,6 +23,7 @@ from mesa_swap.stepping import snapshots
 from mesa_swap.stepping.agenda import Agenda, Appointment, is_due
 from mesa_swap.stepping.calls import CallQueue, ScheduledCall
 from mesa_swap.stepping.field_steps import ModelFields
+from mesa_swap.stepping.grower import Grower
 from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
@@ -41,7 +42,7 @@ def simulation_of(model: SwapModel) -> Simulation:
 
 
 class Simulation:
-    """One model's parts. `SwapModel.__init__` adds the scheduler and the recorder.
+    """One model's parts. `SwapModel.__init__` adds the grower, the scheduler and the recorder.
 
     Args:
         population: The model's agents.
@@ -60,10 +61,12 @@ class Simulation:
         model_events: The model's own events, which are on the agenda, or None if it has none.
         fields: The chemicals on the lattice.
         monitor: Notices when the run departs from its start.
+        grower: Makes the lattice grow.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
     """
 
+    grower: Grower
     scheduler: GillespieScheduler
     recorder: Recorder
 
@@ -117,6 +120,7 @@ class Simulation:
         end = scheduler.clock if timetable.owes_record else timetable.end_of_step()
         if len(recorder) % _STEPS_BETWEEN_MEMORY_CHECKS == 0:
             recorder.check_room(_STEPS_BETWEEN_MEMORY_CHECKS)
+        self.grower.begin_step(end)
         timetable.end = end
         try:
             if tracker:
@@ -125,6 +129,7 @@ class Simulation:
         finally:
             # Even after an exception, the sums and the agents must catch up with the clock.
             try:
+                self.grower.end_step()
                 if tracker:
                     tracker.look()
             finally:
@@ -217,11 +222,13 @@ class Simulation:
         names = self.population.parameters
         rules = self.rules.category()
         rho = self.model.rho
+        lattice = self.grower.first_lattice  # Growth is no change of the process.
 
         latest = self._latest_process
         if (
             latest is not None
             and latest.species is species
+            and latest.lattice is lattice
             and latest.blocked is self.blocked
             and latest.rho == rho
             and latest.rules == rules
@@ -231,7 +238,7 @@ class Simulation:
             return latest
 
         parameters = {name: getattr(self.model, name) for name in names}
-        process = Process(self.state.lattice, species, rho, rules, self.blocked, parameters)
+        process = Process(lattice, species, rho, rules, self.blocked, parameters)
         self._latest_process = process
         return process
 
