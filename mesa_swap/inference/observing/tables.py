@@ -61,7 +61,7 @@ def as_measurements(data: object) -> Measurements:
         with warnings.catch_warnings(action="ignore"):  # They are among the notes.
             data = io.read_data(data)
     if isinstance(data, io.Tracks):
-        return _checked("tracks", data.table, data.space_unit, data.time_unit, data.notes)
+        return _checked("tracks", data.table, data.space_unit, data.time_unit, _notes_on(data))
     if isinstance(data, io.Profiles):
         if data.is_radial:
             raise ValueError(
@@ -85,6 +85,15 @@ def as_measurements(data: object) -> Measurements:
         "mesa_swap.io returns; or, for numbers of your own, also give `summary`, the function that "
         "gets the same numbers from a finished model"
     )
+
+
+def _notes_on(tracks: io.Tracks) -> list[str]:
+    """Leave out the reader's note that species are pooled, as a fit keeps them apart."""
+    if "species" not in tracks.table:
+        return tracks.notes
+    count = tracks.table.species.nunique()
+    about_species = f"The {count} values of 'species'"
+    return [note for note in tracks.notes if not note.lower().startswith(about_species.lower())]
 
 
 def with_shared_times(sets: list[Measurements]) -> list[Measurements]:
