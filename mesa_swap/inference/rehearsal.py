@@ -4,6 +4,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import cast
 
 import numpy as np
 
@@ -63,6 +64,8 @@ def check_priors(job: Job, priors: Priors, workable: Setting) -> None:
         for name, value in extremes.items():
             refusal = _our_refusal(job, workable | {name: value})
             if refusal:
+                if cast(float, value) < 0:
+                    refusal += ". A loguniform or lognormal prior stays above 0"
                 raise ValueError(
                     f"the prior of {name}, {priors.describe(name)}, reaches {value:.4g}, which "
                     f"the model does not take: {refusal}"

@@ -23,6 +23,7 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.plan import Setting
 
 _MOST_MISFITS_NAMED = 3
+_WELL_RESOLVED = 10  # times the resolution
 _LEAST_ADVISED = 3000  # simulations
 
 
@@ -103,10 +104,11 @@ def to_posterior(
     if shortcomings:
         doubts.append(
             f"The simulations were not enough: {'; '.join(shortcomings)}. Try "
-            f"simulations={max(2 * len(simulations), _LEAST_ADVISED):_}. With the same `out`, most "
-            "of those already made are used again."
+            f"{max(2 * len(simulations), _LEAST_ADVISED)} simulations. A fit that is stored in a "
+            "folder uses most of those already made again."
         )
     for name, parameter in parameters.items():
+        doubts.append(_doubt_of_the_resolution(name, parameter, observer, meanings.units))
         if parameter.doubt:
             doubts.append(f"{name} is {parameter.doubt}. Do not report its value.")
         elif parameter.at_bound:
@@ -189,6 +191,21 @@ def _parameters(
     return parameters
 
 
+def _doubt_of_the_resolution(
+    name: str, parameter: InferredParameter, observer: Observer, units: Units
+) -> str:
+    """Say so if this parameter is a motility that the rounding of positions may account for."""
+    diffusivity = parameter if name.endswith(".diffusivity") else parameter.diffusivity
+    if diffusivity is None or diffusivity.value >= _WELL_RESOLVED * observer.resolution:
+        return ""
+    return (
+        f"{name} may be too high, as the cells move little more than a site between images. A "
+        "small step across the edge of a site counts as a whole hop, which can add "
+        f"{observer.resolution:.2g} {units.diffusivity_unit} or more to D. Fit tracks instead, or "
+        "images that are further apart in time."
+    )
+
+
 def _doubt_of_the_model(sampled: Sampled, summaries: pd.DataFrame) -> str:
     """Say how the data differ from what the fitted model gives, or return "" if they do not."""
     predictions = sampled.rounds[-1]
@@ -222,6 +239,8 @@ def _doubt_of_the_model(sampled: Sampled, summaries: pd.DataFrame) -> str:
 def _example(summary: pd.Series, predicted: np.ndarray) -> str:
     """Set one summary of the data beside the simulations' values of it."""
     what = summary.quantity
+    if summary.species:
+        what += f" of {summary.species}"
     if not math.isnan(summary.position):
         what += f" at {summary.position:g}"
     if not math.isnan(summary.time):

@@ -10,7 +10,7 @@ from scipy import stats
 
 from analysis import calibration
 from analysis.study import Study
-from mesa_swap import Cell, Layout, Species, SwapModel, Units, infer
+from mesa_swap import Cell, Experiment, Layout, Species, SwapModel, Units, infer
 from mesa_swap.inference import predictive_check, verdicts
 from mesa_swap.inference.region import Region
 from tests.helpers.formulas import fitted, flat
@@ -167,3 +167,16 @@ def test_the_study_of_coverage_runs_for_every_kind_of_data(tmp_path):
     claims = list(calibration.run(Study(tmp_path, quick=True)))
     assert len(claims) == 2 * len(calibration.CASES)
     assert all(claim.holds for claim in claims)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("diffusivity", "is_doubted"), [(3, True), (200, False)])
+def test_positions_that_move_less_than_a_site_give_a_doubtful_motility(diffusivity, is_doubted):
+    generator = np.random.default_rng(1)
+    steps = generator.normal(0, np.sqrt(2 * diffusivity * 12), (3, 60, 2))
+    x, y = (generator.normal(600, 60, (60, 2)) + steps.cumsum(axis=0)).reshape(-1, 2).T
+    data = pd.DataFrame({"time": np.repeat([0, 12, 24], 60), "x": x, "y": y})
+    model = SwapModel(Layout(60, 60), [Species("A")], units=Units(20), dt=24)
+    priors = {"A.diffusivity": stats.loguniform(0.1, 1000)}
+    posterior = quietly(model, priors, Experiment(data, start_from_data=True), simulations=300)
+    assert any("may be too high" in doubt for doubt in posterior.doubts) == is_doubted

@@ -50,10 +50,12 @@ class Observation(ABC, Generic[Seen]):
         labels: What each summary is.
         observed: The summaries of the data.
         notes: What was assumed.
+        resolution: As `Observer.resolution`.
     """
 
     labels: list[Label]
     observed: np.ndarray
+    resolution = 0.0
 
     def __init__(self, table: pd.DataFrame, setup: Setup) -> None:
         self.data = setup.data

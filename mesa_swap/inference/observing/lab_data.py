@@ -68,6 +68,7 @@ class LabData(Observer):
             replicate = Replicate(observations, view, from_data)
             replicate.check_times(model)
             notes += replicate.notes
+            self.resolution = max(self.resolution, *(each.resolution for each in observations))
             self._replicates.append(replicate)
         self.end_time = max(replicate.end_time for replicate in self._replicates)
         if len(self._replicates) > 1:

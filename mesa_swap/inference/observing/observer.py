@@ -50,6 +50,7 @@ class Observer(ABC):
         observed: Those of the data.
         end_time: The time to which a model is run, or None to leave that to the model.
         notes: What was assumed.
+        resolution: The diffusivity that rounding the data to sites seems to give the cells.
         users_code: The user's function, if a simulation calls one.
     """
 
@@ -57,6 +58,7 @@ class Observer(ABC):
     observed: np.ndarray
     end_time: float | None
     notes: list[str]
+    resolution = 0.0
     users_code: Callable[[SwapModel], object] | None = None
 
     @abstractmethod

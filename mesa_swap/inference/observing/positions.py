@@ -49,6 +49,9 @@ class PositionObservation(Observation[np.ndarray]):
                 "the nearest free one."
             )
         self._first_image = images[0]
+        if len(self.times) > 1 and not view.are_centres(view.in_sites(points)):
+            # Rounding has the variance site²/12, which two images add to the 2 D t of a step.
+            self.resolution = view.units.site**2 / (12 * np.diff(self.times).mean())
 
         self.observed = self._values(images)
         self.labels = []

@@ -177,10 +177,14 @@ class View:
         tiling = self.lattice.tiling
         corner = (self.columns.start * tiling.spacing, self.rows.start)
         positions = points / self.units.site + corner
-        centres = tiling.centres(self.sites_at(positions))
-        if (np.abs(positions - centres) < _ON_A_CENTRE).all():
+        if self.are_centres(positions):
             return positions
         return positions - (tiling.spacing / 2, (1 + tiling.stagger) / 2)
+
+    def are_centres(self, positions: np.ndarray) -> bool:
+        """Return whether all these true positions [point, axis] are the centres of sites."""
+        centres = self.lattice.tiling.centres(self.sites_at(positions))
+        return bool((np.abs(positions - centres) < _ON_A_CENTRE).all())
 
     def sites_at(self, positions: np.ndarray) -> np.ndarray:
         """Return the sites [point, axis] that contain these true positions, on an endless plane."""
