@@ -89,6 +89,7 @@ nav:
           - model.md
           - units.md
           - rules.md
+          - events.md
           - translation.md
           - speed.md
       - Analysis:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, page, resources, small, starting, translated
+from benchmarks import appointments, earlier, engines, page, resources, small, starting, translated
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -22,6 +22,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "literature": small.literature,
     "agents": small.reading_agents,
     "fucci": small.fucci_sweep,
+    "appointments": appointments.cost,
     "hexagons": engines.hexagons,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,

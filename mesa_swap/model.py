@@ -112,7 +112,9 @@ class SwapModel(FixedArguments):
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
-        cls._model_events = register_events(cls, lambda name, rate: rate)
+        events = register_events(cls, lambda name, rate: rate)
+        if events:  # Otherwise `watchers.py` would take the attribute for an override.
+            cls._model_events = events
 
     def __init__(
         self,

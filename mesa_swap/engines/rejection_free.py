@@ -189,6 +189,21 @@ def _rebin_waiting(arrays: Arrays, tables: Tables, bins: Bins, unit: float) -> i
 
 
 @kernel
+def _mark_edited(arrays: Arrays, bins: Bins) -> None:
+    """Do as `_mark_stale` does, for each site whose code is no longer that of its description."""
+    changed = bins.counters[WAITING]
+    for site in range(len(bins.descriptions)):
+        code = code_at(arrays, site)
+        if code < WALL and code != bins.descriptions[at(site)] >> OWN_SHIFT:
+            changed = _push(arrays, bins, site, changed)
+    within_one_step = _push_neighbours(arrays, bins, 0, changed)
+    for index in range(within_one_step):
+        nearby = signed(bins.waiting[at(index)])
+        bins.descriptions[at(nearby)] = lookup.describe(arrays, nearby)
+    bins.counters[WAITING] = _push_neighbours(arrays, bins, changed, within_one_step)
+
+
+@kernel
 def _describe_all(arrays: Arrays, descriptions: np.ndarray) -> None:
     for site in range(len(descriptions)):
         if code_at(arrays, site) >= WALL:
@@ -286,6 +301,7 @@ class RejectionFreeEngine(Engine):
     wins_when = "nearly all attempts fail"
     patience = 0.25
     bins: Bins | None = None
+    _describes_neighbours = True  # Otherwise only the sites' own codes are kept up to date.
 
     def cost(self, events: int, elapsed: float) -> float:
         """A fixed effort for each event, however much time passes."""
@@ -310,10 +326,14 @@ class RejectionFreeEngine(Engine):
         bins.waiting[: len(sites)] = sites
         bins.counters[WAITING] = len(sites)
         _describe_all(self.state.arrays, bins.descriptions)
+        self._describes_neighbours = True
 
     def notice_edits(self) -> None:
-        """Have every site's bin checked, as an edit may have been anywhere."""
-        self.notice_rules()
+        """Have the bins checked around each edit, with the same outcome as `notice_rules`."""
+        bins = self.bins
+        if bins is not None:
+            _mark_edited(self.state.arrays, bins)
+            bins.waiting[: bins.counters[WAITING]].sort()
 
     def snapshot(self) -> list[np.ndarray] | None:
         """The members of each bin. Their order is all that the lattice does not determine."""
@@ -332,6 +352,9 @@ class RejectionFreeEngine(Engine):
             self.bins = empty_bins(self.state.lattice.size)
             self.notice_rules()
         _, bounds = self.rules.bounds  # those for drawing cells
+        if bounds.reads_neighbours and not self._describes_neighbours:
+            self.notice_rules()  # An edit has brought in a species whose rules read them.
+        self._describes_neighbours = bounds.reads_neighbours
         unit = _unit_of_weight(bounds)
         draws_left = np.array([effort // DRAW_COST + 1])
         while True:

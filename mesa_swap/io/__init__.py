@@ -8,6 +8,7 @@ never runs code. "Stored formats" in `docs/storage.md` describes them for users.
   else it says about a fit.
 - `checkpoint.py` stores a running model, and resumes it. It builds on the next three.
 - `codec.py` turns Python values into JSON and arrays, and back.
+- `stored_agenda.py` stores a checkpoint's scheduled calls, without their code.
 - `value_classes.py` finds the user's enums and named tuples again, without importing anything.
 - `archive.py` writes JSON and arrays as one ZIP file. The runs in a sweep's folder use it too.
 

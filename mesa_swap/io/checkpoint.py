@@ -9,6 +9,7 @@ A checkpoint is an archive (`archive.py`). Each part of a model has its own `sna
 | `description`, `record`, `agent_reporters` | What a model must be like to be loaded into |
 | `ignored` | The names that the user asked to leave out |
 | `cells`, `groups`, `schedule` | The agents, their order in Mesa's sets, and Mesa's events |
+| `agenda` | Scheduled calls and the model's own events, if it has any (`stored_agenda.py`) |
 | `state` | The arrays of the lattice |
 | `run` | The settings, the generators, the scheduler and the tracker |
 | `records`, `other_records` | The recording |
@@ -35,6 +36,7 @@ from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.units import described_units
+from mesa_swap.io import stored_agenda
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
 from mesa_swap.io.value_classes import describe_class, find_class
@@ -46,8 +48,8 @@ from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities.files import PathLike, check_version
 
 # Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, enums
-# and named tuples with 6, and units with 7.
-FORMAT_VERSION = 7
+# and named tuples with 6, units with 7, and the agenda, growth and fields with 8.
+FORMAT_VERSION = 8
 UNKNOWN_FOUNDER = -1
 
 _BUILT_IN_MODELS = {"SwapModel": SwapModel} | {cls.__name__: cls for cls in SCENARIOS.values()}
@@ -89,7 +91,8 @@ def save_checkpoint(
         path: The file. It is written whole or not at all.
         overwrite: Whether to replace an existing file.
         ignore: The names of attributes to leave out, because the model that you load into will
-            provide them. It may also list "scheduled_events" and "datacollector".
+            provide them. It may also list "scheduled_calls", "scheduled_events" and
+            "datacollector".
 
     Raises:
         TypeError: If an attribute cannot be stored. The message names it.
@@ -152,7 +155,10 @@ class _CheckpointWriter:
         simulation = self._simulation
         recorder = simulation.recorder
 
+        simulation.agenda.refuse_within("a checkpoint cannot be saved")
         cells = self._cells()
+        agenda, calls = stored_agenda.snapshot(model, stored_agenda.IGNORED_CALLS in self._ignored)
+        self._encoder.call_indices = {call: index for index, call in enumerate(calls)}
         steps = schedule.steps_made(model, recorder.records.step)
         mesa_schedule = schedule.snapshot(model, steps)
         run = simulation.snapshot(steps)
@@ -172,6 +178,8 @@ class _CheckpointWriter:
             "state": self._encoder.encode(simulation.state.snapshot()),
             "run": self._encoder.encode(run),
         }
+        if agenda != stored_agenda.EMPTY:
+            header["agenda"] = agenda
         header["records"], header["other_records"] = self._encode_records(recorder)
         header["model"] = self._encode_named(
             "the model's attribute", vars(model), _our_model_attributes()
@@ -245,6 +253,7 @@ class _CheckpointReader:
         is_checkpoint = self._header.get("kind") == "checkpoint"
         version = self._header.get("format_version") if is_checkpoint else None
         check_version(path, "a checkpoint", version, FORMAT_VERSION)
+        self._agenda = self._header.get("agenda", stored_agenda.EMPTY)
 
     def blank_model(self) -> SwapModel:
         """Return an empty model of the stored class and size, if it needs no code of the user's."""
@@ -279,6 +288,7 @@ class _CheckpointReader:
             names.append(description["model"])
         names += header["agent_reporters"]
         names += header["ignored"]
+        names += stored_agenda.functions_needed(self._agenda)
         names += [each["cell"] for each in description["species"] if each["cell"] != "Cell"]
         if "collector" in header:
             names.append("a DataCollector")
@@ -302,6 +312,7 @@ class _CheckpointReader:
                 raise ValueError(
                     f"the checkpoint has {key} = {stored[key]}, but the model has {given[key]}"
                 )
+        stored_agenda.check_fit(model, self._agenda)
 
     def restore(self, model: SwapModel) -> None:
         """Give each part of a model its stored state."""
@@ -322,6 +333,7 @@ class _CheckpointReader:
         cells = simulation.population.restore(header["cells"])
         if "groups" in header:
             groups.restore(model, header["groups"])
+        decoder.calls = stored_agenda.restore(model, self._agenda)
 
         run = decoder.decode(header["run"])
         records = _decode_named(decoder, header["records"])
@@ -335,6 +347,7 @@ class _CheckpointReader:
         # In older files, the rejection-free engine has the name "bins".
         run["scheduler"].setdefault("rejection_free", run["scheduler"].get("bins"))
         simulation.restore(run)
+        stored_agenda.restore_events(model, self._agenda)
         if "schedule" not in header:
             # Version 1 did not list the events. It was saved with some only if they were ignored.
             may_have_events = "scheduled_events" in header["ignored"]
@@ -379,6 +392,7 @@ def _outline(
         "lattice": Lattice.described(description).tiling.name,
         "units": description.get("units"),
         "species": [(species["name"], species["cell"]) for species in description["species"]],
+        "events": list(description.get("events", ())),
         "record": list(record),
         "agent_reporters": list(agent_reporters),
     }

@@ -11,6 +11,7 @@ a **tag**:
 | `{"a": 1}` | `["dict", [["a", 1]]]` |
 | An array | `["ndarray", its index in the list of arrays]` |
 | A cell, or a species | `["Cell", its id]`, or `["Species", its name]` |
+| A scheduled call | `["call", its index among the stored calls]`, or None for that if it is over |
 | A member of an enum | `["member", its class's index in the list of classes, its name]` |
 | An object that was met before | `["again", its number]` |
 
@@ -38,6 +39,7 @@ from mesa_swap.io.value_classes import base_of
 from mesa_swap.recording.setup import Setup
 from mesa_swap.recording.tracker import TrackFrame
 from mesa_swap.species import Species
+from mesa_swap.stepping.calls import ScheduledCall, finished_call
 
 # Our own dataclasses in a recording, by their tags. Each is stored as the list of its fields.
 _RECORD_CLASSES: dict[str, type] = {"Setup": Setup, "Frame": TrackFrame}
@@ -66,9 +68,11 @@ class Encoder:
     Attributes:
         arrays: The arrays that the encoded values refer to by index.
         classes: The user's value classes, which they refer to by index too.
+        call_indices: The index of each scheduled call that the checkpoint stores.
     """
 
     def __init__(self, population: Population) -> None:
+        self.call_indices: dict[ScheduledCall, int] = {}
         self.arrays: list[np.ndarray] = []
         self.classes: list[type] = []
         self._population = population
@@ -101,6 +105,8 @@ class Encoder:
         self._numbered.append(value)
         if isinstance(value, Species):
             return ["former species", self._former_species(value)]
+        if type(value) is ScheduledCall:
+            return ["call", self.call_indices.get(value)]
         tag = _RECORD_TAGS.get(type(value), type(value).__name__)
         return [tag, self._contents(value)]
 
@@ -191,6 +197,9 @@ class Decoder:
         population: The cells and species of the model that is being loaded into.
         arrays: The arrays that the JSON refers to by index.
         classes: The user's value classes, which it refers to by index too.
+
+    Attributes:
+        calls: The scheduled calls, once they have been restored. It refers to them by index too.
     """
 
     def __init__(
@@ -199,6 +208,7 @@ class Decoder:
         self._population = population
         self._arrays = arrays
         self._classes = classes
+        self.calls: list[ScheduledCall] = []
         self._numbered: list[object] = []
 
     def decode(self, encoded: Any) -> Any:
@@ -274,6 +284,8 @@ class Decoder:
         """Make an object that can only be made once its contents are decoded."""
         if tag == "ndarray":
             return self._arrays[contents]
+        if tag == "call":
+            return self._call(contents)
         if tag in _SET_CLASSES:
             return _SET_CLASSES[tag]([self.decode(item) for item in contents])
         if tag == "mappingproxy":
@@ -293,6 +305,9 @@ class Decoder:
                 generator.bit_generator.state = state
                 return generator
         raise ValueError(f"it holds a value of the unknown kind {tag!r}")
+
+    def _call(self, index: int | None) -> ScheduledCall:
+        return finished_call(self._population.model) if index is None else self.calls[index]
 
     def _former_species(self, index: int, fields: dict[str, Json]) -> Species:
         """Make a species with these fields, and with the classes of the one at this index."""

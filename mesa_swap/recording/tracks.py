@@ -129,6 +129,7 @@ def as_simulated(tracks: pd.DataFrame, description: Description) -> pd.DataFrame
         for species in description["species"]
     )
     may_be_switched_by_code = description["disturbed"] or description["rules"] == "python"
+    may_be_switched_by_code = may_be_switched_by_code or "events" in description
     tracks.attrs.update(exact_times=True, switching=has_switching or may_be_switched_by_code)
     tracks.attrs.update(describe_units(described_units(description)))
     return tracks

@@ -24,6 +24,7 @@ class Process:
             can hold them all; or "python" if no table can.
         blocked: [x, y]: the sites that no cell can enter. They are fixed for the model's life.
         parameters: The values of the parameters that the cell classes declare.
+        events: The rate of each of the model's own events.
     """
 
     lattice: Lattice
@@ -32,6 +33,7 @@ class Process:
     rules: str
     blocked: np.ndarray | None = field(compare=False)
     parameters: dict[str, object] = field(compare=False)
+    events: dict[str, float] = field(default_factory=dict, hash=False)
     # A parameter may be changed in place, so processes compare the text that it had at the time.
     _parameters_text: str = field(init=False)
 
@@ -40,13 +42,16 @@ class Process:
 
     def describe(self) -> dict[str, Any]:
         """The process as results and checkpoints store it."""
-        return {
+        description = {
             **self.lattice.describe(),
             "rho": self.rho,
             "species": [_fields_of(species) for species in self.species],
             "parameters": self.parameters,
             "rules": self.rules,
         }
+        if self.events:
+            description["events"] = self.events
+        return description
 
 
 def _fields_of(species: Species) -> dict[str, object]:

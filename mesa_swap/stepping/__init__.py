@@ -8,6 +8,7 @@ makes one record. Start reading at `Simulation.step`.
 - `timetable.py` works out when each step ends, and when the model stops.
 - `agenda.py` holds what happens to the whole model at exact times within the steps.
 - `calls.py` and `model_events.py` are two such things: scheduled calls, and the model's `@event`s.
+- `closures.py` copies and examines the variables that a scheduled function carries with it.
 - `monitor.py` describes how the run began, and notices when it is changed by hand.
 - `snapshots.py` gives the parts' share of a checkpoint, and takes it back.
 - `start.py` turns the arguments `initial` and `blocked` into the first lattice.

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import heapq
 import inspect
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from mesa_swap.agents import takes
 from mesa_swap.stepping.agenda import SAME_TIME, Appointment, is_due
+from mesa_swap.stepping.closures import copy_with_closure
 from mesa_swap.stepping.timetable import nth_time
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.signatures import signature_of
@@ -68,9 +70,23 @@ class ScheduledCall:
             )
         return time
 
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        twin = memo[id(self)] = copy.copy(self)
+        twin.function = copy_with_closure(self.function, memo)
+        return twin
+
     def __repr__(self) -> str:
         when = "over" if self.time == math.inf else f"due at {self.time:g}"
         return f"<call of {name_of(self.function)}, {when}>"
+
+
+def finished_call(model: SwapModel) -> ScheduledCall:
+    """Return a call that is over, to stand for one whose function a checkpoint has not kept."""
+    return ScheduledCall(model, _nothing, math.inf)
+
+
+def _nothing(model: SwapModel) -> None:
+    """Do nothing."""
 
 
 def name_of(function: Function) -> str:
@@ -94,6 +110,10 @@ def _takes_model(function: Function, model: SwapModel) -> bool:
         # The model's own method has the model already, so an optional argument is for other uses.
         if needs_nothing and (function.__self__ is model or not takes(function.__func__, 2)):
             return False
+    if inspect.isfunction(function):
+        code = function.__code__
+        if code.co_argcount == 1 and not code.co_kwonlyargcount:
+            return True  # The usual case is spared the slow check.
     try:
         signature = signature_of(function)
     except ValueError:  # Some built-in functions do not tell.
@@ -195,9 +215,8 @@ class CallQueue(Appointment):
         in_order = sorted(self._heap, key=lambda entry: entry[1])
         return [call for _, _, call in in_order if call.time < math.inf]
 
-    def clear(self) -> None:
-        """Cancel and forget all calls."""
+    def cancel_all(self) -> None:
+        """Cancel all calls."""
         for call in self.pending():
             call.cancel()
         self._heap.clear()
-        self.first_calls = []

@@ -32,6 +32,7 @@ class StoredEvents(TypedDict):
     drawn_for: list[float] | None
     time: float
     next_name: str
+    is_handed_over: bool
 
 
 class ModelEvents(Appointment):
@@ -43,6 +44,7 @@ class ModelEvents(Appointment):
 
     Attributes:
         names: Those of the events' methods.
+        rate_names: Those of the model's attributes that hold their rates.
 
     Raises:
         TypeError: If an event is no method without arguments, or if its rate is a property.
@@ -51,7 +53,7 @@ class ModelEvents(Appointment):
     def __init__(self, model: SwapModel, seed: np.random.SeedSequence) -> None:
         self._model = model
         self.names = events_of_model(type(model))
-        self._rate_names = [f"{name}_rate" for name in self.names]
+        self.rate_names = [f"{name}_rate" for name in self.names]
         self.time = math.inf
         self._next_name = ""
         self._drawn_for: list[float] | None = None  # the rates for which `time` holds
@@ -64,7 +66,7 @@ class ModelEvents(Appointment):
         """Return the rate of each event by the event's name, or raise if one is not a rate."""
         return {
             name: checks.rate(rate_name, getattr(self._model, rate_name))
-            for name, rate_name in zip(self.names, self._rate_names, strict=True)
+            for name, rate_name in zip(self.names, self.rate_names, strict=True)
         }
 
     def review(self) -> None:
@@ -76,7 +78,7 @@ class ModelEvents(Appointment):
             self._drawn_for = None
             self.time = math.inf
             return
-        for position, name in enumerate(self._rate_names):
+        for position, name in enumerate(self.rate_names):
             rate = getattr(model, name)
             # What is no plain number, such as an array, must be checked before it is compared.
             if type(rate) not in (float, int):
@@ -128,6 +130,7 @@ class ModelEvents(Appointment):
             "drawn_for": self._drawn_for,
             "time": self.time,
             "next_name": self._next_name,
+            "is_handed_over": self._is_handed_over,
         }
 
     def restore(self, stored: StoredEvents) -> None:
@@ -136,6 +139,7 @@ class ModelEvents(Appointment):
         self._drawn_for = stored["drawn_for"]
         self.time = stored["time"]
         self._next_name = stored["next_name"]
+        self._is_handed_over = stored["is_handed_over"]
         if self._next_name:
             checks.known("event of the model", self._next_name, self.names)
 

@@ -50,8 +50,6 @@ class SetupMonitor:
             "disturbed": False,
             **describe_units(simulation.units),
         }
-        if simulation.model_events:
-            settings["events"] = simulation.model_events.rates()
         settings_text = repr((type(model).__name__, settings))
         if self._described is not None:
             described_process, described_settings, text = self._described

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -118,7 +119,7 @@ class Simulation:
         try:
             if tracker:
                 self._advance_through_looks(end, tracker)
-            self._advance(end)
+            self._advance(math.inf)
         finally:
             # Even after an exception, the sums and the agents must catch up with the clock.
             try:
@@ -134,8 +135,7 @@ class Simulation:
         scheduler = self.scheduler
         agenda = self.agenda
         while True:
-            until = min(until, self._end_of_step)
-            scheduler.advance(until)
+            scheduler.advance(min(until, self._end_of_step))
             if not agenda.appointments:
                 return
             appointment = agenda.first_due(scheduler.clock)
@@ -166,6 +166,8 @@ class Simulation:
         if was_running and not model.running:
             timetable.end = scheduler.clock
         self._take_in_changes()
+        if scheduler.clock == 0:  # The user's reporters must see what it has done, too.
+            self.recorder.record_start(model, self.recorder.setup)
 
     def _advance_through_looks(self, end: float, tracker: Tracker) -> None:
         """Simulate up to the last look before `end`, and add up the displacements at each."""
@@ -189,11 +191,15 @@ class Simulation:
         clock = self.state.clock[0]
         if self.agenda.is_keeping and is_due(call.time, clock):
             self.calls.lengthen_chain(call, clock)
+        self.enqueue(call)
+        if clock == 0 and self.timetable.end is None:
+            self.calls.first_calls.append(call)
+
+    def enqueue(self, call: ScheduledCall) -> None:
+        """Put a call, be it new or from a checkpoint, on the agenda."""
         if self.calls not in self.agenda.appointments:
             self.agenda.add(self.calls)
         self.calls.add(call)
-        if clock == 0 and self.timetable.end is None:
-            self.calls.first_calls.append(call)
 
     # The Markov process that is being simulated
 
@@ -211,6 +217,10 @@ class Simulation:
         names = self.population.parameters
         rules = self.rules.category()
         rho = self.model.rho
+        events = {}
+        if self.model_events:  # No table depends on their rates, so they are kept apart.
+            events = self.model_events.rates()
+            names = tuple(name for name in names if name not in self.model_events.rate_names)
 
         latest = self._latest_process
         if (
@@ -219,13 +229,14 @@ class Simulation:
             and latest.blocked is self.blocked
             and latest.rho == rho
             and latest.rules == rules
+            and latest.events == events
             # Parameters may be changed in place, so a process that has any is always made anew.
             and not (names or latest.parameters)
         ):
             return latest
 
         parameters = {name: getattr(self.model, name) for name in names}
-        process = Process(self.state.lattice, species, rho, rules, self.blocked, parameters)
+        process = Process(self.state.lattice, species, rho, rules, self.blocked, parameters, events)
         self._latest_process = process
         return process
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mesa_swap.state.arrays import VACANT
 from mesa_swap.state.base import State
+from mesa_swap.stepping.agenda import is_due
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
@@ -66,7 +67,7 @@ class Timetable:
         self.origin = origin_before  # Assigning `dt` has moved it, even if the value is the same.
         if dt != dt_before:
             end = self.origin = min(end, max(clock, nth_time(clock, 1, dt)))
-        if stop_time is not None and stop_time < end:
+        if stop_time is not None and stop_time != end and is_due(stop_time, end):
             end = self.origin = max(stop_time, clock)
         return end
 

@@ -145,6 +145,7 @@ def _parts_of(model: SwapModel, with_agents: bool) -> dict[str, object]:
     parts["its cells"] = model.occupancy, model.clones
     parts["its property layers"] = model.grid.snapshot()
     parts["its scheduled events"] = schedule.snapshot(model, model.steps)
+    parts["its scheduled calls"] = simulation.calls.pending()
     parts["its step"] = model.step
     parts["what it records"] = (
         collector is recorder,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mesa
 import numpy as np
 
-from mesa_swap import Cell, Species, SwapModel, local, sweep
+from mesa_swap import Cell, Species, SwapModel, event, local, sweep
 from mesa_swap.scenarios import MixingModel
 
 
@@ -80,3 +80,20 @@ class Rover(Cell):
 
 def roving():
     return SwapModel(np.eye(4), [Species("A", cell=Rover)], dt=5, engine="python", rng=1)
+
+
+class Dosing(SwapModel):
+    def __init__(self, engine="direct"):
+        super().__init__(np.eye(4), [Species("A")], engine=engine, rng=1)
+        self.doses = []
+        self.ticks = 0
+        self.dosing = self.call_every(0.75, self.dose)
+        self.call_at(0.5, lambda model: model.doses.append("early"))
+        self.call_at(3.5, lambda model: model.dosing.cancel())
+
+    def dose(self):
+        self.doses.append(self.clock)
+
+    @event(rate=20)
+    def tick(self):
+        self.ticks += 1
