@@ -37,8 +37,7 @@ from mesa_swap.utilities.mesa_space import SingleGrid
 # The properties of the model and the grid that no attempt changes.
 _STEADY_PROPERTIES = {
     *("rho", "dt", "species", "grid", "time", "seed", "lattice", "blocked", "stop_time", "units"),
-    *("width", "height", "torus", "num_cells"),
-    *("fields", "growth"),
+    *("width", "height", "torus", "num_cells", "fields"),
 }
 # A model may have values of its own under these names, which come before our members.
 _SCHEDULING_METHODS = ("call_at", "call_every")
