@@ -16,6 +16,8 @@ from mesa_swap.agents import register_events
 from mesa_swap.attributes import Derived
 from mesa_swap.bridge.grid import SwapGrid, grid_for
 from mesa_swap.bridge.population import Population
+from mesa_swap.fields.field import Field, check_fields
+from mesa_swap.fields.running import Fields
 from mesa_swap.geometry.lattice import Lattice, Torus
 from mesa_swap.geometry.tiling import tiling_named
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, check_units
@@ -30,6 +32,8 @@ from mesa_swap.state.base import State
 from mesa_swap.stepping import advancing, calls, fixed_arguments, overrides, seeding
 from mesa_swap.stepping.calls import ScheduledCall
 from mesa_swap.stepping.fixed_arguments import FixedArguments
+from mesa_swap.stepping.grower import Grower
+from mesa_swap.stepping.growth import Growth, check_growth
 from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
@@ -68,15 +72,17 @@ class SwapModel(FixedArguments):
         seed: The same as `rng`; Mesa's versions differ in which they pass.
         lattice: "square" or "hexagonal". A hexagonal torus needs an even width.
         blocked: A boolean array [x, y] of the sites that no cell can enter.
+        growth: How the lattice grows. It must be of squares, with no blocked site.
         units: The size of a site and the names of the units, so that results are in µm and hours
             or the like. They do not change the run.
+        fields: Chemicals that diffuse on the lattice, each a `Field`.
         parameters: Values for the parameters that the cells' classes declare, and for the rates
             of the model's own events.
         stop_time: The time at which the model stops.
         stop_when_full: Whether it stops at the moment when no site is empty.
         record: What to record beside the clock and the counts: any of "profile" (the default),
-            "occupancy", "clones", "tracks" and "ssd" (the sum of squared displacements), in a
-            list or in one string with commas.
+            "occupancy", "clones", "fields", "tracks" and "ssd" (the sum of squared displacements),
+            in a list or in one string with commas.
         track: The cells that "tracks" and "ssd" follow: "all" or names of species, which take in
             daughters; or a number of cells at random, a boolean array [x, y] of starting sites,
             or a list of ids. Tracks are stored unless `record` names "ssd" without "tracks".
@@ -129,7 +135,9 @@ class SwapModel(FixedArguments):
         seed: Seed = None,
         lattice: str = "square",
         blocked: np.ndarray | None = None,
+        growth: Growth | None = None,
         units: Units | None = None,
+        fields: Iterable[Field] | None = None,
         parameters: Mapping[str, object] | None = None,
         stop_time: float | None = None,
         stop_when_full: bool = False,
@@ -151,9 +159,12 @@ class SwapModel(FixedArguments):
         # The lattice, with the first cells on it
         if species is None:
             species = [Species("A"), Species("B")]
-        given = overrides.Arguments(initial, check_species(species), rho, parameters, engine)
+        species = check_species(species)
+        fields = check_fields(fields, [each.name for each in species])
+        growth = check_growth(growth)
+        given = overrides.Arguments(initial, species, rho, parameters, engine, fields, growth)
         arguments = overrides.overridden(self, given, units, lattice)
-        initial, species, rho, parameters, engine = arguments
+        initial, species, rho, parameters, engine, fields, growth = arguments
         start = lay_out(initial, [each.name for each in species], blocked, seeds.start)
         width, height = start.occupancy.shape
         geometry = Lattice(width, height, torus, tiling_named(lattice))
@@ -164,6 +175,8 @@ class SwapModel(FixedArguments):
         need = self._need_for_python()
         simulation = Simulation(self._population, start.blocked, check_units(units), need)
         self._simulation = simulation
+        simulation.grower = Grower(simulation, growth)
+        simulation.fields.start(fields)
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
         if self._model_events:
@@ -193,6 +206,7 @@ class SwapModel(FixedArguments):
             reporters or {},
             agent_reporters or {},
             has_units=simulation.units != LATTICE_UNITS,
+            fields=simulation.fields.values,
         )
         if ssd_step is not None and "ssd" not in simulation.recorder.record:
             raise ValueError("ssd_step has no effect unless record includes 'ssd'")
@@ -228,7 +242,7 @@ class SwapModel(FixedArguments):
             time: The value that `clock` is to reach.
 
         Raises:
-            ValueError: If `time` has passed, or the recording would not fit in memory.
+            ValueError: If `time` has passed, or the lattice or the recording would grow too large.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
         self._refuse_nested_step()
@@ -237,7 +251,8 @@ class SwapModel(FixedArguments):
             raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
         if not self.stop_when_full:  # Otherwise the number of steps is not known.
             end = time if self.stop_time is None else min(time, self.stop_time)
-            self._simulation.recorder.check_room((end - self.clock) / self.dt)
+            shape = self._simulation.grower.shape_at(end)
+            self._simulation.recorder.check_room((end - self.clock) / self.dt, shape)
         advancing.advance(self, time, SwapModel, _OUR_STEP)
 
     def _refuse_nested_step(self) -> None:
@@ -267,6 +282,19 @@ class SwapModel(FixedArguments):
             The calls, which have a method `cancel`.
         """
         return calls.call_every(self, interval, function)
+
+    def grow(self, axis: str, insert: str | None = None) -> None:
+        """Make one insertion now: each row gains an empty site, or each column does.
+
+        Args:
+            axis: "x" adds one to the width, and "y" to the height.
+            insert: "rows" or "columns", as in `Growth`. By default the model's own, or else "rows".
+
+        Raises:
+            ValueError: If the lattice cannot grow, or a function gives its length along this axis.
+            RuntimeError: If a cell's method calls it.
+        """
+        self._simulation.grower.grow_by_hand(self, axis, insert)
 
     def reset_rng(self, rng: Seed = None) -> None:
         """Reseed the engines, `model.random` and `model.rng`.
@@ -350,6 +378,11 @@ class SwapModel(FixedArguments):
     def clones(self) -> np.ndarray:
         """The `founder_id` of the cell on each site [x, y], or 0 where there is none."""
         return self._population.state.clones()
+
+    @Derived
+    def fields(self) -> Fields:
+        """The values of each field, by name: an array [x, y] that you may read and write."""
+        return self._simulation.fields.values
 
     @property
     def counts(self) -> dict[str, int]:

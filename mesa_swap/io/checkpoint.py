@@ -10,8 +10,10 @@ A checkpoint is an archive (`archive.py`). Each part of a model has its own `sna
 | `ignored` | The names that the user asked to leave out |
 | `cells`, `groups`, `schedule` | The agents, their order in Mesa's sets, and Mesa's events |
 | `agenda` | Scheduled calls and the model's own events, if it has any (`stored_agenda.py`) |
+| `growth` | The size of a lattice that grows, and the insertions so far |
 | `state` | The arrays of the lattice |
 | `run` | The settings, the generators, the scheduler and the tracker |
+| `fields` | The number of steps and the values of each field, if there are any |
 | `records`, `other_records` | The recording |
 | `model`, `cell_state` | The user's own attributes of the model and of each cell |
 | `collector` | The records of the user's own DataCollector, if there is one |
@@ -34,16 +36,19 @@ import numpy as np
 from mesa_swap.agents import Cell, slot_of
 from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
+from mesa_swap.fields.field import described_field
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.units import described_units
 from mesa_swap.io import stored_agenda
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
+from mesa_swap.io.stored_fields import outline_of_fields, restore_fields
 from mesa_swap.io.value_classes import describe_class, find_class
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
 from mesa_swap.scenarios import REPORTERS, SCENARIOS
 from mesa_swap.species import Species
+from mesa_swap.stepping.growth import Growth
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.utilities.files import PathLike, check_version
 
@@ -180,6 +185,11 @@ class _CheckpointWriter:
         }
         if agenda != stored_agenda.EMPTY:
             header["agenda"] = agenda
+        growth = simulation.grower.snapshot()
+        if growth is not None:
+            header["growth"] = growth
+        if simulation.fields.running:
+            header["fields"] = self._encoder.encode(simulation.fields.snapshot())
         header["records"], header["other_records"] = self._encode_records(recorder)
         header["model"] = self._encode_named(
             "the model's attribute", vars(model), _our_model_attributes()
@@ -267,13 +277,16 @@ class _CheckpointReader:
         # A scenario's own `__init__` is skipped, as its arguments are not stored.
         model_class = _BUILT_IN_MODELS[description["model"]]
         model = model_class.__new__(model_class)
+        shape = description["width"], description["height"]
         SwapModel.__init__(
             model,
-            np.broadcast_to(0, (description["width"], description["height"])),
+            np.broadcast_to(0, shape),
             [Species(species["name"]) for species in description["species"]],
             torus=description["torus"],
             lattice=Lattice.described(description).tiling.name,
+            growth=Growth(**description["growth"]) if "growth" in description else None,
             units=described_units(description),
+            fields=[described_field(each, shape) for each in description.get("fields", [])],
             record=self._header["record"],
             reporters={name: REPORTERS[name] for name in description["reporters"]},
         )
@@ -290,6 +303,8 @@ class _CheckpointReader:
         names += header["ignored"]
         names += stored_agenda.functions_needed(self._agenda)
         names += [each["cell"] for each in description["species"] if each["cell"] != "Cell"]
+        growth = description.get("growth", {})
+        names += [f"growth.{axis}" for axis in "xy" if isinstance(growth.get(axis), str)]
         if "collector" in header:
             names.append("a DataCollector")
         names += [name for name in description["reporters"] if name not in REPORTERS]
@@ -326,9 +341,11 @@ class _CheckpointReader:
         lacks_founders = "founders" not in state  # It is from before version 4.
         if lacks_founders:
             state["founders"] = _trace_founders(state["ids"], state["parents"])
-        simulation.state.check_snapshot(state, len(model.species))
+        lattice = simulation.grower.lattice_of(header.get("growth"), float(state["clock"][0]))
+        simulation.state.check_snapshot(state, len(model.species), lattice)
         simulation.population.forget_cells()
-        simulation.state.restore(state)
+        simulation.state.restore(state, lattice)
+        simulation.grower.restore(header.get("growth"))
         self._restore_species(model)
         cells = simulation.population.restore(header["cells"])
         if "groups" in header:
@@ -336,6 +353,7 @@ class _CheckpointReader:
         decoder.calls = stored_agenda.restore(model, self._agenda)
 
         run = decoder.decode(header["run"])
+        restore_fields(model, header, decoder)
         records = _decode_named(decoder, header["records"])
         other_records = _decode_named(decoder, header["other_records"])
         model.__dict__.update(_decode_named(decoder, header["model"], _our_model_attributes()))
@@ -391,6 +409,8 @@ def _outline(
         "reporters": description["reporters"],
         "lattice": Lattice.described(description).tiling.name,
         "units": description.get("units"),
+        "growth": description.get("growth"),
+        "fields": outline_of_fields(description),
         "species": [(species["name"], species["cell"]) for species in description["species"]],
         "events": list(description.get("events", ())),
         "record": list(record),

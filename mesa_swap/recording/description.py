@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from mesa_swap.fields.field import FieldDescription
 from mesa_swap.geometry.lattice import Torus
 from mesa_swap.geometry.units import UnitsDescription
 from mesa_swap.rules.signature import RulesFingerprint
@@ -18,6 +19,14 @@ class SpeciesDescription(TypedDict):
     switch_rates: dict[str, float]
     divides_into: str | list[str] | None
     cell: str
+
+
+class GrowthDescription(TypedDict):
+    """The fields of a `Growth`. A function is given by its name, and growth by hand likewise."""
+
+    x: float | str
+    y: float | str
+    insert: str
 
 
 class Description(TypedDict):
@@ -38,5 +47,7 @@ class Description(TypedDict):
     ssd_step: float
     reporters: list[str]
     disturbed: bool  # whether cells, parameters or rules were changed during the run
+    growth: NotRequired[GrowthDescription]
     units: NotRequired[UnitsDescription]
     events: NotRequired[dict[str, float]]  # the rate of each of the model's own events
+    fields: NotRequired[list[FieldDescription]]

@@ -9,6 +9,9 @@ makes one record. Start reading at `Simulation.step`.
 - `agenda.py` holds what happens to the whole model at exact times within the steps.
 - `calls.py` and `model_events.py` are two such things: scheduled calls, and the model's `@event`s.
 - `closures.py` copies and examines the variables that a scheduled function carries with it.
+- `field_steps.py` holds a model's fields, and puts their steps on the agenda.
+- `growth.py` has `Growth`, and works out the times of its insertions.
+- `grower.py` makes each insertion, and has every part follow it.
 - `monitor.py` describes how the run began, and notices when it is changed by hand.
 - `snapshots.py` gives the parts' share of a checkpoint, and takes it back.
 - `start.py` turns the arguments `initial` and `blocked` into the first lattice.

@@ -1,8 +1,8 @@
 """Setting a model's parameters by name, such as "A.move_rate", whatever code makes the model.
 
-The names are those of scenario files: "rho", "engine", a species' numbers, the rates of the model's
-own events, and the parameters that cell classes declare.
-There is also "initial", by which a fit starts from its data. A user's
+The names are those of scenario files: "rho", "engine", the numbers of species, of fields and of
+growth, the rates of the model's own events, and the parameters that cell classes declare.
+There are also "growth", and "initial", by which a fit starts from its data. A user's
 function or subclass does not take them, and to assign them later would be too late, as the cells'
 constructors and the rest of that function have run by then. So they replace the arguments of
 `SwapModel.__init__`, which asks for them with `overridden`:
@@ -23,11 +23,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mesa_swap.fields import names as field_names
+from mesa_swap.fields.field import Field, check_fields
 from mesa_swap.geometry.units import Units, check_units
 from mesa_swap.layout import Layout
 from mesa_swap.rules.classes import cell_classes
 from mesa_swap.rules.parameters import declared_parameters, with_rates_of_events
 from mesa_swap.species import SPECIES_NUMBERS, Species
+from mesa_swap.stepping.growth import Growth, check_growth
 from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 
 # The two names of each pair set the same thing.
 _ALTERNATIVES = (("move_rate", "diffusivity"), ("density", "count"))
+_GROWTH_NAMES = ("growth.x", "growth.y")
 _REMEDY = "Make it an argument of your function or class instead"
 
 _in_force: ContextVar[Overrides | None] = ContextVar("overrides", default=None)
@@ -50,6 +54,8 @@ class Arguments(NamedTuple):
     rho: float
     parameters: Mapping[str, object] | None
     engine: str
+    fields: tuple[Field, ...]
+    growth: Growth | None
 
 
 def overridden(model: SwapModel, given: Arguments, units: Units | None, lattice: str) -> Arguments:
@@ -97,7 +103,8 @@ class Overrides:
         declared = declared_parameters(cell_classes(given.species))
         declared = with_rates_of_events(declared, type(model))
         of_species = _names_of(given.species, units is not None)
-        self.known_names = ["rho", "engine", *declared, *of_species]
+        of_fields = field_names.names_of(given.fields, [each.name for each in given.species])
+        self.known_names = ["rho", "engine", *declared, *of_species, *of_fields, *_GROWTH_NAMES]
         if not self.values:
             return given
         if self._model is not None:
@@ -112,15 +119,24 @@ class Overrides:
         initial = given.initial
         if "initial" not in declared:  # Otherwise the name means the cells' parameter.
             initial = self.values.get("initial", initial)
+        growth = given.growth
+        if "growth" not in declared:  # The same holds for this name.
+            growth = check_growth(self.values.get("growth", growth))
+        fields = given.fields
+        if "fields" in self.values and "fields" not in declared:
+            fields = check_fields(self.values["fields"], [each.name for each in given.species])
         changed = Arguments(
             self._changed_start(initial, given.species),
             tuple(self._changed_species(each, units, lattice) for each in given.species),
             self.values.get("rho", given.rho),
             {**(given.parameters or {}), **parameters},
             self.values.get("engine", given.engine),
+            tuple(field_names.changed_field(each, self.values) for each in fields),
+            self._changed_growth(growth),
         )
         self._expected = _numbers_of(changed.species) | {"rho": changed.rho} | parameters
         self._expected["engine"] = changed.engine
+        self._expected |= field_names.numbers_of(changed.fields)
         return changed
 
     def check_kept(self, model: SwapModel) -> None:
@@ -134,7 +150,7 @@ class Overrides:
             )
         held = values_in(model) | {"engine": model.scheduler.requested}
         for name in self.values:
-            stored_name = stored_name_of(name)
+            stored_name = stored_name_of(name, held)
             if stored_name not in self._expected:  # The start leaves no value to compare.
                 continue
             if not _is_same(held.get(stored_name), self._expected[stored_name]):
@@ -156,7 +172,7 @@ class Overrides:
                 )
         rates_of_switching = _switching_names(species)
         for name in self.values:
-            if name not in rates_of_switching and name != "initial":
+            if name not in rates_of_switching and name not in ("initial", "growth", "fields"):
                 checks.known("parameter", name, [*self.known_names, *rates_of_switching])
 
     def _changed_species(self, species: Species, units: Units | None, lattice: str) -> Species:
@@ -179,6 +195,14 @@ class Overrides:
         if switch_rates:
             changes["switch_rates"] = {**species.switch_rates, **switch_rates}
         return replace(species, **changes) if changes else species
+
+    def _changed_growth(self, growth: Growth | None) -> Growth | None:
+        changes = {
+            name.removeprefix("growth."): self.values[name]
+            for name in _GROWTH_NAMES
+            if name in self.values
+        }
+        return replace(growth or Growth(), **changes) if changes else growth
 
     def _changed_start(
         self, initial: Layout | ArrayLike | None, species: tuple[Species, ...]
@@ -217,17 +241,20 @@ def check_no_clash(names: Collection[str]) -> None:
                 raise ValueError(f"give {name} or {species}.{second}, not both")
 
 
-def stored_name_of(name: str) -> str:
-    """Return the name under which `values_in` has what this name sets."""
-    if name.endswith(".diffusivity"):
+def stored_name_of(name: str, held: Collection[str]) -> str:
+    """Return which of the names from `values_in`, which are `held`, has what this name sets."""
+    if name.endswith(".diffusivity") and name not in held:  # A field's is held as it is.
         return name.removesuffix("diffusivity") + "move_rate"
     return name
 
 
 def values_in(model: SwapModel) -> dict[str, object]:
-    """Return a model's rho, its species' numbers and its cells' parameters, by name."""
+    """Return a model's rho, its parameters, and the numbers of its species, fields and growth."""
     parameters = {name: getattr(model, name) for name in model._population.parameters}
-    return _numbers_of(model.species) | {"rho": model.rho} | parameters
+    of_fields = field_names.numbers_of(model._simulation.fields.definitions)
+    growth = model._simulation.grower.growth
+    of_growth = {} if growth is None else {"growth.x": growth.x, "growth.y": growth.y}
+    return _numbers_of(model.species) | of_fields | of_growth | {"rho": model.rho} | parameters
 
 
 def _numbers_of(species: tuple[Species, ...]) -> dict[str, object]:

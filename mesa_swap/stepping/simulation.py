@@ -23,6 +23,8 @@ from mesa_swap.state.base import State
 from mesa_swap.stepping import snapshots
 from mesa_swap.stepping.agenda import Agenda, Appointment, is_due
 from mesa_swap.stepping.calls import CallQueue, ScheduledCall
+from mesa_swap.stepping.field_steps import ModelFields
+from mesa_swap.stepping.grower import Grower
 from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.monitor import SetupMonitor
 from mesa_swap.stepping.snapshots import SimulationSnapshot
@@ -41,7 +43,7 @@ def simulation_of(model: SwapModel) -> Simulation:
 
 
 class Simulation:
-    """One model's parts. `SwapModel.__init__` adds the scheduler and the recorder.
+    """One model's parts. `SwapModel.__init__` adds the grower, the scheduler and the recorder.
 
     Args:
         population: The model's agents.
@@ -58,11 +60,14 @@ class Simulation:
         agenda: What is to happen to the whole model within the steps.
         calls: Those that the user has scheduled. They join the agenda with the first.
         model_events: The model's own events, which are on the agenda, or None if it has none.
+        fields: The chemicals on the lattice.
         monitor: Notices when the run departs from its start.
+        grower: Makes the lattice grow.
         scheduler: Chooses an engine, and runs it.
         recorder: Makes a record after each step.
     """
 
+    grower: Grower
     scheduler: GillespieScheduler
     recorder: Recorder
 
@@ -81,6 +86,7 @@ class Simulation:
         self.agenda: Agenda = Agenda()
         self.calls = CallQueue()
         self.model_events: ModelEvents | None = None
+        self.fields: ModelFields = ModelFields(self)
         self.monitor: SetupMonitor = SetupMonitor(self)
         self._latest_process: Process | None = None
 
@@ -115,6 +121,7 @@ class Simulation:
         end = scheduler.clock if timetable.owes_record else timetable.end_of_step()
         if len(recorder) % _STEPS_BETWEEN_MEMORY_CHECKS == 0:
             recorder.check_room(_STEPS_BETWEEN_MEMORY_CHECKS)
+        self.grower.begin_step(end)
         timetable.end = end
         try:
             if tracker:
@@ -123,6 +130,7 @@ class Simulation:
         finally:
             # Even after an exception, the sums and the agents must catch up with the clock.
             try:
+                self.grower.end_step()
                 if tracker:
                     tracker.look()
             finally:
@@ -141,7 +149,10 @@ class Simulation:
             appointment = agenda.first_due(scheduler.clock)
             if appointment is None:  # The time is reached, or the model has stopped.
                 return
-            self._keep(appointment)
+            if appointment.only_changes_arrays and scheduler.engine is scheduler.translated:
+                agenda.keep(appointment, self.model)
+            else:
+                self._keep(appointment)
 
     @property
     def _end_of_step(self) -> float:
@@ -221,11 +232,13 @@ class Simulation:
         if self.model_events:  # No table depends on their rates, so they are kept apart.
             events = self.model_events.rates()
             names = tuple(name for name in names if name not in self.model_events.rate_names)
+        lattice = self.grower.first_lattice  # Growth is no change of the process.
 
         latest = self._latest_process
         if (
             latest is not None
             and latest.species is species
+            and latest.lattice is lattice
             and latest.blocked is self.blocked
             and latest.rho == rho
             and latest.rules == rules
@@ -236,7 +249,7 @@ class Simulation:
             return latest
 
         parameters = {name: getattr(self.model, name) for name in names}
-        process = Process(self.state.lattice, species, rho, rules, self.blocked, parameters, events)
+        process = Process(lattice, species, rho, rules, self.blocked, parameters, events)
         self._latest_process = process
         return process
 

@@ -12,7 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from mesa_swap.recording.results import Run
+from mesa_swap.recording.sizes import SIZES
 from mesa_swap.recording.units import SCALES
+from mesa_swap.sweeps.sizes import any_description_of, give_sizes, has_grown, is_on_the_lattice
 from mesa_swap.sweeps.values import canonical
 from mesa_swap.utilities import memory
 
@@ -41,6 +43,11 @@ def array_of(run: Run, name: str) -> np.ndarray:
 def _dimensions_of(run: Run, name: str) -> tuple[str, ...]:
     dimensions, _ = run[name]
     return dimensions
+
+
+def _is_coordinate(name: str, dimensions: tuple[str, ...]) -> bool:
+    """Return whether an array holds labels. "field_name" may instead be a user's reporter."""
+    return name in _COORDINATES or dimensions == (name,)
 
 
 def share_start(run: Run | None, previous: Run | None) -> None:
@@ -121,9 +128,14 @@ class RunningMeans:
             self._squares[name] = dimensions, values * 0.0  # A NaN stays NaN.
 
     def _update(self, run: Run) -> None:
+        is_first_to_grow = has_grown(run) and not has_grown(self._means)
+        only_others_grew = has_grown(self._means) and not has_grown(run)
         run, self._means, self._squares = _aligned([run, self._means, self._squares])
+        if is_first_to_grow:  # The sizes so far were all the same.
+            for name in SIZES:
+                self._squares[name] = ("time",), array_of(self._means, name) * 0.0
         # If any run was changed as it ran, the means must say so, for no theory describes them.
-        if '"disturbed": true' in str(array_of(run, "description")):
+        if '"disturbed": true' in str(array_of(run, "description")) and not only_others_grew:
             self._means["description"] = run["description"]
         for name, (dimensions, values) in _measurements(run).items():
             old_mean = array_of(self._means, name)
@@ -171,8 +183,11 @@ def _made_comparable(run: Run) -> Run:
 
 def _measurements(run: Run) -> Run:
     """Return the variables of a run without its coordinates and its description."""
-    skipped = (*_COORDINATES, "description")
-    return Run({name: variable for name, variable in run.items() if name not in skipped})
+    measurements = Run()
+    for name, (dimensions, array) in run.items():
+        if name != "description" and not _is_coordinate(name, dimensions):
+            measurements[name] = dimensions, array
+    return measurements
 
 
 def _made_averageable(run: Run) -> Run:
@@ -180,7 +195,11 @@ def _made_averageable(run: Run) -> Run:
     if "occupancy" in run:
         species_codes = np.arange(1, len(array_of(run, "species")) + 1)
         holds_species = array_of(run, "occupancy")[:, None] == species_codes[:, None, None]
+        if has_grown(run):
+            holds_species = np.where(is_on_the_lattice(run)[:, None], holds_species, np.nan)
         run["density"] = ("time", "species", "x", "y"), holds_species
+    if has_grown(run):  # Otherwise the name is free for a reporter.
+        run.pop("carried", None)
     for name in _WITHOUT_A_MEAN:
         run.pop(name, None)
     # With other dimensions, "clones" is a reporter of the user's and not the founders' ids.
@@ -210,7 +229,8 @@ def join_settings(by_setting: Sequence[Run | None], vary: Mapping[str, Sequence[
             least one must be a `Run`.
         vary: The values of each varied parameter.
     """
-    sample = next(run for run in by_setting if run is not None)
+    runs = [run for run in by_setting if run is not None]
+    sample = next((run for run in runs if has_grown(run)), runs[0])  # That one has more names.
     axes = {dimension_for(name, sample): values for name, values in vary.items()}
     return stack(by_setting, axes)
 
@@ -248,7 +268,7 @@ def stack(runs: Sequence[Run | None], axes: Mapping[str, Sequence[object]]) -> R
     new_shape = [len(values) for values in axes.values()]
     stacked = Run()
     for name, (dimensions, template) in templates.items():
-        if name in _COORDINATES:
+        if _is_coordinate(name, dimensions):
             stacked[name] = dimensions, template
         else:
             array = _stack_variable(all_runs, name, template)
@@ -262,7 +282,7 @@ def _as_only_replicate(run: Run) -> Run:
     """Return what `stack` would for one replicate, but as views, with nothing to align."""
     stacked = Run(run)
     for name, (dimensions, array) in run.items():
-        if name not in _COORDINATES:
+        if not _is_coordinate(name, dimensions):
             stacked[name] = ("replicate", *dimensions), array[np.newaxis]
     stacked["replicate"] = ("replicate",), np.array([0])
     return stacked
@@ -301,7 +321,9 @@ def _blank(dtype: np.dtype, shape: Sequence[int]) -> np.ndarray:
 
 def _aligned(runs: Sequence[Run]) -> list[Run]:
     """Return copies of the runs that all have the same coordinates: the union of their own."""
+    _check_same_fields(runs)
     copies = [Run(run) for run in runs]
+    give_sizes(copies)
     if len({_dimensions_of(run, "start") for run in copies}) > 1:
         for run in copies:
             _give_start_rows(run)
@@ -319,16 +341,26 @@ def _aligned(runs: Sequence[Run]) -> list[Run]:
     return copies
 
 
+def _check_same_fields(runs: Sequence[Run]) -> None:
+    labels = [run["field_name"] for run in runs if "field_name" in run]
+    names = {tuple(array) for dimensions, array in labels if dimensions == ("field_name",)}
+    if len(names) > 1:
+        raise ValueError("runs whose recorded fields have different names cannot share a Dataset")
+
+
 def _give_start_rows(run: Run) -> None:
     """Repeat a start along y, if it was recorded without y for being the same in every row."""
     dimensions, start = run["start"]
     if "y" in dimensions:
         return
+    first_height = any_description_of(run)["height"]
     if "y" not in run:
-        description = json.loads(str(array_of(run, "description").flat[0]))
-        run["y"] = ("y",), np.arange(description["height"])
-    height = len(array_of(run, "y"))
-    run["start"] = (*dimensions, "y"), np.repeat(start[..., None], height, axis=-1)
+        run["y"] = ("y",), np.arange(first_height)
+    rows = array_of(run, "y")
+    start = np.repeat(start[..., None], len(rows), axis=-1)
+    if has_grown(run):
+        start[..., first_height:] = np.nan
+    run["start"] = (*dimensions, "y"), start
 
 
 def _widen(run: Run, dimension: str, union: np.ndarray) -> None:
