@@ -15,6 +15,7 @@ from mesa_swap.measure.labels import require_model_times
 from mesa_swap.measure.replicates import one_setting, run_count
 from mesa_swap.measure.tracks import default_window, is_coarse, step_between_looks
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.sizes import SIZES
 from mesa_swap.theory.adhesion import SOLVED_BY
 from mesa_swap.theory.choice import THEORIES, Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
@@ -101,7 +102,8 @@ def compare(
         source: A model, or the recording of one setting with any number of replicates.
         theory: For profiles: "paper", "corrected" or "mean_field". "auto" takes the paper's PDE
             where it holds, and otherwise the mean field of the model's own rules.
-        model: For a recording made with rules of your own, a model that has those rules.
+        model: For a recording made with rules of your own, a model that has those rules. For
+            one that grew by a function, a model that has that function.
         dimensions: 1 to take rows as alike, or 2 to solve for each site. By default, as they are.
 
     Returns:
@@ -126,7 +128,7 @@ def compare(
         model = source
         source = model.to_dataset()
     system = System.of(source)
-    data = one_setting(source).isel(x=slice(system.width))  # A sweep over sizes pads the columns.
+    data = one_setting(source)
     require_model_times(data)
 
     comparison = Comparison(units=None if system.units == LATTICE_UNITS else system.units)
@@ -149,19 +151,29 @@ def _compare_profiles(
     comparison: Comparison, data: xr.Dataset, system: System, equations: Equations
 ) -> None:
     """Fill in the parts of `comparison` that are about profiles."""
-    measured = measure.profiles(data).dropna("time", subset=["value"])
+    measured = measure.profiles(data)
+    # The first column always exists, so it is NaN only at a time that some run did not reach.
+    measured = measured.isel(time=measured.value.isel(x=0).notnull().all("species").values)
     if measured.sizes["time"] == 0:
         raise NoTheoryError("there is no time at which every run has a record")
     predicted = equations.profiles(measured.time.values)
+    height: int | xr.DataArray = system.height
+    if system.growth is not None:
+        _require_same_growth(data, predicted)
+        height = predicted.height
+    measured = measured.isel(x=slice(predicted.sizes["x"]))  # Further columns are padding.
     xr.align(measured, predicted, join="exact")  # Arithmetic would drop labels that differ.
 
     notes = list(equations.notes)
     if run_count(data) == 1:
-        variance = (predicted * (1 - predicted)).clip(0) / system.height
+        variance = (predicted * (1 - predicted)).clip(0) / height
         notes.append("With one run, the noise is that of independent sites.")
+        if system.growth is not None and system.growth.inserts_whole_columns:
+            notes.append("Whole columns are shifted together, so the true noise is higher.")
     else:
         variance = measured.error**2
     squares = xr.Dataset({"error": (measured.value - predicted) ** 2, "noise": variance})
+    # The mean leaves out the columns that do not exist yet, which are NaN.
     root_mean_squares = squares.mean("x").isel(species=system.present) ** 0.5
     profiles = root_mean_squares.to_dataframe(["time", "species"])[["error", "noise"]]
     profiles["ratio"] = profiles.error / profiles.noise.where(profiles.noise > 0)
@@ -172,6 +184,15 @@ def _compare_profiles(
     comparison.predicted = predicted
     comparison.profiles = profiles
     comparison.notes += notes
+
+
+def _require_same_growth(data: xr.Dataset, predicted: xr.DataArray) -> None:
+    """Refuse a theory whose lattice is not of the recorded size at every time."""
+    for name in SIZES:
+        if name not in data:
+            raise ValueError(f"theory needs the {name!r} of a recording whose lattice grew")
+        if (data[name].sel(time=predicted.time) != predicted[name]).any():
+            raise NoTheoryError(f"the recorded {name} does not follow the model's growth")
 
 
 def _compare_values(data: xr.Dataset, system: System, notes: list[str]) -> pd.DataFrame | None:

@@ -13,6 +13,7 @@ from mesa_swap.lab.fitted import ProfileFit
 from mesa_swap.lab.least_squares import fit_parameters
 from mesa_swap.lab.parameter import UNIDENTIFIED, Parameter
 from mesa_swap.lab.problem import ProfileProblem
+from mesa_swap.measure.growing import changes_size
 from mesa_swap.readers.headings import listed
 from mesa_swap.readers.profiles import Profiles
 from mesa_swap.utilities import checks
@@ -53,8 +54,8 @@ def fit_profiles(
         The fit. Diffusivities are in length²/time and rates per time, in the units of the data.
 
     Raises:
-        ValueError: If there are too few densities, the first profile is empty, or the name of a
-            species or a parameter is unknown.
+        ValueError: If there are too few densities, the first profile is empty, the name of a
+            species or a parameter is unknown, or the profiles are from a lattice that grew.
         RuntimeError: If the fit does not converge.
 
     Examples:
@@ -152,6 +153,11 @@ def _in_standard_form(density: xr.DataArray) -> xr.DataArray:
         raise TypeError(
             "profiles must come from read_profiles, or have the dimensions time and x, and at "
             "most species and replicate more"
+        )
+    if changes_size(density):
+        raise ValueError(
+            "these profiles are from a lattice that grew, and the PDE that is fitted has a fixed "
+            "domain. To fit a model that grows, use infer"
         )
     for name, default_label in (("species", "cells"), ("replicate", 0)):
         if name in dimensions:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mesa_swap.measure.estimate import Estimate, clustered
+from mesa_swap.measure.growing import require_not_carried
 from mesa_swap.measure.points import Points
-from mesa_swap.measure.track_tables import TrackSource
+from mesa_swap.measure.track_tables import TrackSource, track_table
 
 FEWEST_STEPS = 20  # With fewer, no test gives a verdict.
 MOST_FRAMES = 200  # Theory is taken to be the same over any longer time.
@@ -52,7 +53,7 @@ class TrackSteps:
     """
 
     def __init__(self, source: TrackSource) -> None:
-        points = Points(source, None)
+        points = Points(require_not_carried(track_table(source)), None)
         starts = points.steps
         self.points = points
         self.starts = starts

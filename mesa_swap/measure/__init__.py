@@ -8,6 +8,7 @@ value with its standard error, so start reading at `estimate.py`.
 - `tracks.py` measures diffusion. It works on `Points` (`points.py`), the sorted arrays of a table
   of tracks. `track_tables.py` makes that table from a recording.
 - `labels.py` checks that a recording has not been relabelled in a way that would spoil a result.
+- `growing.py` allows for a lattice that grew: for the sites that it lacked, and for carried cells.
 - `units.py` tells which units a model or a result is in.
 """
 

@@ -2,10 +2,13 @@
 
 Each function takes one lattice [x, y], coded like `model.occupancy`, or a stack [replicate, x, y]
 of independent ones, which also gives the uncertainty. An array from a recording knows its own
-`lattice`, and any other is taken as square unless it is told.
+`lattice`, and any other is taken as square unless it is told. If its lattice grew, it also knows
+its size at that time, and the padding beyond that is left out.
 """
 
+import functools
 import math
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -14,25 +17,34 @@ from numpy.typing import ArrayLike
 from mesa_swap.geometry.lattice import Lattice, Torus
 from mesa_swap.geometry.tiling import tiling_of
 from mesa_swap.measure.estimate import Estimate, mean
+from mesa_swap.measure.growing import existing_parts
 from mesa_swap.measure.labels import as_adjacent_sites
+from mesa_swap.recording.size_labels import is_marked_as_growing
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _UNKNOWN_FOUNDER = -1
 
 
-def _as_stack(
+def _by_replicate(
     occupancy: ArrayLike, torus: Torus, lattice: str | None
-) -> tuple[np.ndarray, Lattice]:
-    """Check the arguments. Return the codes as [replicate, x, y], and the lattice they are on."""
+) -> list[tuple[np.ndarray, Lattice]]:
+    """Check the arguments. Return each replicate's codes [x, y], and the lattice they are on."""
     if "time" in getattr(occupancy, "dims", ()):
         raise ValueError("choose one time first: lattices at successive times are not independent")
     tiling = tiling_of(occupancy, lattice)
-    codes = np.asarray(as_adjacent_sites(occupancy, tiling, torus))
+    in_order = as_adjacent_sites(occupancy, tiling, torus)
+    codes = np.asarray(in_order)
     if codes.ndim not in (2, 3) or not codes.size:
         raise ValueError(f"expected lattices [x, y] or [replicate, x, y], not {codes.shape}")
-    if not (codes >= 0).all():
+    if is_marked_as_growing(in_order):
+        stack = existing_parts(cast("xr.DataArray", in_order))
+    else:
+        stack = list(codes.reshape(-1, *codes.shape[-2:]))
+    if not all((each >= 0).all() for each in stack):
         raise ValueError("a lattice holds NaN or a negative code: did every run reach this time?")
-    width, height = codes.shape[-2:]
-    return codes.reshape(-1, width, height), Lattice(width, height, torus, tiling)
+    return [(each, Lattice(each.shape[0], each.shape[1], torus, tiling)) for each in stack]
 
 
 def unlike_bonds(occupancy: ArrayLike, *, torus: Torus, lattice: str | None = None) -> Estimate:
@@ -52,10 +64,10 @@ def unlike_bonds(occupancy: ArrayLike, *, torus: Torus, lattice: str | None = No
         >>> unlike_bonds(two_stripes, torus=False).value
         0.5
     """
-    stack, geometry = _as_stack(occupancy, torus, lattice)
-    first_sites, second_sites = geometry.bonds()
+    bonds_of = functools.cache(Lattice.bonds)  # Replicates nearly always share a size.
     shares = []
-    for codes in stack:
+    for codes, geometry in _by_replicate(occupancy, torus, lattice):
+        first_sites, second_sites = bonds_of(geometry)
         first = codes.ravel()[first_sites]
         second = codes.ravel()[second_sites]
         joins_two_cells = (first > 0) & (second > 0)
@@ -87,10 +99,10 @@ def cluster_sizes(
     """
     from scipy import sparse  # It is slow to import, and few runs need it.
 
-    stack, geometry = _as_stack(occupancy, torus, lattice)
-    first, second = geometry.bonds()
+    bonds_of = functools.cache(Lattice.bonds)
     tables = []
-    for replicate, sites in enumerate(stack):
+    for replicate, (sites, geometry) in enumerate(_by_replicate(occupancy, torus, lattice)):
+        first, second = bonds_of(geometry)
         codes = sites.ravel().astype(int)
         like = codes[first] == codes[second]
         edges = first[like], second[like]
@@ -142,7 +154,10 @@ def pair_correlation(
         `value` and `error` by distance, which is the number of hops between two sites. A value
         above 1 means clustering. It is NaN where no two sites are that far apart.
     """
-    stack, geometry = _as_stack(occupancy, torus, lattice)
+    stack, geometries = zip(*_by_replicate(occupancy, torus, lattice), strict=True)
+    if len(set(geometries)) > 1:
+        raise ValueError("these lattices grew to different sizes: measure each one alone")
+    geometry = geometries[0]
     if blocked is None:
         open_sites = np.ones(geometry.shape, bool)
     else:

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 
 from mesa_swap.measure.estimate import Estimate, mean
+from mesa_swap.measure.growing import exists
 from mesa_swap.measure.labels import in_recorded_order
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.description import Description
+from mesa_swap.recording.size_labels import is_marked_as_growing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,11 +89,14 @@ def over_replicates(data: SwapModel | xr.Dataset, name: str) -> xr.Dataset:
     Returns:
         The mean as `value` and its standard error as `error`, in the variable's own units. A time
         that some run did not reach is NaN, because the runs that last longer are no fair sample.
+        So is a site that a growing lattice did not have yet.
     """
     data = as_recording(data)
     if name not in data:
         raise ValueError(f"the recording has no {name!r}. It has: {', '.join(map(str, data))}")
     values = data[name]
+    if {"time", "x", "y"} <= set(values.coords) and is_marked_as_growing(values):
+        values = values.where(exists(values))  # Whole numbers are padded with 0.
     if "replicate" not in values.dims:  # One run has no error, and a summary has stored it.
         error = data.get(f"{name}_error", values * np.nan)
         return values.to_dataset(name="value").assign(error=error)

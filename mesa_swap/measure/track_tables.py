@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 
+from mesa_swap.measure.growing import CARRIED_COLUMNS
 from mesa_swap.measure.labels import require_both_axes, species_by_code
 from mesa_swap.measure.replicates import description_of, is_recording, one_setting
 from mesa_swap.model import SwapModel
@@ -35,7 +36,8 @@ def track_table(source: TrackSource) -> pd.DataFrame:
     Returns:
         The columns `particle`, `frame`, `time`, `x`, `y`, `species` and `parent`, and `replicate`
         if there are several. Positions are unwrapped, in true distance and the model's units.
-        No two replicates share a particle's number.
+        No two replicates share a particle's number. If the lattice grew, `carried_x` and
+        `carried_y` are the parts of x and y that are due to that.
     """
     if isinstance(source, SwapModel):
         return source.tracks()
@@ -83,6 +85,12 @@ def _flatten(data: xr.Dataset) -> pd.DataFrame:
         "species": pd.Categorical.from_codes(codes[seen].astype(np.int16) - 1, pd.Index(names)),
         "parent": _parents(data, run, cell),
     }
+    if "growth" in description_of(data):
+        if "carried" not in data:
+            raise ValueError("the tracks of a lattice that grew need the recording's 'carried' too")
+        carried = data.carried.values.reshape(positions.shape).transpose(3, 0, 2, 1)
+        for name, shifts in zip(CARRIED_COLUMNS, carried, strict=True):
+            columns[name] = np.nan_to_num(shifts[seen].astype(float))  # NaN if a run did not grow
     if has_replicates:
         columns["replicate"] = data.replicate.values[run]
     return pd.DataFrame(columns, copy=False)

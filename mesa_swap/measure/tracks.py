@@ -7,6 +7,9 @@ and simulated time.
 Errors come from the spread between replicates where there are 8 or more, and otherwise from that
 between tracks. With a `species`, only the stretches of a track count during which the cell was
 seen to be of that species.
+
+On a growing lattice a track includes being carried by the tissue. `d_star` leaves that out, `msd`
+warns of it, and `long_time_diffusion` refuses it.
 """
 
 from __future__ import annotations
@@ -21,11 +24,13 @@ import pandas as pd
 
 from mesa_swap.geometry.tiling import MSD_FACTOR, Tiling
 from mesa_swap.geometry.units import describe_units
+from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.measure.estimate import Estimate, clustered
+from mesa_swap.measure.growing import CARRIED, are_carried, own_steps_only, require_not_carried
 from mesa_swap.measure.labels import require_both_axes, require_model_times
 from mesa_swap.measure.points import ENOUGH_REPLICATES, Points
 from mesa_swap.measure.replicates import description_of, is_recording, one_setting
-from mesa_swap.measure.track_tables import TrackSource
+from mesa_swap.measure.track_tables import TrackSource, track_table
 from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.tracks import changes_by_dividing
@@ -45,7 +50,8 @@ def d_star(source: TrackSource, species: str | None = None) -> Estimate:
 
     It tends to the theory's D* as the step between looks shrinks, and to the long-time coefficient
     as it grows. A gap in a track counts at its length, but for one in the simulated track of a
-    cell that can switch species, which is left out.
+    cell that can switch species, which is left out. On a growing lattice only the cells' own steps
+    count, and the result is a mean over the run, during which the density changed.
 
     Args:
         source: A table of tracks, a model or a recording. The running sums ("ssd") are used if
@@ -68,7 +74,7 @@ def d_star(source: TrackSource, species: str | None = None) -> Estimate:
         if "ssd" in source:
             return _d_star_from_sums(one_setting(source), species)
 
-    points = Points(source, species)
+    points = Points(own_steps_only(track_table(source)), species)
     begin = points.steps
     groupings = [points.groups(begin)]
     if not points.by_run:
@@ -194,7 +200,10 @@ def msd(
         >>> msd(straight, lags=[1, 2, 3]).value.tolist()
         [1.0, 4.0, 9.0]
     """
-    points = Points(source, species)
+    all_tracks = track_table(source)
+    if are_carried(all_tracks):
+        warnings.warn(f"{CARRIED}, and so does their MSD", stacklevel=stacklevel_of_the_user())
+    points = Points(all_tracks, species)
     lags = _default_lags(points) if lags is None else list(lags)
     rows = []
     for lag in lags:
@@ -252,9 +261,10 @@ def long_time_diffusion(
         short for the window.
 
     Raises:
-        ValueError: if the window is not two rising multiples of the time between frames.
+        ValueError: if the window is not two rising multiples of the time between frames, or the
+            tracks are from a lattice that grew.
     """
-    points = Points(source, species)
+    points = Points(require_not_carried(track_table(source)), species)
     if len(points.steps) == 0:
         return Estimate(math.nan)
     short_lag, long_lag = [

@@ -13,6 +13,7 @@ from mesa_swap import measure
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, describe_units, described_units
 from mesa_swap.inspection.origins import stacklevel_of_the_user
+from mesa_swap.measure.growing import are_carried
 from mesa_swap.measure.replicates import (
     as_recording,
     description_of,
@@ -53,6 +54,9 @@ def summarise(data: SwapModel | xr.Dataset) -> pd.DataFrame:
         - The last value of each reporter that gives a number.
 
         Lengths are in the model's `units`. Without those, neighbouring sites are 1 apart.
+
+        If the lattice grew, the spread includes that stretching. D* counts only the cells' own
+        steps, as a mean over the run, and there is no long-time D.
 
     Examples:
         >>> from mesa_swap import sweep
@@ -149,6 +153,8 @@ def final_estimates(data: xr.Dataset) -> dict[str, measure.Estimate]:
     column_spacing = lattice.tiling.spacing * described_units(description).site
     # Between walls the displacement levels off, and its slope is no diffusion coefficient.
     tracks = measure.track_table(data) if "position" in data and all(lattice.joined) else None
+    if tracks is not None and are_carried(tracks):  # Nor is it one if growth adds to it.
+        tracks = None
 
     estimates = {}
     for species in map(str, data.species.values):
@@ -187,10 +193,12 @@ def _spread(profile: xr.DataArray, column_spacing: float) -> measure.Estimate:
     Here w(x) is the share of the cells that is in column x, at the last time that every run
     reached, and x̄ = Σ w(x) x.
     """
-    profile = profile.dropna("x", how="all").dropna("time")
-    if profile.sizes["time"] == 0:
+    has_a_record = profile.notnull().any("x")
+    reached = has_a_record.all(set(has_a_record.dims) - {"time"}).values
+    if not reached.any():
         return measure.Estimate(np.nan)
-    last = profile.isel(time=-1)
+    # Columns that a lattice did not have are NaN, and weigh nothing.
+    last = profile.isel(time=np.flatnonzero(reached)[-1]).fillna(0)
     total = last.sum("x")
     weights = last / total.where(total > 0)
     centre = (weights * last.x).sum("x", skipna=False)

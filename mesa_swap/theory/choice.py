@@ -25,7 +25,7 @@ class Equations:
         source: A model, its recording, or its `System`.
         theory: One of `THEORIES`. "auto" takes the paper's PDE where it holds, and otherwise the
             mean field.
-        model: As for `MeanField`.
+        model: As for `MeanField`. It also supplies a function by which a recording grew.
         dimensions: 1 to take the rows as alike, or 2 to solve for each site.
         probe_cells: As for `MeanField`.
 
@@ -43,7 +43,7 @@ class Equations:
         dimensions: int | None = None,
         probe_cells: ProbeCells | None = None,
     ) -> None:
-        system = System.of(source)
+        system = System.of(source).with_functions_of(model)
         if theory == "auto":
             theory = "mean_field" if system.departure else "paper"
         self.system = system
@@ -62,6 +62,7 @@ class Equations:
                 self.notes += system.looseness
             rows_alike = system.rows_stay_alike
 
+        self.notes += system.shared_insertions
         self.dimensions = system.dimensions_for(dimensions, rows_alike)
         if dimensions == 1 and not rows_alike:
             self.notes.append("The rows differ, and are taken as alike.")
@@ -85,8 +86,9 @@ class Equations:
         else:
             from_here = replace(self.system, start=self._density)
             density = pde.solve(from_here, elapsed, self._corrected, self.dimensions, refine=1)
-        self._time = times[-1]
-        self._density = density[-1]
+        if self.system.growth is None:  # Growth is timed from 0, so it is always solved from there.
+            self._time = times[-1]
+            self._density = density[-1]
         return self.system.label(times, density, columns=True)
 
 
@@ -96,6 +98,10 @@ def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, np
     Both are in the system's units.
     """
     system.require_papers_rules("the formula for D*")
+    if system.growth is not None:
+        raise NoTheoryError(
+            "the formula for D* does not hold on a growing lattice, where the density changes"
+        )
     if not all(system.lattice.joined):
         raise NoTheoryError(
             "the formula for D* needs a torus, joined on both axes, of more than one row"
@@ -121,6 +127,9 @@ def diffusion_theory(system: System, counts: np.ndarray) -> tuple[np.ndarray, np
 
 def sorting_theory(system: System, counts: np.ndarray) -> tuple[bool, float]:
     """Whether the species separate, and if not their share of unlike bonds at equilibrium."""
+    system.require_no_events()
+    if system.growth is not None:
+        raise NoTheoryError("the threshold for separation does not hold on a growing lattice")
     papers_rules = system.rules == "default" and system.blocked is None and not system.has_turnover
     swapping = system.rho > 0 and system.move.any()
     half_the_sites = system.width * system.height / 2

@@ -5,15 +5,18 @@
 The average treats the sites that a rule can see as independent. That is an approximation.
 """
 
+import copy
 import itertools
+import math
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mesa_swap.geometry.lattice import EMPTY
+from mesa_swap.geometry.lattice import EMPTY, Lattice
 from mesa_swap.geometry.tiling import opposite
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.description import Description
@@ -21,11 +24,16 @@ from mesa_swap.rules.lookup import DIVIDE, FATE, direction_of
 from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.rules.signature import QUESTIONNAIRE
 from mesa_swap.species import Species, offspring_of
+from mesa_swap.stepping.growth import Growth
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.cancelling import stop_if_cancelled
+from mesa_swap.theory.growing import RandomlyGrown
+from mesa_swap.theory.insertions import resized
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System, setup_of
 from mesa_swap.theory.terms import Factors, Term, Terms
+
+_SAMPLE_ROWS = 5
 
 
 class MeanField:
@@ -36,6 +44,7 @@ class MeanField:
         model: For a recording made with rules of your own, a model that has those rules.
         probe_cells: The cells to ask about the rules, in place of `model`. With them, the equations
             can be derived in another thread than the one that steps the model.
+        growth: As for `solve_pde`. By default it is that of `model`, or else of `source`.
 
     Raises:
         NoTheoryError: if any rule is not `@local`, or the rules tell too many cases apart.
@@ -47,8 +56,13 @@ class MeanField:
         model: SwapModel | None = None,
         *,
         probe_cells: ProbeCells | None = None,
+        growth: Growth | None = None,
     ) -> None:
         self.system = System.of(source)
+        self.system.require_no_events()
+        if growth is None:
+            self.system = self.system.with_functions_of(model)
+        self.system = self.system.with_growth(growth)
         if self.system.rules == "python":
             raise NoTheoryError(
                 "the mean field needs rules that are all @local, with no hooks, events or "
@@ -67,22 +81,28 @@ class MeanField:
         species_codes = np.flatnonzero(self.system.present) + 1
         self._codes = [EMPTY, *species_codes.tolist()]
         self._terms = Terms(probe_cells, self._codes)
-        reading = [term for term in self._terms if isinstance(term.rate, Factors)]
-        self._reads_neighbours = bool(reading)
-        self._require_distinct_neighbours(reading)
+        self._reading_neighbours = [term for term in self._terms if isinstance(term.rate, Factors)]
+        self._require_distinct_neighbours()
 
-    def _require_distinct_neighbours(self, reading_neighbours: list[Term]) -> None:
+    def _on(self, lattice: Lattice) -> "MeanField":
+        """The same equations on a lattice of another size, which does not grow."""
+        other = copy.copy(self)
+        other.system = replace(self.system, lattice=lattice, growth=None)
+        other._require_distinct_neighbours()
+        return other
+
+    def _require_distinct_neighbours(self) -> None:
         """Refuse a torus so small that sites which are taken as independent are one site."""
-        if not reading_neighbours:
+        if not self._reading_neighbours:
             return
-        sees_two_sites = any(term.channel != FATE for term in reading_neighbours)
+        sees_two_sites = any(term.channel != FATE for term in self._reading_neighbours)
         too_small = {2, 3} if sees_two_sites else {2}
         lattice = self.system.lattice
         if too_small & set(itertools.compress(lattice.shape, lattice.joined)):
             raise NoTheoryError("on a torus 2 or 3 sites across, a rule sees the same site twice")
 
     def rate_of_change(self, density: np.ndarray) -> np.ndarray:
-        """The right-hand side of the equations.
+        """The right-hand side of the equations, on the lattice of time 0 and without growth.
 
         Args:
             density: The chance that each site holds each species, as [species, x, y], or as
@@ -110,7 +130,7 @@ class MeanField:
         height = self.system.height
         if self.system.lattice.joined[1]:
             return np.ones(1)
-        if height <= 5:
+        if height <= _SAMPLE_ROWS:
             return np.ones(height) / height
         return np.array([1, 1, height - 4, 1, 1]) / height
 
@@ -124,6 +144,10 @@ class MeanField:
         system = self.system
         if system.blocked is not None or system.start.ndim == 3:
             return False
+        if system.growth is not None and system.growth.y:
+            # On a few rows, all may be equally near to a wall.
+            taller = resized(system.lattice, 1, system.height + _SAMPLE_ROWS)
+            return self._on(taller).keeps_rows_alike()
         # The change is a polynomial, so if rows can differ they do at almost any densities.
         arbitrary = np.random.default_rng(0).random(system.start.shape)
         columns = system.present[:, None] * arbitrary / len(system.names)
@@ -193,15 +217,27 @@ class MeanField:
             times: When to give the densities, in simulated time.
 
         Returns:
-            The densities, with an axis for `times` in front.
+            The densities, with an axis for `times` in front. If the lattice grows, they are NaN
+            on the sites that do not exist yet.
         """
         system = self.system
         # A site has three neighbours to itself, and each configuration of them takes an array.
-        values_at_a_site = len(self._codes) ** 3 if self._reads_neighbours else len(start)
-        check_size(start[0].size * values_at_a_site)
+        values_at_a_site = len(self._codes) ** 3 if self._reading_neighbours else len(start)
         dimensions = start.ndim - 1
-        fastest = 2 * (system.move * dimensions + system.turnover).max()
-        return integrate(self.rate_of_change, start, times, fastest, reach=2)
+        if system.growth is None:
+            check_size(start[0].size * values_at_a_site)
+            fastest = 2 * (system.move * dimensions + system.turnover).max()
+            return integrate(self.rate_of_change, start, times, fastest, reach=2)
+
+        def between_insertions(
+            lattice: Lattice, density: np.ndarray, elapsed: np.ndarray
+        ) -> np.ndarray:
+            return self._on(lattice).evolve(density, elapsed)
+
+        insertions = system.insertions(np.max(times))
+        check_size(math.prod(insertions.final_lattice.shape[:dimensions]) * values_at_a_site)
+        density = RandomlyGrown(between_insertions, start, system.lattice)
+        return density.solve(insertions, times, start.shape)
 
 
 class _IndependentSites:
@@ -256,6 +292,7 @@ def solve_mean_field(
     *,
     dimensions: int | None = None,
     model: SwapModel | None = None,
+    growth: Growth | None = None,
 ) -> xr.DataArray:
     """The mean density by time, species and position, from the equations of a model's own rules.
 
@@ -264,6 +301,7 @@ def solve_mean_field(
         times: When to give the density, in simulated time.
         dimensions: As for `solve_pde`, but blocked sites need 2.
         model: For a recording made with rules of your own, a model that has those rules.
+        growth: As for `solve_pde`.
 
     Returns:
         The share of sites that each species holds, by time, species and x, and also by y if
@@ -272,13 +310,14 @@ def solve_mean_field(
     Raises:
         NoTheoryError: if any rule is not `@local`, or the rules tell too many cases apart.
     """
-    equations = MeanField(source, model)
+    equations = MeanField(source, model, growth=growth)
     times = check_times(times)
     system = equations.system
     # With blocked sites, solving by columns is refused with a message that names the cause.
     by_columns = system.blocked is not None or equations.keeps_rows_alike()
     solved_in = system.dimensions_for(dimensions, by_columns)
     density = equations.evolve(system.density(solved_in), times)
+    system.warn_of_shared_insertions()
     return system.label(times, density, columns=dimensions is None)
 
 

@@ -9,6 +9,7 @@ The flux of the corrected ones allows for the correlation between steps. Both ar
 volumes: a flux is worked out at each face of a `Mesh`, which then moves it between the volumes.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -16,8 +17,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.mesh import Mesh
 from mesa_swap.model import SwapModel
+from mesa_swap.stepping.growth import Growth
 from mesa_swap.theory.correlation import (
     Backflow,
     exchange_rates,
@@ -26,6 +29,7 @@ from mesa_swap.theory.correlation import (
     tagged,
     with_gaps,
 )
+from mesa_swap.theory.growing import EvenlyStretched, RandomlyGrown
 from mesa_swap.theory.integration import check_size, check_times, integrate
 from mesa_swap.theory.system import NoTheoryError, System
 from mesa_swap.utilities import checks, memory
@@ -43,6 +47,8 @@ def solve_pde(
     corrected: bool = False,
     dimensions: int | None = None,
     refine: int = 1,
+    growth: Growth | None = None,
+    insertion_noise: bool = True,
 ) -> xr.DataArray:
     """The mean density by time, species and position, from a model's start.
 
@@ -54,14 +60,18 @@ def solve_pde(
             default it gives column profiles, and solves for each site if the rows differ.
         refine: Finite volumes for each site along an axis. With 1 the flux is exactly that of the
             paper's lattice equations; more approach the continuum. Results are means over a site.
+        growth: How the lattice grows, in place of the source's own `Growth`. A recording of growth
+            by a function needs it, as it holds no code.
+        insertion_noise: Whether to allow for the random places of the insertions. Without that,
+            the lattice stretches evenly, as in the usual PDE for a growing domain.
 
     Returns:
         The share of sites that each species holds, by time, species and x, and also by y if
         `dimensions` is 2. As in a recording, x and y count sites; with units, the coordinate
-        `x_position` says where each column lies.
+        `x_position` says where each column lies. Sites that have not yet been inserted are NaN.
 
     Raises:
-        NoTheoryError: if the model has adhesion, blocked sites or rules of your own.
+        NoTheoryError: if the model has adhesion, blocked sites, or rules or events of your own.
 
     Examples:
         >>> from mesa_swap import Layout, Species, SwapModel
@@ -71,16 +81,22 @@ def solve_pde(
         array([[1.  , 1.  , 0.  , 0.  ],
                [0.83, 0.65, 0.35, 0.17]])
     """
-    system = System.of(source)
+    system = System.of(source).with_growth(growth)
     check_holds(system, corrected)
     times = check_times(times)
     solved_in = system.dimensions_for(dimensions, system.rows_stay_alike)
-    density = solve(system, times, corrected, solved_in, checks.whole("refine", refine, 1))
+    refine = checks.whole("refine", refine, 1)
+    if insertion_noise or system.growth is None:
+        density = solve(system, times, corrected, solved_in, refine)
+        system.warn_of_shared_insertions()
+    else:
+        density = _solve_stretched(system, times, corrected, solved_in, refine)
     return system.label(times, density, columns=dimensions is None)
 
 
 def check_holds(system: System, corrected: bool) -> None:
     """Raise `NoTheoryError` unless these equations describe the system."""
+    system.require_no_events()
     remedy = ". solve_mean_field derives equations for any model whose rules are local"
     system.require_papers_rules("the paper's PDE", remedy)
     if not corrected:
@@ -99,8 +115,40 @@ def solve(
 ) -> np.ndarray:
     """What `solve_pde` gives, as a plain array and without its checks."""
     start = system.density(dimensions)
-    check_size(start.size * refine**dimensions)
-    mesh = Mesh(system.lattice, dimensions, refine)
+    if system.growth is None:
+        check_size(start.size * refine**dimensions)
+        mesh = Mesh(system.lattice, dimensions, refine)
+        return mesh.means(_evolve(system, corrected, mesh, 1.0, mesh.spread(start), times))
+
+    def evolve(lattice: Lattice, volumes: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        return _evolve(system, corrected, Mesh(lattice, dimensions, refine), 1.0, volumes, elapsed)
+
+    insertions = system.insertions(times.max())
+    places = math.prod(insertions.final_lattice.shape[:dimensions])
+    check_size(len(start) * places * refine**dimensions)
+    density = RandomlyGrown(evolve, start, system.lattice, refine)
+    return density.solve(insertions, times, start.shape)
+
+
+def _solve_stretched(
+    system: System, times: np.ndarray, corrected: bool, dimensions: int, refine: int
+) -> np.ndarray:
+    """`solve` for a lattice that grows, without the randomness of the insertions."""
+    start = system.density(dimensions)
+    insertions = system.insertions(times.max())
+    density = EvenlyStretched(partial(_evolve, system, corrected), start, insertions, refine)
+    return density.solve(insertions, times, start.shape)
+
+
+def _evolve(
+    system: System,
+    corrected: bool,
+    mesh: Mesh,
+    slowing: float | np.ndarray,
+    volumes: np.ndarray,
+    times: np.ndarray,
+) -> np.ndarray:
+    """The densities on the volumes at these times. `slowing` multiplies the flux at each face."""
     if corrected:
         floats_at_a_face = (len(system.distinct_move_rates) + 1) ** 4
         size = 8.0 * floats_at_a_face * len(mesh.faces[0])
@@ -108,8 +156,13 @@ def solve(
 
     # A chequered pattern decays at twice the rate of leaving, and swaps can double that rate.
     fastest = 4 * mesh.fastest * system.move.max() + 2 * system.turnover.max()
-    change = partial(rate_of_change, system, flux_for(system, corrected), mesh)
-    return mesh.means(integrate(change, mesh.spread(start), times, fastest, reach=1))
+    flux = flux_for(system, corrected)
+
+    def slowed_flux(density: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        return slowing * flux(density, gradient)
+
+    change = partial(rate_of_change, system, slowed_flux, mesh)
+    return integrate(change, volumes, times, fastest, reach=1)
 
 
 def rate_of_change(system: System, flux: Flux, mesh: Mesh, density: np.ndarray) -> np.ndarray:

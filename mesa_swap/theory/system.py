@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import json
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,15 +14,19 @@ import xarray as xr
 
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, described_units
+from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.measure.labels import require_whole_lattice
 from mesa_swap.measure.replicates import descriptions_in, one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.description import Description
+from mesa_swap.recording.size_labels import marked_as_growing
 from mesa_swap.recording.units import scales_of, with_units
 from mesa_swap.rules.signature import RulesFingerprint
 from mesa_swap.species import offspring_of, reachable_species
+from mesa_swap.stepping.growth import Growth, check_growth
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.correlation import where_loose
+from mesa_swap.theory.insertions import GrowthLaw, Insertions
 
 MOST_SITES_UNASKED = 100_000
 """On a larger lattice, equations are solved for each site only if the user asks for that."""
@@ -49,6 +54,8 @@ class System:
         blocked: The sites [x, y] that no cell can enter, if there are any.
         rules: "default", "local" (the user's, all marked as such) or "python".
         units: Those in which to report. The equations themselves are in sites.
+        growth: How the lattice grows, if it does. `lattice` and `start` are those of time 0.
+        events: The names of the model's own events, for which there is no theory.
     """
 
     names: tuple[str, ...]
@@ -64,6 +71,8 @@ class System:
     blocked: np.ndarray | None = None
     rules: str = "default"
     units: Units = LATTICE_UNITS
+    growth: GrowthLaw | None = None
+    events: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, source: SwapModel | xr.Dataset | System) -> System:
@@ -76,7 +85,8 @@ class System:
                 "cells, parameters or rules were changed during the run, so theory from its start "
                 "does not describe it"
             )
-        return cls._described(setup.description, setup.start, setup.blocked)
+        system = cls._described(setup.description, setup.start, setup.blocked)
+        return system.with_functions_of(source) if isinstance(source, SwapModel) else system
 
     @classmethod
     def now(cls, model: SwapModel) -> System:
@@ -84,7 +94,8 @@ class System:
         simulation = simulation_of(model)
         codes = np.arange(1, len(model.species) + 1)
         start = model.occupancy == codes[:, None, None]
-        return cls._described(json.loads(simulation.describe()), start, simulation.blocked)
+        system = cls._described(json.loads(simulation.describe()), start, simulation.blocked)
+        return replace(system, lattice=simulation.state.lattice)  # It may have grown.
 
     @classmethod
     def _described(
@@ -114,7 +125,67 @@ class System:
             blocked=blocked,
             rules=description["rules"],
             units=described_units(description),
+            growth=GrowthLaw.described(description),
+            events=tuple(description.get("events", ())),
         )
+
+    # Growth
+
+    def with_growth(self, growth: Growth | None) -> System:
+        """This system with another growth in place of its own. With None it keeps its own."""
+        growth = check_growth(growth)
+        if growth is None:
+            return self
+        if not (growth.x or growth.y):
+            return replace(self, growth=None)
+        if self.lattice.tiling.stagger or self.blocked is not None:
+            raise NoTheoryError("a lattice with hexagons or blocked sites cannot grow")
+        return replace(self, growth=GrowthLaw(growth.x, growth.y, growth.insert))
+
+    def with_functions_of(self, model: SwapModel | None) -> System:
+        """If a function of growth is known only by its name, take it from this model."""
+        if model is None or self.growth is None or not self.growth.missing_functions:
+            return self
+        given = setup_of(model).description.get("growth")
+        recorded = self.growth._asdict()
+        if given != recorded:
+            raise ValueError(f"the model has growth = {given}, the recording {recorded}")
+        return self.with_growth(simulation_of(model).grower.growth)
+
+    def insertions(self, until: float) -> Insertions:
+        """Those that growth makes up to this time."""
+        x, y, _ = growth = self.growth or GrowthLaw()
+        if isinstance(x, str) or isinstance(y, str):
+            raise NoTheoryError(
+                f"the lattice grew by the function {growth.missing_functions[0]}, and a recording "
+                "holds no code: pass the model to compare as model=, or its Growth to a solver "
+                "as growth="
+            )
+        return Insertions(Growth(x, y), self.lattice, until)
+
+    @property
+    def shared_insertions(self) -> list[str]:
+        """A note, if all rows are shifted alike and that biases the equations for the mean."""
+        if self.growth is None or not self.growth.inserts_whole_columns or self._is_linear:
+            return []
+        return [
+            "With insert='columns' all rows are shifted together, so each run is more crowded "
+            "than the mean of many. The equations ignore that, and can be far off for slow cells."
+        ]
+
+    def warn_of_shared_insertions(self) -> None:
+        """Give that note as a warning, for a result that has no notes."""
+        for note in self.shared_insertions:
+            warnings.warn(note, stacklevel=stacklevel_of_the_user())
+
+    @property
+    def _is_linear(self) -> bool:
+        """Whether the mean densities follow linear equations, in which crowding cancels out."""
+        if self.departure or self.division[self.present].any():
+            return False
+        if np.count_nonzero(self.present) < 2 or self.fastest_move == 0:
+            return True
+        return self.rho == 0.5 and len(self.distinct_move_rates) == 1
 
     # What the system is like
 
@@ -159,6 +230,8 @@ class System:
     @property
     def departure(self) -> str | None:
         """What this system has that the paper's equations leave out, if anything."""
+        if self.events:
+            return "events of the model's own"
         if self.rules != "default":
             return "rules or per-cell values of your own"
         if self.adhesion[self.present].any():
@@ -166,6 +239,14 @@ class System:
         if self.blocked is not None:
             return "blocked sites"
         return None
+
+    def require_no_events(self) -> None:
+        """Raise `NoTheoryError` if the model has events of its own."""
+        if self.events:
+            raise NoTheoryError(
+                f"the model has events of its own ({', '.join(self.events)}), which no equations "
+                "here describe"
+            )
 
     def require_papers_rules(self, theory: str, remedy: str = "") -> None:
         """Raise `NoTheoryError`, naming this theory, if the system departs from the paper's."""
@@ -235,7 +316,8 @@ class System:
     def label(self, times: np.ndarray, density: np.ndarray, columns: bool = False) -> xr.DataArray:
         """Label densities [time, species, x], with or without y. `columns` averages over y."""
         if columns and density.ndim == 4:
-            density = density.mean(axis=3)
+            rows = np.count_nonzero(~np.isnan(density), axis=3)  # Fewer, until they have grown.
+            density = np.nansum(density, axis=3) / np.where(rows > 0, rows, np.nan)
         coordinates: dict[str, np.ndarray | list[str]] = {
             "time": times,
             "species": list(self.names),
@@ -243,9 +325,16 @@ class System:
         for axis, size in zip("xy", density.shape[2:], strict=False):
             coordinates[axis] = np.arange(size)
         labelled = xr.DataArray(density, coordinates, list(coordinates), name="density")
+        lattice = self.lattice
+        if self.growth is not None:
+            insertions = self.insertions(times.max())
+            lattice = insertions.final_lattice
+            widths, heights = insertions.shapes_at(times)
+            labelled = labelled.assign_coords(width=("time", widths), height=("time", heights))
+            labelled = marked_as_growing(labelled)
         if self.units == LATTICE_UNITS:
             return labelled
-        data = labelled.to_dataset().assign(scales_of(self.units, self.lattice))
+        data = labelled.to_dataset().assign(scales_of(self.units, lattice))
         return with_units(data, [self.units]).density
 
 

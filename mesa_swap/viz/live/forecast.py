@@ -120,6 +120,10 @@ class Forecast:
 
 def _equations_for(system: System, probe_cells: ProbeCells | None) -> list[Equations]:
     """Those that `compare` would take, and the corrected PDE where that holds and differs."""
+    if system.growth is not None:
+        raise NoTheoryError(
+            "the page does not solve equations on a growing lattice. Use compare after the run"
+        )
     # The little by which hexagons at a wall differ from the rest would not show in a plot.
     dimensions = 1 if _starts_by_columns(system) and not system.departure else None
     equations = [Equations(system, "auto", dimensions=dimensions, probe_cells=probe_cells)]
