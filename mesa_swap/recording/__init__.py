@@ -10,6 +10,7 @@ labels them. Start reading at `recorder.py`.
 - `results.py` turns the records into a `Run` and a Dataset.
 - `tracks.py` turns the records of tracks into arrays, or into a table.
 - `sizes.py` pads the records of a lattice that grows.
+- `size_labels.py` lets an array that is taken from those records know its size.
 - `units.py` labels a Dataset with its units.
 
 To record a new quantity:

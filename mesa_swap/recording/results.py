@@ -15,7 +15,14 @@ from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.tiling import HEXAGONAL, SQUARE
 from mesa_swap.geometry.units import described_units
 from mesa_swap.recording.description import Description
-from mesa_swap.recording.sizes import check_names_are_free, padded, size_arrays, stack_growing
+from mesa_swap.recording.size_labels import marked_as_growing
+from mesa_swap.recording.sizes import (
+    SIZES,
+    check_names_are_free,
+    padded,
+    size_arrays,
+    stack_growing,
+)
 from mesa_swap.recording.tracks import carried_array, last_of_each_time, track_arrays
 from mesa_swap.recording.units import scales_of, with_units
 from mesa_swap.version import __version__
@@ -152,6 +159,8 @@ def to_dataset(run: Run) -> xr.Dataset:
     version = _format_for(descriptions.values(), lowest=1)
     data.attrs.update(format_version=version, versions=json.dumps(versions()))
     data = _with_lattice(data, descriptions)
+    if any("growth" in description for description in descriptions.values()):
+        data = marked_as_growing(data.set_coords(SIZES))
     return with_units(data, [described_units(each) for each in descriptions.values()])
 
 

@@ -8,7 +8,7 @@ Start reading at `system.py`, which turns a model or its recording into plain ar
 - `correlation.py` corrects the coefficients and the PDE for the correlation between steps.
 - `mean_field.py` derives equations from a model's own rules, which `terms.py` tabulates.
 - `integration.py` solves any of those equations in time, and `cancelling.py` can stop that early.
-- `growing.py` carries them through the insertions of a growing lattice, which `insertions.py` lists.
+- `growing.py` carries them through a growing lattice's insertions, which `insertions.py` lists.
 - `choice.py` picks the theory that holds for a model, for `compare` and for the page.
 
 The equations are solved in sites, with neighbours 1 apart, and times are the model's. Only the

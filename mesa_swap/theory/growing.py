@@ -6,7 +6,7 @@ chance j / (L + 1). Its effect on the mean densities is therefore exactly
 
     u_j  →  (1 − j / (L + 1)) u_j  +  ((j − 1) / (L + 1)) u_(j − 1)
 
-On a long row, with ξ = x / L, that adds (1 / L²) ∂/∂ξ [ L′ ξ (1 − ξ) / 2 ∂u/∂ξ ] − (L′ / L) u to
+On a long row, with ξ = x / L, that adds (1 / L²) ∂/∂ξ [ L' ξ (1 − ξ) / 2 ∂u/∂ξ ] − (L' / L) u to
 ∂u/∂t. The first term is the randomness of the insertions, and the second is dilution.
 """
 

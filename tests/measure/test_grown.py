@@ -23,7 +23,7 @@ RECORDS = ["profile", "occupancy", "clones"]
 
 
 def crowd(x=2.0, y=1.0, record=RECORDS, rng=None, **options):
-    layout = Layout(8, 6).fill({"A": 0.4, "B": 0.4})
+    layout = Layout(8, 6).fill("A", 0.4).fill("B", 0.4)
     species = [Species("A", division_rate=1), Species("B", division_rate=1)]
     return SwapModel(
         layout, species, 0.5, True, growth=Growth(x, y), record=record, rng=rng, **options
