@@ -11,7 +11,7 @@ import xarray as xr
 from mesa_swap import measure
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, amount
 from mesa_swap.measure import Estimate
-from mesa_swap.measure.labels import require_model_times
+from mesa_swap.measure.labels import require_model_times, require_whole_lattice
 from mesa_swap.measure.replicates import one_setting, run_count
 from mesa_swap.measure.tracks import default_window, is_coarse, step_between_looks
 from mesa_swap.model import SwapModel
@@ -160,6 +160,7 @@ def _compare_profiles(
     height: int | xr.DataArray = system.height
     if system.growth is not None:
         _require_same_growth(data, predicted)
+        require_whole_lattice(data, predicted.sizes["x"], system.height)
         height = predicted.height
     measured = measured.isel(x=slice(predicted.sizes["x"]))  # Further columns are padding.
     xr.align(measured, predicted, join="exact")  # Arithmetic would drop labels that differ.

@@ -37,6 +37,12 @@ def exists(array: xr.DataArray) -> xr.DataArray:
             "the lattice grew, and this array has lost the coordinates `width` and `height`, "
             "which say which of its sites existed. Take it from the recording again"
         )
+    for axis in ("x", "y"):
+        if not np.array_equal(np.sort(array[axis], axis=None), np.arange(array[axis].size)):
+            raise ValueError(
+                f"the lattice grew, so {axis} must count its sites from 0 to tell which of them "
+                "existed. To measure a part that did exist, pass its .values"
+            )
     return (array.x < array.width) & (array.y < array.height)
 
 

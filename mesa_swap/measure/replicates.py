@@ -95,8 +95,8 @@ def over_replicates(data: SwapModel | xr.Dataset, name: str) -> xr.Dataset:
     if name not in data:
         raise ValueError(f"the recording has no {name!r}. It has: {', '.join(map(str, data))}")
     values = data[name]
-    if {"time", "x", "y"} <= set(values.coords) and is_marked_as_growing(values):
-        values = values.where(exists(values))  # Whole numbers are padded with 0.
+    if name in ("occupancy", "clones") and is_marked_as_growing(values):
+        values = values.where(exists(values))  # Floats are padded with NaN, but these with 0.
     if "replicate" not in values.dims:  # One run has no error, and a summary has stored it.
         error = data.get(f"{name}_error", values * np.nan)
         return values.to_dataset(name="value").assign(error=error)

@@ -52,6 +52,9 @@ def test_patterns_are_those_of_the_lattice_as_it_was(stored, tmp_path):
         (measure.clone_sizes, then.clones, clones),
     ]:
         pd.testing.assert_frame_equal(function(recorded, torus=True), function(true, torus=True))
+    assert measure.unlike_bonds(then.occupancy.drop_vars("x"), torus=True).value == expected
+    with pytest.raises(ValueError, match="count its sites from 0"):
+        measure.pair_correlation(then.occupancy.assign_coords(x=then.x.values + 2), torus=False)
     with pytest.raises(ValueError, match="lost the coordinates"):
         measure.pair_correlation(then.occupancy.reset_coords(drop=True), torus=True)
 
@@ -90,7 +93,9 @@ def test_the_spread_is_that_of_the_last_time():
 @pytest.mark.parametrize("growth", [{"x": 2.0, "y": 0.0}, {"x": 0.0, "y": 1.0}])
 def test_profiles_are_not_fitted(growth):
     data = ensemble(crowd, 2, until=2, seed=1, workers=1, **growth)
-    for profiles in (data.profile, data.profile.mean("replicate"), measure.profiles(data).value):
+    rescaled = data.profile.assign_coords(x=20 * data.x.values)
+    means = data.profile.mean("replicate"), measure.profiles(data).value
+    for profiles in (data.profile, rescaled, *means):
         with pytest.raises(ValueError, match="lattice that grew"):
             lab.fit_profiles(profiles, capacity=1)
 

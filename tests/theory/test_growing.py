@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.stats import betabinom
 
-from mesa_swap import Growth, Layout, Species, SwapModel, Units, compare, ensemble, event
+from mesa_swap import Field, Growth, Layout, Species, SwapModel, Units, compare, ensemble, event
 from mesa_swap.theory import NoTheoryError, solve_mean_field, solve_pde
 from mesa_swap.viz.live.watch import Watch
 
@@ -170,6 +170,15 @@ def test_whole_columns_have_the_same_mean_if_the_equations_are_linear():
     assert not is_within_noise(data, solve_pde(data, 100, insertion_noise=False))
 
 
+@pytest.mark.slow
+def test_whole_columns_grow_fewer_cells_than_the_equations_say():
+    setting = {"move": 0.1, "division": 0.005, "insert": "columns"}
+    data = ensemble(band, 100, until=400, seed=4, workers=1, **setting)
+    counts = data["count"].isel(time=-1)
+    predicted = compare(data).predicted.isel(time=-1).sum() * 20
+    assert predicted - counts.mean() > 4 * counts.std() / np.sqrt(counts.size)
+
+
 def test_whole_columns_are_doubted_where_crowding_matters():
     model = small(Growth(x=1, insert="columns"), [Species("A", division_rate=0.1)], rng=1)
     with pytest.warns(UserWarning, match="shifted together"):
@@ -192,6 +201,8 @@ def test_errors_and_noise_count_only_the_sites_that_exist():
     row = comparison.profiles.loc[1, "A"]
     assert row.error == pytest.approx(np.mean((measured - predicted) ** 2) ** 0.5)
     assert row.noise == pytest.approx(np.mean(predicted * (1 - predicted) / 5) ** 0.5)
+    with pytest.raises(ValueError, match="shifted or cut"):
+        compare(model.to_dataset().isel(x=slice(10)))
     early = compare(model.to_dataset().sel(time=[0, 1]))
     assert early.profiles.loc[1, "A"].error == pytest.approx(row.error)
 
@@ -262,6 +273,16 @@ def test_events_of_the_model_have_no_theory():
                 solve(source, 1)
         with pytest.raises(NoTheoryError, match="events of its own"):
             compare(source)
+
+
+def test_a_field_that_no_rule_reads_changes_nothing():
+    oxygen = Field("oxygen", diffusivity=1, initial=1, uptake={"A": 0.2})
+    model = small(Growth(x=1), fields=[oxygen], rng=1)
+    model.advance_to(2)
+    expected = solve_pde(small(Growth(x=1)), [0, 1, 2])
+    for theory in ("paper", "mean_field"):
+        predicted = compare(model.to_dataset(), theory).predicted
+        np.testing.assert_allclose(predicted, expected, atol=1e-7)
 
 
 def test_the_page_declines_politely():
