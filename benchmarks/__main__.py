@@ -8,7 +8,18 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import earlier, engines, page, resources, small, starting, translated
+from benchmarks import (
+    earlier,
+    engines,
+    fields,
+    growth,
+    model_events,
+    page,
+    resources,
+    small,
+    starting,
+    translated,
+)
 from benchmarks.timing import Row
 from mesa_swap.recording.results import versions
 
@@ -19,12 +30,15 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "scaling": engines.scaling,
     "rules": engines.reading_rules,
     "translated": translated.against_python,
+    "translated_events": model_events.translating,
     "literature": small.literature,
     "agents": small.reading_agents,
     "fucci": small.fucci_sweep,
     "hexagons": engines.hexagons,
+    "growth": growth.growing,
     "sorting": engines.sorting,
     "auto": engines.choice_of_engine,
+    "fields": fields.against_py_pde,
     "memory": resources.memory,
     "start": starting.start_up,
     "compiling": translated.compiling,

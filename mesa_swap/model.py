@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from mesa_swap.agents import register_events
 from mesa_swap.attributes import Derived
 from mesa_swap.bridge.grid import SwapGrid, grid_for
 from mesa_swap.bridge.population import Population
+from mesa_swap.fields.field import Field, check_fields
+from mesa_swap.fields.running import Fields
 from mesa_swap.geometry.lattice import Lattice, Torus
 from mesa_swap.geometry.tiling import tiling_named
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, check_units
@@ -26,14 +29,15 @@ from mesa_swap.rules import classes
 from mesa_swap.scheduler import GillespieScheduler
 from mesa_swap.species import Species, check_species
 from mesa_swap.state.base import State
-from mesa_swap.stepping import advancing, fixed_arguments, overrides, seeding
-from mesa_swap.stepping.agenda import ScheduledCall
+from mesa_swap.stepping import advancing, calls, fixed_arguments, overrides, seeding
+from mesa_swap.stepping.calls import ScheduledCall
 from mesa_swap.stepping.fixed_arguments import FixedArguments
 from mesa_swap.stepping.grower import Grower
 from mesa_swap.stepping.growth import Growth, check_growth
+from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
-from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE, nth_time
+from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.checks import Seed
 
@@ -71,12 +75,14 @@ class SwapModel(FixedArguments):
         growth: How the lattice grows. It must be of squares, with no blocked site.
         units: The size of a site and the names of the units, so that results are in µm and hours
             or the like. They do not change the run.
-        parameters: Values for the parameters that the cells' classes declare.
+        fields: Chemicals that diffuse on the lattice, each a `Field`.
+        parameters: Values for the parameters that the cells' classes declare, and for the rates
+            of the model's own events.
         stop_time: The time at which the model stops.
         stop_when_full: Whether it stops at the moment when no site is empty.
         record: What to record beside the clock and the counts: any of "profile" (the default),
-            "occupancy", "clones", "tracks" and "ssd" (the sum of squared displacements), in a
-            list or in one string with commas.
+            "occupancy", "clones", "fields", "tracks" and "ssd" (the sum of squared displacements),
+            in a list or in one string with commas.
         track: The cells that "tracks" and "ssd" follow: "all" or names of species, which take in
             daughters; or a number of cells at random, a boolean array [x, y] of starting sites,
             or a list of ids. Tracks are stored unless `record` names "ssd" without "tracks".
@@ -108,6 +114,11 @@ class SwapModel(FixedArguments):
     running: bool
     steps: int
     _first_seed: int  # the seed with which the model was made
+    _model_events: ClassVar[tuple[str, ...]] = ()  # the names of the class's `@event` methods
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        cls._model_events = register_events(cls, lambda name, rate: rate)
 
     def __init__(
         self,
@@ -124,6 +135,7 @@ class SwapModel(FixedArguments):
         blocked: np.ndarray | None = None,
         growth: Growth | None = None,
         units: Units | None = None,
+        fields: Iterable[Field] | None = None,
         parameters: Mapping[str, object] | None = None,
         stop_time: float | None = None,
         stop_when_full: bool = False,
@@ -145,12 +157,12 @@ class SwapModel(FixedArguments):
         # The lattice, with the first cells on it
         if species is None:
             species = [Species("A"), Species("B")]
+        species = check_species(species)
+        fields = check_fields(fields, [each.name for each in species])
         growth = check_growth(growth)
-        given = overrides.Arguments(
-            initial, check_species(species), rho, parameters, engine, growth
-        )
+        given = overrides.Arguments(initial, species, rho, parameters, engine, fields, growth)
         arguments = overrides.overridden(self, given, units, lattice)
-        initial, species, rho, parameters, engine, growth = arguments
+        initial, species, rho, parameters, engine, fields, growth = arguments
         start = lay_out(initial, [each.name for each in species], blocked, seeds.start)
         width, height = start.occupancy.shape
         geometry = Lattice(width, height, torus, tiling_named(lattice))
@@ -162,8 +174,14 @@ class SwapModel(FixedArguments):
         simulation = Simulation(self._population, start.blocked, check_units(units), need)
         self._simulation = simulation
         simulation.grower = Grower(simulation, growth)
+        simulation.fields.start(fields)
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
+        if self._model_events:
+            simulation.model_events = ModelEvents(self, seeds.events)
+            simulation.agenda.add(simulation.model_events)
+        for call in vars(self).pop("_early_calls", ()):
+            simulation.schedule(call)
 
         # The settings come before the cells' constructors, which may read them.
         fixed_arguments.check_early_assignments(self)
@@ -186,6 +204,7 @@ class SwapModel(FixedArguments):
             reporters or {},
             agent_reporters or {},
             has_units=simulation.units != LATTICE_UNITS,
+            fields=simulation.fields.values,
         )
         if ssd_step is not None and "ssd" not in simulation.recorder.record:
             raise ValueError("ssd_step has no effect unless record includes 'ssd'")
@@ -202,6 +221,7 @@ class SwapModel(FixedArguments):
 
         After an exception in a rule, or Ctrl-C, the next call finishes the interrupted step.
         """
+        self._refuse_nested_step()
         try:
             self._simulation.step()
         except BaseException:
@@ -223,6 +243,7 @@ class SwapModel(FixedArguments):
             ValueError: If `time` has passed, or the lattice or the recording would grow too large.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
+        self._refuse_nested_step()
         time = checks.number("the time to advance to", time)
         if time < self.clock - ROUNDING_TOLERANCE * self.dt:
             raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
@@ -232,34 +253,33 @@ class SwapModel(FixedArguments):
             self._simulation.recorder.check_room((end - self.clock) / self.dt, shape)
         advancing.advance(self, time, SwapModel, _OUR_STEP)
 
-    def call_at(self, time: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
+    def _refuse_nested_step(self) -> None:
+        self._simulation.agenda.refuse_within("the model cannot be stepped")
+
+    def call_at(self, time: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called at exactly this simulated time, whatever `dt` is.
 
         Args:
             time: A value of `clock` that has not passed.
-            function: It may do anything that you can do between steps.
+            function: It may change anything that you can change between steps. A method of the
+                model or of a cell need not take the model.
 
         Returns:
             The call, which has a method `cancel`.
         """
-        call = ScheduledCall(function, checks.number("the time of a call", time, self.clock), None)
-        self._simulation.agenda.add(call)
-        return call
+        return calls.call_at(self, time, function)
 
-    def call_every(self, interval: float, function: Callable[[SwapModel], object]) -> ScheduledCall:
+    def call_every(self, interval: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called again and again, for the first time after one interval.
 
         Args:
             interval: The simulated time between calls.
-            function: It may do anything that you can do between steps.
+            function: As for `call_at`.
 
         Returns:
             The calls, which have a method `cancel`.
         """
-        interval = checks.positive("the interval between calls", interval)
-        call = ScheduledCall(function, nth_time(self.clock, 1, interval), interval)
-        self._simulation.agenda.add(call)
-        return call
+        return calls.call_every(self, interval, function)
 
     def grow(self, axis: str, insert: str | None = None) -> None:
         """Make one insertion now: each row gains an empty site, or each column does.
@@ -290,6 +310,8 @@ class SwapModel(FixedArguments):
         self._simulation.recorder.model_vars["seed"][-1] = seed
         self._reseed_mesa(seed)
         seeding.reseed_engines(self.scheduler, seed, is_first_seed=seed == self._first_seed)
+        if self._simulation.model_events:
+            self._simulation.model_events.reseed(seeding.split_seed(seed).events)
 
     def reset_randomizer(self, seed: int | None = None) -> None:
         """Reseed as `reset_rng` does, under Mesa's other name for it.
@@ -354,6 +376,11 @@ class SwapModel(FixedArguments):
     def clones(self) -> np.ndarray:
         """The `founder_id` of the cell on each site [x, y], or 0 where there is none."""
         return self._population.state.clones()
+
+    @Derived
+    def fields(self) -> Fields:
+        """The values of each field, by name: an array [x, y] that you may read and write."""
+        return self._simulation.fields.values
 
     @property
     def counts(self) -> dict[str, int]:

@@ -7,6 +7,8 @@ makes one record. Start reading at `Simulation.step`.
 - `advancing.py` takes the steps of `advance_to`, with less work if no code of the user's runs.
 - `timetable.py` works out when each step ends, and when the model stops.
 - `agenda.py` holds what happens to the whole model at exact times within the steps.
+- `calls.py` and `model_events.py` are two such things: scheduled calls, and the model's `@event`s.
+- `field_steps.py` holds a model's fields, and puts their steps on the agenda.
 - `growth.py` has `Growth`, and works out the times of its insertions.
 - `grower.py` makes each insertion, and has every part follow it.
 - `monitor.py` describes how the run began, and notices when it is changed by hand.
