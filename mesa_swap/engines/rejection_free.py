@@ -63,6 +63,7 @@ BIN_IS_FULL = PAUSED + 1  # one more reason for the kernel to return
 EVENT_COST = 40.0
 EVENT_COST_IF_RULES_READ_NEIGHBOURS = 30.0  # The direct engine's draws are slower then.
 DRAW_COST = 64
+SITE_CHECK_COST = 3  # for each site, after an edit of the cells
 
 _LOWEST_EXPONENT = -900  # It keeps the unit of weight far from underflow.
 
@@ -299,7 +300,7 @@ class RejectionFreeEngine(Engine):
         if model_events is None:
             return events * each
         check_count = sum(model_events.rates().values()) * elapsed
-        return events * each + check_count * self.state.lattice.size
+        return events * each + check_count * self.state.lattice.size * SITE_CHECK_COST
 
     def reset(self) -> None:
         """Drop the bins."""
