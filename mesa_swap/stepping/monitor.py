@@ -55,8 +55,6 @@ class SetupMonitor:
         if simulation.grower.growth is not None:
             check_names_are_free(simulation.recorder.own_reporters)
             settings["growth"] = simulation.grower.growth._describe()
-        if simulation.model_events:
-            settings["events"] = simulation.model_events.rates()
         settings_text = repr((type(model).__name__, settings))
         if self._described is not None:
             described_process, described_settings, text = self._described
