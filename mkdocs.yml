@@ -88,6 +88,7 @@ nav:
       - Models:
           - model.md
           - units.md
+          - growth.md
           - rules.md
           - fields.md
           - translation.md

@@ -277,6 +277,17 @@ def test_a_sweep_varies_growth_and_resumes(tmp_path):
     assert sweep(MixingModel, vary, fixed=fixed, out=tmp_path, **QUICK).equals(data)
 
 
+@pytest.mark.slow
+def test_a_folder_does_not_resume_with_another_function_of_the_same_name(tmp_path):
+    def run(function):
+        fixed = {**SMALL, "growth": Growth(function)}
+        return sweep(MixingModel, {}, fixed=fixed, out=tmp_path, **QUICK)
+
+    run(lambda time: 6 + time)
+    with pytest.raises(ValueError, match="changed"):
+        run(lambda time: 6 + 2 * time)
+
+
 def test_a_sweep_sets_a_rate_by_name_and_keeps_means():
     layout = Layout(6, 3).fill("A", 0.5)
     template = SwapModel(layout, growth=Growth(y=0.5), record=EVERYTHING, dt=2, rng=1)
