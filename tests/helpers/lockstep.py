@@ -105,6 +105,7 @@ def run_alike(make, steps=2, has_agents=False, handed_over=0, between=lambda mod
 
     def replay(until, effort):
         python.population.make_agents()
+        python.state.locate()
         while attempts and attempts[0][0] <= until:
             python.state.clock[0], identity, action, name, draws = attempts.popleft()
             if action == MODEL_EVENT:
