@@ -9,6 +9,7 @@ A checkpoint is an archive (`archive.py`). Each part of a model has its own `sna
 | `description`, `record`, `agent_reporters` | What a model must be like to be loaded into |
 | `ignored` | The names that the user asked to leave out |
 | `cells`, `groups`, `schedule` | The agents, their order in Mesa's sets, and Mesa's events |
+| `agenda` | Scheduled calls and the model's own events, if it has any (`stored_agenda.py`) |
 | `growth` | The size of a lattice that grows, and the insertions so far |
 | `state` | The arrays of the lattice |
 | `run` | The settings, the generators, the scheduler and the tracker |
@@ -38,6 +39,7 @@ from mesa_swap.bridge.collecting import records_of
 from mesa_swap.fields.field import described_field
 from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.geometry.units import described_units
+from mesa_swap.io import stored_agenda
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
 from mesa_swap.io.stored_fields import outline_of_fields, restore_fields
@@ -94,7 +96,8 @@ def save_checkpoint(
         path: The file. It is written whole or not at all.
         overwrite: Whether to replace an existing file.
         ignore: The names of attributes to leave out, because the model that you load into will
-            provide them. It may also list "scheduled_events" and "datacollector".
+            provide them. It may also list "scheduled_calls", "scheduled_events" and
+            "datacollector".
 
     Raises:
         TypeError: If an attribute cannot be stored. The message names it.
@@ -157,7 +160,10 @@ class _CheckpointWriter:
         simulation = self._simulation
         recorder = simulation.recorder
 
+        simulation.agenda.refuse_within("a checkpoint cannot be saved")
         cells = self._cells()
+        agenda, calls = stored_agenda.snapshot(model, stored_agenda.IGNORED_CALLS in self._ignored)
+        self._encoder.call_indices = {call: index for index, call in enumerate(calls)}
         steps = schedule.steps_made(model, recorder.records.step)
         mesa_schedule = schedule.snapshot(model, steps)
         run = simulation.snapshot(steps)
@@ -177,6 +183,8 @@ class _CheckpointWriter:
             "state": self._encoder.encode(simulation.state.snapshot()),
             "run": self._encoder.encode(run),
         }
+        if agenda != stored_agenda.EMPTY:
+            header["agenda"] = agenda
         growth = simulation.grower.snapshot()
         if growth is not None:
             header["growth"] = growth
@@ -255,6 +263,7 @@ class _CheckpointReader:
         is_checkpoint = self._header.get("kind") == "checkpoint"
         version = self._header.get("format_version") if is_checkpoint else None
         check_version(path, "a checkpoint", version, FORMAT_VERSION)
+        self._agenda = self._header.get("agenda", stored_agenda.EMPTY)
 
     def blank_model(self) -> SwapModel:
         """Return an empty model of the stored class and size, if it needs no code of the user's."""
@@ -292,6 +301,7 @@ class _CheckpointReader:
             names.append(description["model"])
         names += header["agent_reporters"]
         names += header["ignored"]
+        names += stored_agenda.functions_needed(self._agenda)
         names += [each["cell"] for each in description["species"] if each["cell"] != "Cell"]
         growth = description.get("growth", {})
         names += [f"growth.{axis}" for axis in "xy" if isinstance(growth.get(axis), str)]
@@ -317,6 +327,7 @@ class _CheckpointReader:
                 raise ValueError(
                     f"the checkpoint has {key} = {stored[key]}, but the model has {given[key]}"
                 )
+        stored_agenda.check_fit(model, self._agenda)
 
     def restore(self, model: SwapModel) -> None:
         """Give each part of a model its stored state."""
@@ -339,6 +350,7 @@ class _CheckpointReader:
         cells = simulation.population.restore(header["cells"])
         if "groups" in header:
             groups.restore(model, header["groups"])
+        decoder.calls = stored_agenda.restore(model, self._agenda)
 
         run = decoder.decode(header["run"])
         restore_fields(model, header, decoder)
@@ -353,6 +365,7 @@ class _CheckpointReader:
         # In older files, the rejection-free engine has the name "bins".
         run["scheduler"].setdefault("rejection_free", run["scheduler"].get("bins"))
         simulation.restore(run)
+        stored_agenda.restore_events(model, self._agenda)
         if "schedule" not in header:
             # Version 1 did not list the events. It was saved with some only if they were ignored.
             may_have_events = "scheduled_events" in header["ignored"]
@@ -399,6 +412,7 @@ def _outline(
         "growth": description.get("growth"),
         "fields": outline_of_fields(description),
         "species": [(species["name"], species["cell"]) for species in description["species"]],
+        "events": list(description.get("events", ())),
         "record": list(record),
         "agent_reporters": list(agent_reporters),
     }
