@@ -100,7 +100,7 @@ def _theirs(cells: np.ndarray, diffusivity: float, steps: int) -> Solve:
     import pde
 
     grid = pde.UnitGrid([SIDE, SIDE])
-    constants = {"D": diffusivity, "k": DECAY, "q": pde.ScalarField(grid, cells.astype(float))}
+    constants: dict[str, float | np.ndarray] = {"D": diffusivity, "k": DECAY, "q": 1.0 * cells}
     equation = pde.PDE({"s": "D * laplace(s) - k * s + q"}, bc={"derivative": 0}, consts=constants)
     state = pde.ScalarField(grid)
     method = pde.solvers.EulerSolver(equation, backend="numba")

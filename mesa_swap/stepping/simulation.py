@@ -149,10 +149,19 @@ class Simulation:
             appointment = agenda.first_due(scheduler.clock)
             if appointment is None:  # The time is reached, or the model has stopped.
                 return
-            if appointment.only_changes_arrays and scheduler.engine is scheduler.translated:
+            if appointment.only_changes_arrays and self._engine_needs_no_notice():
                 agenda.keep(appointment, self.model)
             else:
                 self._keep(appointment)
+
+    def _engine_needs_no_notice(self) -> bool:
+        """Return whether the engine can go straight on after a field's array has changed.
+
+        Translated code shares the array. A table is known not to depend on it, unless some of what
+        the rules read could not be seen.
+        """
+        engine = self.scheduler.engine
+        return engine is self.scheduler.translated or (engine.reads_tables and not self.rules.doubt)
 
     @property
     def _end_of_step(self) -> float:

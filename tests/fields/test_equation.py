@@ -93,6 +93,7 @@ def test_moving_cells_give_the_exact_total(scheme, lattice, step):
 @pytest.mark.parametrize(
     ("torus", "boundary"), [(False, None), (False, 0.7), ("x", 0.7), ("y", 0.7), (True, None)]
 )
+@pytest.mark.slow
 def test_the_steady_state_is_that_of_a_dense_solve(lattice, torus, boundary, blocked):
     geometry = {"lattice": lattice, "torus": torus, "blocked": blocked}
     numbers = {"decay": 0.5, "boundary": boundary, **EXCHANGE}
@@ -148,6 +149,7 @@ def test_a_point_spreads_with_the_variance_4_d_t(scheme, lattice, site):
     assert is_close(on_hexagons, 4 * field.diffusivity) == (lattice == "hexagonal")
 
 
+@pytest.mark.slow
 def test_eight_neighbours_need_nothing_new():
     steps = ((1, 1), (-1, -1), (1, -1), (-1, 1), *SQUARE.steps[0])
     lattice = Lattice(*SHAPE, "y", Tiling("eight", (steps, steps)))
@@ -222,6 +224,7 @@ def test_a_closed_region_keeps_what_it_holds_or_has_no_steady_state():
         values_at(0, field, blocked=wall)
 
 
+@pytest.mark.slow
 def test_the_death_of_the_last_consumer_is_reported():
     species = [Species("A"), Species("B", death_rate=5)]
     model = SwapModel(CELLS, species, fields=[Field("s", 1, steady=True, **EXCHANGE)], rng=1)
@@ -241,6 +244,7 @@ NUMBERS = st.one_of(st.just(0.0), POWERS, st.floats(1e-3, 10))
     step=POWERS,
     lattice=st.sampled_from(["square", "hexagonal"]),
 )
+@pytest.mark.slow
 def test_any_values_stay_finite_and_non_negative(numbers, steady_numbers, boundary, step, lattice):
     fields = []
     for steady, (diffusivity, decay, height, secretion, uptake) in enumerate(

@@ -168,21 +168,19 @@ def test_a_local_rule_cannot_read_a_field(way):
 
     species = [Species("A", cell=Reader), Species("B")]
     kept.append(np.zeros(1))
-    model = SwapModel.__new__(SwapModel)
-    model.signal = model.edge = model.at_first = np.zeros(1)
-
-    def run():
-        model.__init__(LAYOUT, species, fields=[SIGNAL], rng=1)
-        model.signal = kept[0] = model.fields["signal"]
-        model.edge = model.signal[0]
-        model.at_first = model.signal.copy()
-        model.step()
+    model = SwapModel(LAYOUT, species, fields=[SIGNAL], rng=1)
+    model.signal = model.fields["signal"]
+    model.edge = model.signal[0]
+    model.at_first = model.signal.copy()
+    if way == "closure":
+        kept[0] = model.signal
 
     if way == "a copy":
-        run()
+        model.step()
+        assert not simulation_of(model).setup().disturbed
     else:
         with pytest.raises(BrokenPromiseError, match="field"):
-            run()
+            model.step()
 
 
 def by_checkpoint(model, folder):
@@ -200,6 +198,7 @@ def by_checkpoint(model, folder):
     ],
     ids=["copy", "pickle", "checkpoint"],
 )
+@pytest.mark.slow
 def test_a_duplicate_goes_on_bit_for_bit(duplicate, time, tmp_path):
     blocked = np.zeros((6, 4), bool)
     blocked[3, 1:] = True
@@ -247,6 +246,7 @@ def test_a_checkpoint_needs_the_same_fields(tmp_path):
         load_checkpoint(tmp_path / "run.ckpt", make_model(fields=[SIGNAL]))
 
 
+@pytest.mark.slow
 def test_results_are_stored_with_their_units(tmp_path):
     model = make_model(units=Units(20))
     model.step()
