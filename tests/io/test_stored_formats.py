@@ -127,6 +127,15 @@ def test_translated_cells_in_a_checkpoint_of_version_5():
     assert 0 < before < model.hops == sum(model.agents.get("hops"))
 
 
+def test_fields_in_results_of_version_4_and_a_checkpoint_of_version_8():
+    data = load_results(SAMPLES / "results-4-fields.nc")
+    model = load_checkpoint(SAMPLES / "checkpoint-8-fields.ckpt")
+    assert (data.format_version, list(data.field_name)) == (4, ["signal", "oxygen"])
+    assert data.equals(model.to_dataset())
+    model.advance_to(2)  # Three cells secrete at the rate 1, and the decay is 0.5.
+    assert model.fields["signal"].sum() == pytest.approx(3 / 0.5 * (1 - np.exp(-0.5 * 2)))
+
+
 def test_enums_and_named_tuples_in_a_checkpoint_of_version_6():
     model = load_checkpoint(SAMPLES / "checkpoint-6.ckpt", makers.roving())
     assert model.clock == 5
