@@ -175,7 +175,7 @@ class SwapModel(FixedArguments):
         need = self._need_for_python()
         simulation = Simulation(self._population, start.blocked, check_units(units), need)
         self._simulation = simulation
-        simulation.grower = Grower(simulation, growth)
+        simulation.grower = Grower(simulation, growth, given.growth)
         simulation.fields.start(fields)
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)

@@ -51,9 +51,10 @@ class Grower(Appointment):
     Args:
         simulation: The model's parts.
         growth: The model's `Growth`, or None if it can grow only by hand.
+        argument: What the model was given, before a sweep replaced it by `growth`.
 
     Attributes:
-        growth: The same.
+        growth: As above.
         first_lattice: The lattice at time 0.
         followers: What must follow each insertion, beside the parts that every model has.
 
@@ -61,8 +62,11 @@ class Grower(Appointment):
         ValueError: If there is a `growth` that does not suit the lattice.
     """
 
-    def __init__(self, simulation: Simulation, growth: Growth | None) -> None:
+    def __init__(
+        self, simulation: Simulation, growth: Growth | None, argument: Growth | None
+    ) -> None:
         self._simulation = simulation
+        self._argument = argument
         self.growth = growth
         self.first_lattice: Lattice = simulation.state.lattice
         self.followers: list[Follower] = []
@@ -127,8 +131,8 @@ class Grower(Appointment):
                 `stop_time`, or if a function is at fault.
         """
         simulation = self._simulation
-        assigned = vars(simulation.model).get("growth")
-        if isinstance(assigned, Growth) and assigned != self.growth:
+        assigned = vars(simulation.model).get("growth")  # A subclass may keep its argument there.
+        if isinstance(assigned, Growth) and assigned not in (self.growth, self._argument):
             raise AttributeError("assigning growth has no effect: pass it to SwapModel.__init__")
         if self.growth is None:
             return

@@ -146,3 +146,13 @@ def test_units_in_results_of_version_3_a_checkpoint_of_version_7_and_a_scenario_
     assert data.equals(model.to_dataset())
     last_positions = data.position.isel(time=-1).values
     assert sorted(map(tuple, last_positions / 20)) == sorted(model.agents.get("pos"))
+
+
+def test_growth_in_results_of_version_4_and_a_checkpoint_of_version_8():
+    data = load_results(SAMPLES / "results-4-growth.nc")
+    model = load_checkpoint(SAMPLES / "checkpoint-8-growth.ckpt")
+    assert (data.format_version, data.width.values.tolist()) == (4, [6, 7, 9])
+    assert data.equals(model.to_dataset())
+    model.advance_to(8)
+    assert model.occupancy.shape == (12, 5)
+    assert np.count_nonzero(model.occupancy) == data["count"][-1].sum()

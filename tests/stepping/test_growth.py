@@ -290,6 +290,15 @@ def test_growth_cannot_be_assigned():
         model.step()
 
 
+def test_a_subclass_may_keep_its_growth_while_a_sweep_replaces_it():
+    class Keeping(SwapModel):
+        def __init__(self, rng=None):
+            self.growth = Growth(x=1)
+            super().__init__(np.eye(3), STILL, growth=self.growth, rng=rng)
+
+    assert sweep(Keeping, {"growth.x": [3]}, until=1, workers=1).width.max() == 6
+
+
 class Stretching(Cell):
     def after_move(self, direction):
         self.model.grow("x")
