@@ -75,6 +75,7 @@ class ModelEvents(Appointment):
         if self._is_handed_over:
             return
         if model.scheduler.engine.draws_model_events:
+            self._total_of(self.rates())
             self._drawn_for = None
             self.time = math.inf
             return
@@ -87,8 +88,8 @@ class ModelEvents(Appointment):
                 self._draw()
                 return
 
-    def _draw(self) -> None:
-        rates = self.rates()
+    def _total_of(self, rates: dict[str, float]) -> float:
+        """Return the sum of the rates, or raise if events so frequent could not move the clock."""
         total_rate = sum(rates.values())
         clock = self._model.clock
         if total_rate * clock * SAME_TIME > 1:
@@ -96,9 +97,14 @@ class ModelEvents(Appointment):
                 f"at time {clock:g} the clock is too coarse for events of the model at a rate of "
                 f"{total_rate:g}"
             )
+        return total_rate
+
+    def _draw(self) -> None:
+        rates = self.rates()
+        total_rate = self._total_of(rates)
         self.time = math.inf
         if total_rate:
-            self.time = clock + self._generator.standard_exponential() / total_rate
+            self.time = self._model.clock + self._generator.standard_exponential() / total_rate
             point = self._generator.random() * total_rate
             for name, rate in rates.items():
                 if rate and point >= 0:
