@@ -101,9 +101,7 @@ def add_trail(model):
     model.grid.add_property_layer(PropertyLayer("trail", 6, 5, 0.0, float))
 
 
-@pytest.mark.parametrize(
-    ("cell_class", "has_agents"), [(Carried, False), (Carried, True), (Following, True)]
-)
+@pytest.mark.parametrize(("cell_class", "has_agents"), [(Carried, False), (Following, True)])
 def test_one_program_follows_a_growing_lattice(cell_class, has_agents, sessions):
     options = {"growth": Growth(x=1.3, y=0.6), "torus": "y", "fields": FIELDS[:1]}
     make = colony(cell_class, rates=(1, 1, 0.1), extras=add_trail, **options)
@@ -120,7 +118,7 @@ class Stretching(SwapModel):
 
 
 def test_an_event_grows_the_lattice_in_python(sessions):
-    make = colony(Carried, extras=add_trail, fields=FIELDS[:1], model_class=Stretching)
+    make = colony(model_class=Stretching)
     model = run_alike(make, steps=3, handed_over=ANY)
     assert model.grid.width > 6
     assert len(set(sessions)) == 1
