@@ -88,6 +88,7 @@ nav:
       - Models:
           - model.md
           - units.md
+          - growth.md
           - rules.md
           - events.md
           - fields.md
