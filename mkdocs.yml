@@ -90,6 +90,7 @@ nav:
           - units.md
           - growth.md
           - rules.md
+          - events.md
           - fields.md
           - translation.md
           - speed.md

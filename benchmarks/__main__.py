@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import (
+    appointments,
     earlier,
     engines,
     fields,
@@ -34,6 +35,7 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "literature": small.literature,
     "agents": small.reading_agents,
     "fucci": small.fucci_sweep,
+    "appointments": appointments.cost,
     "hexagons": engines.hexagons,
     "growth": growth.growing,
     "sorting": engines.sorting,

@@ -8,6 +8,7 @@ makes one record. Start reading at `Simulation.step`.
 - `timetable.py` works out when each step ends, and when the model stops.
 - `agenda.py` holds what happens to the whole model at exact times within the steps.
 - `calls.py` and `model_events.py` are two such things: scheduled calls, and the model's `@event`s.
+- `closures.py` copies and examines the variables that a scheduled function carries with it.
 - `field_steps.py` holds a model's fields, and puts their steps on the agenda.
 - `growth.py` has `Growth`, and works out the times of its insertions.
 - `grower.py` makes each insertion, and has every part follow it.
