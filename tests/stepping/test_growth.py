@@ -313,7 +313,12 @@ class StretchingLocally(Cell):
 
 @pytest.mark.filterwarnings("ignore:this run is on the Python engine")
 @pytest.mark.parametrize(
-    ("cell", "dt"), [(Stretching, 5), (Stretching, 1e6), (StretchingLocally, 5)]
+    ("cell", "dt"),
+    [
+        (Stretching, 5),
+        pytest.param(Stretching, 1e6, marks=pytest.mark.slow),
+        (StretchingLocally, 5),
+    ],
 )
 def test_a_cell_cannot_grow_the_lattice(cell, dt):
     model = SwapModel(np.eye(3), [Species("A", cell=cell)], dt=dt, rng=1)
