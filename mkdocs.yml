@@ -70,6 +70,9 @@ nav:
   - How-to:
       - how-to/set-up-an-assay.md
       - how-to/write-a-rule.md
+      - how-to/add-an-influx-or-a-treatment.md
+      - how-to/grow-the-tissue.md
+      - how-to/add-a-chemical.md
       - how-to/watch-a-model.md
       - how-to/sweep.md
       - how-to/compare-with-theory.md

@@ -1,37 +1,41 @@
-"""One-way traffic along a row: cells enter from a source at rate α, and leave at rate β.
+"""One-way traffic along a row: cells enter at rate α, and leave at rate β.
 
 This is the totally asymmetric exclusion process (TASEP). Its density away from the ends is known
 exactly: α if entry limits the flow, 1 − β if the exit does, and 1/2 if both rates are above 1/2.
 """
 
-from mesa_swap import Cell, Layout, Species, SwapModel, local, viz
+from mesa_swap import Cell, Layout, Species, SwapModel, event, local, viz
 
 
 class Walker(Cell):
-    """Moves only to the right, and leaves at the row's end."""
+    """Moves only to the right."""
 
     @local
     def move_probability(self, move):
         return 1.0 if move.direction == (1, 0) else 0.0
 
-    @local
-    def death_probability(self, site):
-        # A local rule cannot read its position, but it can count walls. In `neighbours`, None
-        # stands for a wall or an empty site. Only the two ends of the row have three walls.
-        walls = site.neighbours.count(None) - site.empty_neighbours
-        return 1.0 if walls == 3 else 0.0
+
+class OpenRow(SwapModel):
+    """A row that cells enter at its left end, and leave at its right end."""
+
+    @event(rate=1.0)
+    def entry(self):
+        if self.grid.is_cell_empty((0, 0)):
+            self.grid.place_agent(Walker(self, "Walker"), (0, 0))
+
+    @event(rate=1.0)
+    def leaving(self):
+        last = self.grid[self.grid.width - 1, 0]
+        if last is not None:
+            last.remove()
 
 
 def make_model(entry, leaving, length=200, rng=None):
-    """An empty row, with a source at its left end."""
-    # Only one attempt in four points to the right, so those rates are multiplied by 4.
-    # The source is a cell that never moves, and whose daughters are walkers.
-    source = Species(
-        "Source", move_rate=0, division_rate=4 * entry, divides_into=("Source", "Walker")
-    )
-    walker = Species("Walker", move_rate=4, death_rate=leaving, cell=Walker)
-    layout = Layout(length + 1, 1).fill("Source", x=(0, 1))
-    return SwapModel(layout, [source, walker], rho=0, dt=25, rng=rng)
+    """An empty row, with these rates at its ends."""
+    # Only one attempt in four points to the right, so a free cell hops at the rate 1.
+    walker = Species("Walker", move_rate=4, cell=Walker)
+    rates = {"entry_rate": entry, "leaving_rate": leaving}
+    return OpenRow(Layout(length, 1), [walker], rho=0, dt=25, parameters=rates, rng=rng)
 
 
 if __name__ == "__main__":
@@ -44,7 +48,7 @@ if __name__ == "__main__":
 
         # Average over time, once the row has reached its steady state.
         profile = model.to_dataset().profile.sel(species="Walker", time=slice(5000, None))
-        density = profile.mean("time")[1:]  # without the source's site
+        density = profile.mean("time")
         label = f"α = {entry}, β = {leaving}"
         in_the_bulk.append(float(density[80:120].mean()))
         print(f"{label}: {in_the_bulk[-1]:.3f} in the bulk, and exactly {exact}")

@@ -6,6 +6,8 @@ from types import SimpleNamespace
 import pytest
 from PIL import Image
 
+from mesa_swap import compare, ensemble
+from mesa_swap.io import read_scenario
 from tests.helpers.paths import EXAMPLES, ROOT
 
 pytestmark = pytest.mark.once
@@ -101,3 +103,26 @@ def test_rock_paper_scissors_leaves_as_many_gaps_as_its_mean_field(example):
 @pytest.mark.slow
 def test_the_open_row_has_the_exact_density_in_each_phase(example):
     assert example("open_row").in_the_bulk == pytest.approx([0.2, 0.8, 0.5], abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_tumour_dies_in_its_core_only_if_it_uses_up_the_oxygen(example):
+    run = example("necrotic_core")
+    living, dead = 1, 2
+    core = run.RADIUS < 100
+    rim = (run.RADIUS > 250) & (run.RADIUS < 300)
+    assert (run.model.occupancy[core] == dead).mean() > 0.8
+    assert (run.model.occupancy[rim] == living).mean() > 0.8
+
+    control = run.make_model(uptake=0, rng=1)
+    control.advance_to(run.model.clock)
+    assert control.counts["Dead"] == 0
+    assert (control.occupancy[core] == living).mean() > 0.8
+
+
+@pytest.mark.slow
+def test_the_growing_tissue_follows_the_pde_of_its_own_growth():
+    scenario = read_scenario(EXAMPLES / "growing_tissue.toml")
+    data = ensemble(scenario, replicates=20, seed=1, workers=1)
+    assert (data.width.sel(time=96) == (800 + 10 * 96) / 20).all()
+    assert compare(data).profiles.ratio[96, "A"] < 1.5

@@ -4,6 +4,7 @@ Each subcommand is one function, whose docstring is its `--help`. Start reading 
 shortest of them.
 
 - `run.py` and `sweep.py` simulate. `job.py` finds the model that they name, and checks its values.
+  `tissue.py` prints what they have to say about growth and fields.
 - `serve.py` is `mesa-swap app`. It starts Solara, which imports the page in `served.py`.
 - `tracks.py` and `fit.py` analyse data from the lab. They share their options (`tables.py`), the
   division of data into conditions (`groups.py`), and the comparison of those (`report.py`).
@@ -14,8 +15,8 @@ shortest of them.
 
 Mesa, Numba, pandas and SciPy take seconds to import, and neither `--help` nor a mistyped option
 should wait for them. So a subcommand imports the rest of the package inside its function. Only
-`job.py`, `served.py`, `groups.py`, `report.py` and `lab_files.py` import it at the top, and they
-are themselves imported late.
+`job.py`, `tissue.py`, `served.py`, `groups.py`, `report.py` and `lab_files.py` import it at the
+top, and they are themselves imported late.
 """
 
 import os

@@ -22,7 +22,7 @@ Scenario = Annotated[str, typer.Argument(help=f"{', '.join(catalogue.SCENARIOS)}
 Replicates = Annotated[int | None, typer.Option(help="Runs for each setting.")]
 Seed = Annotated[int | None, typer.Option(help="Repeats the results. By default a fresh one.")]
 Until = Annotated[float | None, typer.Option(help="The time to run to. By default the paper's.")]
-Rules = Annotated[Path | None, typer.Option(help="A Python file with Cell subclasses. It is run.")]
+Rules = Annotated[Path | None, typer.Option(help="A Python file of your classes. It is run.")]
 Out = Annotated[Path | None, typer.Option(help="The folder. By default a new one in results/.")]
 ResumeAnyway = Annotated[
     bool, typer.Option("--resume-anyway", help="Go on though your code has changed.")
@@ -31,6 +31,8 @@ Workers = Annotated[int | None, typer.Option(help="Processes. By default one a c
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files in the folder.")]
 
+# A name with one of these in it ends in the name of a species.
+_BEFORE_A_SPECIES = (".switch_rates.", ".secretion.", ".uptake.")
 _KEYWORDS = {"true": True, "false": False, "none": None}
 # Such as "false,true" or "[false, true]", for a torus on one axis.
 _PAIR_OF_FLAGS = re.compile(r"[\s(\[]*(true|false)\s*,\s*(true|false)[\s)\]]*")
@@ -55,7 +57,7 @@ def parse_value(text: str) -> Any:
 def parse_name(text: str) -> str:
     """Turn `rate-a` into `rate_a`. In `wild-type.move-rate`, the species keeps its hyphen."""
     text = text.strip().replace(".switch-rates.", ".switch_rates.")
-    if ".switch_rates." in text:  # It ends in the name of another species.
+    if any(part in text for part in _BEFORE_A_SPECIES):
         return text
     species, dot, name = text.rpartition(".")
     return species + dot + name.replace("-", "_")

@@ -59,6 +59,7 @@ def run(
 
     import mesa_swap
     from mesa_swap import viz
+    from mesa_swap.cli import tissue
     from mesa_swap.cli.job import prepare
     from mesa_swap.io.scenario_file import ScenarioFile
     from mesa_swap.viz.reports import run_figure
@@ -84,7 +85,9 @@ def run(
     except ValueError as reason:
         comparison = mesa_swap.Comparison(notes=[str(reason)])
     _print_outcomes(data, with_other_measures=comparison.values is None)
+    tissue.print_final_state(data)
     print(comparison)
+    tissue.print_how_to_check_steps(data)
 
     first_seed = int(data.seed[0])
     sample = _repeat_with_lattices(request.job, first_seed, until)

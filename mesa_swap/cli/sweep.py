@@ -60,6 +60,7 @@ def sweep(
 def _save_and_print(data: xr.Dataset, name: str, folder: Path) -> None:
     """Write the results with their summary and its figure, and print the summary."""
     from mesa_swap import io, summarise
+    from mesa_swap.cli import tissue
     from mesa_swap.geometry.units import LATTICE_UNITS
     from mesa_swap.measure.replicates import swept
     from mesa_swap.measure.units import units_of
@@ -82,4 +83,5 @@ def _save_and_print(data: xr.Dataset, name: str, folder: Path) -> None:
     print(shown.to_string(index=False, max_rows=_MOST_ROWS_PRINTED, float_format="{:.4g}".format))
     if has_units:
         print(f"Lengths are in {units.length}, and times in {units.time}.")
+    tissue.print_how_to_check_steps(data, swept(data))
     print(f"Wrote results.nc, summary.csv and summary.png in {folder}")

@@ -5,7 +5,7 @@ never runs code. "Stored formats" in `docs/storage.md` describes them for users.
 
 - `netcdf.py` stores results. It is the simplest, so start there.
 - `scenario_file.py` makes models from a TOML file. `scenario_fit.py` reads its priors, and what
-  else it says about a fit.
+  else it says about a fit. `scenario_tissue.py` reads its growth and fields.
 - `checkpoint.py` stores a running model, and resumes it. It builds on the next three.
 - `stored_fields.py` reads a checkpoint's fields.
 - `codec.py` turns Python values into JSON and arrays, and back.

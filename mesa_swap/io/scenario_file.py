@@ -16,7 +16,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mesa_swap.agents import Cell
+from mesa_swap.fields.field import Field
+from mesa_swap.fields.names import changed_field
 from mesa_swap.geometry.units import Units, check_units
+from mesa_swap.io import scenario_tissue as tissue
 from mesa_swap.io.scenario_fit import ExperimentOptions, FitSettings, read_experiment, read_priors
 from mesa_swap.layout import Layout
 from mesa_swap.model import SwapModel
@@ -99,7 +102,8 @@ class ScenarioFile:
 
     Keywords replace the file's values: those of the top level, [lattice] and [recording] by their
     own names, and those of a species as "A.move_rate", "A.density" or "A.switch_rates.B". A
-    species that has a `diffusivity` in place of a `move_rate` takes "A.diffusivity".
+    species that has a `diffusivity` in place of a `move_rate` takes "A.diffusivity". Those of
+    growth and fields are "growth.x", "oxygen.decay" and the like, in the file's own units.
 
     A file with no [[start]] is for `infer`, which then starts from the data. Its model is empty.
 
@@ -113,7 +117,7 @@ class ScenarioFile:
         seed: The seed that it asks for, or None.
         identity: The parts of the file that describe the model. A sweep's folder stores them, to
             notice a change.
-        defaults: Each keyword that a call takes, with the file's value.
+        defaults: The `keywords`, but for those of growth and fields.
     """
 
     # Only a file that says something about a fit has its own: see the next comment.
@@ -133,11 +137,20 @@ class ScenarioFile:
         self.defaults = self._read_defaults()
 
         model = self(rng=0)  # This reports a wrong value now, and shows the cells' parameters.
-        known = [*self.defaults, *simulation_of(model).population.parameters]
+        known = [*self.keywords, *simulation_of(model).population.parameters]
         for name in self.vary:
             checks.known("name under [vary]:", name, known)
         if any(key in document for key in _FIT_KEYS):
             self._fit = self._read_fit(document, model)
+
+    @property
+    def keywords(self) -> dict[str, object]:
+        """Each keyword that a call takes, with the file's value."""
+        # A file without [growth] takes "growth.x" too. Otherwise a sweep would give that name
+        # straight to the model, for which it counts sites.
+        of_growth = tissue.growth_keywords(self.identity.get("growth", {}))
+        species = [table["name"] for table in self.identity["species"]]
+        return self.defaults | of_growth | tissue.field_keywords(self._fields(), species)
 
     @property
     def priors(self) -> dict[str, rv_frozen]:
@@ -162,9 +175,10 @@ class ScenarioFile:
 
     def __call__(self, **changes: object) -> SwapModel:
         """Make a model, with these values in place of the file's."""
+        keywords = self.keywords
         for name in changes:
-            checks.known("parameter", name, self.defaults)
-        values: dict[str, Any] = self.defaults | changes
+            checks.known("parameter", name, keywords)
+        values: dict[str, Any] = keywords | changes
 
         empty = Layout(values["width"], values["height"])
         layout = self._fill(empty, values)
@@ -177,7 +191,11 @@ class ScenarioFile:
         changed_parameters = arguments["parameters"] or {}
         arguments["parameters"] = self.identity.get("parameters", {}) | changed_parameters
         species = self._species(values)
-        return SwapModel(layout, species, blocked=blocked, units=self._units(), **arguments)
+        units = self._units()
+        shape = (layout.width, layout.height)
+        arguments["growth"] = tissue.growth_from(values, shape, check_units(units))
+        arguments["fields"] = [changed_field(field, changes) for field in self._fields()]
+        return SwapModel(layout, species, blocked=blocked, units=units, **arguments)
 
     def check_start(self) -> None:
         """Refuse to be run outside a fit if the file leaves its start to the data."""
@@ -210,7 +228,12 @@ class ScenarioFile:
             others = [other.name for other in model.species if other is not species]
             keys += [f"switch_rates.{other}" for other in others]
             names += [f"{species.name}.{key}" for key in keys]
+        names += [f"growth.{key}" for key in tissue.GROWTH_NUMBERS]
+        names += tissue.field_keywords(self._fields(), [each.name for each in model.species])
         return names
+
+    def _fields(self) -> list[Field]:
+        return [Field(**table) for table in self.identity.get("fields", [])]
 
     def _units(self) -> Units | None:
         table = self.identity.get("units")
@@ -330,6 +353,7 @@ class _Section:
 _SINGLE_SECTIONS = (
     _Section("lattice", "[lattice]", ("width", "height", "torus", "lattice"), ("width", "height")),
     _Section("units", "[units]", ("site", "length", "time"), ("site",)),
+    _Section("growth", "[growth]", tissue.GROWTH_KEYS),
     _Section("recording", "[recording]", ("dt", "record", "track", "ssd_step")),
     _Section("parameters", "[parameters]", None),
     _Section("vary", "[vary]", None),
@@ -345,6 +369,7 @@ _REPEATED_SECTIONS = (
     ),
     _Section("start", "[[start]]", ("species", "density", "count", "x", "y", "rest"), ("species",)),
     _Section("blocked", "[[blocked]]", ("x", "y")),
+    _Section("fields", "[[fields]]", tissue.FIELD_KEYS, ("name",)),
 )
 _SECTION_NAMES = [section.name for section in (*_SINGLE_SECTIONS, *_REPEATED_SECTIONS)]
 _TOP_LEVEL = _Section(
@@ -389,8 +414,9 @@ def _refuse_misplaced(key: str, section: _Section) -> None:
     """If a key that this section does not take belongs to another, say which."""
     if key == "species":  # It is both a section and a key of [[start]], so a guess could mislead.
         return
-    for other in (_TOP_LEVEL, *_SINGLE_SECTIONS, *_REPEATED_SECTIONS):
-        if other.keys is not None and key in other.keys:
-            raise ValueError(
-                f"the key {key!r} belongs under {other.name}, not under {section.heading}"
-            )
+    sections = (_TOP_LEVEL, *_SINGLE_SECTIONS, *_REPEATED_SECTIONS)
+    homes = [other.name for other in sections if key in (other.keys or ())]
+    if homes:
+        raise ValueError(
+            f"the key {key!r} belongs under {' or '.join(homes)}, not under {section.heading}"
+        )

@@ -185,7 +185,7 @@ def defaults_of(factory: Factory) -> dict[str, object]:
     the value `inspect.Parameter.empty`.
     """
     if isinstance(factory, ScenarioFile):
-        return dict(factory.defaults)
+        return factory.keywords
 
     functions = [factory]
     if isinstance(factory, type):

@@ -50,7 +50,7 @@ def rehearse(job: Job, gatherer_class: type[Gatherer]) -> None:
 def _check_other_growths(job: Job, workable: Setting, gatherer_class: type[Gatherer]) -> None:
     """Check the memory for the other values of growth too, as they may give far larger lattices."""
     vary = job.plan.vary
-    names = [name for name in vary if name in ("growth", "growth.x", "growth.y")]
+    names = [name for name in vary if name == "growth" or name.startswith("growth.")]
     if not names:
         return
     for values in itertools.product(*(vary[name] for name in names)):

@@ -112,7 +112,7 @@ def test_voters_on_a_ring_lose_their_unlike_bonds_as_is_known(engine):
 def test_an_open_row_has_its_three_phases(entry, leaving, bulk):
     model = open_row(entry, leaving, length=60, rng=1)
     model.advance_to(26_000)
-    middle = model.to_dataset().profile.sel(species="Walker", x=slice(21, 40))[41:]
+    middle = model.to_dataset().profile.sel(species="Walker", x=slice(20, 39))[41:]
     means = middle.values.reshape(20, -1).mean(axis=1)
     assert abs(means.mean() - bulk) < 4 * stats.sem(means) < 0.03
 
