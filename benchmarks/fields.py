@@ -100,8 +100,12 @@ def _theirs(cells: np.ndarray, diffusivity: float, steps: int) -> Solve:
     import pde
 
     grid = pde.UnitGrid([SIDE, SIDE])
-    constants: dict[str, float | np.ndarray] = {"D": diffusivity, "k": DECAY, "q": 1.0 * cells}
-    equation = pde.PDE({"s": "D * laplace(s) - k * s + q"}, bc={"derivative": 0}, consts=constants)
+    constants = {"D": diffusivity, "k": DECAY, "q": pde.ScalarField(grid, cells.astype(float))}
+    equation = pde.PDE(
+        {"s": "D * laplace(s) - k * s + q"},
+        bc={"derivative": 0},
+        consts=constants,  # type: ignore[arg-type]  # Its annotation leaves out fields.
+    )
     state = pde.ScalarField(grid)
     method = pde.solvers.EulerSolver(equation, backend="numba")
     stepper = method.make_stepper(state, dt=INTERVAL / steps)
