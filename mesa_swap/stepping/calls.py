@@ -150,7 +150,7 @@ def _schedule(model: SwapModel, call: ScheduledCall) -> ScheduledCall:
     if "_simulation" in vars(model):
         model._simulation.schedule(call)
     else:  # It waits for `SwapModel.__init__`.
-        vars(model).setdefault("_early_calls", []).append(call)
+        model.__dict__.setdefault("_early_calls", []).append(call)
     return call
 
 

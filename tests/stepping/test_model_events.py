@@ -117,7 +117,8 @@ class Fickle(Fed):
 @pytest.mark.slow
 @pytest.mark.once
 def test_the_engine_may_change_within_a_step():
-    model = Fickle(EMPTY_ROW, [Species("A", 3, death_rate=0.5)], dt=1000, rng=1, record=())
+    species = [Species("A", 3, death_rate=0.5)]
+    model = Fickle(EMPTY_ROW, species, engine="direct", dt=1000, rng=1, record=())
     samples = samples_of(model, 1000, 1.5)
     process = functools.partial(FedProcess, (3, 1), move=(3, 0), die=(0.5, 0))
     assert p_value(samples, process().law(EMPTY_ROW, 1.5)) > ACCEPT
@@ -266,8 +267,9 @@ def test_a_bad_rate_is_named(rate):
     assert model.clock == 1
 
 
-def test_a_rate_too_high_for_the_clock_is_refused():
-    model = Counting([[0]], dt=1e6, parameters={"tick_rate": 0})
+@pytest.mark.slow
+def test_a_rate_too_high_for_the_clock_is_refused(engine):
+    model = Counting([[0]], dt=1e6, engine=engine, parameters={"tick_rate": 0})
     model.step()
     model.tick_rate = 1e12
     with pytest.raises(OverflowError, match="too coarse"):
