@@ -290,6 +290,15 @@ def test_growth_cannot_be_assigned():
         model.step()
 
 
+def test_a_subclass_may_keep_its_growth_while_a_sweep_replaces_it():
+    class Keeping(SwapModel):
+        def __init__(self, rng=None):
+            self.growth = Growth(x=1)
+            super().__init__(np.eye(3), STILL, growth=self.growth, rng=rng)
+
+    assert sweep(Keeping, {"growth.x": [3]}, until=1, workers=1).width.max() == 6
+
+
 class Stretching(Cell):
     def after_move(self, direction):
         self.model.grow("x")
@@ -304,7 +313,12 @@ class StretchingLocally(Cell):
 
 @pytest.mark.filterwarnings("ignore:this run is on the Python engine")
 @pytest.mark.parametrize(
-    ("cell", "dt"), [(Stretching, 5), (Stretching, 1e6), (StretchingLocally, 5)]
+    ("cell", "dt"),
+    [
+        (Stretching, 5),
+        pytest.param(Stretching, 1e6, marks=pytest.mark.slow),
+        (StretchingLocally, 5),
+    ],
 )
 def test_a_cell_cannot_grow_the_lattice(cell, dt):
     model = SwapModel(np.eye(3), [Species("A", cell=cell)], dt=dt, rng=1)
