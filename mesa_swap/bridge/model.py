@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # The function in which `batch_run` steps one model.
 _BATCH_RUN = mesa.batchrunner._model_run_func.__code__
 _BATCH_RUN_DROPS_LAST_RECORD = "_collection_steps" not in _BATCH_RUN.co_names  # before Mesa 3.5
-_HOW_TO_SCHEDULE = "For a simulated time, use call_at(time, function) or call_every"
+_HOW_TO_SCHEDULE = "For a simulated time, use call_at or call_every, or act after advance_to(time)"
 
 
 class MesaModel(mesa.Model):
