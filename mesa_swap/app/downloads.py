@@ -24,6 +24,8 @@ from mesa_swap.io import save_results
 from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import to_dataset
+from mesa_swap.recording.size_labels import is_marked_as_growing
+from mesa_swap.recording.sizes import SIZES
 from mesa_swap.species import Species
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.gathering import dimension_for, stack
@@ -83,6 +85,8 @@ def tracks(model: SwapModel, twin: SwapModel | None = None) -> bytes:
 
 def _long_form(data: xr.Dataset) -> pd.DataFrame:
     """One table of all variables that depend on time, and at most on species and x besides."""
+    if is_marked_as_growing(data):
+        data = data.reset_coords(SIZES)
     tables = []
     for name, values in data.data_vars.items():
         if "time" in values.dims and set(values.dims) <= {"time", "species", "x"}:

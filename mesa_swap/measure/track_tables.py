@@ -9,7 +9,7 @@ import pandas as pd
 
 from mesa_swap.measure.growing import CARRIED_COLUMNS
 from mesa_swap.measure.labels import require_both_axes, species_by_code
-from mesa_swap.measure.replicates import description_of, is_recording, one_setting
+from mesa_swap.measure.replicates import description_of, descriptions_in, is_recording, one_setting
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.tracks import as_simulated
 
@@ -85,7 +85,7 @@ def _flatten(data: xr.Dataset) -> pd.DataFrame:
         "species": pd.Categorical.from_codes(codes[seen].astype(np.int16) - 1, pd.Index(names)),
         "parent": _parents(data, run, cell),
     }
-    if "growth" in description_of(data):
+    if any("growth" in description for description in descriptions_in(data)):
         if "carried" not in data:
             raise ValueError("the tracks of a lattice that grew need the recording's 'carried' too")
         carried = data.carried.values.reshape(positions.shape).transpose(3, 0, 2, 1)

@@ -30,7 +30,7 @@ def crowd(x=2.0, y=1.0, record=RECORDS, rng=None, **options):
     )
 
 
-@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("stored", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_patterns_are_those_of_the_lattice_as_it_was(stored, tmp_path):
     model = crowd(rng=1)
     model.advance_to(2)
