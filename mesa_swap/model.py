@@ -34,10 +34,8 @@ from mesa_swap.stepping.calls import ScheduledCall
 from mesa_swap.stepping.fixed_arguments import FixedArguments
 from mesa_swap.stepping.grower import Grower
 from mesa_swap.stepping.growth import Growth, check_growth
-from mesa_swap.stepping.model_events import ModelEvents
 from mesa_swap.stepping.simulation import Simulation
 from mesa_swap.stepping.start import lay_out
-from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.checks import Seed
 
@@ -179,11 +177,7 @@ class SwapModel(FixedArguments):
         simulation.fields.start(fields)
         self._grid = grid_for(self._population)
         self.scheduler = simulation.scheduler = GillespieScheduler(self, engine, seeds.engines)
-        if self._model_events:
-            simulation.model_events = ModelEvents(self, seeds.events)
-            simulation.agenda.add(simulation.model_events)
-        for call in vars(self).pop("_early_calls", ()):
-            simulation.schedule(call)
+        simulation.fill_agenda(seeds.events)
 
         # The settings come before the cells' constructors, which may read them.
         fixed_arguments.check_early_assignments(self)
@@ -223,7 +217,7 @@ class SwapModel(FixedArguments):
 
         After an exception in a rule, or Ctrl-C, the next call finishes the interrupted step.
         """
-        self._refuse_nested_step()
+        self._simulation.refuse_nested_step()
         try:
             self._simulation.step()
         except BaseException:
@@ -245,26 +239,15 @@ class SwapModel(FixedArguments):
             ValueError: If `time` has passed, or the lattice or the recording would grow too large.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
-        self._refuse_nested_step()
-        time = checks.number("the time to advance to", time)
-        if time < self.clock - ROUNDING_TOLERANCE * self.dt:
-            raise ValueError(f"cannot go back to time {time:g}: the clock is at {self.clock:g}")
-        if not self.stop_when_full:  # Otherwise the number of steps is not known.
-            end = time if self.stop_time is None else min(time, self.stop_time)
-            shape = self._simulation.grower.shape_at(end)
-            self._simulation.recorder.check_room((end - self.clock) / self.dt, shape)
-        advancing.advance(self, time, SwapModel, _OUR_STEP)
-
-    def _refuse_nested_step(self) -> None:
-        self._simulation.agenda.refuse_within("the model cannot be stepped")
+        self._simulation.refuse_nested_step()
+        advancing.advance(self, advancing.reachable(self, time), SwapModel, _OUR_STEP)
 
     def call_at(self, time: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called at exactly this simulated time, whatever `dt` is.
 
         Args:
             time: A value of `clock` that has not passed.
-            function: It may change anything that you can change between steps. A method of the
-                model or of a cell need not take the model.
+            function: It may do what you can between steps. A method need not take the model.
 
         Returns:
             The call, which has a method `cancel`.

@@ -6,8 +6,8 @@ never runs code. "Stored formats" in `docs/storage.md` describes them for users.
 - `netcdf.py` stores results. It is the simplest, so start there.
 - `scenario_file.py` makes models from a TOML file. `scenario_fit.py` reads its priors, and what
   else it says about a fit.
-- `checkpoint.py` stores a running model, and resumes it. It builds on the next three.
-- `stored_fields.py` reads a checkpoint's fields.
+- `checkpoint.py` stores a running model, and resumes it. It builds on all those below.
+- `stored_fields.py` reads a checkpoint's fields, and `old_founders.py` fills a gap in old ones.
 - `codec.py` turns Python values into JSON and arrays, and back.
 - `stored_agenda.py` stores a checkpoint's scheduled calls, without their code.
 - `value_classes.py` finds the user's enums and named tuples again, without importing anything.

@@ -33,7 +33,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from mesa_swap.agents import Cell, slot_of
+from mesa_swap.agents import Cell
 from mesa_swap.bridge import groups, schedule
 from mesa_swap.bridge.collecting import records_of
 from mesa_swap.fields.field import described_field
@@ -42,6 +42,7 @@ from mesa_swap.geometry.units import described_units
 from mesa_swap.io import stored_agenda
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.io.codec import Decoder, Encoder, UnstorableError
+from mesa_swap.io.old_founders import assign_founders, trace_founders
 from mesa_swap.io.stored_fields import outline_of_fields, restore_fields
 from mesa_swap.io.value_classes import describe_class, find_class
 from mesa_swap.model import SwapModel
@@ -55,7 +56,6 @@ from mesa_swap.utilities.files import PathLike, check_version
 # Hexagons and a torus on one axis came with 3, founders with 4, the translated engine with 5, enums
 # and named tuples with 6, units with 7, and the agenda, growth and fields with 8.
 FORMAT_VERSION = 8
-UNKNOWN_FOUNDER = -1
 
 _BUILT_IN_MODELS = {"SwapModel": SwapModel} | {cls.__name__: cls for cls in SCENARIOS.values()}
 # The fields of a species that may have changed during the run.
@@ -340,7 +340,7 @@ class _CheckpointReader:
         state = decoder.decode(header["state"])
         lacks_founders = "founders" not in state  # It is from before version 4.
         if lacks_founders:
-            state["founders"] = _trace_founders(state["ids"], state["parents"])
+            state["founders"] = trace_founders(state["ids"], state["parents"])
         lattice = simulation.grower.lattice_of(header.get("growth"), float(state["clock"][0]))
         simulation.state.check_snapshot(state, len(model.species), lattice)
         simulation.population.forget_cells()
@@ -360,7 +360,7 @@ class _CheckpointReader:
         for cell, attributes in zip(cells, header["cell_state"], strict=True):
             cell.__dict__.update(_decode_named(decoder, attributes, _OUR_CELL_ATTRIBUTES))
         if lacks_founders:
-            _assign_founders(cells, state["founders"])
+            assign_founders(cells, state["founders"])
 
         # In older files, the rejection-free engine has the name "bins".
         run["scheduler"].setdefault("rejection_free", run["scheduler"].get("bins"))
@@ -427,36 +427,3 @@ def _decode_named(
     """
     values = {name: decoder.decode(value) for name, value in encoded.items()}
     return {name: value for name, value in values.items() if name not in ours}
-
-
-def _trace_founders(ids: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    """Return the founder of the cell in each slot, as far as its living ancestors show it.
-
-    A founder itself gets 0, and a cell with a dead ancestor gets `UNKNOWN_FOUNDER`.
-    """
-    founders = np.zeros_like(ids)
-    founder_by_id: dict[int, int] = {}
-    for slot in np.argsort(ids).tolist():  # A parent has a lower id, so it comes first.
-        cell_id = int(ids[slot])
-        parent_id = int(parents[slot])
-        if cell_id == 0:  # The slot is empty.
-            continue
-        if parent_id == 0:
-            founder_by_id[cell_id] = cell_id
-        else:
-            founder_by_id[cell_id] = founder_by_id.get(parent_id, UNKNOWN_FOUNDER)
-            founders[slot] = founder_by_id[cell_id]
-    return founders
-
-
-def _assign_founders(cells: list[Cell], founders: np.ndarray) -> None:
-    """Give agents the founders that `_trace_founders` found."""
-    for cell in cells:
-        slot = slot_of(cell)
-        if slot:
-            founder = int(founders[slot])
-        elif cell.parent_id:  # It is off the lattice, so it was not traced.
-            founder = UNKNOWN_FOUNDER
-        else:
-            founder = 0
-        cell.__dict__["_founder"] = founder

@@ -14,11 +14,25 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mesa_swap.bridge import watchers
+from mesa_swap.stepping.timetable import ROUNDING_TOLERANCE
+from mesa_swap.utilities import checks
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
 
 _FEW_STEPS = 3  # They take less time than it does to look for watchers.
+
+
+def reachable(model: SwapModel, time: float) -> float:
+    """Return a time as a float, unless it has passed, or the model would outgrow its limits."""
+    time = checks.number("the time to advance to", time)
+    if time < model.clock - ROUNDING_TOLERANCE * model.dt:
+        raise ValueError(f"cannot go back to time {time:g}: the clock is at {model.clock:g}")
+    if not model.stop_when_full:  # Otherwise the number of steps is not known.
+        end = time if model.stop_time is None else min(time, model.stop_time)
+        shape = model._simulation.grower.shape_at(end)
+        model._simulation.recorder.check_room((end - model.clock) / model.dt, shape)
+    return time
 
 
 def advance(model: SwapModel, time: float, base: type, step: Callable[..., None]) -> None:

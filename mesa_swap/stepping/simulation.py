@@ -90,7 +90,19 @@ class Simulation:
         self.monitor: SetupMonitor = SetupMonitor(self)
         self._latest_process: Process | None = None
 
+    def fill_agenda(self, seed: np.random.SeedSequence) -> None:
+        """Add the model's own events, and any calls that were scheduled before its `__init__`."""
+        if self.model._model_events:
+            self.model_events = ModelEvents(self.model, seed)
+            self.agenda.add(self.model_events)
+        for call in vars(self.model).pop("_early_calls", ()):
+            self.schedule(call)
+
     # A step
+
+    def refuse_nested_step(self) -> None:
+        """Raise a RuntimeError if an appointment tries to step the model."""
+        self.agenda.refuse_within("the model cannot be stepped")
 
     def step(self) -> None:
         """Take in what has changed, simulate to the end of the step, and record."""
