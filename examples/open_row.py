@@ -35,7 +35,10 @@ def make_model(entry, leaving, length=200, rng=None):
     # Only one attempt in four points to the right, so a free cell hops at the rate 1.
     walker = Species("Walker", move_rate=4, cell=Walker)
     rates = {"entry_rate": entry, "leaving_rate": leaving}
-    return OpenRow(Layout(length, 1), [walker], rho=0, dt=25, parameters=rates, rng=rng)
+    # With events this frequent, the model is fastest if they are translated.
+    return OpenRow(
+        Layout(length, 1), [walker], rho=0, dt=25, parameters=rates, engine="translated", rng=rng
+    )
 
 
 if __name__ == "__main__":
