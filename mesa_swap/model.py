@@ -217,7 +217,7 @@ class SwapModel(FixedArguments):
 
         After an exception in a rule, or Ctrl-C, the next call finishes the interrupted step.
         """
-        self._simulation.refuse_nested_step()
+        self._refuse_nested_step()
         try:
             self._simulation.step()
         except BaseException:
@@ -239,8 +239,11 @@ class SwapModel(FixedArguments):
             ValueError: If `time` has passed, or the lattice or the recording would grow too large.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
-        self._simulation.refuse_nested_step()
+        self._refuse_nested_step()
         advancing.advance(self, advancing.reachable(self, time), SwapModel, _OUR_STEP)
+
+    def _refuse_nested_step(self) -> None:
+        self._simulation.agenda.refuse_within("the model cannot be stepped")
 
     def call_at(self, time: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called at exactly this simulated time, whatever `dt` is.

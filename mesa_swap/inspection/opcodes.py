@@ -64,6 +64,13 @@ def fillers() -> frozenset[int]:
     return frozenset(marks_a_line | widens_an_argument)
 
 
+@functools.cache
+def assignments_to_nonlocals() -> frozenset[int]:
+    """The opcodes that assign to a variable which nested functions share."""
+    probe = _innermost_code("def f(marker):\n def g(x): nonlocal marker; marker = x")
+    return frozenset(each.opcode for each in dis.get_instructions(probe) if each.argval == "marker")
+
+
 def _opcodes_in(source: str) -> set[int]:
     return {instruction.opcode for instruction in dis.get_instructions(_innermost_code(source))}
 

@@ -14,6 +14,7 @@ import numbers
 import types
 from typing import TypeVar, cast
 
+from mesa_swap.inspection.opcodes import assignments_to_nonlocals
 from mesa_swap.species import Species
 
 _Value = TypeVar("_Value")
@@ -86,7 +87,7 @@ def state_kept_by(function: object, model: object) -> str | None:
         elif isinstance(value, types.FunctionType):
             for instruction in dis.get_instructions(value):
                 is_enclosed = instruction.argval in value.__code__.co_freevars
-                if instruction.opname == "STORE_DEREF" and is_enclosed:
+                if instruction.opcode in assignments_to_nonlocals() and is_enclosed:
                     return f"the nonlocal variable {instruction.argval}"
             waiting += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
             waiting += [

@@ -100,10 +100,6 @@ class Simulation:
 
     # A step
 
-    def refuse_nested_step(self) -> None:
-        """Raise a RuntimeError if an appointment tries to step the model."""
-        self.agenda.refuse_within("the model cannot be stepped")
-
     def step(self) -> None:
         """Take in what has changed, simulate to the end of the step, and record."""
         self._simulate_and_record(cells_were_edited=self._take_in_changes())
