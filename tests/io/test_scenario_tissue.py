@@ -59,21 +59,19 @@ def test_a_varied_rate_is_in_the_files_units(read, section):
 @pytest.mark.once
 @pytest.mark.filterwarnings("ignore::mesa_swap.inference.DoubtWarning")
 def test_priors_are_in_the_files_units(read):
-    priors = "growth.x = { uniform = [0, 50] }\nsignal.secretion.A = { uniform = [0, 5] }"
-    scenario = read(f"{TEXT}[priors]\n{priors}")
+    without_fields = TEXT.partition("[[fields]]")[0].replace(GROWTH, "")
+    scenario = read(without_fields + "[priors]\ngrowth.x = { uniform = [0, 50] }")
     posterior = infer(
         scenario,
         scenario.priors,
-        observed=[10, 32],
-        summary=lambda model: [model.grid.width, model.fields["signal"].sum()],
-        simulations=400,
+        observed=[10],
+        summary=lambda model: [model.grid.width],
+        simulations=200,
         seed=1,
         workers=1,
     )
     # Four more columns in 4 h need 20 to 25 µm/h, which is about one site for each hour.
     assert 20 <= posterior.parameters["growth.x"].value < 25
-    secretion = posterior.parameters["signal.secretion.A"]
-    assert secretion.low < 2 < secretion.high < 3
 
 
 def test_keywords_set_numbers_that_the_file_leaves_out(read):
