@@ -217,7 +217,7 @@ class SwapModel(FixedArguments):
 
         After an exception in a rule, or Ctrl-C, the next call finishes the interrupted step.
         """
-        self._simulation.refuse_nested_step()
+        self._refuse_nested_step()
         try:
             self._simulation.step()
         except BaseException:
@@ -239,7 +239,7 @@ class SwapModel(FixedArguments):
             ValueError: If `time` has passed, or the lattice or the recording would grow too large.
             RuntimeError: If a subclass's `step` does not call `super().step()`.
         """
-        self._simulation.refuse_nested_step()
+        self._refuse_nested_step()
         advancing.advance(self, advancing.reachable(self, time), SwapModel, _OUR_STEP)
 
     def call_at(self, time: float, function: Callable[..., object]) -> ScheduledCall:

@@ -145,17 +145,33 @@ class MesaModel(mesa.Model):
     # class's own. From Mesa 3.5 it does so through a scheduled event, `_do_step`.
 
     def _refuse_nested_step(self) -> None:
-        """Raise if no step can begin now, before Mesa has counted it. `SwapModel` knows when."""
+        """Raise if no step can begin now, before Mesa has counted it. A subclass knows when."""
 
     def _wrapped_step(self, *arguments: object, **options: object) -> None:
         self._refuse_nested_step()
         self._record_step_zero()
         steps_by_events = hasattr(self, "_default_schedule")
         self._within_step = not steps_by_events  # Otherwise `_do_step` sets it.
+        lead = self.time - self.steps if steps_by_events else 0
         try:
             super()._wrapped_step(*arguments, **options)
+        except BaseException:
+            if steps_by_events:
+                self._restore_next_step(lead)
+            raise
         finally:
             self._within_step = False
+
+    def _restore_next_step(self, lead: float) -> None:
+        """Schedule the next step, if Ctrl-C in Mesa's own code has lost it.
+
+        Args:
+            lead: By how much `time` was ahead of `steps` before.
+        """
+        steps = self._default_schedule
+        if steps._active and steps._current_event not in self._event_list._events:
+            self.time = self.steps + lead
+            steps._schedule_next(self.time // 1 + 1)
 
     def _do_step(self) -> None:
         steps_before = self.steps

@@ -45,6 +45,8 @@ def advance(model: SwapModel, time: float, base: type, step: Callable[..., None]
         step: Its `step` as we wrote it.
     """
     timetable = model._simulation.timetable
+    if time == 0:  # There is no first step to make the calls.
+        model._simulation.complete_start()
     model.running = not timetable.finished
     has_many_steps = time - model.clock > _FEW_STEPS * model.dt
     is_unwatched = has_many_steps and not watchers.has_watchers(model, base, step)

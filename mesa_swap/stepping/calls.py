@@ -148,7 +148,11 @@ def _clock_of(model: SwapModel) -> float:
 
 def _schedule(model: SwapModel, call: ScheduledCall) -> ScheduledCall:
     if "_simulation" in vars(model):
+        timetable = model._simulation.timetable
+        had_finished = timetable.finished
         model._simulation.schedule(call)
+        if had_finished and not timetable.finished:  # It is full, and this may wound it at time 0.
+            model.running = True
     else:  # It waits for `SwapModel.__init__`.
         model.__dict__.setdefault("_early_calls", []).append(call)
     return call
@@ -204,6 +208,11 @@ class CallQueue(Appointment):
                 self.time = listed_time
                 return
         self.time = math.inf
+
+    def are_due_at_start(self) -> bool:
+        """Return whether any call for time 0 is still to be made."""
+        self.review()
+        return self.time == 0
 
     def keep(self, model: SwapModel) -> None:
         """Make the call that is due first."""

@@ -41,11 +41,12 @@ class FieldStep(Appointment):
 
     def keep(self, model: SwapModel) -> None:
         """Take the step. If it is refused, it stays due, so that the run can be mended."""
-        self.running.update()
-        if not self.is_extra:
-            self.running.steps += 1
-        self.is_extra = False
-        self.schedule()
+        running = self.running
+        steps = running.steps if self.is_extra else running.steps + 1
+        next_time = nth_time(0.0, steps + 1, running.field.step)
+        running.update()
+        # Ctrl-C breaks in only at a call. After the update, it would have the step taken twice.
+        running.steps, self.is_extra, self.time = steps, False, next_time
 
 
 class ModelFields:

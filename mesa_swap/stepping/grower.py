@@ -75,6 +75,9 @@ class Grower(Appointment):
         self._due: deque[tuple[float, int]] = deque()  # the times and the axes, in this step
         self._checked_stop_time: float | None = None
         self._timings: list[ByRate | ByFunction] = []
+        on_the_class = getattr(type(simulation.model), "growth", None)
+        if growth is None and argument is None and isinstance(on_the_class, Growth):
+            raise AttributeError("growth on the class has no effect: pass it to SwapModel.__init__")
         if growth is not None:
             self._check_can_grow()
             self._timings = timings_of(growth, self.first_lattice.shape)

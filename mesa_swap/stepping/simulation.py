@@ -82,9 +82,9 @@ class Simulation:
         self.rules: RateTableCache = RateTableCache(
             self.model, self.state, population.own_state, need
         )
-        self.timetable: Timetable = Timetable(self.state, self.model)
         self.agenda: Agenda = Agenda()
         self.calls = CallQueue()
+        self.timetable: Timetable = Timetable(self.state, self.model, self.calls)
         self.model_events: ModelEvents | None = None
         self.fields: ModelFields = ModelFields(self)
         self.monitor: SetupMonitor = SetupMonitor(self)
@@ -100,13 +100,21 @@ class Simulation:
 
     # A step
 
-    def refuse_nested_step(self) -> None:
-        """Raise a RuntimeError if an appointment tries to step the model."""
-        self.agenda.refuse_within("the model cannot be stepped")
-
     def step(self) -> None:
         """Take in what has changed, simulate to the end of the step, and record."""
         self._simulate_and_record(cells_were_edited=self._take_in_changes())
+
+    def complete_start(self) -> None:
+        """Make the calls for time 0 without a step, for one who is to look at the start."""
+        if not self.calls.are_due_at_start():
+            return
+        self._take_in_changes()
+        self.timetable.end = 0.0
+        try:
+            self._advance(0.0)
+        finally:
+            self.timetable.end = None
+            self.scheduler.end()
 
     def _take_in_changes(self) -> bool:
         """Make the engines and the setup true again. Return whether cells were edited."""

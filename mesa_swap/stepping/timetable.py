@@ -14,6 +14,7 @@ from mesa_swap.stepping.agenda import is_due
 
 if TYPE_CHECKING:
     from mesa_swap.model import SwapModel
+    from mesa_swap.stepping.calls import CallQueue
 
 # A remainder below this share of a step is a rounding error, and makes no step of its own.
 ROUNDING_TOLERANCE = 1e-9
@@ -36,9 +37,10 @@ class Timetable:
         end: The time at which the step under way ends, or None once that has been recorded.
     """
 
-    def __init__(self, state: State, model: SwapModel) -> None:
+    def __init__(self, state: State, model: SwapModel, calls: CallQueue) -> None:
         self._state = state
         self._model = model
+        self._calls = calls
         self.origin = 0.0
         self.until = math.inf
         self.end: float | None = None
@@ -46,7 +48,8 @@ class Timetable:
     @property
     def finished(self) -> bool:
         """Whether `stop_when_full` or `stop_time` says that the model stops now."""
-        if self._model.stop_when_full and not self._state.book[VACANT]:
+        stops_as_full = self._model.stop_when_full and not self._state.book[VACANT]
+        if stops_as_full and not self._calls.are_due_at_start():  # Those may yet empty a site.
             return True
         stop_time = self._model.stop_time
         return stop_time is not None and self._state.clock[0] >= stop_time

@@ -24,6 +24,7 @@ from mesa_swap.measure.replicates import (
 )
 from mesa_swap.measure.tracks import is_coarse, step_between_looks
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.size_labels import is_marked_as_growing
 from mesa_swap.sweeps.plan import Setting
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ def summarise(data: SwapModel | xr.Dataset) -> pd.DataFrame:
         Lengths are in the model's `units`. Without those, neighbouring sites are 1 apart.
 
         If the lattice grew, the spread includes that stretching. D* counts only the cells' own
-        steps, as a mean over the run, and there is no long-time D.
+        steps, as a mean over the run, and there is no long-time D. If only means were kept of runs
+        that grew to different widths, the spread is NaN.
 
     Examples:
         >>> from mesa_swap import sweep
@@ -197,8 +199,10 @@ def _spread(profile: xr.DataArray, column_spacing: float) -> measure.Estimate:
     reached = has_a_record.all(set(has_a_record.dims) - {"time"}).values
     if not reached.any():
         return measure.Estimate(np.nan)
-    # Columns that a lattice did not have are NaN, and weigh nothing.
-    last = profile.isel(time=np.flatnonzero(reached)[-1]).fillna(0)
+    last = profile.isel(time=np.flatnonzero(reached)[-1])
+    if is_marked_as_growing(last) and (last.count("x") < last.width).any():
+        return measure.Estimate(np.nan)  # Means lack the columns that only some runs had.
+    last = last.fillna(0)  # Columns that a lattice did not have weigh nothing.
     total = last.sum("x")
     weights = last / total.where(total > 0)
     centre = (weights * last.x).sum("x", skipna=False)

@@ -26,6 +26,7 @@ from mesa_swap import (
 )
 from mesa_swap.inference.reporting import Meanings
 from mesa_swap.io import load_checkpoint, load_results, save_checkpoint, save_results
+from mesa_swap.stepping import field_steps
 from mesa_swap.stepping.simulation import simulation_of
 
 LAYOUT = Layout(6, 4).fill("A", count=5).fill("B", count=4)
@@ -103,6 +104,19 @@ def test_a_bad_value_stops_the_next_step_until_it_is_mended(bad):
     model.fields["signal"][2, 3] = 0
     model.step()
     assert model.fields["signal"].sum() == pytest.approx(total_signal(1))
+
+
+def test_ctrl_c_does_not_have_a_step_taken_twice(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    model = make_model(fields=[SIGNAL])
+    monkeypatch.setattr(field_steps, "nth_time", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        model.step()
+    monkeypatch.undo()
+    model.advance_to(1.5 * SIGNAL.step)
+    assert model.fields["signal"].sum() == pytest.approx(total_signal(SIGNAL.step))
 
 
 def test_a_record_shows_the_latest_step_up_to_its_own_time():

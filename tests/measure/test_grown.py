@@ -68,6 +68,21 @@ def test_each_setting_of_a_sweep_has_its_own_size():
     )
 
 
+def test_the_spread_is_not_taken_from_the_columns_that_all_runs_share():
+    def stretch(model):
+        for _ in range(model.random.randrange(20)):
+            model.grow("x")
+
+    def make(rng):
+        model = SwapModel(Layout(4, 4).fill("A"), [Species("A", 0)], rng=rng)
+        model.call_at(1, stretch)
+        return model
+
+    for keep, replicates, is_known in [("runs", 4, True), ("means", 1, True), ("means", 4, False)]:
+        data = ensemble(make, replicates, until=1, seed=1, workers=1, keep=keep)
+        assert summarise(data).spread_A.notna().item() == is_known
+
+
 def test_means_are_nan_where_there_was_no_site():
     data = ensemble(crowd, 2, until=2, seed=1, workers=1)
     occupancy = measure.over_replicates(data, "occupancy").value

@@ -178,6 +178,39 @@ def test_stopping_when_full(engine):
     assert (model.clock, model.fill_time, model.running) == (0.25, 0.25, False)
 
 
+def scratch(model):
+    model.grid[1, 1].remove()
+    model.grid.move_agent(model.grid[0, 0], (1, 1))
+
+
+class Scratched(SwapModel):
+    def __init__(self, is_early=False, **options):
+        if is_early:
+            self.call_at(0, scratch)
+        super().__init__(np.ones((3, 3), int), [Species("A", division_rate=1)], **options)
+        if not is_early:
+            self.call_at(0, scratch)
+
+
+@pytest.mark.parametrize("is_early", [False, True])
+@pytest.mark.parametrize("run", [SwapModel.run_model, lambda model: model.advance_to(99)])
+def test_a_full_lattice_that_is_wounded_at_time_0_runs_until_it_is_full_again(is_early, run):
+    model = Scratched(is_early, stop_when_full=True, rng=1)
+    run(model)
+    assert counts_of(model)[0] == 8
+    assert model.clock == model.fill_time > 0
+
+
+def test_advancing_to_time_0_makes_its_calls_and_leaves_the_run_as_it_is(engine):
+    options = {"engine": engine, "rng": 1, "track": "all", "record": "tracks,ssd"}
+    model, unwatched = Scratched(**options), Scratched(**options)
+    model.advance_to(0)
+    assert (model.counts, model.steps, counts_of(model)) == ({"A": 8}, 0, [8])
+    model.advance_to(3)
+    unwatched.advance_to(3)
+    assert model.to_dataset().identical(unwatched.to_dataset())
+
+
 # Errors
 
 
@@ -291,3 +324,20 @@ def test_the_names_may_be_used_for_something_else():
     model.call_every = 5
     model.step()
     assert (model.call_at, model.call_every) == (3, 5)
+
+
+@pytest.mark.parametrize("is_after_the_step", [False, True])
+def test_ctrl_c_in_mesas_own_code_does_not_lose_the_next_step(is_after_the_step, monkeypatch):
+    model = Noting()
+    if not hasattr(model, "_default_schedule"):
+        pytest.skip("before 3.5, Mesa does not step by events")
+    schedule = model._default_schedule
+    if is_after_the_step:
+        monkeypatch.setattr(schedule, "_should_stop", fail)
+    else:
+        monkeypatch.setattr(schedule._current_event, "execute", lambda: fail(model))
+    with pytest.raises(KeyboardInterrupt):
+        model.step()
+    monkeypatch.undo()
+    model.step()
+    assert model.clock == model.steps == model.time == 1 + is_after_the_step

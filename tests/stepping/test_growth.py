@@ -290,6 +290,15 @@ def test_growth_cannot_be_assigned():
         model.step()
 
 
+def test_growth_on_the_class_must_be_passed_on():
+    class Embryo(SwapModel):
+        growth = Growth(x=1)
+
+    Embryo(growth=Embryo.growth)
+    with pytest.raises(AttributeError, match="no effect"):
+        Embryo()
+
+
 def test_a_subclass_may_keep_its_growth_while_a_sweep_replaces_it():
     class Keeping(SwapModel):
         def __init__(self, rng=None):

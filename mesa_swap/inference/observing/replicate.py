@@ -13,6 +13,7 @@ from mesa_swap.inference.observing.time_courses import Counts, Wound
 from mesa_swap.inference.observing.tracks import TrackObservation
 from mesa_swap.inference.observing.view import View
 from mesa_swap.model import SwapModel
+from mesa_swap.stepping.simulation import simulation_of
 
 # In the order in which they are preferred for a start.
 _KINDS = (PositionObservation, ProfileObservation, Wound, Counts, TrackObservation)
@@ -129,7 +130,8 @@ class Replicate:
         if not np.array_equal(seen[model.occupancy], seen[initial]):
             raise ValueError(
                 "the simulations are to start from the data, but the model begins with other "
-                "cells. Pass `initial` on to SwapModel, and do not add or move cells after that"
+                "cells. Pass `initial` on to SwapModel, and do not add or move cells after that, "
+                "even in a call at time 0"
             )
 
     def simulate(
@@ -140,6 +142,7 @@ class Replicate:
         cameras = [observation.camera(generator) for observation in self._observations]
         looks: list[list] = [[] for _ in cameras]
         with make_model(seed, arguments) as model:
+            simulation_of(model).complete_start()
             self._view.check(model)
             if arguments:
                 self._check_start(model, arguments["initial"])

@@ -81,6 +81,22 @@ def test_a_model_that_ignores_the_start_is_refused():
         first_lattice(STARTS["count"][0], function(0), lambda rng, **ignored: function(rng))
 
 
+def emptied(rng, **keywords):
+    model = function_with_keywords(rng=rng, **keywords)
+    model.call_at(0, lambda model: model.agents.do("remove"))
+    return model
+
+
+def test_a_call_that_changes_the_datas_start_is_refused():
+    with pytest.raises(ValueError, match="begins with other cells"):
+        first_lattice(STARTS["count"][0], emptied(0), emptied)
+
+
+def test_the_look_at_time_0_sees_what_its_calls_did():
+    observer = observer_of(table(time=[0, 1], count=[3, 3]), emptied(0))
+    assert not simulate(observer, emptied).any()
+
+
 @pytest.mark.parametrize("bin_width", [10, 20, 50])
 def test_a_sparse_profile_keeps_its_cells_whatever_its_bins(bin_width):
     x = np.arange(bin_width / 2, 400, bin_width)
