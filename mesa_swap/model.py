@@ -242,6 +242,9 @@ class SwapModel(FixedArguments):
         self._refuse_nested_step()
         advancing.advance(self, advancing.reachable(self, time), SwapModel, _OUR_STEP)
 
+    def _refuse_nested_step(self) -> None:
+        self._simulation.agenda.refuse_within("the model cannot be stepped")
+
     def call_at(self, time: float, function: Callable[..., object]) -> ScheduledCall:
         """Have `function(model)` called at exactly this simulated time, whatever `dt` is.
 
