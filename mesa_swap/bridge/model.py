@@ -145,7 +145,7 @@ class MesaModel(mesa.Model):
     # class's own. From Mesa 3.5 it does so through a scheduled event, `_do_step`.
 
     def _refuse_nested_step(self) -> None:
-        """Raise if no step can begin now, before Mesa has counted it. A subclass knows when."""
+        """Raise if no step can begin now, before Mesa has counted it. `SwapModel` knows when."""
 
     def _wrapped_step(self, *arguments: object, **options: object) -> None:
         self._refuse_nested_step()

@@ -90,9 +90,6 @@ class FixedArguments(MesaModel):
     def units(self, units: Units | None) -> None:
         _assign(self, "units", units)
 
-    def _refuse_nested_step(self) -> None:
-        self._simulation.agenda.refuse_within("the model cannot be stepped")
-
 
 def _assign(model: FixedArguments, name: str, value: Any) -> None:
     """Handle `model.<name> = value`.
