@@ -101,6 +101,7 @@ class GillespieScheduler:
         # The state also counts the edits that hooks and events make within a step.
         self._edits_at_end_of_step: int = self.state.edits
         self._earlier_edits_by_hand: int = 0
+        self.edits_by_calls: int = 0  # how many scheduled calls have edited cells
         self._start_window(0)
 
     @property
@@ -244,6 +245,8 @@ class GillespieScheduler:
         if self.state.edits != self._edits_at_end_of_step:
             self._edits_at_end_of_step = self.state.edits
             self.engine.notice_edits()
+            if disturbing:
+                self.edits_by_calls += 1
             if disturbing and self.clock > 0:
                 self.disturbed = True
 

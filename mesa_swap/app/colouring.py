@@ -1,4 +1,7 @@
-"""The colour of each cell: by its species, by its clone, or by one of its attributes."""
+"""The colour of each cell: by its species, by its clone, or by one of its attributes.
+
+A field can take the place of the cells, and then colours every site.
+"""
 
 import enum
 import itertools
@@ -19,11 +22,13 @@ from mesa_swap.species import Species
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.viz import style
 from mesa_swap.viz.colours import species_colours
+from mesa_swap.viz.fields import present_values
 from mesa_swap.viz.images import clone_codes
 
 SPECIES = "species"
 CLONE = "clone"
 ATTRIBUTE_PREFIX = "cell."  # It keeps an attribute that is named "clone" apart from that choice.
+FIELD_PREFIX = "field."
 
 NUMBER_COLOURS = tuple(to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 1, 64)))
 NO_VALUE_COLOUR = "#B0B0B0"
@@ -67,7 +72,13 @@ class ColourControl(SelectControl):
 
 def choices_for(model: SwapModel) -> list[str]:
     """All that this model's cells can be coloured by at present."""
-    return [SPECIES, CLONE, *(ATTRIBUTE_PREFIX + name for name in attribute_names(model))]
+    attributes = [ATTRIBUTE_PREFIX + name for name in attribute_names(model)]
+    return [SPECIES, CLONE, *field_choices(model), *attributes]
+
+
+def field_choices(model: SwapModel) -> list[str]:
+    """What the page's lists call the model's fields."""
+    return [FIELD_PREFIX + name for name in simulation_of(model).fields.values]
 
 
 def by_species(model: SwapModel) -> SiteColours:
@@ -80,6 +91,16 @@ def by_species(model: SwapModel) -> SiteColours:
 def _by_clone(model: SwapModel) -> SiteColours:
     codes = clone_codes(simulation_of(model).state.clones())
     return SiteColours(codes, style.CLONE_COLOURS, heading="A colour for each clone")
+
+
+def _by_field(models: Sequence[SwapModel], name: str) -> list[SiteColours]:
+    values_by_model = [present_values(model, name) for model in models]
+    by_site = _colour_numbers(np.concatenate([values.ravel() for values in values_by_model]))
+    codes_by_model = np.split(by_site.codes, [values_by_model[0].size])
+    return [
+        by_site._replace(codes=codes.reshape(values.shape), heading=name)
+        for values, codes in zip(values_by_model, codes_by_model, strict=False)
+    ]
 
 
 class Colouring:
@@ -99,6 +120,8 @@ class Colouring:
             return [by_species(model) for model in models]
         if self.choice == CLONE:
             return [_by_clone(model) for model in models]
+        if self.choice.startswith(FIELD_PREFIX):
+            return _by_field(models, self.choice.removeprefix(FIELD_PREFIX))
 
         name = self.choice.removeprefix(ATTRIBUTE_PREFIX)
         values_by_model = [values_of(model, name) for model in models]

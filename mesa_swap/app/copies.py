@@ -3,6 +3,7 @@
 import copy
 
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.recorder import FIELD
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.viz.live import Watch
 
@@ -40,4 +41,5 @@ class SavedModel:
 def _memo_sharing_records(model: SwapModel) -> dict[int, object]:
     """A memo that makes `deepcopy` share the recorded arrays, which are large and never change."""
     recorder = simulation_of(model).recorder
-    return {id(value): value for name in recorder.record for value in recorder.model_vars[name]}
+    names = [FIELD if name == "fields" else name for name in recorder.record]
+    return {id(value): value for name in names for value in recorder.model_vars[name]}

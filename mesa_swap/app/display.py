@@ -1,6 +1,6 @@
 """The controls for what the page shows, which are no settings of the model."""
 
-from mesa_swap.app.colouring import SPECIES, ColourControl, choices_for
+from mesa_swap.app.colouring import SPECIES, ColourControl, choices_for, field_choices
 from mesa_swap.app.controls import Control, FlagControl, SelectControl
 from mesa_swap.model import SwapModel
 
@@ -23,10 +23,15 @@ def display_controls(model: SwapModel) -> dict[str, Control]:
         colour_control(model, SPECIES),
         SelectControl(SPEED, "Speed", USUAL_SPEED, options=SPEEDS),
     ]
-    layers = list(model.grid.properties)
+    layers = layer_choices(model)
     if layers:
         controls.append(SelectControl(LAYER, "Layer", layers[0], options=(*layers, "(none)")))
     return {control.name: control for control in controls}
+
+
+def layer_choices(model: SwapModel) -> list[str]:
+    """All that can be shown beneath the cells: the grid's property layers, and the fields."""
+    return [*model.grid.properties, *field_choices(model)]
 
 
 def colour_control(model: SwapModel, chosen: object) -> ColourControl:

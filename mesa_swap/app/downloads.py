@@ -17,20 +17,22 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 
 from mesa_swap.app import frames
-from mesa_swap.app.colouring import NUMBER_COLOURS, SiteColours, by_species
+from mesa_swap.app.colouring import FIELD_PREFIX, NUMBER_COLOURS, SiteColours, by_species
 from mesa_swap.app.log import STROKE, Change, RunLog
 from mesa_swap.geometry.units import LATTICE_UNITS, Units, amount
 from mesa_swap.io import save_results
 from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import to_dataset
+from mesa_swap.recording.size_labels import is_marked_as_growing
+from mesa_swap.recording.sizes import SIZES
 from mesa_swap.species import Species
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.sweeps.gathering import dimension_for, stack
 from mesa_swap.sweeps.values import is_plain
 from mesa_swap.utilities.files import write_csv
 from mesa_swap.version import __version__
-from mesa_swap.viz import plot_lattice, style
+from mesa_swap.viz import growing, plot_lattice, style
 from mesa_swap.viz.images import Extent, coded_pixels
 from mesa_swap.viz.live import Watch, side_by_side, suitable_plots
 from mesa_swap.viz.live.charts import Chart
@@ -83,11 +85,16 @@ def tracks(model: SwapModel, twin: SwapModel | None = None) -> bytes:
 
 def _long_form(data: xr.Dataset) -> pd.DataFrame:
     """One table of all variables that depend on time, and at most on species and x besides."""
+    grows = is_marked_as_growing(data)
+    if grows:
+        data = data.reset_coords(SIZES)
     tables = []
     for name, values in data.data_vars.items():
         if "time" in values.dims and set(values.dims) <= {"time", "species", "x"}:
             tables.append(values.to_dataframe("value").reset_index().assign(quantity=name))
     rows = pd.concat(tables).reindex(columns=["time", "quantity", "species", "x", "value"])
+    if grows:  # A column gets no row until it exists.
+        rows = rows[~(rows.x >= rows.time.map(data.width.to_series()))]
     return rows.astype({"x": "Int64"})  # Plain integers cannot be missing.
 
 
@@ -127,7 +134,7 @@ def figure(
         watches: Those of the model and of any twin.
         log: For the caption, if the page has kept one.
         colours: Those of each model's cells. By default they are coloured by species.
-        layer: The name of a property layer to lay over the lattice.
+        layer: The name of a property layer or a field to lay over the lattice.
     """
     if colours is None:
         colours = [by_species(watch.model) for watch in watches]
@@ -137,12 +144,13 @@ def figure(
     _drop_repeated_notes(charts_by_model)
     columns = 1 + len(plot_names)
     size = (5 * columns, 3.8 * len(watches) + 0.5)  # inches, with room for the caption
+    models = [watch.model for watch in watches]
     file = io.BytesIO()
     with _matplotlib_lock:
         drawing, axes = style.new_figure(len(watches), columns, size, squeeze=False)
         for row, watch in enumerate(watches):
             lattice_ax, *chart_axes = axes[row]
-            _draw_lattice(lattice_ax, watch.model, colours[row], layer)
+            _draw_lattice(lattice_ax, watch.model, colours[row], layer, models)
             for chart, ax in zip(charts_by_model[row], chart_axes, strict=True):
                 chart.draw(ax)
         wrapped = textwrap.fill(style.escape(caption), _CAPTION_WIDTH * columns)
@@ -160,21 +168,34 @@ def _drop_repeated_notes(charts_by_model: Sequence[Sequence[Chart]]) -> None:
             given.update(chart.notes)
 
 
-def _draw_lattice(ax: Axes, model: SwapModel, colours: SiteColours, layer: str | None) -> None:
+def _draw_lattice(
+    ax: Axes,
+    model: SwapModel,
+    colours: SiteColours,
+    layer: str | None,
+    shown_together: Sequence[SwapModel],
+) -> None:
     plot_lattice(model, ax=ax)
     if colours.heading:  # They are not the species' colours.
         _recolour(ax, model, colours)
     title = f"ρ = {model.rho:g}, t = {amount(model.clock, units_of(model).time)}"
     ax.set_title(style.escape(title), loc="left")
     if layer:
+        low, high = frames.layer_range(shown_together, layer)
         image = ax.imshow(
             frames.layer_values(model, layer).T,
             extent=Extent(*ax.images[0].get_extent()),
             origin="lower",
             cmap="Purples",
             alpha=0.45,
+            vmin=low,
+            vmax=high,
         )
-        ax.figure.colorbar(image, ax=ax, label=style.escape(layer), shrink=0.7)
+        label = style.escape(layer.removeprefix(FIELD_PREFIX))
+        ax.figure.colorbar(image, ax=ax, label=label, shrink=0.7)
+    room = frames.room_for(shown_together)
+    if room != colours.codes.shape:
+        growing.make_room(ax, room, units_of(model).site)
 
 
 def _recolour(ax: Axes, model: SwapModel, colours: SiteColours) -> None:
@@ -201,15 +222,18 @@ def _recolour(ax: Axes, model: SwapModel, colours: SiteColours) -> None:
 def _caption(watch: Watch, log: RunLog) -> str:
     """All that made the run: the settings, the seed, the species, any changes, and our version."""
     model = watch.model
-    process = simulation_of(model).process()
+    simulation = simulation_of(model)
+    process = simulation.process()
     settings = {
         "seed": model.seed,
         "rho": model.rho,
         "dt": model.dt,
-        **process.lattice.describe(),
+        **simulation.state.lattice.describe(),
         **process.parameters,
+        **{f"{event}_rate": rate for event, rate in process.events.items()},
     }
     sentences = [_name_with_arguments(model, log), _list_values(settings)]
+    sentences += _sentences_on_the_tissue(model)
     units = units_of(model)
     if units != LATTICE_UNITS:
         sentences.append(f"Sites are {amount(units.site, units.length)} apart")
@@ -217,7 +241,7 @@ def _caption(watch: Watch, log: RunLog) -> str:
         sentences.append(f"Times are in {units.time}, and rates are per {units.time}")
     for species in model.species:
         sentences.append(f"{species.name}: {_list_values(_traits_of(species, units))}")
-    sentences += _sentences_on_changes(log.changes, watch.marks)
+    sentences += _sentences_on_changes(log.changes, watch.marks, watch.marks_of_calls)
     sentences.append(f"mesa_swap {__version__}")
     return ". ".join(sentences)
 
@@ -236,7 +260,23 @@ def _name_with_arguments(model: SwapModel, log: RunLog) -> str:
     return f"{class_name}({_list_values(shown)})" if shown else class_name
 
 
-def _sentences_on_changes(changes: Sequence[Change], marks: Sequence[float]) -> list[str]:
+def _sentences_on_the_tissue(model: SwapModel) -> list[str]:
+    """How the lattice grows, and the arguments of each field."""
+    description = simulation_of(model).setup().describe()
+    sentences = []
+    if "growth" in description:
+        first_size = f"{description['width']} × {description['height']} sites"
+        sentences.append(f"Growth from {first_size}: {_list_values(description['growth'])}")
+    for field in description.get("fields", []):
+        given = {name: value for name, value in field.items() if value not in (None, {})}
+        arguments = {name: value for name, value in given.items() if name != "name"}
+        sentences.append(f"Field {field['name']}: {_list_values(arguments)}")
+    return sentences
+
+
+def _sentences_on_changes(
+    changes: Sequence[Change], marks: Sequence[float], marks_of_calls: Sequence[float]
+) -> list[str]:
     """The latest changes in the log, and the times of any that were made in another way."""
     sentences = []
     if changes:
@@ -244,8 +284,11 @@ def _sentences_on_changes(changes: Sequence[Change], marks: Sequence[float]) -> 
         if len(changes) > len(listed):
             listed.insert(0, f"{len(changes) - len(listed)} that only the NetCDF file lists")
         sentences.append(f"Changes: {'; '.join(listed)}")
-    logged_times = {change.time for change in changes}
-    other_times = [time for time in marks if time not in logged_times]
+    if marks_of_calls:
+        times = ", ".join(f"{time:g}" for time in marks_of_calls[-_MOST_CHANGES_LISTED:])
+        sentences.append(f"Scheduled calls changed cells in the steps that ended at t = {times}")
+    explained = {*marks_of_calls, *(change.time for change in changes)}
+    other_times = [time for time in marks if time not in explained]
     if other_times:
         times = ", ".join(f"{time:g}" for time in other_times[-_MOST_CHANGES_LISTED:])
         sentences.append(f"Settings or cells were changed at t = {times}")

@@ -4,12 +4,13 @@ import base64
 import io
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_rgba
 from PIL import Image
 
-from mesa_swap.app.colouring import NUMBER_COLOURS, SiteColours, by_species
+from mesa_swap.app.colouring import FIELD_PREFIX, NUMBER_COLOURS, SiteColours, by_species
 from mesa_swap.app.run import is_at_stop_time
 from mesa_swap.geometry.lattice import EMPTY
 from mesa_swap.geometry.units import LATTICE_UNITS, amount
@@ -17,6 +18,8 @@ from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.viz import style
+from mesa_swap.viz.fields import present_values
+from mesa_swap.viz.growing import NOT_GROWN, Room
 from mesa_swap.viz.images import lattice_extent, rgba_bytes
 from mesa_swap.viz.live import Watch, side_by_side, suitable_plots
 from mesa_swap.viz.live.charts import Json
@@ -26,9 +29,23 @@ LAYER_COLOUR = "#8B5CF6"  # It is no species' colour, and shows on white and on 
 _LAYER_OPACITY = 220  # of 255, on an empty site where the layer is at its highest
 _CELL_TINT = 0.25  # the share of the layer's colour in a cell on such a site
 _LONGEST_SCALE_BAR = 0.25  # of the lattice's width
+_HATCHING = "repeating-linear-gradient(135deg, #888a 0 1px, #0000 1px 6px)"
 _ALPHA = 3  # the channel of opacity
 _EDGES = {True: "torus", False: "walls", (True, False): "joined in x", (False, True): "joined in y"}
 _LEFT_OUT_WITH_A_TWIN = ("trails", "threshold")  # The other plots then need the room.
+
+
+class _ShownLayer(NamedTuple):
+    """A layer, and its values at the two ends of its scale."""
+
+    name: str
+    low: float
+    high: float
+
+    def levels_in(self, model: SwapModel) -> np.ndarray:
+        """Where each site [x, y] lies on that scale, from 0 to 1."""
+        span = self.high - self.low if self.high > self.low else 1
+        return np.nan_to_num((layer_values(model, self.name) - self.low) / span, posinf=1, neginf=0)
 
 
 def whole_frame(
@@ -43,8 +60,9 @@ def whole_frame(
     charts_by_model = side_by_side(watches, plot_names)
     titles = [_title(watch.model, model.clock) if has_twin else "" for watch in watches]
 
+    models = [watch.model for watch in watches]
     lattices = [
-        lattice(watch.model, site_colours, layer) | {"title": title}
+        lattice(watch.model, site_colours, layer, models) | {"title": title}
         for watch, site_colours, title in zip(watches, colours, titles, strict=True)
     ]
     charts = []  # Each of the model's is followed by the twin's.
@@ -98,21 +116,28 @@ def status(model: SwapModel) -> dict[str, Json]:
 
 
 def lattice(
-    model: SwapModel, colours: SiteColours | None = None, layer: str | None = None
+    model: SwapModel,
+    colours: SiteColours | None = None,
+    layer: str | None = None,
+    shown_together: Sequence[SwapModel] = (),
 ) -> dict[str, Json]:
     """A picture with a pixel for each site, which the browser enlarges to squares or hexagons.
 
     Args:
         model: The model, as it is now.
         colours: Those of its cells. By default they are coloured by species.
-        layer: The name of a property layer to show behind the cells.
+        layer: The name of a property layer or a field to show behind the cells.
+        shown_together: The model and its twin, which share the scales of size and of the layer.
     """
+    models = shown_together or [model]
+    room = room_for(models)
+    shown = None if layer is None else _ShownLayer(layer, *layer_range(models, layer))
     if colours is None:
         colours = by_species(model)
     geometry = simulation_of(model).state.lattice
     hexagonal = bool(geometry.tiling.stagger)
     sites = "hexagons" if hexagonal else "sites"
-    extent = lattice_extent(geometry.shape, geometry.tiling)
+    extent = lattice_extent(room, geometry.tiling)
     units = units_of(model)
     scale_bar = None
     if units != LATTICE_UNITS:
@@ -120,15 +145,32 @@ def lattice(
         scale_bar = _scale_bar((extent.right - extent.left) * units.site, units.length)
     caption = f"{geometry.width} × {geometry.height} {sites}, {_EDGES[geometry.torus]}"
     return {
-        "image": _as_data_url(_site_pixels(model, colours, layer)),
+        "image": _as_data_url(_site_pixels(model, colours, shown, room)),
+        "background": _hatching_beyond(geometry.shape, room),
         "extent": extent,
         "scale": scale_bar,
         "hexagonal": hexagonal,
         "heading": colours.heading,
         "bar": _colour_bar(colours),
-        "legend": _legend(model, colours, layer),
+        "legend": _legend(model, colours, shown, room),
         "caption": caption,
     }
+
+
+def room_for(models: Sequence[SwapModel]) -> Room:
+    """The size that holds each of these lattices. Twins differ if their cells make them grow."""
+    return Room(max(each.grid.width for each in models), max(each.grid.height for each in models))
+
+
+def _hatching_beyond(shape: tuple[int, int], room: Room) -> str:
+    """The CSS background of a canvas that this lattice does not fill, or else ""."""
+    if shape == room:
+        return ""
+    width, height = 100 * np.divide(shape, room)
+    return (
+        f"{_HATCHING} right top / {100 - width}% 100% no-repeat, "
+        f"{_HATCHING} left top / {width}% {100 - height}% no-repeat, #8881"
+    )
 
 
 def _scale_bar(width: float, unit: str) -> dict[str, Json]:
@@ -140,8 +182,19 @@ def _scale_bar(width: float, unit: str) -> dict[str, Json]:
 
 
 def layer_values(model: SwapModel, name: str) -> np.ndarray:
-    """One of the grid's property layers, as floats [x, y]."""
-    return np.asarray(model.grid.properties[name].data, float)
+    """One of the grid's property layers or of the fields, as floats [x, y]."""
+    if name in model.grid.properties:
+        return np.asarray(model.grid.properties[name].data, float)
+    return present_values(model, name.removeprefix(FIELD_PREFIX))
+
+
+def layer_range(models: Sequence[SwapModel], name: str) -> tuple[float, float]:
+    """The least and the greatest finite value of a layer in these models."""
+    values = np.concatenate([layer_values(model, name).ravel() for model in models])
+    finite = values[np.isfinite(values)]
+    if finite.size == 0:
+        return 0.0, 0.0
+    return float(finite.min()), float(finite.max())
 
 
 def _as_data_url(colours: np.ndarray) -> str:
@@ -151,34 +204,26 @@ def _as_data_url(colours: np.ndarray) -> str:
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
-def _site_pixels(model: SwapModel, colours: SiteColours, layer: str | None) -> np.ndarray:
+def _site_pixels(
+    model: SwapModel, colours: SiteColours, layer: _ShownLayer | None, room: Room
+) -> np.ndarray:
     """RGBA bytes [x, y, channel]. An empty site lets the page show through."""
     pixels = rgba_bytes(["none", *colours.palette])[colours.codes]
     if layer:
-        pixels = _with_layer(pixels, colours.codes != EMPTY, layer_values(model, layer))
+        pixels = _with_layer(pixels, colours.codes != EMPTY, layer.levels_in(model))
     if model.blocked is not None:
         pixels[model.blocked] = rgba_bytes([style.BLOCKED_COLOUR])
-    return pixels
+    width, height, _ = pixels.shape
+    return np.pad(pixels, [(0, room.width - width), (0, room.height - height), (0, 0)])
 
 
-def _with_layer(colours: np.ndarray, occupied: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _with_layer(colours: np.ndarray, occupied: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Show a layer on the empty sites. It tints the cells too, or a full lattice would hide it."""
-    low, high = _finite_range(values)
-    span = high - low if high > low else 1
-    levels = np.nan_to_num((values - low) / span, posinf=1, neginf=0)  # from 0 to 1
-
     layer_colour = 255 * np.array(to_rgba(LAYER_COLOUR))
     on_cells = colours + _CELL_TINT * levels[..., None] * (layer_colour - colours)
     on_empty_sites = np.full(colours.shape, layer_colour)
     on_empty_sites[..., _ALPHA] = _LAYER_OPACITY * levels
     return np.where(occupied[..., None], on_cells, on_empty_sites).astype(np.uint8)
-
-
-def _finite_range(values: np.ndarray) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    if finite.size == 0:
-        return 0.0, 0.0
-    return float(finite.min()), float(finite.max())
 
 
 def _colour_bar(colours: SiteColours) -> dict[str, Json] | None:
@@ -195,13 +240,17 @@ def _colour_bar(colours: SiteColours) -> dict[str, Json] | None:
     }
 
 
-def _legend(model: SwapModel, colours: SiteColours, layer: str | None) -> list[tuple[str, str]]:
+def _legend(
+    model: SwapModel, colours: SiteColours, layer: _ShownLayer | None, room: Room
+) -> list[tuple[str, str]]:
     """A label and a CSS background for each entry."""
     legend = list(colours.legend)
     if model.blocked is not None and model.blocked.any():
         legend.append(("blocked", style.BLOCKED_COLOUR))
     if layer:
-        low, high = _finite_range(layer_values(model, layer))
         gradient = f"linear-gradient(90deg, #0000, {LAYER_COLOUR})"
-        legend.append((f"{layer}, {low:.3g} to {high:.3g}", gradient))
+        name = layer.name.removeprefix(FIELD_PREFIX)
+        legend.append((f"{name}, {layer.low:.3g} to {layer.high:.3g}", gradient))
+    if colours.codes.shape != room:
+        legend.append((NOT_GROWN, _HATCHING))
     return legend

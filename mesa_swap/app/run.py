@@ -169,12 +169,13 @@ class LiveRun:
         """
         if not continues:
             self._stroke_is_saved = False
-        mask = brush.covered(self.model, points, radius)
-        if all((model.occupancy[mask] == code).all() for model in self.models):
+        # Each has its own mask, as growth that depends on the cells gives them different sizes.
+        masks = [(model, brush.covered(model, points, radius)) for model in self.models]
+        if all((model.occupancy[mask] == code).all() for model, mask in masks):
             return ""
         obstacle = "" if self._stroke_is_saved else self._save_for_undo()
         counts_before = dict(self.model.counts)
-        for model in self.models:
+        for model, mask in masks:
             brush.paint(model, mask, code)
         self.log.add(Change(self.model.clock, STROKE, counts_before, dict(self.model.counts)))
         return obstacle

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mesa_swap.app import downloads, frames, settings
 from mesa_swap.app.address import SCENARIO_KEY, read_values, split_query, write_query
-from mesa_swap.app.colouring import SPECIES, Colouring, SiteColours
+from mesa_swap.app.colouring import FIELD_PREFIX, SPECIES, Colouring, SiteColours
 from mesa_swap.app.controls import LONGEST_TEXT, Control, SeedControl, read_number
 from mesa_swap.app.display import (
     COLOURS,
@@ -19,6 +19,7 @@ from mesa_swap.app.display import (
     USUAL_SPEED,
     colour_control,
     is_for_the_model,
+    layer_choices,
 )
 from mesa_swap.app.form import Form
 from mesa_swap.app.recipe import Recipe
@@ -358,7 +359,9 @@ class AppSession:
 
     def _shown_layer(self) -> str | None:
         layer = self.form.values.get(LAYER)
-        if isinstance(layer, str) and layer in self.watches[0].model.grid.properties:
+        if self._colouring.choice.startswith(FIELD_PREFIX):  # A tint would falsify its colours.
+            return None
+        if isinstance(layer, str) and layer in layer_choices(self.watches[0].model):
             return layer
         return None
 

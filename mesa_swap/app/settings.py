@@ -103,8 +103,13 @@ def _diffusivity_slider(model: SwapModel, species_name: str, diffusivity: float)
 
 
 def controls_for_rules(model: SwapModel) -> list[Control]:
-    """A control for each parameter of the rules that is a plain number or a boolean."""
-    return controls_for_values(simulation_of(model).process().parameters)
+    """Controls for the rules' plain numbers and booleans, and the rates of the model's events."""
+    process = simulation_of(model).process()
+    controls = controls_for_values(process.parameters)
+    for event, rate in process.events.items():
+        name = f"{event}_rate"
+        controls.append(_rate_slider(model, name, name, float(rate), high=_HEADROOM * rate or 1))
+    return controls
 
 
 def controls_for_values(values: Mapping[str, object]) -> list[Control]:

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from mesa_swap.geometry.lattice import Lattice
 from mesa_swap.model import SwapModel
 from mesa_swap.rules.probes import ProbeCells
 from mesa_swap.theory import pde
 from mesa_swap.theory.adhesion import equilibrium_unlike_bonds, separates
 from mesa_swap.theory.diffusion import d_star, long_time_of_species
+from mesa_swap.theory.growing import after_insertion
+from mesa_swap.theory.insertions import resized
 from mesa_swap.theory.mean_field import MeanField
 from mesa_swap.theory.system import NoTheoryError, System
 
@@ -77,6 +80,18 @@ class Equations:
         if np.ptp(self._density, axis=2).max() < within:
             self.dimensions = 1
             self._density = self._density.mean(axis=2)
+
+    def insert(self, axis: int) -> None:
+        """Grow by a column (axis 0) or a row (axis 1), at the last time that was asked for."""
+        length = self.system.lattice.shape[axis]
+        self._density = after_insertion(self._density, axis, length)
+        self.stay_on(resized(self.system.lattice, axis, length + 1))
+
+    def stay_on(self, lattice: Lattice) -> None:
+        """Go on with a lattice that grows only through `insert`."""
+        self.system = replace(self.system, lattice=lattice, growth=None)
+        if self._mean_field is not None:
+            self._mean_field = self._mean_field._on(lattice)
 
     def profiles(self, times: np.ndarray) -> xr.DataArray:
         """The profiles at these times, which rise from the last that was asked for."""

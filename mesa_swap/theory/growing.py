@@ -106,15 +106,19 @@ class RandomlyGrown(GrowingDensity):
         """Make each row (axis 0) or each column (axis 1) one site longer."""
         length = self.lattice.shape[axis]
         self.lattice = resized(self.lattice, axis, length + 1)
-        if axis >= self._dimensions:  # A column keeps its cells, on one more site.
-            self._volumes = self._volumes * length / (length + 1)
-            return
-        before = np.moveaxis(self._volumes, 1 + axis, -1)
-        moves_on = np.arange(1, length + 1).repeat(self._refine) / (length + 1)
-        after = np.zeros((*before.shape[:-1], (length + 1) * self._refine))
-        after[..., : -self._refine] += (1 - moves_on) * before
-        after[..., self._refine :] += moves_on * before
-        self._volumes = np.moveaxis(after, -1, 1 + axis)
+        self._volumes = after_insertion(self._volumes, axis, length, self._refine)
+
+
+def after_insertion(volumes: np.ndarray, axis: int, length: int, refine: int = 1) -> np.ndarray:
+    """The mean densities [species, x] or [species, x, y] once an axis of this length has grown."""
+    if axis >= volumes.ndim - 1:  # A column keeps its cells, on one more site.
+        return volumes * length / (length + 1)
+    before = np.moveaxis(volumes, 1 + axis, -1)
+    moves_on = np.arange(1, length + 1).repeat(refine) / (length + 1)
+    after = np.zeros((*before.shape[:-1], (length + 1) * refine))
+    after[..., :-refine] += (1 - moves_on) * before
+    after[..., refine:] += moves_on * before
+    return np.moveaxis(after, -1, 1 + axis)
 
 
 class EvenlyStretched(GrowingDensity):

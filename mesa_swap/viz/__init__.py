@@ -11,6 +11,7 @@ Start reading at `plots.py`. The files are:
 - `sweep_plots.py`: an outcome against the varied parameters. `tiles.py` draws its heat map.
 - `posteriors.py` and `predictions.py`: the result of `infer`, and the data beside its simulations.
 - `lattices.py`: plots of a lattice. `images.py` makes their pixels, and `gif.py` animates those.
+- `fields.py`: the picture of a field. `growing.py` shows the size that a growing lattice had.
 - `inputs.py`: turns what a plot is given into what it needs, or says what that is.
 - `content.py`: the curves and labels that these plots have in common with the live ones.
 - `colours.py`: which species gets which colour.
@@ -21,6 +22,7 @@ Start reading at `plots.py`. The files are:
 - `page.py` and `panels.py`: the public names of what is in `mesa_swap.app`.
 """
 
+from mesa_swap.viz.fields import plot_field
 from mesa_swap.viz.gif import save_gif
 from mesa_swap.viz.lattices import plot_clones, plot_lattice
 from mesa_swap.viz.legends import share_legend
@@ -35,6 +37,7 @@ __all__ = [
     "colour",
     "new_figure",
     "plot_clones",
+    "plot_field",
     "plot_heatmap",
     "plot_lattice",
     "plot_msd",

@@ -63,6 +63,7 @@ def equilibrium_label(tiling: Tiling) -> str:
 
 D_STAR_LINE_LABEL = f"{MSD_FACTOR} D* t"
 LONG_TIME_LINE_LABEL = f"{MSD_FACTOR} D t"
+OWN_MSD_LABEL = "MSD (own steps)"  # on a growing lattice, without being carried by the tissue
 
 
 def squared_displacement_label(length_unit: str) -> str:

@@ -15,7 +15,7 @@ from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike, writing
-from mesa_swap.viz import content, inputs, style
+from mesa_swap.viz import content, growing, inputs, style
 from mesa_swap.viz.colours import ChosenColours
 from mesa_swap.viz.images import lattice_extent, lattice_legend, lattice_pixels
 
@@ -33,6 +33,7 @@ _SWATCH_TOP = 8
 _SWATCH_SIZE = 12
 _LABEL_INDENT = 17  # from the left of its swatch
 _ENTRY_PADDING = 30  # the width of an entry of the legend, less that of its label
+_HATCH_SPACING = 8
 _SCALE_BAR_SHARE = 0.3  # of the lattice's width, at most
 
 
@@ -46,7 +47,8 @@ def save_gif(
 ) -> None:
     """Animate a run, with a frame for each record. Of more than 300, it takes 300 at even steps.
 
-    If the model has units, the frames show the time in them, and a scale bar.
+    If the model has units, the frames show the time in them, and a scale bar. If its lattice grows,
+    all frames have the scale of the last, and what has not grown yet is hatched.
 
     Args:
         source: A model that was made with `record="occupancy"`, or its recording. Of several
@@ -84,7 +86,8 @@ def _draw_frames(data: xr.Dataset, colours: ChosenColours | None = None) -> list
     times = [content.moment_label(time, time_unit) for time in lattices.time.values]
     names = species_by_code(data)
     # The least code over time is 0 wherever a site is empty in any frame.
-    legend = lattice_legend(names, lattices.min("time"), blocked, colours)
+    least_codes = growing.without_padding(lattices).min("time")
+    legend = lattice_legend(names, least_codes, blocked, colours)
     header = _draw_header(legend, times, font)
 
     width, height = size
@@ -103,11 +106,28 @@ def _draw_frames(data: xr.Dataset, colours: ChosenColours | None = None) -> list
         picture = Image.fromarray(
             lattice_pixels(lattice, blocked, tiling, names=names, colours=colours)
         )
+        picture = picture.resize(size, Image.Resampling.NEAREST)
+        tissue_shape = growing.existing_part(lattice).shape
+        if tissue_shape != lattice.shape:
+            picture = _hatched_beyond(picture, np.divide(tissue_shape, lattice.shape))
         frame = background.copy()
-        frame.paste(picture.resize(size, Image.Resampling.NEAREST), (0, header.height))
+        frame.paste(picture, (0, header.height))
         ImageDraw.Draw(frame).text((_TIME_LEFT, _TEXT_TOP), time, style.INK, font)
         frames.append(frame.quantize(method=Image.Quantize.FASTOCTREE))
     return frames
+
+
+def _hatched_beyond(picture: Image.Image, shares: np.ndarray) -> Image.Image:
+    """Keep these shares of the width and the height, from the bottom left, and hatch the rest."""
+    hatched = Image.new("RGB", picture.size, "white")
+    pen = ImageDraw.Draw(hatched)
+    for reach in range(0, picture.width + picture.height, _HATCH_SPACING):
+        pen.line((0, reach, reach, 0), growing.HATCH_COLOUR)
+    width, height = (shares * picture.size).round().astype(int).tolist()
+    top = picture.height - height
+    pen.rectangle((-1, top - 1, width, picture.height), outline=style.INK)
+    hatched.paste(picture.crop((0, top, width, picture.height)), (0, top))
+    return hatched
 
 
 def _scaled_size(pixels: np.ndarray) -> tuple[int, int]:

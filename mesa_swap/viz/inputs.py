@@ -1,5 +1,6 @@
 """Turning what a plot is given into what it needs, or else saying what that is."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,14 +18,16 @@ _RECORDED_BY = {
     "profile": "record='profile'",
     "occupancy": "record='occupancy'",
     "clones": "record='clones'",
+    "field": "fields=[...] and record='fields'",
     "position": "track='all' (and with 'tracks' in `record`, if that names 'ssd')",
 }
 _WITHOUT_A_MEAN = ("occupancy", "clones", "position")
 # The variables that the plots draw, by a dimension that they have.
 _DRAWN_BY = {
-    "time": ("count", "profile", "occupancy", "clones", "position", "cell_species"),
+    "time": ("count", "profile", "occupancy", "clones", "field", "position", "cell_species"),
     "species": ("count", "profile"),
 }
+_MOST_TIMES_LISTED = 8  # in an error
 
 
 # Telling inputs apart
@@ -131,10 +134,21 @@ def recorded_lattices(run: xr.Dataset, variable: str) -> xr.DataArray:
     """One run's lattices [time, x, y], without the NaN with which a sweep pads a smaller run."""
     if not {"x", "y"} <= set(run[variable].dims):
         raise ValueError(f"a lattice needs both x and y, and this has only {run[variable].dims}")
-    lattices = run[variable].dropna("x", how="all").dropna("y", how="all").dropna("time")
+    lattices = run[variable].dropna("x", how="all").dropna("y", how="all")
+    lattices = lattices.dropna("time", how="all")
     if lattices.size == 0:
         raise ValueError("this run has no record at the chosen times: choose an earlier one")
     return lattices
+
+
+def recorded_time(recorded: np.ndarray, time: float, owner: str) -> float:
+    """The recorded time that equals this one but for rounding, as 3 × 0.1 equals 0.3."""
+    matches = recorded[np.isclose(recorded, float(time), rtol=1e-9, atol=0)]
+    if len(matches) > 0:
+        return float(matches[0])
+    nearest = np.sort(recorded[np.argsort(abs(recorded - float(time)))[:_MOST_TIMES_LISTED]])
+    listed = ", ".join(f"{each:.12g}" for each in nearest)
+    raise ValueError(f"{owner} has no time {float(time):.12g}. Its nearest times are {listed}")
 
 
 # Units

@@ -17,8 +17,9 @@ from mesa_swap.geometry.units import LATTICE_UNITS, Units
 from mesa_swap.measure.labels import as_adjacent_sites, species_by_code
 from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
+from mesa_swap.recording.size_labels import is_marked_as_growing
 from mesa_swap.stepping.simulation import simulation_of
-from mesa_swap.viz import content, inputs, style
+from mesa_swap.viz import content, growing, inputs, style
 from mesa_swap.viz.colours import ChosenColours
 from mesa_swap.viz.images import (
     Extent,
@@ -36,7 +37,7 @@ _LONGER_SIDE = 1200  # pixels in a picture of hexagons
 _Painter = Callable[[ArrayLike, ArrayLike | None, Tiling, int], np.ndarray]
 
 
-class _Picture(NamedTuple):
+class Picture(NamedTuple):
     """One lattice, and all that is needed to draw it."""
 
     sites: ArrayLike  # [x, y]
@@ -44,6 +45,7 @@ class _Picture(NamedTuple):
     tiling: Tiling
     units: Units
     names: Sequence[str] = ()
+    room: growing.Room | None = None  # if the lattice grows
 
 
 def plot_lattice(
@@ -82,16 +84,11 @@ def plot_lattice(
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['A', 'B', 'empty']
     """
-    picture = _picture_of(source, "plot_lattice", "occupancy", blocked, lattice)
+    picture = picture_of(source, "plot_lattice", "occupancy", blocked, lattice)
     names = picture.names or names
-    ax = _show(partial(lattice_pixels, names=names, colours=colours), picture, ax)
+    ax = show_picture(partial(lattice_pixels, names=names, colours=colours), picture, ax)
     if len(names) > 0:
-        legend = lattice_legend(names, picture.sites, picture.blocked, colours)
-        handles = [
-            Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=escape(label))
-            for label, colour in legend.items()
-        ]
-        legend_above(ax, handles)
+        add_legend(ax, lattice_legend(names, picture.sites, picture.blocked, colours), picture)
     fit_text(ax)
     settle_around_picture(ax)
     return ax
@@ -123,40 +120,58 @@ def plot_clones(
         ValueError: If a recording holds no lattices or several settings, or if an array is not one
             lattice of adjacent sites.
     """
-    ax = _show(clone_pixels, _picture_of(source, "plot_clones", "clones", blocked, lattice), ax)
+    ax = show_picture(
+        clone_pixels, picture_of(source, "plot_clones", "clones", blocked, lattice), ax
+    )
     fit_text(ax)
     return ax
 
 
-def _picture_of(
+def add_legend(ax: Axes, colours: dict[str, str], picture: Picture) -> None:
+    """Give a picture a legend of these colours by label, and of any hatching."""
+    handles = [
+        Patch(facecolor=colour, edgecolor=INK, linewidth=0.4, label=escape(label))
+        for label, colour in colours.items()
+    ]
+    if _has_room_left(picture):
+        handles.append(growing.hatching_key())
+    if handles:
+        legend_above(ax, handles)
+
+
+def _has_room_left(picture: Picture) -> bool:
+    return picture.room is not None and picture.room != np.shape(picture.sites)
+
+
+def picture_of(
     source: SwapModel | xr.Dataset | ArrayLike,
     function: str,
     variable: str,
-    blocked: ArrayLike | None,
-    lattice: str | None,
-) -> _Picture:
+    blocked: ArrayLike | None = None,
+    lattice: str | None = None,
+) -> Picture:
     """What to draw of a model, a recording or an array. `variable` is "occupancy" or "clones"."""
     if isinstance(source, SwapModel):
         sites = source.clones if variable == "clones" else source.occupancy
         tiling = simulation_of(source).state.lattice.tiling
-        return _Picture(sites, source.blocked, tiling, units_of(source), list(source.counts))
+        return Picture(sites, source.blocked, tiling, units_of(source), list(source.counts))
     if isinstance(source, xr.Dataset):
         run = inputs.first_run(inputs.recording_of(source, function, variable))
         last = inputs.recorded_lattices(run, variable).isel(time=-1)
         tiling = tiling_of(last, lattice)
-        last = as_adjacent_sites(last, tiling)
+        last = growing.existing_part(as_adjacent_sites(last, tiling))
         if "blocked" in run:
             blocked = run.blocked.sel(x=last.x, y=last.y)
-        return _Picture(last, blocked, tiling, units_of(run), species_by_code(run))
+        names = species_by_code(run)
+        return Picture(last, blocked, tiling, units_of(run), names, growing.room_for(run))
 
     _require_one_lattice(source, function, variable)
     tiling = tiling_of(source, lattice)
-    return _Picture(
-        as_adjacent_sites(source, tiling),
-        as_adjacent_sites(blocked, tiling),
-        tiling,
-        units_of(source),
-    )
+    sites = as_adjacent_sites(source, tiling)
+    if isinstance(sites, xr.DataArray) and is_marked_as_growing(sites):
+        room = growing.room_for(sites)  # A lattice that grows has no blocked site.
+        return Picture(growing.existing_part(sites), None, tiling, units_of(source), room=room)
+    return Picture(sites, as_adjacent_sites(blocked, tiling), tiling, units_of(source))
 
 
 def _require_one_lattice(source: ArrayLike, function: str, variable: str) -> None:
@@ -177,7 +192,7 @@ def _require_one_lattice(source: ArrayLike, function: str, variable: str) -> Non
         )
 
 
-def _show(paint: _Painter, picture: _Picture, ax: Axes | None) -> Axes:
+def show_picture(paint: _Painter, picture: Picture, ax: Axes | None) -> Axes:
     """Show the pixels that `paint` makes of a lattice, on axes of true distance."""
     ax = style.axes_or_current(ax)
     tiling = picture.tiling
@@ -187,6 +202,8 @@ def _show(paint: _Painter, picture: _Picture, ax: Axes | None) -> Axes:
         extent=extent,
         interpolation="antialiased" if tiling.stagger else "nearest",
     )
+    if picture.room is not None and _has_room_left(picture):
+        growing.make_room(ax, picture.room, picture.units.site)
     in_sites = picture.units == LATTICE_UNITS
     unit = "" if in_sites else escape(picture.units.length)
     ax.set(xlabel=content.with_unit("x", unit), ylabel=content.with_unit("y", unit))

@@ -17,7 +17,9 @@ from mesa_swap.measure.labels import require_model_times
 from mesa_swap.measure.replicates import description_of, run_count
 from mesa_swap.measure.units import units_of
 from mesa_swap.model import SwapModel
-from mesa_swap.viz import content, inputs, style
+from mesa_swap.recording.size_labels import is_marked_as_growing
+from mesa_swap.recording.sizes import SIZES
+from mesa_swap.viz import content, fields, inputs, style
 from mesa_swap.viz.colours import ChosenColours, recorded_colours
 from mesa_swap.viz.legends import LegendHandle, legend_above
 from mesa_swap.viz.legibility import fit_text
@@ -25,7 +27,6 @@ from mesa_swap.viz.style import INK, STANDARD_ERRORS, colour, escape, lighter
 
 _EARLIEST_STRENGTH = 0.35  # of a profile's colour; the latest has the full strength 1
 _THEORY_STRENGTH = 0.85  # of a line's colour, relative to that of its dots
-_MOST_TIMES_LISTED = 8  # in an error
 
 
 def plot_profiles(
@@ -33,6 +34,7 @@ def plot_profiles(
     theory: Comparison | xr.DataArray | None = None,
     times: Iterable[float] | float | None = None,
     *,
+    field: str | None = None,
     theory_name: str | None = None,
     colours: ChosenColours | None = None,
     ax: Axes | None = None,
@@ -43,6 +45,8 @@ def plot_profiles(
         data: A model, or the recording of one setting, with the record "profile".
         theory: The result of `compare(data)`, or any densities by time, species and x.
         times: The times to draw, each darker than the one before. By default the last alone.
+        field: The name of a recorded field, whose mean in each column is then drawn in place of
+            the cells' densities.
         theory_name: The theory's label in the legend, by default the name that `compare` gave it.
         colours: Matplotlib colours for some species, by name, as in `{"WT": "black"}`.
         ax: The axes to draw on, by default pyplot's current ones.
@@ -61,9 +65,13 @@ def plot_profiles(
         >>> viz.plot_profiles(model, ax=ax).lines[0].get_ydata().tolist()
         [1.0, 0.5, 0.0]
     """
-    data = inputs.recording_of(data, "plot_profiles", "profile")
+    data = inputs.recording_of(data, "plot_profiles", "profile" if field is None else "field")
     if "x" not in data.dims:
         raise ValueError("a profile needs its columns: select x with a slice, or not at all")
+    if field is not None:
+        if theory is not None:
+            raise ValueError("a theory is for the cells' densities: leave it out, or the field")
+        return _plot_field_profiles(data, field, times, ax)
     profiles = measure.profiles(data).value
     columns = profiles.dropna("x", how="all").x.values
     if theory_name is None:
@@ -72,14 +80,7 @@ def plot_profiles(
     strengths = _strengths_by_time(_times_to_draw(profiles, times))
     colour_of = recorded_colours(data, colours)
 
-    lattice = Lattice.described(description_of(data))
-    site = 1.0
-    length_unit = ""
-    if np.isin(columns, np.arange(lattice.width)).all():  # The user may have rescaled x.
-        site = units_of(data).site
-        length_unit = units_of(data).length
-    spacing = lattice.tiling.spacing * site
-    ax = style.label_axes(ax, content.with_unit("x", length_unit), content.DENSITY_LABEL)
+    ax, spacing = _axes_along_x(ax, data, columns, content.DENSITY_LABEL)
 
     handles: list[LegendHandle] = []
     for species in profiles.species.values:
@@ -97,11 +98,44 @@ def plot_profiles(
                 ax.plot(line.x * spacing, line, lw=1.3, color=shade)
 
     handles += _profile_keys(data, None if predicted is None else theory_name, strengths)
-    left, right = content.position_limits(columns * lattice.tiling.spacing)
-    ax.set(xlim=(left * site, right * site), ylim=content.DENSITY_LIMITS)
+    ax.set_ylim(*content.DENSITY_LIMITS)
     legend_above(ax, handles)
     fit_text(ax)
     return ax
+
+
+def _plot_field_profiles(
+    data: xr.Dataset, name: str, times: Iterable[float] | float | None, ax: Axes | None
+) -> Axes:
+    means = fields.column_means(data, name)
+    strengths = _strengths_by_time(_times_to_draw(means, times))
+    ax, spacing = _axes_along_x(ax, data, means.dropna("x", how="all").x.values, name)
+    for time, strength in strengths:
+        shade = lighter(INK, strength)
+        ax.plot(means.x * spacing, means.sel(time=time), ".", ms=3, color=shade, mew=0)
+    legend_above(ax, _profile_keys(data, None, strengths))
+    fit_text(ax)
+    return ax
+
+
+def _axes_along_x(
+    ax: Axes | None, data: xr.Dataset, columns: np.ndarray, y_label: str
+) -> tuple[Axes, float]:
+    """Labelled axes in true distance that hold these columns, and the distance between two."""
+    lattice = Lattice.described(description_of(data))
+    width = lattice.width
+    if is_marked_as_growing(data):
+        columns = data.x.values  # so that all times have one scale
+        width = max(len(columns), int(data.coords.get("width", xr.DataArray(0)).max()))
+    site = 1.0
+    length_unit = ""
+    if np.isin(columns, np.arange(width)).all():  # The user may have rescaled x.
+        site = units_of(data).site
+        length_unit = units_of(data).length
+    ax = style.label_axes(ax, content.with_unit("x", length_unit), y_label)
+    left, right = content.position_limits(columns * lattice.tiling.spacing)
+    ax.set_xlim(left * site, right * site)
+    return ax, lattice.tiling.spacing * site
 
 
 def _profile_keys(
@@ -129,17 +163,7 @@ def _times_to_draw(profiles: xr.DataArray, times: Iterable[float] | float | None
     if times is None:
         return [float(reached[-1])]
     wanted = times if isinstance(times, Iterable) else [times]
-    return [_recorded_time(profiles.time.values, time, "the recording") for time in wanted]
-
-
-def _recorded_time(recorded: np.ndarray, time: float, owner: str) -> float:
-    """The recorded time that equals this one but for rounding, as 3 × 0.1 equals 0.3."""
-    matches = recorded[np.isclose(recorded, float(time), rtol=1e-9, atol=0)]
-    if len(matches) > 0:
-        return float(matches[0])
-    nearest = np.sort(recorded[np.argsort(abs(recorded - float(time)))[:_MOST_TIMES_LISTED]])
-    listed = ", ".join(f"{each:.12g}" for each in nearest)
-    raise ValueError(f"{owner} has no time {float(time):.12g}. Its nearest times are {listed}")
+    return [inputs.recorded_time(profiles.time.values, time, "the recording") for time in wanted]
 
 
 def _name_of(theory: object) -> str:
@@ -171,7 +195,7 @@ def _predicted_line(predicted: xr.DataArray, species: str, time: float) -> xr.Da
     names = predicted.species.values.tolist()
     if species not in names:
         raise ValueError(f"the theory has no species {species!r}, but only {names}")
-    time = _recorded_time(predicted.time.values, time, "the theory")
+    time = inputs.recorded_time(predicted.time.values, time, "the theory")
     return predicted.sel(species=species, time=time)
 
 
@@ -204,8 +228,8 @@ def plot_series(
 
     Args:
         data: A model, or the recording of one setting.
-        name: The variable: "count", or the name of a reporter. One that is recorded for each
-            species gets a line for each.
+        name: The variable: "count", the name of a reporter, or the "width" or "height" in sites of
+            a lattice that grows. One that is recorded for each species gets a line for each.
         colours: Matplotlib colours for some species, by name, as in `{"WT": "black"}`.
         ax: The axes to draw on, by default pyplot's current ones.
 
@@ -239,9 +263,12 @@ def plot_series(
 
 def _series_in(data: xr.Dataset) -> list[str]:
     """The variables that are numbers by time, and perhaps by species."""
+    variables = dict(data.data_vars)
+    if is_marked_as_growing(data):
+        variables |= {name: data[name] for name in SIZES if name in data}
     return [
         str(name)
-        for name, values in data.data_vars.items()
+        for name, values in variables.items()
         if values.dtype.kind in "biuf" and set(values.dims) - {"replicate", "species"} == {"time"}
     ]
 

@@ -1,7 +1,7 @@
 """The whole figures that `mesa-swap run` and `mesa-swap sweep` save."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -14,12 +14,14 @@ from matplotlib.figure import Figure
 from mesa_swap import measure
 from mesa_swap.comparison import D_STAR, FINAL_BONDS, LONG_TIME_D, Comparison
 from mesa_swap.geometry.lattice import Lattice
+from mesa_swap.measure.growing import CARRIED_COLUMNS, are_carried, own_steps_only
 from mesa_swap.measure.replicates import one_setting
 from mesa_swap.measure.units import units_of
 from mesa_swap.theory.system import setup_of
 from mesa_swap.viz import content, plots, style, sweep_plots
 from mesa_swap.viz.colours import recorded_colours, species_colours
 from mesa_swap.viz.content import predicted_value
+from mesa_swap.viz.fields import plot_field
 from mesa_swap.viz.lattices import plot_lattice
 from mesa_swap.viz.legends import legend_above, legend_below
 from mesa_swap.viz.legibility import fit_text
@@ -55,7 +57,8 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
     Args:
         data: The recording of all replicates.
         comparison: The result of `compare(data)`.
-        sample: The recording of one run with "occupancy", for the pictures of the lattice.
+        sample: The recording of one run with "occupancy", for the pictures of the lattice and of
+            any recorded fields.
         title: The text above the figure.
     """
     data = one_setting(data)
@@ -65,12 +68,16 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
     counts = measure.over_replicates(data, "count").value.dropna("time")
     counts_change = bool((counts != counts[0]).any())
     shared_times = counts.time.values[counts.time.isin(sample.time).values]
-    times = _times_to_show(shared_times, counts_change)
+    grows = "growth" in description
+    times = _times_to_show(shared_times, counts_change or grows)
     follows_cells = "ssd" in data or "position" in data
 
     rows = []
-    if "profile" in data or not follows_cells:
-        rows.append(_lattice_row(sample, lattice, times))
+    if "profile" in data or not follows_cells or grows:
+        rows.append(_picture_row(partial(_draw_lattice, sample), sample, lattice, times))
+    if "field_name" in sample.dims:
+        for name in sample.field_name.values.tolist():
+            rows.append(_picture_row(partial(_draw_field, sample, name), sample, lattice, times))
     if "profile" in data:
         rows.append(_profile_row(data, comparison, times))
     if follows_cells:
@@ -83,12 +90,12 @@ def run_figure(data: xr.Dataset, comparison: Comparison, sample: xr.Dataset, tit
     return _lay_out(rows, title)
 
 
-def _times_to_show(times: np.ndarray, counts_change: bool) -> np.ndarray:
+def _times_to_show(times: np.ndarray, has_growth: bool) -> np.ndarray:
     """The first time, one in between, and the last.
 
     Growth is shown halfway. Diffusion alone is shown after a tenth, as it is quickest at first.
     """
-    between = len(times) // 2 if counts_change else math.ceil((len(times) - 1) / 10)
+    between = len(times) // 2 if has_growth else math.ceil((len(times) - 1) / 10)
     return np.unique(times[[0, between, -1]])
 
 
@@ -109,10 +116,12 @@ def _lay_out(rows: Sequence[_PanelRow], title: str) -> Figure:
 # The rows
 
 
-def _lattice_row(sample: xr.Dataset, lattice: Lattice, times: np.ndarray) -> _PanelRow:
-    picture_height = 3.6 * lattice.height / (lattice.width * lattice.tiling.spacing)
+def _picture_row(
+    draw: Callable[[float, Axes], None], sample: xr.Dataset, lattice: Lattice, times: np.ndarray
+) -> _PanelRow:
+    picture_height = 3.6 * sample.sizes["y"] / (sample.sizes["x"] * lattice.tiling.spacing)
     height = min(3.2, 0.85 + picture_height)  # with room for a title, a legend and labels
-    return _PanelRow(height, [partial(_draw_lattice, sample, time) for time in times])
+    return _PanelRow(height, [partial(draw, time) for time in times])
 
 
 def _profile_row(data: xr.Dataset, comparison: Comparison, times: np.ndarray) -> _PanelRow:
@@ -161,6 +170,11 @@ def _draw_lattice(sample: xr.Dataset, time: float, ax: Axes) -> None:
     ax.set_title(escape(_moment(sample, time)), size="medium", pad=20)
 
 
+def _draw_field(sample: xr.Dataset, name: str, time: float, ax: Axes) -> None:
+    plot_field(sample, name, time, ax=ax)
+    ax.set_title(escape(f"{name} at {_moment(sample, time)}"), size="medium", pad=20)
+
+
 def _draw_profile(data: xr.Dataset, comparison: Comparison, time: float, ax: Axes) -> None:
     theory_name = comparison.theory or ""
     plots.plot_profiles(data, comparison.predicted, [time], theory_name=theory_name, ax=ax)
@@ -193,6 +207,10 @@ def _draw_squared_steps(data: xr.Dataset, comparison: Comparison, ax: Axes) -> N
 
 
 def _draw_msd(tracks: pd.DataFrame, comparison: Comparison, ax: Axes) -> None:
+    label = "MSD"
+    if are_carried(tracks):  # As in the sum of squared steps, only the cells' own moves count.
+        tracks = own_steps_only(tracks).drop(columns=list(CARRIED_COLUMNS))
+        label = content.OWN_MSD_LABEL
     names = tracks.species.cat.categories
     for species, shade in zip(names, species_colours(names), strict=True):
         if (tracks.species == species).any():
@@ -200,7 +218,7 @@ def _draw_msd(tracks: pd.DataFrame, comparison: Comparison, ax: Axes) -> None:
                 measure.msd(tracks, species=species),
                 d_star=predicted_value(comparison, D_STAR, species),
                 long_time=predicted_value(comparison, LONG_TIME_D, species),
-                label=f"MSD of {species}",
+                label=f"{label} of {species}",
                 color=shade,
                 ax=ax,
             )

@@ -13,7 +13,7 @@ from mesa_swap.measure.replicates import swept
 from mesa_swap.measure.units import units_of
 from mesa_swap.sweeps.summary import outcome_unit, summary_table, warn_if_d_star_is_coarse
 from mesa_swap.utilities import checks
-from mesa_swap.viz import content, inputs, legibility, style, tiles
+from mesa_swap.viz import content, growing, inputs, legibility, style, tiles
 from mesa_swap.viz.legends import legend_above
 from mesa_swap.viz.style import colour, escape
 
@@ -151,7 +151,7 @@ def plot_heatmap(
             f"a heat map needs two dimensions, not {values.dims}. Choose with .sel, or average "
             "with .mean, until two are left"
         )
-    values = values.sortby(list(values.dims))
+    values = growing.without_padding(values.sortby(list(values.dims)))
     (across, x_label), (up, y_label) = (_axis_of(values, str(name)) for name in values.dims)
     ax = style.label_axes(ax, x_label, y_label)
     tiles.draw_tiles(ax, across, up, values.values, escape(label or values.name or ""), options)

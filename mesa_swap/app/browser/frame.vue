@@ -22,7 +22,7 @@
         <figure v-for="(lattice, index) in lattices" :key="index">
           <canvas
             class="swap-lattice" :class="{ 'swap-squares': !lattice.hexagonal, 'swap-brush': paints }"
-            role="img" aria-label="lattice"
+            :style="{ background: lattice.background }" role="img" aria-label="lattice"
             @pointerdown="press" @pointermove="drag" @pointerup="lift" @pointercancel="lift"
           ></canvas>
           <figcaption class="swap-line swap-small">

@@ -9,6 +9,7 @@ Start reading at `watch.py`. The other files are:
 - `history.py`: the counts, bonds and displacements that were measured so far.
 - `forecast.py`: what theory expects, and from when.
 - `solver.py`: solves the forecast's equations in a background thread.
+- `growing.py`: when those equations' lattice grows.
 - `plots.py`: a function for each plot, and which of them suit a model.
 - `charts.py`: a plot as plain data, and the two ways to draw it.
 - `failures.py`: an error as a line for the page.

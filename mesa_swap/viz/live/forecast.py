@@ -14,6 +14,7 @@ from mesa_swap.rules.process import Process
 from mesa_swap.stepping.simulation import simulation_of
 from mesa_swap.theory.choice import Equations, diffusion_theory, sorting_theory
 from mesa_swap.theory.system import NoTheoryError, System
+from mesa_swap.viz.live.growing import InsertionsAhead
 from mesa_swap.viz.live.solver import BackgroundSolver
 
 _Prediction = TypeVar("_Prediction")
@@ -24,22 +25,30 @@ class Premises(NamedTuple):
 
     Attributes:
         edits_by_hand: How often cells were added, moved or removed from outside the simulation.
+        edits_by_calls: How many scheduled calls have done so.
         process: The lattice, the species, rho and the rules' parameters.
         rule_answers: A hash of what the user's local rules return, or None if there are none.
     """
 
     edits_by_hand: int
+    edits_by_calls: int
     process: Process
     rule_answers: str | None
+
+    @property
+    def edits(self) -> int:
+        """Those of both kinds."""
+        return self.edits_by_hand + self.edits_by_calls
 
 
 def premises_of(model: SwapModel) -> Premises:
     """The premises of a forecast that is made now."""
     simulation = simulation_of(model)
     process = simulation.process()
-    edits_by_hand = simulation.scheduler.edits_by_hand
+    scheduler = simulation.scheduler
     identity = simulation.rules.identity(process)
-    return Premises(edits_by_hand, process, identity["answers"] if identity else None)
+    answers = identity["answers"] if identity else None
+    return Premises(scheduler.edits_by_hand, scheduler.edits_by_calls, process, answers)
 
 
 class Forecast:
@@ -65,12 +74,12 @@ class Forecast:
         self.solver: BackgroundSolver | None = None
         self._counts = np.array(list(model.counts.values()), float)
 
-        if earlier is None and _has_kept_to_its_start(model):
+        if earlier is None and has_kept_to_its_start(model):
             self.since = 0.0
             self.system = System.of(model)
         else:
             self.since = model.clock
-            self.system = System.now(model)
+            self.system = System.now(model).with_growth(simulation_of(model).grower.growth)
 
         # The present cells are only one sample. If no cell was touched and only the settings have
         # changed, then whatever was even on average still is, and theory may start from that mean.
@@ -84,7 +93,7 @@ class Forecast:
         )
 
     def _keeps_rows_alike(self, earlier: "Forecast") -> bool:
-        no_cell_was_touched = earlier.premises.edits_by_hand == self.premises.edits_by_hand
+        no_cell_was_touched = earlier.premises.edits == self.premises.edits
         return no_cell_was_touched and earlier.rows_are_alike
 
     @cached_property
@@ -108,7 +117,8 @@ class Forecast:
                 simulation = simulation_of(self.model)
                 probe_cells = simulation.rules.probe_cells(simulation.process())
             make_equations = partial(_equations_for, self.system, probe_cells)
-            self.solver = BackgroundSolver(make_equations, self.since, on_news)
+            insertions = InsertionsAhead(self.model, self.since)
+            self.solver = BackgroundSolver(make_equations, self.since, on_news, insertions)
         return self.solver
 
     def stop_solver(self) -> None:
@@ -120,10 +130,6 @@ class Forecast:
 
 def _equations_for(system: System, probe_cells: ProbeCells | None) -> list[Equations]:
     """Those that `compare` would take, and the corrected PDE where that holds and differs."""
-    if system.growth is not None:
-        raise NoTheoryError(
-            "the page does not solve equations on a growing lattice. Use compare after the run"
-        )
     # The little by which hexagons at a wall differ from the rest would not show in a plot.
     dimensions = 1 if _starts_by_columns(system) and not system.departure else None
     equations = [Equations(system, "auto", dimensions=dimensions, probe_cells=probe_cells)]
@@ -132,10 +138,14 @@ def _equations_for(system: System, probe_cells: ProbeCells | None) -> list[Equat
     if len(move_rates) > 1 and (system.rho != 0.5 or np.ptp(move_rates) > 0):
         with contextlib.suppress(NoTheoryError):
             equations.append(Equations(system, "corrected", dimensions=dimensions))
+    if system.growth is not None:
+        for each in equations:
+            each.stay_on(system.lattice)  # The solver makes the insertions.
     return equations
 
 
-def _has_kept_to_its_start(model: SwapModel) -> bool:
+def has_kept_to_its_start(model: SwapModel) -> bool:
+    """Whether theory from time 0 describes all steps that the model has taken."""
     return not simulation_of(model).setup().describe()["disturbed"]
 
 

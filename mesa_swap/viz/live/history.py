@@ -3,6 +3,7 @@
 import bisect
 import math
 import numbers
+from dataclasses import replace
 from typing import NamedTuple, SupportsFloat
 
 import numpy as np
@@ -63,7 +64,8 @@ class RunHistory(History):
     - "counts" [species]: the number of cells.
     - "bonds": the share of unlike bonds.
     - "ssd" and "msd" [species]: the sum of squared steps per cell and the mean squared
-      displacement, in the model's length², both since `displacements_since`.
+      displacement, in the model's length², both since `displacements_since`. They leave out
+      being carried by a growing tissue.
     - "trails" [cell, axis]: how far a few tagged cells have come since the start.
     - "reporter NAME": the number that one of the user's reporters gave, or else NaN.
 
@@ -124,7 +126,7 @@ class RunHistory(History):
 
     def _msd_by_species(self, before: TrackFrame, after: TrackFrame) -> np.ndarray:
         """MSD = the mean of |r(after) − r(before)|² over a species' cells, or NaN without any."""
-        squares = (self._displacements(before, after) ** 2).sum(axis=1)
+        squares = (self._displacements(_own_steps(before), _own_steps(after)) ** 2).sum(axis=1)
         still_there = ~np.isnan(squares)
         codes = before.codes[still_there]
         code_count = len(self._model.species) + 1  # Code 0 is no species.
@@ -152,6 +154,13 @@ class RunHistory(History):
             matched[in_before] = positions[in_after]
             positions = matched
         return (positions - tiling.centres(before.positions)) * self._simulation.units.site
+
+
+def _own_steps(frame: TrackFrame) -> TrackFrame:
+    """The same cells, at the positions that they would have without growth."""
+    if frame.carried is None:
+        return frame
+    return replace(frame, positions=frame.positions - frame.carried, carried=None)
 
 
 def number_reporters(model: SwapModel) -> list[str]:

@@ -56,8 +56,9 @@ def profiles_chart(watch: Watch) -> Chart:
         densities = (occupancy == index + 1).mean(axis=1)
         chart.series.append(Series(x, densities, colours[index], "dots"))
         if solution:
+            theory_x = np.arange(solution.profiles.shape[2]) * spacing * units.site
             for predicted, look in zip(solution.profiles, THEORY_LOOKS, strict=False):
-                chart.series.append(Series(x, predicted[index], colours[index], look))
+                chart.series.append(Series(theory_x, predicted[index], colours[index], look))
     return chart
 
 
@@ -142,7 +143,10 @@ def _add_displacements(
     colours = species_colours(watch.model.counts)
     for index in species_indices:
         chart.series.append(Series(times[shown], values[shown, index], colours[index], look))
-    chart.legend.append(LegendEntry(quantity.upper(), INK, look))
+    simulation = simulation_of(watch.model)
+    has_grown = simulation.state.lattice != simulation.grower.first_lattice
+    label = content.OWN_MSD_LABEL if quantity == "msd" and has_grown else quantity.upper()
+    chart.legend.append(LegendEntry(label, INK, look))
 
 
 def _add_diffusion_lines(
@@ -261,6 +265,7 @@ def _describe_solution(chart: Chart, watch: Watch, drawn: Solution | None) -> No
     if drawn:
         for name, look in zip(drawn.names, THEORY_LOOKS, strict=False):
             chart.legend.append(LegendEntry(name, INK, look))
+        chart.notes += watch.forecast.system.shared_insertions
         has_corrected_pde = len(drawn.names) > 1
         if has_corrected_pde:
             chart.notes += watch.forecast.system.looseness
@@ -352,10 +357,14 @@ def _has_records(model: SwapModel, plot: str) -> bool:
 
 
 def _counts_can_change(model: SwapModel) -> bool:
-    """Whether a species divides, dies or switches, or the user's rules seem to have done so."""
+    """Whether a species divides, dies or switches, or the user's code seems to have done so."""
     for species in model.species:
         if species.division_rate or species.death_rate or species.switch_rates:
             return True
+    if simulation_of(model).model_events:
+        return True
     recorded = simulation_of(model).recorder.model_vars
     have_changed = any(recorded[f"count_{name}"][0] != now for name, now in model.counts.items())
-    return have_changed and bool(model.scheduler.need_for_python())
+    return have_changed and bool(
+        model.scheduler.edits_by_calls or model.scheduler.need_for_python()
+    )

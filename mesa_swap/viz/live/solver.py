@@ -12,6 +12,7 @@ from mesa_swap.theory.cancelling import CancelledError, cancellable
 from mesa_swap.theory.choice import Equations
 from mesa_swap.theory.system import NoTheoryError
 from mesa_swap.viz.live.failures import report_failure
+from mesa_swap.viz.live.growing import InsertionsAhead
 
 # Rows whose densities differ by less are merged. That shifts the column means by about its square.
 ROW_TOLERANCE = 0.02
@@ -44,12 +45,14 @@ class Solution(NamedTuple):
         names: Those of the equations.
         profiles: Column densities [equations, species, x].
         rows_are_alike: Whether the equations go on by columns, and not site by site.
+        height: The number of sites in a column at that time.
     """
 
     time: float
     names: list[str]
     profiles: np.ndarray
     rows_are_alike: bool
+    height: int
 
 
 class BackgroundSolver:
@@ -60,6 +63,7 @@ class BackgroundSolver:
         since: The time on the model's clock at which the equations start.
         on_news: It is called in the solver's thread when there is something new to show, unless
             a caller of `wait` is about to see that.
+        insertions: Those that the lattice is to get after `since`.
 
     Attributes:
         latest: The last solution that was found, which may be for an earlier time than was asked.
@@ -70,13 +74,15 @@ class BackgroundSolver:
         self,
         make_equations: Callable[[], list[Equations]],
         since: float,
-        on_news: Callable[[], None] | None = None,
+        on_news: Callable[[], None] | None,
+        insertions: InsertionsAhead,
     ) -> None:
         self.latest: Solution | None = None
         self.why_ended = ""
         self._make_equations = make_equations
         self._since = since
         self._on_news = on_news
+        self._insertions = insertions
         self._equations: list[Equations] = []
         self._changed = threading.Condition()  # It guards all that follows.
         self._last_asked: float | None = None
@@ -184,6 +190,10 @@ class BackgroundSolver:
     def _solve(self, clock: float) -> Solution:
         if not self._equations:
             self._equations = self._make_equations()
+        for insertion in self._insertions.take_until(clock):
+            for equations in self._equations:
+                equations.profiles(np.array([insertion.time - self._since]))
+                equations.insert(insertion.axis)
         elapsed = np.array([clock - self._since])
         profiles = np.array(
             [equations.profiles(elapsed).values[0] for equations in self._equations]
@@ -191,7 +201,8 @@ class BackgroundSolver:
         for equations in self._equations:
             equations.merge_rows(ROW_TOLERANCE)
         names = [equations.name for equations in self._equations]
-        return Solution(clock, names, profiles, rows_are_alike=self._equations[0].dimensions == 1)
+        first = self._equations[0]
+        return Solution(clock, names, profiles, first.dimensions == 1, first.system.height)
 
     def _end(self, why: str) -> None:
         """Stop for good, and tell a page that is still waiting for theory."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from mesa_swap.model import SwapModel
 from mesa_swap.viz.live.charts import Chart, share_axes
-from mesa_swap.viz.live.forecast import Forecast, premises_of
+from mesa_swap.viz.live.forecast import Forecast, has_kept_to_its_start, premises_of
 from mesa_swap.viz.live.history import History, RunHistory
 from mesa_swap.viz.live.plots import PLOTS, THEORY_LOOKS, require_records
 from mesa_swap.viz.live.solver import Solution
@@ -30,6 +30,7 @@ class Watch:
         history: What was measured so far.
         forecast: The theory that holds since the latest change.
         marks: The times at which something was changed, and theory started again.
+        marks_of_calls: Those of them that end a step in which a scheduled call edited cells.
         solves: Whether the PDE or the mean field is solved. See `switch_solving`.
         solution: The latest one of the present forecast. It may be for an earlier time.
         predicted_counts: Has "counts" [equations, species]. It is kept apart from `history`
@@ -51,25 +52,32 @@ class Watch:
         self.forecast = Forecast(self.model)
         self.history = RunHistory(self.model)
         self.marks: list[float] = []
+        self.marks_of_calls: list[float] = []
         self.solution: Solution | None = None
         self.predicted_counts = History()
 
     def follow(self) -> None:
         """Take in the latest steps, and then any change to the model's settings or cells."""
-        if premises_of(self.model) == self.forecast.premises:
+        before = self.forecast.premises
+        now = premises_of(self.model)
+        if now == before:
             self.history.take_new_records()
             return
 
         self.solution = None
         if self.forecast.solver:
             self.forecast.solver.cancel()
-        if self.model.clock == 0:  # What is changed before the first step belongs to the start.
+        # What is changed at time 0 belongs to the start, even by a call within the first step.
+        may_be_a_call = not self.marks and now.edits_by_hand == before.edits_by_hand
+        if self.model.clock == 0 or (may_be_a_call and has_kept_to_its_start(self.model)):
             self._start_afresh()
             self.history.take_new_records()
         else:
             self.history.take_new_records()
             self.forecast = Forecast(self.model, earlier=self.forecast)
             self.marks = sorted({*self.marks, self.model.clock})[-MOST_MARKS:]
+            if now.edits_by_calls != before.edits_by_calls:
+                self.marks_of_calls = [*self.marks_of_calls, self.model.clock][-MOST_MARKS:]
             self.history.note_change()
 
     def switch_solving(self, solves: bool) -> None:
@@ -126,7 +134,7 @@ class Watch:
         self.solution = solution
         # A change can add or remove the corrected PDE, so its row is always there, if only as NaN.
         counts = np.full((len(THEORY_LOOKS), len(self.model.species)), np.nan)
-        counts[: len(solution.profiles)] = solution.profiles.sum(axis=2) * self.model.grid.height
+        counts[: len(solution.profiles)] = solution.profiles.sum(axis=2) * solution.height
         self.predicted_counts.add(solution.time, counts=counts)
 
     @property
