@@ -1,5 +1,6 @@
 """The picture of a field, and its means along x."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -86,18 +87,7 @@ def plot_field(
     else:
         field = _as_recorded(source, name, time, with_cells)
     scale = ScalarMappable(_norm_for(field.all_values, vmin, vmax), colormaps.get_cmap(cmap))
-
-    def paint(
-        values: ArrayLike, blocked: ArrayLike | None, tiling: Tiling, pixels: int
-    ) -> np.ndarray:
-        levels = scale.cmap.N
-        shares = scale.norm(np.asarray(values, float)).filled(np.nan)
-        codes = 1 + np.floor(shares * levels).clip(0, levels - 1)
-        palette = scale.cmap(np.arange(levels)).tolist()
-        codes = np.nan_to_num(codes, nan=EMPTY).astype(int)
-        return coded_pixels(codes, palette, blocked, tiling, pixels)
-
-    ax = show_picture(paint, field.picture, ax)
+    ax = show_picture(partial(_field_pixels, scale), field.picture, ax)
     legend = {}
     if field.cells is not None:
         legend = _draw_cells(ax, field.cells, colours)
@@ -173,9 +163,20 @@ def _norm_for(values: np.ndarray, vmin: float | None, vmax: float | None) -> Nor
     return Normalize(low, high)
 
 
+def _field_pixels(
+    scale: ScalarMappable, values: ArrayLike, blocked: ArrayLike | None, tiling: Tiling, pixels: int
+) -> np.ndarray:
+    """Like `images.lattice_pixels`, with a code for each of the colour map's levels."""
+    levels = scale.cmap.N
+    shares = np.asarray(scale.norm(np.asarray(values, float)))
+    codes = np.nan_to_num(1 + np.floor(shares * levels).clip(0, levels - 1), nan=EMPTY)
+    palette = scale.cmap(np.arange(levels)).tolist()
+    return coded_pixels(codes.astype(int), palette, blocked, tiling, pixels)
+
+
 def _add_colour_bar(ax: Axes, scale: ScalarMappable, values: np.ndarray, label: str) -> None:
     """Put a bar of the picture's own height beside it. A pointed end says that values pass it."""
-    shares = scale.norm(values[np.isfinite(values)])
+    shares = np.asarray(scale.norm(values[np.isfinite(values)]))
     passes_ends = bool((shares < 0).any()), bool((shares > 1).any())
     pointed_ends = {(True, True): "both", (True, False): "min", (False, True): "max"}
     beside = ax.inset_axes((1.03, 0, 0.04, 1))

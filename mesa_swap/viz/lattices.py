@@ -167,11 +167,13 @@ def picture_of(
 
     _require_one_lattice(source, function, variable)
     tiling = tiling_of(source, lattice)
-    sites = as_adjacent_sites(source, tiling)
-    if isinstance(sites, xr.DataArray) and is_marked_as_growing(sites):
-        room = growing.room_for(sites)  # A lattice that grows has no blocked site.
-        return Picture(growing.existing_part(sites), None, tiling, units_of(source), room=room)
-    return Picture(sites, as_adjacent_sites(blocked, tiling), tiling, units_of(source))
+    units = units_of(source)
+    if isinstance(source, xr.DataArray) and is_marked_as_growing(source):
+        tissue = growing.existing_part(as_adjacent_sites(source, tiling))
+        return Picture(tissue, None, tiling, units, room=growing.room_for(source))
+    return Picture(
+        as_adjacent_sites(source, tiling), as_adjacent_sites(blocked, tiling), tiling, units
+    )
 
 
 def _require_one_lattice(source: ArrayLike, function: str, variable: str) -> None:

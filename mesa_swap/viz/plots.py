@@ -249,7 +249,10 @@ def plot_series(
     colour_of = recorded_colours(data, colours)
     series = measure.over_replicates(data, name)
     x_label = content.with_unit("Time", inputs.time_unit_of(data))
-    ax = style.label_axes(ax, x_label, content.SERIES_LABELS.get(name, name))
+    y_label = content.SERIES_LABELS.get(name, name)
+    if name in SIZES and is_marked_as_growing(data):
+        y_label = f"{name.capitalize()} (sites)"
+    ax = style.label_axes(ax, x_label, y_label)
     if "species" in series.dims:
         for species in series.species.values:
             shade = colour_of[str(species)]

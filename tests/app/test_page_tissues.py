@@ -66,6 +66,7 @@ def test_the_live_theory_is_that_of_compare(growth, adhesion):
 
 
 @pytest.mark.parametrize("growth", [Growth(x=1.5), Growth(x=squared)])
+@pytest.mark.slow
 def test_theory_starts_again_on_the_lattice_as_it_has_grown(growth):
     session = session_of(growing(growth))
     step(session, 1)
@@ -79,6 +80,7 @@ def test_theory_starts_again_on_the_lattice_as_it_has_grown(growth):
     assert profile.sum() * 4 == pytest.approx(session.model.counts["A"])
 
 
+@pytest.mark.slow
 def test_undo_goes_back_across_insertions():
     session = session_of(fed(track="all"), address=BOTH)
     untouched = session_of(fed(track="all"))
@@ -160,6 +162,7 @@ class Counting(SwapModel):
 
 
 @pytest.mark.parametrize("source", [Counting, Counting(BAND, [Species("A")], engine="direct")])
+@pytest.mark.slow
 def test_the_rate_of_a_models_event_has_a_live_control(source):
     session = session_of(source)
     step(session, 1)
@@ -183,6 +186,7 @@ def wounded_at(time):
     return model
 
 
+@pytest.mark.slow
 def test_a_scheduled_call_survives_reset_the_twin_and_undo_and_is_not_the_users():
     original = wounded_at(1.5)
     session = session_of(original, address=BOTH)

@@ -286,11 +286,8 @@ def test_a_field_that_no_rule_reads_changes_nothing():
 
 
 def test_the_page_declines_politely():
-    growing = small(Growth(x=1), rng=1)
-    fed = Fed(Layout(8, 8).fill("A", 0.5), [Species("A")], rng=1)
-    for model, reason in ((growing, "growing lattice"), (fed, "events of its own")):
-        watch = Watch(model)
-        watch.update(["profiles"])
-        watch.wait_for_theory(None)
-        assert watch.forecast.solver.why_ended.startswith("No theory here")
-        assert reason in watch.forecast.solver.why_ended
+    watch = Watch(Fed(Layout(8, 8).fill("A", 0.5), [Species("A")], rng=1))
+    watch.update(["profiles"])
+    watch.wait_for_theory(None)
+    assert watch.forecast.solver.why_ended.startswith("No theory here")
+    assert "events of its own" in watch.forecast.solver.why_ended

@@ -97,6 +97,7 @@ def test_a_heat_map_leaves_the_padding_out_or_refuses(data, ax):
         viz.plot_heatmap(data.occupancy.mean("y"), ax=ax)
 
 
+@pytest.mark.slow
 def test_a_gif_shows_no_empty_tissue_where_there_is_none(data, tmp_path):
     viz.save_gif(data, tmp_path / "run.gif")
     shares = []
@@ -124,6 +125,7 @@ def test_the_mean_of_a_field_counts_only_the_sites_that_exist(data, ax):
 
 
 @pytest.mark.parametrize("lattice", ["square", "hexagonal"])
+@pytest.mark.slow
 def test_blocked_sites_are_no_part_of_a_fields_scale_or_mean(lattice):
     blocked = np.zeros((4, 3), bool)
     blocked[1, 1] = True
