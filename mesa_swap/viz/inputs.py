@@ -135,7 +135,8 @@ def recorded_lattices(run: xr.Dataset, variable: str) -> xr.DataArray:
     if not {"x", "y"} <= set(run[variable].dims):
         raise ValueError(f"a lattice needs both x and y, and this has only {run[variable].dims}")
     lattices = run[variable].dropna("x", how="all").dropna("y", how="all")
-    lattices = lattices.dropna("time", how="all")
+    # Only a field is NaN on the sites that a growing lattice did not have yet.
+    lattices = lattices.dropna("time", how="all" if variable == "field" else "any")
     if lattices.size == 0:
         raise ValueError("this run has no record at the chosen times: choose an earlier one")
     return lattices
