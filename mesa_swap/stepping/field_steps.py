@@ -81,6 +81,17 @@ class ModelFields:
         self.values = Fields(self.running)
         self.settle()
 
+    def check_none_is_assigned(self) -> None:
+        """Refuse a `Field` that was assigned to `model.fields`, where it would do nothing."""
+        assigned = vars(self._simulation.model).get("fields")
+        if assigned is None:
+            return
+        for each in assigned if isinstance(assigned, list | tuple) else [assigned]:
+            if isinstance(each, Field) and each.name not in self.values:
+                raise AttributeError(
+                    "assigning fields has no effect: pass them to SwapModel.__init__"
+                )
+
     def settle(self) -> None:
         """At time 0, solve the steady fields, unless that has been done for these very cells."""
         edits = self._simulation.state.edits

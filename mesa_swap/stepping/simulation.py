@@ -102,6 +102,7 @@ class Simulation:
 
     def step(self) -> None:
         """Take in what has changed, simulate to the end of the step, and record."""
+        self.fields.check_none_is_assigned()
         self._simulate_and_record(cells_were_edited=self._take_in_changes())
 
     def complete_start(self) -> None:

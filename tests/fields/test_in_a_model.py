@@ -356,6 +356,13 @@ def model_with(cell):
 
 
 @pytest.mark.slow
+def test_a_field_that_is_only_assigned_is_refused():
+    model = SwapModel([[1]], rng=1)
+    model.fields = [Field("oxygen")]
+    with pytest.raises(AttributeError, match="pass them to SwapModel"):
+        model.step()
+
+
 def test_older_programs_keep_their_own_fields():
     class Farm(SwapModel):
         def __init__(self, fields=3, rng=None):
