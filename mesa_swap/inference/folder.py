@@ -32,7 +32,13 @@ from mesa_swap.inspection.origins import stacklevel_of_the_user
 from mesa_swap.io.archive import DamagedFileError, Json, read_archive, write_archive
 from mesa_swap.recording.results import versions
 from mesa_swap.sweeps.replaying import RESUME_ADVICE
-from mesa_swap.sweeps.store import OtherSweepError, describe_plan, locked, refuse_other_settings
+from mesa_swap.sweeps.store import (
+    OtherSweepError,
+    describe_plan,
+    locked,
+    read_json_header,
+    refuse_other_settings,
+)
 from mesa_swap.sweeps.values import digest
 from mesa_swap.utilities import checks
 from mesa_swap.utilities.files import PathLike, check_version, writing
@@ -241,11 +247,7 @@ def read_header(folder: PathLike) -> FitHeader | None:
     path = Path(folder) / HEADER_FILE
     if not path.exists():
         return None
-    try:
-        stored = dict(json.loads(path.read_text(encoding="utf-8")))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
-    check_version(path, "a fit", stored.get("format_version"), FORMAT_VERSION)
+    stored = read_json_header(path, "a fit", FORMAT_VERSION)
     if not stored.keys() >= FitHeader.__annotations__.keys():
         raise ValueError(f"{path} is damaged: it lacks some of its entries")
     return cast(FitHeader, stored)

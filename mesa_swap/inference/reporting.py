@@ -16,6 +16,7 @@ from mesa_swap.inference.posterior import InferredParameter, Posterior, Simulati
 from mesa_swap.inference.priors import Priors
 from mesa_swap.inference.region import Region
 from mesa_swap.inference.sampler import Purpose, Round, Sampled, interval_of
+from mesa_swap.inference.storage import summary_names
 from mesa_swap.lab.parameter import Parameter
 from mesa_swap.model import SwapModel
 from mesa_swap.recording.results import versions
@@ -234,7 +235,8 @@ def _doubt_of_the_model(sampled: Sampled, summaries: pd.DataFrame) -> str:
         names = ", ".join(misfit.name for misfit in misfits[:_MOST_MISFITS_NAMED])
         sentences.append(f"The data stand out in: {names}.")
         worst = misfits[0].worst
-        sentences.append(_example(summaries.iloc[worst], predicted[:, worst]))
+        name = summary_names(summaries)[worst]
+        sentences.append(_example(name, summaries.observed[worst], predicted[:, worst]))
     if sampled.has_discrepancy:
         sentences.append("The intervals were widened, as if the differences were random errors.")
     sentences.append(
@@ -244,17 +246,10 @@ def _doubt_of_the_model(sampled: Sampled, summaries: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
-def _example(summary: pd.Series, predicted: np.ndarray) -> str:
+def _example(name: str, observed: float, predicted: np.ndarray) -> str:
     """Set one summary of the data beside the simulations' values of it."""
-    what = summary.quantity
-    if summary.species:
-        what += f" of {summary.species}"
-    if not math.isnan(summary.position):
-        what += f" at {summary.position:g}"
-    if not math.isnan(summary.time):
-        what += f" at time {summary.time:g}"
     low, high = interval_of(predicted)
     return (
-        f"For example, {what} is {summary.observed:.4g} in the data, and {low:.4g} to {high:.4g} "
+        f"For example, {name} is {observed:.4g} in the data, and {low:.4g} to {high:.4g} "
         "in simulations."
     )

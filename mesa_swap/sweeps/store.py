@@ -236,16 +236,23 @@ def read_header(folder: PathLike) -> SweepHeader | None:
     path = Path(folder) / HEADER_FILE
     if not path.exists():
         return None
+    stored = read_json_header(path, "a sweep", FORMAT_VERSION)
+    settings = stored.get("settings")
+    if not isinstance(settings, dict) or "versions" not in stored:
+        raise ValueError(f"{path} is damaged: it lacks its settings")
+    if stored["format_version"] == 1:
+        settings.pop("code", None)
+    return cast(SweepHeader, {**new_provenance(), **stored})  # Version 1 lacks some of the keys.
+
+
+def read_json_header(path: Path, what: str, newest_version: int) -> dict[str, object]:
+    """Return the header of "a sweep" or "a fit", unless it is damaged or from a later version."""
     try:
         stored = dict(json.loads(path.read_text(encoding="utf-8")))
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    check_version(path, "a sweep", stored.get("format_version"), FORMAT_VERSION)
-    if not isinstance(stored.get("settings"), dict) or "versions" not in stored:
-        raise ValueError(f"{path} is damaged: it lacks its settings")
-    if stored["format_version"] == 1:
-        stored["settings"].pop("code", None)
-    return cast(SweepHeader, {**new_provenance(), **stored})  # Version 1 lacks some of the keys.
+    check_version(path, what, stored.get("format_version"), newest_version)
+    return stored
 
 
 def stored_seed(folder: PathLike) -> int | None:
