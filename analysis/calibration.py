@@ -101,9 +101,9 @@ class Case(NamedTuple):
 CASES = (
     Case("Positions", positions, mixing, OF_MIXING, 200),
     Case("Tracks", tracks, mixing, OF_MIXING, 200),
-    Case("Counts", counts, scratch, OF_A_SCRATCH, 100),
-    Case("Wound widths", wound_widths, scratch, OF_A_SCRATCH, 100),
-    Case("Profiles", profiles, scratch, OF_A_SCRATCH, 100),
+    Case("Counts", counts, scratch, OF_A_SCRATCH, 60),
+    Case("Wound widths", wound_widths, scratch, OF_A_SCRATCH, 60),
+    Case("Profiles", profiles, scratch, OF_A_SCRATCH, 60),
 )
 
 
