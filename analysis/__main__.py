@@ -1,4 +1,4 @@
-"""Run all the studies but `recovery`, and write one report."""
+"""Run all the studies but `recovery` and `calibration`, and write one report."""
 
 from analysis import (
     colonisation,

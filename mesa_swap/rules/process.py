@@ -42,7 +42,7 @@ class Process:
 
     def describe(self) -> dict[str, Any]:
         """The process as results and checkpoints store it."""
-        description = {
+        description: dict[str, object] = {
             **self.lattice.describe(),
             "rho": self.rho,
             "species": [_fields_of(species) for species in self.species],

@@ -95,7 +95,7 @@ class Simulation:
         if self.model._model_events:
             self.model_events = ModelEvents(self.model, seed)
             self.agenda.add(self.model_events)
-        for call in vars(self.model).pop("_early_calls", ()):
+        for call in self.model.__dict__.pop("_early_calls", ()):
             self.schedule(call)
 
     # A step
