@@ -247,7 +247,9 @@ class ResultReader:
         dtype, _, writable = shape.detail
         interface = {"data": (address, not writable), "shape": lengths, "strides": strides}
         interface |= {"typestr": np.dtype(dtype).str, "version": 3}
-        return np.asarray(types.SimpleNamespace(__array_interface__=interface))
+        # The array may lie in the session's own memory, which must live as long as it does.
+        owner = types.SimpleNamespace(__array_interface__=interface, session=self.session)
+        return np.asarray(owner)
 
     def container(self, shape, address):
         if address in self.originals:
