@@ -60,7 +60,13 @@ def misfits(summaries: pd.DataFrame, predicted: np.ndarray) -> list[Misfit]:
     if len(groups) > 1:
         groups[ALL_TOGETHER] = np.ones(len(names), bool)
 
-    scores = {name: _scores(standardised[:, members]) for name, members in groups.items()}
+    labels = summaries.iloc[indices]
+    scores = {}
+    for name, members in groups.items():
+        scores[name] = _scores(standardised[:, members])
+        if name != ALL_TOGETHER:
+            trends = _trends(standardised[:, members], labels[members])
+            scores[name] = np.maximum(scores[name], _scores(trends))
     limit = max(_LEAST_SCORE, *(each[1:].max() for each in scores.values()))
     found = []
     for name, members in groups.items():
@@ -68,6 +74,21 @@ def misfits(summaries: pd.DataFrame, predicted: np.ndarray) -> list[Misfit]:
             worst = indices[members][np.abs(standardised[0, members]).argmax()]
             found.append(Misfit(name, float(scores[name][0]), int(worst)))
     return sorted(found, key=lambda misfit: (misfit.name == ALL_TOGETHER, -misfit.score))
+
+
+def _trends(standardised: np.ndarray, labels: pd.DataFrame) -> np.ndarray:
+    """Return each row's slope along position and along time, and its mean, standardised again.
+
+    A smooth misfit is spread thinly over many summaries, and is lost among their noise. These few
+    numbers gather it.
+    """
+    weights = [np.ones(len(labels))]
+    for name in ("position", "time"):
+        values = labels[name]
+        if values.notna().all() and values.nunique() > 1:
+            weights.append(values.to_numpy() - values.mean())
+    trends = standardised @ np.column_stack(weights)
+    return trends / trends.std(axis=0).clip(min=1e-9)  # A sum may be constant, as a count's is.
 
 
 def _scores(standardised: np.ndarray) -> np.ndarray:

@@ -69,7 +69,8 @@ def test_each_sign_of_too_small_a_budget_is_named():
 
 
 def table_of(observed):
-    return pd.DataFrame({"quantity": "count", "species": "A", "observed": observed})
+    labels = {"quantity": "count", "species": "A", "position": np.nan}
+    return pd.DataFrame({**labels, "time": range(len(observed)), "observed": observed})
 
 
 def curves(generator, count):
@@ -90,6 +91,15 @@ def test_a_curve_of_the_wrong_shape_is_flagged_though_each_point_is_in_range():
     sloping = np.linspace(9.3, 10.7, 12)
     (misfit,) = predictive_check.misfits(table_of(sloping), curves(np.random.default_rng(1), 200))
     assert misfit.name == "count of A"
+
+
+def test_a_slight_trend_through_many_noisy_points_is_flagged():
+    generator = np.random.default_rng(1)
+    noise, *predicted = generator.normal(size=(81, 60))
+    assert not predictive_check.misfits(table_of(noise), np.array(predicted))
+    assert predictive_check.misfits(
+        table_of(noise + np.linspace(-1.5, 1.5, 60)), np.array(predicted)
+    )
 
 
 @pytest.mark.parametrize(("first", "is_flagged"), [(700, False), (705, False), (500, True)])
@@ -129,8 +139,10 @@ def test_one_populations_profile_gives_the_move_rate_and_not_rho():
 
 
 class Drifter(Cell):
+    """It never hops left. If it did so half as often as right, one small dish would not show it."""
+
     def move_probability(self, move):
-        return 1 if move.direction[0] >= 0 else 0.5
+        return 1 if move.direction[0] >= 0 else 0
 
 
 @pytest.mark.slow
