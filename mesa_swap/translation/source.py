@@ -15,6 +15,8 @@ import warnings
 import weakref
 from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import suppress
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
 from typing import NamedTuple
 
 from mesa_swap.inspection import bytecode
@@ -27,6 +29,7 @@ FunctionTree = ast.FunctionDef | ast.Lambda
 GIVEN_TREES: dict[types.CodeType, FunctionTree] = {}
 _found_trees: MutableMapping[types.CodeType, FunctionTree] = weakref.WeakKeyDictionary()
 
+_OUR_FOLDER = Path(__file__).parent.parent
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef)
 _PRIVATE_NAME = re.compile(r"\b__\w*[^\W_]_?\b")  # `__name`, but not `__name__`
 
@@ -70,6 +73,8 @@ def _find_tree(code: types.CodeType) -> FunctionTree:
             tree = _matching_tree(source, code)
     except bytecode.UnreadableCodeError as error:
         raise Refusal(f"the source of {name} cannot be checked, as {error}") from error
+    if tree is None and _is_our_cached_code(code):
+        tree = _tree_on_the_line_of(source, code)
     if tree is not None:
         return tree
 
@@ -79,6 +84,25 @@ def _find_tree(code: types.CodeType) -> FunctionTree:
     if code.co_name == "<lambda>":
         raise Refusal("a lambda shares its line with another, or was edited after it was loaded")
     raise Refusal(f"the source of {name} differs from the code that was loaded")
+
+
+def _is_our_cached_code(code: types.CodeType) -> bool:
+    """Whether this is a function of this package, just as an import would load it now.
+
+    Python goes on using the .pyc files that another of its patch releases wrote, whose bytecode may
+    differ. It knows them only by their source's size and time, which could miss a user's edit.
+    """
+    if not Path(code.co_filename).is_relative_to(_OUR_FOLDER):
+        return False
+    module_code = SourceFileLoader("module", code.co_filename).get_code("module")
+    return module_code is not None and code in _with_nested_code([module_code])
+
+
+def _tree_on_the_line_of(source: str, code: types.CodeType) -> FunctionTree | None:
+    for function in _functions_in(source, True, 0).get(code.co_name, []):
+        if function.code.co_firstlineno == code.co_firstlineno:
+            return function.tree
+    return None
 
 
 def _source_of(code: types.CodeType) -> str:
