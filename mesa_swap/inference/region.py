@@ -100,6 +100,7 @@ class Region:
         low = np.where(start > 0, self.quantiles_at(start), self.low)
         high = np.where(end < 1, self.quantiles_at(end), self.high)
 
+        # The places −1 and 2 lie one whole side beyond the box.
         at_the_low_edge, at_the_high_edge = self.cuts_off(draws).T
         low = np.where(at_the_low_edge, self.quantiles_at(np.full_like(low, -1)), low)
         high = np.where(at_the_high_edge, self.quantiles_at(np.full_like(high, 2)), high)

@@ -53,12 +53,14 @@ class Meanings:
     def of(cls, model: SwapModel, setting: Setting) -> Meanings:
         """Find where random values ended up in a model, under whichever names they were given."""
         species = [each.name for each in model.species]
-        fields = simulation_of(model).fields.definitions
+        simulation = simulation_of(model)
+        fields = simulation.fields.definitions
+        values = values_in(model)
         rates_of_fields = rates_of(fields, species)
         rates = set()
         move_rates = set()
         for name, value in setting.items():
-            for place, held in values_in(model).items():
+            for place, held in values.items():
                 is_a_rate = place.endswith("_rate") or ".switch_rates." in place
                 has_the_value = (
                     isinstance(held, float) and isinstance(value, float) and held == value
@@ -67,7 +69,7 @@ class Meanings:
                     rates.add(name)
                     if place.endswith(".move_rate"):
                         move_rates.add(name)
-        units = simulation_of(model).units
+        units = simulation.units
         names = tuple(each.name for each in fields)
         return cls(units, model.lattice, species, frozenset(rates), frozenset(move_rates), names)
 

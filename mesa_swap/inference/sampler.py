@@ -21,6 +21,7 @@ import numpy as np
 from mesa_swap.inference.approximation import FEWEST_SIMULATIONS, Approximation
 from mesa_swap.inference.discrepancy import discrepancy
 from mesa_swap.inference.region import Region
+from mesa_swap.utilities.checks import SEED_BITS
 
 SMALLEST_BUDGET = 100
 INTERVAL_ENDS = (0.025, 0.975)
@@ -28,7 +29,6 @@ _FIRST_ROUND = 400
 _SHARE_FOR_A_CHECK = 0.1  # Of the budget, for each of the steps 3 and 4.
 _MOST_HELD_OUT = 500
 _MOST_PREDICTIONS = 200
-_SEED_LIMIT = 2**53  # A float holds such a seed exactly.
 
 
 class Purpose(IntEnum):
@@ -155,7 +155,7 @@ def random_numbers(
     """Return uniform numbers [simulation, parameter] and seeds for the simulations so numbered."""
     generator = np.random.default_rng([seed, purpose])
     uniform = generator.random((numbers.stop, 1 + parameter_count))[numbers.start :]
-    return uniform[:, 1:], [int(number * _SEED_LIMIT) for number in uniform[:, 0]]
+    return uniform[:, 1:], [int(number * 2**SEED_BITS) for number in uniform[:, 0]]
 
 
 class TooFewSimulationsError(RuntimeError):

@@ -16,6 +16,7 @@ from mesa_swap.io.scenario_file import ScenarioFile
 from mesa_swap.model import SwapModel
 from mesa_swap.stepping.overrides import check_no_clash
 from mesa_swap.sweeps.values import canonical, canonical_mapping, canonical_text, digest, is_plain
+from mesa_swap.utilities.checks import SEED_BITS
 from mesa_swap.utilities.signatures import signature_of
 
 # What makes a model: a subclass of `SwapModel`, a function, or a `ScenarioFile`.
@@ -24,7 +25,6 @@ Factory = Callable[..., SwapModel]
 Setting = dict[str, object]
 
 MOST_RUNS = 10_000_000
-_SEED_BITS = 53  # A float holds such a seed exactly, so it survives a table of floats.
 SEED_ARGUMENTS = ("rng", "seed")
 # These change what is kept of a run and not the run itself, so they play no part in its seed.
 _RECORDING_ARGUMENTS = ("record", "track", "reporters", "agent_reporters")
@@ -107,7 +107,7 @@ class Plan:
         for replicate in range(self.replicates):
             run_digest = hashlib.sha256(setting_digest + str(replicate).encode()).digest()
             first_64_bits = int.from_bytes(run_digest[:8])
-            yield first_64_bits >> (64 - _SEED_BITS)
+            yield first_64_bits >> (64 - SEED_BITS)
 
     def without_defaults(self, arguments: Mapping[str, object]) -> dict[str, Json]:
         """Return the canonical form of those arguments that differ from their defaults.

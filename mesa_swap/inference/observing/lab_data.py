@@ -39,7 +39,6 @@ from mesa_swap.utilities import checks
 MOST_REPLICATES = 100
 # The name under which `Experiment.noise` has the errors of each kind of data.
 _NOISE_NAMES = {"profiles": "density", "tracks": "position"} | {name: name for name in TIME_COURSES}
-_SEED_LIMIT = 2**53
 
 
 class LabData(Observer):
@@ -97,8 +96,8 @@ class LabData(Observer):
     def simulate(self, make_model: ModelMaker, seed: int) -> np.ndarray:
         """Make a run for each replicate. The first has the simulation's own seed."""
         generator = np.random.default_rng([seed, 0, 1])  # Its numbers are not the model's.
-        seeds = [seed, *generator.integers(_SEED_LIMIT, size=len(self._replicates) - 1).tolist()]
-        runs = zip(self._replicates, seeds, strict=True)
+        further_seeds = generator.integers(2**checks.SEED_BITS, size=len(self._replicates) - 1)
+        runs = zip(self._replicates, [seed, *further_seeds.tolist()], strict=True)
         return self._averaging.of([each.simulate(make_model, own, generator) for each, own in runs])
 
 

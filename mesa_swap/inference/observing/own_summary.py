@@ -37,8 +37,9 @@ class OwnSummary(Observer):
         self.end_time = until
         self.notes = []
         self._names = _names_in(observed)
-        self.observed = _as_numbers(observed, "`observed`").ravel()
-        self._shape = np.squeeze(_as_numbers(observed, "`observed`")).shape
+        numbers = _as_numbers(observed, "`observed`")
+        self.observed = numbers.ravel()
+        self._shape = numbers.squeeze().shape
 
         count = len(self.observed)
         if not 1 <= count <= MOST_SUMMARIES:
