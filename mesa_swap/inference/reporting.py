@@ -71,7 +71,8 @@ class Meanings:
                         move_rates.add(name)
         units = simulation.units
         names = tuple(each.name for each in fields)
-        return cls(units, model.lattice, species, frozenset(rates), frozenset(move_rates), names)
+        lattice = simulation.state.lattice.tiling.name  # `model.lattice` may be the user's own.
+        return cls(units, lattice, species, frozenset(rates), frozenset(move_rates), names)
 
     def unit_of(self, name: str) -> str:
         """Return the unit of a parameter, or "" if it has none or that is not known."""

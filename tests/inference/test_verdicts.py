@@ -174,6 +174,17 @@ def test_a_rate_gets_its_unit_and_a_move_rate_its_diffusivity_under_any_name():
     assert table.D_high["speed"] == pytest.approx(table.high["speed"] * 20**2 / 4)
 
 
+def test_a_model_may_keep_something_else_as_its_lattice():
+    def model(speed, rng):
+        made = SwapModel([[1, 0]], [Species("A", speed)], rng=rng)
+        made.lattice = np.zeros((1, 2))
+        return made
+
+    options = {"summary": lambda model: model.occupancy[0, 0], "until": 1, "simulations": 100}
+    speed = quietly(model, {"speed": stats.uniform(0, 1)}, 1, **options).parameters["speed"]
+    assert speed.diffusivity.value == pytest.approx(speed.value / 4)
+
+
 @pytest.mark.slow
 def test_the_study_of_coverage_runs_for_every_kind_of_data(tmp_path):
     claims = list(calibration.run(Study(tmp_path, quick=True)))
